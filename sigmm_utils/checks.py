@@ -1,0 +1,77 @@
+"""Argument checks. Each returns the clean value, or raises a ValueError that names the argument."""
+
+import math
+from collections.abc import Collection
+from numbers import Real
+from typing import Any, TypeVar
+
+import numpy as np
+
+Option = TypeVar("Option")
+
+
+def finite(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise ValueError(f"{name} must be a number, got {value!r}")
+    try:
+        number = float(value)
+    except OverflowError:
+        number = math.inf
+    if not math.isfinite(number):
+        raise ValueError(f"{name} must be finite, got {number}")
+    return number
+
+
+def positive(name: str, value: Any) -> float:
+    if finite(name, value) <= 0:
+        raise ValueError(f"{name} must be positive, got {value}")
+    return float(value)
+
+
+def non_negative(name: str, value: Any) -> float:
+    if finite(name, value) < 0:
+        raise ValueError(f"{name} must be zero or positive, got {value}")
+    return float(value)
+
+
+def between(name: str, value: Any, lowest: float, highest: float) -> float:
+    if not lowest <= finite(name, value) <= highest:
+        raise ValueError(f"{name} must be from {lowest:g} to {highest:g}, got {value}")
+    return float(value)
+
+
+def whole(name: str, value: Any, lowest: int, highest: int) -> int:
+    if not finite(name, value).is_integer() or not lowest <= value <= highest:
+        raise ValueError(
+            f"{name} must be a whole number from {lowest:,} to {highest:,}, got {value}"
+        )
+    return int(value)
+
+
+def seed(value: Any) -> int:
+    return whole("seed", value, 0, 2**64 - 1)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, got {value!r}")
+    return bool(value)
+
+
+def one_of(name: str, value: Option, allowed: Collection[Option]) -> Option:
+    if not any(isinstance(value, type(option)) and value == option for option in allowed):
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}, got {value!r}")
+    return value
+
+
+def instance(name: str, value: Any, *kinds: type) -> Any:
+    if not isinstance(value, kinds):
+        allowed = " or ".join(kind.__name__ for kind in kinds)
+        raise ValueError(f"{name} must be a {allowed}, got {value!r:.80}")
+    return value
+
+
+def settle(frozen: object, **fields: Any) -> None:
+    """Store checked values in a frozen dataclass, from its `__post_init__`."""
+    for name, value in fields.items():
+        object.__setattr__(frozen, name, value)

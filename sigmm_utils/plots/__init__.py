@@ -1,0 +1,1 @@
+"""One function a figure: each takes results and returns a matplotlib Figure."""

@@ -1,0 +1,48 @@
+"""One look for every figure: one colour a method, safe for colour-blind readers."""
+
+from collections.abc import Callable
+from typing import Any, ParamSpec
+
+import seaborn as sns
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+
+Arguments = ParamSpec("Arguments")
+
+# Okabe and Ito's palette.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#CC79A7",
+    "#56B4E9",
+)
+BLACK, GREY = "#000000", "#7F7F7F"
+
+COLOURS = {"reinforce": BLUE, "ppo": VERMILION, "natural": GREEN, "optimum": BLACK}
+LABELS = {
+    "reinforce": "Sig-REINFORCE",
+    "ppo": "Sig-PPO",
+    "natural": "Natural gradient",
+    "optimum": "Exact optimum",
+}
+
+
+_SETTINGS: Any = {
+    **sns.axes_style("ticks"),
+    **sns.plotting_context("paper", font_scale=1.1),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+}
+
+
+def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
+    """Draw under the house style, and leave the user's own settings alone."""
+    return rc_context(_SETTINGS)(draw)
+
+
+def new_figure(width: float = 9.0, height: float = 3.6) -> Figure:
+    """A figure that pyplot does not hold, so it is shown once and freed."""
+    return Figure(figsize=(width, height), layout="constrained")
