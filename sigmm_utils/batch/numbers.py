@@ -1,0 +1,69 @@
+"""The JSON file that holds a notebook's numbers, with all that is needed to get them again."""
+
+import json
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sigmm_utils.batch.parameters import Parameters
+from sigmm_utils.batch.provenance import library_versions
+
+FORMAT, VERSION = "sigmm-numbers", 1
+
+
+def numbers_json(
+    notebook: str, parameters: Parameters, results: dict[str, Any], attachments: dict[str, Any]
+) -> str:
+    """It holds no date and no path, so equal runs give equal files on any machine."""
+    content = {
+        "format": FORMAT,
+        "version": VERSION,
+        "notebook": notebook,
+        "parameters": {
+            name: Path(value).name if isinstance(value, str) and os.path.isabs(value) else value
+            for name, value in parameters.items()
+            if name != "output_dir"
+        },
+        "seed": parameters.get("seed"),
+        "libraries": library_versions(),
+        "results": results,
+        "attachments": attachments,
+    }
+    return json.dumps(plain(content), indent=1, ensure_ascii=False) + "\n"
+
+
+def read_numbers(path: Path) -> dict[str, Any]:
+    """`["results"][name]` has a "mean" and a "stderr"; `["attachments"][name]` is any JSON."""
+    return read_versioned(path, FORMAT, VERSION)
+
+
+def read_versioned(path: Path, kind: str, version: int) -> dict[str, Any]:
+    try:
+        content = json.loads(path.read_bytes())
+    except ValueError as error:
+        raise ValueError(f"{path} is damaged: {error}") from None
+    if not isinstance(content, dict) or content.get("format") != kind:
+        raise ValueError(f"{path} is not a {kind} file")
+    if content.get("version") != version:
+        raise ValueError(
+            f"{path} has format version {content.get('version')}, and this sigmm reads {version}"
+        )
+    return content
+
+
+def plain(value: Any) -> Any:
+    """`value` in strict JSON's types: arrays become lists, and NaN and infinity become None."""
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    raise ValueError(f"a {type(value).__name__} cannot be kept as JSON")

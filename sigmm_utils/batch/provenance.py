@@ -1,0 +1,33 @@
+"""What made a result: this package's code, and the libraries under it."""
+
+import hashlib
+import json
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+PACKAGE = Path(__file__).parent.parent
+LIBRARIES = ("sigmm", "numpy", "scipy", "numba", "roughpy", "pandas", "matplotlib")
+
+
+def digest(value: Any) -> str:
+    """A short name for a JSON value, which any change to the value changes."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def file_digest(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()[:16]
+
+
+@cache
+def code_digest() -> str:
+    """The version of the code, exact to the last edit. A checkout and its wheel share it."""
+    sources = {path.relative_to(PACKAGE).as_posix(): path for path in PACKAGE.rglob("*.py")}
+    return digest({name: path.read_text("utf-8") for name, path in sources.items()})
+
+
+@cache
+def library_versions() -> dict[str, str]:
+    return {name: metadata.version(name) for name in LIBRARIES}

@@ -1,0 +1,122 @@
+"""What a notebook hands in: its figures and numbers, written together when it has finished."""
+
+import io
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import redirect_stderr
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from tqdm import tqdm
+
+from sigmm_utils.batch.numbers import numbers_json, plain
+from sigmm_utils.batch.parameters import Parameters, assignments, checked, refuse_unknown
+from sigmm_utils.batch.progress import bar_stream, current_kernel
+from sigmm_utils.files import write_atomically
+from sigmm_utils.market import Market
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Item = TypeVar("Item")
+
+SCRATCH = "output"  # for a notebook run by hand, which should not replace the project's figures
+INJECTED = "# Parameters\n"  # how papermill opens the cell that it adds
+SCREEN_DPI = 100
+
+
+class Report:
+    """The results of the notebook `name`, whose `globals()` are `namespace`.
+
+    Make it in the cell after the parameters, which it checks and records. Figures and numbers
+    go to `output_dir`/figures, other files to `output_dir`/runs. An empty `output_dir` means
+    the folder "output", where the notebook is being run.
+    """
+
+    def __init__(self, name: str, namespace: dict[str, Any]) -> None:
+        self.name = _file_name(name)
+        self.parameters = _read_parameters(name, namespace)
+        namespace.update(self.parameters)
+        self._folder = Path(self.parameters.get("output_dir") or SCRATCH).expanduser()
+        self._files: dict[str, bytes] = {}
+        self._results: dict[str, Any] = {}
+        self._attachments: dict[str, Any] = {}
+
+    def train(self, market: Market, method: str, **options: Any) -> Any:
+        """`sm.train` with a progress bar."""
+        import sigmm_utils
+
+        with bar_stream() as stream, redirect_stderr(stream):
+            return getattr(sigmm_utils, "train")(market, method, progress=True, **options)  # noqa: B009
+
+    def figure(self, name: str, figure: "Figure") -> None:
+        """Show a figure, and keep it for `finish` to write as PNG and PDF."""
+        for kind in ("png", "pdf"):
+            self._files[f"{_file_name(name)}.{kind}"] = render(figure, kind)
+        if current_kernel() is not None:
+            from IPython.display import Image, display
+
+            display(Image(render(figure, "png", SCREEN_DPI), alt=name.replace("_", " ")))
+
+    def record(self, name: str, mean: float, stderr: float | None = None) -> None:
+        """Keep a number: a column of a sweep's table. The first is the one that a sweep plots."""
+        error = None if stderr is None else float(stderr)
+        self._results[name] = {"mean": float(mean), "stderr": error}
+
+    def attach(self, name: str, value: Any) -> None:
+        """Keep any other JSON value with the numbers."""
+        self._attachments[name] = plain(value)
+
+    def path(self, name: str) -> Path:
+        """Where the notebook may write a file of its own."""
+        folder = self._folder / "runs" / self.name
+        folder.mkdir(parents=True, exist_ok=True)
+        return folder / _file_name(name)
+
+    def progress(self, items: Iterable[Item], label: str) -> Iterator[Item]:
+        """Iterate over `items` with a progress bar."""
+        with bar_stream() as stream:
+            yield from tqdm(items, label, file=stream, leave=False)
+
+    def finish(self) -> None:
+        """Write the figures, then the numbers. Until now no earlier figure has been touched."""
+        numbers = numbers_json(self.name, self.parameters, self._results, self._attachments)
+        for name, content in {**self._files, f"{self.name}.json": numbers.encode()}.items():
+            write_atomically(self._folder / "figures" / name, content)
+
+
+def render(figure: "Figure", kind: str, dpi: int = 180) -> bytes:
+    """A figure as PNG or PDF. Without a date in it, equal figures give equal bytes."""
+    from sigmm_utils.plots.style import styled
+
+    content = io.BytesIO()
+
+    @styled  # matplotlib makes some ticks only when it draws
+    def draw() -> "Figure":
+        undated = {"CreationDate": None} if kind == "pdf" else None
+        figure.savefig(content, format=kind, dpi=dpi, metadata=undated)
+        return figure
+
+    draw()
+    return content.getvalue()
+
+
+def _file_name(name: str) -> str:
+    if not isinstance(name, str) or not re.fullmatch(r"\w[\w .,+=()-]*", name):
+        raise ValueError(f"name must be a plain file name, got {name!r}")
+    return name
+
+
+def _read_parameters(notebook: str, namespace: dict[str, Any]) -> Parameters:
+    """A kernel cannot see cell tags, so the parameters cell is the last to set `output_dir`."""
+    injected: Parameters = {}
+    for source in reversed(namespace.get("In", [])):
+        values = assignments(source)
+        if source.startswith(INJECTED) and not injected:
+            injected = values
+        elif "output_dir" in values:
+            refuse_unknown("parameter", injected, values, notebook)
+            return checked(values, namespace)
+    simple = bool | int | float | str | tuple | None
+    loose = {name: value for name, value in namespace.items() if isinstance(value, simple)}
+    return checked(injected or {name: loose[name] for name in loose if name[0] != "_"}, namespace)
