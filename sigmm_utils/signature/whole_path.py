@@ -54,7 +54,7 @@ def extend(signatures: Floats, segments: Floats, level: int) -> None:
     for start in range(0, len(moving), block):
         rows = moving[start : start + block]
         # roughpy reads the exponent at full depth, whatever basis it comes with.
-        exponent = np.zeros((len(rows), size))
+        exponent: Floats = np.zeros((len(rows), size))
         exponent[:, 1 : width + 1] = segments[rows]
         signatures[rows] = compute.ft_fmexp(
             compute.FreeTensor(signatures[rows], basis), compute.FreeTensor(exponent, basis)
