@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 Option = TypeVar("Option")
 
@@ -69,6 +70,20 @@ def instance(name: str, value: Any, *kinds: type) -> Any:
         allowed = " or ".join(kind.__name__ for kind in kinds)
         raise ValueError(f"{name} must be a {allowed}, got {value!r:.80}")
     return value
+
+
+def array(name: str, value: Any, shape: tuple[int | None, ...]) -> NDArray[np.float64]:
+    """A read-only copy of finite numbers, of this `shape`, in which None is any length."""
+    given = np.asarray(value)
+    if given.dtype.kind not in "fiu" or not np.isfinite(given).all():
+        raise ValueError(f"{name} must hold only finite numbers")
+    if given.ndim != len(shape) or any(
+        wanted not in (None, length) for wanted, length in zip(shape, given.shape, strict=True)
+    ):
+        raise ValueError(f"{name} must have the shape {shape}, got {given.shape}")
+    numbers = np.array(given, dtype=float, order="C")
+    numbers.flags.writeable = False
+    return numbers
 
 
 def settle(frozen: object, **fields: Any) -> None:

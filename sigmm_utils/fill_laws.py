@@ -28,6 +28,11 @@ class FillLaw(ABC):
         """The lowest kδ that may be quoted."""
         return LOWEST_DEPTH
 
+    def depth_of(self, share: float) -> float:
+        """The kδ that this share of the flow reaches."""
+        depths = np.linspace(HIGHEST_DEPTH, 0.0, 2**15)
+        return float(np.interp(share, self.share(depths), depths))
+
 
 @dataclass(frozen=True)
 class ExponentialLaw(FillLaw):

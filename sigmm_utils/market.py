@@ -9,12 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmm_utils import checks
-from sigmm_utils.fill_laws import ExponentialLaw, FillLaw
+from sigmm_utils.fill_laws import HIGHEST_DEPTH, ExponentialLaw, FillLaw
 
 ASK, BID, NO_FILL = 0, 1, -1
 SIDES = ("ask", "bid")
 MAX_INVENTORY = 1_000
 MAX_ORDERS = 10_000_000  # expected in one episode
+# Where orders come whatever the quote, f is a probability, and the score's variance has a pole at 1.
+MAX_FILL_CHANCE = 0.95
 
 Floats = NDArray[np.float64]
 PerSide = float | tuple[float, float]
@@ -175,6 +177,15 @@ class Market:
     def inventory_penalty(self) -> float:
         """φ = ησ², the cost of holding one unit for one second."""
         return self.risk_aversion * self.price.volatility**2
+
+    @property
+    def offset_bounds(self) -> Floats:
+        """The lowest and highest offset allowed, by inventory + `max_inventory` and side."""
+        lowest = self.fill_law.lowest_depth
+        if self.flow.as_hawkes().excited_by == "orders":
+            lowest = self.fill_law.depth_of(MAX_FILL_CHANCE)
+        bounds = np.array([lowest, HIGHEST_DEPTH]) / by_side(self.fill_decay)[:, None]
+        return np.tile(bounds, (2 * self.max_inventory + 1, 1, 1))
 
     @property
     def typical_orders(self) -> float:

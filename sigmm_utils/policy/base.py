@@ -1,0 +1,104 @@
+"""What every policy has: a horizon, bounds, a clock, a quoter and a file."""
+
+import json
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from sigmm_utils import checks
+from sigmm_utils.files import PathLike, write_atomically
+from sigmm_utils.market import ASK, BID, Floats
+from sigmm_utils.policy.quoter import Quoter
+from sigmm_utils.policy.rule import Rule, Table
+from sigmm_utils.signature.streaming import Stream
+
+FORMAT = "sigmm-policy"
+FORMAT_VERSION = 1
+MAX_CLOCK_EVENTS = 1_000_000  # in one episode
+
+
+def check_requote_interval(interval: float | None, horizon: float) -> float | None:
+    if interval is None:
+        return None
+    if horizon / checks.positive("requote_interval", interval) > MAX_CLOCK_EVENTS:
+        raise ValueError(
+            f"requote_interval must give at most {MAX_CLOCK_EVENTS:,} clock events an episode, "
+            f"got {interval} for a horizon of {horizon:g} s"
+        )
+    return float(interval)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Policy(ABC):
+    """A way to quote from time 0 to `horizon`.
+
+    `bounds[inventory + max_inventory, side]` is the lowest and the highest offset it may post.
+    Quotes are held between fills, and renewed each `requote_interval` seconds if that is set.
+    """
+
+    kind: ClassVar[str]
+    horizon: float
+    bounds: Floats
+    requote_interval: float | None = None
+
+    def __post_init__(self) -> None:
+        horizon = checks.positive("horizon", self.horizon)
+        bounds = checks.array("bounds", self.bounds, (None, 2, 2))
+        if len(bounds) < 3 or len(bounds) % 2 == 0 or (np.diff(bounds) < 0).any():
+            raise ValueError("bounds must give a lowest and a highest offset for each inventory")
+        interval = check_requote_interval(self.requote_interval, horizon)
+        checks.settle(self, horizon=horizon, bounds=bounds, requote_interval=interval)
+
+    def __repr__(self) -> str:
+        return (
+            f"{type(self).__name__}(horizon={self.horizon:g}, max_inventory={self.max_inventory}, "
+            f"requote_interval={self.requote_interval})"
+        )
+
+    @property
+    def max_inventory(self) -> int:
+        return len(self.bounds) // 2
+
+    @property
+    @abstractmethod
+    def needs_price(self) -> bool:
+        """Whether its quoter must be told the price."""
+
+    @cached_property
+    def rule(self) -> Rule:
+        """The policy as plain arrays, for kernels."""
+        return Rule(*self._readout(), bounds=with_cap(self.bounds))
+
+    def start(self) -> Quoter:
+        """A live quoter at time 0."""
+        return Quoter(self.rule, self.horizon, self.needs_price)
+
+    def save(self, path: PathLike) -> None:
+        """Write JSON that `load_policy` reads back to the same quotes, to the last digit."""
+        fields = {
+            "format": FORMAT,
+            "version": FORMAT_VERSION,
+            "kind": self.kind,
+            "horizon": self.horizon,
+            "requote_interval": self.requote_interval,
+            **self._own_fields(),
+            "bounds": self.bounds.tolist(),
+        }
+        lines = (f" {json.dumps(name)}: {json.dumps(value)}" for name, value in fields.items())
+        write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+    @abstractmethod
+    def _readout(self) -> tuple[Stream, Floats, Table]: ...
+
+    @abstractmethod
+    def _own_fields(self) -> dict[str, Any]: ...
+
+
+def with_cap(bounds: Floats) -> Floats:
+    """A copy with the ask off at the shortest inventory and the bid off at the longest."""
+    capped = bounds.copy()
+    capped[0, ASK] = capped[-1, BID] = np.inf
+    return capped

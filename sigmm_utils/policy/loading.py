@@ -1,0 +1,42 @@
+"""Reading a saved policy."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from sigmm_utils import checks
+from sigmm_utils.files import PathLike
+from sigmm_utils.policy.base import FORMAT, FORMAT_VERSION, Policy
+from sigmm_utils.policy.linear import SignaturePolicy
+from sigmm_utils.policy.table import TablePolicy
+
+MAX_FILE_BYTES = 2**30
+
+_KINDS: dict[str, Callable[..., Policy]] = {
+    SignaturePolicy.kind: SignaturePolicy.from_fields,
+    TablePolicy.kind: TablePolicy.from_fields,
+}
+
+
+def load_policy(path: PathLike) -> Policy:
+    """The policy that `Policy.save` wrote. A damaged file raises a ValueError that names it."""
+    file = Path(path)
+    if file.stat().st_size > MAX_FILE_BYTES:
+        raise ValueError(f"{file}: a policy file may have at most {MAX_FILE_BYTES:,} bytes")
+    try:
+        return _from_fields(json.loads(file.read_bytes()))
+    except KeyError as error:
+        raise ValueError(f"{file}: cannot be read as a policy: {error} is missing") from None
+    except (ValueError, TypeError, RecursionError) as error:
+        raise ValueError(f"{file}: cannot be read as a policy: {error}") from None
+
+
+def _from_fields(fields: Any) -> Policy:
+    if not isinstance(fields, dict) or fields.pop("format", None) != FORMAT:
+        raise ValueError(f'its "format" is not "{FORMAT}"')
+    version = fields.pop("version")
+    if version != FORMAT_VERSION:
+        raise ValueError(f"it has format version {version!r}; this sigmm reads {FORMAT_VERSION}")
+    build = _KINDS[checks.one_of("kind", fields.pop("kind"), _KINDS)]
+    return build(requote_interval=fields.pop("requote_interval"), **fields)

@@ -1,0 +1,107 @@
+"""A policy as kernels see it: two linear readouts of a signature, perhaps a table, and bounds."""
+
+from typing import NamedTuple
+
+from sigmm_utils.compiled import inline, kernel
+from sigmm_utils.market import ASK, BID, Floats
+from sigmm_utils.signature.streaming import ASKS, BIDS, TIME, Stream, advance, set_event
+
+
+class Table(NamedTuple):
+    """Offsets by time, inventory, the two readouts and side. Empty if the readouts are offsets."""
+
+    times: Floats
+    first_nodes: Floats
+    second_nodes: Floats
+    offsets: Floats
+
+
+class Rule(NamedTuple):
+    stream: Stream
+    weights: Floats  # (2, terms)
+    table: Table
+    bounds: Floats  # (inventory + cap, side, lowest and highest); both inf where a side is off
+
+
+@inline
+def propose(rule: Rule, state: Floats, offsets: Floats) -> None:
+    """Write each lane's ask and bid, before any bound, into the two rows of `offsets`."""
+    lanes = state.shape[1]
+    asks, bids = offsets[ASK], offsets[BID]
+    for lane in range(lanes):
+        asks[lane] = bids[lane] = 0.0
+    for row in range(rule.weights.shape[1]):
+        term, ask_weight, bid_weight = state[row], rule.weights[ASK, row], rule.weights[BID, row]
+        for lane in range(lanes):
+            asks[lane] += ask_weight * term[lane]
+            bids[lane] += bid_weight * term[lane]
+
+    if len(rule.table.times):
+        for lane in range(lanes):
+            inventory = int(state[BIDS, lane] - state[ASKS, lane])
+            asks[lane], bids[lane] = _look_up(
+                rule.table, state[TIME, lane], inventory, asks[lane], bids[lane]
+            )
+
+
+@inline
+def _look_up(
+    table: Table, time: float, inventory: int, first: float, second: float
+) -> tuple[float, float]:
+    """Multilinear interpolation, flat outside the nodes."""
+    shelf = inventory + table.offsets.shape[1] // 2
+    times = _neighbours(table.times, time)
+    firsts = _neighbours(table.first_nodes, first)
+    seconds = _neighbours(table.second_nodes, second)
+    ask = bid = 0.0
+    for n, time_weight in times:
+        for i, first_weight in firsts:
+            for j, second_weight in seconds:
+                weight = time_weight * first_weight * second_weight
+                ask += weight * table.offsets[n, shelf, i, j, ASK]
+                bid += weight * table.offsets[n, shelf, i, j, BID]
+    return ask, bid
+
+
+@inline
+def _neighbours(nodes: Floats, x: float) -> tuple[tuple[int, float], tuple[int, float]]:
+    """The nodes on either side of `x`, each with its weight."""
+    below, above = 0, len(nodes) - 1
+    while above - below > 1:
+        middle = (below + above) // 2
+        below, above = (middle, above) if nodes[middle] <= x else (below, middle)
+    gap = nodes[above] - nodes[below]
+    weight = min(max((x - nodes[below]) / gap, 0.0), 1.0) if gap > 0 else 0.0
+    return (below, 1.0 - weight), (above, weight)
+
+
+@inline
+def bound(bounds: Floats, inventory: int, side: int, offset: float) -> float:
+    shelf = inventory + len(bounds) // 2
+    lowest, highest = bounds[shelf, side, 0], bounds[shelf, side, 1]
+    capped = offset if offset < highest else highest  # NaN, from an overflow, goes wide too
+    return max(capped, lowest)
+
+
+@inline
+def uncross(ask: float, bid: float) -> tuple[float, float]:
+    """Quotes that would cross meet half-way instead."""
+    if ask + bid < 0:
+        middle = (ask - bid) / 2
+        return middle, -middle
+    return ask, bid
+
+
+@kernel
+def respond(
+    rule: Rule, state: Floats, offsets: Floats, wait: float, price_move: float, side: int
+) -> tuple[float, float]:
+    """Take one event on a single path, and give the new ask and bid."""
+    set_event(rule.stream, state, 0, wait, price_move, side)
+    advance(rule.stream, state)
+    propose(rule, state, offsets)
+    inventory = int(state[BIDS, 0] - state[ASKS, 0])
+    return uncross(
+        bound(rule.bounds, inventory, ASK, offsets[ASK, 0]),
+        bound(rule.bounds, inventory, BID, offsets[BID, 0]),
+    )

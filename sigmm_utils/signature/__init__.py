@@ -1,0 +1,1 @@
+"""Signatures: words, features, the streaming kernel, and the algebra on roughpy."""

@@ -1,0 +1,54 @@
+"""A fill law as a cubic spline, so that any law runs at one speed and none needs compiling."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sigmm_utils.compiled import inline
+from sigmm_utils.fill_laws import HIGHEST_DEPTH, FillLaw
+from sigmm_utils.market import Floats, Market, by_side
+
+_PIECES_PER_DEPTH = 64  # the exponential law is then right to 2e-10, relatively
+
+
+class FillCurve(NamedTuple):
+    cubics: Floats  # (piece, power)
+    first_piece: float  # where the lowest depth lies, in pieces from the mid
+    pieces_per_offset: tuple[float, float]
+
+
+def fill_curve(market: Market) -> FillCurve:
+    law = market.fill_law
+    ask, bid = by_side(market.fill_decay) * _PIECES_PER_DEPTH
+    return FillCurve(_cubics(law), law.lowest_depth * _PIECES_PER_DEPTH, (ask, bid))
+
+
+def _cubics(law: FillLaw) -> Floats:
+    """Hermite's cubics through the law's values and slopes."""
+    width = 1 / _PIECES_PER_DEPTH
+    depths = np.arange(law.lowest_depth, HIGHEST_DEPTH + 1.5 * width, width)
+    values = np.asarray(law.share(depths), dtype=float)
+    if not (np.isfinite(values).all() and values[-1] > 0 and (np.diff(values) <= 0).all()):
+        raise ValueError(
+            "fill_law must be finite, positive and falling at depths from "
+            f"{law.lowest_depth:g} to {HIGHEST_DEPTH:g}, got {law!r}"
+        )
+    nudge = 1e-5
+    slopes = (law.share(depths + nudge) - law.share(depths - nudge)) / (2 * nudge) * width
+    rise, left, right = np.diff(values), slopes[:-1], slopes[1:]
+    square, cube = 3 * rise - 2 * left - right, left + right - 2 * rise
+    return np.column_stack([values[:-1], left, square, cube])
+
+
+@inline
+def fill_share(curve: FillCurve, side: int, offset: float) -> tuple[float, float]:
+    """f(kδ), and its derivative in δ. A side that is off has neither."""
+    if offset == np.inf:
+        return 0.0, 0.0
+    position = offset * curve.pieces_per_offset[side] - curve.first_piece
+    position = min(max(position, 0.0), len(curve.cubics) - 1.0)
+    piece = np.uint32(position)
+    x, cubic = position - piece, curve.cubics[piece]
+    share = cubic[0] + x * (cubic[1] + x * (cubic[2] + x * cubic[3]))
+    slope = cubic[1] + x * (2 * cubic[2] + x * 3 * cubic[3])
+    return share, slope * curve.pieces_per_offset[side]

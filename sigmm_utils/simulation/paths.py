@@ -1,0 +1,117 @@
+"""Whole episodes, event by event, for figures and analysis."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sigmm_utils import checks
+from sigmm_utils.compiled import in_threads
+from sigmm_utils.market import ASK, BID, NO_FILL, Floats, Market
+from sigmm_utils.policy import Policy
+from sigmm_utils.simulation.engine import STEP, Records
+from sigmm_utils.simulation.randomness import EVALUATION, seed_key
+from sigmm_utils.simulation.simulator import LANES, Simulator, split
+
+MAX_RECORDED_STEPS = 100_000_000
+
+
+class Snapshots(NamedTuple):
+    """Episodes seen at fixed times: each array is (episode, time), and `offsets` has sides too.
+
+    `gain` and `price` are those of the latest event, since the price is read only at events.
+    """
+
+    inventory: NDArray[np.int32]
+    offsets: Floats
+    fills: NDArray[np.int64]  # on both sides, so far
+    price: Floats
+    revenue: Floats  # Z
+    gain: Floats  # I
+    reward: Floats  # as in `Score.rewards`
+    realised: Floats  # as in `Score.realised`
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Paths:
+    """Arrays of (episode, step). A step runs from one event to the next, under held quotes.
+
+    Shorter episodes end in steps of no duration.
+    """
+
+    market: Market
+    time: Floats  # at the step's start
+    duration: Floats
+    inventory: NDArray[np.int32]  # during the step
+    offsets: Floats  # with a last axis of ask and bid; inf where a side is off
+    side: NDArray[np.int8]  # of the fill that ends the step: 0 ask, 1 bid, −1 none
+    price: Floats  # its change since time 0, at the step's end
+    trend: Floats  # the hidden one, at the step's end
+    reward: Floats
+
+    def at(self, times: ArrayLike) -> Snapshots:
+        """The state of each episode at each of `times`."""
+        times = checks.array("times", times, (None,))
+        if ((times < 0) | (times > self.market.horizon)).any():
+            raise ValueError(f"times must be from 0 to the horizon of {self.market.horizon:g} s")
+        current = np.array([np.searchsorted(row, times, side="right") - 1 for row in self.time])
+        episode = np.arange(len(current))[:, None]
+
+        def so_far(amounts: NDArray) -> NDArray:
+            return (np.cumsum(amounts, axis=1) - amounts)[episode, current]
+
+        inventory = self.inventory[episode, current]
+        moves = np.diff(self.price, axis=1, prepend=0.0)
+        earned = np.select([self.side == ASK, self.side == BID], np.moveaxis(self.offsets, 2, 0))
+        revenue, gain = so_far(earned), so_far(self.inventory * moves)
+        held = times - self.time[episode, current]
+        return Snapshots(
+            inventory=inventory,
+            offsets=self.offsets[episode, current],
+            fills=so_far(self.side != NO_FILL),
+            price=so_far(moves),
+            revenue=revenue,
+            gain=gain,
+            reward=so_far(self.reward) - self.market.inventory_penalty * inventory**2 * held,
+            realised=realised_reward(self.market, revenue, gain),
+        )
+
+
+def realised_reward(market: Market, revenue: Floats, gain: Floats) -> Floats:
+    """The paper's pathwise reward, Z − ηI²."""
+    return revenue - market.risk_aversion * gain**2
+
+
+def simulate(market: Market, policy: Policy, episodes: int = 1_000, seed: int = 1) -> Paths:
+    """Every event of the episodes that `evaluate` plays under the same seed."""
+    simulator = Simulator(market, policy, with_price=True)
+    episodes = checks.whole("episodes", episodes, 1, MAX_RECORDED_STEPS // simulator.likely_steps)
+    key = seed_key(checks.seed(seed), EVALUATION)
+
+    def record(part: range) -> list[Records]:
+        return [block.steps.T.copy() for block in simulator.record(key, part, features=False)]
+
+    parts = in_threads(record, split(range(episodes), 4 * LANES))
+    steps = _padded([block for part in parts for block in part], market.horizon)
+    kept = ("time", "duration", "inventory", "offsets", "side", "trend", "reward")
+    return Paths(
+        market,
+        price=np.cumsum(steps["price_move"], axis=1),
+        **{name: np.ascontiguousarray(steps[name]) for name in kept},
+    )
+
+
+def _padded(blocks: list[Records], horizon: float) -> Records:
+    """One array, in which every episode ends with at least one step of no duration."""
+    longest = max(block.shape[1] for block in blocks)
+    steps = np.empty((sum(map(len, blocks)), longest + 1), STEP)
+    first = 0
+    for block in blocks:
+        rest = block[:, -1:].copy()  # no fill ends an episode, so its last quotes and stock stand
+        rest["time"] = horizon
+        rest["duration"] = rest["price_move"] = rest["reward"] = 0.0
+        steps[first : first + len(block), : block.shape[1]] = block
+        steps[first : first + len(block), block.shape[1] :] = rest
+        first += len(block)
+    return steps

@@ -1,0 +1,111 @@
+"""From a market and a policy to plain arrays."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from sigmm_utils import checks
+from sigmm_utils.market import Floats, HiddenTrend, Market
+from sigmm_utils.policy.base import Policy, with_cap
+from sigmm_utils.signature.streaming import new_state
+from sigmm_utils.simulation.engine import EPISODE, STEP, Model, Records, Workspace, run_blocks
+from sigmm_utils.simulation.fills import fill_curve
+from sigmm_utils.simulation.flows import flow_of
+from sigmm_utils.simulation.prices import Price, price_of
+
+LANES = 64  # episodes in lockstep; their level-3 signatures fit a core's first cache
+_BLOCK_BYTES = 2**25  # what a recorded block should stay under
+_MAX_EPISODE_BYTES = 2**30
+
+
+class Block(NamedTuple):
+    """Episodes recorded side by side."""
+
+    episodes: Records  # (lane,)
+    steps: Records  # (step, lane)
+    features: Floats  # (feature, step, lane): what the policy saw at each step's start
+
+
+def model_of(market: Market, requote_interval: float | None, with_price: bool) -> Model:
+    trending = isinstance(market.price, HiddenTrend)
+    return Model(
+        flow=flow_of(market),
+        fills=fill_curve(market),
+        price=price_of(market) if with_price or trending else Price(),
+        horizon=market.horizon,
+        requote_interval=requote_interval or math.inf,
+        tick=market.tick or 0.0,
+        inventory_penalty=market.inventory_penalty,
+        gain_weight=float(trending),
+        max_fills=int(10 * market.typical_orders) + 1000,
+    )
+
+
+class Simulator:
+    """Plays a policy in a market. Episode `n` of a `key` has the same luck under every policy.
+
+    A martingale price is drawn only `with_price`, or for a policy that watches it.
+    """
+
+    def __init__(self, market: Market, policy: Policy, with_price: bool = False) -> None:
+        checks.instance("market", market, Market)
+        checks.instance("policy", policy, Policy)
+        if market.horizon > policy.horizon:
+            raise ValueError(
+                f"horizon must be at most the policy's {policy.horizon:g} s, got {market.horizon:g}"
+            )
+        self.model = model_of(market, policy.requote_interval, with_price or policy.needs_price)
+        self.rule = policy.rule._replace(bounds=_shared_bounds(market, policy))
+        clock_events = market.horizon / self.model.requote_interval
+        self.likely_steps = int(clock_events + market.typical_orders) + 64
+
+    def totals(self, key: np.uint64, episodes: range) -> Records:
+        """The final state of each episode."""
+        lanes = min(LANES, len(episodes))
+        blocks = np.zeros((math.ceil(len(episodes) / lanes), lanes), EPISODE)
+        run_blocks(self.model, self.rule, self._workspace(lanes, 1, 0), blocks, key, episodes.start)
+        return blocks.ravel()[: len(episodes)]
+
+    def record(self, key: np.uint64, episodes: range, features: bool = True) -> Iterator[Block]:
+        """Every step of each episode, in blocks of bounded size."""
+        rows = self.rule.weights.shape[1] if features else 0
+        return self._record(key, episodes, rows, self.likely_steps)
+
+    def _record(self, key: np.uint64, episodes: range, rows: int, room: int) -> Iterator[Block]:
+        episode_bytes = room * (STEP.itemsize + 8 * rows)
+        if episode_bytes > _MAX_EPISODE_BYTES:
+            raise ValueError(
+                f"an episode of {room:,} events and {rows:,} features is over the limit of "
+                f"{_MAX_EPISODE_BYTES:,} bytes: lower horizon or level, or raise requote_interval"
+            )
+        fitting = max(_BLOCK_BYTES // episode_bytes, 1)
+        for part in split(episodes, min(LANES, 1 << (fitting.bit_length() - 1))):
+            work = self._workspace(len(part), room, rows)
+            block = np.zeros((1, len(part)), EPISODE)
+            count = run_blocks(self.model, self.rule, work, block, key, part.start)
+            if count <= room:
+                yield Block(block[0], work.steps[:count], work.features[:, :count])
+            else:  # the same luck again, with the room that it turned out to need
+                yield from self._record(key, part, rows, count)
+
+    def _workspace(self, lanes: int, room: int, rows: int) -> Workspace:
+        return Workspace(
+            state=new_state(self.rule.stream, lanes),
+            offsets=np.empty((2, lanes)),
+            steps=np.empty((room, lanes), STEP),
+            features=np.empty((rows, room | 1, lanes)),  # odd, or the rows share cache sets
+        )
+
+
+def split(episodes: range, size: int) -> list[range]:
+    return [episodes[start : start + size] for start in range(0, len(episodes), size)]
+
+
+def _shared_bounds(market: Market, policy: Policy) -> Floats:
+    """The policy's bounds within the market's, up to the lower of their caps."""
+    cap = min(market.max_inventory, policy.max_inventory)
+    own = policy.bounds[policy.max_inventory - cap : policy.max_inventory + cap + 1]
+    allowed = market.offset_bounds[0]
+    return with_cap(np.clip(own, allowed[:, :1], allowed[:, 1:]))
