@@ -1,0 +1,9 @@
+"""Your own trades and quotes: read them, calibrate a market, and replay a policy."""
+
+from sigmm_utils.ticks.calibration import Calibration, calibrate
+from sigmm_utils.ticks.reading import read_ticks
+from sigmm_utils.ticks.replaying import Replay, replay
+from sigmm_utils.ticks.synthetic import simulate_ticks
+from sigmm_utils.ticks.tape import Ticks
+
+__all__ = ["Calibration", "Replay", "Ticks", "calibrate", "read_ticks", "replay", "simulate_ticks"]
