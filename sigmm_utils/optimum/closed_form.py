@@ -1,0 +1,67 @@
+"""The Poisson optimum of Guéant, Lehalle and Fernandez-Tapia, with the inventory cap.
+
+With kV = ln ω the HJB equation is linear: ω = exp(Mτ)·1, where τ is the time left and M is
+tridiagonal, with −kφq² on its diagonal and each side's A/e beside it.
+"""
+
+import math
+
+import numpy as np
+from scipy.linalg import expm
+
+from sigmm_utils.fill_laws import ExponentialLaw
+from sigmm_utils.market import ASK, BID, Floats, Market, by_side
+
+LARGEST_CAP = 100  # past it, dense products cost more than integrating the equation
+SMALLEST_OMEGA = 1e-250  # of the largest; below it, underflow eats the digits
+STEPS_PER_DOUBLING = 4
+
+
+def times_left(market: Market) -> Floats:
+    """Times to the horizon, from 0. The step doubles now and then, as the quotes settle."""
+    penalty = np.max(market.fill_decay) * market.inventory_penalty * market.max_inventory**2
+    fastest = penalty * market.horizon + market.typical_orders
+    doublings = min(max(math.ceil(math.log2(1 + fastest)), 3), 40)
+    steps = np.repeat(2.0 ** np.arange(doublings), STEPS_PER_DOUBLING)
+    return np.append(0.0, steps.cumsum()) / steps.sum() * market.horizon
+
+
+def closed_form(market: Market) -> Floats | None:
+    """V[time left, q + cap] at `times_left`, for a steady flow and a martingale price.
+
+    None where the formula does not hold, or where floating point cannot evaluate it.
+    """
+    k, cap = market.fill_decay, market.max_inventory
+    if isinstance(k, tuple) or market.fill_law != ExponentialLaw() or cap > LARGEST_CAP:
+        return None
+    rate = by_side(market.flow.as_hawkes().baseline) / math.e
+    matrix = np.diag(-k * market.inventory_penalty * np.arange(-cap, cap + 1.0) ** 2)
+    matrix += rate[ASK] * np.eye(2 * cap + 1, k=-1) + rate[BID] * np.eye(2 * cap + 1, k=1)
+    log_omega = _log_omega(matrix, times_left(market))
+    # The formula knows no bound on the offsets, whose depth is 1 ± the step in ln ω.
+    lowest_depth = k * market.offset_bounds.min()
+    if log_omega is None or 1 - np.abs(np.diff(log_omega)).max() < lowest_depth:
+        return None
+    return log_omega / k
+
+
+def _log_omega(matrix: Floats, times: Floats) -> Floats | None:
+    """ln(exp(Mτ)·1) by squaring. No term is negative, so the smallest entries keep their digits.
+
+    Scales are kept apart as logarithms, or ω would overflow within a trading day.
+    """
+    step, step_scale = expm(matrix * times[1]), 0.0
+    omega, scale = np.ones(len(matrix)), 0.0
+    log_omega = np.zeros((len(times), len(matrix)))
+    for index in range(1, len(times)):
+        omega, scale = _rescaled(step @ omega, scale + step_scale)
+        if omega.min() < SMALLEST_OMEGA:
+            return None
+        log_omega[index] = np.log(omega) + scale
+        if index % STEPS_PER_DOUBLING == 0:
+            step, step_scale = _rescaled(step @ step, 2 * step_scale)
+    return log_omega
+
+
+def _rescaled(array: Floats, log_scale: float) -> tuple[Floats, float]:
+    return array / array.max(), log_scale + math.log(array.max())

@@ -1,0 +1,91 @@
+"""What the optimum remembers beside its inventory, and the grids on which that is solved."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from sigmm_utils.market import ASK, BID, Floats, HiddenTrend, Market, by_side
+from sigmm_utils.policy import Filter
+
+
+class Factor(NamedTuple):
+    """One Markov state on a grid. Its matrices act on a function's values at the nodes."""
+
+    filter: Filter  # how a quoter follows it
+    generator: Floats  # how it moves between fills
+    after_fill: Floats  # [side, node, node]: where a fill takes it
+    orders: Floats  # [side, node]: what it adds to the order flow
+    trend: Floats  # [node]: what it adds to the price's drift
+
+
+def factors(market: Market, refinement: int) -> list[Factor]:
+    """The market's factors. Each `refinement` has more nodes than the last, over a wider range."""
+    jumps = market.flow.as_hawkes().jumps
+    found = [_excitation(market, side, refinement) for side in (ASK, BID) if jumps[side].any()]
+    if isinstance(market.price, HiddenTrend) and market.price.trend_std > 0:
+        found.append(_filtered_trend(market.price, market.horizon, refinement))
+    return found
+
+
+def _excitation(market: Market, side: int, refinement: int) -> Factor:
+    """The X of one side of a Hawkes flow, by Chebyshev collocation in z = ln(1 + X/scale).
+
+    The value bends most at small X and tends to a straight line, so it is smooth in z.
+    """
+    flow = market.flow.as_hawkes()
+    jumps, decay = flow.jumps[side], by_side(flow.decay)[side]
+    scale = by_side(flow.baseline)[side] + jumps.max()
+    top = (1 + refinement / 4) * _high_excitation(market, side)
+    count, span = 6 + 2 * refinement, math.log1p(top / scale)
+    points = chebyshev.chebpts2(count)
+    nodes = scale * np.expm1(span * (points + 1) / 2)
+    series = np.linalg.inv(chebyshev.chebvander(points, count - 1))
+    slope = chebyshev.chebval(points, chebyshev.chebder(series)).T
+    slope *= (2 / span / (scale + nodes))[:, None]
+
+    def value_at(excitation: Floats) -> Floats:
+        inside = np.minimum(excitation, top)
+        at = chebyshev.chebval(2 * np.log1p(inside / scale) / span - 1, series).T
+        return at + np.outer(excitation - inside, slope[-1])  # a straight line past the grid
+
+    return Factor(
+        filter=Filter(nodes, decay, ask_gain=jumps[ASK], bid_gain=jumps[BID]),
+        generator=-decay * nodes[:, None] * slope,
+        after_fill=np.array([value_at(nodes + jump) if jump else np.eye(count) for jump in jumps]),
+        orders=np.outer(np.arange(2) == side, nodes),
+        trend=np.zeros(count),
+    )
+
+
+def _high_excitation(market: Market, side: int) -> float:
+    """A level that X seldom passes: its mean and some deviations, if every order were filled."""
+    flow = market.flow.as_hawkes()
+    jump, damping = flow.jumps[side].max(), 1 - flow.branching_ratio / 2
+    mean = flow.offspring[side] @ by_side(flow.baseline) / damping
+    return float(mean + 4 * (math.sqrt(mean * jump / 2) + jump) / damping)
+
+
+def _filtered_trend(price: HiddenTrend, horizon: float, refinement: int) -> Factor:
+    """The Kalman estimate m of the trend, by central differences.
+
+    The filter is dm = −κm dt + (P/σ²)(dS − m dt), and dS − m dt is σ times a Brownian motion.
+    """
+    gain = price.filter_variance / price.volatility**2
+    diffusion = (gain * price.volatility) ** 2 / 2
+    variance = diffusion / price.reversion * -math.expm1(-2 * price.reversion * horizon)
+    half = round(16 * 1.6**refinement)
+    step = (4.5 + refinement / 4) * math.sqrt(variance) / half
+    places = np.arange(-half, half + 1.0)
+    spreading, pull = diffusion / step**2, price.reversion * places / 2
+    up, down = (spreading - pull)[:-1], (spreading + pull)[1:]
+    generator = np.diag(up, 1) + np.diag(down, -1)
+    generator -= np.diag(generator.sum(axis=1))  # the ends reflect
+    return Factor(
+        filter=Filter(step * places, price.reversion + gain, price_gain=gain),
+        generator=generator,
+        after_fill=np.array([np.eye(len(places))] * 2),
+        orders=np.zeros((2, len(places))),
+        trend=step * places,
+    )

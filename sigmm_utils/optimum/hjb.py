@@ -1,0 +1,108 @@
+"""The HJB equation on a grid of inventory q and factors y, in the time left τ:
+
+    ∂V/∂τ = LV + q·m − φq² + Σ_sides (μ + X) max_δ f(kδ)(δ + V after the fill − V),   V(0) = 0
+
+L is the factors' generator, m the filtered trend, X the excitation and f the fill law.
+"""
+
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.integrate import solve_ivp
+
+from sigmm_utils.fill_laws import HIGHEST_DEPTH
+from sigmm_utils.market import ASK, BID, Floats, Market, by_side
+from sigmm_utils.optimum.factors import Factor
+
+
+class Equation:
+    """A state is one point of `shape`, flattened. Arrays of two rows are by side: ask, bid."""
+
+    def __init__(self, market: Market, factors: Sequence[Factor]) -> None:
+        cap = market.max_inventory
+        self.market, self.factors = market, factors
+        self.shape = (2 * cap + 1, *(len(factor.trend) for factor in factors))
+        self.fill_decay = by_side(market.fill_decay)[:, None]
+        self._best_depths = _best_depths(market)
+
+        places = np.indices(self.shape).reshape(len(self.shape), -1)
+        inventory = places[0] - cap
+        origin = [np.abs(factor.filter.nodes).argmin() for factor in factors]
+        self.start = int(np.ravel_multi_index((cap, *origin), self.shape))
+        self.quoted: NDArray[np.bool_] = np.array([inventory > -cap, inventory < cap])
+
+        self.orders = self.quoted * by_side(market.flow.as_hawkes().baseline)[:, None]
+        self.income = -market.inventory_penalty * inventory**2.0
+        self.motion = sparse.csr_array((len(inventory), len(inventory)))
+        for axis, factor in enumerate(factors, start=1):
+            self.orders += self.quoted * factor.orders[:, places[axis]]
+            self.income += inventory * factor.trend[places[axis]]
+            still = [sparse.eye_array(size) for size in self.shape]
+            self.motion += _product([*still[:axis], factor.generator, *still[axis + 1 :]])
+        self.fills = [self._fill(ASK, -1), self._fill(BID, +1)]
+
+    def _fill(self, side: int, bought: int) -> sparse.csr_array:
+        """The matrix that takes V to its change at a fill."""
+        moves = [factor.after_fill[side] for factor in self.factors]
+        after = _product([sparse.eye_array(self.shape[0], k=bought), *moves])
+        return after - sparse.diags_array(self.quoted[side].astype(float))
+
+    def quotes(self, value: Floats) -> tuple[Floats, Floats, Floats]:
+        """The best offsets, the rates at which they fill, and what a fill is then worth."""
+        change = np.array([fill @ value for fill in self.fills])
+        depth = np.interp(-self.fill_decay * change, *self._best_depths)
+        offsets = np.where(self.quoted, depth, HIGHEST_DEPTH) / self.fill_decay
+        return offsets, self.orders * self.market.fill_law.share(depth), offsets + change
+
+    def growth(self, value: Floats) -> Floats:
+        """∂V/∂τ."""
+        _, rates, worth = self.quotes(value)
+        return self.motion @ value + self.income + (rates * worth).sum(axis=0)
+
+    def generator(self, value: Floats) -> sparse.csc_array:
+        """The state's generator under the best quotes, which is the Jacobian of `growth` too."""
+        _, rates, _ = self.quotes(value)
+        ask, bid = (sparse.diags_array(rates[side]) @ self.fills[side] for side in (ASK, BID))
+        return sparse.csc_array(self.motion + ask + bid)
+
+    def integrate(self, times_left: Floats) -> Floats:
+        """V[time left, state]. The steps are implicit, since a whole day may settle in a second."""
+        tolerance = 1e-6 if self.factors else 1e-9
+        scale = min(self.market.typical_orders, 1.0) / self.fill_decay.max()
+        solution = solve_ivp(
+            lambda _, value: self.growth(value),
+            (0.0, times_left[-1]),
+            np.zeros_like(self.income),
+            method="BDF",
+            t_eval=times_left,
+            jac=lambda _, value: self.generator(value),
+            rtol=tolerance,
+            atol=10 * tolerance * scale,
+        )
+        if not solution.success:
+            raise ValueError(f"market has an HJB equation that fails to solve: {solution.message}")
+        return solution.y.T
+
+
+def _product(matrices: Sequence[Floats | sparse.sparray]) -> sparse.csr_array:
+    """The matrix that applies each of `matrices` along its own axis of the state."""
+    return reduce(
+        lambda left, right: sparse.kron(left, right, format="csr"), map(sparse.csr_array, matrices)
+    )
+
+
+def _best_depths(market: Market) -> tuple[Floats, Floats]:
+    """Costs c of a fill, and the depths d that maximise f(d)(d − c): there c = d + f/f′."""
+    law, bounds = market.fill_law, market.offset_bounds[0, ASK] * by_side(market.fill_decay)[ASK]
+    depths = np.linspace(bounds[0], bounds[1], 4001)
+    with np.errstate(all="ignore"):
+        costs = depths + 1 / np.gradient(np.log(law.share(depths)), depths, edge_order=2)
+    if not (np.isfinite(costs).all() and (np.diff(costs) > 0).all()):
+        raise ValueError(
+            "fill_law must have f·f″ < 2f′² at every depth for the best quote to be unique, "
+            f"got {law!r}"
+        )
+    return costs, depths

@@ -1,0 +1,133 @@
+"""`solve`: choose the method that is exact for a market, and check that it has converged."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from sigmm_utils import checks
+from sigmm_utils.market import Floats, HiddenTrend, Market
+from sigmm_utils.optimum.closed_form import closed_form, times_left
+from sigmm_utils.optimum.factors import factors
+from sigmm_utils.optimum.hjb import Equation
+from sigmm_utils.optimum.requoting import requote_interval
+from sigmm_utils.policy import TablePolicy
+
+GRID_TOLERANCE = 2e-4  # of the value, from one grid to the next
+FIRST_CAP = 12
+MAX_REFINEMENTS = 5
+MAX_STATES = 40_000
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """The best expected reward from time 0 and no inventory, and the policy that earns it."""
+
+    value: float
+    policy: TablePolicy
+
+
+class _Solution(NamedTuple):
+    equation: Equation
+    times_left: Floats
+    values: Floats  # [time left, state]
+
+    @property
+    def value(self) -> float:
+        return float(self.values[-1, self.equation.start])
+
+    def agrees_with(self, other: "_Solution") -> bool:
+        return math.isclose(self.value, other.value, rel_tol=GRID_TOLERANCE)
+
+
+def solve(market: Market) -> Optimum:
+    """The exact optimum of `market`, for quotes that move freely and are not rounded to a tick.
+
+    Raises a ValueError that says why where there is no exact answer, or no grid converges.
+    """
+    _check_solvable(checks.instance("market", market, Market))
+    with threadpool_limits(1):  # the matrices are small, and one market gives one answer
+        solution = _converged(market) if factors(market, 0) else _memoryless(market)
+        return Optimum(solution.value, _policy(market, solution))
+
+
+def _check_solvable(market: Market) -> None:
+    flow = market.flow.as_hawkes()
+    if not flow.jumps.any():
+        return
+    if flow.excited_by == "orders":
+        raise ValueError(
+            'no exact optimum for a flow with excited_by="orders": a policy sees only its own '
+            "fills, so the excitation is hidden from it"
+        )
+    if isinstance(market.price, HiddenTrend) and market.price.trend_std > 0:
+        raise ValueError(
+            "no exact optimum for a Hawkes flow with a HiddenTrend price: a policy's table "
+            "holds two factors, and this market has those of the flow and of the trend"
+        )
+    if flow.branching_ratio >= 1:
+        raise ValueError(
+            "no exact optimum for a flow that the maker can make explode at a profit: jump and "
+            f"cross_jump over decay must give a branching ratio below 1, got "
+            f"{flow.branching_ratio:.3g}"
+        )
+
+
+def _memoryless(market: Market) -> _Solution:
+    equation, times, values = Equation(market, ()), times_left(market), closed_form(market)
+    return _Solution(equation, times, equation.integrate(times) if values is None else values)
+
+
+def _converged(market: Market) -> _Solution:
+    """Refine the factors' grids until two in a row give the same value."""
+    coarse = _smallest_cap(market)
+    for refinement in range(1, MAX_REFINEMENTS + 1):
+        fine = _on_grid(market, coarse.equation.market.max_inventory, refinement)
+        if fine.agrees_with(coarse):
+            return fine
+        coarse, last = fine, coarse.value
+    raise ValueError(
+        "no exact optimum for this market: its HJB equation has not converged, and the two "
+        f"finest grids give {last:.6g} and {coarse.value:.6g}"
+    )
+
+
+def _smallest_cap(market: Market) -> _Solution:
+    """The coarsest solution, without the inventories that are too large to add to the value."""
+    narrow = _on_grid(market, min(FIRST_CAP, market.max_inventory), 0)
+    while (cap := narrow.equation.market.max_inventory) < market.max_inventory:
+        wide = _on_grid(market, min(2 * cap, market.max_inventory), 0)
+        if wide.agrees_with(narrow):
+            return wide
+        narrow = wide
+    return narrow
+
+
+def _on_grid(market: Market, cap: int, refinement: int) -> _Solution:
+    capped, grids = replace(market, max_inventory=cap), factors(market, refinement)
+    states = (2 * cap + 1) * math.prod(len(factor.trend) for factor in grids)
+    if states > MAX_STATES:
+        raise ValueError(
+            f"max_inventory is too large to solve this market: its grid needs {states:,} states "
+            f"or more, and the limit is {MAX_STATES:,}"
+        )
+    equation, times = Equation(capped, grids), times_left(capped)
+    return _Solution(equation, times, equation.integrate(times))
+
+
+def _policy(market: Market, solution: _Solution) -> TablePolicy:
+    equation, times, values = solution
+    offsets = np.array([equation.quotes(value)[0].T for value in values[::-1]])
+    offsets = offsets.reshape(len(times), *equation.shape, 2)
+    # Inventories that were left out quote as the nearest one that was solved: only to unwind.
+    solved = equation.market.max_inventory
+    inventory = np.arange(-market.max_inventory, market.max_inventory + 1)
+    return TablePolicy.for_market(
+        market,
+        times=market.horizon - times[::-1],
+        offsets=offsets[:, inventory.clip(-solved, solved) + solved],
+        filters=[factor.filter for factor in equation.factors],
+        requote_interval=requote_interval(*solution),
+    )
