@@ -57,9 +57,14 @@ class Simulator:
                 f"horizon must be at most the policy's {policy.horizon:g} s, got {market.horizon:g}"
             )
         self.model = model_of(market, policy.requote_interval, with_price or policy.needs_price)
-        self.rule = policy.rule._replace(bounds=_shared_bounds(market, policy))
+        self._market = market
+        self.follow(policy)
         clock_events = market.horizon / self.model.requote_interval
         self.likely_steps = int(clock_events + market.typical_orders) + 64
+
+    def follow(self, policy: Policy) -> None:
+        """Quote by another policy of the same horizon, clock and features."""
+        self.rule = policy.rule._replace(bounds=_shared_bounds(self._market, policy))
 
     def totals(self, key: np.uint64, episodes: range) -> Records:
         """The final state of each episode."""

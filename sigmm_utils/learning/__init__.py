@@ -1,0 +1,6 @@
+"""Learners. Each sees simulated episodes only."""
+
+from sigmm_utils.learning.run import DivergenceError, Run
+from sigmm_utils.learning.training import METHODS, train
+
+__all__ = ["METHODS", "DivergenceError", "Run", "train"]

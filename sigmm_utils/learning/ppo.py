@@ -1,0 +1,124 @@
+"""Sig-PPO: a critic, generalised advantages and the clipped surrogate, one step an event."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sigmm_utils import checks
+from sigmm_utils.learning.critic import Critic, critic_equations, solve_critic
+from sigmm_utils.learning.gradient import by_side, fills, fisher, flat
+from sigmm_utils.learning.run import Run
+from sigmm_utils.learning.schedule import finish_on_schedule, paces
+from sigmm_utils.learning.trainer import Trainer
+from sigmm_utils.learning.whitening import clipped
+from sigmm_utils.market import Floats
+from sigmm_utils.simulation.simulator import Block
+
+_LONGEST_STEP = 1.0
+_DEFAULT_BYTES = 2**28  # the epochs reuse a batch, so all of it is kept
+_MAX_BYTES = 2**32
+
+
+class Minibatch(NamedTuple):
+    """A block's steps under the old policy, each array with a column a step."""
+
+    episodes: int
+    features: Floats
+    fills: Floats
+    exposure: Floats
+    slope: Floats
+    free: Floats  # 0 where the offset sat on a limit, and so does not follow α
+    advantages: Floats
+
+
+def minibatch(block: Block, advantages: Floats) -> Minibatch:
+    steps = block.steps
+    return Minibatch(
+        episodes=len(block.episodes),
+        features=flat(block.features),
+        fills=flat(fills(steps)),
+        exposure=flat(by_side(steps, "exposure")),
+        slope=flat(by_side(steps, "slope")),
+        free=flat(1.0 - (by_side(steps, "bounded") | steps["crossed"])),
+        advantages=advantages.ravel(),
+    )
+
+
+def surrogate_gradient(
+    batch: Minibatch, change: Floats, clip_range: float, explicit_term: bool
+) -> Floats:
+    """The gradient of min(ρÂ, clip(ρ)Â) an episode, where α has moved by `change`."""
+    shift = batch.free * (change @ batch.features)
+    log_rates = np.clip(batch.slope * shift, -5, 5)  # ln(λ/λ_old)
+    exposure = batch.exposure * np.exp(log_rates)
+    ratio = np.exp(np.sum(batch.fills * log_rates - exposure + batch.exposure, axis=0))
+    held_ratio = np.clip(ratio, 1 - clip_range, 1 + clip_range)
+
+    # A fill earns the offset, so α moves the reward itself and not only its likelihood.
+    earned = batch.fills * explicit_term
+    advantages = batch.advantages + np.sum(earned * shift, axis=0)
+    unclipped = ratio * advantages <= held_ratio * advantages
+    derivatives = batch.slope * (batch.fills - exposure) * (unclipped * ratio * advantages)
+    derivatives += earned * np.where(unclipped, ratio, held_ratio)
+    return (batch.free * derivatives) @ batch.features.T / batch.episodes
+
+
+def ppo(
+    trainer: Trainer,
+    iterations: int = 80,
+    batch_size: int | None = None,
+    learning_rate: float = 0.04,
+    epochs: int = 4,
+    clip_range: float = 0.2,
+    gae_lambda: float = 0.6,
+    explicit_term: bool = True,
+) -> Run:
+    """`explicit_term=False` gives the paper's surrogate, which has the likelihood ratio only."""
+    epochs = checks.whole("epochs", epochs, 1, 1000)
+    clip_range = checks.positive("clip_range", clip_range)
+    explicit_term = checks.flag("explicit_term", explicit_term)
+    critic = Critic(trainer.features, trainer.market.horizon, gae_lambda)
+    batch_size = _batch_that_fits(trainer, critic, batch_size)
+    moves = 0
+
+    def measure(block: Block) -> tuple[Block, Floats, Floats, Floats]:
+        seen, traces = critic.observe(block)
+        return block, traces, critic_equations(seen, traces), fisher(block)
+
+    for iteration in trainer.iterate(iterations, "Sig-PPO"):
+        # Roll out the old policy.
+        blocks, traces, equations, fishers = zip(*trainer.play(batch_size, measure), strict=True)
+        trainer.whiten(np.sum(fishers, axis=0) / batch_size)
+        old = trainer.coefficients
+
+        # Fit the critic, and estimate each step's advantage.
+        weights = solve_critic(np.sum(equations, axis=0))
+        advantages = (weights @ flat(trace) for trace in traces)
+        minibatches = list(map(minibatch, blocks, advantages))
+
+        # Climb the clipped surrogate. An epoch goes as far whatever the number of minibatches.
+        rate = learning_rate * 4 / len(minibatches)
+        for _ in range(epochs):
+            for index in trainer.random.permutation(len(minibatches)):
+                change = trainer.coefficients - old
+                gradient = surrogate_gradient(minibatches[index], change, clip_range, explicit_term)
+                paced = paces(trainer, iteration / iterations) * trainer.basis.natural(gradient)
+                trainer.move(rate * clipped(paced, _LONGEST_STEP))
+                moves += 1
+        del blocks, traces, minibatches  # or two batches would be held at once
+
+    return finish_on_schedule(trainer, moves)
+
+
+def _batch_that_fits(trainer: Trainer, critic: Critic, batch_size: int | None) -> int:
+    episode_bytes = 8 * trainer.simulator.likely_steps * (len(trainer.features) + len(critic))
+    if batch_size is None:
+        batch_size = min(
+            trainer.default_batch(fewest=128), max(_DEFAULT_BYTES // episode_bytes, 16)
+        )
+    if batch_size * episode_bytes > _MAX_BYTES:
+        raise ValueError(
+            f"batch_size must keep Sig-PPO's batch under {_MAX_BYTES:,} bytes, got {batch_size:,} "
+            f"episodes of {episode_bytes:,}; the other methods keep no batch"
+        )
+    return batch_size

@@ -1,0 +1,85 @@
+"""Sig-REINFORCE: the paper's Algorithm 1, for quotes held between events."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from sigmm_utils import checks
+from sigmm_utils.learning.gradient import along_features, fills, fisher, scores
+from sigmm_utils.learning.run import Run
+from sigmm_utils.learning.schedule import finish_on_schedule, paces
+from sigmm_utils.learning.trainer import Trainer, batch_mean
+from sigmm_utils.learning.whitening import clipped, size
+from sigmm_utils.market import Floats
+from sigmm_utils.simulation.simulator import Block
+
+_WHITEN_EVERY = 5
+
+
+class Sums(NamedTuple):
+    """Over a block's episodes. The baseline is not known yet, so the score is kept both ways."""
+
+    reward: float
+    explicit: Floats  # Σ φₙ ΔNₙ₊₁
+    score: Floats  # ∇ log p
+    rewarded_score: Floats  # R·∇ log p
+    fisher: Floats | float
+
+
+def measure(block: Block, with_fisher: bool = False) -> Sums:
+    rewards, score = block.episodes["reward"], scores(block.steps)
+    return Sums(
+        reward=rewards.sum(),
+        explicit=along_features(block, fills(block.steps)),
+        score=along_features(block, score),
+        rewarded_score=along_features(block, rewards * score),
+        fisher=fisher(block) if with_fisher else 0.0,
+    )
+
+
+def reinforce(
+    trainer: Trainer,
+    iterations: int = 500,
+    batch_size: int | None = None,
+    learning_rate: float = 0.1,
+    baseline_weight: float = 0.5,
+    gradient_clip: float = 1.0,
+    tolerance: float = 0.0,
+) -> Run:
+    """The options are the paper's M_max, B, ρ, β, G_max and ε, in the whitened basis."""
+    weight = checks.between("baseline_weight", baseline_weight, 1e-6, 1)
+    gradient_clip = checks.positive("gradient_clip", gradient_clip)
+    tolerance = checks.non_negative("tolerance", tolerance)
+    batch_size = batch_size or trainer.default_batch(fewest=256)
+    baseline = 0.0
+
+    for iteration in trainer.iterate(iterations, "Sig-REINFORCE"):
+        # 1. Simulate trajectories under the current policy.
+        renew = iteration % _WHITEN_EVERY == 0
+        mean = batch_mean(trainer.play(batch_size, partial(measure, with_fisher=renew)), batch_size)
+        if renew:
+            trainer.whiten(np.asarray(mean.fisher))
+
+        # 2. Evaluate the pathwise reward.
+        reward = mean.reward
+
+        # 3. Compute the algebraic gradient of the reward.
+        explicit = mean.explicit
+
+        # 4. Update the variance-reduction baseline.
+        baseline = (1 - weight) * baseline + weight * reward if iteration else reward
+
+        # 5. Evaluate the score function.
+        likelihood_ratio = mean.rewarded_score - baseline * mean.score
+
+        # 6. Assemble the policy-gradient estimator.
+        gradient = trainer.basis.natural(explicit + likelihood_ratio)
+
+        # 7. Clipped gradient ascent.
+        paced = paces(trainer, iteration / iterations) * gradient
+        trainer.move(learning_rate * clipped(paced, gradient_clip))
+        if size(gradient) < tolerance:
+            return trainer.finish(1, True, f"converged: the gradient fell below {tolerance:g}")
+
+    return finish_on_schedule(trainer, iterations)

@@ -1,0 +1,143 @@
+"""What all learners do alike: play batches, keep α, its basis and guard, and watch for trouble."""
+
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+from tqdm import tqdm
+
+from sigmm_utils.compiled import in_threads
+from sigmm_utils.learning.guard import guarded_bounds
+from sigmm_utils.learning.run import DivergenceError, Run
+from sigmm_utils.learning.whitening import Basis
+from sigmm_utils.market import Floats, Market, by_side
+from sigmm_utils.policy import SignaturePolicy
+from sigmm_utils.signature.features import Features
+from sigmm_utils.signature.streaming import ONE
+from sigmm_utils.simulation.engine import Records
+from sigmm_utils.simulation.randomness import TRAINING, seed_key
+from sigmm_utils.simulation.simulator import LANES, Block, Simulator, split
+
+Measure = TypeVar("Measure")
+Sums = TypeVar("Sums", bound=tuple)
+
+_COLUMNS = ("episodes", "events", "seconds", "reward", "stderr")
+_ORDERS_PER_BATCH = 80_000  # 256 episodes of the paper's market
+_LARGEST_DEFAULT_BATCH = 8_192
+
+
+def batch_mean(blocks: list[Sums], episodes: int) -> Sums:
+    """An episode's mean of each field, from its sums over blocks."""
+    return type(blocks[0])(
+        *(np.sum(parts, axis=0) / episodes for parts in zip(*blocks, strict=True))
+    )
+
+
+class Trainer:
+    """Starts from the constant offset 1/k, which knows nothing of inventory or risk."""
+
+    basis: Basis
+
+    def __init__(
+        self,
+        market: Market,
+        features: Features,
+        requote_interval: float | None,
+        seed: int,
+        progress: bool = False,
+    ) -> None:
+        self.market, self.features = replace(market, tick=None), features
+        self.fill_decay = by_side(market.fill_decay)
+        self.coefficients = np.zeros((2, len(features)))
+        self.coefficients[:, ONE] = 1 / self.fill_decay
+        self.random = np.random.default_rng(seed)
+        self._start = SignaturePolicy.for_market(
+            market, features, self.coefficients, requote_interval
+        )
+        self.simulator = Simulator(self.market, self._start)
+        self._key, self._progress = seed_key(seed, TRAINING), progress
+        self._fisher: Floats | None = None
+        self._iterates: list[Floats] = []
+        self._rows: list[tuple[float, ...]] = []
+        self._episodes = self._events = 0
+        self._exploded = 0.0
+        self._began = time.perf_counter()
+
+    def default_batch(self, fewest: int) -> int:
+        """Episodes a batch: more where each has few orders to learn from."""
+        blocks = round(_ORDERS_PER_BATCH / self.market.typical_orders / LANES)
+        return min(max(blocks * LANES, fewest), _LARGEST_DEFAULT_BATCH)
+
+    def iterate(self, iterations: int, label: str) -> Iterator[int]:
+        yield from tqdm(range(iterations), label, disable=not self._progress, leave=False)
+
+    def play(self, episodes: int, measure: Callable[[Block], Measure]) -> list[Measure]:
+        """Simulate fresh episodes under the current α, and `measure` each block as it comes."""
+        self.simulator.follow(self._policy(self.coefficients))
+
+        def play_part(part: range) -> list[tuple[Measure, Records]]:
+            blocks = self.simulator.record(self._key, part)
+            return [(measure(block), block.episodes) for block in blocks]
+
+        parts = split(range(self._episodes, self._episodes + episodes), LANES)
+        played = [pair for pairs in in_threads(play_part, parts) for pair in pairs]
+        self._log(np.concatenate([totals for _, totals in played]))
+        return [measured for measured, _ in played]
+
+    def whiten(self, fisher: Floats) -> None:
+        """Renew the basis from an episode's mean Fisher matrix, steadied by the earlier ones."""
+        self._require_finite(fisher)
+        self._fisher = fisher if self._fisher is None else 0.7 * fisher + 0.3 * self._fisher
+        self.basis = Basis(self.features, self.fill_decay, self._fisher)
+
+    def move(self, step: Floats) -> None:
+        self.coefficients = self.coefficients + self.basis.coefficients(step)
+        self._require_finite(self.coefficients)
+        self._iterates.append(self.coefficients)
+
+    def finish(self, averaged: int, converged: bool, verdict: str) -> Run:
+        """The mean of the last `averaged` iterates, which is far less noisy than the last."""
+        history = dict(zip(_COLUMNS, np.array(self._rows).T, strict=True))
+        reward, stderr = history["reward"], history["stderr"]
+        if reward[-1] < reward[0] - 6 * np.hypot(stderr[0], stderr[-1]):
+            raise DivergenceError(
+                f"training diverged: the mean reward fell from {reward[0]:.4g} to "
+                f"{reward[-1]:.4g}; try a lower learning_rate or a larger batch_size"
+            )
+        self._refuse_explosions(above=0.02)
+        policy = self._policy(np.mean(self._iterates[-max(averaged, 1) :], axis=0))
+        summary = f"{verdict}, after {len(reward):,} iterations and {self._episodes:,} episodes"
+        return Run(policy, history, converged, summary)
+
+    def _policy(self, coefficients: Floats) -> SignaturePolicy:
+        if self._fisher is None:
+            return self._start
+        bounds = guarded_bounds(self.market, coefficients, self.basis.moments)
+        return replace(self._start, coefficients=coefficients, bounds=bounds)
+
+    def _log(self, totals: Records) -> None:
+        rewards = totals["reward"]
+        self._require_finite(rewards)
+        self._exploded = float(np.mean(totals["fills"] >= self.simulator.model.max_fills))
+        self._refuse_explosions(above=0.5)
+        self._episodes += len(totals)
+        self._events += int(totals["fills"].sum() + totals["requotes"].sum())
+        stderr = rewards.std(ddof=1) / np.sqrt(len(rewards))
+        seconds = time.perf_counter() - self._began
+        self._rows.append((self._episodes, self._events, seconds, rewards.mean(), stderr))
+
+    def _refuse_explosions(self, above: float) -> None:
+        if self._exploded > above:
+            raise DivergenceError(
+                f"training diverged: fills exploded in {self._exploded:.0%} of a batch's episodes; "
+                "the flow's jump is too large beside its decay, or learning_rate is too high"
+            )
+
+    def _require_finite(self, numbers: Floats) -> None:
+        if not np.isfinite(numbers).all():
+            raise DivergenceError(
+                f"training diverged: numbers overflowed at iteration {len(self._rows) + 1}; "
+                "try a lower learning_rate or level"
+            )

@@ -1,0 +1,65 @@
+"""`train`: one door to every learner."""
+
+import inspect
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from sigmm_utils import checks
+from sigmm_utils.learning.natural import natural
+from sigmm_utils.learning.ppo import ppo
+from sigmm_utils.learning.reinforce import reinforce
+from sigmm_utils.learning.run import Run
+from sigmm_utils.learning.trainer import Trainer
+from sigmm_utils.market import Market
+from sigmm_utils.signature.features import Features
+
+METHODS: dict[str, Callable[..., Run]] = {"reinforce": reinforce, "ppo": ppo, "natural": natural}
+MAX_ITERATIONS = 100_000
+MAX_BATCH_SIZE = 100_000
+
+
+def train(
+    market: Market,
+    method: str = "reinforce",
+    level: int = 3,
+    seed: int = 0,
+    *,
+    price_letter: bool = False,
+    quadratic_variation: bool = False,
+    memory: Iterable[float] = (),
+    memory_level: int = 1,
+    requote_interval: float | None = None,
+    iterations: int | None = None,
+    batch_size: int | None = None,
+    learning_rate: float | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> Run:
+    """Learn a signature policy for `market` from simulated episodes.
+
+    `level` to `memory_level` choose the `Features`. `requote_interval` adds clock events.
+    `iterations`, `batch_size` and `learning_rate` default to the method's own, which need no
+    tuning to a market's units. `options` go to the function of the method's name in this package.
+    Raises `DivergenceError` rather than return a policy from training that went wrong.
+    """
+    checks.instance("market", market, Market)
+    learner = METHODS[checks.one_of("method", method, METHODS)]
+    features = Features(level, price_letter, quadratic_variation, memory, memory_level)  # type: ignore[arg-type]
+    if iterations is not None:
+        options["iterations"] = checks.whole("iterations", iterations, 1, MAX_ITERATIONS)
+    if batch_size is not None:
+        options["batch_size"] = checks.whole("batch_size", batch_size, 8, MAX_BATCH_SIZE)
+    if learning_rate is not None:
+        options["learning_rate"] = checks.positive("learning_rate", learning_rate)
+    known = list(inspect.signature(learner).parameters)[1:]
+    for name in options:
+        checks.one_of(f"an option of {method!r}", name, known)
+
+    trainer = Trainer(market, features, requote_interval, checks.seed(seed), progress)
+    # Threads share out whole blocks. BLAS's own would make sums depend on how many there are.
+    # An overflow is reported by the trainer, as divergence.
+    with threadpool_limits(1, "blas"), np.errstate(over="ignore", invalid="ignore"):
+        return learner(trainer, **options)

@@ -1,0 +1,58 @@
+"""A well-conditioned basis for α, in which each direction keeps the level of its word.
+
+Raw signature terms are so nearly collinear that plain gradient ascent fails on them.
+"""
+
+import numpy as np
+
+from sigmm_utils.market import Floats
+from sigmm_utils.signature.features import Features
+
+_RIDGE = 1e-11  # a word that adds less than this to the earlier ones is mostly rounding error
+
+
+def gram_schmidt(gram: Floats) -> Floats:
+    """Upper-triangular W with Wᵀ·gram·W ≈ I: column j is feature j less what precedes it."""
+    sizes = np.sqrt(np.diag(gram))
+    sizes = np.where(sizes > 0, sizes, 1.0)
+    correlations = gram / np.outer(sizes, sizes) + _RIDGE * np.eye(len(gram))
+    return np.linalg.inv(np.linalg.cholesky(correlations).T) / sizes[:, None]
+
+
+class Basis:
+    """Directions that are orthonormal in the Fisher metric, lowest level first.
+
+    A step θ in it moves kδ by |θ| in root mean square over fills, on any market.
+    """
+
+    def __init__(self, features: Features, fill_decay: Floats, fisher: Floats) -> None:
+        levels = np.array([len(term.word) for term in features.terms])
+        order = np.argsort(levels, kind="stable")
+        self.is_high = levels[order] > 1
+        self.information = np.maximum(fisher[:, 0, 0], np.finfo(float).tiny ** 0.5)
+        self.moments = fisher / self.information[:, None, None]
+        self._fill_decay = fill_decay[:, None]
+        self._directions = np.empty_like(fisher)
+        for side, moments in enumerate(self.moments):
+            self._directions[side, order] = gram_schmidt(moments[np.ix_(order, order)])
+
+    def natural(self, gradient: Floats) -> Floats:
+        """The step that an episode's mean `gradient` calls for.
+
+        Near the optimum the Hessian is about −Fisher/k, so this is also Newton's step.
+        """
+        whitened = np.einsum("sfd,sf->sd", self._directions, gradient)
+        return whitened * self._fill_decay**2 / self.information[:, None]
+
+    def coefficients(self, step: Floats) -> Floats:
+        """A step as a change of α."""
+        return np.einsum("sfd,sd->sf", self._directions, step) / self._fill_decay
+
+
+def size(step: Floats) -> float:
+    """|θ|, as a root mean square over the two sides."""
+    return float(np.sqrt(np.sum(step**2) / 2))
+
+
+def clipped(step: Floats, longest: float) -> Floats:
+    return step * (longest / max(size(step), longest))
