@@ -33,7 +33,7 @@ class Critic:
     def __len__(self) -> int:
         return _INVENTORY_POWERS * len(_TIME_POWERS) + 2 * len(self._signals)
 
-    def observe(self, block: Block) -> tuple[Floats, Floats]:
+    def observe(self, block: Block, rewards: Floats) -> tuple[Floats, Floats]:
         """The critic's features ψ, and the traces that make advantages: each (row, step, episode).
 
         A trace sums the changes of one feature over the steps to come, or in the last row the
@@ -45,7 +45,7 @@ class Critic:
         traces = np.empty((len(seen) + 1, *steps.shape))
         np.subtract(seen[:, 1:], seen[:, :-1], out=traces[:-1, :-1])
         traces[:-1, -1] = -seen[:, -1]
-        traces[-1] = steps["reward"]
+        traces[-1] = rewards
         expected_fills = steps["exposure"][..., 0] + steps["exposure"][..., 1]
         _accumulate_backwards(traces, self._gae_lambda**expected_fills)
         return seen, traces

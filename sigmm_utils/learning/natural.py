@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sigmm_utils import checks
+from sigmm_utils.fill_laws import HIGHEST_DEPTH
 from sigmm_utils.learning.critic import Critic, critic_equations, solve_critic
 from sigmm_utils.learning.gradient import (
-    along_features,
+    by_side,
     fills,
     fisher,
     flat,
@@ -22,29 +23,43 @@ from sigmm_utils.learning.gradient import (
 from sigmm_utils.learning.run import Run
 from sigmm_utils.learning.trainer import Trainer, batch_mean
 from sigmm_utils.learning.whitening import clipped, size
-from sigmm_utils.market import Floats
+from sigmm_utils.market import Floats, Market
+from sigmm_utils.simulation.engine import Records
 from sigmm_utils.simulation.simulator import Block
 
 _LONGEST_STEP = 0.5
 _SETTLED = 0.1  # high words start to move when the low ones ask for a shorter step than this
 _LONGEST_WARM_UP = 0.25  # or when this share of the iterations has gone
+_HIGH_PACE = 0.4  # high words have heavy tails, in which a full step overshoots
 _SHORTEST_WINDOW = 6
 
 
 class Sums(NamedTuple):
     fisher: Floats
     critic: Floats
-    explicit: Floats  # Σ φₙ ΔNₙ₊₁
     scored_traces: Floats  # Σ scoreₙ ⊗ traceₙ, which the critic's weights turn into Σ scoreₙ·Âₙ
 
 
-def measure(critic: Critic, block: Block) -> Sums:
-    seen, traces = critic.observe(block)
+def compensated_rewards(market: Market, steps: Records) -> Floats:
+    """Each step's reward less (ΔN − ΔΛ)/k a side, which has mean zero under any policy.
+
+    At the optimum a fill is worth exactly 1/k, so this takes out nearly all the luck of the flow.
+    Its covariance with the score is minus the explicit gradient, which therefore drops out too.
+    """
+    slope = by_side(steps, "slope")
+    worth = np.divide(-1, slope, out=np.zeros_like(slope), where=slope < 0)
+    if market.flow.as_hawkes().excited_by == "orders":  # the luck is then an order's coin toss
+        depths = by_side(steps, "offsets") * np.reshape(market.fill_decay, (-1, 1, 1))
+        worth *= 1 - market.fill_law.share(np.minimum(depths, HIGHEST_DEPTH))
+    return steps["reward"] - np.sum(worth * (fills(steps) - by_side(steps, "exposure")), axis=0)
+
+
+def measure(market: Market, critic: Critic, block: Block) -> Sums:
+    seen, traces = critic.observe(block, compensated_rewards(market, block.steps))
     score = through_limits(block.steps, scores(block.steps))
     return Sums(
         fisher=fisher(block),
         critic=critic_equations(seen, traces),
-        explicit=along_features(block, fills(block.steps)),
         scored_traces=np.array([flat(block.features) @ flat(side * traces).T for side in score]),
     )
 
@@ -65,16 +80,18 @@ def natural(
     window, left = 1, np.inf
 
     for iteration in trainer.iterate(iterations, "Natural gradient"):
-        mean = batch_mean(trainer.play(batch_size, partial(measure, critic)), batch_size)
+        blocks = trainer.play(batch_size, partial(measure, trainer.market, critic))
+        mean = batch_mean(blocks, batch_size)
         trainer.whiten(mean.fisher)
-        step = trainer.basis.natural(mean.explicit + mean.scored_traces @ solve_critic(mean.critic))
+        step = trainer.basis.natural(mean.scored_traces @ solve_critic(mean.critic))
 
         low_step = np.where(trainer.basis.is_high, 0.0, step)
         if not steps and size(low_step) > _SETTLED and iteration < _LONGEST_WARM_UP * iterations:
             trainer.move(clipped(learning_rate * low_step, _LONGEST_STEP))
             continue
 
-        trainer.move(clipped(learning_rate * step, _LONGEST_STEP))
+        paced = np.where(trainer.basis.is_high, _HIGH_PACE, 1.0) * step
+        trainer.move(clipped(learning_rate * paced, _LONGEST_STEP))
         steps.append(step)
         window = max(3 * len(steps) // 4, 1)
         left = _gain_left(np.array(steps[-window:]))

@@ -82,7 +82,7 @@ def ppo(
     moves = 0
 
     def measure(block: Block) -> tuple[Block, Floats, Floats, Floats]:
-        seen, traces = critic.observe(block)
+        seen, traces = critic.observe(block, block.steps["reward"])
         return block, traces, critic_equations(seen, traces), fisher(block)
 
     for iteration in trainer.iterate(iterations, "Sig-PPO"):
