@@ -3,18 +3,22 @@
 import ast
 import dataclasses
 import difflib
+import os
 from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from sigmm_utils import checks
+from sigmm_utils.evaluation import MAX_EPISODES
 from sigmm_utils.market import Bachelier, Hawkes, HiddenTrend, Market, Poisson
+from sigmm_utils.signature.features import Features
 
 Parameters = dict[str, Any]
 Check = Callable[[str, Any], Any]
 
 FILES = ("trades", "quotes")  # parameters that name an input file
-_WORDS = {"true": True, "false": False, "none": None, "null": None}
+_WORDS = {"true": True, "yes": True, "false": False, "no": False, "none": None, "null": None}
 
 
 def assignments(source: str) -> Parameters:
@@ -52,11 +56,22 @@ def checked(defaults: Mapping[str, Any], given: Mapping[str, Any]) -> Parameters
     return values
 
 
+def input_files(values: Parameters) -> dict[str, Path]:
+    """The files that the parameters name, which must exist."""
+    files = {name: Path(values[name]).expanduser() for name in FILES if values.get(name)}
+    for name, path in files.items():
+        if not path.is_file():
+            raise ValueError(f"{name} must be a file, and there is none at {path}")
+    return files
+
+
 def _clean(name: str, value: Any, default: Any) -> Any:
     if isinstance(default, str) or name in FILES:
         if value is None and not default:
             return default
-        checks.instance(name, value, str)
+        if not isinstance(value, str | os.PathLike):
+            raise ValueError(f"{name} must be text, got {value!r:.80}")
+        value = os.fspath(value)
         return value if name not in _CHECKS or value == default else _CHECKS[name](name, value)
     value = _parsed(value)
     if value is None and (default is None or name in _OPTIONAL):
@@ -105,13 +120,14 @@ def _fields(model: Any) -> list[str]:
 
 
 def _check_together(values: Parameters) -> None:
-    """Values that pass alone can still make a market past the limits."""
+    """Values that pass alone can still make a market, or features, past the limits."""
 
     def build(model: Any, **parts: Any) -> Any:
         own = {name: values[name] for name in _fields(model) if values.get(name) is not None}
         return model(**own, **parts)
 
     build(Market, flow=build(Hawkes if "baseline" in values else Poisson))
+    build(Features)
 
 
 _PARTS = ("flow", "price", "fill_law")
@@ -119,10 +135,9 @@ _OPTIONAL = ("tick", "requote_interval", "iterations", "batch_size")
 _CHECKS: dict[str, Check] = {
     **{
         name: partial(_field_of, model)
-        for model in (HiddenTrend, Bachelier, Hawkes, Poisson, Market)
+        for model in (HiddenTrend, Bachelier, Hawkes, Poisson, Market, Features)
         for name in _fields(model)
     },
     "seed": lambda _, value: checks.seed(value),
-    "level": partial(checks.whole, lowest=0, highest=6),
-    "episodes": partial(checks.whole, lowest=1, highest=10**9),
+    "episodes": partial(checks.whole, lowest=1, highest=MAX_EPISODES),
 }

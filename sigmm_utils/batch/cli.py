@@ -1,0 +1,118 @@
+"""The `sigmm` command. Bad input gets one line and a non-zero exit, never a traceback."""
+
+import argparse
+import re
+import sys
+from collections.abc import Sequence
+from importlib import metadata
+from pathlib import Path
+from typing import Any, NoReturn
+
+from sigmm_utils.batch.notebooks import bundled_notebooks, copy_notebooks
+from sigmm_utils.batch.reproduce import reproduce
+
+BAD_INPUT, INTERRUPTED = 2, 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        # argparse would take -1e-2 and -inf for options, and hide the parameter's own complaint.
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf|nan)", re.IGNORECASE)
+
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{self.prog}: {message}")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        arguments = _parser().parse_args(argv)
+        return arguments.command(arguments)
+    except KeyboardInterrupt:
+        return _refuse("interrupted; what had finished is kept", INTERRUPTED)
+    except OSError as error:
+        return _refuse(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except ValueError as error:
+        return _refuse(str(error))
+
+
+def _refuse(message: str, status: int = BAD_INPUT) -> int:
+    print(" ".join(message.splitlines()), file=sys.stderr)
+    return status
+
+
+def _parser() -> _Parser:
+    parser = _Parser(prog="sigmm", description="Signature methods for optimal market making.")
+    parser.add_argument("--version", action="version", version=metadata.version("sigmm"))
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary, add_arguments, command in (
+        ("reproduce", "run notebooks, and write their figures", _reproduce_arguments, _reproduce),
+        ("sweep", "run a notebook over a grid of parameters", _sweep_arguments, _sweep),
+        ("notebooks", "copy the notebooks into a folder, to edit", _copy_arguments, _copy),
+    ):
+        subparser = commands.add_parser(name, help=summary, description=summary)
+        add_arguments(subparser)
+        subparser.set_defaults(command=command)
+    return parser
+
+
+def _path(text: str) -> Path:
+    return Path(text).expanduser()
+
+
+def _add_jobs(parser: Any) -> None:
+    parser.add_argument(
+        "--jobs", type=int, metavar="N", help="notebooks to run at once (default: one a core)"
+    )
+
+
+def _reproduce_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("notebooks", nargs="*", metavar="NOTEBOOK", help="a name, as poisson, or a path; or all")
+    add("--out", type=_path, default=".", metavar="DIR", help="write DIR/figures and DIR/runs")
+    add("--quick", action="store_true", help="a rough run, in seconds")
+    add(
+        "-p",
+        dest="parameters",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("NAME", "VALUE"),
+        help="set a parameter in each chosen notebook that has it",
+    )
+    _add_jobs(parser)
+    add("--in-place", action="store_true", help="also save the outputs in the notebooks themselves")
+
+
+def _reproduce(arguments: argparse.Namespace) -> int:
+    given = dict(arguments.parameters) | ({"quick": True} if arguments.quick else {})
+    return reproduce(arguments.notebooks, arguments.out, given, arguments.jobs, arguments.in_place)
+
+
+def _sweep_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("grid", type=_path, metavar="GRID.yml", help="the notebook and its values")
+    parser.add_argument(
+        "--out", type=_path, required=True, metavar="DIR", help="write DIR/results.csv; resumes"
+    )
+    where = parser.add_mutually_exclusive_group()
+    _add_jobs(where)
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+
+
+def _sweep(arguments: argparse.Namespace) -> int:
+    from sigmm_utils.batch.sweep import sweep
+
+    return sweep(arguments.grid, arguments.out, arguments.jobs, arguments.scheduler)
+
+
+def _copy_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "folder", type=_path, nargs="?", default="notebooks", metavar="DIR", help="or ./notebooks"
+    )
+
+
+def _copy(arguments: argparse.Namespace) -> int:
+    copied = len(copy_notebooks(arguments.folder))
+    kept = len(bundled_notebooks()) - copied
+    print(f"copied {copied} notebooks to {arguments.folder}, and left {kept} that were there")
+    return 0

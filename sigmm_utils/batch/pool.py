@@ -1,0 +1,43 @@
+"""Sharing this machine's cores between notebooks. Each has a kernel, and a thread to watch it."""
+
+import os
+import threading
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from typing import TypeVar
+
+from sigmm_utils import checks
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+MAX_JOBS = 1024
+STOP = threading.Event()  # set while the pool is abandoning its work, as after Ctrl-C
+
+
+def cores() -> int:
+    """The cores that we may use: all of this process's, or NUMBA_NUM_THREADS if that is fewer."""
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    asked = os.environ.get("NUMBA_NUM_THREADS", "")
+    return max(1, min(allowed or 1, int(asked) if asked.isdecimal() else MAX_JOBS))
+
+
+def checked_jobs(jobs: int | None) -> int:
+    return cores() if jobs is None else checks.whole("--jobs", jobs, 1, MAX_JOBS)
+
+
+def in_parallel(
+    work: Callable[[Task, int], Result], tasks: Sequence[Task], jobs: int
+) -> Generator[tuple[Task, Result], None, None]:
+    """Yield each task with `work(task, threads)` as it ends. Closing this stops the rest."""
+    jobs = max(1, min(jobs, len(tasks)))
+    threads = max(1, cores() // jobs)
+    pool = ThreadPoolExecutor(jobs)
+    try:
+        futures = {pool.submit(work, task, threads): task for task in tasks}
+        for future in as_completed(futures):
+            yield futures.pop(future), future.result()
+    finally:
+        STOP.set()
+        pool.shutdown(cancel_futures=True)
+        STOP.clear()

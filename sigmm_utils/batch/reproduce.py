@@ -1,0 +1,110 @@
+"""`sigmm reproduce`: run notebooks, and write their figures and numbers."""
+
+import re
+import sys
+import tempfile
+import time
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from sigmm_utils.batch.ledger import write_ledger
+from sigmm_utils.batch.notebooks import Notebook, bundled_notebooks, find_notebook, read_notebook
+from sigmm_utils.batch.parameters import Parameters, checked, input_files, refuse_unknown
+from sigmm_utils.batch.pool import checked_jobs, in_parallel
+from sigmm_utils.batch.provenance import PACKAGE
+from sigmm_utils.files import write_atomically
+
+Plan = tuple[Notebook, Parameters]
+
+
+def reproduce(
+    names: list[str], out: Path, given: Parameters, jobs: int | None, in_place: bool
+) -> int:
+    """Run the named notebooks, or all, each with the `given` parameters that it has."""
+    if in_place and given:
+        raise ValueError("--in-place saves a run of the defaults, so it takes no -p or --quick")
+    plans = _plan(_choose(names), out, given)
+    jobs = checked_jobs(jobs)
+    for folder in ("figures", "runs"):
+        (out / folder).mkdir(parents=True, exist_ok=True)
+    failures = _run_all(plans, out, jobs, in_place)
+    if failures < len(plans):
+        write_ledger(out / "figures")
+        print(f"figures are in {out / 'figures'}, and the executed notebooks in {out / 'runs'}")
+    return 1 if failures else 0
+
+
+def _choose(names: list[str]) -> list[Notebook]:
+    found = map(find_notebook, names) if names else map(read_notebook, bundled_notebooks())
+    chosen: dict[str, Notebook] = {}
+    for notebook in found:
+        if not chosen.setdefault(notebook.name, notebook).path.samefile(notebook.path):
+            raise ValueError(f"two different notebooks are named {notebook.name}")
+    return list(chosen.values())
+
+
+def _plan(notebooks: list[Notebook], out: Path, given: Parameters) -> list[Plan]:
+    """Check everything before the first run."""
+    if "output_dir" in given:
+        raise ValueError("output_dir is set by --out")
+    known = {name: None for notebook in notebooks for name in notebook.defaults}
+    refuse_unknown("parameter", given, known, ", ".join(notebook.name for notebook in notebooks))
+    given = {**given, "output_dir": str(out)}
+    plans = []
+    for notebook in notebooks:
+        values = checked(notebook.defaults, given)
+        input_files(values)
+        plans.append((notebook, {name: values[name] for name in given if name in values}))
+    return plans
+
+
+def _run_all(plans: list[Plan], out: Path, jobs: int, in_place: bool) -> int:
+    import nbformat
+
+    from sigmm_utils.batch.kernel import Execution, execute
+
+    def run(plan: Plan, threads: int) -> Execution:
+        notebook, parameters = plan
+        cells = notebook.code_cells + bool(parameters)
+        start = time.monotonic()
+        with tqdm(desc=notebook.name, total=cells, unit="cell", leave=False, disable=None) as bar:
+            execution = execute(notebook.text, parameters, Path.cwd(), threads, bar.update)
+        if not execution.error:
+            tqdm.write(f"{notebook.name}: done in {time.monotonic() - start:.0f} s")
+        return execution
+
+    failures = 0
+    # The later notebooks are the longer ones: starting with them keeps every core busy.
+    with closing(in_parallel(run, plans[::-1], jobs)) as finished:
+        for (notebook, _), (executed, error) in finished:
+            saved = out / "runs" / notebook.path.name
+            write_atomically(saved, nbformat.writes(executed) + "\n")
+            if error:
+                failures += 1
+                tqdm.write(f"{notebook.name} failed: {error} (see {saved})", file=sys.stderr)
+            elif in_place:
+                write_atomically(notebook.path, _portable(nbformat.writes(_by_hand(executed))))
+    return failures
+
+
+def _by_hand(notebook: Any) -> Any:
+    """Remove the cell that papermill added, and count the others from 1."""
+    added = ["injected-parameters"]
+    notebook.cells = [cell for cell in notebook.cells if cell.metadata.get("tags") != added]
+    executed = [cell for cell in notebook.cells if cell.get("execution_count")]
+    for count, cell in enumerate(executed, start=1):
+        for part in (cell, *cell.outputs):
+            if "execution_count" in part:
+                part.execution_count = count
+    return notebook
+
+
+def _portable(text: str) -> str:
+    """Cut this machine's folders out of the paths that warnings print."""
+    folders = {Path(sys.prefix), Path(sys.base_prefix), PACKAGE.parent, Path.cwd()}
+    known = sorted((re.escape(str(f)) for f in folders if len(f.parts) > 2), key=len, reverse=True)
+    cells = re.escape(tempfile.gettempdir()) + r"/ipykernel_\d+"
+    return re.sub(f"({'|'.join([cells, *known])})/", "", text) + "\n"

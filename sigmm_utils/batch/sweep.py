@@ -1,0 +1,60 @@
+"""`sigmm sweep`: do the runs of a grid that its folder lacks, here or on a Dask cluster."""
+
+import sys
+from collections.abc import Generator
+from contextlib import closing
+from pathlib import Path
+
+from tqdm import tqdm
+
+from sigmm_utils.batch.cluster import on_cluster
+from sigmm_utils.batch.grid import Point, read_grid
+from sigmm_utils.batch.notebooks import Notebook
+from sigmm_utils.batch.parameters import input_files
+from sigmm_utils.batch.pool import checked_jobs, in_parallel
+from sigmm_utils.batch.provenance import code_digest
+from sigmm_utils.batch.sweep_folder import SweepFolder
+from sigmm_utils.batch.sweep_table import write_results
+from sigmm_utils.batch.worker import Outcome, run_point
+
+Finished = Generator[tuple[Point, Outcome], None, None]
+
+
+def sweep(grid_file: Path, out: Path, jobs: int | None, scheduler: str | None) -> int:
+    grid = read_grid(grid_file)
+    jobs = checked_jobs(jobs)
+    folder = SweepFolder(out)
+    with folder.held():
+        missing = [point for point in grid.points if folder.results(point.name) is None]
+        if scheduler is None or not missing:
+            finished = _on_this_machine(grid.notebook, missing, jobs)
+        else:
+            finished = on_cluster(grid.notebook, missing, scheduler)
+        total, reused = len(grid.points), len(grid.points) - len(missing)
+        with tqdm(desc=grid.notebook.name, total=total, initial=reused, disable=None) as bar:
+            errors = _keep_all(finished, folder, bar)
+        write_results(grid, folder, errors)
+    done = len(missing) - len(errors)
+    print(f"{done} run, {reused} already done, {len(errors)} failed: {out / 'results.csv'}")
+    return 1 if errors else 0
+
+
+def _on_this_machine(notebook: Notebook, points: list[Point], jobs: int) -> Finished:
+    def run(point: Point, threads: int) -> Outcome:
+        files = input_files(point.parameters)
+        return run_point(notebook, point.parameters, {**files}, code_digest(), threads)
+
+    return in_parallel(run, points, jobs)
+
+
+def _keep_all(finished: Finished, folder: SweepFolder, bar: tqdm) -> dict[str, str]:
+    """Write each run out as it ends, and hold on to nothing but the reasons for failures."""
+    errors = {}
+    with closing(finished):
+        for point, outcome in finished:
+            folder.keep(point.name, outcome)
+            if outcome.error:
+                errors[point.name] = outcome.error
+                bar.write(f"{point.name} failed: {outcome.error}", file=sys.stderr)
+            bar.update()
+    return errors

@@ -1,0 +1,119 @@
+"""A small notebook to run in batch, and the ways a user would run it."""
+
+import csv
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import nbformat
+import pytest
+
+from sigmm_utils.batch.cli import main
+
+PARAMETERS = """\
+horizon = 300.0
+risk_aversion = 0.05
+memory = (1.0, 4.0)
+seed = 0
+note = ""
+trades = ""
+quick = False
+output_dir = ""
+"""
+
+# While the file that GATE names is absent, seeds from 2 on stop here and say so.
+BODY = """\
+import os, pathlib, sys, time
+import numpy as np
+from sigmm_utils.batch import Report
+
+report = Report("toy", globals())
+gate = os.environ.get("GATE")
+if gate and seed >= 2:
+    pathlib.Path(f"{gate}.{os.getppid()}.{os.getpid()}").touch()
+    while not os.path.exists(gate):
+        time.sleep(0.05)
+if note == "fail":
+    raise RuntimeError("it went\\nwrong")
+if note == "die":
+    os._exit(1)
+noise = np.random.default_rng(seed).normal()
+for _ in report.progress(range(3), "steps"):
+    report.record("reward", horizon * (1 - risk_aversion) + noise, 0.5)
+report.record("trades", len(pathlib.Path(trades).read_text()) if trades else 0)
+report.attach("seen", {"note": note, "python": sys.prefix})
+report.path("threads.txt").write_text(os.environ["NUMBA_NUM_THREADS"])
+report.finish()
+"""
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """The caller's folder, which holds toy.ipynb."""
+    cells = [
+        nbformat.v4.new_code_cell(PARAMETERS, metadata={"tags": ["parameters"]}),
+        nbformat.v4.new_code_cell(BODY),
+    ]
+    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    notebook = nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": kernel})
+    nbformat.write(notebook, tmp_path / "toy.ipynb")
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def refusal(capsys):
+    """The one line with which the command refuses these arguments."""
+
+    def refuse(*arguments):
+        assert main(arguments) != 0
+        (line,) = capsys.readouterr().err.splitlines()
+        return line
+
+    return refuse
+
+
+@pytest.fixture
+def grid(here):
+    def write(parameters):
+        (here / "grid.yml").write_text(f"notebook: toy.ipynb\nparameters: {parameters}\n", "utf-8")
+        return "grid.yml"
+
+    return write
+
+
+@pytest.fixture
+def table():
+    def read(folder):
+        with Path(folder, "results.csv").open(newline="", encoding="utf-8") as stream:
+            return list(csv.DictReader(stream))
+
+    return read
+
+
+@pytest.fixture
+def start():
+    """Start a Python module as a process, which is killed when the test ends."""
+    processes = []
+
+    def popen(*arguments, **options):
+        processes.append(subprocess.Popen([sys.executable, "-m", *arguments], **options))
+        return processes[-1]
+
+    yield popen
+    for process in processes:
+        with process:
+            process.kill()
+
+
+@pytest.fixture
+def wait_for():
+    def wait(condition):
+        for _ in range(3000):
+            if value := condition():
+                return value
+            time.sleep(0.05)
+        pytest.fail("gave up waiting")
+
+    return wait

@@ -1,0 +1,81 @@
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from sigmm_utils.batch.cli import main
+from sigmm_utils.batch.numbers import read_numbers
+from sigmm_utils.batch.sweep_folder import SweepFolder
+from sigmm_utils.plots.sweep import plot_sweep
+
+SAMPLE = Path(__file__).parents[1] / "samples" / "sweep-v1"
+
+
+def test_a_killed_sweep_resumes_and_grows(
+    here, grid, table, start, wait_for, refusal, monkeypatch, capsys
+):
+    sweep = ["sweep", grid("{risk_aversion: 1e-2, seed: [0, 1, 2]}"), "--out", "out"]
+    monkeypatch.setenv("GATE", str(here / "gate"))
+    process = start("sigmm_utils.batch", *sweep, "--jobs", "1")
+    wait_for(lambda: list(here.glob("gate.*")) and len(list(here.glob("out/runs/*"))) == 2)
+    assert refusal(*sweep) == "another sweep is running in out"
+    process.kill()
+    process.wait()
+    monkeypatch.delenv("GATE")
+
+    grid("{risk_aversion: 0.01, seed: [0, 1, 2, 3]}")
+    assert main([*sweep, "--jobs", "2"]) == 0
+
+    assert capsys.readouterr().out.startswith("2 run, 2 already done, 0 failed")
+    expected = [300 * 0.99 + np.random.default_rng(seed).normal() for seed in range(4)]
+    assert [float(row["reward"]) for row in table("out")] == expected
+    assert Path("out/results.png").read_bytes().startswith(b"\x89PNG")
+
+    first = Path("out/results.csv").read_bytes()
+    Path("out", table("out")[0]["folder"], "figures/toy.json").write_text("{")
+    assert main(sweep) == 0
+    assert capsys.readouterr().out.startswith("1 run, 3 already done")
+    assert Path("out/results.csv").read_bytes() == first
+
+
+def test_failures_get_their_rows_and_text_stays_text(here, grid, table):
+    text = '=1+1, "a" \\ ../{b}\n$é^$'
+    assert main(["sweep", grid(json.dumps({"note": ["fail", "die", text]})), "--out", "out"]) == 1
+
+    failed, died, done = table("out")
+    assert (failed["status"], failed["error"]) == ("failed", "RuntimeError: it went wrong")
+    assert Path("out", failed["folder"], "toy.ipynb").exists()
+    assert "kernel died" in died["error"]
+    assert (done["status"], done["note"]) == ("done", f"'{text}")
+    assert list(done)[7:10] == ["reward", "reward_stderr", "result_trades"]
+    (run,) = Path("out/runs").iterdir()
+    assert run == Path("out", done["folder"])
+    assert read_numbers(run / "figures/toy.json")["attachments"]["seen"]["note"] == text
+
+
+def test_a_folder_of_format_1_opens(tmp_path):
+    folder = SweepFolder(Path(shutil.copytree(SAMPLE, tmp_path / "out")))
+    (run,) = (SAMPLE / "runs").iterdir()
+    with folder.held():
+        reward = folder.results(run.name)["reward"]
+    assert reward == {"mean": 285 + np.random.default_rng(0).normal(), "stderr": 0.5}
+
+
+def test_a_folder_of_a_later_format_is_left_alone(grid, refusal):
+    Path("out").mkdir()
+    Path("out/sweep.json").write_text('{"format": "sigmm-sweep", "version": 2}')
+    assert "has format version 2" in refusal("sweep", grid("{}"), "--out", "out")
+
+
+def test_the_plot_has_students_interval_over_seeds():
+    rows = [
+        {"horizon": horizon, "seed": seed, "reward": horizon + seed}
+        for horizon in (20.0, 10.0)
+        for seed in range(3)
+    ]
+    (axes,) = plot_sweep(rows, ["horizon", "seed"], "reward").axes
+    half_width = 4.303 / np.sqrt(3)  # from a table of Student's t, at two degrees of freedom
+    expected = [[[x, x + 1 - half_width], [x, x + 1 + half_width]] for x in (10, 20)]
+    assert np.array(axes.collections[0].get_segments()) == pytest.approx(np.array(expected), 1e-4)
