@@ -8,6 +8,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, NoReturn
 
+from sigmm_utils.batch import calibrate_command as calibrate
 from sigmm_utils.batch.notebooks import bundled_notebooks, copy_notebooks
 from sigmm_utils.batch.reproduce import reproduce
 
@@ -44,10 +45,11 @@ def _refuse(message: str, status: int = BAD_INPUT) -> int:
 def _parser() -> _Parser:
     parser = _Parser(prog="sigmm", description="Signature methods for optimal market making.")
     parser.add_argument("--version", action="version", version=metadata.version("sigmm"))
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    commands = parser.add_subparsers(title="commands", required=True)
     for name, summary, add_arguments, command in (
         ("reproduce", "run notebooks, and write their figures", _reproduce_arguments, _reproduce),
         ("sweep", "run a notebook over a grid of parameters", _sweep_arguments, _sweep),
+        ("calibrate", "fit a market to trades and quotes", calibrate.add_arguments, calibrate.run),
         ("notebooks", "copy the notebooks into a folder, to edit", _copy_arguments, _copy),
     ):
         subparser = commands.add_parser(name, help=summary, description=summary)

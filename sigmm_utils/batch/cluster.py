@@ -13,7 +13,7 @@ from tqdm import tqdm
 from sigmm_utils.batch.grid import Point
 from sigmm_utils.batch.notebooks import Notebook
 from sigmm_utils.batch.parameters import input_files
-from sigmm_utils.batch.provenance import code_digest
+from sigmm_utils.batch.provenance import CODE_DIGEST
 from sigmm_utils.batch.worker import Outcome, failure, run_point
 
 CONNECT_SECONDS = 4
@@ -71,7 +71,7 @@ def _submit(client: Any, notebook: Notebook, points: list[Point]) -> dict[Any, P
         warnings.filterwarnings("ignore", "Sending large graph")
         for point in points:
             inputs = {name: sent(path) for name, path in input_files(point.parameters).items()}
-            arguments = (shared, point.parameters, inputs, code_digest())
+            arguments = (shared, point.parameters, inputs, CODE_DIGEST)
             futures[client.submit(run_point, *arguments, threads=1, pure=False)] = point
     return futures
 

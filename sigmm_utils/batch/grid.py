@@ -12,7 +12,7 @@ import yaml
 
 from sigmm_utils.batch.notebooks import Notebook, find_notebook
 from sigmm_utils.batch.parameters import FILES, Parameters, checked, input_files, refuse_unknown
-from sigmm_utils.batch.provenance import code_digest, digest, file_digest
+from sigmm_utils.batch.provenance import CODE_DIGEST, digest, file_digest
 
 MAX_RUNS = 10_000
 MAX_BYTES = 200_000
@@ -92,7 +92,7 @@ def _points(notebook: Notebook, axes: dict[str, list[Any]]) -> list[Point]:
         parameters = checked(defaults, dict(zip(axes, values, strict=True)))
         files = {name: contents(path) for name, path in input_files(parameters).items()}
         identity = parameters | files
-        key = digest([notebook.code, identity, code_digest()])
+        key = digest([notebook.code, identity, CODE_DIGEST])
         points[key] = Point(f"{_label(identity, defaults)}-{key}", parameters)
     return list(points.values())
 

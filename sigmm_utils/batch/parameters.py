@@ -11,7 +11,9 @@ from typing import Any
 
 from sigmm_utils import checks
 from sigmm_utils.evaluation import MAX_EPISODES
+from sigmm_utils.learning.training import MAX_BATCH_SIZE, MAX_ITERATIONS, METHODS
 from sigmm_utils.market import Bachelier, Hawkes, HiddenTrend, Market, Poisson
+from sigmm_utils.policy.base import check_requote_interval
 from sigmm_utils.signature.features import Features
 
 Parameters = dict[str, Any]
@@ -126,7 +128,8 @@ def _check_together(values: Parameters) -> None:
         own = {name: values[name] for name in _fields(model) if values.get(name) is not None}
         return model(**own, **parts)
 
-    build(Market, flow=build(Hawkes if "baseline" in values else Poisson))
+    market = build(Market, flow=build(Hawkes if "baseline" in values else Poisson))
+    check_requote_interval(values.get("requote_interval"), market.horizon)
     build(Features)
 
 
@@ -140,4 +143,9 @@ _CHECKS: dict[str, Check] = {
     },
     "seed": lambda _, value: checks.seed(value),
     "episodes": partial(checks.whole, lowest=1, highest=MAX_EPISODES),
+    "method": partial(checks.one_of, allowed=METHODS),
+    "iterations": partial(checks.whole, lowest=1, highest=MAX_ITERATIONS),
+    "batch_size": partial(checks.whole, lowest=8, highest=MAX_BATCH_SIZE),
+    "learning_rate": checks.positive,
+    "requote_interval": checks.positive,
 }

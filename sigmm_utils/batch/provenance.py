@@ -21,11 +21,18 @@ def file_digest(path: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()[:16]
 
 
-@cache
-def code_digest() -> str:
-    """The version of the code, exact to the last edit. A checkout and its wheel share it."""
+def _digest_on_disk() -> str:
     sources = {path.relative_to(PACKAGE).as_posix(): path for path in PACKAGE.rglob("*.py")}
     return digest({name: path.read_text("utf-8") for name, path in sources.items()})
+
+
+# The version of the code, exact to the last edit. A checkout and its wheel share it.
+CODE_DIGEST = _digest_on_disk()
+
+
+def code_was_edited() -> bool:
+    """If so, a kernel that is still running may hold the old code or, by autoreload, the new."""
+    return _digest_on_disk() != CODE_DIGEST
 
 
 @cache

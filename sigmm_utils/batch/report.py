@@ -12,7 +12,9 @@ from tqdm import tqdm
 from sigmm_utils.batch.numbers import numbers_json, plain
 from sigmm_utils.batch.parameters import Parameters, assignments, checked, refuse_unknown
 from sigmm_utils.batch.progress import bar_stream, current_kernel
+from sigmm_utils.batch.store import stored_or_trained
 from sigmm_utils.files import write_atomically
+from sigmm_utils.learning import Run, train
 from sigmm_utils.market import Market
 
 if TYPE_CHECKING:
@@ -42,12 +44,15 @@ class Report:
         self._results: dict[str, Any] = {}
         self._attachments: dict[str, Any] = {}
 
-    def train(self, market: Market, method: str, **options: Any) -> Any:
-        """`sm.train` with a progress bar."""
-        import sigmm_utils
+    def train(self, market: Market, method: str, **options: Any) -> Run:
+        """`sm.train` with a progress bar, or the stored run if all that made it is the same."""
 
-        with bar_stream() as stream, redirect_stderr(stream):
-            return getattr(sigmm_utils, "train")(market, method, progress=True, **options)  # noqa: B009
+        def train_with_bar() -> Run:
+            with bar_stream() as stream, redirect_stderr(stream):
+                return train(market, method, progress=True, **options)
+
+        store = self._folder / "runs" / "policies"
+        return stored_or_trained(store, market, method, options, train_with_bar)
 
     def figure(self, name: str, figure: "Figure") -> None:
         """Show a figure, and keep it for `finish` to write as PNG and PDF."""

@@ -12,7 +12,7 @@ from sigmm_utils.batch.grid import Point, read_grid
 from sigmm_utils.batch.notebooks import Notebook
 from sigmm_utils.batch.parameters import input_files
 from sigmm_utils.batch.pool import checked_jobs, in_parallel
-from sigmm_utils.batch.provenance import code_digest
+from sigmm_utils.batch.provenance import CODE_DIGEST
 from sigmm_utils.batch.sweep_folder import SweepFolder
 from sigmm_utils.batch.sweep_table import write_results
 from sigmm_utils.batch.worker import Outcome, run_point
@@ -42,7 +42,7 @@ def sweep(grid_file: Path, out: Path, jobs: int | None, scheduler: str | None) -
 def _on_this_machine(notebook: Notebook, points: list[Point], jobs: int) -> Finished:
     def run(point: Point, threads: int) -> Outcome:
         files = input_files(point.parameters)
-        return run_point(notebook, point.parameters, {**files}, code_digest(), threads)
+        return run_point(notebook, point.parameters, {**files}, CODE_DIGEST, threads)
 
     return in_parallel(run, points, jobs)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from sigmm_utils.batch.notebooks import Notebook
 from sigmm_utils.batch.parameters import Parameters
-from sigmm_utils.batch.provenance import code_digest
+from sigmm_utils.batch.provenance import CODE_DIGEST
 
 Inputs = dict[str, Path | bytes]  # by parameter: a file on this machine, or its content
 
@@ -20,7 +20,7 @@ def run_point(
     notebook: Notebook, parameters: Parameters, inputs: Inputs, code: str, threads: int
 ) -> Outcome:
     """Run `notebook` in an empty folder. `code` is the driver's version, which must be ours."""
-    if code != code_digest():
+    if code != CODE_DIGEST:
         return Outcome({}, "the worker has another version of sigmm than the driver")
     try:
         with tempfile.TemporaryDirectory(prefix="sigmm-", ignore_cleanup_errors=True) as folder:

@@ -73,7 +73,7 @@ def test_a_run_is_known_by_what_made_it(grid, monkeypatch):
     names.append(name())
     Path("toy.ipynb").write_text(Path("toy.ipynb").read_text().replace("noise", "shock"))
     names.append(name())
-    monkeypatch.setattr(grid_module, "code_digest", lambda: "edited")
+    monkeypatch.setattr(grid_module, "CODE_DIGEST", "edited")
     names.append(name())
     assert len(set(names)) == 5
 
