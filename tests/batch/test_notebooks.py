@@ -1,0 +1,58 @@
+"""Every notebook, run in quick mode through papermill."""
+
+import re
+
+import nbformat
+import pytest
+from papermill import inspect_notebook
+
+from sigmm_utils.batch.cli import main
+from sigmm_utils.batch.notebooks import bundled_notebooks, read_notebook
+from sigmm_utils.batch.numbers import read_numbers
+
+PAPER_FIGURES = (
+    "level_selection",
+    "poisson_flows",
+    "poisson_payoff",
+    "hawkes_reward",
+    "hawkes_spread",
+)
+each_notebook = pytest.mark.parametrize("path", bundled_notebooks(), ids=lambda path: path.stem)
+
+
+@pytest.fixture(scope="module")
+def out(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("some folder")
+    assert main(["reproduce", "--quick", "--out", str(folder), "-p", "fill_decay", "0.3"]) == 0
+    return folder
+
+
+@each_notebook
+def test_a_notebook_is_small_and_papermill_sees_its_parameters(path):
+    defaults = read_notebook(path).defaults
+    assert (defaults["quick"], defaults["output_dir"]) == (False, "")
+    assert list(inspect_notebook(str(path))) == list(defaults)
+    assert path.stat().st_size < 500_000
+
+
+@each_notebook
+def test_a_notebook_records_its_parameters_and_a_result(out, path):
+    numbers = read_numbers(out / "figures" / f"{path.stem}.json")
+    assert numbers["parameters"].keys() == read_notebook(path).defaults.keys() - {"output_dir"}
+    assert numbers["parameters"].get("fill_decay", 0.3) == 0.3
+    assert next(iter(numbers["results"].values()))["mean"] is not None
+
+
+@each_notebook
+def test_no_progress_bar_is_saved(out, path):
+    cells = nbformat.read(out / "runs" / path.name, as_version=4).cells
+    outputs = [output for cell in cells for output in cell.get("outputs", [])]
+    texts = [output.get("text") or output.data.get("text/plain", "") for output in outputs]
+    assert not re.search(r"it/s|s/it", "".join(texts))
+
+
+def test_the_papers_figures_and_the_ledger_are_written(out):
+    for name in PAPER_FIGURES:
+        assert (out / "figures" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+        assert (out / "figures" / f"{name}.pdf").read_bytes().startswith(b"%PDF")
+    assert "02_poisson" in (out / "figures" / "claims.md").read_text("utf-8")

@@ -1,0 +1,44 @@
+"""The wheel, and the notebooks that it carries."""
+
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from sigmm_utils.batch.cli import main
+from sigmm_utils.batch.notebooks import find_notebook
+
+ROOT = Path(__file__).parents[2]
+SOURCES = sorted((ROOT / "notebooks").glob("*.ipynb"))
+
+
+@pytest.mark.parametrize("name", ["poisson", "02_poisson", "poisson.ipynb", "02_poisson.ipynb"])
+def test_a_notebook_has_several_names(here, name):
+    assert find_notebook(name).path.samefile(ROOT / "notebooks" / "02_poisson.ipynb")
+
+
+def test_copies_never_replace_an_edited_notebook(here):
+    Path("mine").mkdir()
+    Path("mine/02_poisson.ipynb").write_text("edited")
+    assert main(["notebooks", "mine"]) == 0
+    assert Path("mine/02_poisson.ipynb").read_text() == "edited"
+    assert sorted(os.listdir("mine")) == [path.name for path in SOURCES]
+
+
+def test_the_wheel_carries_the_notebooks_and_finds_them(here):
+    build = (sys.executable, "-m", "hatchling", "build", "--target", "wheel", "--directory", here)
+    subprocess.run(build, cwd=ROOT, check=True)
+    with zipfile.ZipFile(next(here.glob("*.whl"))) as wheel:
+        wheel.extractall("site")
+    assert Path("site/sigmm_utils/py.typed").exists()
+    Path("site/sigmm_utils/notebooks/99_only_in_the_wheel.ipynb").touch()
+
+    copy = (sys.executable, "-m", "sigmm_utils.batch", "notebooks")
+    subprocess.run(copy, env=os.environ | {"PYTHONPATH": "site"}, check=True)
+
+    expected = {path.name: path.read_bytes() for path in SOURCES}
+    copied = {path.name: path.read_bytes() for path in Path("notebooks").iterdir()}
+    assert copied == expected | {"99_only_in_the_wheel.ipynb": b""}
