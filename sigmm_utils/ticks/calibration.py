@@ -1,7 +1,7 @@
 """A, k and σ from recorded ticks, with errors that allow for orders that come in bursts."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -34,8 +34,8 @@ class Calibration:
     fill_decay: float | None
     volatility: float
     stderr: dict[str, float]
-    reach: pd.DataFrame = field(default_factory=pd.DataFrame)
-    warnings: tuple[str, ...] = ()
+    reach: pd.DataFrame
+    warnings: tuple[str, ...]
 
     @property
     def market(self) -> Market:
@@ -96,7 +96,7 @@ def calibrate(ticks: Ticks, min_depth: float = 0.0) -> Calibration:
     rates = _ratios(np.diff(edges, append=count), side_seconds)
     usual, cap = np.quantile(excess, [0.5, 1 - CENSORED_SHARE], method="lower")
     estimates = {"rate": _jackknife(rates)}
-    reach, warnings = pd.DataFrame(), []
+    reach, warnings = _reach(depths, cap + min_depth, ticks.duration), []
     if (deeper := np.mean(excess > usual * 1.001)) < MIN_DEEPER_SHARE:
         warnings.append(
             f"no fill_decay: {1 - deeper:.1%} of the orders stop within {usual + min_depth:.4g} of "
@@ -106,7 +106,6 @@ def calibrate(ticks: Ticks, min_depth: float = 0.0) -> Calibration:
         decays = _ratios(_sums(excess < cap, edges), _sums(np.minimum(excess, cap), edges))
         estimates["rate"] = _jackknife(rates * np.exp(decays * min_depth))
         estimates["fill_decay"] = _jackknife(decays)
-        reach = _reach(depths, cap + min_depth, ticks.duration)
         reach["fitted"] = rates[0] * np.exp(-decays[0] * (reach["depth"] - min_depth))
         warnings += _judge_law(reach[reach["depth"] >= min_depth], rates[0])
     estimates["volatility"] = _volatility(ticks)

@@ -18,7 +18,7 @@ def refuse(bad: Any, column: pd.Series, cause: str) -> None:
     if np.any(bad):
         row = int(np.argmax(np.asarray(bad)))
         cell = column.iloc[row]
-        shown = "" if pd.isna(cell) else " ".join(str(cell).split())[:40]
+        shown = "" if pd.isna(cell) else str(cell).strip()[:40]
         raise Fault(f'{column.name} "{shown}" {cause}', column.index[row])
 
 

@@ -73,8 +73,8 @@ class Clock:
 
     def _check_seconds(self, times: pd.Series, low: float, high: float) -> None:
         """A count from midnight or from the start is taken for seconds only if it looks so."""
-        whole = bool((times.to_numpy() % 1 == 0).all())
-        too_large = max(-low, high) > (2 * 86_400 if whole else 1e7)
+        whole = np.array_equal(times, np.floor(times))
+        too_large = max(-low, high) > 86_400 * (2 if whole else 40)
         spreadsheet_days = 30_000 < low < 60_000 and high - low < 10 and len(times) > 50
         if too_large or (spreadsheet_days and not self.spellings):
             refuse(times.abs() == max(-low, high), times, f"has no clear unit; {_ASK_FOR_UNIT}")
@@ -133,7 +133,7 @@ def put_in_order(times: Nanoseconds, sequence: NDArray | None) -> tuple[slice | 
     if times.max() < EPOCH[0] and longest > 3600 and len(back) < len(times) / 100:
         raise Fault(
             f"time starts again, {longest:,.0f} s back, and has no date; "
-            "add a date column or give one day"
+            "add a date column, or sort the rows if they are of one day"
         )
     return np.argsort(times, kind="stable"), "rows put in order"
 

@@ -34,7 +34,7 @@ class Dialect(NamedTuple):
 
 def sniff(text: str, columns: Columns, decimal: str | None) -> Dialect:
     """Find the header, or a vendor's first bare row, below any title."""
-    lines = text[: 4 * LONGEST_LINE].split("\n")[:-1]
+    lines = (text + "\n")[: 4 * LONGEST_LINE].split("\n")[:-1]
     if not text.strip():
         raise Fault("is empty")
     if "\0" in text[:LONGEST_LINE] or not lines:
@@ -50,9 +50,7 @@ def sniff(text: str, columns: Columns, decimal: str | None) -> Dialect:
                     _sample(lines[skipped:], separator, layout), separator
                 )
                 return Dialect(layout, cells, separator, mark, skipped)
-    raise Fault(
-        UNKNOWN_COLUMNS.format(" ".join(text[:LONGEST_LINE].strip().split("\n")[0].split())[:80])
-    )
+    raise Fault(UNKNOWN_COLUMNS.format(text.lstrip()[:80].partition("\n")[0]))
 
 
 def frames(blocks: Iterable[str], dialect: Dialect) -> Iterator[pd.DataFrame]:
@@ -61,11 +59,23 @@ def frames(blocks: Iterable[str], dialect: Dialect) -> Iterator[pd.DataFrame]:
     for number, block in enumerate(blocks):
         if number == 0:
             block = block.split("\n", dialect.skipped)[-1]
+        if block and not block.endswith("\n"):
+            _check_last_line(block, line, dialect.separator)
+            block += "\n"
         encoded = block.encode()
         lines = range(line, line + _count(encoded, "\n"))
         frame = _parse_regular(encoded, lines, dialect)
         yield _parse_by_line(block, lines, dialect) if frame is None else frame
         line = lines.stop
+
+
+def _check_last_line(block: str, first_line: int, separator: str) -> None:
+    """A last field that is empty on this line alone, with no line end after it, was cut off."""
+    above, _, last = block.rpartition("\n")
+    if last.endswith(separator) and last.strip(separator) and not above.endswith(separator):
+        raise Fault(
+            "ends before its last field; the file may be cut off", first_line + block.count("\n")
+        )
 
 
 def _count(encoded: bytes, character: str) -> int:
@@ -117,7 +127,7 @@ def _parse_regular(encoded: bytes, lines: range, dialect: Dialect) -> pd.DataFra
 def _parse_by_line(block: str, lines: range, dialect: Dialect) -> pd.DataFrame:
     width, positions = len(dialect.first_row), dialect.layout.positions
     header = dialect.first_row if dialect.layout.has_header else None
-    needed = len(dialect.first_row) - (not dialect.first_row[-1].strip())
+    needed = width - (not dialect.first_row[-1].strip())
     rows = {}
     for number, line in zip(lines, block.split("\n"), strict=False):
         if not line.strip(' \t"`\x1a' + dialect.separator) or line.startswith("#"):

@@ -177,6 +177,6 @@ def _rescale(point: Floats, events: _Events) -> Floats:
 
 
 def _distance(waits: Floats) -> float:
-    from scipy.stats import expon, ks_1samp  # a second to import, and only this needs it
-
-    return float(ks_1samp(waits, expon.cdf, method="asymp").statistic)
+    """scipy.stats has this too, but takes longer to import than most fits take."""
+    excess = np.arange(1, len(waits) + 1) / len(waits) + np.expm1(-np.sort(waits))
+    return float(max(excess.max(), 1 / len(waits) - excess.min()))

@@ -52,11 +52,17 @@ def _merge(prints: Arrays, window: int) -> Arrays:
     return take(prints | {"price": prints["side"] * reach, "size": size}, ~follows)
 
 
+def _persistence(distance: np.ndarray, lag: int) -> float:
+    """Near 0 for a market's own trades, and near 1 if their distance from the mid is a drift."""
+    distance = np.clip(distance, *np.quantile(distance, [0.02, 0.98]))
+    return (distance[lag:] @ distance[:-lag]) / (distance[lag:] @ distance[lag:] or 1.0)
+
+
 def _check_match(orders: Arrays, lag: int = 100) -> None:
     """Refuse trades and quotes that cannot be of one market at one time."""
     sample = take(orders, slice(200_000))
     above = _side_of_mid(sample)
-    if len(above) >= 3 * lag and np.mean(above[lag:] * above[:-lag]) > 0.7:
+    if len(above) >= 3 * lag and _persistence(sample["price"] - sample["mid"], lag) > 0.7:
         raise Fault(
             "the trades stay on one side of the quotes for long stretches; "
             "check that both have the same instrument, price unit and time zone"

@@ -60,7 +60,8 @@ def blaming(name: str, unit: str = "line") -> Iterator[None]:
         yield
     except Fault as fault:
         place = "" if fault.line is None else f", {unit} {fault.line}"
-        raise ValueError(f"{name}{place}: {fault}") from None
+        cause = "".join(letter if letter.isprintable() else " " for letter in str(fault))
+        raise ValueError(f"{name}{place}: {cause}") from None
 
 
 def read_table(source: Source, argument: str, columns: Columns, spelling: Spelling) -> Table:

@@ -67,6 +67,11 @@ class Ticks:
         cut = float(self.locate(checks.between("share", share, 0.01, 0.99) * self.duration)[0])
         return self._during(-np.inf, cut), self._during(np.nextafter(cut, np.inf), np.inf)
 
+    def follows(self, earlier: "Ticks") -> bool:
+        """Whether all of this was observed after `earlier`, by their time stamps."""
+        shift = (self.origin - earlier.origin).total_seconds()
+        return bool(shift + self.sessions[0, 0] > earlier.sessions[-1, 1])
+
     def _during(self, start: float, end: float) -> "Ticks":
         sessions = np.clip(self.sessions, start, end)
         sessions = sessions[sessions[:, 1] > sessions[:, 0]]

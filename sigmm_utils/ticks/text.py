@@ -24,7 +24,7 @@ class Fault(ValueError):
 
 
 def blocks(path: Path) -> Generator[str, None, None]:
-    """The text of a plain, gzip or zip file. Each block ends with a line end."""
+    """The text of a plain, gzip or zip file. Only the last block can end within a line."""
     try:
         with ExitStack() as stack:
             packed = stack.enter_context(path.open("rb"))
@@ -46,8 +46,7 @@ def _to_line_end(block: str, text: IO[str]) -> str:
     rest = text.readline(LONGEST_LINE)
     if len(rest) == LONGEST_LINE:
         raise Fault(f"is not a table: a line is longer than {LONGEST_LINE:,} characters")
-    block += rest
-    return block if block.endswith("\n") else block + "\n"
+    return block + rest
 
 
 def _check_size(size: float) -> None:

@@ -1,0 +1,95 @@
+"""Reading and calibrating tick files, beside the time that pandas takes only to load them."""
+
+import multiprocessing
+import resource
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.table import Row, show
+from sigmm_utils import Bachelier, Market, Poisson
+from sigmm_utils.ticks import calibrate, read_ticks, simulate_ticks
+from sigmm_utils.ticks.synthetic import QUOTES_PER_ORDER
+
+ROWS = 10_000_000
+REPEATS = 3
+RATE = 5.0
+MARKET = Market(Poisson(RATE), Bachelier(0.02), fill_decay=20.0, tick=0.01)
+START = np.datetime64("2024-03-04T00:00:00", "us")
+
+
+def write_files(folder: Path, rows: int, dates: bool) -> list[Path]:
+    paths = [folder / "trades.csv", folder / "quotes.csv"]
+    frames = simulate_ticks(MARKET, rows / (2 * RATE * (1 + QUOTES_PER_ORDER)))
+    for frame, path in zip(frames, paths, strict=True):
+        stamps = START + np.rint(frame["time"].to_numpy() * 1e6).astype("timedelta64[us]")
+        frame.assign(time=stamps if dates else stamps.astype(np.int64)).to_csv(path, index=False)
+    return paths
+
+
+def fit(paths: list[Path]) -> None:
+    calibrate(read_ticks(*paths))
+
+
+def load(paths: list[Path]) -> None:
+    for path in paths:
+        pd.read_csv(path)
+
+
+def time_and_memory(work: Callable[[list[Path]], None], paths: list[Path]) -> tuple[float, float]:
+    """The best of a few runs in seconds, and the whole process's peak memory in GB."""
+    seconds = []
+    for _ in range(REPEATS):
+        start = time.perf_counter()
+        work(paths)
+        seconds.append(time.perf_counter() - start)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return min(seconds), peak * (1 if sys.platform == "darwin" else 1024) / 1e9
+
+
+def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
+    """A child of the fork server, unlike a spawned one, does not inherit our peak memory."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def compare(rows: int, dates: bool) -> tuple[float, float, float]:
+    """Our seconds, our GB, and pandas' seconds."""
+    with tempfile.TemporaryDirectory() as folder:
+        paths = in_new_process(write_files, Path(folder), rows, dates)
+        seconds, memory = in_new_process(time_and_memory, fit, paths)
+        return seconds, memory, in_new_process(time_and_memory, load, paths)[0]
+
+
+def measure(rows: int = ROWS) -> list[Row]:
+    results = {"epoch µs": compare(rows, dates=False), "dates": compare(rows, dates=True)}
+    table = [
+        Row(
+            f"Read and calibrate {rows:,} rows, time in {spelling}",
+            f"{seconds:.2f} s, {memory:.2f} GB",
+            f"pandas.read_csv alone: {peer:.2f} s",
+            f"{seconds / peer:.2f} times as long",
+            "at most 2 times, under 2 GB",
+        )
+        for spelling, (seconds, memory, peer) in results.items()
+    ]
+    large, small = results["epoch µs"][0], compare(rows // 10, dates=False)[0]
+    growth = Row(
+        "Read and calibrate ten times the rows",
+        f"{large:.2f} s",
+        f"{rows // 10:,} rows: {small:.2f} s",
+        f"{large / small:.1f} times as long",
+        "about 10 times",
+    )
+    return [*table, growth]
+
+
+if __name__ == "__main__":
+    show(measure(int(sys.argv[1]) if sys.argv[1:] else ROWS))

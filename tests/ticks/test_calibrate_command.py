@@ -1,0 +1,46 @@
+import argparse
+import json
+from pathlib import Path
+
+import pytest
+
+from sigmm_utils.batch import calibrate_command
+from sigmm_utils.ticks import calibrate, read_ticks
+
+SAMPLE = Path(__file__).parents[1] / "samples" / "calibration_v1.json"
+
+
+@pytest.fixture
+def run(tmp_path, tape, capsys):
+    paths = [str(tmp_path / name) for name in ("trades.csv", "quotes.csv")]
+    for path, frame in zip(paths, tape, strict=True):
+        frame.rename(columns={"time": "Stamp"}).to_csv(path, index=False)
+    parser = argparse.ArgumentParser()
+    calibrate_command.add_arguments(parser)
+
+    def call(*options):
+        arguments = parser.parse_args([*paths, "--columns", "time=Stamp,side=None", *options])
+        assert calibrate_command.run(arguments) == 0
+        return capsys.readouterr().out
+
+    return call
+
+
+def test_json_has_the_librarys_numbers_and_every_field_of_its_first_version(run, tape):
+    printed, fit = json.loads(run("--json", "--hawkes")), calibrate(read_ticks(*tape))
+    for name in ("rate", "fill_decay", "volatility"):
+        assert printed[name] == pytest.approx(getattr(fit, name))
+        assert printed["stderr"][name] == pytest.approx(fit.stderr[name])
+    first = json.loads(SAMPLE.read_text())
+    assert first.keys() <= printed.keys() and first["hawkes"].keys() <= printed["hawkes"].keys()
+
+
+def test_text_reports_the_reading_and_the_fit(run, tape):
+    printed = run("--merge-within", "0.01")
+    assert "trades.csv: plain layout" in printed and "signed by their side of the mid" in printed
+    assert str(calibrate(read_ticks(*tape, merge_within=0.01))) in printed
+
+
+def test_a_malformed_mapping_is_refused(run):
+    with pytest.raises(ValueError, match="ROLE=NAME"):
+        run("--columns", "price")
