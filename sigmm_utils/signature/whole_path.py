@@ -65,7 +65,8 @@ def concatenate(first: Floats, second: Floats, width: int, level: int) -> Floats
     """The signature of one path followed by another: the tensor product of theirs."""
     tensor_size(width, level, math.prod(np.broadcast_shapes(first.shape, second.shape)[:-1]))
     basis = compute.TensorBasis(width, int(level))
-    left, right = (np.array(each, dtype=float) for each in np.broadcast_arrays(first, second))
+    # roughpy ignores the strides within a tensor, so it must be given rows that are contiguous.
+    left, right = (np.array(each, float, order="C") for each in np.broadcast_arrays(first, second))
     return compute.ft_mul(compute.FreeTensor(left, basis), compute.FreeTensor(right, basis)).data
 
 

@@ -35,6 +35,14 @@ def test_a_fill_after_a_wait_is_ordered():
     np.testing.assert_allclose(whole_path.signatures([[3, 0], [0, 1]], 2), expected)
 
 
+def test_one_signature_multiplies_a_batch():
+    segments = np.random.default_rng(0).normal(size=(5, 2, 3))
+    segments[:, 1] = segments[0, 1]
+    first, second = (whole_path.signatures(part, 3) for part in (segments[:, :1], segments[0, 1:]))
+    product = whole_path.concatenate(first, second, 3, 3)
+    np.testing.assert_allclose(product, whole_path.signatures(segments, 3), atol=1e-12)
+
+
 def test_expected_signature_is_the_mean_over_several_blocks():
     segments = np.random.default_rng(0).normal(size=(1000, 2, 4))
     mean = whole_path.signatures(segments, 6).mean(axis=0)
