@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.integrate import solve_ivp
+from scipy.sparse.linalg import spsolve
 
 from sigmm_utils.fill_laws import HIGHEST_DEPTH
 from sigmm_utils.market import ASK, BID, Floats, Market, by_side
@@ -68,6 +69,12 @@ class Equation:
         ask, bid = (sparse.diags_array(rates[side]) @ self.fills[side] for side in (ASK, BID))
         return sparse.csc_array(self.motion + ask + bid)
 
+    def occupation(self, value: Floats) -> Floats:
+        """The share of an episode spent in each state, if it ended at an exponential time."""
+        leaving = sparse.eye_array(len(value)) - self.market.horizon * self.generator(value).T
+        return spsolve(leaving, (np.arange(len(value)) == self.start).astype(float))
+
+    @np.errstate(over="ignore", invalid="ignore")
     def integrate(self, times_left: Floats) -> Floats:
         """V[time left, state]. The steps are implicit, since a whole day may settle in a second."""
         tolerance = 1e-6 if self.factors else 1e-9
@@ -83,7 +90,10 @@ class Equation:
             atol=10 * tolerance * scale,
         )
         if not solution.success:
-            raise ValueError(f"market has an HJB equation that fails to solve: {solution.message}")
+            raise ValueError(
+                "no exact optimum for this market: its HJB equation blows up, as it does where "
+                "the maker can make the flow explode at a profit"
+            )
         return solution.y.T
 
 

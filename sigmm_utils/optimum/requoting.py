@@ -3,21 +3,12 @@
 import math
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import spsolve
 
 from sigmm_utils.market import Floats
 from sigmm_utils.optimum.hjb import Equation
 
 HOLDING_COST = 1e-3  # of the value
 MOST_REQUOTES = 100_000  # in an episode
-
-
-def occupation(equation: Equation, value: Floats) -> Floats:
-    """The share of an episode spent in each state, if it ended at an exponential time."""
-    generator = equation.generator(value) * equation.market.horizon
-    start = np.arange(len(value)) == equation.start
-    return spsolve(sparse.eye_array(len(value)) - generator.T, start.astype(float))
 
 
 def requote_interval(equation: Equation, times_left: Floats, values: Floats) -> float | None:
@@ -30,7 +21,7 @@ def requote_interval(equation: Equation, times_left: Floats, values: Floats) -> 
     motion = (equation.motion @ offsets.reshape(-1, offsets.shape[-1]).T).T.reshape(offsets.shape)
     drift = motion - np.gradient(offsets, times_left, axis=0)
     variance = _variance(equation, offsets)
-    weight = occupation(equation, values[-1]) * rates * equation.fill_decay / 2
+    weight = equation.occupation(values[-1]) * rates * equation.fill_decay / 2
     horizon = equation.market.horizon
     between_fills = 1 / (rates.sum(axis=1, keepdims=True) + 2 / horizon)
 

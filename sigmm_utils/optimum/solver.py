@@ -12,7 +12,7 @@ from sigmm_utils.market import Floats, HiddenTrend, Market
 from sigmm_utils.optimum.closed_form import closed_form, times_left
 from sigmm_utils.optimum.factors import factors
 from sigmm_utils.optimum.hjb import Equation
-from sigmm_utils.optimum.requoting import requote_interval
+from sigmm_utils.optimum.requoting import HOLDING_COST, requote_interval
 from sigmm_utils.policy import TablePolicy
 
 GRID_TOLERANCE = 2e-4  # of the value, from one grid to the next
@@ -50,6 +50,7 @@ def solve(market: Market) -> Optimum:
     _check_solvable(checks.instance("market", market, Market))
     with threadpool_limits(1):  # the matrices are small, and one market gives one answer
         solution = _converged(market) if factors(market, 0) else _memoryless(market)
+        _check_uncrossed(solution)
         return Optimum(solution.value, _policy(market, solution))
 
 
@@ -72,6 +73,19 @@ def _check_solvable(market: Market) -> None:
             "no exact optimum for a flow that the maker can make explode at a profit: jump and "
             f"cross_jump over decay must give a branching ratio below 1, got "
             f"{flow.branching_ratio:.3g}"
+        )
+
+
+def _check_uncrossed(solution: _Solution) -> None:
+    """The equation treats each side alone, but a quoter never lets ask + bid fall below 0."""
+    equation, value = solution.equation, solution.values[-1]
+    offsets, rates, _ = equation.quotes(value)
+    moved = np.minimum(offsets.mean(axis=0), 0.0)
+    loss = (rates * equation.fill_decay * moved**2 / 2).sum(axis=0) @ equation.occupation(value)
+    if loss * equation.market.horizon > HOLDING_COST * solution.value:
+        raise ValueError(
+            "no exact optimum for this market: it would pay the maker to cross their own quotes "
+            "to excite the flow; jump is too large beside decay and baseline"
         )
 
 

@@ -62,6 +62,11 @@ def test_a_rising_price_makes_the_optimum_buy():
     [
         (sm.Market(sm.Hawkes(jump=2.0)), "explode"),
         (sm.Market(sm.Hawkes(jump=1.0, cross_jump=1.5)), "explode"),
+        (
+            sm.Market(sm.Hawkes(0.3, 0, 2, (0, 10)), fill_decay=(2, 0.1), max_inventory=3),
+            "blows up",
+        ),
+        (sm.Market(sm.Hawkes(baseline=0.01, jump=1.98), max_inventory=6), "cross their own"),
         (sm.Market(sm.Hawkes(excited_by="orders")), "excited_by"),
         (sm.Market(sm.Hawkes(), sm.HiddenTrend()), "HiddenTrend"),
     ],
