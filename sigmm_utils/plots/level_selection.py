@@ -19,7 +19,7 @@ def level_selection(study: LevelStudy) -> Figure:
     (fit, share), (all_fits, all_shares) = figure.subplots(2, 2, sharex=True)
     for axes, values, title in (
         (fit, study.r_squared[:1], "Fit to the expert's quotes (note the scale)"),
-        (share, study.shares[:1], "Reward of the fitted rule (note the scale)"),
+        (share, study.shares[:1], "Out-of-sample reward (note the scale)"),
         (all_fits, study.r_squared, "Fit, by ridge penalty"),
         (all_shares, study.shares, "Reward, by ridge penalty"),
     ):
@@ -29,7 +29,7 @@ def level_selection(study: LevelStudy) -> Figure:
         axes.set_ylabel("$R^2$, in sample")
     for axes in share, all_shares:
         axes.axhline(100, color=BLACK, linestyle="--", linewidth=1, label="Expert")
-        axes.set_ylabel("Out of sample (% of the expert's)")
+        axes.set_ylabel("Share of the expert's (%)")
     for axes in all_fits, all_shares:
         axes.set_xlabel("Truncation level $K$")
     handles, labels = all_shares.get_legend_handles_labels()

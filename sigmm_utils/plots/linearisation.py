@@ -1,0 +1,56 @@
+"""The theory at work: the reward as a pairing, the grid form of the score, and Algorithm 1."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sigmm_utils.market import Floats
+from sigmm_utils.plots.style import BLACK, BLUE, COLOURS, GREY, LABELS, new_figure, styled
+
+
+@styled
+def linearisation(
+    times: Floats,
+    booked: Floats,
+    paired: Floats,
+    grid_errors: Mapping[float, float],
+    learning_curves: Sequence[Floats],
+    optimum: float,
+) -> Figure:
+    """One episode's reward at `times`, two ways; the score's error by grid step; the learning."""
+    figure = new_figure(11.0, 3.5)
+    episode, grid, learning = figure.subplots(1, 3)
+    _draw_episode(episode, times, booked, paired)
+    _draw_grid_errors(grid, grid_errors)
+    _draw_learning(learning, learning_curves, optimum)
+    for axes in figure.axes:
+        axes.legend()
+    return figure
+
+
+def _draw_episode(axes: Axes, times: Floats, booked: Floats, paired: Floats) -> None:
+    axes.plot(times, booked, color=GREY, label=r"$Z_t - \eta I_t^2$, from the fills")
+    label = r"$\langle L(\alpha), Y_t\rangle$"
+    axes.plot(times, paired, "o", color=BLUE, markersize=4, label=label)
+    axes.set(title="One episode's reward", xlabel="Time (s)", ylabel="Reward so far (price units)")
+
+
+def _draw_grid_errors(axes: Axes, errors: Mapping[float, float]) -> None:
+    steps, sizes = np.array(sorted(errors.items())).T
+    axes.loglog(steps, sizes[0] * steps / steps[0], "--", color=GREY, label="First order")
+    axes.loglog(steps, sizes, "o", color=BLUE, label="Measured")
+    axes.set(
+        title="The grid form of the score",
+        xlabel="Grid step $dt$ (s)",
+        ylabel="Mean absolute error, relative",
+    )
+
+
+def _draw_learning(axes: Axes, curves: Sequence[Floats], optimum: float) -> None:
+    label = r"$\langle L(\alpha), \mathrm{mean}\ Y_T\rangle$, a line a seed"
+    for index, curve in enumerate(curves):
+        axes.plot(curve, color=COLOURS["reinforce"], alpha=0.6, label=None if index else label)
+    axes.axhline(optimum, color=BLACK, linestyle="--", label=LABELS["optimum"])
+    axes.set(title="Algorithm 1", xlabel="Iteration", ylabel="Batch's mean reward (price units)")
