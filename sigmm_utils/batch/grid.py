@@ -11,8 +11,9 @@ from typing import Any
 import yaml
 
 from sigmm_utils.batch.notebooks import Notebook, find_notebook
-from sigmm_utils.batch.parameters import FILES, Parameters, checked, input_files, refuse_unknown
+from sigmm_utils.batch.parameters import Parameters, checked, input_files, refuse_unknown
 from sigmm_utils.batch.provenance import CODE_DIGEST, digest, file_digest
+from sigmm_utils.batch.rules import FILES
 
 MAX_RUNS = 10_000
 MAX_BYTES = 200_000

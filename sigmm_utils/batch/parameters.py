@@ -1,25 +1,19 @@
 """A notebook's parameters: read from its cell, and checked by name before anything runs."""
 
 import ast
-import dataclasses
 import difflib
+import json
 import os
-from collections.abc import Callable, Collection, Iterable, Mapping
-from functools import partial
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from sigmm_utils import checks
-from sigmm_utils.evaluation import MAX_EPISODES
-from sigmm_utils.learning.training import MAX_BATCH_SIZE, MAX_ITERATIONS, METHODS
-from sigmm_utils.market import Bachelier, Hawkes, HiddenTrend, Market, Poisson
-from sigmm_utils.policy.base import check_requote_interval
-from sigmm_utils.signature.features import Features
+from sigmm_utils.batch.rules import FILES, OPTIONAL, RULES, check_together
 
 Parameters = dict[str, Any]
-Check = Callable[[str, Any], Any]
 
-FILES = ("trades", "quotes")  # parameters that name an input file
 _WORDS = {"true": True, "yes": True, "false": False, "no": False, "none": None, "null": None}
 
 
@@ -54,7 +48,7 @@ def refuse_unknown(kind: str, names: Iterable[Any], known: Collection[str], owne
 def checked(defaults: Mapping[str, Any], given: Mapping[str, Any]) -> Parameters:
     """Every parameter of a notebook, with the `given` values in place of its `defaults`."""
     values = {name: _clean(name, given.get(name, usual), usual) for name, usual in defaults.items()}
-    _check_together(values)
+    check_together(values)
     return values
 
 
@@ -74,13 +68,13 @@ def _clean(name: str, value: Any, default: Any) -> Any:
         if not isinstance(value, str | os.PathLike):
             raise ValueError(f"{name} must be text, got {value!r:.80}")
         value = os.fspath(value)
-        return value if name not in _CHECKS or value == default else _CHECKS[name](name, value)
+        return value if name not in RULES or value == default else RULES[name](name, value)
     value = _parsed(value)
-    if value is None and (default is None or name in _OPTIONAL):
+    if value is None and (default is None or name in OPTIONAL):
         return None
     if isinstance(default, list | tuple):
         value = type(default)(value if isinstance(value, list | tuple) else [value])
-    check = _CHECKS.get(name)
+    check = RULES.get(name)
     return _like(default, name, value) if check is None else check(name, value)
 
 
@@ -91,6 +85,10 @@ def _parsed(value: Any) -> Any:
     if not isinstance(value, str):
         return value
     text = value.strip()
+    if text.startswith("{"):
+        with suppress(ValueError):
+            return json.loads(text)
+        return text
     if "," in text or text[:1] + text[-1:] in ("[]", "()"):
         return [_parsed(item) for item in text.strip("[]()").split(",") if item.strip()]
     for number in (int, float):
@@ -111,41 +109,3 @@ def _like(default: Any, name: str, value: Any) -> Any:
     if isinstance(default, list | tuple) and default:
         return type(default)(_like(default[0], name, item) for item in value)
     return value
-
-
-def _field_of(model: Any, name: str, value: Any) -> Any:
-    return getattr(model(**{name: value}), name)
-
-
-def _fields(model: Any) -> list[str]:
-    return [field.name for field in dataclasses.fields(model) if field.name not in _PARTS]
-
-
-def _check_together(values: Parameters) -> None:
-    """Values that pass alone can still make a market, or features, past the limits."""
-
-    def build(model: Any, **parts: Any) -> Any:
-        own = {name: values[name] for name in _fields(model) if values.get(name) is not None}
-        return model(**own, **parts)
-
-    market = build(Market, flow=build(Hawkes if "baseline" in values else Poisson))
-    check_requote_interval(values.get("requote_interval"), market.horizon)
-    build(Features)
-
-
-_PARTS = ("flow", "price", "fill_law")
-_OPTIONAL = ("tick", "requote_interval", "iterations", "batch_size")
-_CHECKS: dict[str, Check] = {
-    **{
-        name: partial(_field_of, model)
-        for model in (HiddenTrend, Bachelier, Hawkes, Poisson, Market, Features)
-        for name in _fields(model)
-    },
-    "seed": lambda _, value: checks.seed(value),
-    "episodes": partial(checks.whole, lowest=1, highest=MAX_EPISODES),
-    "method": partial(checks.one_of, allowed=METHODS),
-    "iterations": partial(checks.whole, lowest=1, highest=MAX_ITERATIONS),
-    "batch_size": partial(checks.whole, lowest=8, highest=MAX_BATCH_SIZE),
-    "learning_rate": checks.positive,
-    "requote_interval": checks.positive,
-}

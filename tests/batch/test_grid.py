@@ -61,6 +61,13 @@ def test_a_list_of_lists_sweeps_a_list(grid):
     assert [point.parameters["memory"] for point in points] == [(), (1, 8)]
 
 
+def test_optional_values_and_mappings_can_be_spelt():
+    defaults = {"tick": 0.01, "max_gap": None, "columns": None}
+    given = {"tick": "none", "max_gap": "6e1", "columns": '{"time": "1e3, UTC", "price": 2}'}
+    expected = {"tick": None, "max_gap": 60.0, "columns": {"time": "1e3, UTC", "price": 2}}
+    assert checked(defaults, given) == expected
+
+
 def test_a_run_is_known_by_what_made_it(grid, monkeypatch):
     def name(parameters="{trades: a.csv}"):
         return read_grid(Path(grid(parameters))).points[0].name

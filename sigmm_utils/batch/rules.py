@@ -1,0 +1,80 @@
+"""What a notebook's parameter may be, by its name. Where it can, the library itself decides."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+from sigmm_utils import checks
+from sigmm_utils.evaluation import MAX_EPISODES
+from sigmm_utils.learning.training import MAX_BATCH_SIZE, MAX_ITERATIONS, METHODS
+from sigmm_utils.market import Bachelier, Hawkes, HiddenTrend, Market, Poisson
+from sigmm_utils.policy.base import check_requote_interval
+from sigmm_utils.signature.features import Features
+from sigmm_utils.signature.words import MAX_LEVEL
+
+Rule = Callable[[str, Any], Any]  # gives the clean value, or raises a ValueError with the name
+
+MAX_SEEDS = 1_000
+FILES = ("trades", "quotes", "replay_trades", "replay_quotes")
+OPTIONAL = ("tick", "requote_interval")  # may be None, as may any whose default is
+
+
+def check_together(values: Mapping[str, Any]) -> None:
+    """Values that pass alone can still make a market, or features, past the limits."""
+
+    def build(model: Any, **parts: Any) -> Any:
+        own = {name: values[name] for name in _fields(model) if values.get(name) is not None}
+        return model(**own, **parts)
+
+    market = build(Market, flow=build(Hawkes if "baseline" in values else Poisson))
+    check_requote_interval(values.get("requote_interval"), market.horizon)
+    build(Features)
+
+
+def _fields(model: Any) -> list[str]:
+    parts = ("flow", "price", "fill_law")
+    return [field.name for field in dataclasses.fields(model) if field.name not in parts]
+
+
+def _field_of(model: Any, name: str, value: Any) -> Any:
+    return getattr(model(**{name: value}), name)
+
+
+def _count(lowest: int, highest: int) -> Rule:
+    return partial(checks.whole, lowest=lowest, highest=highest)
+
+
+def _each(rule: Rule) -> Rule:
+    return lambda name, values: tuple(rule(f"each of {name}", value) for value in values)
+
+
+RULES: dict[str, Rule] = {
+    **{
+        name: partial(_field_of, model)
+        for model in (HiddenTrend, Bachelier, Hawkes, Poisson, Market, Features)
+        for name in _fields(model)
+    },
+    "seed": lambda _, value: checks.seed(value),
+    "seeds": _count(1, MAX_SEEDS),
+    "episodes": _count(1, MAX_EPISODES),
+    # Training
+    "method": partial(checks.one_of, allowed=METHODS),
+    "iterations": _count(1, MAX_ITERATIONS),
+    "batch_size": _count(8, MAX_BATCH_SIZE),
+    "learning_rate": checks.positive,
+    "requote_interval": checks.positive,
+    # Level selection
+    "max_level": _count(1, MAX_LEVEL),
+    "fit_episodes": _count(1, MAX_EPISODES),
+    "ridge": checks.non_negative,
+    "other_ridges": _each(checks.non_negative),
+    # Recorded ticks
+    "fit_share": partial(checks.between, lowest=0.01, highest=0.99),
+    "merge_within": checks.non_negative,
+    "min_depth": checks.non_negative,
+    "max_gap": checks.positive,
+    "latency": checks.non_negative,
+    "day_first": checks.flag,
+    "columns": lambda name, value: checks.instance(name, value, dict),
+}
