@@ -1,6 +1,7 @@
 """How kernels are compiled and cached, and how their work is spread over threads."""
 
 import hashlib
+import re
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -21,7 +22,7 @@ OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "fastmath": {"
 @cache
 def _kernel_sources_digest() -> str:
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    compiled = (source for source in sources if b"@kernel" in source or b"@inline" in source)
+    compiled = (source for source in sources if re.search(rb"@(kernel|inline|intrinsic)", source))
     return hashlib.sha256(b"".join(compiled)).hexdigest()[:10]
 
 

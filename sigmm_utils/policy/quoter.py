@@ -22,7 +22,7 @@ class Quoter:
     def __init__(self, rule: Rule, horizon: float, needs_price: bool) -> None:
         self._rule, self._horizon, self._needs_price = rule, horizon, needs_price
         self._state = new_state(rule.stream, lanes=1)
-        self._offsets = np.empty((2, 1))
+        self._offsets = np.empty_like(self._state[:2])
         self._price: float | None = None
         self.time = 0.0
         self.inventory = 0

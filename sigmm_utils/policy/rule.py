@@ -5,6 +5,7 @@ from typing import NamedTuple
 from sigmm_utils.compiled import inline, kernel
 from sigmm_utils.market import ASK, BID, Floats
 from sigmm_utils.signature.streaming import ASKS, BIDS, TIME, Stream, advance, set_event
+from sigmm_utils.vectors import WIDTH, load, repeat, store
 
 
 class Table(NamedTuple):
@@ -24,20 +25,21 @@ class Rule(NamedTuple):
 
 
 @inline
-def propose(rule: Rule, state: Floats, offsets: Floats) -> None:
-    """Write each lane's ask and bid, before any bound, into the two rows of `offsets`."""
-    lanes = state.shape[1]
-    asks, bids = offsets[ASK], offsets[BID]
-    for lane in range(lanes):
-        asks[lane] = bids[lane] = 0.0
-    for row in range(rule.weights.shape[1]):
-        term, ask_weight, bid_weight = state[row], rule.weights[ASK, row], rule.weights[BID, row]
-        for lane in range(lanes):
-            asks[lane] += ask_weight * term[lane]
-            bids[lane] += bid_weight * term[lane]
+def propose(rule: Rule, state: Floats, offsets: Floats, used: int) -> None:
+    """Write the ask and bid of the `used` lanes, before any bound, into the rows of `offsets`."""
+    weights = rule.weights
+    for lanes in range(0, state.shape[1], WIDTH):
+        ask = bid = repeat(0.0)
+        for row in range(weights.shape[1]):
+            term = load(state, row, lanes)
+            ask = ask + repeat(weights[ASK, row]) * term
+            bid = bid + repeat(weights[BID, row]) * term
+        store(offsets, ASK, lanes, ask)
+        store(offsets, BID, lanes, bid)
 
     if len(rule.table.times):
-        for lane in range(lanes):
+        asks, bids = offsets[ASK], offsets[BID]
+        for lane in range(used):
             inventory = int(state[BIDS, lane] - state[ASKS, lane])
             asks[lane], bids[lane] = _look_up(
                 rule.table, state[TIME, lane], inventory, asks[lane], bids[lane]
@@ -99,7 +101,7 @@ def respond(
     """Take one event on a single path, and give the new ask and bid."""
     set_event(rule.stream, state, 0, wait, price_move, side)
     advance(rule.stream, state)
-    propose(rule, state, offsets)
+    propose(rule, state, offsets, 1)
     inventory = int(state[BIDS, 0] - state[ASKS, 0])
     return uncross(
         bound(rule.bounds, inventory, ASK, offsets[ASK, 0]),

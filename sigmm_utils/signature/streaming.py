@@ -5,8 +5,8 @@ letter while time stands still. Chen's identity multiplies the signature by each
 exponential, in which few words are not zero. `plan` lists the products that remain, and
 `advance` runs down the list.
 
-The state has a row for each number and a column, or lane, for each path, so that every inner
-loop runs along a row in vector instructions.
+The state has a row for each number and a column, or lane, for each path, so that each product
+is one vector instruction for many paths.
 """
 
 import math
@@ -21,6 +21,7 @@ from sigmm_utils.compiled import inline
 from sigmm_utils.market import Floats
 from sigmm_utils.signature.features import LETTERS, Term
 from sigmm_utils.signature.words import Word
+from sigmm_utils.vectors import WIDTH, load, repeat, store
 
 Rows = NDArray[np.uint32]  # unsigned, so that numba need not test for negative indices
 
@@ -109,7 +110,8 @@ def plan(terms: tuple[Term, ...]) -> Stream:
 
 
 def new_state(stream: Stream, lanes: int) -> Floats:
-    """The signatures of `lanes` empty paths, aligned so that no vector straddles a cache line."""
+    """The signatures of at least `lanes` empty paths, in whole vectors that align with the cache."""
+    lanes = WIDTH * math.ceil(lanes / WIDTH)
     size = stream.height * lanes
     buffer = np.zeros(size + 8)
     start = -buffer.ctypes.data % 64 // buffer.itemsize
@@ -119,10 +121,9 @@ def new_state(stream: Stream, lanes: int) -> Floats:
 
 
 @inline
-def restart(state: Floats) -> None:
-    for row in range(ONE + 1, len(state)):
-        for lane in range(state.shape[1]):
-            state[row, lane] = 0.0
+def restart(stream: Stream, state: Floats, lane: int) -> None:
+    for row in range(ONE + 1, stream.increments):
+        state[row, lane] = 0.0
 
 
 @inline
@@ -141,33 +142,28 @@ def set_event(
 @inline
 def advance(stream: Stream, state: Floats) -> None:
     """Extend every lane by its event: S ← (DₕS) ⊗ exp(c·wait) ⊗ exp(fill)."""
-    lanes = state.shape[1]
+    _weigh_waits(stream, state)
+    products, fades, chen = stream.products, stream.fades, stream.chen
+    for lanes in range(0, state.shape[1], WIDTH):
+        for i in range(len(products)):
+            product = load(state, products[i, 1], lanes) * load(state, products[i, 2], lanes)
+            store(state, products[i, 0], lanes, product * repeat(stream.scales[i]))
+        for i in range(len(fades)):
+            faded = load(state, fades[i, 0], lanes) * load(state, fades[i, 1], lanes)
+            store(state, fades[i, 0], lanes, faded)
+        for i in range(len(chen)):
+            gained = load(state, chen[i, 1], lanes) * load(state, chen[i, 2], lanes)
+            store(state, chen[i, 0], lanes, load(state, chen[i, 0], lanes) + gained)
+
+
+@inline
+def _weigh_waits(stream: Stream, state: Floats) -> None:
+    """e^(−λh) and c = (1 − e^(−λh))/(λh), for each fading signature and lane."""
     waits = state[stream.increments]
     for i in range(len(stream.rates)):
         kept, weight = state[stream.rate_rows[i, 0]], state[stream.rate_rows[i, 1]]
-        for lane in range(lanes):
+        for lane in range(len(waits)):
             age = stream.rates[i] * waits[lane]
             lost = -math.expm1(-age)
             kept[lane] = 1.0 - lost
             weight[lane] = lost / age if age > 0 else 1.0
-
-    for i in range(len(stream.products)):
-        product, left, right = _three_rows(state, stream.products, i)
-        scale = stream.scales[i]
-        for lane in range(lanes):
-            product[lane] = left[lane] * right[lane] * scale
-
-    for i in range(len(stream.fades)):
-        term, kept = state[stream.fades[i, 0]], state[stream.fades[i, 1]]
-        for lane in range(lanes):
-            term[lane] *= kept[lane]
-
-    for i in range(len(stream.chen)):
-        term, prefix, suffix = _three_rows(state, stream.chen, i)
-        for lane in range(lanes):
-            term[lane] += prefix[lane] * suffix[lane]
-
-
-@inline
-def _three_rows(state: Floats, table: Rows, i: int) -> tuple[Floats, Floats, Floats]:
-    return state[table[i, 0]], state[table[i, 1]], state[table[i, 2]]

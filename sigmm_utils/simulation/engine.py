@@ -1,4 +1,4 @@
-"""The inner loop: a block of episodes in lockstep, one event at a time."""
+"""The inner loop: episodes side by side, one to a lane, one event at a time."""
 
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ from sigmm_utils.compiled import inline, kernel
 from sigmm_utils.market import ASK, BID, NO_FILL, Floats
 from sigmm_utils.policy.rule import Rule, bound, propose, uncross
 from sigmm_utils.signature.streaming import advance, restart, set_event
-from sigmm_utils.simulation.fills import FillCurve, fill_share
+from sigmm_utils.simulation.fills import FillCurve, fill_share, log_slope
 from sigmm_utils.simulation.flows import Flow, next_fill
 from sigmm_utils.simulation.prices import Price, move_price, open_price
 from sigmm_utils.simulation.randomness import open_streams
@@ -20,7 +20,7 @@ EPISODE = np.dtype(
     [
         ("streams", "u8", 2),
         ("time", "f8"),
-        ("requotes", "i8"),  # clock events so far
+        ("requotes", "i8"),  # clock events so far, and the horizon
         ("inventory", "i8"),
         ("fills", "i8"),
         ("excitation", "f8", 2),
@@ -40,8 +40,13 @@ STEP = np.dtype(
         ("time", "f8"),  # at the start
         ("duration", "f8"),
         ("offsets", "f8", 2),
+        ("shares", "f8", 2),  # f(kδ)
         ("exposure", "f8", 2),  # ΔΛ, the fills to be expected
-        ("slope", "f8", 2),  # d ln λ / dδ, which is −k for the exponential law
+        (
+            "slope",
+            "f8",
+            2,
+        ),  # d ln λ / dδ, which is −k for the exponential law; kept with the features
         ("price_move", "f8"),
         ("trend", "f8"),  # at the end
         ("reward", "f8"),
@@ -69,57 +74,68 @@ class Model(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """Where a block works. `steps` and `features` keep as many steps as they have room for."""
+    """Where lanes work. `steps` and `features` keep as many steps as they have room for."""
 
-    state: Floats  # (row, lane)
-    offsets: Floats  # (side, lane)
+    state: Floats  # (row, lane), padded to whole vectors
+    offsets: Floats  # (side, lane), likewise
+    playing: NDArray[np.uint64]  # (lane,): the index of its episode
     steps: Records  # (step, lane)
     features: Floats  # (feature, step, lane)
 
 
 @kernel
-def run_blocks(
-    model: Model, rule: Rule, work: Workspace, blocks: Records, key: np.uint64, first: int
+def run_episodes(
+    model: Model, rule: Rule, work: Workspace, episodes: Records, key: np.uint64, first: int
 ) -> int:
-    """Play episodes `first`, `first` + 1, … into `blocks`, and count the last block's steps."""
-    count = 0
-    for number in range(len(blocks)):
-        episodes = blocks[number]
-        for lane in range(len(episodes)):
-            open_episode(model, episodes[lane], key, first + number * len(episodes) + lane)
-        count = _run_block(model, rule, work, episodes)
-    return count
+    """Play episodes `first`, `first` + 1, … into records of zeros, and count the steps taken.
 
+    A lane whose episode has ended takes up the next one, or idles when there is none.
+    """
+    lanes, playing = len(work.playing), work.playing
+    asks, bids = work.offsets[ASK], work.offsets[BID]
+    for index in range(len(episodes)):
+        open_episode(model, episodes[index], key, first + index)
 
-@inline
-def _run_block(model: Model, rule: Rule, work: Workspace, episodes: Records) -> int:
-    restart(work.state)
-    count, running = 0, True
+    count, started, running = 0, lanes, True
     while running:
-        propose(rule, work.state, work.offsets)
-        _keep_features(work, count)
+        propose(rule, work.state, work.offsets, lanes)
         steps = work.steps[min(count, len(work.steps) - 1)]
+        # Short loops, not one long one: the processor can then overlap their lanes.
+        for lane in range(lanes):
+            post(model, rule.bounds, episodes[playing[lane]], steps[lane], asks[lane], bids[lane])
+        for lane in range(lanes):
+            attract(model, steps[lane])
+        if count < work.features.shape[1] and len(work.features):
+            _keep_for_learning(model, work, count, steps)
+        for lane in range(lanes):
+            wait(model, episodes[playing[lane]], steps[lane])
         running = False
-        for lane in range(len(episodes)):
-            episode, step = episodes[lane], steps[lane]
-            post(
-                model, rule.bounds, episode, step, work.offsets[ASK, lane], work.offsets[BID, lane]
-            )
-            trade(model, episode, step)
-            set_event(rule.stream, work.state, lane, step.duration, step.price_move, step.side)
-            running |= episode.time < model.horizon
+        for lane in range(lanes):
+            episode, step = episodes[playing[lane]], steps[lane]
+            book(model, episode, step)
+            if episode.time < model.horizon:
+                set_event(rule.stream, work.state, lane, step.duration, step.price_move, step.side)
+                running = True
+                continue
+            set_event(rule.stream, work.state, lane, 0.0, 0.0, NO_FILL)
+            if started < len(episodes):
+                restart(rule.stream, work.state, lane)
+                playing[lane], started, running = started, started + 1, True
         advance(rule.stream, work.state)
         count += 1
     return count
 
 
 @inline
-def _keep_features(work: Workspace, count: int) -> None:
-    if count < work.features.shape[1]:
-        for row in range(len(work.features)):
-            kept, term = work.features[row, count], work.state[row]
-            for lane in range(len(term)):
-                kept[lane] = term[lane]
+def _keep_for_learning(model: Model, work: Workspace, count: int, steps: Records) -> None:
+    for row in range(len(work.features)):
+        kept, term = work.features[row, count], work.state[row]
+        for lane in range(len(kept)):
+            kept[lane] = term[lane]
+    for lane in range(len(steps)):
+        step = steps[lane]
+        for side in range(2):
+            step.slope[side] = log_slope(model.fills, side, step.offsets[side], step.shares[side])
 
 
 @inline
@@ -145,27 +161,33 @@ def post(model: Model, bounds: Floats, episode: Any, step: Any, ask: float, bid:
 
 
 @inline
-def trade(model: Model, episode: Any, step: Any) -> None:
-    """Hold the posted quotes until the next event, and book what happens."""
-    ask_share, ask_slope = fill_share(model.fills, ASK, step.offsets[ASK])
-    bid_share, bid_slope = fill_share(model.fills, BID, step.offsets[BID])
-    step.slope[ASK] = ask_slope / ask_share if ask_share > 0 else 0.0
-    step.slope[BID] = bid_slope / bid_share if bid_share > 0 else 0.0
-    step.time, step.inventory = episode.time, episode.inventory
+def attract(model: Model, step: Any) -> None:
+    """Find the share of the flow that the posted quotes reach."""
+    for side in range(2):
+        step.shares[side] = fill_share(model.fills, side, step.offsets[side])
 
+
+@inline
+def wait(model: Model, episode: Any, step: Any) -> None:
+    """Hold the posted quotes until a fill, a tick of the clock or the horizon."""
+    step.time = episode.time
     deadline = min((episode.requotes + 1) * model.requote_interval, model.horizon)
-    side = next_fill(model.flow, episode, step, (ask_share, bid_share), deadline)
-    step.side, step.duration = side, episode.time - step.time
-    step.price_move, step.trend = move_price(model.price, episode), episode.trend
+    step.side = next_fill(model.flow, episode, step, deadline)
 
+
+@inline
+def book(model: Model, episode: Any, step: Any) -> None:
+    """Account for the step that has just ended."""
+    step.duration, step.inventory = episode.time - step.time, episode.inventory
+    step.price_move, step.trend = move_price(model.price, episode), episode.trend
     revenue, gain = 0.0, episode.inventory * step.price_move
     risk = model.inventory_penalty * episode.inventory**2 * step.duration
-    if side == NO_FILL:
-        episode.requotes += 1
-    else:
-        revenue = step.offsets[side]
-        episode.inventory += 2 * side - 1
+    if step.side != NO_FILL:
+        revenue = step.offsets[step.side]
+        episode.inventory += 2 * step.side - 1
         episode.fills += 1
+    elif step.time < model.horizon:
+        episode.requotes += 1
     step.reward = revenue - risk + model.gain_weight * gain
     episode.revenue += revenue
     episode.gain += gain

@@ -41,14 +41,23 @@ def _cubics(law: FillLaw) -> Floats:
 
 
 @inline
-def fill_share(curve: FillCurve, side: int, offset: float) -> tuple[float, float]:
-    """f(kδ), and its derivative in δ. A side that is off has neither."""
-    if offset == np.inf:
-        return 0.0, 0.0
+def fill_share(curve: FillCurve, side: int, offset: float) -> float:
+    """f(kδ), or 0 for a side that is off."""
+    x, cubic = _piece(curve, side, offset)
+    share = cubic[0] + x * cubic[1] + x * x * (cubic[2] + x * cubic[3])
+    return share if offset < np.inf else 0.0
+
+
+@inline
+def log_slope(curve: FillCurve, side: int, offset: float, share: float) -> float:
+    """d ln f / dδ, or 0 for a side that is off."""
+    x, cubic = _piece(curve, side, offset)
+    slope = cubic[1] + x * (2 * cubic[2] + x * 3 * cubic[3])
+    return slope * curve.pieces_per_offset[side] / share if share > 0 else 0.0
+
+
+@inline
+def _piece(curve: FillCurve, side: int, offset: float) -> tuple[float, Floats]:
     position = offset * curve.pieces_per_offset[side] - curve.first_piece
     position = min(max(position, 0.0), len(curve.cubics) - 1.0)
-    piece = np.uint32(position)
-    x, cubic = position - piece, curve.cubics[piece]
-    share = cubic[0] + x * (cubic[1] + x * (cubic[2] + x * cubic[3]))
-    slope = cubic[1] + x * (2 * cubic[2] + x * 3 * cubic[3])
-    return share, slope * curve.pieces_per_offset[side]
+    return position - np.floor(position), curve.cubics[np.uint32(position)]

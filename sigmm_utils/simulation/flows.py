@@ -35,7 +35,8 @@ def flow_of(market: Market) -> Flow:
 
 
 @inline
-def next_fill(flow: Flow, episode: Any, step: Any, shares: Pair, deadline: float) -> int:
+def next_fill(flow: Flow, episode: Any, step: Any, deadline: float) -> int:
+    shares = step.shares[ASK], step.shares[BID]
     if not flow.excitable:
         return _poisson_fill(flow, episode, step, shares, deadline)
     if flow.every_order_excites:

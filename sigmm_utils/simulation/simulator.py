@@ -10,12 +10,13 @@ from sigmm_utils import checks
 from sigmm_utils.market import Floats, HiddenTrend, Market
 from sigmm_utils.policy.base import Policy, with_cap
 from sigmm_utils.signature.streaming import new_state
-from sigmm_utils.simulation.engine import EPISODE, STEP, Model, Records, Workspace, run_blocks
+from sigmm_utils.simulation.engine import EPISODE, STEP, Model, Records, Workspace, run_episodes
 from sigmm_utils.simulation.fills import fill_curve
 from sigmm_utils.simulation.flows import flow_of
 from sigmm_utils.simulation.prices import Price, price_of
+from sigmm_utils.vectors import WIDTH
 
-LANES = 64  # episodes in lockstep; their level-3 signatures fit a core's first cache
+LANES = 64  # episodes in a recorded block
 _BLOCK_BYTES = 2**25  # what a recorded block should stay under
 _MAX_EPISODE_BYTES = 2**30
 
@@ -68,10 +69,10 @@ class Simulator:
 
     def totals(self, key: np.uint64, episodes: range) -> Records:
         """The final state of each episode."""
-        lanes = min(LANES, len(episodes))
-        blocks = np.zeros((math.ceil(len(episodes) / lanes), lanes), EPISODE)
-        run_blocks(self.model, self.rule, self._workspace(lanes, 1, 0), blocks, key, episodes.start)
-        return blocks.ravel()[: len(episodes)]
+        work = self._workspace(min(WIDTH, len(episodes)), 1, 0)
+        totals = np.zeros(len(episodes), EPISODE)
+        run_episodes(self.model, self.rule, work, totals, key, episodes.start)
+        return totals
 
     def record(self, key: np.uint64, episodes: range, features: bool = True) -> Iterator[Block]:
         """Every step of each episode, in blocks of bounded size."""
@@ -88,17 +89,19 @@ class Simulator:
         fitting = max(_BLOCK_BYTES // episode_bytes, 1)
         for part in split(episodes, min(LANES, 1 << (fitting.bit_length() - 1))):
             work = self._workspace(len(part), room, rows)
-            block = np.zeros((1, len(part)), EPISODE)
-            count = run_blocks(self.model, self.rule, work, block, key, part.start)
+            totals = np.zeros(len(part), EPISODE)
+            count = run_episodes(self.model, self.rule, work, totals, key, part.start)
             if count <= room:
-                yield Block(block[0], work.steps[:count], work.features[:, :count])
+                yield Block(totals, work.steps[:count], work.features[:, :count])
             else:  # the same luck again, with the room that it turned out to need
                 yield from self._record(key, part, rows, count)
 
     def _workspace(self, lanes: int, room: int, rows: int) -> Workspace:
+        state = new_state(self.rule.stream, lanes)
         return Workspace(
-            state=new_state(self.rule.stream, lanes),
-            offsets=np.empty((2, lanes)),
+            state=state,
+            offsets=np.empty_like(state[:2]),
+            playing=np.arange(lanes, dtype=np.uint64),
             steps=np.empty((room, lanes), STEP),
             features=np.empty((rows, room | 1, lanes)),  # odd, or the rows share cache sets
         )
