@@ -26,7 +26,7 @@ def plot_calibration(fit: Calibration) -> Figure:
 def _draw_law(axes: Axes, fit: Calibration) -> None:
     reach = fit.reach
     errors = 1.96 * reach["stderr"]
-    label = "Recorded orders, with 95% counting error"
+    label = "Recorded, with 95% counting error"
     axes.errorbar(reach["depth"], reach["observed"], errors, fmt="o", ms=3, color=GREY, label=label)
     if fit.fill_decay is not None:
         label = f"A·exp(−kδ), A = {fit.rate:.3g}, k = {fit.fill_decay:.3g}"
@@ -34,7 +34,7 @@ def _draw_law(axes: Axes, fit: Calibration) -> None:
     axes.set(
         title="How far orders reach" + (": too alike to fit k" if fit.fill_decay is None else ""),
         xlabel="Depth δ from the mid (price units)",
-        ylabel="Orders that reach δ (a second, one side)",
+        ylabel="Orders a second, one side",
         yscale="log",
     )
     axes.legend(loc="lower left")
@@ -52,7 +52,7 @@ def _draw_rescaling(axes: Axes, fit: Calibration) -> None:
     axes.set(
         title="When orders come: time rescaling",
         xlabel="Model's quantile of the wait between orders",
-        ylabel="Share of waits below it, less the model's",
+        ylabel="Excess share of waits below it",
     )
     axes.margins(y=0.2)
     axes.legend(loc="upper right")
@@ -62,14 +62,15 @@ def _draw_rescaling(axes: Axes, fit: Calibration) -> None:
 def plot_replays(replays: Mapping[str, Replay]) -> Figure:
     """By policy: the parts of the profit, its running total, and the price move after a fill."""
     figure = new_figure(11.0, 3.9)
-    parts, total, markouts = figure.subplots(1, 3)
+    parts, total, markouts = figure.subplots(1, 3, width_ratios=[1.35, 1, 1.1])
     width, places = 0.8 / len(replays), np.arange(len(PARTS))
     for number, (label, replay) in enumerate(replays.items()):
         colour = (BLACK, GREEN, ORANGE, BLUE)[number % 4]
         reach = student.ppf(0.975, len(replay.episodes) - 1)
         mean, error = replay.summary.loc[list(PARTS)].to_numpy().T
         place = places - 0.4 + (number + 0.5) * width
-        parts.bar(place, mean, width, yerr=reach * error, color=colour, ecolor=GREY, label=label)
+        parts.bar(place, mean, width, color=colour, lw=0, label=label)
+        parts.errorbar(place, mean, reach * error, fmt="none", color=GREY)
         total.plot(np.r_[0, replay.episodes["profit"].cumsum()], color=colour)
         mean, error = replay.markouts.to_numpy().T
         markouts.plot(replay.markouts.index, mean, "o-", ms=3, color=colour)

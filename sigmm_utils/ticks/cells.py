@@ -36,7 +36,9 @@ def decimal_mark(cells: Iterable[str], separator: str) -> str:
     if marks:
         return max(".,", key=marks.count)
     doubtful = [cell for cell in cells if either.fullmatch(cell) and "," in cell]
-    if doubtful and separator != ";":
+    if doubtful and (
+        separator != ";" or any("." in cell for cell in cells if either.fullmatch(cell))
+    ):
         raise Fault(
             f'the comma in "{doubtful[0]}" may mark decimals or thousands; '
             'set decimal to "," or "."'
@@ -47,8 +49,11 @@ def decimal_mark(cells: Iterable[str], separator: str) -> str:
 def to_numbers(column: pd.Series, decimal: str) -> pd.Series:
     """Numbers, with NaN for blanks. Whole numbers stay whole: a float cannot hold epoch ns."""
     numbers = column
-    if not pd.api.types.is_numeric_dtype(column):
-        text = _text(column).str.normalize("NFKC").str.replace("−", "-")
+    if column.dtype == np.float32:  # through its digits, or prices would fall off the tick grid
+        numbers = column.astype(str)
+    elif not pd.api.types.is_numeric_dtype(column):
+        text = column.astype(object).where(column.notna(), "").astype(str)
+        text = text.str.normalize("NFKC").str.strip().str.lower().str.replace("−", "-")
         thousands = "[ '’" + ("," if decimal == "." else ".") + "]"
         grouped = text.str.fullmatch(rf"[-+]?[1-9]\d{{0,2}}({thousands}\d{{3}})+(\{decimal}\d*)?")
         text = text.mask(grouped, text[grouped].str.replace(thousands, "", regex=True))
@@ -65,13 +70,9 @@ def to_numbers(column: pd.Series, decimal: str) -> pd.Series:
 def to_codes(column: pd.Series, codes: Mapping[str, int], advice: str) -> NDArray[np.int8]:
     """Look each label up in `codes`, whatever its case. A blank is looked up as ""."""
     labels = column.astype("category").cat
-    keys = [*_text(labels.categories.to_series()).str.removesuffix(".0"), ""]
+    keys = [str(label).strip().lower().removesuffix(".0") for label in [*labels.categories, ""]]
     unknown = np.iinfo(np.int8).min
     table = np.array([codes.get("" if key in BLANKS else key, unknown) for key in keys], np.int8)
     values = table[labels.codes.to_numpy()]
     refuse(values == unknown, column, advice)
     return values
-
-
-def _text(column: pd.Series) -> pd.Series:
-    return column.astype(object).where(column.notna(), "").astype(str).str.strip().str.lower()

@@ -28,19 +28,19 @@ class Clock:
     spellings: set[str] = field(default_factory=set)
 
     def read(self, times: pd.Series, dates: pd.Series | None, decimal: str) -> Nanoseconds:
-        if pd.api.types.is_timedelta64_dtype(times) and dates is None:
+        if pd.api.types.is_timedelta64_dtype(times):
             times = pd.Timestamp(0) + times
         if pd.api.types.is_datetime64_any_dtype(times):
-            return self._from_dates(times, times)
-        if pd.api.types.is_numeric_dtype(times) or not _looks_like_dates(times):
+            stamps = self._from_dates(times, times)
+        elif pd.api.types.is_numeric_dtype(times) or not _looks_like_dates(times):
             stamps = self._from_numbers(to_numbers(times, decimal))
-            if dates is None or stamps.min() >= EPOCH[0]:
-                return stamps
-            return stamps + self._from_text(dates.astype(str) + " 00:00")
-        times = times.astype(str)
-        if dates is not None and re.match(r"\s*\d\d?:", str(times.iloc[0])):
-            times = (dates.astype(str) + " " + times).rename("time")
-        return self._from_text(times)
+        else:
+            stamps = self._from_text(times.astype(str))
+        if dates is None or stamps.min() >= EPOCH[0]:
+            return stamps
+        days = dates.astype(str).drop_duplicates()
+        midnights = self._from_text(days + " 00:00")
+        return stamps + midnights[pd.Index(days).get_indexer(dates.astype(str))]
 
     def _from_numbers(self, times: pd.Series) -> Nanoseconds:
         values = times.to_numpy()
@@ -80,8 +80,8 @@ class Clock:
             refuse(times.abs() == max(-low, high), times, f"has no clear unit; {_ASK_FOR_UNIT}")
 
     def _from_text(self, times: pd.Series) -> Nanoseconds:
-        if re.match(r"\d{4}-\d\d-\d\d", str(times.iloc[0])):
-            parsed = _parse_iso(times)
+        if found := re.match(r"\s*(\d{4}-\d\d-\d\d)|\d\d:\d\d", str(times.iloc[0])):  # the fast way
+            parsed = _parse_iso(times if found[1] else "1970-01-01 " + times)
             if not parsed.hasnans:
                 return self._from_dates(parsed, times)
         pattern = r"^\s*(.*?)[\sT,]*(\d\d?:\d\d[\d:.,]*)\s*([AaPp][Mm])?\s*(\S*)\s*$"

@@ -7,17 +7,20 @@ but skips what is harmless and finds the line of what is not.
 import csv
 import io
 from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from sigmm_utils.compiled import in_threads
 from sigmm_utils.ticks.cells import decimal_mark
 from sigmm_utils.ticks.layouts import LABELS, NUMBERS, Columns, Layout, recognise
 from sigmm_utils.ticks.text import LONGEST_LINE, Fault
 
 SEPARATORS = ",;\t| "
 MAX_TITLE_LINES = 100
+BLOCKS_AT_ONCE = 4
 UNKNOWN_COLUMNS = (
     "has neither time and price nor time, bid and ask among its columns ({}); "
     "say which is which with columns"
@@ -55,17 +58,27 @@ def sniff(text: str, columns: Columns, decimal: str | None) -> Dialect:
 
 def frames(blocks: Iterable[str], dialect: Dialect) -> Iterator[pd.DataFrame]:
     """One frame a block, with a column for each role."""
+
+    def parse(block: tuple[bytes, range]) -> pd.DataFrame:
+        frame = _parse_regular(*block, dialect)
+        return _parse_by_line(*block, dialect) if frame is None else frame
+
+    numbered = _number_lines(blocks, dialect)
+    while batch := list(islice(numbered, BLOCKS_AT_ONCE)):
+        yield from in_threads(parse, batch)
+
+
+def _number_lines(blocks: Iterable[str], dialect: Dialect) -> Iterator[tuple[bytes, range]]:
     line = 1 + dialect.skipped
     for number, block in enumerate(blocks):
         if number == 0:
-            block = block.split("\n", dialect.skipped)[-1]
+            block = "".join(block.split("\n", dialect.skipped)[dialect.skipped :])
         if block and not block.endswith("\n"):
             _check_last_line(block, line, dialect.separator)
             block += "\n"
         encoded = block.encode()
         lines = range(line, line + _count(encoded, "\n"))
-        frame = _parse_regular(encoded, lines, dialect)
-        yield _parse_by_line(block, lines, dialect) if frame is None else frame
+        yield encoded, lines
         line = lines.stop
 
 
@@ -93,7 +106,7 @@ def _split(line: str, separator: str, number: int) -> list[str]:
 
 def _sample(lines: list[str], separator: str, layout: Layout) -> list[str]:
     wanted = [layout.positions[role] for role in ("time", *NUMBERS) if role in layout.positions]
-    rows = (_split(line, separator, 0) for line in lines[:500])
+    rows = (_split(line, separator, 0) for line in lines[:200])
     return [row[position] for row in rows for position in wanted if position < len(row)]
 
 
@@ -113,7 +126,8 @@ def _parse_regular(encoded: bytes, lines: range, dialect: Dialect) -> pd.DataFra
             dtype={column: kinds[role] for role, column in positions.items() if role in kinds},
             keep_default_na=False,
             na_values={positions[role]: [""] for role in NUMBERS if role in positions},
-            skipinitialspace=dialect.separator != " ",
+            # Only where needed, for it makes the parser half as slow again.
+            skipinitialspace=dialect.first_row[-1].startswith(" "),
             low_memory=False,
         )
     except ValueError:
@@ -124,12 +138,12 @@ def _parse_regular(encoded: bytes, lines: range, dialect: Dialect) -> pd.DataFra
     return None if has_bare_row or len(frame) != len(lines) else frame.set_axis(lines)
 
 
-def _parse_by_line(block: str, lines: range, dialect: Dialect) -> pd.DataFrame:
+def _parse_by_line(encoded: bytes, lines: range, dialect: Dialect) -> pd.DataFrame:
     width, positions = len(dialect.first_row), dialect.layout.positions
     header = dialect.first_row if dialect.layout.has_header else None
     needed = width - (not dialect.first_row[-1].strip())
     rows = {}
-    for number, line in zip(lines, block.split("\n"), strict=False):
+    for number, line in zip(lines, encoded.decode().split("\n"), strict=False):
         if not line.strip(' \t"`\x1a' + dialect.separator) or line.startswith("#"):
             continue
         cells = _split(line.lstrip("\ufeff"), dialect.separator, number)

@@ -1,6 +1,7 @@
 """One file or DataFrame as checked arrays, one a role."""
 
 import os
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
@@ -69,7 +70,8 @@ def read_table(source: Source, argument: str, columns: Columns, spelling: Spelli
         with blaming(name := f"the {argument} DataFrame", "row"):
             return _read_frame(source, name, columns, spelling)
     if not isinstance(source, str | os.PathLike) or not os.fspath(source):
-        raise ValueError(f"{argument} must be a path or a DataFrame, got {source!r:.80}")
+        found = "no name" if isinstance(source, str) else type(source).__name__
+        raise ValueError(f"{argument} must be a path or a DataFrame, got {found}")
     path = Path(os.path.expanduser(source))
     with blaming(os.fspath(source)), closing(text.blocks(path)) as blocks:
         first = next(blocks, "")
@@ -94,19 +96,21 @@ def _read_frame(frame: pd.DataFrame, name: str, columns: Columns, spelling: Spel
 def _fill(table: Table, frames: Iterable[pd.DataFrame], spelling: Spelling) -> Table:
     clock = Clock(spelling.time_unit, spelling.day_first)
     symbols: set[str] = set()
-    parts = []
+    buffers: dict[str, bytearray] = defaultdict(bytearray)  # they grow in place, as arrays cannot
+    part: Arrays = {}
     for frame in frames:
         if "symbol" in frame:
             frame = _one_symbol(frame, spelling.symbol, symbols)
         if len(frame):
-            parts.append(_convert(frame, table.layout, clock, spelling.decimal or "."))
-    if not parts:
+            part = _convert(frame, table.layout, clock, spelling.decimal or ".")
+            for role, values in part.items():
+                buffers[role] += np.ascontiguousarray(values).data
+    if not part:
         raise Fault(
             f"has no rows of {spelling.symbol}, only {_some(symbols)}" if symbols else "has no rows"
         )
-    for role in list(parts[0]):  # a role at a time, so that only one column is ever held twice
-        table.arrays[role] = np.concatenate([part.pop(role) for part in parts])
-    rows = len(table.arrays[role])
+    table.arrays = {role: np.frombuffer(buffers[role], part[role].dtype) for role in part}
+    rows = max(map(len, table.arrays.values()))
     table.remarks.append(f"{table.layout.vendor} layout, {rows:,} rows")
     if clock.spellings:
         table.remarks.append(f"time in {' and '.join(sorted(clock.spellings))}")

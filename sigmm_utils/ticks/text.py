@@ -96,5 +96,6 @@ def _encoding(head: bytes) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
-        return "cp1252"  # a wrong guess can touch only names: digits are ASCII in every code page
+        if not head.startswith(codecs.BOM_UTF8):
+            return "cp1252"  # a wrong guess touches only names: digits are ASCII in any code page
     return "utf-8-sig"

@@ -120,6 +120,12 @@ def test_frames_indexed_by_time_are_read_and_left_alone(tape, expected):
         pd.testing.assert_frame_equal(frame, copy)
 
 
+def test_single_precision_prices_stay_on_the_tick_grid(tape):
+    ticks = read_ticks(tape[0].astype({"price": "f4"}), tape[1].astype({"bid": "f4", "ask": "f4"}))
+    assert ticks.tick == 0.01
+    pd.testing.assert_frame_equal(ticks.orders, read_ticks(*tape).orders, check_exact=True)
+
+
 def test_columns_by_name_and_by_position(tmp_path, tape, expected):
     names = {"time": "Zeit", "price": "Kurs", "bid": "Geld", "ask": "Brief"}
     paths = save(tmp_path, tape, lambda f: csv(f.rename(columns=names)))
