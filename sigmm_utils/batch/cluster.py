@@ -1,5 +1,6 @@
 """Sending a sweep's runs to a Dask cluster that is already up. No disk is shared with it."""
 
+import asyncio
 import logging
 import sys
 import warnings
@@ -46,16 +47,22 @@ def on_cluster(
 
 def _connect(address: str) -> Any:
     try:
-        from distributed import Client
+        from distributed import Client, Security
+        from distributed.comm import connect
     except ImportError:
         raise ValueError('--scheduler needs Dask: install sigmm with its "dask" extra') from None
-    if not address.strip():  # Dask would start a cluster of its own
-        raise ValueError("--scheduler must be an address, such as tcp://127.0.0.1:8786")
     for talker in ("distributed", "distributed.client"):  # they log what we report in one line
         logging.getLogger(talker).setLevel(logging.CRITICAL)
+
+    async def knock() -> None:
+        """A Client that fails on a malformed address hangs at exit, so try a bare connection."""
+        security = Security().get_connection_args("client")
+        await (await connect(address, timeout=CONNECT_SECONDS, **security)).close()
+
     try:
-        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        asyncio.run(knock())
+        return Client(address, timeout=4 * CONNECT_SECONDS, set_as_default=False)
+    except Exception as error:  # each transport has its own
         raise ValueError(f"cannot reach a Dask scheduler at {address}: {error}") from None
 
 

@@ -70,6 +70,11 @@ def test_an_unreachable_scheduler_gets_one_line(grid, refusal):
     assert line.startswith(f"cannot reach a Dask scheduler at {address}")
 
 
+@pytest.mark.parametrize("address", ["127.0.0.1:port", "pigeon://127.0.0.1:8786"])
+def test_a_malformed_address_gets_one_line(grid, refusal, address):
+    assert address in refusal("sweep", grid("{}"), "--out", "out", "--scheduler", address)
+
+
 def test_a_worker_with_other_code_refuses_the_run(here):
     outcome = run_point(read_notebook(here / "toy.ipynb"), {}, {}, "another digest", threads=1)
     assert outcome == ({}, "the worker has another version of sigmm than the driver")
