@@ -2,9 +2,12 @@
 
 import io
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, TextIO
+
+from tqdm import tqdm
 
 
 def current_kernel() -> Any:
@@ -46,3 +49,22 @@ def bar_stream() -> Iterator[TextIO]:
         yield line
     finally:
         line.write("\r")
+
+
+@contextmanager
+def terminal_bar(label: str, total: int, **options: Any) -> Iterator[tqdm]:
+    """A bar for a command, in a terminal only. Its clock runs on through a long step."""
+    closing = threading.Event()
+    with tqdm(desc=label, total=total, disable=None, **options) as bar:
+
+        def tick() -> None:
+            while not closing.wait(1.0):
+                bar.refresh()
+
+        ticker = threading.Thread(target=tick, daemon=True)
+        ticker.start()
+        try:
+            yield bar
+        finally:
+            closing.set()
+            ticker.join()

@@ -14,6 +14,7 @@ from sigmm_utils.batch.ledger import write_ledger
 from sigmm_utils.batch.notebooks import Notebook, bundled_notebooks, find_notebook, read_notebook
 from sigmm_utils.batch.parameters import Parameters, checked, input_files, refuse_unknown
 from sigmm_utils.batch.pool import checked_jobs, in_parallel
+from sigmm_utils.batch.progress import terminal_bar
 from sigmm_utils.batch.provenance import PACKAGE
 from sigmm_utils.files import write_atomically
 
@@ -70,7 +71,7 @@ def _run_all(plans: list[Plan], out: Path, jobs: int, in_place: bool) -> int:
         notebook, parameters = plan
         cells = notebook.code_cells + bool(parameters)
         start = time.monotonic()
-        with tqdm(desc=notebook.name, total=cells, unit="cell", leave=False, disable=None) as bar:
+        with terminal_bar(notebook.name, cells, unit="cell", leave=False) as bar:
             execution = execute(notebook.text, parameters, Path.cwd(), threads, bar.update)
         if not execution.error:
             tqdm.write(f"{notebook.name}: done in {time.monotonic() - start:.0f} s")

@@ -12,6 +12,7 @@ from sigmm_utils.batch.grid import Point, read_grid
 from sigmm_utils.batch.notebooks import Notebook
 from sigmm_utils.batch.parameters import input_files
 from sigmm_utils.batch.pool import checked_jobs, in_parallel
+from sigmm_utils.batch.progress import terminal_bar
 from sigmm_utils.batch.provenance import CODE_DIGEST
 from sigmm_utils.batch.sweep_folder import SweepFolder
 from sigmm_utils.batch.sweep_table import write_results
@@ -31,7 +32,7 @@ def sweep(grid_file: Path, out: Path, jobs: int | None, scheduler: str | None) -
         else:
             finished = on_cluster(grid.notebook, missing, scheduler)
         total, reused = len(grid.points), len(grid.points) - len(missing)
-        with tqdm(desc=grid.notebook.name, total=total, initial=reused, disable=None) as bar:
+        with terminal_bar(grid.notebook.name, total, unit="run", initial=reused) as bar:
             errors = _keep_all(finished, folder, bar)
         write_results(grid, folder, errors)
     done = len(missing) - len(errors)
