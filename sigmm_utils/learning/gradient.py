@@ -6,10 +6,12 @@ from sigmm_utils.market import ASK, BID, Floats
 from sigmm_utils.simulation.engine import Records
 from sigmm_utils.simulation.simulator import Block
 
+_SPAN = 1024  # steps, over all of a block's episodes
+
 
 def by_side(steps: Records, field: str) -> Floats:
     """A field of the steps as (side, step, episode)."""
-    return np.ascontiguousarray(np.moveaxis(steps[field], -1, 0))
+    return np.array([steps[field][..., ASK], steps[field][..., BID]])
 
 
 def fills(steps: Records) -> Floats:
@@ -25,7 +27,7 @@ def scores(steps: Records) -> Floats:
 def through_limits(steps: Records, derivatives: Floats) -> Floats:
     """Turn derivatives in the posted offsets into derivatives in ⟨α, Y⟩, by the chain rule."""
     if (crossed := steps["crossed"]).any():
-        derivatives = np.where(crossed, (derivatives - derivatives[::-1]) / 2, derivatives)
+        derivatives = np.where(crossed, (derivatives - np.flip(derivatives, -3)) / 2, derivatives)
     return derivatives * (by_side(steps, "bounded") == 0)
 
 
@@ -35,12 +37,24 @@ def flat(array: Floats) -> Floats:
 
 
 def along_features(block: Block, derivatives: Floats) -> Floats:
-    """Σₙ φₙ·derivativeₙ over the block, as (side, feature): a derivative in α."""
-    return flat(through_limits(block.steps, derivatives)) @ flat(block.features).T
+    """Σₙ φₙ·derivativeₙ over the block, from (…, side, step, episode) to (…, side, feature)."""
+    rows = through_limits(block.steps, derivatives).reshape(-1, block.steps.size)
+    return (flat(block.features) @ rows.T).T.reshape(*derivatives.shape[:-2], -1)
+
+
+def spans(block: Block) -> list[slice]:
+    """Runs of steps so short that what is computed from one stays in the cache."""
+    steps, episodes = block.steps.shape
+    length = max(_SPAN // episodes, 1)
+    return [slice(start, start + length) for start in range(0, steps, length)]
 
 
 def fisher(block: Block) -> Floats:
     """k²∫λ Y Yᵀ dt summed over the block, as (side, feature, feature)."""
     roots = by_side(block.steps, "slope") * np.sqrt(by_side(block.steps, "exposure"))
-    weighted = (flat(block.features * root) for root in roots)
-    return np.array([rows @ rows.T for rows in weighted])
+    total = np.zeros((2, len(block.features), len(block.features)))
+    for span in spans(block):
+        for side in (ASK, BID):
+            rows = flat(block.features[:, span] * roots[side, span])
+            total[side] += rows @ rows.T
+    return total

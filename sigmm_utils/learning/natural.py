@@ -10,12 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sigmm_utils import checks
-from sigmm_utils.fill_laws import HIGHEST_DEPTH
 from sigmm_utils.learning.critic import Critic, critic_equations, solve_critic
 from sigmm_utils.learning.gradient import (
     by_side,
     fills,
-    fisher,
     flat,
     scores,
     through_limits,
@@ -23,7 +21,7 @@ from sigmm_utils.learning.gradient import (
 from sigmm_utils.learning.run import Run
 from sigmm_utils.learning.trainer import Trainer, batch_mean
 from sigmm_utils.learning.whitening import clipped, size
-from sigmm_utils.market import Floats, Market
+from sigmm_utils.market import ASK, BID, Floats, Market
 from sigmm_utils.simulation.engine import Records
 from sigmm_utils.simulation.simulator import Block
 
@@ -35,7 +33,6 @@ _SHORTEST_WINDOW = 6
 
 
 class Sums(NamedTuple):
-    fisher: Floats
     critic: Floats
     scored_traces: Floats  # Σ scoreₙ ⊗ traceₙ, which the critic's weights turn into Σ scoreₙ·Âₙ
 
@@ -49,19 +46,22 @@ def compensated_rewards(market: Market, steps: Records) -> Floats:
     slope = by_side(steps, "slope")
     worth = np.divide(-1, slope, out=np.zeros_like(slope), where=slope < 0)
     if market.flow.as_hawkes().excited_by == "orders":  # the luck is then an order's coin toss
-        depths = by_side(steps, "offsets") * np.reshape(market.fill_decay, (-1, 1, 1))
-        worth *= 1 - market.fill_law.share(np.minimum(depths, HIGHEST_DEPTH))
+        worth *= 1 - by_side(steps, "shares")
     return steps["reward"] - np.sum(worth * (fills(steps) - by_side(steps, "exposure")), axis=0)
 
 
 def measure(market: Market, critic: Critic, block: Block) -> Sums:
-    seen, traces = critic.observe(block, compensated_rewards(market, block.steps))
     score = through_limits(block.steps, scores(block.steps))
-    return Sums(
-        fisher=fisher(block),
-        critic=critic_equations(seen, traces),
-        scored_traces=np.array([flat(block.features) @ flat(side * traces).T for side in score]),
+    sums = Sums(
+        critic=np.zeros((len(critic), len(critic) + 1)),
+        scored_traces=np.zeros((2, len(block.features), len(critic) + 1)),
     )
+    for span, seen, traces in critic.sweep(block, compensated_rewards(market, block.steps)):
+        sums.critic[:] += critic_equations(seen, traces)
+        for side in (ASK, BID):
+            scored = flat(traces * score[side, span])
+            sums.scored_traces[side] += flat(block.features[:, span]) @ scored.T
+    return sums
 
 
 def natural(
@@ -69,11 +69,15 @@ def natural(
     iterations: int = 400,
     batch_size: int | None = None,
     learning_rate: float = 0.5,
-    gae_lambda: float = 0.6,
-    tolerance: float = 1e-4,
+    gae_lambda: float = 0.4,
+    tolerance: float | None = None,
 ) -> Run:
-    """Stops when Newton's step promises less than `tolerance`, as a share of the spread earned."""
-    tolerance = checks.non_negative("tolerance", tolerance)
+    """Stops when Newton's step promises less than `tolerance`, as a share of the spread earned.
+
+    By default that is 0.01%, eased as far as 0.2% on markets so noisy that training runs long.
+    """
+    if tolerance is not None:
+        checks.non_negative("tolerance", tolerance)
     critic = Critic(trainer.features, trainer.market.horizon, gae_lambda)
     batch_size = batch_size or trainer.default_batch(fewest=128)
     steps: list[Floats] = []  # since the warm-up
@@ -82,7 +86,6 @@ def natural(
     for iteration in trainer.iterate(iterations, "Natural gradient"):
         blocks = trainer.play(batch_size, partial(measure, trainer.market, critic))
         mean = batch_mean(blocks, batch_size)
-        trainer.whiten(mean.fisher)
         step = trainer.basis.natural(mean.scored_traces @ solve_critic(mean.critic))
 
         low_step = np.where(trainer.basis.is_high, 0.0, step)
@@ -95,11 +98,17 @@ def natural(
         steps.append(step)
         window = max(3 * len(steps) // 4, 1)
         left = _gain_left(np.array(steps[-window:]))
-        if window >= _SHORTEST_WINDOW and left < tolerance:
+        enough = _eased_tolerance(trainer.events) if tolerance is None else tolerance
+        if window >= _SHORTEST_WINDOW and left < enough:
             return trainer.finish(window, True, f"converged with about {left:.3%} left to gain")
 
     verdict = f"about {left:.3%} is left to gain" if steps else "it was still warming up"
     return trainer.finish(window, False, f"not converged: {verdict}")
+
+
+def _eased_tolerance(events: int) -> float:
+    """Noise falls as 1/events, so each further gain costs more than the one before."""
+    return float(np.clip(events / 2e10, 1e-4, 2e-3))
 
 
 def _gain_left(steps: Floats) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 
 from sigmm_utils import checks
 from sigmm_utils.learning.critic import Critic, critic_equations, solve_critic
-from sigmm_utils.learning.gradient import by_side, fills, fisher, flat
+from sigmm_utils.learning.gradient import by_side, fills, flat
 from sigmm_utils.learning.run import Run
 from sigmm_utils.learning.schedule import finish_on_schedule, paces
 from sigmm_utils.learning.trainer import Trainer
@@ -40,7 +40,7 @@ def minibatch(block: Block, advantages: Floats) -> Minibatch:
         exposure=flat(by_side(steps, "exposure")),
         slope=flat(by_side(steps, "slope")),
         free=flat(1.0 - (by_side(steps, "bounded") | steps["crossed"])),
-        advantages=advantages.ravel(),
+        advantages=advantages,
     )
 
 
@@ -81,19 +81,21 @@ def ppo(
     batch_size = _batch_that_fits(trainer, critic, batch_size)
     moves = 0
 
-    def measure(block: Block) -> tuple[Block, Floats, Floats, Floats]:
-        seen, traces = critic.observe(block, block.steps["reward"])
-        return block, traces, critic_equations(seen, traces), fisher(block)
+    def measure(block: Block) -> tuple[Block, list[Floats], Floats]:
+        traces, equations = [], np.zeros((len(critic), len(critic) + 1))
+        for _, seen, span_traces in critic.sweep(block, block.steps["reward"]):
+            traces.append(flat(span_traces))
+            equations += critic_equations(seen, span_traces)
+        return block, traces[::-1], equations
 
     for iteration in trainer.iterate(iterations, "Sig-PPO"):
         # Roll out the old policy.
-        blocks, traces, equations, fishers = zip(*trainer.play(batch_size, measure), strict=True)
-        trainer.whiten(np.sum(fishers, axis=0) / batch_size)
+        blocks, traces, equations = zip(*trainer.play(batch_size, measure), strict=True)
         old = trainer.coefficients
 
         # Fit the critic, and estimate each step's advantage.
         weights = solve_critic(np.sum(equations, axis=0))
-        advantages = (weights @ flat(trace) for trace in traces)
+        advantages = (np.concatenate([weights @ span for span in spans]) for spans in traces)
         minibatches = list(map(minibatch, blocks, advantages))
 
         # Climb the clipped surrogate. An epoch goes as far whatever the number of minibatches.

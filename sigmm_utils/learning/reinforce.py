@@ -1,20 +1,17 @@
 """Sig-REINFORCE: the paper's Algorithm 1, for quotes held between events."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from sigmm_utils import checks
-from sigmm_utils.learning.gradient import along_features, fills, fisher, scores
+from sigmm_utils.learning.gradient import along_features, fills, scores
 from sigmm_utils.learning.run import Run
 from sigmm_utils.learning.schedule import finish_on_schedule, paces
 from sigmm_utils.learning.trainer import Trainer, batch_mean
 from sigmm_utils.learning.whitening import clipped, size
 from sigmm_utils.market import Floats
 from sigmm_utils.simulation.simulator import Block
-
-_WHITEN_EVERY = 5
 
 
 class Sums(NamedTuple):
@@ -24,18 +21,12 @@ class Sums(NamedTuple):
     explicit: Floats  # Σ φₙ ΔNₙ₊₁
     score: Floats  # ∇ log p
     rewarded_score: Floats  # R·∇ log p
-    fisher: Floats | float
 
 
-def measure(block: Block, with_fisher: bool = False) -> Sums:
+def measure(block: Block) -> Sums:
     rewards, score = block.episodes["reward"], scores(block.steps)
-    return Sums(
-        reward=rewards.sum(),
-        explicit=along_features(block, fills(block.steps)),
-        score=along_features(block, score),
-        rewarded_score=along_features(block, rewards * score),
-        fisher=fisher(block) if with_fisher else 0.0,
-    )
+    derivatives = np.array([fills(block.steps), score, rewards * score])
+    return Sums(rewards.sum(), *along_features(block, derivatives))
 
 
 def reinforce(
@@ -56,10 +47,7 @@ def reinforce(
 
     for iteration in trainer.iterate(iterations, "Sig-REINFORCE"):
         # 1. Simulate trajectories under the current policy.
-        renew = iteration % _WHITEN_EVERY == 0
-        mean = batch_mean(trainer.play(batch_size, partial(measure, with_fisher=renew)), batch_size)
-        if renew:
-            trainer.whiten(np.asarray(mean.fisher))
+        mean = batch_mean(trainer.play(batch_size, measure), batch_size)
 
         # 2. Evaluate the pathwise reward.
         reward = mean.reward

@@ -3,12 +3,14 @@
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import chain
 from typing import TypeVar
 
 import numpy as np
 from tqdm import tqdm
 
 from sigmm_utils.compiled import in_threads
+from sigmm_utils.learning.gradient import fisher
 from sigmm_utils.learning.guard import guarded_bounds
 from sigmm_utils.learning.run import DivergenceError, Run
 from sigmm_utils.learning.whitening import Basis
@@ -26,6 +28,8 @@ Sums = TypeVar("Sums", bound=tuple)
 _COLUMNS = ("episodes", "events", "seconds", "reward", "stderr")
 _ORDERS_PER_BATCH = 80_000  # 256 episodes of the paper's market
 _LARGEST_DEFAULT_BATCH = 8_192
+_WHITEN_ALWAYS_UNTIL = 10
+_WHITEN_EVERY = 5
 
 
 def batch_mean(blocks: list[Sums], episodes: int) -> Sums:
@@ -61,7 +65,7 @@ class Trainer:
         self._fisher: Floats | None = None
         self._iterates: list[Floats] = []
         self._rows: list[tuple[float, ...]] = []
-        self._episodes = self._events = 0
+        self._episodes = self.events = 0
         self._exploded = 0.0
         self._began = time.perf_counter()
 
@@ -74,23 +78,28 @@ class Trainer:
         yield from tqdm(range(iterations), label, disable=not self._progress, leave=False)
 
     def play(self, episodes: int, measure: Callable[[Block], Measure]) -> list[Measure]:
-        """Simulate fresh episodes under the current α, and `measure` each block as it comes."""
-        self.simulator.follow(self._policy(self.coefficients))
+        """Simulate fresh episodes under the current α, and `measure` each block as it comes.
 
-        def play_part(part: range) -> list[tuple[Measure, Records]]:
-            blocks = self.simulator.record(self._key, part)
-            return [(measure(block), block.episodes) for block in blocks]
+        The basis follows along: from every batch at first, and from one in a few once the policy
+        moves slowly, since the Fisher matrix costs as much as all the rest.
+        """
+        self.simulator.follow(self._policy(self.coefficients))
+        played = len(self._rows)
+        renew = played < _WHITEN_ALWAYS_UNTIL or played % _WHITEN_EVERY == 0
+
+        def play_part(part: range) -> list[tuple[Measure, Records, Floats | float]]:
+            return [
+                (measure(block), block.episodes, fisher(block) if renew else 0.0)
+                for block in self.simulator.record(self._key, part)
+            ]
 
         parts = split(range(self._episodes, self._episodes + episodes), LANES)
-        played = [pair for pairs in in_threads(play_part, parts) for pair in pairs]
-        self._log(np.concatenate([totals for _, totals in played]))
-        return [measured for measured, _ in played]
-
-    def whiten(self, fisher: Floats) -> None:
-        """Renew the basis from an episode's mean Fisher matrix, steadied by the earlier ones."""
-        self._require_finite(fisher)
-        self._fisher = fisher if self._fisher is None else 0.7 * fisher + 0.3 * self._fisher
-        self.basis = Basis(self.features, self.fill_decay, self._fisher)
+        blocks = chain.from_iterable(in_threads(play_part, parts))
+        measures, totals, fishers = zip(*blocks, strict=True)
+        self._log(np.concatenate(totals))
+        if renew:
+            self._whiten(np.sum(fishers, axis=0) / episodes)
+        return list(measures)
 
     def move(self, step: Floats) -> None:
         self.coefficients = self.coefficients + self.basis.coefficients(step)
@@ -111,6 +120,12 @@ class Trainer:
         summary = f"{verdict}, after {len(reward):,} iterations and {self._episodes:,} episodes"
         return Run(policy, history, converged, summary)
 
+    def _whiten(self, latest: Floats) -> None:
+        """Earlier batches steady the matrix, and so the basis and the guard."""
+        self._require_finite(latest)
+        self._fisher = latest if self._fisher is None else 0.7 * latest + 0.3 * self._fisher
+        self.basis = Basis(self.features, self.fill_decay, self._fisher)
+
     def _policy(self, coefficients: Floats) -> SignaturePolicy:
         if self._fisher is None:
             return self._start
@@ -123,10 +138,10 @@ class Trainer:
         self._exploded = float(np.mean(totals["fills"] >= self.simulator.model.max_fills))
         self._refuse_explosions(above=0.5)
         self._episodes += len(totals)
-        self._events += int(totals["fills"].sum() + totals["requotes"].sum())
+        self.events += int(totals["fills"].sum() + totals["requotes"].sum())
         stderr = rewards.std(ddof=1) / np.sqrt(len(rewards))
         seconds = time.perf_counter() - self._began
-        self._rows.append((self._episodes, self._events, seconds, rewards.mean(), stderr))
+        self._rows.append((self._episodes, self.events, seconds, rewards.mean(), stderr))
 
     def _refuse_explosions(self, above: float) -> None:
         if self._exploded > above:
