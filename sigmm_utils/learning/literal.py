@@ -65,7 +65,7 @@ def train_literal(
     iterations: int = 100,
     batch_size: int = 256,
     learning_rate: float = 0.8,
-    baseline_weight: float = 0.5,
+    baseline_weight: float = 1.0,
     gradient_clip: float = 0.2,
     tolerance: float = 0.0,
     grid_step: float | None = None,
@@ -102,7 +102,7 @@ def train_literal(
     ask, bid = _functionals(coefficients, features)
     basis = Basis(features, by_side(market.fill_decay), _fisher(draw(ask, bid)))
     lengths = np.where(basis.is_high, _HIGH_LENGTH, 1.0)
-    baseline, history = 0.0, []
+    baseline, history, errors = 0.0, [], []
 
     for iteration in trange(iterations, desc="Algorithm 1", disable=not progress, leave=False):
         # 1. Simulate trajectories under the current policy.
@@ -112,6 +112,7 @@ def train_literal(
         # 2. Evaluate the pathwise reward.
         rewards = pair(objective(ask, bid, market.risk_aversion).with_unit_jumps(), signatures)
         history.append(rewards.mean())
+        errors.append(rewards.std() / np.sqrt(batch_size))
 
         # 3. Compute the algebraic gradient of the reward.
         explicit = explicit_gradient(signatures.mean(), features.level)
@@ -133,8 +134,7 @@ def train_literal(
         if size(gradient) < tolerance:
             break
 
-    error = rewards.std() / np.sqrt(batch_size)
-    if history[-1] < history[0] - 6 * error:
+    if history[-1] < history[0] - 8 * errors[0]:
         raise DivergenceError(
             f"training diverged: the mean reward fell from {history[0]:.4g} to {history[-1]:.4g}; "
             "lower learning_rate"

@@ -24,11 +24,12 @@ LETTERS = ("t", "a", "b")
 MAX_LEVEL = 4
 MAX_STEPS = 2_000_000  # expected over all the episodes of one call; twice as many end it
 _SWING = 0.5  # the most that kδ moves within a window, where fills are likely
+_INSTANT = 200.0  # at kδ below minus this, a fill is as good as instant, and exp could overflow
 _DECAYS = 3.0  # the most e-folds by which an excitation fades within a window
 
 
 class RunawayError(ValueError):
-    """The offsets fell so far below zero that the intensities cannot be followed."""
+    """The offsets grew too large, or moved too fast, to be followed."""
 
 
 class ExplosionWarning(RuntimeWarning):
@@ -73,7 +74,7 @@ class Waits(NamedTuple):
     def rates(self, offsets: Floats, excitation: Floats, market: Market) -> Floats:
         flow = _flow(market)
         depth = np.where(self.quoting, flow.fill_decay * offsets, np.inf)
-        return (flow.baseline + excitation) * np.exp(-depth)
+        return (flow.baseline + excitation) * np.exp(np.minimum(-depth, _INSTANT))
 
 
 @dataclass(frozen=True, eq=False)
@@ -240,8 +241,8 @@ def _next_step(
     falling = waits._replace(offsets=np.minimum(waits.offsets, 0.0))
     lowest = falling.offsets_after(window) + np.maximum(waits.offsets[..., 0], 0.0)
     ceiling = waits.rates(lowest, waits.excitation, market).sum(axis=1)
-    if not np.isfinite(ceiling).all():
-        raise RunawayError("the quotes ran away, and an intensity overflowed")
+    if np.isnan(ceiling).any():
+        raise RunawayError("the quotes ran away, and an offset overflowed")
     duration = np.minimum(random.exponential(size=len(window)) / ceiling, window)
     rates = waits.rates_after(duration, market).cumsum(axis=1)
     draw = np.where(duration < window, ceiling * random.random(len(window)), np.inf)

@@ -194,7 +194,7 @@ def test_quotes_that_feed_on_their_own_fills_are_stopped_with_a_warning():
         (lambda: simulate_continuous(POISSON, ASK, BID, level=1), "level"),
         (lambda: simulate_continuous(POISSON, ASK, word("t t t t t")), "level"),
         (lambda: simulate_continuous(POISSON, ASK, BID, 10**7), "episodes"),
-        (lambda: simulate_continuous(POISSON, -1e9 * word(), BID), "ran away"),
+        (lambda: simulate_continuous(POISSON, -1e308 * word("t t"), BID, 2), "ran away"),
         (lambda: simulate_continuous(sm.Market(price=sm.HiddenTrend()), ASK, BID), "price"),
         (lambda: simulate_continuous(sm.Market(fill_law=sm.PowerLaw()), ASK, BID), "fill_law"),
         (lambda: score(simulate_continuous(POISSON, ASK, BID, 9), 1e-9), "grid_step"),
