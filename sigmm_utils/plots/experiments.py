@@ -58,7 +58,7 @@ def payoff(results: Results, optimum: float) -> Figure:
     low, high = np.quantile([trials.realised for trials in results.values()], [0.005, 0.9995])
     bottom = min(low, over_time.get_ylim()[0])
     over_time.set(xlabel=TIME, ylabel=REALISED, title="Over time")
-    over_time.set_ylim(bottom, high + 0.35 * (high - bottom))  # room for the box
+    over_time.set_ylim(bottom, high + 0.45 * (high - bottom))  # room for the box
     _band_legend(over_time, "5% to 95% of episodes", loc="upper left")
     at_end.set(xlabel="Density (1/\\$)", title="At the horizon")
     at_end.locator_params(axis="x", nbins=4)
@@ -69,12 +69,12 @@ def payoff(results: Results, optimum: float) -> Figure:
 @styled
 def reward_distribution(results: Results, optimum: float) -> Figure:
     """The realised reward at the horizon, with each method's mean."""
-    figure = new_figure(width=7.0)
+    figure = new_figure()
     axes = figure.subplots()
     for method, trials in results.items():
         axes.plot(*density(trials.realised), **_line(method, _with_mean(method, trials)))
     axes.set(xlabel=REALISED, ylabel="Density (1/\\$)", ylim=(0, None))
-    axes.legend(title=_box_title(optimum), loc="upper left")
+    axes.legend(title=_box_title(optimum), loc="upper left", bbox_to_anchor=(1, 1))
     return figure
 
 

@@ -27,7 +27,9 @@ def learning_curves(results: Mapping[str, Trials], optimum: float) -> Figure:
         _seeds_and_interval(ends, place, 100 * trials.reward / optimum, colour)
     for axes in curves, ends:
         axes.axhline(100, color=COLOURS["optimum"], linestyle="--", label=LABELS["optimum"])
-    curves.set(xscale="log", xlabel="Simulated events", ylabel=SHARE, ylim=(0, 105))
+    lowest = min(run.history["reward"].min() for each in results.values() for run in each.runs)
+    bottom = np.clip(100 * lowest / optimum, 0, 90)  # the first batches may lose many times over
+    curves.set(xscale="log", xlabel="Simulated events", ylabel=SHARE, ylim=(bottom, 105))
     curves.set_title("Training batches, a line a seed")
     curves.legend(loc="lower right")
     ends.set_xticks(range(len(results)), [LABELS[method] for method in results])
