@@ -60,6 +60,8 @@ SPELLINGS = {
     "no last line end": lambda f: csv(f).rstrip(),
     "headers": lambda f: csv(f.rename(columns=lambda name: f" {name.upper()} ")),
     "spaces": lambda f: csv(f).replace(",", ", "),
+    "space-separated": lambda f: csv(f, sep=" "),
+    "bars": lambda f: csv(f, sep="|"),
     "newest first": lambda f: csv(f[::-1]),
     "joined files": lambda f: csv(f[:100]) + csv(f[100:]),
     "no side": lambda f: csv(f.drop(columns="side", errors="ignore")),

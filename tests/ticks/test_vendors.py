@@ -44,6 +44,14 @@ def binance(tape):
     return [pd.DataFrame(prints), pd.DataFrame(book).sample(frac=1, random_state=0)]
 
 
+def binance_aggregated(tape):
+    prints, book = binance(tape)
+    prints = prints.drop(columns="quote_qty").rename(columns={"time": "transact_time"})
+    prints.insert(3, "first_trade_id", 5)
+    prints.insert(4, "last_trade_id", 6)
+    return [prints, book]
+
+
 def databento(tape):
     rows, is_trade, buys = events(tape)
     stamps = milliseconds(rows) * 10**6
@@ -81,6 +89,8 @@ def read(folder, frames, header=True):
         (lobster, False, "LOBSTER"),
         (binance, True, "Binance"),
         (binance, False, "Binance"),
+        (binance_aggregated, True, "Binance"),
+        (binance_aggregated, False, "Binance"),
         (databento, True, "Databento"),
         (databento_tbbo, True, "Databento"),
         (tardis, True, "Tardis"),
