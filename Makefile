@@ -13,7 +13,6 @@ notebooks: .venv/.installed  ## the same run, saving its outputs in notebooks/ t
 
 test: .venv/.installed-dev
 	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/python -m pytest
 

@@ -15,7 +15,7 @@ from sigmm_utils.signature.words import MAX_LEVEL
 
 Rule = Callable[[str, Any], Any]  # gives the clean value, or raises a ValueError with the name
 
-MAX_SEEDS = 1_000
+MAX_SEEDS = 100  # as in comparison.py, which is too slow to import for a check
 FILES = ("trades", "quotes", "replay_trades", "replay_quotes")
 OPTIONAL = ("tick", "requote_interval")  # may be None, as may any whose default is
 
