@@ -1,4 +1,7 @@
-"""Signature methods for optimal market making."""
+"""Signature methods for optimal market making. docs/interface.md describes these names."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from sigmm_utils.evaluation import Estimate, Score, compare, evaluate
 from sigmm_utils.fill_laws import ExponentialLaw, FillLaw, PowerLaw
@@ -7,6 +10,11 @@ from sigmm_utils.market import Bachelier, Hawkes, HiddenTrend, Market, Poisson
 from sigmm_utils.policy import Policy, SignaturePolicy, load_policy
 from sigmm_utils.signature.features import Features
 from sigmm_utils.simulation import simulate
+
+if TYPE_CHECKING:
+    from sigmm_utils.optimum import Optimum, solve
+    from sigmm_utils.signature import algebra
+    from sigmm_utils.ticks import calibrate, read_ticks, replay, simulate_ticks
 
 __all__ = [
     "Bachelier",
@@ -18,15 +26,40 @@ __all__ = [
     "Hawkes",
     "HiddenTrend",
     "Market",
+    "Optimum",
     "Poisson",
     "Policy",
     "PowerLaw",
     "Run",
     "Score",
     "SignaturePolicy",
+    "algebra",
+    "calibrate",
     "compare",
     "evaluate",
     "load_policy",
+    "read_ticks",
+    "replay",
     "simulate",
+    "simulate_ticks",
+    "solve",
     "train",
 ]
+
+# These bring in scipy, pandas or roughpy, so they load when first used.
+_LAZY = {
+    **dict.fromkeys(("Optimum", "solve"), "optimum"),
+    **dict.fromkeys(("calibrate", "read_ticks", "replay", "simulate_ticks"), "ticks"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "algebra":
+        return import_module(f"{__name__}.signature.algebra")
+    if name in _LAZY:
+        return getattr(import_module(f"{__name__}.{_LAZY[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

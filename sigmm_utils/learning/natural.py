@@ -98,7 +98,7 @@ def natural(
         steps.append(step)
         window = max(3 * len(steps) // 4, 1)
         left = _gain_left(np.array(steps[-window:]))
-        enough = _eased_tolerance(trainer.events) if tolerance is None else tolerance
+        enough = _eased_tolerance(trainer.history.events) if tolerance is None else tolerance
         if window >= _SHORTEST_WINDOW and left < enough:
             return trainer.finish(window, True, f"converged with about {left:.3%} left to gain")
 

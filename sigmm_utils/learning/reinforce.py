@@ -31,7 +31,7 @@ def measure(block: Block) -> Sums:
 
 def reinforce(
     trainer: Trainer,
-    iterations: int = 500,
+    iterations: int = 240,
     batch_size: int | None = None,
     learning_rate: float = 0.1,
     baseline_weight: float = 0.5,

@@ -8,7 +8,7 @@ from sigmm_utils.market import Floats
 
 _WARM_UP = 0.25  # the share of iterations in which only levels 0 and 1 move
 _AVERAGED = 0.5  # the share of iterates, at the end, whose mean is the result
-_HIGH_PACE = 0.2  # high words are many, noisy and worth little
+_HIGH_PACE = 0.08  # high words are many, noisy and worth little
 
 
 def paces(trainer: Trainer, progress: float) -> Floats:

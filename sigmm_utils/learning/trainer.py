@@ -1,6 +1,5 @@
-"""What all learners do alike: play batches, keep α, its basis and guard, and watch for trouble."""
+"""What all learners do alike: play batches, and keep α with its basis and its guard."""
 
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import chain
@@ -12,7 +11,8 @@ from tqdm import tqdm
 from sigmm_utils.compiled import in_threads
 from sigmm_utils.learning.gradient import fisher
 from sigmm_utils.learning.guard import guarded_bounds
-from sigmm_utils.learning.run import DivergenceError, Run
+from sigmm_utils.learning.history import History
+from sigmm_utils.learning.run import Run
 from sigmm_utils.learning.whitening import Basis
 from sigmm_utils.market import Floats, Market, by_side
 from sigmm_utils.policy import SignaturePolicy
@@ -25,7 +25,6 @@ from sigmm_utils.simulation.simulator import LANES, Block, Simulator, split
 Measure = TypeVar("Measure")
 Sums = TypeVar("Sums", bound=tuple)
 
-_COLUMNS = ("episodes", "events", "seconds", "reward", "stderr")
 _ORDERS_PER_BATCH = 80_000  # 256 episodes of the paper's market
 _LARGEST_DEFAULT_BATCH = 8_192
 _WHITEN_ALWAYS_UNTIL = 10
@@ -64,10 +63,7 @@ class Trainer:
         self._key, self._progress = seed_key(seed, TRAINING), progress
         self._fisher: Floats | None = None
         self._iterates: list[Floats] = []
-        self._rows: list[tuple[float, ...]] = []
-        self._episodes = self.events = 0
-        self._exploded = 0.0
-        self._began = time.perf_counter()
+        self.history = History(self.simulator.model.max_fills)
 
     def default_batch(self, fewest: int) -> int:
         """Episodes a batch: more where each has few orders to learn from."""
@@ -84,7 +80,7 @@ class Trainer:
         moves slowly, since the Fisher matrix costs as much as all the rest.
         """
         self.simulator.follow(self._policy(self.coefficients))
-        played = len(self._rows)
+        played, first = len(self.history.batches), self.history.episodes
         renew = played < _WHITEN_ALWAYS_UNTIL or played % _WHITEN_EVERY == 0
 
         def play_part(part: range) -> list[tuple[Measure, Records, Floats | float]]:
@@ -93,36 +89,35 @@ class Trainer:
                 for block in self.simulator.record(self._key, part)
             ]
 
-        parts = split(range(self._episodes, self._episodes + episodes), LANES)
+        parts = split(range(first, first + episodes), LANES)
         blocks = chain.from_iterable(in_threads(play_part, parts))
         measures, totals, fishers = zip(*blocks, strict=True)
-        self._log(np.concatenate(totals))
+        self.history.add(np.concatenate(totals))
         if renew:
             self._whiten(np.sum(fishers, axis=0) / episodes)
         return list(measures)
 
     def move(self, step: Floats) -> None:
         self.coefficients = self.coefficients + self.basis.coefficients(step)
-        self._require_finite(self.coefficients)
+        self.history.require_finite(self.coefficients)
         self._iterates.append(self.coefficients)
 
     def finish(self, averaged: int, converged: bool, verdict: str) -> Run:
         """The mean of the last `averaged` iterates, which is far less noisy than the last."""
-        history = dict(zip(_COLUMNS, np.array(self._rows).T, strict=True))
-        reward, stderr = history["reward"], history["stderr"]
-        if reward[-1] < reward[0] - 6 * np.hypot(stderr[0], stderr[-1]):
-            raise DivergenceError(
-                f"training diverged: the mean reward fell from {reward[0]:.4g} to "
-                f"{reward[-1]:.4g}; try a lower learning_rate or a larger batch_size"
-            )
-        self._refuse_explosions(above=0.02)
         policy = self._policy(np.mean(self._iterates[-max(averaged, 1) :], axis=0))
-        summary = f"{verdict}, after {len(reward):,} iterations and {self._episodes:,} episodes"
-        return Run(policy, history, converged, summary)
+        self.history.require_sound_ending(self._share_on_bounds(policy))
+        work = f"{len(self.history.batches):,} iterations and {self.history.episodes:,} episodes"
+        return Run(policy, self.history.columns(), converged, f"{verdict}, after {work}")
+
+    def _share_on_bounds(self, policy: SignaturePolicy) -> float:
+        self.simulator.follow(policy)
+        blocks = self.simulator.record(self._key, range(16), features=False)
+        steps = np.concatenate([block.steps[block.steps["duration"] > 0] for block in blocks])
+        return float(steps["bounded"][np.isfinite(steps["offsets"])].mean())
 
     def _whiten(self, latest: Floats) -> None:
         """Earlier batches steady the matrix, and so the basis and the guard."""
-        self._require_finite(latest)
+        self.history.require_finite(latest)
         self._fisher = latest if self._fisher is None else 0.7 * latest + 0.3 * self._fisher
         self.basis = Basis(self.features, self.fill_decay, self._fisher)
 
@@ -131,28 +126,3 @@ class Trainer:
             return self._start
         bounds = guarded_bounds(self.market, coefficients, self.basis.moments)
         return replace(self._start, coefficients=coefficients, bounds=bounds)
-
-    def _log(self, totals: Records) -> None:
-        rewards = totals["reward"]
-        self._require_finite(rewards)
-        self._exploded = float(np.mean(totals["fills"] >= self.simulator.model.max_fills))
-        self._refuse_explosions(above=0.5)
-        self._episodes += len(totals)
-        self.events += int(totals["fills"].sum() + totals["requotes"].sum())
-        stderr = rewards.std(ddof=1) / np.sqrt(len(rewards))
-        seconds = time.perf_counter() - self._began
-        self._rows.append((self._episodes, self.events, seconds, rewards.mean(), stderr))
-
-    def _refuse_explosions(self, above: float) -> None:
-        if self._exploded > above:
-            raise DivergenceError(
-                f"training diverged: fills exploded in {self._exploded:.0%} of a batch's episodes; "
-                "the flow's jump is too large beside its decay, or learning_rate is too high"
-            )
-
-    def _require_finite(self, numbers: Floats) -> None:
-        if not np.isfinite(numbers).all():
-            raise DivergenceError(
-                f"training diverged: numbers overflowed at iteration {len(self._rows) + 1}; "
-                "try a lower learning_rate or level"
-            )

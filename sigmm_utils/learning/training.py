@@ -1,7 +1,7 @@
 """`train`: one door to every learner."""
 
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,7 @@ def train(
     *,
     price_letter: bool = False,
     quadratic_variation: bool = False,
-    memory: Iterable[float] = (),
+    memory: Sequence[float] = (),
     memory_level: int = 1,
     requote_interval: float | None = None,
     iterations: int | None = None,
@@ -47,7 +47,7 @@ def train(
     """
     checks.instance("market", market, Market)
     learner = METHODS[checks.one_of("method", method, METHODS)]
-    features = Features(level, price_letter, quadratic_variation, memory, memory_level)  # type: ignore[arg-type]
+    features = Features(level, price_letter, quadratic_variation, memory, memory_level)
     if iterations is not None:
         options["iterations"] = checks.whole("iterations", iterations, 1, MAX_ITERATIONS)
     if batch_size is not None:

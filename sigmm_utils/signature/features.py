@@ -1,7 +1,7 @@
 """Which signature terms a policy sees."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -38,7 +38,7 @@ class Features:
     level: int = 3
     price_letter: bool = False
     quadratic_variation: bool = False
-    memory: tuple[float, ...] = ()
+    memory: Sequence[float] = ()
     memory_level: int = 1
 
     def __post_init__(self) -> None:

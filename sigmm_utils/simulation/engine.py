@@ -126,6 +126,33 @@ def run_episodes(
     return count
 
 
+@kernel
+def begin_episode(model: Model, episodes: Records, key: np.uint64) -> None:
+    """Ready one episode for `take_step`."""
+    open_episode(model, episodes[0], key, 0)
+
+
+@kernel
+def take_step(
+    model: Model,
+    rule: Rule,
+    state: Floats,
+    episodes: Records,
+    steps: Records,
+    ask: float,
+    bid: float,
+) -> float:
+    """One event of one episode, under offsets that come from outside. Returns its reward."""
+    episode, step = episodes[0], steps[0]
+    post(model, rule.bounds, episode, step, ask, bid)
+    attract(model, step)
+    wait(model, episode, step)
+    book(model, episode, step)
+    set_event(rule.stream, state, 0, step.duration, step.price_move, step.side)
+    advance(rule.stream, state)
+    return step.reward
+
+
 @inline
 def _keep_for_learning(model: Model, work: Workspace, count: int, steps: Records) -> None:
     for row in range(len(work.features)):

@@ -14,7 +14,7 @@ from sigmm_utils.compiled import inline
 from sigmm_utils.market import HiddenTrend, Market
 from sigmm_utils.simulation.randomness import PRICE, two_normals
 
-_FEWEST_NODES = 4096
+_FEWEST_NODES = 1024
 _MOST_NODES = 2**27
 
 
@@ -31,7 +31,7 @@ class Price(NamedTuple):
 
 def price_of(market: Market) -> Price:
     price = market.price
-    nodes = max(_FEWEST_NODES, 8 * market.typical_orders)
+    nodes = max(_FEWEST_NODES, 12 * market.typical_orders)
     if isinstance(price, HiddenTrend):
         filter_rate = price.reversion + price.filter_variance / price.volatility**2
         nodes = max(nodes, 32 * filter_rate * market.horizon)

@@ -1,0 +1,69 @@
+"""The record of a training, and the signs in it that training has gone wrong."""
+
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from sigmm_utils.learning.run import DivergenceError
+from sigmm_utils.market import Floats
+from sigmm_utils.simulation.engine import Records
+
+_ADVICE = "try a lower learning_rate or a larger batch_size"
+
+
+class Batch(NamedTuple):
+    episodes: int  # these three count from the start
+    events: int
+    seconds: float
+    reward: float
+    stderr: float
+
+
+class History:
+    def __init__(self, max_fills: int) -> None:
+        self.batches: list[Batch] = []
+        self.episodes = self.events = 0
+        self._max_fills = max_fills
+        self._latest: Records
+        self._began = time.perf_counter()
+
+    def add(self, totals: Records) -> None:
+        """Note a batch, from the final state of its episodes."""
+        self._latest, rewards = totals, totals["reward"]
+        self.require_finite(rewards)
+        self._refuse_explosions(above=0.5)
+        self.episodes += len(totals)
+        self.events += int(totals["fills"].sum() + totals["requotes"].sum())
+        seconds = time.perf_counter() - self._began
+        stderr = rewards.std(ddof=1) / np.sqrt(len(rewards))
+        self.batches.append(Batch(self.episodes, self.events, seconds, rewards.mean(), stderr))
+
+    def columns(self) -> dict[str, Floats]:
+        return dict(zip(Batch._fields, np.array(self.batches).T, strict=True))
+
+    def require_finite(self, numbers: Floats) -> None:
+        if not np.isfinite(numbers).all():
+            raise DivergenceError(f"training diverged: its numbers overflowed; {_ADVICE}")
+
+    def require_sound_ending(self, stuck: float) -> None:
+        """The last batch must not explode or lag the best, nor most quotes be `stuck` on a bound."""
+        self._refuse_explosions(above=0.02)
+        if stuck > 0.5:
+            raise DivergenceError(
+                f"training diverged: {stuck:.0%} of the quotes are stuck on a bound; {_ADVICE}"
+            )
+        best, last = max(self.batches, key=lambda b: b.reward - 3 * b.stderr), self.batches[-1]
+        if best.reward - last.reward > 0.1 * abs(best.reward) + 4 * (best.stderr + last.stderr):
+            raise DivergenceError(
+                f"training diverged: the mean reward fell from {best.reward:.4g} to "
+                f"{last.reward:.4g}; {_ADVICE}"
+            )
+
+    def _refuse_explosions(self, above: float) -> None:
+        exploded = np.mean(self._latest["fills"] >= self._max_fills)
+        if exploded > above:
+            raise DivergenceError(
+                f"training diverged: fills exploded in {exploded:.0%} of a batch's episodes; "
+                "the flow's jump is too large beside its decay, or learning_rate is too high"
+            )

@@ -1,0 +1,35 @@
+import numpy as np
+import pytest
+
+import sigmm_utils as sm
+
+SMALL = {"horizon": 20.0, "max_inventory": 3}
+MARKETS = {
+    "poisson": sm.Market(**SMALL),
+    "hawkes": sm.Market(sm.Hawkes(), **SMALL),
+    "uneven poisson": sm.Market(sm.Poisson((0.7, 0.3)), fill_decay=(0.3, 0.15), **SMALL),
+    "cross-excited": sm.Market(sm.Hawkes((0.4, 0.2), (0.8, 0.3), (2, 1), (0.2, 0.5)), **SMALL),
+    "tape": sm.Market(sm.Hawkes(cross_jump=0.3, excited_by="orders"), **SMALL),
+    "power law": sm.Market(fill_law=sm.PowerLaw(2.5), **SMALL),
+    "power law hawkes": sm.Market(sm.Hawkes(), fill_law=sm.PowerLaw(4), **SMALL),
+    "trend": sm.Market(price=sm.HiddenTrend(reversion=0.2), **SMALL),
+}
+
+
+@pytest.fixture(params=MARKETS)
+def market(request):
+    """Each flow, fill law and price, on a horizon short enough for many episodes."""
+    return MARKETS[request.param]
+
+
+@pytest.fixture(scope="session")
+def linear_rule():
+    """Makes the policy ask, bid = base ∓ skew·inventory."""
+
+    def make(market, base=6.0, skew=1.0, requote_interval=None, **features):
+        seen = sm.Features(**{"level": 2, **features})
+        coefficients = np.zeros((2, len(seen)))
+        coefficients[:, :4] = [[base, 0, skew, -skew], [base, 0, -skew, skew]]
+        return sm.SignaturePolicy.for_market(market, seen, coefficients, requote_interval)
+
+    return make

@@ -1,0 +1,43 @@
+"""The Gymnasium environment."""
+
+import numpy as np
+import pytest
+
+import sigmm_utils as sm
+
+gymnasium = pytest.importorskip("gymnasium")
+
+from gymnasium.utils.env_checker import check_env  # noqa: E402
+
+from sigmm_utils.environment import MarketEnv  # noqa: E402
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_it_passes_gymnasiums_checker(market):
+    check_env(MarketEnv(market), skip_render_check=True)
+    watching = MarketEnv(market, price_letter=True, memory=(1, 4), requote_interval=0.5)
+    check_env(watching, skip_render_check=True)
+
+
+def test_an_agent_earns_what_the_same_rule_does_in_evaluate(linear_rule):
+    market = sm.Market(sm.Hawkes(), horizon=30)
+    env, returns = MarketEnv(market), np.zeros(1500)
+    env.reset(seed=0)
+    for episode in range(len(returns)):
+        (observation, _), ended = env.reset(), False
+        while not ended:
+            inventory = observation[3] * market.max_inventory
+            offsets = 6.0 + 2.0 * inventory * np.array([-1, 1])
+            observation, reward, ended, _, _ = env.step((0.2 * offsets - 1) / env.reach)
+            returns[episode] += reward
+    mean, stderr = sm.Estimate.of(returns)
+    assert abs(mean - sm.evaluate(market, linear_rule(market, 6, 2)).mean) < 4 * stderr
+    with pytest.raises(gymnasium.error.ResetNeeded):
+        env.step([0.0, 0.0])
+
+
+def test_a_bad_action_is_refused():
+    env = MarketEnv()
+    env.reset(seed=0)
+    with pytest.raises(ValueError, match="action"):
+        env.step([np.nan, 0.0])

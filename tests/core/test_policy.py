@@ -1,0 +1,116 @@
+"""Quoters and policy files."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import sigmm_utils as sm
+
+SAMPLES = Path(__file__).parents[1] / "samples"
+EVENTS = [(0.0, None, 100.0), (1.5, "ask", 101.0), (2.0, None, 99.5), (4.25, "bid", 98.0)]
+
+
+def quotes(policy):
+    quoter = policy.start()
+    return [quoter.update(*event) for event in EVENTS]
+
+
+@pytest.fixture(scope="module")
+def watcher():
+    market = sm.Market(price=sm.HiddenTrend(), horizon=20, max_inventory=3)
+    options = {"price_letter": True, "memory": (0.5, 4), "requote_interval": 1.0}
+    return market, sm.train(market, "natural", 2, iterations=8, batch_size=128, **options).policy
+
+
+def test_a_saved_policy_quotes_and_earns_the_same(watcher, tmp_path):
+    market, learned = watcher
+    for policy in (learned, sm.solve(market).policy):
+        policy.save(tmp_path / "a folder" / "policy.json")
+        loaded = sm.load_policy(tmp_path / "a folder" / "policy.json")
+        assert quotes(loaded) == quotes(policy)
+        rewards = [sm.evaluate(market, each, 50).rewards for each in (loaded, policy)]
+        assert (rewards[0] == rewards[1]).all()
+
+
+def test_version_1_files_quote_as_their_numbers_say():
+    """By hand, after a sale at 1.5 s with the price up by 1."""
+    fading = (1 - 2**-0.75) / (0.75 * np.log(2))
+    linear = sm.load_policy(SAMPLES / "policy_v1_signature.json")
+    assert linear.requote_interval == 0.5
+    assert quotes(linear)[1] == pytest.approx((5 + 0.1 * 1.5 + 2 + fading, 5 - 2 - 0.25))
+    table = sm.load_policy(SAMPLES / "policy_v1_table.json")
+    assert quotes(table)[1] == pytest.approx((np.inf, 3 - 0.15 - fading / 2))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_file_saved_again_by_an_editor_loads(tmp_path, encoding):
+    sample = SAMPLES / "policy_v1_signature.json"
+    resaved = json.dumps(json.loads(sample.read_text()), sort_keys=True, indent=2)
+    (tmp_path / "p.json").write_bytes(resaved.replace("\n", "\r\n").encode(encoding))
+    assert quotes(sm.load_policy(tmp_path / "p.json")) == quotes(sm.load_policy(sample))
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("}\n", ""),
+        ('"version": 1', '"version": 99'),
+        ('"sigmm-policy"', '"other"'),
+        ('"signature"', '"pickle"'),
+        ('"level": 1', '"level": 2'),
+        ('"level": 1', '"level": 40'),
+        ('"1": 5.0', '"1": NaN'),
+        ('"1": 5.0', '"1": "5"'),
+        ('"1": 5.0', '"1": null'),
+        ('"1": 5.0', '"1": [5, 5]'),
+        ('"horizon": 10.0', '"horizon": -1'),
+        ('"horizon": 10.0,', ""),
+        ('"requote_interval": 0.5,', ""),
+        ('"ask"', '"offer"'),
+        ("[-40.0, 160.0]", "[160.0, -40.0]"),
+    ],
+)
+def test_a_damaged_file_is_refused_by_name(tmp_path, old, new):
+    text = (SAMPLES / "policy_v1_signature.json").read_text()
+    assert old in text
+    (tmp_path / "damaged.json").write_text(text.replace(old, new))
+    with pytest.raises(ValueError, match=r"damaged\.json"):
+        sm.load_policy(tmp_path / "damaged.json")
+
+
+@pytest.mark.parametrize("content", [b"", b"[]", b"\x80\x04\x95", b"[" * 100_000])
+def test_a_file_of_another_kind_is_refused_by_name(tmp_path, content):
+    (tmp_path / "other.json").write_bytes(content)
+    with pytest.raises(ValueError, match=r"other\.json"):
+        sm.load_policy(tmp_path / "other.json")
+
+
+def test_a_policy_sees_price_changes_and_never_the_level(watcher):
+    _, policy = watcher
+    quoter = policy.start()
+    shifted = [quoter.update(time, fill, price + 5000) for time, fill, price in EVENTS]
+    assert np.array(shifted) == pytest.approx(np.array(quotes(policy)))
+
+
+@pytest.mark.parametrize(
+    ("update", "name"),
+    [
+        ({"time": 1.0, "price": 1.0}, "time"),
+        ({"time": np.nan, "price": 1.0}, "time"),
+        ({"time": 21.0, "price": 1.0}, "horizon"),
+        ({"time": 3.0, "fill": "sell", "price": 1.0}, "fill"),
+        ({"time": 3.0, "fill": "bid", "price": 1.0}, "fill"),
+        ({"time": 3.0}, "price"),
+        ({"time": 3.0, "price": np.inf}, "price"),
+    ],
+)
+def test_a_bad_update_is_refused_and_changes_nothing(watcher, update, name):
+    quoter = watcher[1].start()
+    for _ in range(3):
+        before = quoter.update(2.0, "bid", 100.0)
+    with pytest.raises(ValueError, match=name):
+        quoter.update(**update)
+    assert quoter.update(2.0, price=100.0) == before
+    assert before[1] == np.inf

@@ -1,0 +1,122 @@
+"""The learners against the exact optimum."""
+
+from dataclasses import replace
+
+import numba
+import numpy as np
+import pytest
+
+import sigmm_utils as sm
+
+METHODS = ("reinforce", "ppo", "natural")
+
+
+def share(market, run, episodes=100_000):
+    score = sm.evaluate(market, run.policy, episodes)
+    assert score.worst > -score.mean
+    return score.mean / sm.solve(market).value
+
+
+@pytest.mark.parametrize(
+    ("method", "poisson", "hawkes"),
+    [("reinforce", 0.99, 0.985), ("ppo", 0.98, 0.98), ("natural", 0.998, 0.993)],
+)
+def test_each_learner_nears_the_papers_optima(method, poisson, hawkes):
+    for market, target in [(sm.Market(), poisson), (sm.Market(sm.Hawkes()), hawkes)]:
+        assert share(market, sm.train(market, method), 300_000) > target
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_change_of_units_changes_nothing(method):
+    """Milliseconds for seconds and cents for dollars: the same market, so the same quotes."""
+    market = sm.Market(horizon=60)
+    scaled = sm.Market(sm.Poisson(517.0), sm.Bachelier(200 * 1000**0.5), 0.002, 0.06, 0.0005)
+    first, second = (sm.train(m, method, 1, iterations=4).policy.start() for m in (market, scaled))
+    expected = 100 * np.array(first.update(10.0, "ask"))
+    assert second.update(0.01, "ask") == pytest.approx(expected, rel=1e-5)
+
+
+def test_the_natural_gradient_converges_on_every_kind_of_market(market, linear_rule):
+    run = sm.train(market, "natural", level=2)
+    assert run.converged
+    assert run.summary.startswith("converged")
+    learned = sm.evaluate(market, run.policy, 20_000)
+    for base, skew in [(5, 1), (6, 2), (8, 2)]:
+        gain = sm.compare(learned, sm.evaluate(market, linear_rule(market, base, skew), 20_000))
+        assert gain.mean > -2 * gain.stderr
+
+
+def test_fading_memory_wins_back_a_hidden_trend():
+    """A critic without the square of the price signals settles several percent lower."""
+    market = sm.Market(price=sm.HiddenTrend())
+    options = {"price_letter": True, "memory": (1, 4, 16), "requote_interval": 0.25}
+    run = sm.train(market, "natural", level=1, iterations=30, gae_lambda=0.01, **options)
+    assert run.policy.requote_interval == 0.25
+    assert share(market, run, 10_000) > 0.98
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_learner_takes_the_price_and_memory(method):
+    market = sm.Market(price=sm.HiddenTrend(trend_std=2, reversion=0.1), horizon=30)
+    options = {"price_letter": True, "quadratic_variation": True, "memory": (3,)}
+    run = sm.train(market, method, 1, requote_interval=1, iterations=40, batch_size=256, **options)
+    blind = sm.solve(replace(market, price=sm.Bachelier())).value
+    assert sm.evaluate(market, run.policy, 3000).mean > 1.3 * blind
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_one_seed_gives_one_policy_on_any_number_of_threads(method):
+    def coefficients(seed):
+        return sm.train(sm.Market(), method, seed=seed, iterations=12).policy.coefficients
+
+    expected, threads = coefficients(3), numba.get_num_threads()
+    numba.set_num_threads(1)
+    try:
+        assert (coefficients(3) == expected).all()
+    finally:
+        numba.set_num_threads(threads)
+    assert (coefficients(4) != expected).any()
+
+
+def test_training_and_evaluation_share_no_episode_even_under_one_seed(linear_rule):
+    market = sm.Market()
+    first_batch = sm.train(market, seed=1, iterations=1, batch_size=64).history["reward"][0]
+    start = sm.evaluate(market, linear_rule(market, 5, 0), 64, seed=1)
+    assert abs(first_batch - start.mean) > 1e-3
+
+
+def test_the_papers_surrogate_alone_quotes_too_tight():
+    market = sm.Market(horizon=100)
+    literal, whole = (
+        sm.train(market, "ppo", 1, iterations=30, explicit_term=term) for term in (False, True)
+    )
+    assert sum(literal.policy.start().quotes) < 0.6 * sum(whole.policy.start().quotes)
+
+
+def test_the_guard_holds_on_a_path_unlike_any_in_training():
+    """Eight units held for two minutes: the quotes must still lean towards selling."""
+    quoter = sm.train(sm.Market(), "reinforce", iterations=100).policy.start()
+    for time in range(8):
+        quoter.update(time, "bid")
+    for time in (30, 60, 120):
+        ask, bid = quoter.update(time)
+        assert ask < 0 < 15 < bid
+
+
+def test_a_run_cut_short_says_so():
+    run = sm.train(sm.Market(), "natural", iterations=8)
+    assert not run.converged
+    assert run.summary.startswith("not converged")
+    assert {len(column) for column in run.history.values()} == {8}
+
+
+@pytest.mark.parametrize("method", ["reinforce", "ppo"])
+def test_a_reckless_learning_rate_is_reported(method):
+    with pytest.raises(sm.DivergenceError, match="diverged"):
+        sm.train(sm.Market(), method, learning_rate=1e4, iterations=20)
+
+
+def test_a_flow_that_explodes_is_reported():
+    market = sm.Market(sm.Hawkes(jump=20), horizon=20, max_inventory=100)
+    with pytest.raises(sm.DivergenceError, match="exploded"):
+        sm.train(market, "natural", level=1)
