@@ -87,6 +87,7 @@ def _points(notebook: Notebook, axes: dict[str, list[Any]]) -> list[Point]:
     if count > MAX_RUNS:
         raise ValueError(f"a grid may have at most {MAX_RUNS:,} runs, got {count:,}")
     defaults = {name: value for name, value in notebook.defaults.items() if name != "output_dir"}
+    usual = checked(defaults, {})
     contents = cache(file_digest)
     points = {}
     for values in itertools.product(*axes.values()):
@@ -94,7 +95,7 @@ def _points(notebook: Notebook, axes: dict[str, list[Any]]) -> list[Point]:
         files = {name: contents(path) for name, path in input_files(parameters).items()}
         identity = parameters | files
         key = digest([notebook.code, identity, CODE_DIGEST])
-        points[key] = Point(f"{_label(identity, defaults)}-{key}", parameters)
+        points[key] = Point(f"{_label(identity, usual)}-{key}", parameters)
     return list(points.values())
 
 
