@@ -115,7 +115,8 @@ def compare(first: Score, second: Score) -> Estimate:
     if (first.seed, len(first.rewards)) != (second.seed, len(second.rewards)):
         raise ValueError(
             "seed and episodes must be the same in a paired comparison, got "
-            f"{first.seed} and {len(first.rewards):,}, then {second.seed} and {len(second.rewards):,}"
+            f"{first.seed} and {len(first.rewards):,}, "
+            f"then {second.seed} and {len(second.rewards):,}"
         )
     return Estimate.of(first.rewards - second.rewards)
 

@@ -15,7 +15,7 @@ ASK, BID, NO_FILL = 0, 1, -1
 SIDES = ("ask", "bid")
 MAX_INVENTORY = 1_000
 MAX_ORDERS = 10_000_000  # expected in one episode
-# Where orders come whatever the quote, f is a probability, and the score's variance has a pole at 1.
+# Where orders come whatever the quote, f is a probability, and the score has a pole at f = 1.
 MAX_FILL_CHANCE = 0.95
 
 Floats = NDArray[np.float64]

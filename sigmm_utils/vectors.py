@@ -9,11 +9,13 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 WIDTH = 32
+
+intrinsic: Any = extending.intrinsic  # its type hints keep the first argument, which numba supplies
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 

@@ -47,7 +47,7 @@ class History:
             raise DivergenceError(f"training diverged: its numbers overflowed; {_ADVICE}")
 
     def require_sound_ending(self, stuck: float) -> None:
-        """The last batch must not explode or lag the best, nor most quotes be `stuck` on a bound."""
+        """The last batch must not explode or lag, nor most quotes be `stuck` on bounds."""
         self._refuse_explosions(above=0.02)
         if stuck > 0.5:
             raise DivergenceError(

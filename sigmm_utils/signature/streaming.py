@@ -110,7 +110,7 @@ def plan(terms: tuple[Term, ...]) -> Stream:
 
 
 def new_state(stream: Stream, lanes: int) -> Floats:
-    """The signatures of at least `lanes` empty paths, in whole vectors that align with the cache."""
+    """The signatures of at least `lanes` empty paths, in whole, aligned vectors."""
     lanes = WIDTH * math.ceil(lanes / WIDTH)
     size = stream.height * lanes
     buffer = np.zeros(size + 8)

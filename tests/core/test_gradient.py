@@ -75,11 +75,11 @@ def test_the_gradient_agrees_with_finite_differences(market, linear_rule):
     assert_agree(natural_gradient(market, policy, blocks), truth)
 
 
-@pytest.mark.parametrize(("base", "flag"), [(-2.0, "crossed"), (2.0, "bounded")])
+@pytest.mark.parametrize(("base", "flag"), [(-2.0, "crossed"), (3.0, "bounded")])
 def test_the_gradient_is_right_where_quotes_meet_a_limit(linear_rule, base, flag):
     market = sm.Market(horizon=20)
     policy = linear_rule(market, base, skew=1.0)
-    policy = replace(policy, bounds=np.clip(policy.bounds, -20, 3.0))
+    policy = replace(policy, bounds=np.clip(policy.bounds, -20, 3.5))
     blocks = blocks_of(market, policy)
     assert blocks[0].steps[flag].mean() > 0.1
     assert_agree(reinforce_gradient(market, policy, blocks), finite_difference(market, policy, 0.1))

@@ -1,4 +1,4 @@
-"""The streaming kernel against roughpy, and fading signatures against their differential equation."""
+"""The streaming kernel against roughpy, and fading signatures against their equation."""
 
 import math
 
