@@ -14,7 +14,8 @@ from sigmm_utils.market import Floats, Market
 from sigmm_utils.policy import Policy
 from sigmm_utils.simulation.paths import realised_reward
 from sigmm_utils.simulation.randomness import EVALUATION, seed_key
-from sigmm_utils.simulation.simulator import LANES, Simulator, split
+from sigmm_utils.simulation.simulator import Simulator, split
+from sigmm_utils.vectors import WIDTH
 
 MAX_EPISODES = 100_000_000
 SHORTFALL_SHARE = 0.01
@@ -112,6 +113,8 @@ def evaluate(
 
 def compare(first: Score, second: Score) -> Estimate:
     """How much more `first` earns than `second`, paired episode by episode."""
+    checks.instance("first", first, Score)
+    checks.instance("second", second, Score)
     if (first.seed, len(first.rewards)) != (second.seed, len(second.rewards)):
         raise ValueError(
             "seed and episodes must be the same in a paired comparison, got "
@@ -130,7 +133,10 @@ def _play(simulator: Simulator, seed: int, episodes: int, *fields: str) -> list[
         for column, field in zip(columns, fields, strict=True):
             column[part.start : part.stop] = totals[field]
 
-    blocks = max(_STEPS_PER_TASK // (simulator.likely_steps * LANES), 1)
-    for _ in in_threads(play, split(range(episodes), blocks * LANES)):
+    steps = (
+        simulator.likely_steps + simulator.model.price.nodes_per_second * simulator.model.horizon
+    )
+    size = max(int(_STEPS_PER_TASK / steps), WIDTH if steps < _STEPS_PER_TASK else 1)
+    for _ in in_threads(play, split(range(episodes), size)):
         pass
     return columns

@@ -28,6 +28,8 @@ def by_side(value: PerSide) -> Floats:
 
 
 def _check_sides(name: str, value: Any, check: Callable[[str, Any], float]) -> PerSide:
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
     if not isinstance(value, tuple | list):
         return check(name, value)
     if len(value) != 2:
@@ -167,6 +169,8 @@ class Market:
             tick=None if self.tick is None else checks.positive("tick", self.tick),
             fill_law=checks.instance("fill_law", self.fill_law, FillLaw),
         )
+        variance = self.price.volatility * self.price.volatility
+        checks.finite("risk_aversion times volatility squared", self.risk_aversion * variance)
         if self.typical_orders > MAX_ORDERS:
             raise ValueError(
                 f"horizon and the flow's rate must give at most {MAX_ORDERS:,} orders an episode, "

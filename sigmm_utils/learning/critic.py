@@ -12,7 +12,7 @@ import numpy as np
 
 from sigmm_utils import checks
 from sigmm_utils.compiled import kernel
-from sigmm_utils.learning.gradient import by_side, flat, spans
+from sigmm_utils.learning.gradient import flat, sides_first, spans
 from sigmm_utils.market import Floats
 from sigmm_utils.signature.features import Features
 from sigmm_utils.signature.streaming import ASKS, BIDS
@@ -50,7 +50,7 @@ class Critic:
         under weights w is the pairing of [w, 1] with the traces.
         """
         steps = block.steps
-        kept = self._gae_lambda ** by_side(steps, "exposure").sum(axis=0)
+        kept = self._gae_lambda ** sides_first(steps, "exposure").sum(axis=0)
         elapsed = steps["time"] / self._horizon
         clocks = np.array([elapsed**power * (elapsed < 1) for power in _TIME_POWERS])
         next_seen, next_traces = np.zeros((2, len(self) + 1, steps.shape[1]))

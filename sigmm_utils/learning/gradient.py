@@ -9,7 +9,7 @@ from sigmm_utils.simulation.simulator import Block
 _SPAN = 1024  # steps, over all of a block's episodes
 
 
-def by_side(steps: Records, field: str) -> Floats:
+def sides_first(steps: Records, field: str) -> Floats:
     """A field of the steps as (side, step, episode)."""
     return np.array([steps[field][..., ASK], steps[field][..., BID]])
 
@@ -21,14 +21,14 @@ def fills(steps: Records) -> Floats:
 
 def scores(steps: Records) -> Floats:
     """The derivative of a step's log-likelihood in the offset: −k(ΔN − ΔΛ)."""
-    return by_side(steps, "slope") * (fills(steps) - by_side(steps, "exposure"))
+    return sides_first(steps, "slope") * (fills(steps) - sides_first(steps, "exposure"))
 
 
 def through_limits(steps: Records, derivatives: Floats) -> Floats:
     """Turn derivatives in the posted offsets into derivatives in ⟨α, Y⟩, by the chain rule."""
     if (crossed := steps["crossed"]).any():
         derivatives = np.where(crossed, (derivatives - np.flip(derivatives, -3)) / 2, derivatives)
-    return derivatives * (by_side(steps, "bounded") == 0)
+    return derivatives * (sides_first(steps, "bounded") == 0)
 
 
 def flat(array: Floats) -> Floats:
@@ -51,7 +51,7 @@ def spans(block: Block) -> list[slice]:
 
 def fisher(block: Block) -> Floats:
     """k²∫λ Y Yᵀ dt summed over the block, as (side, feature, feature)."""
-    roots = by_side(block.steps, "slope") * np.sqrt(by_side(block.steps, "exposure"))
+    roots = sides_first(block.steps, "slope") * np.sqrt(sides_first(block.steps, "exposure"))
     total = np.zeros((2, len(block.features), len(block.features)))
     for span in spans(block):
         for side in (ASK, BID):

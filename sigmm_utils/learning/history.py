@@ -1,6 +1,7 @@
 """The record of a training, and the signs in it that training has gone wrong."""
 
 import time
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from sigmm_utils.learning.run import DivergenceError
 from sigmm_utils.market import Floats
 from sigmm_utils.simulation.engine import Records
 
-_ADVICE = "try a lower learning_rate or a larger batch_size"
+_ADVICE = "try a lower learning_rate or level, or a larger batch_size"
 
 
 class Batch(NamedTuple):
@@ -25,14 +26,13 @@ class History:
         self.batches: list[Batch] = []
         self.episodes = self.events = 0
         self._max_fills = max_fills
-        self._latest: Records
         self._began = time.perf_counter()
 
     def add(self, totals: Records) -> None:
         """Note a batch, from the final state of its episodes."""
-        self._latest, rewards = totals, totals["reward"]
+        rewards = totals["reward"]
         self.require_finite(rewards)
-        self._refuse_explosions(above=0.5)
+        self._refuse_explosions(totals, above=0.5)
         self.episodes += len(totals)
         self.events += int(totals["fills"].sum() + totals["requotes"].sum())
         seconds = time.perf_counter() - self._began
@@ -46,22 +46,31 @@ class History:
         if not np.isfinite(numbers).all():
             raise DivergenceError(f"training diverged: its numbers overflowed; {_ADVICE}")
 
-    def require_sound_ending(self, stuck: float) -> None:
-        """The last batch must not explode or lag, nor most quotes be `stuck` on bounds."""
-        self._refuse_explosions(above=0.02)
-        if stuck > 0.5:
+    def require_sound(self, totals: Records) -> None:
+        """The final policy's episodes must trade, not explode, and not lag the best batch."""
+        self._refuse_explosions(totals, above=0.02)
+        if not totals["fills"].any():
+            raise DivergenceError(f"training diverged: the policy is never filled; {_ADVICE}")
+        # Only the best batch's error is allowed for: a ruinous policy's own would excuse it.
+        best, reward = (
+            max(self.batches, key=lambda b: b.reward - 3 * b.stderr),
+            totals["reward"].mean(),
+        )
+        if not reward >= best.reward - 0.1 * abs(best.reward) - 6 * best.stderr:
             raise DivergenceError(
-                f"training diverged: {stuck:.0%} of the quotes are stuck on a bound; {_ADVICE}"
+                f"training diverged: the mean reward fell from {best.reward:.4g} to {reward:.4g}; "
+                f"{_ADVICE}"
             )
-        best, last = max(self.batches, key=lambda b: b.reward - 3 * b.stderr), self.batches[-1]
-        if best.reward - last.reward > 0.1 * abs(best.reward) + 4 * (best.stderr + last.stderr):
-            raise DivergenceError(
-                f"training diverged: the mean reward fell from {best.reward:.4g} to "
-                f"{last.reward:.4g}; {_ADVICE}"
+        if reward < 0:
+            warnings.warn(
+                f"the policy earns {reward:.3g}, which is less than not quoting; "
+                "try more iterations, or the method 'natural'",
+                RuntimeWarning,
+                stacklevel=2,
             )
 
-    def _refuse_explosions(self, above: float) -> None:
-        exploded = np.mean(self._latest["fills"] >= self._max_fills)
+    def _refuse_explosions(self, totals: Records, above: float) -> None:
+        exploded = np.mean(totals["fills"] >= self._max_fills)
         if exploded > above:
             raise DivergenceError(
                 f"training diverged: fills exploded in {exploded:.0%} of a batch's episodes; "

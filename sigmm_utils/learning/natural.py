@@ -12,10 +12,10 @@ import numpy as np
 from sigmm_utils import checks
 from sigmm_utils.learning.critic import Critic, critic_equations, solve_critic
 from sigmm_utils.learning.gradient import (
-    by_side,
     fills,
     flat,
     scores,
+    sides_first,
     through_limits,
 )
 from sigmm_utils.learning.run import Run
@@ -43,11 +43,11 @@ def compensated_rewards(market: Market, steps: Records) -> Floats:
     At the optimum a fill is worth exactly 1/k, so this takes out nearly all the luck of the flow.
     Its covariance with the score is minus the explicit gradient, which therefore drops out too.
     """
-    slope = by_side(steps, "slope")
+    slope = sides_first(steps, "slope")
     worth = np.divide(-1, slope, out=np.zeros_like(slope), where=slope < 0)
     if market.flow.as_hawkes().excited_by == "orders":  # the luck is then an order's coin toss
-        worth *= 1 - by_side(steps, "shares")
-    return steps["reward"] - np.sum(worth * (fills(steps) - by_side(steps, "exposure")), axis=0)
+        worth *= 1 - sides_first(steps, "shares")
+    return steps["reward"] - np.sum(worth * (fills(steps) - sides_first(steps, "exposure")), axis=0)
 
 
 def measure(market: Market, critic: Critic, block: Block) -> Sums:
@@ -102,7 +102,7 @@ def natural(
         if window >= _SHORTEST_WINDOW and left < enough:
             return trainer.finish(window, True, f"converged with about {left:.3%} left to gain")
 
-    verdict = f"about {left:.3%} is left to gain" if steps else "it was still warming up"
+    verdict = f"about {left:.3%} is left to gain" if left < 1 else "the policy is still moving fast"
     return trainer.finish(window, False, f"not converged: {verdict}")
 
 

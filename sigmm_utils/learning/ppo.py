@@ -6,7 +6,7 @@ import numpy as np
 
 from sigmm_utils import checks
 from sigmm_utils.learning.critic import Critic, critic_equations, solve_critic
-from sigmm_utils.learning.gradient import by_side, fills, flat
+from sigmm_utils.learning.gradient import fills, flat, sides_first
 from sigmm_utils.learning.run import Run
 from sigmm_utils.learning.schedule import finish_on_schedule, paces
 from sigmm_utils.learning.trainer import Trainer
@@ -37,9 +37,9 @@ def minibatch(block: Block, advantages: Floats) -> Minibatch:
         episodes=len(block.episodes),
         features=flat(block.features),
         fills=flat(fills(steps)),
-        exposure=flat(by_side(steps, "exposure")),
-        slope=flat(by_side(steps, "slope")),
-        free=flat(1.0 - (by_side(steps, "bounded") | steps["crossed"])),
+        exposure=flat(sides_first(steps, "exposure")),
+        slope=flat(sides_first(steps, "slope")),
+        free=flat(1.0 - (sides_first(steps, "bounded") | steps["crossed"])),
         advantages=advantages,
     )
 
@@ -109,7 +109,7 @@ def ppo(
                 moves += 1
         del blocks, traces, minibatches  # or two batches would be held at once
 
-    return finish_on_schedule(trainer, moves)
+    return finish_on_schedule(trainer, moves, climbs=explicit_term)
 
 
 def _batch_that_fits(trainer: Trainer, critic: Critic, batch_size: int | None) -> int:

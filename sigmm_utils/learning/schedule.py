@@ -17,5 +17,5 @@ def paces(trainer: Trainer, progress: float) -> Floats:
     return np.where(trainer.basis.is_high, high, 1.0)
 
 
-def finish_on_schedule(trainer: Trainer, moves: int) -> Run:
-    return trainer.finish(round(_AVERAGED * moves), False, "ran its whole schedule")
+def finish_on_schedule(trainer: Trainer, moves: int, climbs: bool = True) -> Run:
+    return trainer.finish(round(_AVERAGED * moves), False, "ran its whole schedule", climbs)

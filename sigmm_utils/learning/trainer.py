@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import chain
 from typing import TypeVar
 
 import numpy as np
@@ -83,37 +82,41 @@ class Trainer:
         played, first = len(self.history.batches), self.history.episodes
         renew = played < _WHITEN_ALWAYS_UNTIL or played % _WHITEN_EVERY == 0
 
-        def play_part(part: range) -> list[tuple[Measure, Records, Floats | float]]:
-            return [
-                (measure(block), block.episodes, fisher(block) if renew else 0.0)
-                for block in self.simulator.record(self._key, part)
-            ]
+        def play_part(part: range) -> tuple[list[tuple[Measure, Records]], Floats]:
+            measured, information = [], np.zeros(())
+            for block in self.simulator.record(self._key, part):
+                measured.append((measure(block), block.episodes))
+                information = information + (fisher(block) if renew else 0.0)
+            return measured, information
 
-        parts = split(range(first, first + episodes), LANES)
-        blocks = chain.from_iterable(in_threads(play_part, parts))
-        measures, totals, fishers = zip(*blocks, strict=True)
-        self.history.add(np.concatenate(totals))
+        blocks, information = [], np.zeros(())
+        for measured, more in in_threads(play_part, split(range(first, first + episodes), LANES)):
+            blocks += measured
+            information = information + more
+        self.history.add(np.concatenate([totals for _, totals in blocks]))
         if renew:
-            self._whiten(np.sum(fishers, axis=0) / episodes)
-        return list(measures)
+            self._whiten(information / episodes)
+        return [measured for measured, _ in blocks]
 
     def move(self, step: Floats) -> None:
         self.coefficients = self.coefficients + self.basis.coefficients(step)
         self.history.require_finite(self.coefficients)
         self._iterates.append(self.coefficients)
 
-    def finish(self, averaged: int, converged: bool, verdict: str) -> Run:
-        """The mean of the last `averaged` iterates, which is far less noisy than the last."""
-        policy = self._policy(np.mean(self._iterates[-max(averaged, 1) :], axis=0))
-        self.history.require_sound_ending(self._share_on_bounds(policy))
-        work = f"{len(self.history.batches):,} iterations and {self.history.episodes:,} episodes"
-        return Run(policy, self.history.columns(), converged, f"{verdict}, after {work}")
+    def finish(self, averaged: int, converged: bool, verdict: str, climbs: bool = True) -> Run:
+        """The mean of the last `averaged` iterates, which is far less noisy than the last.
 
-    def _share_on_bounds(self, policy: SignaturePolicy) -> float:
+        No batch has played that mean, so it is tried on fresh episodes before it is handed over,
+        unless the learner is known not to climb the reward.
+        """
+        policy = self._policy(np.mean(self._iterates[-max(averaged, 1) :], axis=0))
         self.simulator.follow(policy)
-        blocks = self.simulator.record(self._key, range(16), features=False)
-        steps = np.concatenate([block.steps[block.steps["duration"] > 0] for block in blocks])
-        return float(steps["bounded"][np.isfinite(steps["offsets"])].mean())
+        first, batches = self.history.episodes, self.history.batches
+        if climbs:
+            trial = range(first, first + 4 * batches[0].episodes)
+            self.history.require_sound(self.simulator.totals(self._key, trial))
+        work = f"{len(batches):,} iterations and {first:,} episodes"
+        return Run(policy, self.history.columns(), converged, f"{verdict}, after {work}")
 
     def _whiten(self, latest: Floats) -> None:
         """Earlier batches steady the matrix, and so the basis and the guard."""

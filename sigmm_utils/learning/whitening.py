@@ -9,6 +9,8 @@ from sigmm_utils.market import Floats
 from sigmm_utils.signature.features import Features
 
 _RIDGE = 1e-11  # a word that adds less than this to the earlier ones is mostly rounding error
+# With fewer in an episode, high words are fitted to a handful of paths, so they stay at zero.
+_FEWEST_FILLS = 4
 
 
 def gram_schmidt(gram: Floats) -> Floats:
@@ -32,6 +34,8 @@ class Basis:
         self.information = np.maximum(fisher[:, 0, 0], np.finfo(float).tiny ** 0.5)
         self.moments = fisher / self.information[:, None, None]
         self._fill_decay = fill_decay[:, None]
+        fills = np.sum(self.information / fill_decay**2)
+        self._free = ~self.is_high | (fills >= _FEWEST_FILLS)
         self._directions = np.empty_like(fisher)
         for side, moments in enumerate(self.moments):
             self._directions[side, order] = gram_schmidt(moments[np.ix_(order, order)])
@@ -42,7 +46,7 @@ class Basis:
         Near the optimum the Hessian is about −Fisher/k, so this is also Newton's step.
         """
         whitened = np.einsum("sfd,sf->sd", self._directions, gradient)
-        return whitened * self._fill_decay**2 / self.information[:, None]
+        return whitened * self._free * self._fill_decay**2 / self.information[:, None]
 
     def coefficients(self, step: Floats) -> Floats:
         """A step as a change of α."""

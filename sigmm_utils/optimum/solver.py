@@ -82,7 +82,7 @@ def _check_uncrossed(solution: _Solution) -> None:
     offsets, rates, _ = equation.quotes(value)
     moved = np.minimum(offsets.mean(axis=0), 0.0)
     loss = (rates * equation.fill_decay * moved**2 / 2).sum(axis=0) @ equation.occupation(value)
-    if loss * equation.market.horizon > HOLDING_COST * solution.value:
+    if loss * equation.market.horizon > HOLDING_COST * abs(solution.value):
         raise ValueError(
             "no exact optimum for this market: it would pay the maker to cross their own quotes "
             "to excite the flow; jump is too large beside decay and baseline"

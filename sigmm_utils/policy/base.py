@@ -52,6 +52,11 @@ class Policy(ABC):
         interval = check_requote_interval(self.requote_interval, horizon)
         checks.settle(self, horizon=horizon, bounds=bounds, requote_interval=interval)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A copy's arrays are read-only too, or its cached `rule` could fall out of step."""
+        vars(self).update({name: value for name, value in state.items() if name != "rule"})
+        self.__post_init__()
+
     def __repr__(self) -> str:
         return (
             f"{type(self).__name__}(horizon={self.horizon:g}, max_inventory={self.max_inventory}, "

@@ -1,6 +1,6 @@
 """A policy at work: events in, quotes out."""
 
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 
@@ -27,6 +27,12 @@ class Quoter:
         self.time = 0.0
         self.inventory = 0
         self.quotes = respond(rule, self._state, self._offsets, 0.0, 0.0, NO_FILL)
+
+    def __copy__(self) -> Self:
+        """A copy goes its own way, so it can try out what an event would do."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _state=self._state.copy(), _offsets=self._offsets.copy())
+        return twin
 
     def update(
         self, time: float, fill: Literal["ask", "bid"] | None = None, price: float | None = None

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from sigmm_utils import checks
 from sigmm_utils.signature.words import MAX_LEVEL, Word, words
 
@@ -86,6 +88,8 @@ class Features:
 def _check_half_lives(memory: object) -> tuple[float, ...]:
     if memory is None:
         return ()
+    if isinstance(memory, np.ndarray):
+        memory = memory.tolist()
     given = memory if isinstance(memory, Iterable) and not isinstance(memory, str) else [memory]
     half_lives = tuple(checks.positive("each half-life in memory", value) for value in given)
     if len(set(half_lives)) < len(half_lives):

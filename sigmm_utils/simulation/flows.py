@@ -37,11 +37,11 @@ def flow_of(market: Market) -> Flow:
 @inline
 def next_fill(flow: Flow, episode: Any, step: Any, deadline: float) -> int:
     shares = step.shares[ASK], step.shares[BID]
-    if not flow.excitable:
-        return _poisson_fill(flow, episode, step, shares, deadline)
     if flow.every_order_excites:
         return _tape_fill(flow, episode, step, shares, deadline)
-    return _hawkes_fill(flow, episode, step, shares, deadline)
+    if flow.excitable:
+        return _hawkes_fill(flow, episode, step, shares, deadline)
+    return _poisson_fill(flow, episode, step, shares, deadline)
 
 
 @inline

@@ -10,6 +10,7 @@ MARKETS = {
     "uneven poisson": sm.Market(sm.Poisson((0.7, 0.3)), fill_decay=(0.3, 0.15), **SMALL),
     "cross-excited": sm.Market(sm.Hawkes((0.4, 0.2), (0.8, 0.3), (2, 1), (0.2, 0.5)), **SMALL),
     "tape": sm.Market(sm.Hawkes(cross_jump=0.3, excited_by="orders"), **SMALL),
+    "calm tape": sm.Market(sm.Hawkes(0.517, jump=0, excited_by="orders"), **SMALL),
     "power law": sm.Market(fill_law=sm.PowerLaw(2.5), **SMALL),
     "power law hawkes": sm.Market(sm.Hawkes(), fill_law=sm.PowerLaw(4), **SMALL),
     "trend": sm.Market(price=sm.HiddenTrend(reversion=0.2), **SMALL),

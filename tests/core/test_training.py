@@ -8,6 +8,8 @@ import pytest
 
 import sigmm_utils as sm
 
+# Several tests stop training long before it earns anything.
+pytestmark = pytest.mark.filterwarnings("ignore:the policy earns")
 METHODS = ("reinforce", "ppo", "natural")
 
 
@@ -120,3 +122,22 @@ def test_a_flow_that_explodes_is_reported():
     market = sm.Market(sm.Hawkes(jump=20), horizon=20, max_inventory=100)
     with pytest.raises(sm.DivergenceError, match="exploded"):
         sm.train(market, "natural", level=1)
+
+
+@pytest.mark.parametrize(
+    "market",
+    [
+        sm.Market(fill_law=sm.PowerLaw(2), risk_aversion=5),  # most quotes belong on a bound
+        sm.Market(sm.Poisson(0.005)),  # too few fills for high words
+        sm.Market(risk_aversion=100),
+    ],
+)
+def test_a_market_far_from_the_papers_is_learned(market):
+    learned = sm.evaluate(market, sm.train(market, "natural", seed=1).policy)
+    held = sm.evaluate(market, sm.solve(market).policy, requote_interval=market.horizon)
+    assert learned.mean > 0.8 * held.mean > 0
+
+
+def test_a_policy_that_loses_money_comes_with_a_warning():
+    with pytest.warns(RuntimeWarning, match="less than not quoting"):
+        sm.train(sm.Market(), iterations=1)
