@@ -18,6 +18,7 @@ BLOCKS = 50  # equal stretches of time, whose scatter gives the errors
 CENSORED_SHARE = 0.005  # the deepest orders count only as deep, so a bad print cannot move k
 MIN_DEEPER_SHARE = 0.05
 POOR_FIT = 1 / 3  # the share of orders by which the fitted law may miss before we warn
+ROUNDING_SHARE = 0.25  # of k: what the spread and the tick may explain, where the law holds
 SUBSAMPLES = 10  # offsets of the volatility's grid
 
 
@@ -103,11 +104,11 @@ def calibrate(ticks: Ticks, min_depth: float = 0.0) -> Calibration:
             "the mid, so they do not show how fills fall off with distance; the queue decides here"
         )
     else:
-        decays = _ratios(_sums(excess < cap, edges), _sums(np.minimum(excess, cap), edges))
+        decays, warnings = _decays(ticks, times, excess, cap, edges, min_depth)
         estimates["rate"] = _jackknife(rates * np.exp(decays * min_depth))
         estimates["fill_decay"] = _jackknife(decays)
         reach["fitted"] = rates[0] * np.exp(-decays[0] * (reach["depth"] - min_depth))
-        warnings += _judge_law(reach[reach["depth"] >= min_depth], rates[0])
+        warnings = warnings or _judge_law(reach[reach["depth"] >= min_depth], rates[0])
     estimates["volatility"] = _volatility(ticks)
     return Calibration(
         ticks,
@@ -118,6 +119,43 @@ def calibrate(ticks: Ticks, min_depth: float = 0.0) -> Calibration:
         reach=reach,
         warnings=tuple(warnings),
     )
+
+
+def _decays(
+    ticks: Ticks, times: Floats, excess: Floats, cap: float, edges: np.ndarray, min_depth: float
+) -> tuple[Floats, list[str]]:
+    """k, then k without each block, and a warning if the law fails near the best quote.
+
+    Orders pile up at the best quote and print only on ticks, and both bias the mean depth. The
+    whole ticks that an order goes past the best quote are geometric, however it was rounded.
+    """
+    overall = _ratios(_sums(excess < cap, edges), _sums(np.minimum(excess, cap), edges))
+    tick = max(ticks.tick, 1e-6 * cap)
+    floor: Floats | float = 0.0
+    if not min_depth:
+        bid, ask = ticks.touch(times, strictly_before=True)
+        half, margin = (ask - bid) / 2, max(tick / 4, 1e-4 * cap)
+        if np.mean(excess == 0) > CENSORED_SHARE or np.mean(excess < half - margin) > 0.5:
+            return overall, []  # hidden orders or stale quotes: the best quote is no floor here
+        floor = half + margin
+    tail = _geometric_decays((excess - floor) / tick, (cap - floor) / tick, edges) / tick
+    if not 0 < tail[0] < math.inf:
+        return overall, []
+    if min_depth or abs(overall[0] / tail[0] - 1) < ROUNDING_SHARE:
+        return tail, []
+    if abs(overall[0] - tail[0]) < 3 * _jackknife(overall - tail).stderr:
+        return overall, []
+    return overall, [
+        f"the exponential law fits poorly: fill_decay is {overall[0]:.3g} over all orders, and "
+        f"{tail[0]:.3g} past the best quote; min_depth fits the tail alone"
+    ]
+
+
+def _geometric_decays(depths: Floats, caps: Floats | float, edges: np.ndarray) -> Floats:
+    """Decay per unit of the `depths` from 0 on, counted in whole units and censored at `caps`."""
+    steps, most = np.floor(depths + 1e-3), np.floor(caps + 1e-3)  # a depth has seven digits
+    stopped, passed = (steps >= 0) & (steps < most), np.maximum(np.minimum(steps, most), 0)
+    return np.log1p(_ratios(_sums(stopped, edges), _sums(passed, edges)))
 
 
 def _sums(values: np.ndarray, edges: np.ndarray) -> Floats:

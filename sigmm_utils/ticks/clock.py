@@ -84,7 +84,7 @@ class Clock:
             parsed = _parse_iso(times if found[1] else "1970-01-01 " + times)
             if not parsed.hasnans:
                 return self._from_dates(parsed, times)
-        pattern = r"^\s*(.*?)[\sT,]*(\d\d?:\d\d[\d:.,]*)\s*([AaPp][Mm])?\s*(\S*)\s*$"
+        pattern = r"^\s*(.*?)[\sTD,]*(\d\d?:\d\d[\d:.,]*)\s*([AaPp][Mm])?\s*(\S*)\s*$"
         parts = times.str.extract(pattern).fillna("")
         day, hour, half, zone = (parts[part] for part in range(4))
         refuse(hour == "", times, "is not a time")
@@ -95,8 +95,8 @@ class Clock:
         return self._from_dates(parsed + pd.to_timedelta(shift, unit="h"), times)
 
     def _iso_day(self, text: str, rows: pd.Series) -> str:
-        if not text:
-            return "1970-01-01"
+        if found := re.fullmatch(r"(\d{0,3})( days?)?", text):  # none, or a duration's days
+            return str(np.datetime64(int(found[1] or 0), "D"))
         day_first = False
         if found := re.fullmatch(r"(\d\d?)([-/.])(\d\d?)\2\d{2,4}", text):
             first, second = int(found[1]), int(found[3])
@@ -136,6 +136,14 @@ def put_in_order(times: Nanoseconds, sequence: NDArray | None) -> tuple[slice | 
             "add a date column, or sort the rows if they are of one day"
         )
     return np.argsort(times, kind="stable"), "rows put in order"
+
+
+def refuse_packed_times(times: Nanoseconds) -> None:
+    """93059 and then 93100 is a clock without colons: as seconds, each minute would last 100."""
+    seconds = times[:: len(times) // 100_000 + 1] // SECOND
+    endings = np.unique(seconds % 100)
+    if len(endings) > 30 and endings[-1] < 60 and len(np.unique(seconds // 100)) > 3:
+        raise Fault("the times look like HHMMSS, not like seconds; write them as HH:MM:SS")
 
 
 def _looks_like_dates(times: pd.Series) -> bool:

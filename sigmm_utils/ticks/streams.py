@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmm_utils.ticks.clock import put_in_order
+from sigmm_utils.ticks.clock import put_in_order, refuse_packed_times
 from sigmm_utils.ticks.table import HALT, TRADE, Arrays, Table, blaming
 from sigmm_utils.ticks.text import Fault
 
@@ -42,6 +42,7 @@ def to_streams(tables: Sequence[Table], dropped: Counter[str]) -> Streams:
     for table in tables:
         with blaming(table.name):
             _to_price_units(table)
+            refuse_packed_times(table.arrays["time"])
             rows, remark = put_in_order(table.arrays["time"], table.arrays.pop("sequence", None))
         table.arrays = take(table.arrays, rows)
         table.remarks += [remark] if remark else []

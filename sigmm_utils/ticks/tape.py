@@ -1,5 +1,6 @@
 """A recorded market: its orders, its quotes, and when it was observed."""
 
+import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -35,12 +36,13 @@ class Ticks:
 
     @property
     def tick(self) -> float:
-        """The smallest step between quoted prices."""
+        """The smallest step between quoted prices, but for the odd quote off the grid."""
         sample = self.quotes.iloc[:: len(self.quotes) // 50_000 + 1]
-        prices = np.unique(sample[["bid", "ask"]].to_numpy())
-        steps = np.diff(prices)
-        steps = steps[steps > 1e-11 * np.abs(prices).max()]
-        return float(f"{steps.min():.6g}") if len(steps) else 0.0
+        quoted = sample[["bid", "ask"]].to_numpy()
+        digits = 11 - math.ceil(math.log10(np.abs(quoted).max() or 1.0))  # the rest is float noise
+        prices, counts = np.unique(quoted.round(digits), return_counts=True)
+        steps = np.repeat(np.diff(prices), np.minimum(counts[1:], counts[:-1]))
+        return float(f"{np.quantile(steps, 0.02, method='lower'):.6g}") if len(steps) else 0.0
 
     @property
     def _elapsed(self) -> Floats:

@@ -94,6 +94,64 @@ def test_one_bad_print_does_not_move_k():
     assert calibrate(read_ticks(trades, quotes)).fill_decay == pytest.approx(clean, rel=0.005)
 
 
+def recorded(rounding, widest, seed, age=0.0):
+    """Orders with k = 21 a unit, on a tick of 0.01, against spreads of 1 to `widest` ticks."""
+    random, count = np.random.default_rng(seed), 100_000
+    time, side = np.arange(1.0, count + 1), random.choice([-1, 1], count)
+    bid = 10_000 + random.integers(-2, 3, count).cumsum()
+    ask = bid + random.integers(1, widest + 1, count)
+    half, reach = (ask - bid) / 2, random.exponential(1 / 0.21, count)
+    reach += age * random.normal(size=count)  # the mid has moved since it was recorded
+    price = np.where(side > 0, ask, bid) + side * rounding(reach, half)
+    trades = pd.DataFrame({"time": time, "price": price / 100, "side": side}).dropna()
+    return read_ticks(
+        trades, pd.DataFrame({"time": time - 0.5, "bid": bid / 100, "ask": ask / 100})
+    )
+
+
+ROUNDINGS = {  # ticks past the best quote, from the reach and half the spread
+    "up": lambda reach, half: np.ceil(reach - half).clip(0),
+    "down": lambda reach, half: np.floor(reach - half).clip(0),
+    "short orders do not trade": lambda reach, half: np.where(
+        reach < half, np.nan, np.floor(reach - half)
+    ),
+    "from the best quote, off the grid": lambda reach, half: reach,
+}
+
+
+@pytest.mark.parametrize("widest", [1, 3])
+@pytest.mark.parametrize("rounding", ROUNDINGS)
+def test_neither_the_tick_nor_the_spread_biases_k(rounding, widest):
+    fit = calibrate(recorded(ROUNDINGS[rounding], widest, seed=0))
+    assert fit.fill_decay == pytest.approx(21, rel=0.012)
+
+
+@pytest.mark.parametrize("min_depth", [0.005, 0.025])
+def test_a_min_depth_on_the_grid_gives_the_law_at_the_mid(min_depth):
+    fit = calibrate(recorded(ROUNDINGS["short orders do not trade"], 1, seed=0), min_depth)
+    assert (fit.rate, fit.fill_decay) == pytest.approx((0.5, 21), rel=0.012)
+
+
+def test_prints_inside_a_wide_spread_all_count():
+    trades, quotes = simulate_ticks(STOCK, seed=1)
+    wide = quotes.assign(bid=quotes["bid"] - 0.15, ask=quotes["ask"] + 0.15)
+    fit = calibrate(read_ticks(trades, wide))
+    assert fit.fill_decay == pytest.approx(21, rel=0.04) and fit.stderr["fill_decay"] < 0.4
+
+
+def test_stale_quotes_barely_move_k():
+    fit = calibrate(recorded(lambda reach, half: reach - half, 1, seed=0, age=1.0))
+    assert fit.fill_decay == pytest.approx(21, rel=0.03)
+
+
+def test_one_quote_off_the_grid_changes_neither_the_tick_nor_k():
+    trades, quotes = simulate_ticks(STOCK, seed=1)
+    clean = calibrate(read_ticks(trades, quotes)).fill_decay
+    quotes.loc[len(quotes) - 9, "ask"] += 0.001
+    ticks = read_ticks(trades, quotes)
+    assert (ticks.tick, calibrate(ticks).fill_decay) == pytest.approx((0.01, clean), rel=0.001)
+
+
 def at_the_touch(seed):
     return simulate_ticks(replace(STOCK, flow=sm.Poisson(0.8), fill_decay=5000.0), seed=seed)
 

@@ -39,6 +39,8 @@ SPELLINGS = {
     "zoned": lambda f: timed(f, "%Y-%m-%dT%H:%M:%S.%f-05:00"),
     "dotted dates": lambda f: timed(f, "%d.%m.%Y %H:%M:%S.%f"),
     "month names": lambda f: timed(f, "%d %b %Y %I:%M:%S.%f %p"),
+    "kdb": lambda f: timed(f, "%Y.%m.%dD%H:%M:%S.%f"),
+    "durations": lambda f: csv(f.assign(time=dates(f) - MIDNIGHT)),
     "time of day": lambda f: timed(f, "%H:%M:%S.%f"),
     "date column": lambda f: timed(f.assign(date=20240304), "%H:%M:%S.%f"),
     "date and seconds": lambda f: csv(f.assign(date="2024-03-04")),
