@@ -1,18 +1,15 @@
 """Reading and calibrating tick files, beside the time that pandas takes only to load them."""
 
-import multiprocessing
-import resource
 import sys
 import tempfile
-import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from benchmarks.measuring import in_new_process, peak_bytes, timed
 from benchmarks.table import Row, show
 from sigmm_utils import Bachelier, Market, Poisson
 from sigmm_utils.ticks import calibrate, read_ticks, simulate_ticks
@@ -45,19 +42,7 @@ def load(paths: list[Path]) -> None:
 
 def time_and_memory(work: Callable[[list[Path]], None], paths: list[Path]) -> tuple[float, float]:
     """The best of a few runs in seconds, and the whole process's peak memory in GB."""
-    seconds = []
-    for _ in range(REPEATS):
-        start = time.perf_counter()
-        work(paths)
-        seconds.append(time.perf_counter() - start)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return min(seconds), peak * (1 if sys.platform == "darwin" else 1024) / 1e9
-
-
-def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
-    """A child of the fork server, unlike a spawned one, does not inherit our peak memory."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
-        return pool.submit(function, *arguments).result()
+    return min(timed(partial(work, paths)) for _ in range(REPEATS)), peak_bytes() / 1e9
 
 
 def compare(rows: int, dates: bool) -> tuple[float, float, float]:

@@ -1,0 +1,70 @@
+"""The manual against the code."""
+
+import ast
+import re
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PACKAGE = ROOT / "sigmm_utils"
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def text(page):
+    return page.read_text(encoding="utf-8")
+
+
+def run(page):
+    namespace = {}
+    blocks = re.findall(r"```python\n(.*?)```", text(ROOT / page), re.DOTALL)
+    assert blocks
+    for block in blocks:
+        exec(block, namespace)
+    return namespace
+
+
+@pytest.fixture(autouse=True)
+def elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_the_readme_trains_to_near_the_optimum():
+    names = run("README.md")
+    assert names["score"].mean == pytest.approx(names["optimum"].value, rel=0.003)
+
+
+def test_a_new_fill_law_is_learned():
+    assert run("docs/extending.md")["share"] == pytest.approx(1, abs=0.005)
+
+
+@pytest.mark.parametrize("page", ["interface", "optimum", "theory", "your-data"])
+def test_the_examples_run(page):
+    if page == "interface":
+        pytest.importorskip("gymnasium")
+    assert "sm" in run(f"docs/{page}.md")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", text(page))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_map_names_what_is_there():
+    rows = re.findall(r"\| `(\S+\.py)` \| (.*) \|", text(ROOT / "docs/paper-map.md"))
+    assert len(rows) > 10
+    for file, names in rows:
+        for name in re.findall(r"`(\w+)`", names):
+            assert re.search(rf"^(def|class) {name}\b", text(PACKAGE / file), re.MULTILINE), name
+
+
+def test_imports_point_one_way():
+    table = re.findall(r"^\| (`.*?`) \|", text(ROOT / "docs/contributing.md"), re.MULTILINE)
+    order = re.findall(r"`(\w+)`", " ".join(table))
+    for file in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
+        own = order.index(file.relative_to(PACKAGE).parts[0].removesuffix(".py"))
+        for node in ast.walk(ast.parse(text(file))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("sigmm_utils"):
+                for part in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
+                    assert order.index(part) <= own, f"{file.name} imports {part}"
