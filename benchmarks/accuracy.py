@@ -97,10 +97,10 @@ def memory() -> Iterator[Line]:
 
 
 def trends() -> Iterator[Line]:
-    yield line("The hidden trend", scores(seeds(TREND, 5), "natural", 40_000, **WATCHING))
-    random = np.random.default_rng(2026)
-    cases = [(trend_market(random), seed) for seed in range(4)]
-    yield line("Other trend markets", scores(cases, "natural", 40_000, **WATCHING))
+    yield line("The hidden trend", scores(seeds(TREND, 5), "natural", 100_000, **WATCHING))
+    random = np.random.default_rng(2027)  # the defaults were chosen on draws from 2026
+    cases = [(trend_market(random), seed) for seed in range(8)]
+    yield line("Other trend markets", scores(cases, "natural", 100_000, **WATCHING))
 
 
 STUDIES: dict[str, Callable[[], Iterator[Line]]] = {

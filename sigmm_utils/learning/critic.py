@@ -3,6 +3,10 @@
 Its features are products of the signature's first-level terms. By the shuffle identity those are
 signature features too, and few of them are needed: an advantage depends on how value changes
 with inventory, and on what that change varies with.
+
+Where the price trends, its luck swamps the worth of a fill. So a critic with a `Forecast` also has
+controls: the price's surprise times the slopes of its features. They have mean zero, and the same
+solve finds the weights with which they cancel that luck.
 """
 
 from collections.abc import Iterator
@@ -12,42 +16,55 @@ import numpy as np
 
 from sigmm_utils import checks
 from sigmm_utils.compiled import kernel
+from sigmm_utils.learning.forecast import Forecast
 from sigmm_utils.learning.gradient import flat, sides_first, spans
+from sigmm_utils.learning.whitening import solve_scaled
 from sigmm_utils.market import Floats
 from sigmm_utils.signature.features import Features
 from sigmm_utils.signature.streaming import ASKS, BIDS
 from sigmm_utils.simulation.simulator import Block
 
-_INVENTORY_POWERS = 5  # a cubic quote is the slope of a quartic value
+_DEGREE = 4  # a cubic quote is the slope of a quartic value
 # Powers of t/T. The high ones follow the last moments, in which inventory stops costing anything.
 _TIME_POWERS = (0, 1, 16, 64)
+# Powers of (inventory, drift). The price's own terms span the quadratic ones.
+_MIXED = [(total - drift, drift) for total in (3, _DEGREE) for drift in range(1, total + 1)]
+_SLOPES = [(0, 0), (1, 0), *((inventory, drift - 1) for inventory, drift in _MIXED)]
 
 
 class Critic:
-    def __init__(self, features: Features, horizon: float, gae_lambda: float) -> None:
-        self._horizon = horizon
+    def __init__(
+        self,
+        features: Features,
+        horizon: float,
+        gae_lambda: float,
+        forecast: Forecast | None = None,
+    ) -> None:
+        self._horizon, self._forecast = horizon, forecast
         self._gae_lambda = checks.between("gae_lambda", gae_lambda, 0, 1)
-        signals = {
-            row: term.word[0]
+        self._signals = [
+            row
             for row, term in enumerate(features.terms)
             if row > BIDS and len(term.word) == 1 and term.word != ("t",)
-        }
-        self._signals = list(signals)
+        ]
+        self._prices = features.rows_of("s")
         # Inventory follows a trend. Without the trend's square, its value is put down to inventory.
-        prices = [i for i, letter in enumerate(signals.values()) if letter == "s"]
-        self._pairs = np.array([*combinations_with_replacement(prices, 2)], dtype=int).reshape(
-            -1, 2
-        )
+        self._pairs = [*combinations_with_replacement(self._prices, 2)]
+        self._values = (_DEGREE + 1) * len(_TIME_POWERS) + 2 * len(self._signals) + len(self._pairs)
+        self._controls = 0
+        if forecast is not None:
+            self._values += len(_MIXED)
+            self._controls = len(_SLOPES) + len(self._prices)
 
     def __len__(self) -> int:
-        return _INVENTORY_POWERS * len(_TIME_POWERS) + 2 * len(self._signals) + len(self._pairs)
+        return self._values + self._controls
 
     def sweep(self, block: Block, rewards: Floats) -> Iterator[tuple[slice, Floats, Floats]]:
         """For spans of steps, last first: the features ψ and their traces, as (row, step, episode).
 
-        A trace sums the changes of one feature over the steps to come, or in the last row the
-        rewards, fading by λ for each fill to be expected. So the generalised advantage estimate
-        under weights w is the pairing of [w, 1] with the traces.
+        A trace sums over the steps to come, fading by λ for each fill to be expected. It sums the
+        changes of a feature, or a control itself, or in the last row the rewards. So the
+        generalised advantage estimate under weights w is the pairing of [w, 1] with the traces.
         """
         steps = block.steps
         kept = self._gae_lambda ** sides_first(steps, "exposure").sum(axis=0)
@@ -55,26 +72,39 @@ class Critic:
         clocks = np.array([elapsed**power * (elapsed < 1) for power in _TIME_POWERS])
         next_seen, next_traces = np.zeros((2, len(self) + 1, steps.shape[1]))
         for span in reversed(spans(block)):
-            seen = self._features(block.features[:, span], clocks[:, span])
+            seen = self._features(block, span, clocks[:, span])
             traces = np.empty((len(self) + 1, *seen.shape[1:]))
-            _trace_back(seen, rewards[span], kept[span], next_seen, next_traces, traces)
+            _trace_back(
+                seen, self._values, rewards[span], kept[span], next_seen, next_traces, traces
+            )
             yield span, seen, traces
 
-    def _features(self, terms: Floats, clocks: Floats) -> Floats:
-        """All are 0 once an episode has ended, as `clocks` are."""
-        powers = np.empty((_INVENTORY_POWERS, *terms.shape[1:]))
-        powers[0], powers[1] = 1.0, terms[BIDS] - terms[ASKS]
-        for power in range(2, _INVENTORY_POWERS):
-            np.multiply(powers[power - 1], powers[1], out=powers[power])
+    def _features(self, block: Block, span: slice, clocks: Floats) -> Floats:
+        """The features and then the controls. All are 0 once an episode has ended, as `clocks`."""
+        terms, steps = block.features[:, span], block.steps[span]
+        inventory = _powers(terms[BIDS] - terms[ASKS])
         signals = terms[self._signals] * clocks[0]
-        return np.concatenate(
-            [
-                (clocks[:, None] * powers).reshape(-1, *terms.shape[1:]),
-                signals,
-                signals * powers[1],
-                signals[self._pairs[:, 0]] * signals[self._pairs[:, 1]],
-            ]
-        )
+        rows = [
+            *(clocks[:, None] * inventory),
+            signals,
+            signals * inventory[1],
+        ]
+        products = [terms[first] * terms[second] * clocks[0] for first, second in self._pairs]
+        if self._forecast is not None:
+            drift = _powers(self._forecast.drift(terms) * clocks[0])
+            surprise = steps["price_move"] - drift[1] * steps["duration"]
+            slopes = [*(inventory[i] * drift[j] for i, j in _SLOPES), *terms[self._prices]]
+            products += [inventory[i] * drift[j] for i, j in _MIXED]
+            products += [slope * surprise for slope in slopes]
+        return np.concatenate([*rows, *(product[None] for product in products)])
+
+
+def _powers(values: Floats) -> Floats:
+    powers = np.empty((_DEGREE + 1, *values.shape))
+    powers[0] = 1.0
+    for power in range(_DEGREE):
+        np.multiply(powers[power], values, out=powers[power + 1])
+    return powers
 
 
 def critic_equations(seen: Floats, traces: Floats) -> Floats:
@@ -84,16 +114,13 @@ def critic_equations(seen: Floats, traces: Floats) -> Floats:
 
 def solve_critic(equations: Floats) -> Floats:
     """[w, 1] for the weights that leave the advantages uncorrelated with every feature."""
-    matrix, rewards = equations[:, :-1], equations[:, -1]
-    sizes = np.sqrt(np.abs(np.diag(matrix)))
-    sizes = np.where(sizes > 0, sizes, 1.0)
-    scaled = np.linalg.lstsq(matrix / np.outer(sizes, sizes), -rewards / sizes, rcond=1e-10)[0]
-    return np.append(scaled / sizes, 1.0)
+    return np.append(solve_scaled(equations[:, :-1], -equations[:, -1]), 1.0)
 
 
 @kernel
 def _trace_back(
     seen: Floats,
+    values: int,
     rewards: Floats,
     kept: Floats,
     next_seen: Floats,
@@ -103,15 +130,15 @@ def _trace_back(
     """Fill `traces`. The `next_` arrays carry the first step of one span to the span before it."""
     for row in range(len(traces)):
         later, trace = next_seen[row], next_traces[row]
+        source = seen[row] if row < len(seen) else rewards
         for step in range(len(rewards) - 1, -1, -1):
-            weights, result = kept[step], traces[row, step]
-            if row < len(seen):
-                now = seen[row, step]
+            now, weights, result = source[step], kept[step], traces[row, step]
+            if row < values:
                 for lane in range(len(trace)):
                     trace[lane] = later[lane] - now[lane] + weights[lane] * trace[lane]
                     later[lane] = now[lane]
             else:
                 for lane in range(len(trace)):
-                    trace[lane] = rewards[step, lane] + weights[lane] * trace[lane]
+                    trace[lane] = now[lane] + weights[lane] * trace[lane]
             for lane in range(len(trace)):
                 result[lane] = trace[lane]

@@ -11,6 +11,7 @@ import numpy as np
 
 from sigmm_utils import checks
 from sigmm_utils.learning.critic import Critic, critic_equations, solve_critic
+from sigmm_utils.learning.forecast import can_forecast
 from sigmm_utils.learning.gradient import (
     fills,
     flat,
@@ -26,9 +27,12 @@ from sigmm_utils.simulation.engine import Records
 from sigmm_utils.simulation.simulator import Block
 
 _LONGEST_STEP = 0.5
-_SETTLED = 0.1  # high words start to move when the low ones ask for a shorter step than this
-_LONGEST_WARM_UP = 0.25  # or when this share of the iterations has gone
+# High words wait until the low ones ask for a shorter step than this. Where a batch is too noisy
+# for that ever to happen, they would only fit the noise.
+_SETTLED = 0.1
 _HIGH_PACE = 0.4  # high words have heavy tails, in which a full step overshoots
+# A longer one is mostly noise, which widens the guard, and so makes room for more of itself.
+_LONGEST_HIGH_STEP = 0.01
 _SHORTEST_WINDOW = 6
 
 
@@ -69,33 +73,40 @@ def natural(
     iterations: int = 400,
     batch_size: int | None = None,
     learning_rate: float = 0.5,
-    gae_lambda: float = 0.4,
+    gae_lambda: float | None = None,
     tolerance: float | None = None,
 ) -> Run:
     """Stops when Newton's step promises less than `tolerance`, as a share of the spread earned.
 
     By default that is 0.01%, eased as far as 0.2% on markets so noisy that training runs long.
+    `gae_lambda` is 0.4, or 0.85 where the critic cancels the price's luck and so can look further.
     """
     if tolerance is not None:
         checks.non_negative("tolerance", tolerance)
-    critic = Critic(trainer.features, trainer.market.horizon, gae_lambda)
+    if gae_lambda is None:
+        gae_lambda = 0.85 if can_forecast(trainer.features) else 0.4
+    critic = trainer.critic(gae_lambda)
     batch_size = batch_size or trainer.default_batch(fewest=128)
     steps: list[Floats] = []  # since the warm-up
-    window, left = 1, np.inf
+    window, left, settled, previous = 1, np.inf, False, np.zeros(())
 
-    for iteration in trainer.iterate(iterations, "Natural gradient"):
+    for _ in trainer.iterate(iterations, "Natural gradient"):
         blocks = trainer.play(batch_size, partial(measure, trainer.market, critic))
         mean = batch_mean(blocks, batch_size)
         step = trainer.basis.natural(mean.scored_traces @ solve_critic(mean.critic))
 
-        low_step = np.where(trainer.basis.is_high, 0.0, step)
-        if not steps and size(low_step) > _SETTLED and iteration < _LONGEST_WARM_UP * iterations:
-            trainer.move(clipped(learning_rate * low_step, _LONGEST_STEP))
-            continue
+        low = np.where(trainer.basis.is_high, 0.0, step)
+        settled = settled or size(low) < _SETTLED
+        high = (step - low) * settled
+        trainer.move(
+            clipped(learning_rate * low, _LONGEST_STEP)
+            + clipped(_HIGH_PACE * learning_rate * high, _LONGEST_HIGH_STEP)
+        )
 
-        paced = np.where(trainer.basis.is_high, _HIGH_PACE, 1.0) * step
-        trainer.move(clipped(learning_rate * paced, _LONGEST_STEP))
-        steps.append(step)
+        turned_back, previous = np.sum(low * previous) < 0, low
+        if not (steps or settled or turned_back):  # still on its way: nothing to average yet
+            continue
+        steps.append(low + high)
         window = max(3 * len(steps) // 4, 1)
         left = _gain_left(np.array(steps[-window:]))
         enough = _eased_tolerance(trainer.history.events) if tolerance is None else tolerance

@@ -77,7 +77,7 @@ def ppo(
     epochs = checks.whole("epochs", epochs, 1, 1000)
     clip_range = checks.positive("clip_range", clip_range)
     explicit_term = checks.flag("explicit_term", explicit_term)
-    critic = Critic(trainer.features, trainer.market.horizon, gae_lambda)
+    critic = trainer.critic(gae_lambda)
     batch_size = _batch_that_fits(trainer, critic, batch_size)
     moves = 0
 

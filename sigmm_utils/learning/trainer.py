@@ -8,6 +8,8 @@ import numpy as np
 from tqdm import tqdm
 
 from sigmm_utils.compiled import in_threads
+from sigmm_utils.learning.critic import Critic
+from sigmm_utils.learning.forecast import can_forecast, fit_forecast
 from sigmm_utils.learning.gradient import fisher
 from sigmm_utils.learning.guard import guarded_bounds
 from sigmm_utils.learning.history import History
@@ -28,6 +30,7 @@ _ORDERS_PER_BATCH = 80_000  # 256 episodes of the paper's market
 _LARGEST_DEFAULT_BATCH = 8_192
 _WHITEN_ALWAYS_UNTIL = 10
 _WHITEN_EVERY = 5
+_FORECAST_BATCHES = 4
 
 
 def batch_mean(blocks: list[Sums], episodes: int) -> Sums:
@@ -68,6 +71,14 @@ class Trainer:
         """Episodes a batch: more where each has few orders to learn from."""
         blocks = round(_ORDERS_PER_BATCH / self.market.typical_orders / LANES)
         return min(max(blocks * LANES, fewest), _LARGEST_DEFAULT_BATCH)
+
+    def critic(self, gae_lambda: float) -> Critic:
+        """Its forecast, if it has one, is fitted to the prices of training's first episodes."""
+        forecast = None
+        if can_forecast(self.features):
+            episodes = range(_FORECAST_BATCHES * self.default_batch(fewest=LANES))
+            forecast = fit_forecast(self.features, self.simulator.record(self._key, episodes))
+        return Critic(self.features, self.market.horizon, gae_lambda, forecast)
 
     def iterate(self, iterations: int, label: str) -> Iterator[int]:
         yield from tqdm(range(iterations), label, disable=not self._progress, leave=False)

@@ -15,10 +15,20 @@ _FEWEST_FILLS = 4
 
 def gram_schmidt(gram: Floats) -> Floats:
     """Upper-triangular W with Wᵀ·gram·W ≈ I: column j is feature j less what precedes it."""
-    sizes = np.sqrt(np.diag(gram))
-    sizes = np.where(sizes > 0, sizes, 1.0)
+    sizes = _sizes(gram)
     correlations = gram / np.outer(sizes, sizes) + _RIDGE * np.eye(len(gram))
     return np.linalg.inv(np.linalg.cholesky(correlations).T) / sizes[:, None]
+
+
+def solve_scaled(matrix: Floats, target: Floats) -> Floats:
+    """A least-squares solution that does not depend on the units of the unknowns."""
+    sizes = _sizes(matrix)
+    return np.linalg.lstsq(matrix / np.outer(sizes, sizes), target / sizes, rcond=1e-10)[0] / sizes
+
+
+def _sizes(matrix: Floats) -> Floats:
+    sizes = np.sqrt(np.abs(np.diag(matrix)))
+    return np.where(sizes > 0, sizes, 1.0)
 
 
 class Basis:

@@ -84,6 +84,10 @@ class Features:
         """Such as "1", "t" and "a b"; "s @4" is the word s at a half-life of 4 s."""
         return [term.name for term in self.terms]
 
+    def rows_of(self, *word: str) -> list[int]:
+        """Where a word stands among the terms: once for each signature that reaches its level."""
+        return [row for row, term in enumerate(self.terms) if term.word == word]
+
 
 def _check_half_lives(memory: object) -> tuple[float, ...]:
     if memory is None:

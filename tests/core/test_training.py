@@ -52,9 +52,18 @@ def test_fading_memory_wins_back_a_hidden_trend():
     """A critic without the square of the price signals settles several percent lower."""
     market = sm.Market(price=sm.HiddenTrend())
     options = {"price_letter": True, "memory": (1, 4, 16), "requote_interval": 0.25}
-    run = sm.train(market, "natural", level=1, iterations=30, gae_lambda=0.01, **options)
+    run = sm.train(market, "natural", level=1, **options)
     assert run.policy.requote_interval == 0.25
     assert share(market, run, 10_000) > 0.98
+
+
+def test_a_strong_trend_does_not_drown_the_gradient():
+    """Without the critic's controls the iterates wander, and lose about a sixth."""
+    price = sm.HiddenTrend(volatility=1.3, trend_std=1.2)
+    market = sm.Market(sm.Poisson(0.43), price, 0.3, 270, risk_aversion=0.03, max_inventory=12)
+    options = {"price_letter": True, "memory": (1, 4, 16), "requote_interval": 0.25}
+    run = sm.train(market, "natural", level=1, iterations=20, **options)
+    assert share(market, run, 2000) > 0.96
 
 
 @pytest.mark.parametrize("method", METHODS)
