@@ -93,7 +93,7 @@ def measure() -> list[Row]:
         trainings = [partial(sm.train, MARKET, "natural", seed=seed) for seed in SEEDS]
         own = median(best_seconds(*trainings, repeats=3))
         share = min(sm.evaluate(MARKET, train().policy).mean for train in trainings) / optimum
-        work = f"Time to 99% of the Poisson optimum, median of {len(SEEDS)} seeds"
+        work = f"`natural` to 99% of the Poisson optimum, median of {len(SEEDS)} seeds"
         row = Row(work, f"{own:.2f} s, to {share:.1%}", target="≥ 50×")
         if not find_spec("stable_baselines3"):
             return [row._replace(peer="Stable-Baselines3 is not installed")]

@@ -11,13 +11,12 @@ from scipy.ndimage import gaussian_filter1d
 
 from sigmm_utils import checks
 from sigmm_utils.claims import markdown_table, with_interval
-from sigmm_utils.evaluation import Estimate, Score, evaluate
+from sigmm_utils.evaluation import MAX_SEEDS, Estimate, Score, evaluate
 from sigmm_utils.learning import Run, train
 from sigmm_utils.market import Floats, Market
 from sigmm_utils.policy import Policy
 from sigmm_utils.simulation import simulate
 
-MAX_SEEDS = 100
 QUICK_SEEDS, QUICK_EPISODES = 2, 2_000
 QUICK_ITERATIONS = {"reinforce": 60, "ppo": 12}
 

@@ -18,6 +18,8 @@ from sigmm_utils.simulation.simulator import Simulator, split
 from sigmm_utils.vectors import WIDTH
 
 MAX_EPISODES = 100_000_000
+MAX_SEEDS = 100  # in one study
+MAX_FIT_EPISODES = 100_000  # in one regression of the expert's quotes
 SHORTFALL_SHARE = 0.01
 _STEPS_PER_TASK = 1_000_000  # some milliseconds: long beside a call, short beside an interrupt
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sigmm_utils import checks
-from sigmm_utils.evaluation import evaluate
+from sigmm_utils.evaluation import MAX_FIT_EPISODES, MAX_SEEDS, evaluate
 from sigmm_utils.learning.level_selection import QuoteRegression
 from sigmm_utils.market import Floats, Market
 from sigmm_utils.policy import Policy
@@ -51,8 +51,8 @@ def study_levels(
     """Repeat the test `seeds` times, each with its own episodes to fit and others to replay."""
     max_level = checks.whole("max_level", max_level, 1, MAX_LEVEL)
     penalties = tuple(checks.non_negative("each penalty", penalty) for penalty in penalties)
-    fit_episodes = checks.whole("fit_episodes", fit_episodes, 1, 100_000)
-    seeds = checks.whole("seeds", seeds, 1, 1_000)
+    fit_episodes = checks.whole("fit_episodes", fit_episodes, 1, MAX_FIT_EPISODES)
+    seeds = checks.whole("seeds", seeds, 1, MAX_SEEDS)
     drawn = np.random.SeedSequence(checks.seed(seed)).generate_state(2 * seeds, np.uint64)
 
     r_squared, rewards = np.empty((2, len(penalties), max_level, seeds))

@@ -77,7 +77,7 @@ def _run_all(plans: list[Plan], out: Path, jobs: int, in_place: bool) -> int:
             tqdm.write(f"{notebook.name}: done in {time.monotonic() - start:.0f} s")
         return execution
 
-    failures = 0
+    failures, originals = 0, {notebook.path: notebook.path.read_bytes() for notebook, _ in plans}
     # The later notebooks are the longer ones: starting with them keeps every core busy.
     with closing(in_parallel(run, plans[::-1], jobs)) as finished:
         for (notebook, _), (executed, error) in finished:
@@ -86,13 +86,17 @@ def _run_all(plans: list[Plan], out: Path, jobs: int, in_place: bool) -> int:
             if error:
                 failures += 1
                 tqdm.write(f"{notebook.name} failed: {error} (see {saved})", file=sys.stderr)
+            elif in_place and notebook.path.read_bytes() != originals[notebook.path]:
+                failures += 1
+                problem = f"{notebook.path} changed during the run, so its outputs are in {saved}"
+                tqdm.write(problem, file=sys.stderr)
             elif in_place:
-                write_atomically(notebook.path, _portable(nbformat.writes(_by_hand(executed))))
+                write_atomically(notebook.path, nbformat.writes(_by_hand(executed)) + "\n")
     return failures
 
 
 def _by_hand(notebook: Any) -> Any:
-    """Remove the cell that papermill added, and count the others from 1."""
+    """Remove the cell that papermill added, count the others from 1, and clean their outputs."""
     added = ["injected-parameters"]
     notebook.cells = [cell for cell in notebook.cells if cell.metadata.get("tags") != added]
     executed = [cell for cell in notebook.cells if cell.get("execution_count")]
@@ -100,6 +104,10 @@ def _by_hand(notebook: Any) -> Any:
         for part in (cell, *cell.outputs):
             if "execution_count" in part:
                 part.execution_count = count
+        for output in cell.outputs:
+            for holder, key in ((output, "text"), (output.get("data", {}), "text/plain")):
+                if key in holder:
+                    holder[key] = _portable(holder[key])
     return notebook
 
 
@@ -108,4 +116,4 @@ def _portable(text: str) -> str:
     folders = {Path(sys.prefix), Path(sys.base_prefix), PACKAGE.parent, Path.cwd()}
     known = sorted((re.escape(str(f)) for f in folders if len(f.parts) > 2), key=len, reverse=True)
     cells = re.escape(tempfile.gettempdir()) + r"/ipykernel_\d+"
-    return re.sub(f"({'|'.join([cells, *known])})/", "", text) + "\n"
+    return re.sub(rf"(?<![\w.-])({'|'.join([cells, *known])})/", "", text)

@@ -6,8 +6,8 @@ from functools import partial
 from typing import Any
 
 from sigmm_utils import checks
-from sigmm_utils.evaluation import MAX_EPISODES
-from sigmm_utils.learning.training import MAX_BATCH_SIZE, MAX_ITERATIONS, METHODS
+from sigmm_utils.evaluation import MAX_EPISODES, MAX_FIT_EPISODES, MAX_SEEDS
+from sigmm_utils.learning.training import MAX_BATCH_SIZE, MAX_ITERATIONS, METHODS, MIN_BATCH_SIZE
 from sigmm_utils.market import Bachelier, Hawkes, HiddenTrend, Market, Poisson
 from sigmm_utils.policy.base import check_requote_interval
 from sigmm_utils.signature.features import Features
@@ -15,7 +15,6 @@ from sigmm_utils.signature.words import MAX_LEVEL
 
 Rule = Callable[[str, Any], Any]  # gives the clean value, or raises a ValueError with the name
 
-MAX_SEEDS = 100  # as in comparison.py, which is too slow to import for a check
 FILES = ("trades", "quotes", "replay_trades", "replay_quotes")
 OPTIONAL = ("tick", "requote_interval")  # may be None, as may any whose default is
 
@@ -61,12 +60,12 @@ RULES: dict[str, Rule] = {
     # Training
     "method": partial(checks.one_of, allowed=METHODS),
     "iterations": _count(1, MAX_ITERATIONS),
-    "batch_size": _count(8, MAX_BATCH_SIZE),
+    "batch_size": _count(MIN_BATCH_SIZE, MAX_BATCH_SIZE),
     "learning_rate": checks.positive,
     "requote_interval": checks.positive,
     # Level selection
     "max_level": _count(1, MAX_LEVEL),
-    "fit_episodes": _count(1, MAX_EPISODES),
+    "fit_episodes": _count(1, MAX_FIT_EPISODES),
     "ridge": checks.non_negative,
     "other_ridges": _each(checks.non_negative),
     # Recorded ticks

@@ -18,7 +18,7 @@ from sigmm_utils.batch.provenance import (
     library_versions,
 )
 from sigmm_utils.files import write_atomically
-from sigmm_utils.learning import Run
+from sigmm_utils.learning import METHODS, Run
 from sigmm_utils.market import Market
 from sigmm_utils.policy import SignaturePolicy, load_policy
 
@@ -41,18 +41,20 @@ def stored_or_trained(
 
 
 def _key(market: Market, method: str, options: dict[str, Any]) -> str | None:
-    """None where we cannot tell what made a run, as with a fill law of the user's own."""
+    """None where we cannot tell what made a run, as with a fill law or learner of the user's."""
     parts = (market, *(getattr(market, field.name, None) for field in fields(Market)))
-    if code_was_edited() or any(not _is_ours(part) for part in parts):
+    makers = (*map(type, parts), METHODS.get(method))
+    if code_was_edited() or not all(map(_is_ours, makers)):
         return None
     try:
-        return digest([repr(market), method, plain(options), CODE_DIGEST, library_versions()])
+        settings = json.dumps(options, sort_keys=True, default=plain)  # keeps NaN apart from None
+        return digest([repr(market), method, settings, CODE_DIGEST, library_versions()])
     except (ValueError, TypeError):
         return None
 
 
-def _is_ours(value: object) -> bool:
-    return type(value).__module__.partition(".")[0] in ("sigmm_utils", "builtins")
+def _is_ours(maker: object) -> bool:
+    return getattr(maker, "__module__", "").partition(".")[0] in ("sigmm_utils", "builtins")
 
 
 def _write(run: Run, policy: Path, record: Path) -> None:

@@ -29,6 +29,7 @@ _DEGREE = 4  # a cubic quote is the slope of a quartic value
 _TIME_POWERS = (0, 1, 16, 64)
 # Powers of (inventory, drift). The price's own terms span the quadratic ones.
 _MIXED = [(total - drift, drift) for total in (3, _DEGREE) for drift in range(1, total + 1)]
+# And of the slopes of value in the price, beside the price's own terms.
 _SLOPES = [(0, 0), (1, 0), *((inventory, drift - 1) for inventory, drift in _MIXED)]
 
 
@@ -50,14 +51,16 @@ class Critic:
         self._prices = features.rows_of("s")
         # Inventory follows a trend. Without the trend's square, its value is put down to inventory.
         self._pairs = [*combinations_with_replacement(self._prices, 2)]
-        self._values = (_DEGREE + 1) * len(_TIME_POWERS) + 2 * len(self._signals) + len(self._pairs)
-        self._controls = 0
+        self._value_rows = (
+            (_DEGREE + 1) * len(_TIME_POWERS) + 2 * len(self._signals) + len(self._pairs)
+        )
+        self._control_rows = 0
         if forecast is not None:
-            self._values += len(_MIXED)
-            self._controls = len(_SLOPES) + len(self._prices)
+            self._value_rows += len(_MIXED)
+            self._control_rows = len(_SLOPES) + len(self._prices)
 
     def __len__(self) -> int:
-        return self._values + self._controls
+        return self._value_rows + self._control_rows
 
     def sweep(self, block: Block, rewards: Floats) -> Iterator[tuple[slice, Floats, Floats]]:
         """For spans of steps, last first: the features ψ and their traces, as (row, step, episode).
@@ -75,7 +78,7 @@ class Critic:
             seen = self._features(block, span, clocks[:, span])
             traces = np.empty((len(self) + 1, *seen.shape[1:]))
             _trace_back(
-                seen, self._values, rewards[span], kept[span], next_seen, next_traces, traces
+                seen, self._value_rows, rewards[span], kept[span], next_seen, next_traces, traces
             )
             yield span, seen, traces
 
@@ -120,7 +123,7 @@ def solve_critic(equations: Floats) -> Floats:
 @kernel
 def _trace_back(
     seen: Floats,
-    values: int,
+    value_rows: int,
     rewards: Floats,
     kept: Floats,
     next_seen: Floats,
@@ -133,7 +136,7 @@ def _trace_back(
         source = seen[row] if row < len(seen) else rewards
         for step in range(len(rewards) - 1, -1, -1):
             now, weights, result = source[step], kept[step], traces[row, step]
-            if row < values:
+            if row < value_rows:
                 for lane in range(len(trace)):
                     trace[lane] = later[lane] - now[lane] + weights[lane] * trace[lane]
                     later[lane] = now[lane]

@@ -1,7 +1,6 @@
 """The record of a training, and the signs in it that training has gone wrong."""
 
 import time
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -60,13 +59,6 @@ class History:
             raise DivergenceError(
                 f"training diverged: the mean reward fell from {best.reward:.4g} to {reward:.4g}; "
                 f"{_ADVICE}"
-            )
-        if reward < 0:
-            warnings.warn(
-                f"the policy earns {reward:.3g}, which is less than not quoting; "
-                "try more iterations, or the method 'natural'",
-                RuntimeWarning,
-                stacklevel=2,
             )
 
     def _refuse_explosions(self, totals: Records, above: float) -> None:

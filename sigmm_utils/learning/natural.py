@@ -31,7 +31,7 @@ _LONGEST_STEP = 0.5
 # for that ever to happen, they would only fit the noise.
 _SETTLED = 0.1
 _HIGH_PACE = 0.4  # high words have heavy tails, in which a full step overshoots
-# A longer one is mostly noise, which widens the guard, and so makes room for more of itself.
+# A longer step in the high words is mostly noise, which widens the guard and makes room for more.
 _LONGEST_HIGH_STEP = 0.01
 _SHORTEST_WINDOW = 6
 

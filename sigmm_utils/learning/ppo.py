@@ -27,7 +27,7 @@ class Minibatch(NamedTuple):
     fills: Floats
     exposure: Floats
     slope: Floats
-    free: Floats  # 0 where the offset sat on a limit, and so does not follow α
+    free: Floats  # 0 on a bound or in a cross, where the ratio would not be that of α's own offset
     advantages: Floats
 
 

@@ -1,5 +1,6 @@
 """What all learners do alike: play batches, and keep α with its basis and its guard."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import TypeVar
@@ -30,6 +31,7 @@ _ORDERS_PER_BATCH = 80_000  # 256 episodes of the paper's market
 _LARGEST_DEFAULT_BATCH = 8_192
 _WHITEN_ALWAYS_UNTIL = 10
 _WHITEN_EVERY = 5
+_EARLIER_WEIGHT = 0.3  # in the Fisher matrix
 _FORECAST_BATCHES = 4
 
 
@@ -123,16 +125,23 @@ class Trainer:
         policy = self._policy(np.mean(self._iterates[-max(averaged, 1) :], axis=0))
         self.simulator.follow(policy)
         first, batches = self.history.episodes, self.history.batches
+        summary = f"{verdict}, after {len(batches):,} iterations and {first:,} episodes"
         if climbs:
-            trial = range(first, first + 4 * batches[0].episodes)
-            self.history.require_sound(self.simulator.totals(self._key, trial))
-        work = f"{len(batches):,} iterations and {first:,} episodes"
-        return Run(policy, self.history.columns(), converged, f"{verdict}, after {work}")
+            trial = self.simulator.totals(self._key, range(first, first + 4 * batches[0].episodes))
+            self.history.require_sound(trial)
+            if (reward := trial["reward"].mean()) < 0:
+                loss = f"the policy earns {reward:.3g}, which is less than not quoting"
+                advice = "try more iterations, or the method 'natural'"
+                warnings.warn(f"{loss}; {advice}", RuntimeWarning, stacklevel=2)
+                summary += f"; {loss}"  # a stored run keeps its summary, but not its warnings
+        return Run(policy, self.history.columns(), converged, summary)
 
     def _whiten(self, latest: Floats) -> None:
         """Earlier batches steady the matrix, and so the basis and the guard."""
         self.history.require_finite(latest)
-        self._fisher = latest if self._fisher is None else 0.7 * latest + 0.3 * self._fisher
+        if self._fisher is not None:
+            latest = (1 - _EARLIER_WEIGHT) * latest + _EARLIER_WEIGHT * self._fisher
+        self._fisher = latest
         self.basis = Basis(self.features, self.fill_decay, self._fisher)
 
     def _policy(self, coefficients: Floats) -> SignaturePolicy:

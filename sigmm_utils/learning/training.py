@@ -18,7 +18,7 @@ from sigmm_utils.signature.features import Features
 
 METHODS: dict[str, Callable[..., Run]] = {"reinforce": reinforce, "ppo": ppo, "natural": natural}
 MAX_ITERATIONS = 100_000
-MAX_BATCH_SIZE = 100_000
+MIN_BATCH_SIZE, MAX_BATCH_SIZE = 8, 100_000
 
 
 def train(
@@ -51,7 +51,9 @@ def train(
     if iterations is not None:
         options["iterations"] = checks.whole("iterations", iterations, 1, MAX_ITERATIONS)
     if batch_size is not None:
-        options["batch_size"] = checks.whole("batch_size", batch_size, 8, MAX_BATCH_SIZE)
+        options["batch_size"] = checks.whole(
+            "batch_size", batch_size, MIN_BATCH_SIZE, MAX_BATCH_SIZE
+        )
     if learning_rate is not None:
         options["learning_rate"] = checks.positive("learning_rate", learning_rate)
     known = list(inspect.signature(learner).parameters)[1:]

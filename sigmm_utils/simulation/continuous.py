@@ -17,10 +17,11 @@ from sigmm_utils.fill_laws import ExponentialLaw
 from sigmm_utils.market import ASK, BID, NO_FILL, Bachelier, Floats, Market, by_side
 from sigmm_utils.signature import whole_path
 from sigmm_utils.signature.algebra import Functional, MarketPath, Signature, pair
+from sigmm_utils.signature.features import Features
 from sigmm_utils.simulation.paths import realised_reward
 from sigmm_utils.simulation.simulator import split
 
-LETTERS = ("t", "a", "b")
+LETTERS = Features().letters
 MAX_LEVEL = 4
 MAX_STEPS = 2_000_000  # expected over all the episodes of one call; twice as many end it
 _SWING = 0.5  # the most that kδ moves within a window, where fills are likely

@@ -10,6 +10,7 @@ from sigmm_utils.ticks.table import BUY, SELL, SIGN_FROM_QUOTES, UNSIGNED, Array
 from sigmm_utils.ticks.text import Fault
 
 ROUNDING = 1e-12  # prices this close, as a share of their size, are the same price
+_LAG = 100  # orders, after which a market has forgotten which side of the mid it traded on
 
 
 def to_orders(prints: Arrays, quotes: Arrays, merge_within: float, dropped: Counter[str]) -> Arrays:
@@ -52,17 +53,17 @@ def _merge(prints: Arrays, window: int) -> Arrays:
     return take(prints | {"price": prints["side"] * reach, "size": size}, ~follows)
 
 
-def _persistence(distance: np.ndarray, lag: int) -> float:
+def _persistence(distance: np.ndarray) -> float:
     """Near 0 for a market's own trades, and near 1 if their distance from the mid is a drift."""
     distance = np.clip(distance, *np.quantile(distance, [0.02, 0.98]))
-    return (distance[lag:] @ distance[:-lag]) / (distance[lag:] @ distance[lag:] or 1.0)
+    return (distance[_LAG:] @ distance[:-_LAG]) / (distance[_LAG:] @ distance[_LAG:] or 1.0)
 
 
-def _check_match(orders: Arrays, lag: int = 100) -> None:
+def _check_match(orders: Arrays) -> None:
     """Refuse trades and quotes that cannot be of one market at one time."""
     sample = take(orders, slice(200_000))
     above = _side_of_mid(sample)
-    if len(above) >= 3 * lag and _persistence(sample["price"] - sample["mid"], lag) > 0.7:
+    if len(above) >= 3 * _LAG and _persistence(sample["price"] - sample["mid"]) > 0.7:
         raise Fault(
             "the trades stay on one side of the quotes for long stretches; "
             "check that both have the same instrument, price unit and time zone"

@@ -1,4 +1,5 @@
 import json
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -110,6 +111,19 @@ def test_a_fill_law_that_we_cannot_describe_is_never_stored(trains):
     market = sm.Market(horizon=20.0, fill_law=OwnLaw())
     assert trains(market)
     assert trains(market)
+
+
+def test_a_learner_of_the_users_is_never_stored(trains, monkeypatch):
+    reinforce = store.METHODS["reinforce"]
+    monkeypatch.setitem(store.METHODS, "own", partial(reinforce, learning_rate=0.01))
+    assert trains(method="own")
+    assert trains(method="own")
+
+
+def test_nan_is_not_taken_for_a_stored_default(trains):
+    trains(learning_rate=None)
+    with pytest.raises(ValueError, match="learning_rate"):
+        trains(learning_rate=float("nan"))
 
 
 def test_a_damaged_store_trains_again(trains):

@@ -79,7 +79,7 @@ def test_a_failure_gets_one_line_and_does_not_stop_the_others(here, refusal):
 
 def test_outputs_saved_in_place_have_no_paths_dates_or_bars(here):
     notebook = nbformat.read("toy.ipynb", as_version=4)
-    last = "import warnings; warnings.warn(os.path.abspath('data.csv')); 6 * 7"
+    last = f"import warnings; warnings.warn({str(here / 'data.csv')!r}); 6 * 7"
     notebook.cells.append(nbformat.v4.new_code_cell(last))
     nbformat.write(notebook, "toy.ipynb")
 
@@ -92,7 +92,19 @@ def test_outputs_saved_in_place_have_no_paths_dates_or_bars(here):
     assert cells[1].outputs == []
     assert "UserWarning: data.csv" in cells[2].outputs[0].text
     assert cells[2].outputs[1].execution_count == 3
-    assert not any(noise in text for noise in (str(here), "papermill", "ipykernel_", "iopub"))
+    assert str(here) not in str([cell.outputs for cell in cells])
+    assert not any(noise in text for noise in ("papermill", "ipykernel_", "iopub"))
+
+
+def test_a_notebook_that_is_saved_during_its_run_keeps_the_edit(here, capsys):
+    notebook = nbformat.read("toy.ipynb", as_version=4)
+    notebook.cells.append(nbformat.v4.new_code_cell("open('toy.ipynb', 'w').write('edited')"))
+    nbformat.write(notebook, "toy.ipynb")
+
+    assert main(["reproduce", "toy.ipynb", "--in-place"]) == 1
+
+    assert Path("toy.ipynb").read_text() == "edited"
+    assert "toy.ipynb changed during the run" in capsys.readouterr().err
 
 
 def test_ctrl_c_ends_the_kernel_and_leaves_earlier_figures(here, monkeypatch, start, wait_for):

@@ -149,4 +149,5 @@ def test_a_market_far_from_the_papers_is_learned(market):
 
 def test_a_policy_that_loses_money_comes_with_a_warning():
     with pytest.warns(RuntimeWarning, match="less than not quoting"):
-        sm.train(sm.Market(), iterations=1)
+        run = sm.train(sm.Market(), iterations=1)
+    assert "less than not quoting" in run.summary
