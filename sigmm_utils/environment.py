@@ -11,8 +11,8 @@ from sigmm_utils import checks
 from sigmm_utils.market import Floats, Market, by_side
 from sigmm_utils.policy import SignaturePolicy
 from sigmm_utils.signature.features import Features
-from sigmm_utils.signature.streaming import ASKS, BIDS, new_state
-from sigmm_utils.simulation.engine import EPISODE, STEP, begin_episode, take_step
+from sigmm_utils.signature.streaming import ASKS, BIDS
+from sigmm_utils.simulation.engine import begin_episode, take_step
 from sigmm_utils.simulation.randomness import TRAINING, seed_key
 from sigmm_utils.simulation.simulator import Simulator
 
@@ -57,17 +57,15 @@ class MarketEnv(gymnasium.Env[Vector, Vector]):
         self._simulator = Simulator(self.market, policy)
         self._fill_decay = by_side(self.market.fill_decay)
         self._sizes = _typical_sizes(self.market, self.features)
-        self._step = np.zeros(1, STEP)
         self._running = False
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Vector, dict[str, Any]]:
         super().reset(seed=seed)
-        self._state = new_state(self._simulator.rule.stream, lanes=1)
-        self._episode = np.zeros(1, EPISODE)
+        self._work = self._simulator.workspace(lanes=1)
         key = seed_key(int(self.np_random.integers(2**63)), TRAINING)
-        begin_episode(self._simulator.model, self._episode, key)
+        begin_episode(self._simulator.model, self._work, key)
         self._running = True
         return self._observe()
 
@@ -76,16 +74,17 @@ class MarketEnv(gymnasium.Env[Vector, Vector]):
             raise gymnasium.error.ResetNeeded("call reset before step, and after an episode's end")
         ask, bid = (1 + self.reach * checks.array("action", action, (2,))) / self._fill_decay
         model, rule = self._simulator.model, self._simulator.rule
-        reward = take_step(model, rule, self._state, self._episode, self._step, ask, bid)
+        reward = take_step(model, rule, self._work, ask, bid)
         observation, info = self._observe()
         self._running = info["time"] < self.market.horizon
         return observation, reward, not self._running, False, info
 
     def _observe(self) -> tuple[Vector, dict[str, Any]]:
-        terms = self._state[: len(self._sizes), 0].copy()
+        terms = self._work.state[: len(self._sizes), 0].copy()
         terms[BIDS] -= terms[ASKS]
         observation = (terms / self._sizes).clip(-_LARGEST, _LARGEST).astype(np.float32)
-        return observation, {"time": self._episode["time"].item(), "inventory": int(terms[BIDS])}
+        time = self._work.episodes["time"].item(0)
+        return observation, {"time": time, "inventory": int(terms[BIDS])}
 
 
 def _typical_sizes(market: Market, features: Features) -> Floats:

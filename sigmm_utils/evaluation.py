@@ -35,7 +35,11 @@ class Estimate(NamedTuple):
         return cls(float(sample.mean()), float(spread / math.sqrt(len(sample))))
 
     def __str__(self) -> str:
-        return f"{self.mean:.6g} ± {self.stderr:.2g}"
+        """Both to the error's second digit."""
+        if not 1e-12 < self.stderr < 1e12:
+            return f"{self.mean:.6g} ± {self.stderr:.2g}"
+        places = max(1 - math.floor(math.log10(self.stderr)), 0)
+        return f"{self.mean:.{places}f} ± {self.stderr:.{places}f}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,7 +1,7 @@
 """Fixed-width vectors for kernels, which LLVM maps to whatever the processor has.
 
-A plain loop along a row does vectorise, but checks its length and whether rows overlap each time,
-and keeps no sum in registers. On rows this short that costs more than the arithmetic.
+A plain loop along a row of a matrix does vectorise, but checks its length and whether rows
+overlap each time, and keeps no sum in registers. On rows this short that outweighs the arithmetic.
 """
 
 import operator
@@ -13,11 +13,19 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
+from sigmm_utils.compiled import inline
+
 WIDTH = 32
 
 intrinsic: Any = extending.intrinsic  # its type hints keep the first argument, which numba supplies
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+
+
+@inline
+def padded(lanes: int) -> int:
+    """`lanes`, rounded up to whole vectors."""
+    return (lanes + WIDTH - 1) // WIDTH * WIDTH
 
 
 class _Vector(types.Type):

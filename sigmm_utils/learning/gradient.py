@@ -3,7 +3,7 @@
 import numpy as np
 
 from sigmm_utils.market import ASK, BID, Floats
-from sigmm_utils.simulation.engine import Records
+from sigmm_utils.simulation.records import Records
 from sigmm_utils.simulation.simulator import Block
 
 _SPAN = 1024  # steps, over all of a block's episodes

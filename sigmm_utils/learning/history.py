@@ -7,7 +7,7 @@ import numpy as np
 
 from sigmm_utils.learning.run import DivergenceError
 from sigmm_utils.market import Floats
-from sigmm_utils.simulation.engine import Records
+from sigmm_utils.simulation.records import Records
 
 _ADVICE = "try a lower learning_rate or level, or a larger batch_size"
 

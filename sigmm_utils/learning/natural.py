@@ -23,7 +23,7 @@ from sigmm_utils.learning.run import Run
 from sigmm_utils.learning.trainer import Trainer, batch_mean
 from sigmm_utils.learning.whitening import clipped, size
 from sigmm_utils.market import ASK, BID, Floats, Market
-from sigmm_utils.simulation.engine import Records
+from sigmm_utils.simulation.records import Records
 from sigmm_utils.simulation.simulator import Block
 
 _LONGEST_STEP = 0.5

@@ -20,9 +20,9 @@ from sigmm_utils.market import Floats, Market, by_side
 from sigmm_utils.policy import SignaturePolicy
 from sigmm_utils.signature.features import Features
 from sigmm_utils.signature.streaming import ONE
-from sigmm_utils.simulation.engine import Records
 from sigmm_utils.simulation.randomness import TRAINING, seed_key
-from sigmm_utils.simulation.simulator import LANES, Block, Simulator, split
+from sigmm_utils.simulation.records import LANES, Records
+from sigmm_utils.simulation.simulator import Block, Simulator, split
 
 Measure = TypeVar("Measure")
 Sums = TypeVar("Sums", bound=tuple)

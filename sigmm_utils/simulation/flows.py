@@ -1,15 +1,17 @@
 """The next fill under held quotes, exactly: superposition for Poisson flow, thinning for Hawkes.
 
-Each function moves an episode to its next fill or to `deadline`, whichever comes first, returns
-the side, and leaves each side's compensator in `step.exposure`.
+Each flow moves an episode to its next fill or to its deadline, whichever comes first, returns
+the side, and leaves each side's compensator in `steps.exposure`.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from sigmm_utils.compiled import inline
 from sigmm_utils.market import ASK, BID, NO_FILL, Market, by_side
 from sigmm_utils.simulation.randomness import FLOW, exponential, uniform
+from sigmm_utils.simulation.records import Lanes
+from sigmm_utils.vectors import padded
 
 Pair = tuple[float, float]
 
@@ -35,94 +37,109 @@ def flow_of(market: Market) -> Flow:
 
 
 @inline
-def next_fill(flow: Flow, episode: Any, step: Any, deadline: float) -> int:
-    shares = step.shares[ASK], step.shares[BID]
+def next_fills(flow: Flow, episodes: Lanes, steps: Lanes, used: int) -> None:
+    for lane in range(padded(used)):
+        _draw_threshold(episodes, lane)
     if flow.every_order_excites:
-        return _tape_fill(flow, episode, step, shares, deadline)
-    if flow.excitable:
-        return _hawkes_fill(flow, episode, step, shares, deadline)
-    return _poisson_fill(flow, episode, step, shares, deadline)
+        for lane in range(used):
+            steps.side[lane] = _tape_fill(flow, episodes, steps, lane)
+    elif flow.excitable:
+        for lane in range(used):
+            steps.side[lane] = _hawkes_fill(flow, episodes, steps, lane)
+    else:
+        for lane in range(padded(used)):
+            steps.side[lane] = _poisson_fill(flow, episodes, steps, lane)
 
 
 @inline
-def _poisson_fill(flow: Flow, episode: Any, step: Any, shares: Pair, deadline: float) -> int:
-    ask_rate, bid_rate = shares[ASK] * flow.baseline[ASK], shares[BID] * flow.baseline[BID]
-    total = ask_rate + bid_rate
-    start = episode.time
-    episode.time = min(start + exponential(episode, FLOW) / total, deadline)
-    step.exposure[ASK] = ask_rate * (episode.time - start)
-    step.exposure[BID] = bid_rate * (episode.time - start)
-    side = int(uniform(episode, FLOW) * total >= ask_rate)
-    return side if episode.time < deadline else NO_FILL
+def _draw_threshold(episodes: Lanes, lane: int) -> None:
+    episodes.threshold[lane] = exponential(episodes, lane, FLOW)
 
 
 @inline
-def _hawkes_fill(flow: Flow, episode: Any, step: Any, shares: Pair, deadline: float) -> int:
+def _poisson_fill(flow: Flow, episodes: Lanes, steps: Lanes, lane: int) -> int:
+    ask_rate = steps.shares[ASK, lane] * flow.baseline[ASK]
+    bid_rate = steps.shares[BID, lane] * flow.baseline[BID]
+    total, start, deadline = ask_rate + bid_rate, episodes.time[lane], episodes.deadline[lane]
+    episodes.time[lane] = end = min(start + episodes.threshold[lane] / total, deadline)
+    steps.exposure[ASK, lane] = ask_rate * (end - start)
+    steps.exposure[BID, lane] = bid_rate * (end - start)
+    side = int(uniform(episodes, lane, FLOW) * total >= ask_rate)
+    return side if end < deadline else NO_FILL
+
+
+@inline
+def _hawkes_fill(flow: Flow, episodes: Lanes, steps: Lanes, lane: int) -> int:
     """The compensator is f·(μΔt + ∫X dt), and ∫X dt is what X lost, over β."""
-    start, before = episode.time, (episode.excitation[ASK], episode.excitation[BID])
-    side = _thin(flow, episode, shares, deadline)
+    start, excitation = episodes.time[lane], episodes.excitation
+    before = excitation[ASK, lane], excitation[BID, lane]
+    side = _thin(flow, episodes, lane, (steps.shares[ASK, lane], steps.shares[BID, lane]))
     for each in (ASK, BID):
-        excited = (before[each] - episode.excitation[each]) / flow.decay[each]
-        steady = flow.baseline[each] * (episode.time - start)
-        step.exposure[each] = shares[each] * (steady + excited)
+        excited = (before[each] - excitation[each, lane]) / flow.decay[each]
+        steady = flow.baseline[each] * (episodes.time[lane] - start)
+        steps.exposure[each, lane] = steps.shares[each, lane] * (steady + excited)
     if side != NO_FILL:
-        _excite(flow, episode, side)
+        _excite(flow, episodes, lane, side)
     return side
 
 
 @inline
-def _tape_fill(flow: Flow, episode: Any, step: Any, shares: Pair, deadline: float) -> int:
+def _tape_fill(flow: Flow, episodes: Lanes, steps: Lanes, lane: int) -> int:
     """Every order excites, and fills with chance f.
 
     The quote moves only that coin, whose score is f'/f for a fill and −f'/(1 − f) for a miss. So
     f/(1 − f) for each miss takes the compensator's place, and has the same mean.
     """
-    step.exposure[ASK] = step.exposure[BID] = 0.0
+    steps.exposure[ASK, lane] = steps.exposure[BID, lane] = 0.0
     while True:
-        side = _thin(flow, episode, (1.0, 1.0), deadline)
+        side = _thin(flow, episodes, lane, (1.0, 1.0))
         if side == NO_FILL:
             return side
-        _excite(flow, episode, side)
-        if uniform(episode, FLOW) < shares[side]:
+        _excite(flow, episodes, lane, side)
+        share = steps.shares[side, lane]
+        if uniform(episodes, lane, FLOW) < share:
             return side
-        step.exposure[side] += shares[side] / (1 - shares[side])
+        steps.exposure[side, lane] += share / (1 - share)
+        _draw_threshold(episodes, lane)
 
 
 @inline
-def _thin(flow: Flow, episode: Any, shares: Pair, deadline: float) -> int:
+def _thin(flow: Flow, episodes: Lanes, lane: int, shares: Pair) -> int:
     """Ogata's thinning. Intensities only fall between events, so the latest is a ceiling."""
-    ask_rate, bid_rate = _rates(flow, episode, shares)
+    ask_rate, bid_rate = _rates(flow, episodes, lane, shares)
     while True:
-        ceiling = ask_rate + bid_rate
-        _calm(flow, episode, min(episode.time + exponential(episode, FLOW) / ceiling, deadline))
-        if episode.time == deadline:
+        ceiling, deadline = ask_rate + bid_rate, episodes.deadline[lane]
+        candidate = min(episodes.time[lane] + episodes.threshold[lane] / ceiling, deadline)
+        _calm(flow, episodes, lane, candidate)
+        if candidate == deadline:
             return NO_FILL
-        ask_rate, bid_rate = _rates(flow, episode, shares)
-        draw = uniform(episode, FLOW) * ceiling
+        ask_rate, bid_rate = _rates(flow, episodes, lane, shares)
+        draw = uniform(episodes, lane, FLOW) * ceiling
         if draw < ask_rate + bid_rate:
             return int(draw >= ask_rate)
+        _draw_threshold(episodes, lane)
 
 
 @inline
-def _rates(flow: Flow, episode: Any, shares: Pair) -> Pair:
+def _rates(flow: Flow, episodes: Lanes, lane: int, shares: Pair) -> Pair:
     return (
-        shares[ASK] * (flow.baseline[ASK] + episode.excitation[ASK]),
-        shares[BID] * (flow.baseline[BID] + episode.excitation[BID]),
+        shares[ASK] * (flow.baseline[ASK] + episodes.excitation[ASK, lane]),
+        shares[BID] * (flow.baseline[BID] + episodes.excitation[BID, lane]),
     )
 
 
 @inline
-def _calm(flow: Flow, episode: Any, until: float) -> None:
-    wait = until - episode.time
+def _calm(flow: Flow, episodes: Lanes, lane: int, until: float) -> None:
+    wait = until - episodes.time[lane]
     kept = math.exp(-flow.decay[ASK] * wait)
-    episode.excitation[ASK] *= kept
+    episodes.excitation[ASK, lane] *= kept
     if flow.decay[BID] != flow.decay[ASK]:
         kept = math.exp(-flow.decay[BID] * wait)
-    episode.excitation[BID] *= kept
-    episode.time = until
+    episodes.excitation[BID, lane] *= kept
+    episodes.time[lane] = until
 
 
 @inline
-def _excite(flow: Flow, episode: Any, side: int) -> None:
-    episode.excitation[ASK] += flow.jumps[side][ASK]
-    episode.excitation[BID] += flow.jumps[side][BID]
+def _excite(flow: Flow, episodes: Lanes, lane: int, side: int) -> None:
+    episodes.excitation[ASK, lane] += flow.jumps[side][ASK]
+    episodes.excitation[BID, lane] += flow.jumps[side][BID]

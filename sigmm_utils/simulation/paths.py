@@ -10,9 +10,9 @@ from sigmm_utils import checks
 from sigmm_utils.compiled import in_threads
 from sigmm_utils.market import ASK, BID, NO_FILL, Floats, Market
 from sigmm_utils.policy import Policy
-from sigmm_utils.simulation.engine import STEP, Records
 from sigmm_utils.simulation.randomness import EVALUATION, seed_key
-from sigmm_utils.simulation.simulator import LANES, Simulator, split
+from sigmm_utils.simulation.records import LANES, STEP, Records
+from sigmm_utils.simulation.simulator import Simulator, split
 
 MAX_RECORDED_STEPS = 100_000_000
 

@@ -6,13 +6,14 @@ interpolating would let a policy see the next node early.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from sigmm_utils.compiled import inline
 from sigmm_utils.market import HiddenTrend, Market
 from sigmm_utils.simulation.randomness import PRICE, two_normals
+from sigmm_utils.simulation.records import Lanes
 
 _FEWEST_NODES = 1024
 _MOST_NODES = 2**27
@@ -61,20 +62,21 @@ def _trending_price(price: HiddenTrend, width: float) -> Price:
 
 
 @inline
-def open_price(price: Price, episode: Any) -> None:
-    episode.node, episode.price = 0, 0.0
-    episode.trend = price.first_trend_std * two_normals(episode, PRICE)[0]
+def open_price(price: Price, episodes: Lanes, lane: int) -> None:
+    episodes.node[lane], episodes.price[lane] = 0, 0.0
+    episodes.trend[lane] = price.first_trend_std * two_normals(episodes, lane, PRICE)[0]
 
 
 @inline
-def move_price(price: Price, episode: Any) -> float:
+def move_price(price: Price, episodes: Lanes, lane: int) -> float:
     """Bring the price up to the episode's time, and return its change."""
-    start = episode.price
-    latest = int(episode.time * price.nodes_per_second + 1e-6)  # rounding must not lose the last
-    while episode.node < latest:
-        first, second = two_normals(episode, PRICE)
-        episode.price += price.drift * episode.trend + price.shock * first
-        episode.trend *= price.persistence
-        episode.trend += price.trend_shocks[0] * first + price.trend_shocks[1] * second
-        episode.node += 1
-    return episode.price - start
+    start = level = episodes.price[lane]
+    trend = episodes.trend[lane]
+    latest = int(episodes.time[lane] * price.nodes_per_second + 1e-6)  # or rounding loses the last
+    for _ in range(episodes.node[lane], latest):
+        first, second = two_normals(episodes, lane, PRICE)
+        level += price.drift * trend + price.shock * first
+        trend *= price.persistence
+        trend += price.trend_shocks[0] * first + price.trend_shocks[1] * second
+    episodes.node[lane], episodes.price[lane], episodes.trend[lane] = latest, level, trend
+    return level - start

@@ -1,16 +1,18 @@
 """Random numbers: each episode has its own streams, so no result depends on lanes or threads."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from sigmm_utils.compiled import inline
+from sigmm_utils.simulation.records import Lanes
 
 FLOW, PRICE = 0, 1  # the two streams of an episode
 EVALUATION, TRAINING = 0, 1  # the two purposes of a seed, which never share an episode
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_BITS_OF_ONE = np.float64(1).view(np.uint64)
+_BITS_OF_ROOT_HALF = np.sqrt(0.5).view(np.int64)
 
 
 def seed_key(seed: int, purpose: int) -> np.uint64:
@@ -26,30 +28,46 @@ def _scramble(bits: np.uint64) -> np.uint64:
 
 
 @inline
-def open_streams(episode: Any, key: np.uint64, number: int) -> None:
+def open_streams(episodes: Lanes, lane: int, key: np.uint64) -> None:
     for stream in (FLOW, PRICE):
-        episode.streams[stream] = _scramble(key + _GOLDEN * np.uint64(2 * number + stream))
+        place = np.uint64(2 * episodes.number[lane] + stream)
+        episodes.streams[stream, lane] = _scramble(key + _GOLDEN * place)
 
 
 @inline
-def uniform(episode: Any, stream: int) -> float:
-    """Strictly between 0 and 1."""
-    episode.streams[stream] += _GOLDEN
-    bits = np.int64(_scramble(episode.streams[stream]) >> np.uint64(12))
-    return (bits + 0.5) * 2.0**-52
+def uniform(episodes: Lanes, lane: int, stream: int) -> float:
+    """Strictly between 0 and 1: 52 random bits behind the point of a 1, less that 1."""
+    episodes.streams[stream, lane] += _GOLDEN
+    bits = _scramble(episodes.streams[stream, lane]) >> np.uint64(12)
+    return np.uint64(bits | _BITS_OF_ONE).view(np.float64) - (1 - 2.0**-53)
 
 
 @inline
-def exponential(episode: Any, stream: int) -> float:
-    return -math.log(uniform(episode, stream))
+def exponential(episodes: Lanes, lane: int, stream: int) -> float:
+    return -log(uniform(episodes, lane, stream))
 
 
 @inline
-def two_normals(episode: Any, stream: int) -> tuple[float, float]:
+def two_normals(episodes: Lanes, lane: int, stream: int) -> tuple[float, float]:
     """Marsaglia's polar method."""
     while True:
-        x, y = 2 * uniform(episode, stream) - 1, 2 * uniform(episode, stream) - 1
+        x, y = 2 * uniform(episodes, lane, stream) - 1, 2 * uniform(episodes, lane, stream) - 1
         square = x * x + y * y
         if square < 1:
             scale = math.sqrt(-2 * math.log(square) / square)
             return x * scale, y * scale
+
+
+@inline
+def log(x: float) -> float:
+    """ln x of a positive, normal x. A call to `math.log` would keep a loop from vectorising.
+
+    x = 2ⁿ·m with m within √2 of 1, and ln m = 2·atanh((m − 1)/(m + 1)), by its series.
+    """
+    bits = np.float64(x).view(np.int64)
+    power = (bits - _BITS_OF_ROOT_HALF) >> 52
+    near_one = np.int64(bits - (power << 52)).view(np.float64)
+    ratio, series = (near_one - 1) / (near_one + 1), 0.0
+    for odd in range(19, 0, -2):
+        series = series * (ratio * ratio) + 2 / odd
+    return np.int32(power) * math.log(2) + ratio * series

@@ -10,13 +10,13 @@ from sigmm_utils import checks
 from sigmm_utils.market import Floats, HiddenTrend, Market
 from sigmm_utils.policy.base import Policy, with_cap
 from sigmm_utils.signature.streaming import new_state
-from sigmm_utils.simulation.engine import EPISODE, STEP, Model, Records, Workspace, run_episodes
+from sigmm_utils.simulation.engine import Model, Workspace, run_episodes
 from sigmm_utils.simulation.fills import fill_curve
 from sigmm_utils.simulation.flows import flow_of
 from sigmm_utils.simulation.prices import Price, price_of
+from sigmm_utils.simulation.records import EPISODE_LANES, LANES, STEP, STEP_LANES, TOTALS, Records
 from sigmm_utils.vectors import WIDTH
 
-LANES = 64  # episodes in a recorded block
 _BLOCK_BYTES = 2**25  # what a recorded block should stay under
 _MAX_EPISODE_BYTES = 2**30
 
@@ -68,9 +68,9 @@ class Simulator:
         self.rule = policy.rule._replace(bounds=_shared_bounds(self._market, policy))
 
     def totals(self, key: np.uint64, episodes: range) -> Records:
-        """The final state of each episode."""
-        work = self._workspace(min(WIDTH, len(episodes)), 1, 0)
-        totals = np.zeros(len(episodes), EPISODE)
+        """What each episode came to."""
+        work = self.workspace(min(WIDTH, len(episodes)))
+        totals = np.zeros(len(episodes), TOTALS)
         run_episodes(self.model, self.rule, work, totals, key, episodes.start)
         return totals
 
@@ -88,20 +88,22 @@ class Simulator:
             )
         fitting = max(_BLOCK_BYTES // episode_bytes, 1)
         for part in split(episodes, min(LANES, 1 << (fitting.bit_length() - 1))):
-            work = self._workspace(len(part), room, rows)
-            totals = np.zeros(len(part), EPISODE)
+            work = self.workspace(len(part), room, rows)
+            totals = np.zeros(len(part), TOTALS)
             count = run_episodes(self.model, self.rule, work, totals, key, part.start)
             if count <= room:
                 yield Block(totals, work.steps[:count], work.features[:, :count])
             else:  # the same luck again, with the room that it turned out to need
                 yield from self._record(key, part, rows, count)
 
-    def _workspace(self, lanes: int, room: int, rows: int) -> Workspace:
+    def workspace(self, lanes: int, room: int = 0, rows: int = 0) -> Workspace:
+        """For `lanes` episodes at a time, with `room` to keep steps and `rows` of features."""
         state = new_state(self.rule.stream, lanes)
         return Workspace(
             state=state,
             offsets=np.empty_like(state[:2]),
-            playing=np.arange(lanes, dtype=np.uint64),
+            episodes=np.zeros(1, EPISODE_LANES),
+            latest_steps=np.zeros(1, STEP_LANES),
             steps=np.empty((room, lanes), STEP),
             features=np.empty((rows, room | 1, lanes)),  # odd, or the rows share cache sets
         )

@@ -8,7 +8,8 @@ from sigmm_utils.learning import natural
 from sigmm_utils.learning.critic import Critic, solve_critic
 from sigmm_utils.learning.forecast import fit_forecast
 from sigmm_utils.signature.features import Features
-from sigmm_utils.simulation.simulator import LANES, Simulator
+from sigmm_utils.simulation.records import LANES
+from sigmm_utils.simulation.simulator import Simulator
 
 PRICE = sm.HiddenTrend(volatility=1.0, trend_std=1.0, reversion=0.1)
 MARKET = sm.Market(price=PRICE, horizon=30)

@@ -10,7 +10,8 @@ from sigmm_utils.learning import natural, ppo, reinforce
 from sigmm_utils.learning.critic import Critic, solve_critic
 from sigmm_utils.learning.gradient import along_features, fisher, scores
 from sigmm_utils.learning.whitening import gram_schmidt
-from sigmm_utils.simulation.simulator import LANES, Simulator
+from sigmm_utils.simulation.records import LANES
+from sigmm_utils.simulation.simulator import Simulator
 
 EPISODES = 400 * LANES
 

@@ -147,3 +147,18 @@ def test_a_score_reports_its_tail_and_pairs_with_another(linear_rule):
     difference = sm.compare(first, second)
     assert difference.mean == pytest.approx(first.mean - second.mean)
     assert difference.stderr < first.stderr
+
+
+@pytest.mark.parametrize(
+    ("mean", "stderr", "text"),
+    [
+        (-6.72411, 0.9912, "-6.72 ± 0.99"),
+        (445.3912, 0.1, "445.39 ± 0.10"),
+        (123456.7, 250.4, "123457 ± 250"),
+        (1.2341e-5, 1e-7, "0.00001234 ± 0.00000010"),
+        (2.5, 0.0, "2.5 ± 0"),
+        (2.5, np.inf, "2.5 ± inf"),
+    ],
+)
+def test_an_estimate_prints_the_digits_that_its_error_leaves(mean, stderr, text):
+    assert str(sm.Estimate(mean, stderr)) == text

@@ -1,0 +1,94 @@
+"""What the simulator knows of an episode and of a step, and how it lays them out."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sigmm_utils.compiled import inline
+
+Records = NDArray[np.void]
+Lanes = Any  # a record of rows: episodes.time[lane], steps.offsets[side, lane]
+
+LANES = 64  # the most episodes that run side by side
+
+_EIGHT_BYTES = {"f": "f8", "u": "u8", "i": "i8", "b": "i8"}  # one width, or vectors need packing
+
+_TOTALS = [
+    ("requotes", "i8"),  # clock events so far, and the horizon
+    ("fills", "i8"),
+    ("revenue", "f8"),  # Z
+    ("gain", "f8"),  # I
+    ("reward", "f8"),
+]
+TOTALS = np.dtype(_TOTALS, align=True)
+
+_EPISODE = np.dtype(
+    [
+        *_TOTALS,
+        ("number", "i8"),
+        ("streams", "u8", 2),
+        ("time", "f8"),
+        ("deadline", "f8"),  # the next tick of the clock, or the horizon
+        ("threshold", "f8"),  # the flow's next event comes when ∫λ dt reaches this
+        ("inventory", "i8"),
+        ("excitation", "f8", 2),
+        ("node", "i8"),  # of the price's grid
+        ("price", "f8"),  # since time 0
+        ("trend", "f8"),
+    ]
+)
+
+# From one event to the next. Steps after an episode's end have no duration and no effect.
+STEP = np.dtype(
+    [
+        ("time", "f8"),  # at the start
+        ("duration", "f8"),
+        ("offsets", "f8", 2),
+        ("shares", "f8", 2),  # f(kδ)
+        ("exposure", "f8", 2),  # ΔΛ, the fills to be expected
+        ("slope", "f8", 2),  # d ln λ / dδ, or −k under the paper's law; kept with the features
+        ("price_move", "f8"),
+        ("trend", "f8"),  # at the end
+        ("reward", "f8"),
+        ("inventory", "i4"),
+        ("side", "i1"),  # of the fill that ends it
+        ("bounded", "i1", 2),
+        ("crossed", "?"),
+    ],
+    align=True,
+)
+
+
+def _side_by_side(record: np.dtype) -> np.dtype:
+    """A record in which each field is a row, with a place for each lane.
+
+    The compiler sees that such rows cannot overlap, and turns a loop over lanes into vectors.
+    """
+    fields = [
+        (name, _EIGHT_BYTES[record[name].base.kind], (*record[name].shape, LANES))
+        for name in record.names or ()
+    ]
+    return np.dtype(fields, align=True)
+
+
+EPISODE_LANES, STEP_LANES = _side_by_side(_EPISODE), _side_by_side(STEP)
+
+
+@inline
+def keep_totals(episodes: Lanes, lane: int, kept: Any) -> None:
+    kept.requotes, kept.fills = episodes.requotes[lane], episodes.fills[lane]
+    kept.revenue, kept.gain = episodes.revenue[lane], episodes.gain[lane]
+    kept.reward = episodes.reward[lane]
+
+
+@inline
+def keep_step(steps: Lanes, lane: int, kept: Any) -> None:
+    kept.time, kept.duration = steps.time[lane], steps.duration[lane]
+    kept.price_move, kept.trend = steps.price_move[lane], steps.trend[lane]
+    kept.reward, kept.inventory = steps.reward[lane], steps.inventory[lane]
+    kept.side, kept.crossed = steps.side[lane], steps.crossed[lane]
+    for side in range(2):
+        kept.offsets[side], kept.shares[side] = steps.offsets[side, lane], steps.shares[side, lane]
+        kept.exposure[side] = steps.exposure[side, lane]
+        kept.bounded[side] = steps.bounded[side, lane]
