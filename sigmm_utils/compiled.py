@@ -2,8 +2,9 @@
 
 import hashlib
 import re
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -51,3 +52,15 @@ def in_threads(work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterato
         return
     with ThreadPoolExecutor(threads) as pool:
         yield from pool.map(work, tasks)
+
+
+def ahead_in_threads(work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
+    """Likewise for a stream too large to hold: threads keep a few tasks ahead of the caller."""
+    threads = min(numba.get_num_threads(), 4)
+    pending: deque[Future[Result]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        for task in tasks:
+            pending.append(pool.submit(work, task))
+            if len(pending) > threads + 1:
+                yield pending.popleft().result()
+        yield from (future.result() for future in pending)

@@ -1,8 +1,10 @@
 """A, k and σ from recorded ticks, with errors that allow for orders that come in bursts."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -74,6 +76,13 @@ class Calibration:
         return "\n".join([*lines, *self.warnings])
 
 
+class _Block(NamedTuple):
+    """The orders of one stretch of time."""
+
+    excess: Floats  # of each depth over `min_depth`
+    spread: Floats
+
+
 def calibrate(ticks: Ticks, min_depth: float = 0.0) -> Calibration:
     """Fit A and k by maximum likelihood, and σ from the mid at two time scales.
 
@@ -83,28 +92,30 @@ def calibrate(ticks: Ticks, min_depth: float = 0.0) -> Calibration:
     checks.instance("ticks", ticks, Ticks)
     min_depth = checks.non_negative("min_depth", min_depth)
     # Depths are differences of prices: rounding them makes equal depths equal floats.
-    depths = np.maximum(ticks.orders["depth"].to_numpy(), 0).astype(np.float32).astype(float)
-    counted = depths >= np.float32(min_depth)
-    if (count := np.count_nonzero(counted)) < MIN_ORDERS:
+    depths = np.maximum(ticks.orders["depth"].to_numpy(), 0, dtype=np.float32)
+    ranked = np.sort(depths)
+    counted = ranked[np.searchsorted(ranked, np.float32(min_depth)) :]
+    if (count := len(counted)) < MIN_ORDERS:
         raise ValueError(
             f"{ticks.name}: too few orders to calibrate: {count}"
             f"{f' reach a min_depth of {min_depth:g}' if min_depth else ''}, "
             f"and {MIN_ORDERS} are needed"
         )
-    times, excess = ticks.orders["time"].to_numpy()[counted], depths[counted] - min_depth
-    edges = np.searchsorted(times, ticks.locate(np.arange(BLOCKS) * ticks.duration / BLOCKS)[0])
+    blocks = _blocks(ticks, depths, min_depth)
     side_seconds = np.full(BLOCKS, 2 * ticks.duration / BLOCKS)
-    rates = _ratios(np.diff(edges, append=count), side_seconds)
-    usual, cap = np.quantile(excess, [0.5, 1 - CENSORED_SHARE], method="lower")
+    rates = _ratios(np.array([len(block.excess) for block in blocks]), side_seconds)
+    usual, cap = (
+        float(counted[int(share * (count - 1))]) - min_depth for share in (0.5, 1 - CENSORED_SHARE)
+    )
     estimates = {"rate": _jackknife(rates)}
-    reach, warnings = _reach(depths, cap + min_depth, ticks.duration), []
-    if (deeper := np.mean(excess > usual * 1.001)) < MIN_DEEPER_SHARE:
+    reach, warnings = _reach(ranked, cap + min_depth, ticks.duration), []
+    if (deeper := _share(block.excess > usual * 1.001 for block in blocks)) < MIN_DEEPER_SHARE:
         warnings.append(
             f"no fill_decay: {1 - deeper:.1%} of the orders stop within {usual + min_depth:.4g} of "
             "the mid, so they do not show how fills fall off with distance; the queue decides here"
         )
     else:
-        decays, warnings = _decays(ticks, times, excess, cap, edges, min_depth)
+        decays, warnings = _decays(blocks, cap, ticks.tick, min_depth)
         estimates["rate"] = _jackknife(rates * np.exp(decays * min_depth))
         estimates["fill_decay"] = _jackknife(decays)
         reach["fitted"] = rates[0] * np.exp(-decays[0] * (reach["depth"] - min_depth))
@@ -121,24 +132,40 @@ def calibrate(ticks: Ticks, min_depth: float = 0.0) -> Calibration:
     )
 
 
+def _blocks(ticks: Ticks, depths: np.ndarray, min_depth: float) -> list[_Block]:
+    """The orders that count. A block at a time, their arithmetic stays in the cache."""
+    starts = ticks.locate(np.arange(1, BLOCKS) * ticks.duration / BLOCKS)[0]
+    edges = np.searchsorted(ticks.orders["time"].to_numpy(), starts)
+    spreads = np.split(ticks.orders["spread"].to_numpy(), edges)
+    blocks = []
+    for depth, spread in zip(np.split(depths, edges), spreads, strict=True):
+        counted = depth >= np.float32(min_depth) if min_depth else slice(None)
+        blocks.append(_Block(depth[counted].astype(float) - min_depth, spread[counted]))
+    return blocks
+
+
 def _decays(
-    ticks: Ticks, times: Floats, excess: Floats, cap: float, edges: np.ndarray, min_depth: float
+    blocks: list[_Block], cap: float, tick: float, min_depth: float
 ) -> tuple[Floats, list[str]]:
     """k, then k without each block, and a warning if the law fails near the best quote.
 
     Orders pile up at the best quote and print only on ticks, and both bias the mean depth. The
     whole ticks that an order goes past the best quote are geometric, however it was rounded.
     """
-    overall = _ratios(_sums(excess < cap, edges), _sums(np.minimum(excess, cap), edges))
-    tick = max(ticks.tick, 1e-6 * cap)
-    floor: Floats | float = 0.0
-    if not min_depth:
-        bid, ask = ticks.touch(times, strictly_before=True)
-        half, margin = (ask - bid) / 2, max(tick / 4, 1e-4 * cap)
-        if np.mean(excess == 0) > CENSORED_SHARE or np.mean(excess < half - margin) > 0.5:
-            return overall, []  # hidden orders or stale quotes: the best quote is no floor here
-        floor = half + margin
-    tail = _geometric_decays((excess - floor) / tick, (cap - floor) / tick, edges) / tick
+    sums = [(np.sum(excess < cap), np.minimum(excess, cap).sum()) for excess, _ in blocks]
+    overall = _ratios(*np.transpose(sums))
+    tick = max(tick, 1e-6 * cap)
+    margin = max(tick / 4, 1e-4 * cap)
+    if not min_depth and (
+        _share(excess == 0 for excess, _ in blocks) > CENSORED_SHARE
+        or _share(excess < spread / 2 - margin for excess, spread in blocks) > 0.5
+    ):
+        return overall, []  # hidden orders or stale quotes: the best quote is no floor here
+    trials = [
+        _trials(excess, 0.0 if min_depth else spread / 2 + margin, cap, tick)
+        for excess, spread in blocks
+    ]
+    tail = np.log1p(_ratios(*np.transpose(trials))) / tick
     if not 0 < tail[0] < math.inf:
         return overall, []
     if min_depth or abs(overall[0] / tail[0] - 1) < ROUNDING_SHARE:
@@ -151,11 +178,17 @@ def _decays(
     ]
 
 
-def _geometric_decays(depths: Floats, caps: Floats | float, edges: np.ndarray) -> Floats:
-    """Decay per unit of the `depths` from 0 on, counted in whole units and censored at `caps`."""
-    steps, most = np.floor(depths + 1e-3), np.floor(caps + 1e-3)  # a depth has seven digits
+def _trials(excess: Floats, floor: Floats | float, cap: float, tick: float) -> tuple[float, float]:
+    """How many orders stopped between `floor` and `cap`, and the whole ticks passed there."""
+    # A depth has seven digits.
+    steps, most = (np.floor((depth - floor) / tick + 1e-3) for depth in (excess, cap))
     stopped, passed = (steps >= 0) & (steps < most), np.maximum(np.minimum(steps, most), 0)
-    return np.log1p(_ratios(_sums(stopped, edges), _sums(passed, edges)))
+    return float(stopped.sum()), float(passed.sum())
+
+
+def _share(flags: Iterable[np.ndarray]) -> float:
+    hits, count = np.array([(np.count_nonzero(block), len(block)) for block in flags]).sum(axis=0)
+    return hits / count
 
 
 def _sums(values: np.ndarray, edges: np.ndarray) -> Floats:
@@ -175,12 +208,12 @@ def _jackknife(values: Floats) -> Estimate:
     )
 
 
-def _reach(depths: Floats, deepest: float, duration: float) -> pd.DataFrame:
+def _reach(ranked: np.ndarray, deepest: float, duration: float) -> pd.DataFrame:
     """Orders a second on one side that reach each of 40 depths, with a count's error."""
-    counts, edges = np.histogram(np.minimum(depths, deepest), 40, (0, deepest))
-    reaching = counts[::-1].cumsum()[::-1]
+    levels = np.linspace(0, deepest or 1.0, 40, endpoint=False, dtype=np.float32)
+    reaching = len(ranked) - np.searchsorted(ranked, levels)
     rate, error = reaching / (2 * duration), np.sqrt(reaching) / (2 * duration)
-    return pd.DataFrame({"depth": edges[:-1], "observed": rate, "stderr": error})
+    return pd.DataFrame({"depth": levels.astype(float), "observed": rate, "stderr": error})
 
 
 def _judge_law(reach: pd.DataFrame, rate: float) -> list[str]:

@@ -1,26 +1,25 @@
 """Delimited text as frames of the columns that matter, indexed by line number.
 
-A regular block goes through pandas' parser. Any other is split line by line, which is slower,
-but skips what is harmless and finds the line of what is not.
+A block of bare digits takes the quick way, and another regular one goes through pandas' parser. The
+rest are split line by line, which skips what is harmless and finds the line of what is not.
 """
 
 import csv
 import io
 from collections.abc import Iterable, Iterator
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from sigmm_utils.compiled import in_threads
+from sigmm_utils.compiled import ahead_in_threads
 from sigmm_utils.ticks.cells import decimal_mark
+from sigmm_utils.ticks.digits import parse_digits
 from sigmm_utils.ticks.layouts import LABELS, NUMBERS, Columns, Layout, recognise
 from sigmm_utils.ticks.text import LONGEST_LINE, Fault
 
 SEPARATORS = ",;\t| "
 MAX_TITLE_LINES = 100
-BLOCKS_AT_ONCE = 4
 UNKNOWN_COLUMNS = (
     "has neither time and price nor time, bid and ask among its columns ({}); "
     "say which is which with columns"
@@ -60,12 +59,12 @@ def frames(blocks: Iterable[str], dialect: Dialect) -> Iterator[pd.DataFrame]:
     """One frame a block, with a column for each role."""
 
     def parse(block: tuple[bytes, range]) -> pd.DataFrame:
-        frame = _parse_regular(*block, dialect)
+        marks = dialect.separator + dialect.decimal
+        frame = parse_digits(*block, len(dialect.first_row), dialect.layout.positions, marks)
+        frame = _parse_regular(*block, dialect) if frame is None else frame
         return _parse_by_line(*block, dialect) if frame is None else frame
 
-    numbered = _number_lines(blocks, dialect)
-    while batch := list(islice(numbered, BLOCKS_AT_ONCE)):
-        yield from in_threads(parse, batch)
+    return ahead_in_threads(parse, _number_lines(blocks, dialect))
 
 
 def _number_lines(blocks: Iterable[str], dialect: Dialect) -> Iterator[tuple[bytes, range]]:

@@ -1,10 +1,14 @@
 """Prints as market orders: joined to the quote that they met, signed, and merged."""
 
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sigmm_utils.ticks.clock import SECOND
+from sigmm_utils.compiled import inline, kernel
+from sigmm_utils.market import Floats
+from sigmm_utils.ticks.clock import SECOND, Nanoseconds
 from sigmm_utils.ticks.streams import take
 from sigmm_utils.ticks.table import BUY, SELL, SIGN_FROM_QUOTES, UNSIGNED, Arrays
 from sigmm_utils.ticks.text import Fault
@@ -13,44 +17,84 @@ ROUNDING = 1e-12  # prices this close, as a share of their size, are the same pr
 _LAG = 100  # orders, after which a market has forgotten which side of the mid it traded on
 
 
+class _Trades(NamedTuple):
+    time: Nanoseconds
+    side: NDArray[np.int8]
+    price: Floats
+    size: Floats
+
+
+class _Quotes(NamedTuple):
+    time: Nanoseconds
+    bid: Floats
+    ask: Floats
+
+
 def to_orders(prints: Arrays, quotes: Arrays, merge_within: float, dropped: Counter[str]) -> Arrays:
-    """Time, side, price (the farthest), size, mid and depth of each market order."""
-    # Strictly before: a quote with the trade's own time stamp already shows the trade.
-    met = np.searchsorted(quotes["time"], prints["time"], "left") - 1
-    prints = prints | {"mid": (quotes["bid"][met] + quotes["ask"][met]) / 2}
-    early = met < 0
-    if (prints["side"] == UNSIGNED).any():
-        prints["side"] = np.where(prints["side"] == UNSIGNED, _side_of_mid(prints), prints["side"])
-    at_mid = (prints["side"] == UNSIGNED) & ~early
-    dropped["prints before the first quote"] += int(np.count_nonzero(early))
-    dropped["unsigned prints at the mid"] += int(np.count_nonzero(at_mid))
-    orders = _merge(take(prints, ~(early | at_mid)), round(merge_within * SECOND))
-    orders["depth"] = orders["side"] * (orders["price"] - orders["mid"])
+    """Time, side, price (the farthest), size, mid, spread and depth of each market order."""
+    room = {role: np.empty_like(values) for role, values in prints.items()}
+    mid, spread = np.empty((2, len(prints["time"])))
+    count, early, at_mid = _gather(
+        _Trades(**prints),
+        _Quotes(**quotes),
+        round(merge_within * SECOND),
+        _Trades(**room),
+        mid,
+        spread,
+    )
+    dropped.update({"prints before the first quote": early, "unsigned prints at the mid": at_mid})
+    orders = take(room | {"mid": mid, "spread": spread}, slice(count))
+    orders["depth"] = orders["price"] - orders["mid"]
+    orders["depth"] *= orders["side"]
     _check_match(orders)
     return orders
 
 
-def _side_of_mid(trades: Arrays) -> np.ndarray:
-    distance, noise = trades["price"] - trades["mid"], ROUNDING * np.abs(trades["mid"])
-    return (distance > noise).astype(np.int8) - (distance < -noise)
+@kernel
+def _gather(
+    prints: _Trades, quotes: _Quotes, window: int, orders: _Trades, mids: Floats, spreads: Floats
+) -> tuple[int, int, int]:
+    """Fill in the orders. Count them, the prints before any quote, and those with no side.
+
+    A print joins the order of the last print on its side, if that is within `window`.
+    """
+    count = early = at_mid = 0
+    met = -1
+    buying = selling = (-1, 0)  # each side's latest order, and the time of its last print
+    for row, time in enumerate(prints.time):
+        # Strictly before: a quote with the trade's own time stamp already shows the trade.
+        while met + 1 < len(quotes.time) and quotes.time[met + 1] < time:
+            met += 1
+        if met < 0:
+            early += 1
+            continue
+        price, size, bid, ask = (
+            prints.price[row],
+            prints.size[row],
+            quotes.bid[met],
+            quotes.ask[met],
+        )
+        side = prints.side[row] or _side_of_mid(price, (bid + ask) / 2)
+        if side == UNSIGNED:
+            at_mid += 1
+            continue
+        order, last_print = buying if side == BUY else selling
+        if order >= 0 and time - last_print <= window:
+            orders.price[order] = side * max(side * price, side * orders.price[order])
+            orders.size[order] += size
+        else:
+            order, count = count, count + 1
+            orders.time[order], orders.side[order] = time, side
+            orders.price[order], orders.size[order] = price, size
+            mids[order], spreads[order] = (bid + ask) / 2, ask - bid
+        buying, selling = ((order, time), selling) if side == BUY else (buying, (order, time))
+    return count, early, at_mid
 
 
-def _merge(prints: Arrays, window: int) -> Arrays:
-    """A print joins the order of the last print on its side, if that is within `window`."""
-    leader = np.arange(len(prints["time"]))  # the first print of each print's order
-    close = np.flatnonzero(np.diff(prints["time"]) <= window)
-    crowded = np.zeros(len(leader), bool)
-    crowded[close] = crowded[close + 1] = True
-    for side in (BUY, SELL):
-        rows = np.flatnonzero(crowded & (prints["side"] == side))
-        if len(rows):
-            leads = np.r_[True, np.diff(prints["time"][rows]) > window]
-            leader[rows] = np.maximum.accumulate(np.where(leads, rows, 0))
-    follows = leader != np.arange(len(leader))
-    reach, size = prints["side"] * prints["price"], prints["size"].copy()
-    np.maximum.at(reach, leader[follows], reach[follows])
-    np.add.at(size, leader[follows], size[follows])
-    return take(prints | {"price": prints["side"] * reach, "size": size}, ~follows)
+@inline
+def _side_of_mid(price: float, mid: float) -> int:
+    noise = ROUNDING * abs(mid)
+    return BUY if price - mid > noise else SELL if mid - price > noise else UNSIGNED
 
 
 def _persistence(distance: np.ndarray) -> float:
@@ -62,13 +106,13 @@ def _persistence(distance: np.ndarray) -> float:
 def _check_match(orders: Arrays) -> None:
     """Refuse trades and quotes that cannot be of one market at one time."""
     sample = take(orders, slice(200_000))
-    above = _side_of_mid(sample)
-    if len(above) >= 3 * _LAG and _persistence(sample["price"] - sample["mid"]) > 0.7:
+    backward = sample["depth"] < -ROUNDING * np.abs(sample["mid"])
+    if len(backward) >= 3 * _LAG and _persistence(sample["price"] - sample["mid"]) > 0.7:
         raise Fault(
             "the trades stay on one side of the quotes for long stretches; "
             "check that both have the same instrument, price unit and time zone"
         )
-    if len(above) >= 30 and (wrong := np.mean(above == -sample["side"])) > 0.35:
+    if len(backward) >= 30 and (wrong := backward.mean()) > 0.35:
         raise Fault(
             f"{wrong:.0%} of the orders buy below the mid or sell above it, so the clocks differ "
             f"or side is not the taker's; {SIGN_FROM_QUOTES}"

@@ -64,7 +64,7 @@ def read_ticks(
         orders = to_orders(prints, streams.quotes, merge_within, dropped)
     origin = int(sessions[0, 0])
     return Ticks(
-        orders=_frame(orders, origin, "side", "price", "size", "mid", "depth"),
+        orders=_frame(orders, origin, "side", "price", "size", "mid", "spread", "depth"),
         quotes=_frame(streams.quotes, origin, "bid", "ask"),
         sessions=(sessions - origin) / SECOND,
         origin=pd.Timestamp(origin),

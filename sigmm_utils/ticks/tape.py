@@ -17,8 +17,8 @@ class Ticks:
     """What `read_ticks` returns. Times are seconds since `origin`. Print it for a report.
 
     `orders` has one row a market order: `time`, `side` (+1 buys, −1 sells), `price` (the farthest
-    it reached), `size`, the `mid` strictly before it, and its `depth` from that mid. `quotes` has
-    `time`, `bid` and `ask`. `sessions` has a row of start and end for each stretch observed.
+    it reached), `size`, the `mid` and `spread` strictly before it, and its `depth` from that mid.
+    `quotes` has `time`, `bid` and `ask`. `sessions` has the start and end of each stretch observed.
     """
 
     orders: pd.DataFrame
