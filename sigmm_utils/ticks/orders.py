@@ -68,12 +68,8 @@ def _gather(
         if met < 0:
             early += 1
             continue
-        price, size, bid, ask = (
-            prints.price[row],
-            prints.size[row],
-            quotes.bid[met],
-            quotes.ask[met],
-        )
+        price, size = prints.price[row], prints.size[row]
+        bid, ask = quotes.bid[met], quotes.ask[met]
         side = prints.side[row] or _side_of_mid(price, (bid + ask) / 2)
         if side == UNSIGNED:
             at_mid += 1

@@ -31,13 +31,17 @@ def within(times: NDArray, sessions: NDArray) -> NDArray[np.bool_]:
 
 
 def _runs(times: Nanoseconds, max_gap: float | None, linger: int) -> NDArray[np.int64]:
-    waits = np.diff(times)
-    sample = waits[:: len(waits) // 100_000 + 1]
+    stride = (len(times) - 1) // 100_000 + 1
+    sample = times[1::stride] - times[:-1:stride]
     sample = sample[sample > 0]
     long_wait = float(np.quantile(sample, 0.9, method="lower")) if len(sample) else np.inf
     usual = max(SHORTEST_GAP, GAP_IN_LONG_WAITS * long_wait)
     limit = usual if max_gap is None else max_gap * SECOND
-    breaks = np.flatnonzero(waits > limit)
+    # A break can lie only within a stride that is itself too long.
+    suspect = np.flatnonzero(np.diff(times[::stride], append=times[-1]) > limit)
+    rows = (stride * suspect[:, None] + np.arange(stride)).ravel()
+    rows = rows[rows < len(times) - 1]
+    breaks = rows[times[rows + 1] - times[rows] > limit]
     after = int(min(linger * long_wait, limit, 86_400 * SECOND)) if linger else 0
     return np.column_stack([times[np.r_[0, breaks + 1]], times[np.r_[breaks, -1]] + after])
 

@@ -1,7 +1,6 @@
 """One file or DataFrame as checked arrays, one a role."""
 
 import os
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
@@ -96,27 +95,37 @@ def _read_frame(frame: pd.DataFrame, name: str, columns: Columns, spelling: Spel
 def _fill(table: Table, frames: Iterable[pd.DataFrame], spelling: Spelling) -> Table:
     clock = Clock(spelling.time_unit, spelling.day_first)
     symbols: set[str] = set()
-    buffers: dict[str, bytearray] = defaultdict(bytearray)  # they grow in place, as arrays cannot
-    part: Arrays = {}
+    buffers: Arrays = {}
+    rows = 0
     for frame in frames:
         if "symbol" in frame:
             frame = _one_symbol(frame, spelling.symbol, symbols)
         if len(frame):
             part = _convert(frame, table.layout, clock, spelling.decimal or ".")
             for role, values in part.items():
-                buffers[role] += np.ascontiguousarray(values).data
-    if not part:
+                buffers[role] = _append(buffers.get(role, values[:0]), rows, values)
+            rows += len(frame)
+    if not rows:
         raise Fault(
             f"has no rows of {spelling.symbol}, only {_some(symbols)}" if symbols else "has no rows"
         )
-    table.arrays = {role: np.frombuffer(buffers[role], part[role].dtype) for role in part}
-    rows = max(map(len, table.arrays.values()))
+    table.arrays = {role: values[:rows] for role, values in buffers.items()}
     table.remarks.append(f"{table.layout.vendor} layout, {rows:,} rows")
     if clock.spellings:
         table.remarks.append(f"time in {' and '.join(sorted(clock.spellings))}")
     if spelling.decimal == ",":
         table.remarks.append("decimal commas")
     return table
+
+
+def _append(buffer: NDArray, used: int, values: NDArray) -> NDArray:
+    """Write after the `used` rows, in a larger buffer if need be. Spare room is never paged in."""
+    end = used + len(values)
+    if end > len(buffer):
+        kept, buffer = buffer[:used], np.empty(max(end, 4 * used), buffer.dtype)
+        buffer[:used] = kept
+    buffer[used:end] = values
+    return buffer
 
 
 def _some(symbols: set[str]) -> str:

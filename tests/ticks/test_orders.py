@@ -79,3 +79,19 @@ def test_split_shares_out_the_orders_and_the_time(tape):
         pd.concat([early.orders, late.orders], ignore_index=True), ticks.orders
     )
     assert np.array_equal(late.mid(late.orders["time"]), ticks.mid(late.orders["time"]))
+
+
+@settings(derandomize=True, max_examples=15, deadline=None)
+@given(st.integers(300_000, 300_007), st.sets(st.integers(1, 9), max_size=4))
+def test_a_long_file_loses_each_gap_wherever_it_falls(rows, places):
+    waits = np.full(rows, 20.0)  # a few of them together are longer than max_gap
+    for place in places:
+        waits[[place, 150_000 + place, -place]] = 1000.0
+    times = 1_700_000_000 + np.cumsum(waits)
+    prices = np.random.default_rng(0).choice([99.0, 101.0], rows)
+    ticks = read_ticks(
+        pd.DataFrame({"time": times, "price": prices}),
+        pd.DataFrame({"time": times, "bid": 99.0, "ask": 101.0}),
+        max_gap=50,
+    )
+    assert ticks.duration == 20 * (rows - 1 - 3 * len(places))
