@@ -7,7 +7,7 @@ from pathlib import Path
 
 from benchmarks import engine, learners, notebooks, scaling, sweep, ticks
 from benchmarks.table import markdown
-from sigmm_utils.files import write_atomically
+from sigmm_utils._support.files import write_atomically
 
 PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
 TABLE = re.compile(r"(?<=<!-- table -->\n).*(?=<!-- end of table -->)", re.DOTALL)

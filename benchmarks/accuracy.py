@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 import sigmm_utils as sm
-from sigmm_utils.claims import markdown_table
 from sigmm_utils.learning import METHODS
+from sigmm_utils.studies.claims import markdown_table
 
 POISSON, HAWKES, TREND = sm.Market(), sm.Market(sm.Hawkes()), sm.Market(price=sm.HiddenTrend())
 WATCHING = {"price_letter": True, "memory": (1, 4, 16), "requote_interval": 0.25}

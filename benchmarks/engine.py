@@ -10,10 +10,10 @@ import numpy as np
 import sigmm_utils as sm
 from benchmarks.measuring import best_seconds, cores
 from benchmarks.table import Row, show
-from sigmm_utils.compiled import OPTIONS
+from sigmm_utils._support.compiled import OPTIONS
+from sigmm_utils._support.vectors import WIDTH
 from sigmm_utils.market import Floats
 from sigmm_utils.signature.streaming import Stream, advance, new_state, plan, set_event
-from sigmm_utils.vectors import WIDTH
 
 MARKET = sm.Market()
 LEVEL = 3

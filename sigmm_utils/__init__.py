@@ -3,17 +3,18 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from sigmm_utils.evaluation import Estimate, Score, compare, evaluate
-from sigmm_utils.fill_laws import ExponentialLaw, FillLaw, PowerLaw
+from sigmm_utils._support.moved import MOVED, forward_moved_imports
 from sigmm_utils.learning import DivergenceError, Run, train
 from sigmm_utils.market import Bachelier, Hawkes, HiddenTrend, Market, Poisson
+from sigmm_utils.market.fill_laws import ExponentialLaw, FillLaw, PowerLaw
 from sigmm_utils.policy import Policy, SignaturePolicy, load_policy
 from sigmm_utils.signature.features import Features
 from sigmm_utils.simulation import simulate
+from sigmm_utils.simulation.evaluation import Estimate, Score, compare, evaluate
 
 if TYPE_CHECKING:
     from sigmm_utils.optimum import Optimum, solve
-    from sigmm_utils.signature import algebra
+    from sigmm_utils.theory import algebra
     from sigmm_utils.ticks import calibrate, read_ticks, replay, simulate_ticks
 
 __all__ = [
@@ -52,12 +53,16 @@ _LAZY = {
     **dict.fromkeys(("calibrate", "read_ticks", "replay", "simulate_ticks"), "ticks"),
 }
 
+forward_moved_imports()
+
 
 def __getattr__(name: str) -> Any:
     if name == "algebra":
-        return import_module(f"{__name__}.signature.algebra")
+        return import_module(f"{__name__}.theory.algebra")
     if name in _LAZY:
         return getattr(import_module(f"{__name__}.{_LAZY[name]}"), name)
+    if name in MOVED:
+        return import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

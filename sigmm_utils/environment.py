@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sigmm_utils import checks
+from sigmm_utils._support import checks
 from sigmm_utils.market import Floats, Market, by_side
 from sigmm_utils.policy import SignaturePolicy
 from sigmm_utils.signature.features import Features

@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
+from sigmm_utils._support.files import PathLike, write_atomically
 from sigmm_utils.batch.numbers import FORMAT, read_numbers
-from sigmm_utils.claims import RULE, claims_table
-from sigmm_utils.files import PathLike, write_atomically
+from sigmm_utils.studies.claims import RULE, claims_table
 
 
 def write_ledger(figures_dir: PathLike) -> Path | None:

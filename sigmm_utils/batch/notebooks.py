@@ -5,9 +5,9 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from sigmm_utils._support.files import write_atomically
 from sigmm_utils.batch.parameters import Parameters, assignments, refuse_unknown
 from sigmm_utils.batch.provenance import PACKAGE, digest
-from sigmm_utils.files import write_atomically
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from sigmm_utils import checks
+from sigmm_utils._support import checks
 from sigmm_utils.batch.rules import FILES, OPTIONAL, RULES, check_together
 
 Parameters = dict[str, Any]

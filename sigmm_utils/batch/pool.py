@@ -6,7 +6,7 @@ from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import TypeVar
 
-from sigmm_utils import checks
+from sigmm_utils._support import checks
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")

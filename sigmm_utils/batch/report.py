@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from tqdm import tqdm
 
+from sigmm_utils._support.files import write_atomically
 from sigmm_utils.batch.numbers import numbers_json, plain
 from sigmm_utils.batch.parameters import Parameters, assignments, checked, refuse_unknown
 from sigmm_utils.batch.progress import bar_stream, current_kernel
 from sigmm_utils.batch.store import stored_or_trained
-from sigmm_utils.files import write_atomically
 from sigmm_utils.learning import Run, train
 from sigmm_utils.market import Market
 

@@ -10,13 +10,13 @@ from typing import Any
 
 from tqdm import tqdm
 
+from sigmm_utils._support.files import write_atomically
 from sigmm_utils.batch.ledger import write_ledger
 from sigmm_utils.batch.notebooks import Notebook, bundled_notebooks, find_notebook, read_notebook
 from sigmm_utils.batch.parameters import Parameters, checked, input_files, refuse_unknown
 from sigmm_utils.batch.pool import checked_jobs, in_parallel
 from sigmm_utils.batch.progress import terminal_bar
 from sigmm_utils.batch.provenance import PACKAGE
-from sigmm_utils.files import write_atomically
 
 Plan = tuple[Notebook, Parameters]
 

@@ -5,13 +5,13 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from sigmm_utils import checks
-from sigmm_utils.evaluation import MAX_EPISODES, MAX_FIT_EPISODES, MAX_SEEDS
+from sigmm_utils._support import checks
 from sigmm_utils.learning.training import MAX_BATCH_SIZE, MAX_ITERATIONS, METHODS, MIN_BATCH_SIZE
 from sigmm_utils.market import Bachelier, Hawkes, HiddenTrend, Market, Poisson
 from sigmm_utils.policy.base import check_requote_interval
 from sigmm_utils.signature.features import Features
 from sigmm_utils.signature.words import MAX_LEVEL
+from sigmm_utils.simulation.evaluation import MAX_EPISODES, MAX_FIT_EPISODES, MAX_SEEDS
 
 Rule = Callable[[str, Any], Any]  # gives the clean value, or raises a ValueError with the name
 

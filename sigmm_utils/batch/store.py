@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from sigmm_utils import checks
+from sigmm_utils._support import checks
+from sigmm_utils._support.files import write_atomically
 from sigmm_utils.batch.numbers import plain
 from sigmm_utils.batch.provenance import (
     CODE_DIGEST,
@@ -17,7 +18,6 @@ from sigmm_utils.batch.provenance import (
     file_digest,
     library_versions,
 )
-from sigmm_utils.files import write_atomically
 from sigmm_utils.learning import METHODS, Run
 from sigmm_utils.market import Market
 from sigmm_utils.policy import SignaturePolicy, load_policy

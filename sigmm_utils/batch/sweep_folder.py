@@ -10,9 +10,9 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+from sigmm_utils._support.files import write_atomically
 from sigmm_utils.batch.numbers import read_numbers, read_versioned
 from sigmm_utils.batch.worker import Outcome
-from sigmm_utils.files import write_atomically
 
 FORMAT, VERSION = "sigmm-sweep", 1
 MANIFEST = "manifest.json"

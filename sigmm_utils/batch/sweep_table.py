@@ -5,10 +5,10 @@ import io
 import json
 from typing import Any
 
+from sigmm_utils._support.files import write_atomically
 from sigmm_utils.batch.grid import Grid
 from sigmm_utils.batch.report import render
 from sigmm_utils.batch.sweep_folder import SweepFolder
-from sigmm_utils.files import write_atomically
 
 Row = dict[str, Any]
 

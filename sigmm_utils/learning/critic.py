@@ -14,8 +14,8 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from sigmm_utils import checks
-from sigmm_utils.compiled import kernel
+from sigmm_utils._support import checks
+from sigmm_utils._support.compiled import kernel
 from sigmm_utils.learning.forecast import Forecast
 from sigmm_utils.learning.gradient import flat, sides_first, spans
 from sigmm_utils.learning.whitening import solve_scaled

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sigmm_utils import checks
+from sigmm_utils._support import checks
 from sigmm_utils.learning.critic import Critic, critic_equations, solve_critic
 from sigmm_utils.learning.forecast import can_forecast
 from sigmm_utils.learning.gradient import (

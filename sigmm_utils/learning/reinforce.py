@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sigmm_utils import checks
+from sigmm_utils._support import checks
 from sigmm_utils.learning.gradient import along_features, fills, scores
 from sigmm_utils.learning.run import Run
 from sigmm_utils.learning.schedule import finish_on_schedule, paces

@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 from tqdm import tqdm
 
-from sigmm_utils.compiled import in_threads
+from sigmm_utils._support.compiled import in_threads
 from sigmm_utils.learning.critic import Critic
 from sigmm_utils.learning.forecast import can_forecast, fit_forecast
 from sigmm_utils.learning.gradient import fisher

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from sigmm_utils import checks
+from sigmm_utils._support import checks
 from sigmm_utils.learning.natural import natural
 from sigmm_utils.learning.ppo import ppo
 from sigmm_utils.learning.reinforce import reinforce

@@ -9,8 +9,8 @@ import math
 import numpy as np
 from scipy.linalg import expm
 
-from sigmm_utils.fill_laws import ExponentialLaw
 from sigmm_utils.market import ASK, BID, Floats, Market, by_side
+from sigmm_utils.market.fill_laws import ExponentialLaw
 
 LARGEST_CAP = 100  # past it, dense products cost more than integrating the equation
 SMALLEST_OMEGA = 1e-250  # of the largest; below it, underflow eats the digits

@@ -14,8 +14,8 @@ from scipy import sparse
 from scipy.integrate import solve_ivp
 from scipy.sparse.linalg import spsolve
 
-from sigmm_utils.fill_laws import HIGHEST_DEPTH
 from sigmm_utils.market import ASK, BID, Floats, Market, by_side
+from sigmm_utils.market.fill_laws import HIGHEST_DEPTH
 from sigmm_utils.optimum.factors import Factor
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from sigmm_utils import checks
+from sigmm_utils._support import checks
 from sigmm_utils.market import Floats, HiddenTrend, Market
 from sigmm_utils.optimum.closed_form import closed_form, times_left
 from sigmm_utils.optimum.factors import factors

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from sigmm_utils.comparison import Trials, density
-from sigmm_utils.evaluation import Estimate
 from sigmm_utils.market import ASK, BID, Floats
 from sigmm_utils.plots.style import COLOURS, GREY, LABELS, new_figure, styled
+from sigmm_utils.simulation.evaluation import Estimate
+from sigmm_utils.studies.comparison import Trials, density
 
 Results = Mapping[str, Trials]
 

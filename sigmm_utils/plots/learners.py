@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sigmm_utils.claims import interval
-from sigmm_utils.comparison import Trials
 from sigmm_utils.plots.style import COLOURS, LABELS, new_figure, styled
+from sigmm_utils.studies.claims import interval
+from sigmm_utils.studies.comparison import Trials
 
 SHARE = "Share of the optimum (%)"
 

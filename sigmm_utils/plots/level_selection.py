@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sigmm_utils.claims import interval
-from sigmm_utils.levels import LevelStudy
 from sigmm_utils.market import Floats
 from sigmm_utils.plots.style import BLACK, BLUE, GREY, ORANGE, PURPLE, SKY, new_figure, styled
+from sigmm_utils.studies.claims import interval
+from sigmm_utils.studies.levels import LevelStudy
 
 _LOOKS = ((BLUE, "o"), (SKY, "s"), (ORANGE, "^"), (PURPLE, "D"), (GREY, "v"))
 

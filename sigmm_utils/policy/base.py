@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from sigmm_utils import checks
-from sigmm_utils.files import PathLike, write_atomically
+from sigmm_utils._support import checks
+from sigmm_utils._support.files import PathLike, write_atomically
 from sigmm_utils.market import ASK, BID, Floats
 from sigmm_utils.policy.quoter import Quoter
 from sigmm_utils.policy.rule import Rule, Table

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from sigmm_utils import checks
-from sigmm_utils.files import PathLike
+from sigmm_utils._support import checks
+from sigmm_utils._support.files import PathLike
 from sigmm_utils.policy.base import FORMAT, FORMAT_VERSION, Policy
 from sigmm_utils.policy.linear import SignaturePolicy
 from sigmm_utils.policy.table import TablePolicy

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from sigmm_utils import checks
+from sigmm_utils._support import checks
 from sigmm_utils.market import ASK, BID, NO_FILL
 from sigmm_utils.policy.rule import Rule, respond
 from sigmm_utils.signature.streaming import new_state

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from sigmm_utils.compiled import inline, kernel
+from sigmm_utils._support.compiled import inline, kernel
+from sigmm_utils._support.vectors import WIDTH, load, repeat, store
 from sigmm_utils.market import ASK, BID, Floats
 from sigmm_utils.signature.streaming import ASKS, BIDS, TIME, Stream, advance, set_event
-from sigmm_utils.vectors import WIDTH, load, repeat, store
 
 
 class Table(NamedTuple):

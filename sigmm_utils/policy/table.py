@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from sigmm_utils import checks
+from sigmm_utils._support import checks
 from sigmm_utils.market import Floats, Market
 from sigmm_utils.policy.base import Policy
 from sigmm_utils.policy.rule import Table

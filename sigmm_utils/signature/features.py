@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sigmm_utils import checks
+from sigmm_utils._support import checks
 from sigmm_utils.signature.words import MAX_LEVEL, Word, words
 
 LETTERS = ("t", "a", "b", "s", "qs")  # time, ask fills, bid fills, price, quadratic variation

@@ -17,11 +17,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmm_utils.compiled import inline
+from sigmm_utils._support.compiled import inline
+from sigmm_utils._support.vectors import WIDTH, load, repeat, store
 from sigmm_utils.market import Floats
 from sigmm_utils.signature.features import LETTERS, Term
 from sigmm_utils.signature.words import Word
-from sigmm_utils.vectors import WIDTH, load, repeat, store
 
 Rows = NDArray[np.uint32]  # unsigned, so that numba need not test for negative indices
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from roughpy import compute
 
-from sigmm_utils import checks
+from sigmm_utils._support import checks
 from sigmm_utils.market import Floats
 
 MAX_DEPTH = 12

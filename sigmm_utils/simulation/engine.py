@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sigmm_utils.compiled import inline, kernel
+from sigmm_utils._support.compiled import inline, kernel
+from sigmm_utils._support.vectors import padded
 from sigmm_utils.market import ASK, BID, NO_FILL, Floats
 from sigmm_utils.policy.rule import Rule, bound, propose, uncross
 from sigmm_utils.signature.streaming import advance, restart, set_event
@@ -18,7 +19,6 @@ from sigmm_utils.simulation.flows import Flow, next_fills
 from sigmm_utils.simulation.prices import Price, move_price, open_price
 from sigmm_utils.simulation.randomness import open_streams
 from sigmm_utils.simulation.records import Lanes, Records, keep_step, keep_totals
-from sigmm_utils.vectors import padded
 
 
 class Model(NamedTuple):

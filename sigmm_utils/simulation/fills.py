@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sigmm_utils.compiled import inline
-from sigmm_utils.fill_laws import HIGHEST_DEPTH, FillLaw
+from sigmm_utils._support.compiled import inline
 from sigmm_utils.market import Floats, Market, by_side
+from sigmm_utils.market.fill_laws import HIGHEST_DEPTH, FillLaw
 
 _PIECES_PER_DEPTH = 64  # the exponential law is then right to 2e-10, relatively
 

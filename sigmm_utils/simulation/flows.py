@@ -7,11 +7,11 @@ the side, and leaves each side's compensator in `steps.exposure`.
 import math
 from typing import NamedTuple
 
-from sigmm_utils.compiled import inline
+from sigmm_utils._support.compiled import inline
+from sigmm_utils._support.vectors import padded
 from sigmm_utils.market import ASK, BID, NO_FILL, Market, by_side
 from sigmm_utils.simulation.randomness import FLOW, exponential, uniform
 from sigmm_utils.simulation.records import Lanes
-from sigmm_utils.vectors import padded
 
 Pair = tuple[float, float]
 

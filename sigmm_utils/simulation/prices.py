@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sigmm_utils.compiled import inline
+from sigmm_utils._support.compiled import inline
 from sigmm_utils.market import HiddenTrend, Market
 from sigmm_utils.simulation.randomness import PRICE, two_normals
 from sigmm_utils.simulation.records import Lanes

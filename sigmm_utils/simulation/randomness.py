@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sigmm_utils.compiled import inline
+from sigmm_utils._support.compiled import inline
 from sigmm_utils.simulation.records import Lanes
 
 FLOW, PRICE = 0, 1  # the two streams of an episode

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmm_utils.compiled import inline
+from sigmm_utils._support.compiled import inline
 
 Records = NDArray[np.void]
 Lanes = Any  # a record of rows: episodes.time[lane], steps.offsets[side, lane]

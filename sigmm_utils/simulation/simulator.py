@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sigmm_utils import checks
+from sigmm_utils._support import checks
+from sigmm_utils._support.vectors import WIDTH
 from sigmm_utils.market import Floats, HiddenTrend, Market
 from sigmm_utils.policy.base import Policy, with_cap
 from sigmm_utils.signature.streaming import new_state
@@ -15,7 +16,6 @@ from sigmm_utils.simulation.fills import fill_curve
 from sigmm_utils.simulation.flows import flow_of
 from sigmm_utils.simulation.prices import Price, price_of
 from sigmm_utils.simulation.records import EPISODE_LANES, LANES, STEP, STEP_LANES, TOTALS, Records
-from sigmm_utils.vectors import WIDTH
 
 _BLOCK_BYTES = 2**25  # what a recorded block should stay under
 _MAX_EPISODE_BYTES = 2**30

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sigmm_utils import checks
-from sigmm_utils.fill_laws import HIGHEST_DEPTH
+from sigmm_utils._support import checks
 from sigmm_utils.market import ASK, Bachelier, Floats, Hawkes, Market, by_side
+from sigmm_utils.market.fill_laws import HIGHEST_DEPTH
 
 MAX_ROWS = 50_000_000
 QUOTES_PER_ORDER = 3

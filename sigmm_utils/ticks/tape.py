@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from sigmm_utils import checks
+from sigmm_utils._support import checks
 from sigmm_utils.market import Floats
-from sigmm_utils.ticks.sessions import within
+from sigmm_utils.ticks.files.sessions import within
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.polynomial import Polynomial
 
-from sigmm_utils.signature import algebra
-from sigmm_utils.signature.algebra import (
+from sigmm_utils.theory import algebra
+from sigmm_utils.theory.algebra import (
     Functional,
     MarketPath,
     alphabet,

@@ -8,15 +8,15 @@ import pytest
 from scipy.integrate import quad, solve_ivp
 
 import sigmm_utils as sm
-from sigmm_utils.learning.continuous_score import score
-from sigmm_utils.learning.literal import explicit_gradient, terminal_signature, train_literal
 from sigmm_utils.optimum import solve
-from sigmm_utils.signature.algebra import Functional, MarketPath, objective, pair, word
-from sigmm_utils.simulation.continuous import (
+from sigmm_utils.theory.algebra import Functional, MarketPath, objective, pair, word
+from sigmm_utils.theory.continuous import (
     ExplosionWarning,
     continuous_rewards,
     simulate_continuous,
 )
+from sigmm_utils.theory.continuous_score import score
+from sigmm_utils.theory.literal import explicit_gradient, terminal_signature, train_literal
 
 POISSON = sm.Market(horizon=20.0, max_inventory=3, fill_decay=(0.2, 0.25))
 HAWKES = replace(POISSON, flow=sm.Hawkes(baseline=(0.4, 0.3), cross_jump=0.3))

@@ -1,0 +1,24 @@
+"""What a market is: an order flow, a price, a fill law, and the maker's problem."""
+
+from sigmm_utils.market.flows import Hawkes, Poisson
+from sigmm_utils.market.prices import Bachelier, HiddenTrend
+from sigmm_utils.market.problem import MAX_FILL_CHANCE, MAX_INVENTORY, MAX_ORDERS, Market
+from sigmm_utils.market.sides import ASK, BID, NO_FILL, SIDES, Floats, PerSide, by_side
+
+__all__ = [
+    "ASK",
+    "BID",
+    "MAX_FILL_CHANCE",
+    "MAX_INVENTORY",
+    "MAX_ORDERS",
+    "NO_FILL",
+    "SIDES",
+    "Bachelier",
+    "Floats",
+    "Hawkes",
+    "HiddenTrend",
+    "Market",
+    "PerSide",
+    "Poisson",
+    "by_side",
+]

@@ -1,0 +1,78 @@
+"""The maker's problem: an order flow, a price, a fill law and a reward. Time is in seconds."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sigmm_utils._support import checks
+from sigmm_utils.market.fill_laws import HIGHEST_DEPTH, ExponentialLaw, FillLaw
+from sigmm_utils.market.flows import Hawkes, Poisson
+from sigmm_utils.market.prices import Bachelier, HiddenTrend
+from sigmm_utils.market.sides import Floats, PerSide, by_side, check_sides
+
+MAX_INVENTORY = 1_000
+MAX_ORDERS = 10_000_000  # expected in one episode
+# Where orders come whatever the quote, f is a probability, and the score has a pole at f = 1.
+MAX_FILL_CHANCE = 0.95
+
+
+@dataclass(frozen=True)
+class Market:
+    """The maker's problem. The defaults are the paper's Poisson market.
+
+    Fills come at the flow's intensity times `fill_law` of kδ, with k the `fill_decay` and δ the
+    offset. The maker maximises revenue less η∫Q²d[S] until `horizon`, with η the `risk_aversion`,
+    and holds at most `max_inventory` either way. Evaluation rounds offsets to `tick`, if set.
+    """
+
+    flow: Poisson | Hawkes = field(default_factory=Poisson)
+    price: Bachelier | HiddenTrend = field(default_factory=Bachelier)
+    fill_decay: PerSide = 0.2
+    horizon: float = 300.0
+    risk_aversion: float = 0.05
+    max_inventory: int = 10
+    tick: float | None = None
+    fill_law: FillLaw = field(default_factory=ExponentialLaw)
+
+    def __post_init__(self) -> None:
+        checks.settle(
+            self,
+            flow=checks.instance("flow", self.flow, Poisson, Hawkes),
+            price=checks.instance("price", self.price, Bachelier, HiddenTrend),
+            fill_decay=check_sides("fill_decay", self.fill_decay, checks.positive),
+            horizon=checks.positive("horizon", self.horizon),
+            risk_aversion=checks.non_negative("risk_aversion", self.risk_aversion),
+            max_inventory=checks.whole("max_inventory", self.max_inventory, 1, MAX_INVENTORY),
+            tick=None if self.tick is None else checks.positive("tick", self.tick),
+            fill_law=checks.instance("fill_law", self.fill_law, FillLaw),
+        )
+        variance = self.price.volatility * self.price.volatility
+        checks.finite("risk_aversion times volatility squared", self.risk_aversion * variance)
+        if self.typical_orders > MAX_ORDERS:
+            raise ValueError(
+                f"horizon and the flow's rate must give at most {MAX_ORDERS:,} orders an episode, "
+                f"got {self.typical_orders:.3g}"
+            )
+
+    @property
+    def inventory_penalty(self) -> float:
+        """φ = ησ², the cost of holding one unit for one second."""
+        return self.risk_aversion * self.price.volatility**2
+
+    @property
+    def offset_bounds(self) -> Floats:
+        """The lowest and highest offset allowed, by inventory + `max_inventory` and side."""
+        lowest = self.fill_law.lowest_depth
+        if self.flow.as_hawkes().excited_by == "orders":
+            lowest = self.fill_law.depth_of(MAX_FILL_CHANCE)
+        bounds = np.array([lowest, HIGHEST_DEPTH]) / by_side(self.fill_decay)[:, None]
+        return np.tile(bounds, (2 * self.max_inventory + 1, 1, 1))
+
+    @property
+    def typical_orders(self) -> float:
+        """Roughly how many orders an episode has on both sides. It sizes buffers and grids."""
+        flow = self.flow.as_hawkes()
+        exciting = 1.0 if flow.excited_by == "orders" else 1 / math.e
+        damping = max(1 - exciting * flow.branching_ratio, 0.01)
+        return float(by_side(flow.baseline).sum() * self.horizon / damping)

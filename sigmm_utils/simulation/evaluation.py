@@ -1,0 +1,148 @@
+"""What a policy earns on fresh episodes, with its error and its tail."""
+
+import math
+import warnings
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sigmm_utils._support import checks
+from sigmm_utils._support.compiled import in_threads
+from sigmm_utils._support.vectors import WIDTH
+from sigmm_utils.market import Floats, Market
+from sigmm_utils.policy import Policy
+from sigmm_utils.simulation.paths import realised_reward
+from sigmm_utils.simulation.randomness import EVALUATION, seed_key
+from sigmm_utils.simulation.simulator import Simulator, split
+
+MAX_EPISODES = 100_000_000
+MAX_SEEDS = 100  # in one study
+MAX_FIT_EPISODES = 100_000  # in one regression of the expert's quotes
+SHORTFALL_SHARE = 0.01
+_STEPS_PER_TASK = 1_000_000  # some milliseconds: long beside a call, short beside an interrupt
+
+
+class Estimate(NamedTuple):
+    mean: float
+    stderr: float
+
+    @classmethod
+    def of(cls, sample: Floats) -> "Estimate":
+        """The mean of independent draws. One draw has an infinite error."""
+        spread = sample.std(ddof=1) if len(sample) > 1 else math.inf
+        return cls(float(sample.mean()), float(spread / math.sqrt(len(sample))))
+
+    def __str__(self) -> str:
+        """Both to the error's second digit."""
+        if not 1e-12 < self.stderr < 1e12:
+            return f"{self.mean:.6g} ± {self.stderr:.2g}"
+        places = max(1 - math.floor(math.log10(self.stderr)), 0)
+        return f"{self.mean:.{places}f} ± {self.stderr:.{places}f}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Score:
+    """`rewards` has Z − ησ²∫Q²dt for each episode, plus I where the price is no martingale."""
+
+    market: Market
+    policy: Policy
+    seed: int
+    rewards: Floats
+
+    def __repr__(self) -> str:
+        return (
+            f"Score({Estimate.of(self.rewards)} over {len(self.rewards):,} episodes, "
+            f"std {self.std:.4g}, expected shortfall {self.expected_shortfall:.4g}, "
+            f"worst {self.worst:.4g})"
+        )
+
+    @property
+    def mean(self) -> float:
+        return float(self.rewards.mean())
+
+    @property
+    def stderr(self) -> float:
+        return Estimate.of(self.rewards).stderr
+
+    @property
+    def std(self) -> float:
+        return self.stderr * math.sqrt(len(self.rewards))
+
+    @property
+    def worst(self) -> float:
+        return float(self.rewards.min())
+
+    @property
+    def expected_shortfall(self) -> float:
+        """The mean reward of the worst 1% of episodes."""
+        count = math.ceil(SHORTFALL_SHARE * len(self.rewards))
+        return float(np.partition(self.rewards, count - 1)[:count].mean())
+
+    @cached_property
+    def realised(self) -> Floats:
+        """The paper's Z − ηI² on the same episodes, which are played again with their prices."""
+        simulator = Simulator(self.market, self.policy, with_price=True)
+        revenue, gain = _play(simulator, self.seed, len(self.rewards), "revenue", "gain")
+        return realised_reward(self.market, revenue, gain)
+
+
+def evaluate(
+    market: Market,
+    policy: Policy,
+    episodes: int = 100_000,
+    seed: int = 1,
+    requote_interval: float | None = None,
+) -> Score:
+    """Play `policy` on episodes that no training sees, whatever its seed.
+
+    Policies that share a `seed` share their random numbers. `requote_interval` replaces the
+    policy's own; the horizon as the interval switches the clock off.
+    """
+    episodes = checks.whole("episodes", episodes, 1, MAX_EPISODES)
+    seed = checks.seed(seed)
+    if requote_interval is not None:
+        policy = checks.instance("policy", policy, Policy)
+        policy = replace(policy, requote_interval=requote_interval)
+    simulator = Simulator(market, policy)
+    rewards, fills = _play(simulator, seed, episodes, "reward", "fills")
+    if exploded := np.count_nonzero(fills >= simulator.model.max_fills):
+        warnings.warn(
+            f"the flow exploded in {exploded:,} of {episodes:,} episodes; there the maker "
+            f"stopped quoting after {simulator.model.max_fills:,} fills",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    return Score(market, policy, seed, rewards)
+
+
+def compare(first: Score, second: Score) -> Estimate:
+    """How much more `first` earns than `second`, paired episode by episode."""
+    checks.instance("first", first, Score)
+    checks.instance("second", second, Score)
+    if (first.seed, len(first.rewards)) != (second.seed, len(second.rewards)):
+        raise ValueError(
+            "seed and episodes must be the same in a paired comparison, got "
+            f"{first.seed} and {len(first.rewards):,}, "
+            f"then {second.seed} and {len(second.rewards):,}"
+        )
+    return Estimate.of(first.rewards - second.rewards)
+
+
+def _play(simulator: Simulator, seed: int, episodes: int, *fields: str) -> list[Floats]:
+    key = seed_key(seed, EVALUATION)
+    columns = [np.empty(episodes) for _ in fields]
+
+    def play(part: range) -> None:
+        totals = simulator.totals(key, part)
+        for column, field in zip(columns, fields, strict=True):
+            column[part.start : part.stop] = totals[field]
+
+    steps = (
+        simulator.likely_steps + simulator.model.price.nodes_per_second * simulator.model.horizon
+    )
+    size = max(int(_STEPS_PER_TASK / steps), WIDTH if steps < _STEPS_PER_TASK else 1)
+    for _ in in_threads(play, split(range(episodes), size)):
+        pass
+    return columns

@@ -1,0 +1,1 @@
+"""Experiments over seeds: the choice of level, comparisons of learners, and the paper's claims."""

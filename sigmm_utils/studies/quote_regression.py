@@ -1,0 +1,71 @@
+"""Ridge regression of a policy's quotes on the signature: can a level represent them at all?"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sigmm_utils._support import checks
+from sigmm_utils.market import ASK, BID, Floats
+from sigmm_utils.policy import SignaturePolicy
+from sigmm_utils.signature.features import Features
+from sigmm_utils.simulation.paths import Paths
+from sigmm_utils.theory.algebra import MarketPath
+
+_BLOCK = 2**22  # numbers of features held at once
+
+
+class Fit(NamedTuple):
+    policy: SignaturePolicy
+    r_squared: float  # in sample, the mean of the two sides'
+
+
+class QuoteRegression:
+    """The offsets posted along `paths`, against roughpy's signature at the time of each posting.
+
+    Only a triangular factor of [features, offset] is kept for each side. It serves every level up
+    to `max_level` and every penalty, and does not square the features' dreadful condition number.
+    """
+
+    def __init__(self, paths: Paths, max_level: int) -> None:
+        self._market, self._features = paths.market, Features(max_level)
+        columns = len(self._features) + 1
+        self._factors = np.zeros((2, columns, columns))
+        episodes, steps = paths.side.shape
+        block = max(_BLOCK // (steps * columns), 1)
+        for start in range(0, episodes, block):
+            self._add(paths, slice(start, start + block))
+
+    def _add(self, paths: Paths, episodes: slice) -> None:
+        path = MarketPath(paths.duration[episodes], paths.side[episodes])
+        features = path.before_waits(self._features.letters, self._features.level).values
+        for side in ASK, BID:
+            offsets = paths.offsets[episodes, :, side]
+            posted = (path.duration > 0) & np.isfinite(offsets)
+            rows = np.column_stack([features[posted], offsets[posted]])
+            self._factors[side] = np.linalg.qr(np.vstack([self._factors[side], rows]), mode="r")
+
+    def fit(self, level: int, penalty: float) -> Fit:
+        """Minimise the mean squared error plus `penalty` × Σ(coefficient × its feature's sd)².
+
+        The constant is free. A penalty of 0 gives least squares.
+        """
+        features = Features(checks.whole("level", level, 1, self._features.level))
+        penalty = checks.non_negative("penalty", penalty)
+        ask, bid = (_ridge(factor, len(features), penalty) for factor in self._factors)
+        policy = SignaturePolicy.for_market(self._market, features, np.stack([ask[0], bid[0]]))
+        return Fit(policy, (ask[1] + bid[1]) / 2)
+
+
+def _ridge(factor: Floats, count: int, penalty: float) -> tuple[Floats, float]:
+    """The coefficients of the first `count` features, and R²."""
+    # The first feature is the constant, so row 0 holds the means and the other rows are centred.
+    means, centred, target = factor[0] / factor[0, 0], factor[1:, 1:count], factor[1:, -1]
+    spreads = np.linalg.norm(centred, axis=0)
+    spreads = np.where(spreads > 0, spreads, 1.0)
+    design = np.vstack([centred / spreads, np.sqrt(penalty) * np.eye(count - 1)])
+    slopes = np.linalg.lstsq(design, np.pad(target, (0, count - 1)))[0] / spreads
+
+    # Offsets that never vary are all explained by the constant.
+    total = max(target @ target, (1e-8 * factor[0, -1]) ** 2)
+    r_squared = 1 - np.sum((target - centred @ slopes) ** 2) / total
+    return np.array([means[-1] - means[1:count] @ slopes, *slopes]), float(r_squared)

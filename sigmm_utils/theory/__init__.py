@@ -1,0 +1,1 @@
+"""The paper's theory, run: the algebra, continuous quoting and Algorithm 1 to the letter."""

@@ -1,0 +1,26 @@
+"""The paper's algebra, as `sm.algebra`: from words to the objective as one pairing.
+
+>>> tilde(word("t a"), "a")
+−0.5 ε(0,a²) + ε(0,a,a)
+>>> path = MarketPath(duration=[2.0, 1.0], side=[0, 0])  # the ask is hit after 2 s and after 3 s
+>>> float(pair(tilde(word("t a"), "a"), path.signature(alphabet(2), level=3)))
+2.0
+"""
+
+from sigmm_utils.theory.functional import Functional, alphabet, shuffle, word
+from sigmm_utils.theory.linearisation import inventory_gain, objective, revenue, tilde
+from sigmm_utils.theory.market_path import MarketPath, Signature, pair
+
+__all__ = [
+    "Functional",
+    "MarketPath",
+    "Signature",
+    "alphabet",
+    "inventory_gain",
+    "objective",
+    "pair",
+    "revenue",
+    "shuffle",
+    "tilde",
+    "word",
+]

@@ -1,0 +1,282 @@
+"""Continuous quoting, δₜ = ⟨α, Yₜ₋⟩, as in the paper's theory. Exact: there is no time step.
+
+While the maker waits, the signature is Y ⊗ exp(u·ε₀), so each offset is a polynomial in the wait u.
+That bounds the intensities over a short window, and fills are thinned from the bound.
+"""
+
+import warnings
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sigmm_utils._support import checks
+from sigmm_utils.market import ASK, BID, NO_FILL, Bachelier, Floats, Market, by_side
+from sigmm_utils.market.fill_laws import ExponentialLaw
+from sigmm_utils.signature import whole_path
+from sigmm_utils.signature.features import Features
+from sigmm_utils.simulation.paths import realised_reward
+from sigmm_utils.simulation.simulator import split
+from sigmm_utils.theory.algebra import Functional, MarketPath, Signature, pair
+
+LETTERS = Features().letters
+MAX_LEVEL = 4
+MAX_STEPS = 2_000_000  # expected over all the episodes of one call; twice as many end it
+_SWING = 0.5  # the most that kδ moves within a window, where fills are likely
+_INSTANT = 200.0  # at kδ below minus this, a fill is as good as instant, and exp could overflow
+_DECAYS = 3.0  # the most e-folds by which an excitation fades within a window
+
+
+class RunawayError(ValueError):
+    """The offsets grew too large, or moved too fast, to be followed."""
+
+
+class ExplosionWarning(RuntimeWarning):
+    """Fills drove the offsets down, which brought more fills, until the maker stopped quoting."""
+
+
+class _Flow(NamedTuple):
+    """A market's numbers by side."""
+
+    baseline: Floats
+    decay: Floats
+    jumps: Floats
+    fill_decay: Floats
+    window: float  # the longest while there is any excitation
+
+
+@lru_cache(maxsize=8)
+def _flow(market: Market) -> _Flow:
+    flow = market.flow.as_hawkes()
+    decay = by_side(flow.decay)
+    window = _DECAYS / decay.max() if flow.jumps.any() else np.inf
+    return _Flow(by_side(flow.baseline), decay, flow.jumps, by_side(market.fill_decay), window)
+
+
+class Waits(NamedTuple):
+    """What sets the intensities until the next fill: (..., side), or (..., side, power)."""
+
+    offsets: Floats  # coefficients of the polynomial in the wait
+    excitation: Floats  # X
+    quoting: NDArray[np.bool_]  # False where the cap has switched the side off
+
+    def offsets_after(self, wait: Floats) -> Floats:
+        offsets = np.zeros_like(self.excitation)
+        for power in reversed(range(self.offsets.shape[-1])):
+            offsets = offsets * wait[..., None] + self.offsets[..., power]
+        return offsets
+
+    def rates_after(self, wait: Floats, market: Market) -> Floats:
+        fading = np.exp(-_flow(market).decay * wait[..., None])
+        return self.rates(self.offsets_after(wait), self.excitation * fading, market)
+
+    def rates(self, offsets: Floats, excitation: Floats, market: Market) -> Floats:
+        flow = _flow(market)
+        depth = np.where(self.quoting, flow.fill_decay * offsets, np.inf)
+        return (flow.baseline + excitation) * np.exp(np.minimum(-depth, _INSTANT))
+
+
+@dataclass(frozen=True, eq=False)
+class ContinuousPaths:
+    """Episodes as (episodes, steps) arrays. A step is a wait, ended by a fill on `side` or by none.
+
+    `time` is the step's start, `inventory` is held during it, and the price moves by `price_move`.
+    Steps of no duration pad the shorter episodes.
+    """
+
+    market: Market
+    level: int
+    time: Floats
+    duration: Floats
+    side: NDArray[np.int64]
+    inventory: NDArray[np.int64]
+    price_move: Floats
+    waits: Waits
+
+    @property
+    def path(self) -> MarketPath:
+        """The state process, from which to take signatures."""
+        return MarketPath(self.duration, self.side, self.price_move)
+
+    @property
+    def fills(self) -> NDArray[np.bool_]:
+        """ΔN at the end of each step: (episodes, steps, side)."""
+        return self.side[..., None] == (ASK, BID)
+
+    @property
+    def earned(self) -> Floats:
+        """In each step: a fill earns the offset of the moment before it."""
+        return (self.waits.offsets_after(self.duration) * self.fills).sum(axis=2)
+
+    @property
+    def revenue(self) -> Floats:
+        """Z_T."""
+        return self.earned.sum(axis=1)
+
+    @property
+    def gain(self) -> Floats:
+        """I_T = ∫Q dS."""
+        return (self.inventory * self.price_move).sum(axis=1)
+
+    @property
+    def realised(self) -> Floats:
+        """The paper's pathwise reward, Z − ηI²."""
+        return realised_reward(self.market, self.revenue, self.gain)
+
+    @property
+    def rewards(self) -> Floats:
+        """Z − ησ²∫Q²dt: the same mean as `realised`, with less noise."""
+        exposure = (self.inventory**2 * self.duration).sum(axis=1)
+        return self.revenue - self.market.inventory_penalty * exposure
+
+
+def simulate_continuous(
+    market: Market,
+    ask: Functional,
+    bid: Functional,
+    episodes: int = 1_000,
+    seed: int = 0,
+    level: int | None = None,
+) -> ContinuousPaths:
+    """Quote ⟨ask, Yₜ₋⟩ and ⟨bid, Yₜ₋⟩ at every instant, on the letters t, a and b.
+
+    The offsets are neither bounded nor rounded, so that the revenue is exactly linear in them.
+    They can then make the flow explode: the maker stops after thrice the usual orders, plus 50.
+    `level` is that of the signature, by default the functionals' own.
+    """
+    _check_market(market)
+    for name, functional in ("ask", ask), ("bid", bid):
+        if not {*checks.instance(name, functional, Functional).letters} <= {*LETTERS}:
+            raise ValueError(f"{name} must use only the letters t, a and b, got {functional}")
+    needed = max(ask.level, bid.level, 1)
+    level = checks.whole("level", needed if level is None else level, 1, MAX_LEVEL)
+    if level < needed:
+        raise ValueError(f"level must be at least that of ask and bid, {needed}, got {level}")
+    episodes = checks.whole("episodes, in this market,", episodes, 1, _most_episodes(market))
+    random = np.random.default_rng(checks.seed(seed))
+
+    # Row w of `shifted[j]` is what the word w of a signature turns into, in the term uʲ of a wait.
+    shifted = Signature(LETTERS, level, waiting_matrices(level))
+    polynomials = np.stack([pair(ask, shifted).T, pair(bid, shifted).T], axis=1)
+    with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
+        steps = _run(market, polynomials, episodes, random)
+    time, duration, side, inventory, *waits = (
+        np.stack(column, axis=1) for column in zip(*steps, strict=True)
+    )
+    if exploded := np.count_nonzero((side != NO_FILL).sum(axis=1) >= _most_fills(market)):
+        message = f"the flow exploded in {exploded:,} of {episodes:,} episodes"
+        warnings.warn(message, ExplosionWarning, stacklevel=2)
+    price_move = market.price.volatility * np.sqrt(duration) * random.normal(size=duration.shape)
+    return ContinuousPaths(
+        market, level, time, duration, side, inventory, price_move, Waits(*waits)
+    )
+
+
+def continuous_rewards(
+    market: Market, ask: Functional, bid: Functional, episodes: int = 10_000, seed: int = 1
+) -> Floats:
+    """Z − ησ²∫Q²dt for any number of episodes of continuous quoting, in bounded memory."""
+    _check_market(market)
+    episodes = checks.whole("episodes", episodes, 1, 100_000_000)
+    parts = split(range(episodes), max(_most_episodes(market) // 16, 1))
+    seeds = np.random.SeedSequence(checks.seed(seed)).generate_state(len(parts), np.uint64)
+    batches = (
+        simulate_continuous(market, ask, bid, len(part), part_seed)
+        for part, part_seed in zip(parts, seeds.tolist(), strict=True)
+    )
+    return np.concatenate([batch.rewards for batch in batches])
+
+
+@cache
+def waiting_matrices(level: int) -> Floats:
+    """The Dⱼ of Y ⊗ exp(u·ε₀) = Σ uʲ Y Dⱼ, as (level + 1, words, words)."""
+    size = whole_path.tensor_size(len(LETTERS), level)
+    append_time = whole_path.concatenate(np.eye(size), np.eye(size)[1], len(LETTERS), level)
+    matrices = [np.eye(size)]
+    for power in range(1, level + 1):
+        matrices.append(matrices[-1] @ append_time / power)
+    return np.stack(matrices)
+
+
+def _run(
+    market: Market, polynomials: Floats, episodes: int, random: np.random.Generator
+) -> list[tuple[NDArray, ...]]:
+    flow, level = _flow(market), polynomials.shape[-1] - 1
+    signatures = whole_path.trivial(episodes, len(LETTERS), level)
+    time, inventory = np.zeros(episodes), np.zeros(episodes, dtype=np.int64)
+    excitation = np.zeros((episodes, 2))
+    counts = signatures[:, 2:4]  # a view of the words a and b
+    most_fills, most_steps = _most_fills(market), 20 * _typical_steps(market) + 1_000
+    steps: list[tuple[NDArray, ...]] = []
+    while (time < market.horizon).any():
+        if len(steps) > most_steps:
+            raise RunawayError(f"the quotes ran away, and an episode took {len(steps):,} steps")
+        if len(steps) * episodes > 2 * MAX_STEPS:
+            raise ValueError(
+                f"episodes must be fewer: under these quotes one takes over {len(steps):,} steps"
+            )
+        quoting = np.stack([-inventory, inventory], axis=1) < market.max_inventory
+        quoting &= counts.sum(axis=1, keepdims=True) < most_fills
+        waits = Waits(np.tensordot(signatures, polynomials, 1), excitation, quoting)
+        remaining = market.horizon - time
+        duration, side = _next_step(waits, remaining, market, random)
+        steps.append((time, duration, side, inventory, *waits))
+
+        fills = side[:, None] == (ASK, BID)
+        whole_path.extend(signatures, duration[:, None] * (1.0, 0.0, 0.0), level)
+        whole_path.extend(signatures, fills @ np.eye(3)[1:], level)
+        time = np.where(duration < remaining, time + duration, market.horizon)
+        inventory = inventory + fills[:, BID] - fills[:, ASK]
+        excitation = excitation * np.exp(-flow.decay * duration[:, None])
+        excitation += fills @ flow.jumps.T
+    return steps
+
+
+def _next_step(
+    waits: Waits, remaining: Floats, market: Market, random: np.random.Generator
+) -> tuple[Floats, NDArray[np.int64]]:
+    """Thinning: wait for a candidate at the window's highest rate, and keep it at the true one."""
+    window = np.minimum(_window(waits, market), remaining)
+    falling = waits._replace(offsets=np.minimum(waits.offsets, 0.0))
+    lowest = falling.offsets_after(window) + np.maximum(waits.offsets[..., 0], 0.0)
+    ceiling = waits.rates(lowest, waits.excitation, market).sum(axis=1)
+    if np.isnan(ceiling).any():
+        raise RunawayError("the quotes ran away, and an offset overflowed")
+    duration = np.minimum(random.exponential(size=len(window)) / ceiling, window)
+    rates = waits.rates_after(duration, market).cumsum(axis=1)
+    draw = np.where(duration < window, ceiling * random.random(len(window)), np.inf)
+    return duration, np.select([draw < rates[:, ASK], draw < rates[:, BID]], [ASK, BID], NO_FILL)
+
+
+def _window(waits: Waits, market: Market) -> Floats:
+    """A wait so short that the bound is tight, and that a few nodes integrate the intensity."""
+    depth = waits.offsets * _flow(market).fill_decay[:, None]
+    powers = np.arange(1, depth.shape[-1])
+    swing = np.maximum(depth[..., :1] / 4, _SWING)  # far from the mid, looseness costs nothing
+    windows = (swing / len(powers) / np.abs(depth[..., 1:])) ** (1 / powers)
+    fading = np.where(waits.excitation > 0, _flow(market).window, np.inf)
+    return np.where(waits.quoting, np.minimum(windows.min(axis=-1), fading), np.inf).min(axis=1)
+
+
+def _most_fills(market: Market) -> int:
+    """Like the cap, this does not depend on α, so the score needs no term for it."""
+    return int(3 * market.typical_orders) + 50
+
+
+def _most_episodes(market: Market) -> int:
+    return int(MAX_STEPS / max(_typical_steps(market), 8))
+
+
+def _typical_steps(market: Market) -> float:
+    return market.typical_orders + market.horizon / _flow(market).window
+
+
+def _check_market(market: Market) -> None:
+    checks.instance("market", market, Market)
+    checks.instance("price, for continuous quoting,", market.price, Bachelier)
+    checks.instance("fill_law, for continuous quoting,", market.fill_law, ExponentialLaw)
+    checks.one_of(
+        "excited_by, for continuous quoting,", market.flow.as_hawkes().excited_by, ["fills"]
+    )

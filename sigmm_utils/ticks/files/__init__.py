@@ -1,0 +1,1 @@
+"""Reading trades and quotes from files and tables."""

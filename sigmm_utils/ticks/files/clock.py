@@ -1,0 +1,170 @@
+"""Time stamps of any spelling, as whole nanoseconds."""
+
+import re
+import warnings
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sigmm_utils.ticks.files.cells import refuse, to_numbers
+from sigmm_utils.ticks.files.text import Fault
+
+Nanoseconds = NDArray[np.int64]
+
+SECOND = 10**9
+UNITS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1, "days": 86_400 * SECOND}
+EPOCH = (3e8 * SECOND, 4.2e9 * SECOND)  # 1979 to 2103: no two units overlap in this range
+_ASK_FOR_UNIT = "set time_unit to s, ms, us, ns or days"
+
+
+@dataclass
+class Clock:
+    """Reads one table's times, block by block. `spellings` says what it has found."""
+
+    unit: str | None = None
+    day_first: bool | None = None
+    spellings: set[str] = field(default_factory=set)
+
+    def read(self, times: pd.Series, dates: pd.Series | None, decimal: str) -> Nanoseconds:
+        if pd.api.types.is_timedelta64_dtype(times):
+            times = pd.Timestamp(0) + times
+        if pd.api.types.is_datetime64_any_dtype(times):
+            stamps = self._from_dates(times, times)
+        elif pd.api.types.is_numeric_dtype(times) or not _looks_like_dates(times):
+            stamps = self._from_numbers(to_numbers(times, decimal))
+        else:
+            stamps = self._from_text(times.astype(str))
+        if dates is None or stamps.min() >= EPOCH[0]:
+            return stamps
+        days = dates.astype(str).drop_duplicates()
+        midnights = self._from_text(days + " 00:00")
+        return stamps + midnights[pd.Index(days).get_indexer(dates.astype(str))]
+
+    def _from_numbers(self, times: pd.Series) -> Nanoseconds:
+        values = times.to_numpy()
+        low, high = float(values.min()), float(values.max())
+        if np.isnan(low):
+            refuse(np.isnan(values), times, "is missing")
+        unit = self.unit or _epoch_unit(low)
+        if unit and (self.unit or unit == _epoch_unit(high)):
+            if max(-low, high) * UNITS[unit] > EPOCH[1]:
+                refuse(np.abs(values) > EPOCH[1] / UNITS[unit], times, f"is too large for {unit}")
+            self.spellings.add(unit if self.unit else f"epoch {unit}")
+            return _scale(values, UNITS[unit])
+        if _epoch_unit(float(np.quantile(values, 0.5, method="lower"))):
+            return self._from_mixed_units(times)
+        self._check_seconds(times, low, high)
+        self.spellings.add("seconds")
+        return _scale(values, SECOND)
+
+    def _from_mixed_units(self, times: pd.Series) -> Nanoseconds:
+        """Vendors change units from one day to the next, and users join the days."""
+        values = times.to_numpy()
+        stamps = np.zeros(len(values), np.int64)
+        for unit in ("s", "ms", "us", "ns"):
+            rows = (values >= EPOCH[0] / UNITS[unit]) & (values < EPOCH[1] / UNITS[unit])
+            if rows.any():
+                stamps[rows] = _scale(values[rows], UNITS[unit])
+                self.spellings.add(f"epoch {unit}")
+        refuse(stamps == 0, times, f"is no epoch time, unlike most others; {_ASK_FOR_UNIT}")
+        return stamps
+
+    def _check_seconds(self, times: pd.Series, low: float, high: float) -> None:
+        """A count from midnight or from the start is taken for seconds only if it looks so."""
+        whole = np.array_equal(times, np.floor(times))
+        too_large = max(-low, high) > 86_400 * (2 if whole else 40)
+        spreadsheet_days = 30_000 < low < 60_000 and high - low < 10 and len(times) > 50
+        if too_large or (spreadsheet_days and not self.spellings):
+            refuse(times.abs() == max(-low, high), times, f"has no clear unit; {_ASK_FOR_UNIT}")
+
+    def _from_text(self, times: pd.Series) -> Nanoseconds:
+        if found := re.match(r"\s*(\d{4}-\d\d-\d\d)|\d\d:\d\d", str(times.iloc[0])):  # the fast way
+            parsed = _parse_iso(times if found[1] else "1970-01-01 " + times)
+            if not parsed.hasnans:
+                return self._from_dates(parsed, times)
+        pattern = r"^\s*(.*?)[\sTD,]*(\d\d?:\d\d[\d:.,]*)\s*([AaPp][Mm])?\s*(\S*)\s*$"
+        parts = times.str.extract(pattern).fillna("")
+        day, hour, half, zone = (parts[part] for part in range(4))
+        refuse(hour == "", times, "is not a time")
+        days = {text: self._iso_day(text, times[day == text]) for text in day.unique()}
+        hour = hour.str.replace(",", ".") + zone.replace("UTC", "")
+        parsed = _parse_iso(day.map(days) + " " + hour)
+        shift = 12 * (half.str.lower() == "pm") - 12 * ((half != "") & hour.str.startswith("12"))
+        return self._from_dates(parsed + pd.to_timedelta(shift, unit="h"), times)
+
+    def _iso_day(self, text: str, rows: pd.Series) -> str:
+        if found := re.fullmatch(r"(\d{0,3})( days?)?", text):  # none, or a duration's days
+            return str(np.datetime64(int(found[1] or 0), "D"))
+        day_first = False
+        if found := re.fullmatch(r"(\d\d?)([-/.])(\d\d?)\2\d{2,4}", text):
+            first, second = int(found[1]), int(found[3])
+            if self.day_first is None and (found[2] == "." or max(first, second) > 12):
+                self.day_first = second <= 12
+            if self.day_first is None and first != second:
+                refuse(True, rows, "may have the day or the month first; set day_first")
+            day_first = bool(self.day_first)
+            if (second if day_first else first) > 12:
+                refuse(True, rows, f"does not have the {'day' if day_first else 'month'} first")
+        with warnings.catch_warnings(action="ignore"):
+            day = pd.to_datetime(text, dayfirst=day_first, errors="coerce")
+        return "" if pd.isna(day) else day.date().isoformat()
+
+    def _from_dates(self, parsed: pd.Series, times: pd.Series) -> Nanoseconds:
+        index = pd.DatetimeIndex(parsed)
+        counts, step = index.asi8, UNITS[index.unit]
+        refuse((counts < -EPOCH[1] / step) | (counts > EPOCH[1] / step), times, "is not a time")
+        self.spellings.add("dates" if counts[0] * step >= EPOCH[0] else "times of day")
+        return counts * step
+
+
+def put_in_order(times: Nanoseconds, sequence: NDArray | None) -> tuple[slice | NDArray, str]:
+    """What to index rows by to run forward in time, and a remark if they did not."""
+    if sequence is not None and (sequence[1:] < sequence[:-1]).any():
+        return np.lexsort((sequence, times)), "rows put in order"
+    back = np.flatnonzero(times[1:] < times[:-1])
+    if len(back) == 0:
+        return slice(None), ""
+    if len(back) > np.count_nonzero(times[1:] > times[:-1]):
+        # Reversed before the sort, so that the last quote of a time stamp is still the last.
+        return len(times) - 1 - np.argsort(times[::-1], kind="stable"), "newest first"
+    longest = (times[back] - times[back + 1]).max() / SECOND
+    if times.max() < EPOCH[0] and longest > 3600 and len(back) < len(times) / 100:
+        raise Fault(
+            f"time starts again, {longest:,.0f} s back, and has no date; "
+            "add a date column, or sort the rows if they are of one day"
+        )
+    return np.argsort(times, kind="stable"), "rows put in order"
+
+
+def refuse_packed_times(times: Nanoseconds) -> None:
+    """93059 and then 93100 is a clock without colons: as seconds, each minute would last 100."""
+    seconds = times[:: len(times) // 100_000 + 1] // SECOND
+    endings = np.unique(seconds % 100)
+    if len(endings) > 30 and endings[-1] < 60 and len(np.unique(seconds // 100)) > 3:
+        raise Fault("the times look like HHMMSS, not like seconds; write them as HH:MM:SS")
+
+
+def _looks_like_dates(times: pd.Series) -> bool:
+    return times.head(9).astype(str).str.contains(r":|\d-\d+-|/").mean() > 0.5
+
+
+def _parse_iso(times: pd.Series) -> pd.Series:
+    return pd.to_datetime(times, format="ISO8601", utc=True, errors="coerce", cache=False)
+
+
+def _epoch_unit(value: float) -> str | None:
+    units = ("s", "ms", "us", "ns")
+    return next((unit for unit in units if EPOCH[0] <= value * UNITS[unit] < EPOCH[1]), None)
+
+
+def _scale(values: NDArray, unit: int) -> Nanoseconds:
+    if values.dtype == np.int64:
+        return values * unit
+    # A float holds an epoch time to a quarter of a µs. Rounding that noise away keeps equal
+    # stamps equal when two files spell them differently.
+    grain = min(unit, 1000) if abs(values[0]) * unit > 1e15 else 1
+    whole = np.floor(values)
+    fraction = np.rint((values - whole) * (unit / grain)).astype(np.int64)
+    return whole.astype(np.int64) * unit + fraction * grain

@@ -1,0 +1,90 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import sigmm_utils as sm
+from sigmm_utils.optimum import solve
+from sigmm_utils.plots import experiments, learners
+from sigmm_utils.studies.comparison import Study, density, overall, table, valley_mass
+
+MARKET = sm.Market(horizon=60.0, max_inventory=2, tick=0.01)
+
+
+@pytest.fixture(scope="module")
+def results():
+    study = Study(MARKET, level=1, seeds=2, episodes=500)
+    learned = {method: study.learn(method, iterations=10) for method in ("reinforce", "ppo")}
+    return learned | {"optimum": study.play(solve(MARKET).policy)}
+
+
+def test_the_density_of_a_normal_sample_has_one_peak():
+    sample = np.random.default_rng(0).normal(3, 2, 200_000)
+    points, heights = density(np.append(sample, np.nan))
+    assert heights == pytest.approx(stats.norm.pdf(points, 3, 2), abs=0.006)
+    assert valley_mass(points, heights) < 1e-3
+
+
+def test_neither_skew_nor_ticks_count_as_a_second_mode():
+    sample = np.random.default_rng(0).gamma(2, 0.01, 200_000).round(2)
+    assert valley_mass(*density(sample, grain=0.01)) < 1e-3
+    assert valley_mass(*density(sample)) > 0.1
+    assert valley_mass(*density(np.full(100, 12.5))) == 0
+
+
+def test_a_valley_is_filled_to_its_lower_peak():
+    assert valley_mass(np.arange(5.0), np.array([0, 3, 1, 2, 0.0])) == 1
+
+
+def test_constant_quotes_give_the_known_flow():
+    market = sm.Market(max_inventory=1000)
+    policy = sm.SignaturePolicy.for_market(market, sm.Features(1), [[4, 0, 0, 0], [6, 0, 0, 0]])
+    trials = Study(market, seeds=2, episodes=2000).play(policy)
+    fills = 0.517 * 300 * (np.exp(-0.8) + np.exp(-1.2))
+    assert trials.total_fills == pytest.approx(fills, rel=0.01)
+    assert trials.mean_spread == pytest.approx(10)
+    assert trials.spread_std() == pytest.approx(0)
+    assert trials.payoffs[:, :, -1] == pytest.approx(trials.realised)
+
+
+def test_a_side_that_is_off_is_left_out(results):
+    expert = results["optimum"]
+    assert np.isnan(expert.spreads).any()
+    assert np.isfinite([expert.mean_spread, expert.offset_std, expert.bimodality]).all()
+
+
+def test_methods_share_their_episodes_and_studies_do_not(results):
+    def seeds(trials):
+        return {score.seed for score in trials.scores}
+
+    other = Study(MARKET, seed=1, seeds=2, episodes=500).play(solve(MARKET).policy)
+    assert seeds(results["ppo"]) == seeds(results["optimum"])
+    assert len(seeds(other) | seeds(results["ppo"])) == 4
+
+
+def test_one_seed_takes_its_error_from_its_episodes():
+    trials = Study(MARKET, seeds=1, episodes=500).play(solve(MARKET).policy)
+    assert overall(trials) == pytest.approx((trials.scores[0].mean, trials.scores[0].stderr))
+    assert "(one seed)" in table({"expert": trials}, {"reward": lambda each: each.reward})
+
+
+@pytest.mark.parametrize("seeds", [0, 2.5, 101])
+def test_a_bad_number_of_seeds_is_refused(seeds):
+    with pytest.raises(ValueError, match="seeds"):
+        Study(MARKET, seeds=seeds)
+
+
+@pytest.mark.parametrize("draw", [experiments.payoff, experiments.reward_distribution])
+def test_the_box_gives_the_realised_means(results, draw):
+    labels = [text.get_text() for text in draw(results, 50.0).axes[-1].get_legend().get_texts()]
+    for label, trials in zip(labels, results.values(), strict=True):
+        assert f"{np.mean([score.realised for score in trials.scores]):.2f} ±" in label
+
+
+def test_the_curves_are_the_measured_ones(results):
+    ppo = results["ppo"]
+    fills = experiments.flows(results).axes[0].lines[1].get_ydata()
+    assert fills[-1] == pytest.approx(ppo.total_fills.mean())
+    spreads = experiments.spread(results).axes[0].lines[3].get_ydata()
+    assert spreads.mean() == pytest.approx(ppo.mean_spread.mean(), rel=0.01)
+    curve = learners.learning_curves({"ppo": ppo}, optimum=50.0).axes[0].lines[0]
+    assert curve.get_ydata() == pytest.approx(2 * ppo.runs[0].history["reward"])
