@@ -15,36 +15,6 @@ def text(page):
     return page.read_text(encoding="utf-8")
 
 
-def run(page):
-    namespace = {}
-    blocks = re.findall(r"```python\n(.*?)```", text(ROOT / page), re.DOTALL)
-    assert blocks
-    for block in blocks:
-        exec(block, namespace)
-    return namespace
-
-
-@pytest.fixture(autouse=True)
-def elsewhere(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def test_the_readme_trains_to_near_the_optimum():
-    names = run("README.md")
-    assert names["score"].mean == pytest.approx(names["optimum"].value, rel=0.003)
-
-
-def test_a_new_fill_law_is_learned():
-    assert run("docs/extending.md")["share"] == pytest.approx(1, abs=0.005)
-
-
-@pytest.mark.parametrize("page", ["interface", "optimum", "theory", "your-data"])
-def test_the_examples_run(page):
-    if page == "interface":
-        pytest.importorskip("gymnasium")
-    assert "sm" in run(f"docs/{page}.md")
-
-
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", text(page))

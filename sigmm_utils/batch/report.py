@@ -25,6 +25,7 @@ Item = TypeVar("Item")
 SCRATCH = "output"  # for a notebook run by hand, which should not replace the project's figures
 INJECTED = "# Parameters\n"  # how papermill opens the cell that it adds
 SCREEN_DPI = 100
+LEFT_OUT = "left_out"  # the attachment that lists the checks for which roughpy was missing
 
 
 class Report:
@@ -71,6 +72,22 @@ class Report:
     def attach(self, name: str, value: Any) -> None:
         """Keep any other JSON value with the numbers."""
         self._attachments[name] = plain(value)
+
+    def has_roughpy(self, check: str) -> bool:
+        """Whether roughpy is installed. If it is not, note that `check` was left out.
+
+        Parameters
+        ----------
+        check
+            What needs roughpy, as a phrase: "the comparison of our kernel with roughpy".
+            The notebook prints it, and its numbers file lists it in the attachment "left_out".
+        """
+        from sigmm_utils.signature import whole_path
+
+        if not whole_path.HAS_ROUGHPY:
+            self._attachments.setdefault(LEFT_OUT, []).append(check)
+            print(f"roughpy is not installed, so this run leaves out {check}.")
+        return whole_path.HAS_ROUGHPY
 
     def path(self, name: str) -> Path:
         """Where the notebook may write a file of its own."""

@@ -3,6 +3,8 @@
 A path is an array of straight segments, (..., segments, letters). A jump is a segment along which
 time stands still, which makes these Marcus signatures. A signature is a row with one number for
 each word, by length and then in the order of the letters, the empty word first.
+
+Where roughpy is not installed, `HAS_ROUGHPY` is false and our own products take its place.
 """
 
 import math
@@ -10,10 +12,17 @@ from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
-from roughpy import compute
 
 from sigmm_utils._support import checks
 from sigmm_utils.market import Floats
+from sigmm_utils.signature import without_roughpy
+
+try:
+    from roughpy import compute
+
+    HAS_ROUGHPY = True
+except ImportError:
+    HAS_ROUGHPY = False
 
 MAX_DEPTH = 12
 MAX_WORDS = 500_000  # in one tensor: 4 letters to level 9, or 13 to level 5
@@ -47,26 +56,34 @@ def trivial(count: int, width: int, level: int) -> Floats:
 
 def extend(signatures: Floats, segments: Floats, level: int) -> None:
     """Chen's identity for one more segment a path, in place: Y ← Y ⊗ exp(ΔY)."""
-    width, size = segments.shape[1], signatures.shape[1]
-    basis = compute.TensorBasis(width, int(level))
     moving = np.flatnonzero(segments.any(axis=1))  # padding costs nothing
-    block = max(_BLOCK // size, 1)
+    block = max(_BLOCK // signatures.shape[1], 1)
     for start in range(0, len(moving), block):
         rows = moving[start : start + block]
-        # roughpy reads the exponent at full depth, whatever basis it comes with.
-        exponent: Floats = np.zeros((len(rows), size))
-        exponent[:, 1 : width + 1] = segments[rows]
-        signatures[rows] = compute.ft_fmexp(
-            compute.FreeTensor(signatures[rows], basis), compute.FreeTensor(exponent, basis)
-        ).data
+        signatures[rows] = _multiply_by_exponential(signatures[rows], segments[rows], level)
+
+
+def _multiply_by_exponential(signatures: Floats, segments: Floats, level: int) -> Floats:
+    if not HAS_ROUGHPY:
+        return without_roughpy.multiply_by_exponential(signatures, segments, level)
+    width = segments.shape[1]
+    basis = compute.TensorBasis(width, int(level))
+    # roughpy reads the exponent at full depth, whatever basis it comes with.
+    exponent: Floats = np.zeros(signatures.shape)
+    exponent[:, 1 : width + 1] = segments
+    return compute.ft_fmexp(
+        compute.FreeTensor(signatures, basis), compute.FreeTensor(exponent, basis)
+    ).data
 
 
 def concatenate(first: Floats, second: Floats, width: int, level: int) -> Floats:
     """The signature of one path followed by another: the tensor product of theirs."""
     tensor_size(width, level, math.prod(np.broadcast_shapes(first.shape, second.shape)[:-1]))
-    basis = compute.TensorBasis(width, int(level))
     # roughpy ignores the strides within a tensor, so it must be given rows that are contiguous.
     left, right = (np.array(each, float, order="C") for each in np.broadcast_arrays(first, second))
+    if not HAS_ROUGHPY:
+        return without_roughpy.multiply(left, right, width, level)
+    basis = compute.TensorBasis(width, int(level))
     return compute.ft_mul(compute.FreeTensor(left, basis), compute.FreeTensor(right, basis)).data
 
 
@@ -84,7 +101,28 @@ def running_signatures(segments: Floats, level: int) -> Iterator[Floats]:
 
 
 def signatures(segments: ArrayLike, level: int) -> Floats:
-    """The signature of each whole path: (..., words)."""
+    """The signature of each whole path, up to the words of length `level`.
+
+    Parameters
+    ----------
+    segments
+        How far each letter moves along each segment, as (..., segments, letters).
+    level
+        The length of the longest word.
+
+    Returns
+    -------
+    numpy.ndarray
+        The shape is (..., words).
+
+    Examples
+    --------
+    With the letters t and a, a wait of 3 s and then one fill give the words 1, t, a, tt, ta, at
+    and aa:
+
+    >>> signatures([[3, 0], [0, 1]], level=2).tolist()
+    [1.0, 3.0, 1.0, 4.5, 3.0, 0.0, 0.5]
+    """
     batch, shape = _as_batch(segments)
     *_, last = running_signatures(batch, level)
     return last.reshape(*shape, last.shape[1])

@@ -7,10 +7,10 @@ from numbers import Real
 from types import MappingProxyType
 from typing import Any
 
-import roughpy
-
 from sigmm_utils._support import checks
+from sigmm_utils.signature import whole_path
 from sigmm_utils.signature.whole_path import MAX_DEPTH, tensor_size
+from sigmm_utils.signature.without_roughpy import shuffles
 
 Word = tuple[str, ...]
 Spelling = str | Sequence[str]
@@ -137,6 +137,15 @@ def shuffle(left: Functional, right: Functional) -> Functional:
     tensor_size(width, depth)
     if not left or not right:
         return Functional()
+    if not whole_path.HAS_ROUGHPY:
+        return Functional(
+            (mixed, ways * x * y)
+            for first, x in left.terms.items()
+            for second, y in right.terms.items()
+            for mixed, ways in shuffles(first, second)
+        )
+    import roughpy
+
     rp: Any = roughpy  # its type stubs lack the sparse constructors
     context = rp.get_context(width, depth, rp.DPReal)
 

@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
-import roughpy as rp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sigmm_utils.signature import whole_path
+
+rp = pytest.importorskip("roughpy")
 
 
 def by_stream(segments, level):
