@@ -1,5 +1,6 @@
 """One look for every figure: one colour a method, safe for colour-blind readers."""
 
+import io
 from collections.abc import Callable
 from typing import Any, ParamSpec
 
@@ -43,6 +44,16 @@ def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
     return rc_context(_SETTINGS)(draw)
 
 
+class _NotebookFigure(Figure):
+    """Shows as the last line of a cell. A plain Figure does so only once pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        with rc_context(_SETTINGS):  # matplotlib makes some ticks only when it draws
+            self.savefig(picture, format="png", dpi=100)
+        return picture.getvalue()
+
+
 def new_figure(width: float = 9.0, height: float = 3.6) -> Figure:
     """A figure that pyplot does not hold, so it is shown once and freed."""
-    return Figure(figsize=(width, height), layout="constrained")
+    return _NotebookFigure(figsize=(width, height), layout="constrained")
