@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from sigmm_utils._support.moved import MOVED, forward_moved_imports
-from sigmm_utils.learning import DivergenceError, Run, train
+from sigmm_utils.learning import DivergenceError, Recipe, Run, train
 from sigmm_utils.market import Bachelier, Hawkes, HiddenTrend, Market, Poisson
 from sigmm_utils.market.fill_laws import ExponentialLaw, FillLaw, PowerLaw
 from sigmm_utils.policy import Policy, SignaturePolicy, load_policy
@@ -31,6 +31,7 @@ __all__ = [
     "Poisson",
     "Policy",
     "PowerLaw",
+    "Recipe",
     "Run",
     "Score",
     "SignaturePolicy",

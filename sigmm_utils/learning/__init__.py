@@ -1,6 +1,7 @@
 """Learners. Each sees simulated episodes only."""
 
+from sigmm_utils.learning.recipe import RECIPES, Recipe
 from sigmm_utils.learning.run import DivergenceError, Run
 from sigmm_utils.learning.training import METHODS, train
 
-__all__ = ["METHODS", "DivergenceError", "Run", "train"]
+__all__ = ["METHODS", "RECIPES", "DivergenceError", "Recipe", "Run", "train"]

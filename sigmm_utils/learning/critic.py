@@ -1,147 +1,97 @@
-"""A linear critic, fitted by least-squares temporal differences.
+"""The critic: an estimate of the reward still to come, from which advantages are computed.
 
-Its features are products of the signature's first-level terms. By the shuffle identity those are
-signature features too, and few of them are needed: an advantage depends on how value changes
-with inventory, and on what that change varies with.
+The value of a state is taken to be ⟨w, ψ⟩, for features ψ that `critic_features.py` lists. The
+temporal difference of step n is its reward plus the change in that value,
 
-Where the price trends, its luck swamps the worth of a fill. So a critic with a `Forecast` also has
-controls: the price's surprise times the slopes of its features. They have mean zero, and the same
-solve finds the weights with which they cancel that luck.
+    dₙ = rₙ + ⟨w, ψₙ₊₁ − ψₙ⟩,
+
+and its generalised advantage adds the later differences, each faded by a factor κ a step:
+
+    Âₙ = dₙ + κₙ·Âₙ₊₁.
+
+Here κₙ is `gae_lambda` to the power of the fills to be expected in step n, so a requoting clock
+does not shorten the reach of an advantage. Â is linear in w. We therefore run that recursion once
+for each feature's changes and once for the rewards, and call the results traces: Â is then
+⟨[w, 1], traces⟩ for any w. The weights are those that leave Â uncorrelated with every feature. That
+is one linear solve, known as least-squares temporal differences, or LSTD(λ).
+
+A control is noise of mean zero, such as the surprise in a price move. It enters dₙ as it is, not
+by its change, and the same solve finds the weight with which it cancels noise in the rewards.
 """
 
 from collections.abc import Iterator
-from itertools import combinations_with_replacement
 
 import numpy as np
 
 from sigmm_utils._support import checks
 from sigmm_utils._support.compiled import kernel
-from sigmm_utils.learning.forecast import Forecast
+from sigmm_utils.learning.critic_features import CriticFeatures
 from sigmm_utils.learning.gradient import flat, sides_first, spans
 from sigmm_utils.learning.whitening import solve_scaled
 from sigmm_utils.market import Floats
-from sigmm_utils.signature.features import Features
-from sigmm_utils.signature.streaming import ASKS, BIDS
 from sigmm_utils.simulation.simulator import Block
-
-_DEGREE = 4  # a cubic quote is the slope of a quartic value
-# Powers of t/T. The high ones follow the last moments, in which inventory stops costing anything.
-_TIME_POWERS = (0, 1, 16, 64)
-# Powers of (inventory, drift). The price's own terms span the quadratic ones.
-_MIXED = [(total - drift, drift) for total in (3, _DEGREE) for drift in range(1, total + 1)]
-# And of the slopes of value in the price, beside the price's own terms.
-_SLOPES = [(0, 0), (1, 0), *((inventory, drift - 1) for inventory, drift in _MIXED)]
 
 
 class Critic:
-    def __init__(
-        self,
-        features: Features,
-        horizon: float,
-        gae_lambda: float,
-        forecast: Forecast | None = None,
-    ) -> None:
-        self._horizon, self._forecast = horizon, forecast
+    """Turns recorded steps into features and traces. `solve_critic` gives it its weights."""
+
+    def __init__(self, features: CriticFeatures, gae_lambda: float) -> None:
+        self.features = features
         self._gae_lambda = checks.between("gae_lambda", gae_lambda, 0, 1)
-        self._signals = [
-            row
-            for row, term in enumerate(features.terms)
-            if row > BIDS and len(term.word) == 1 and term.word != ("t",)
-        ]
-        self._prices = features.rows_of("s")
-        # Inventory follows a trend. Without the trend's square, its value is put down to inventory.
-        self._pairs = [*combinations_with_replacement(self._prices, 2)]
-        self._value_rows = (
-            (_DEGREE + 1) * len(_TIME_POWERS) + 2 * len(self._signals) + len(self._pairs)
-        )
-        self._control_rows = 0
-        if forecast is not None:
-            self._value_rows += len(_MIXED)
-            self._control_rows = len(_SLOPES) + len(self._prices)
 
     def __len__(self) -> int:
-        return self._value_rows + self._control_rows
+        return len(self.features)
 
     def sweep(self, block: Block, rewards: Floats) -> Iterator[tuple[slice, Floats, Floats]]:
-        """For spans of steps, last first: the features ψ and their traces, as (row, step, episode).
+        """Yield each span of steps, last first, with its features and its traces.
 
-        A trace sums over the steps to come, fading by λ for each fill to be expected. It sums the
-        changes of a feature, or a control itself, or in the last row the rewards. So the
-        generalised advantage estimate under weights w is the pairing of [w, 1] with the traces.
+        Both are arrays (row, step, episode). The traces have one more row, for the rewards.
         """
-        steps = block.steps
-        kept = self._gae_lambda ** sides_first(steps, "exposure").sum(axis=0)
-        elapsed = steps["time"] / self._horizon
-        clocks = np.array([elapsed**power * (elapsed < 1) for power in _TIME_POWERS])
-        next_seen, next_traces = np.zeros((2, len(self) + 1, steps.shape[1]))
+        fading = self._gae_lambda ** sides_first(block.steps, "exposure").sum(axis=0)
+        values, episodes = len(self.features.values), len(block.episodes)
+        # What follows the span in hand. Nothing follows the end of an episode.
+        next_values, next_traces = np.zeros((values, episodes)), np.zeros((len(self) + 1, episodes))
+
         for span in reversed(spans(block)):
-            seen = self._features(block, span, clocks[:, span])
+            seen = self.features.of(block, span)
             traces = np.empty((len(self) + 1, *seen.shape[1:]))
-            _trace_back(
-                seen, self._value_rows, rewards[span], kept[span], next_seen, next_traces, traces
-            )
+            _write_changes(seen[:values], next_values, traces[:values])
+            traces[values:-1] = seen[values:]
+            traces[-1] = rewards[span]
+            _add_later_steps(traces, fading[span], next_traces)
+            next_values, next_traces = seen[:values, 0].copy(), traces[:, 0].copy()
             yield span, seen, traces
-
-    def _features(self, block: Block, span: slice, clocks: Floats) -> Floats:
-        """The features and then the controls. All are 0 once an episode has ended, as `clocks`."""
-        terms, steps = block.features[:, span], block.steps[span]
-        inventory = _powers(terms[BIDS] - terms[ASKS])
-        signals = terms[self._signals] * clocks[0]
-        rows = [
-            *(clocks[:, None] * inventory),
-            signals,
-            signals * inventory[1],
-        ]
-        products = [terms[first] * terms[second] * clocks[0] for first, second in self._pairs]
-        if self._forecast is not None:
-            drift = _powers(self._forecast.drift(terms) * clocks[0])
-            surprise = steps["price_move"] - drift[1] * steps["duration"]
-            slopes = [*(inventory[i] * drift[j] for i, j in _SLOPES), *terms[self._prices]]
-            products += [inventory[i] * drift[j] for i, j in _MIXED]
-            products += [slope * surprise for slope in slopes]
-        return np.concatenate([*rows, *(product[None] for product in products)])
-
-
-def _powers(values: Floats) -> Floats:
-    powers = np.empty((_DEGREE + 1, *values.shape))
-    powers[0] = 1.0
-    for power in range(_DEGREE):
-        np.multiply(powers[power], values, out=powers[power + 1])
-    return powers
 
 
 def critic_equations(seen: Floats, traces: Floats) -> Floats:
-    """Σₙ ψₙ ⊗ traceₙ. Equations from several blocks add up."""
+    """Σₙ ψₙ ⊗ traceₙ. The equations of several spans or blocks add up."""
     return flat(seen) @ flat(traces).T
 
 
 def solve_critic(equations: Floats) -> Floats:
-    """[w, 1] for the weights that leave the advantages uncorrelated with every feature."""
+    """[w, 1], for the weights w that leave the advantages uncorrelated with every feature."""
     return np.append(solve_scaled(equations[:, :-1], -equations[:, -1]), 1.0)
 
 
 @kernel
-def _trace_back(
-    seen: Floats,
-    value_rows: int,
-    rewards: Floats,
-    kept: Floats,
-    next_seen: Floats,
-    next_traces: Floats,
-    traces: Floats,
-) -> None:
-    """Fill `traces`. The `next_` arrays carry the first step of one span to the span before it."""
-    for row in range(len(traces)):
-        later, trace = next_seen[row], next_traces[row]
-        source = seen[row] if row < len(seen) else rewards
-        for step in range(len(rewards) - 1, -1, -1):
-            now, weights, result = source[step], kept[step], traces[row, step]
-            if row < value_rows:
-                for lane in range(len(trace)):
-                    trace[lane] = later[lane] - now[lane] + weights[lane] * trace[lane]
-                    later[lane] = now[lane]
-            else:
-                for lane in range(len(trace)):
-                    trace[lane] = now[lane] + weights[lane] * trace[lane]
-            for lane in range(len(trace)):
-                result[lane] = trace[lane]
+def _write_changes(values: Floats, after_last: Floats, changes: Floats) -> None:
+    """changes[n] = values[n + 1] − values[n], along the steps of each row."""
+    rows, steps, episodes = values.shape
+    for row in range(rows):
+        for step in range(steps):
+            now, change = values[row, step], changes[row, step]
+            later = values[row, step + 1] if step + 1 < steps else after_last[row]
+            for episode in range(episodes):
+                change[episode] = later[episode] - now[episode]
+
+
+@kernel
+def _add_later_steps(traces: Floats, fading: Floats, after_last: Floats) -> None:
+    """traces[n] += fading[n]·traces[n + 1], from the last step of each row to its first."""
+    rows, steps, episodes = traces.shape
+    for row in range(rows):
+        for step in range(steps - 1, -1, -1):
+            now, kept = traces[row, step], fading[step]
+            later = traces[row, step + 1] if step + 1 < steps else after_last[row]
+            for episode in range(episodes):
+                now[episode] += kept[episode] * later[episode]

@@ -8,7 +8,7 @@ from sigmm_utils._support import checks
 from sigmm_utils.learning.critic import Critic, critic_equations, solve_critic
 from sigmm_utils.learning.gradient import fills, flat, sides_first
 from sigmm_utils.learning.run import Run
-from sigmm_utils.learning.schedule import finish_on_schedule, paces
+from sigmm_utils.learning.schedule import decay, finish_on_schedule, paces
 from sigmm_utils.learning.trainer import Trainer
 from sigmm_utils.learning.whitening import clipped
 from sigmm_utils.market import Floats
@@ -99,12 +99,13 @@ def ppo(
         minibatches = list(map(minibatch, blocks, advantages))
 
         # Climb the clipped surrogate. An epoch goes as far whatever the number of minibatches.
-        rate = learning_rate * 4 / len(minibatches)
+        progress = iteration / iterations
+        rate = learning_rate * decay(trainer, progress) * 4 / len(minibatches)
         for _ in range(epochs):
             for index in trainer.random.permutation(len(minibatches)):
                 change = trainer.coefficients - old
                 gradient = surrogate_gradient(minibatches[index], change, clip_range, explicit_term)
-                paced = paces(trainer, iteration / iterations) * trainer.basis.natural(gradient)
+                paced = paces(trainer, progress) * trainer.basis.natural(gradient)
                 trainer.move(rate * clipped(paced, _LONGEST_STEP))
                 moves += 1
         del blocks, traces, minibatches  # or two batches would be held at once

@@ -7,7 +7,7 @@ import numpy as np
 from sigmm_utils._support import checks
 from sigmm_utils.learning.gradient import along_features, fills, scores
 from sigmm_utils.learning.run import Run
-from sigmm_utils.learning.schedule import finish_on_schedule, paces
+from sigmm_utils.learning.schedule import decay, finish_on_schedule, paces
 from sigmm_utils.learning.trainer import Trainer, batch_mean
 from sigmm_utils.learning.whitening import clipped, size
 from sigmm_utils.market import Floats
@@ -65,8 +65,9 @@ def reinforce(
         gradient = trainer.basis.natural(explicit + likelihood_ratio)
 
         # 7. Clipped gradient ascent.
-        paced = paces(trainer, iteration / iterations) * gradient
-        trainer.move(learning_rate * clipped(paced, gradient_clip))
+        progress = iteration / iterations
+        rate = learning_rate * decay(trainer, progress)
+        trainer.move(rate * clipped(paces(trainer, progress) * gradient, gradient_clip))
         if size(gradient) < tolerance:
             return trainer.finish(1, True, f"converged: the gradient fell below {tolerance:g}")
 

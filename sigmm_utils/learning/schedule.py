@@ -12,10 +12,18 @@ _HIGH_PACE = 0.08  # high words are many, noisy and worth little
 
 
 def paces(trainer: Trainer, progress: float) -> Floats:
-    """The learning rate's factor for each direction, when this share of the run is done."""
-    high = _HIGH_PACE if progress >= _WARM_UP else 0.0
+    """How fast each direction moves beside the others, when this share of the run is done."""
+    high = 1.0
+    if trainer.recipe.pacing:
+        high = _HIGH_PACE if progress >= _WARM_UP else 0.0
     return np.where(trainer.basis.is_high, high, 1.0)
 
 
+def decay(trainer: Trainer, progress: float) -> float:
+    """The learning rate's factor. Where the last iterate is the result, its noise must die down."""
+    return 1.0 if trainer.recipe.averaging else 1 - progress
+
+
 def finish_on_schedule(trainer: Trainer, moves: int, climbs: bool = True) -> Run:
-    return trainer.finish(round(_AVERAGED * moves), False, "ran its whole schedule", climbs)
+    averaged = round(_AVERAGED * moves) if trainer.recipe.averaging else 1
+    return trainer.finish(averaged, False, "ran its whole schedule", climbs)

@@ -10,10 +10,12 @@ from tqdm import tqdm
 
 from sigmm_utils._support.compiled import in_threads
 from sigmm_utils.learning.critic import Critic
+from sigmm_utils.learning.critic_features import signature_features, tailored_features
 from sigmm_utils.learning.forecast import can_forecast, fit_forecast
 from sigmm_utils.learning.gradient import fisher
 from sigmm_utils.learning.guard import guarded_bounds
 from sigmm_utils.learning.history import History
+from sigmm_utils.learning.recipe import TUNED, Recipe
 from sigmm_utils.learning.run import Run
 from sigmm_utils.learning.whitening import Basis
 from sigmm_utils.market import Floats, Market, by_side
@@ -54,7 +56,9 @@ class Trainer:
         requote_interval: float | None,
         seed: int,
         progress: bool = False,
+        recipe: Recipe = TUNED,
     ) -> None:
+        self.recipe = recipe
         self.market, self.features = replace(market, tick=None), features
         self.fill_decay = by_side(market.fill_decay)
         self.coefficients = np.zeros((2, len(features)))
@@ -76,11 +80,13 @@ class Trainer:
 
     def critic(self, gae_lambda: float) -> Critic:
         """Its forecast, if it has one, is fitted to the prices of training's first episodes."""
-        forecast = None
+        horizon, forecast = self.market.horizon, None
+        if not self.recipe.tailored_critic:
+            return Critic(signature_features(self.features, horizon), gae_lambda)
         if can_forecast(self.features):
             episodes = range(_FORECAST_BATCHES * self.default_batch(fewest=LANES))
             forecast = fit_forecast(self.features, self.simulator.record(self._key, episodes))
-        return Critic(self.features, self.market.horizon, gae_lambda, forecast)
+        return Critic(tailored_features(self.features, horizon, forecast), gae_lambda)
 
     def iterate(self, iterations: int, label: str) -> Iterator[int]:
         yield from tqdm(range(iterations), label, disable=not self._progress, leave=False)
@@ -142,10 +148,12 @@ class Trainer:
         if self._fisher is not None:
             latest = (1 - _EARLIER_WEIGHT) * latest + _EARLIER_WEIGHT * self._fisher
         self._fisher = latest
-        self.basis = Basis(self.features, self.fill_decay, self._fisher)
+        self.basis = Basis(self.features, self.fill_decay, self._fisher, self.recipe.pacing)
 
     def _policy(self, coefficients: Floats) -> SignaturePolicy:
         if self._fisher is None:
             return self._start
+        if not self.recipe.band:
+            return replace(self._start, coefficients=coefficients)
         bounds = guarded_bounds(self.market, coefficients, self.basis.moments)
         return replace(self._start, coefficients=coefficients, bounds=bounds)

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from sigmm_utils._support import checks
 from sigmm_utils.learning.natural import natural
 from sigmm_utils.learning.ppo import ppo
+from sigmm_utils.learning.recipe import Recipe, check_recipe
 from sigmm_utils.learning.reinforce import reinforce
 from sigmm_utils.learning.run import Run
 from sigmm_utils.learning.trainer import Trainer
@@ -27,6 +28,7 @@ def train(
     level: int = 3,
     seed: int = 0,
     *,
+    recipe: str | Recipe = "tuned",
     price_letter: bool = False,
     quadratic_variation: bool = False,
     memory: Sequence[float] = (),
@@ -47,6 +49,7 @@ def train(
     """
     checks.instance("market", market, Market)
     learner = METHODS[checks.one_of("method", method, METHODS)]
+    recipe = check_recipe(recipe, method)
     features = Features(level, price_letter, quadratic_variation, memory, memory_level)
     if iterations is not None:
         options["iterations"] = checks.whole("iterations", iterations, 1, MAX_ITERATIONS)
@@ -60,7 +63,7 @@ def train(
     for name in options:
         checks.one_of(f"an option of {method!r}", name, known)
 
-    trainer = Trainer(market, features, requote_interval, checks.seed(seed), progress)
+    trainer = Trainer(market, features, requote_interval, checks.seed(seed), progress, recipe)
     # Threads share out whole blocks. BLAS's own would make sums depend on how many there are.
     # An overflow is reported by the trainer, as divergence.
     with threadpool_limits(1, "blas"), np.errstate(over="ignore", invalid="ignore"):

@@ -37,7 +37,9 @@ class Basis:
     A step θ in it moves kδ by |θ| in root mean square over fills, on any market.
     """
 
-    def __init__(self, features: Features, fill_decay: Floats, fisher: Floats) -> None:
+    def __init__(
+        self, features: Features, fill_decay: Floats, fisher: Floats, pacing: bool = True
+    ) -> None:
         levels = np.array([len(term.word) for term in features.terms])
         order = np.argsort(levels, kind="stable")
         self.is_high = levels[order] > 1
@@ -45,7 +47,7 @@ class Basis:
         self.moments = fisher / self.information[:, None, None]
         self._fill_decay = fill_decay[:, None]
         fills = np.sum(self.information / fill_decay**2)
-        self._free = ~self.is_high | (fills >= _FEWEST_FILLS)
+        self._free = ~self.is_high | (fills >= _FEWEST_FILLS) | (not pacing)
         self._directions = np.empty_like(fisher)
         for side, moments in enumerate(self.moments):
             self._directions[side, order] = gram_schmidt(moments[np.ix_(order, order)])

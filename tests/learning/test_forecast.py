@@ -6,6 +6,7 @@ import pytest
 import sigmm_utils as sm
 from sigmm_utils.learning import natural
 from sigmm_utils.learning.critic import Critic, solve_critic
+from sigmm_utils.learning.critic_features import tailored_features
 from sigmm_utils.learning.forecast import fit_forecast
 from sigmm_utils.signature.features import Features
 from sigmm_utils.simulation.records import LANES
@@ -46,7 +47,7 @@ def test_a_martingale_has_nothing_to_forecast():
 
 def test_controls_cut_the_noise_of_the_gradient_and_keep_its_mean(blocks):
     def gradient(forecast):
-        critic = Critic(FEATURES, MARKET.horizon, 1.0, forecast)
+        critic = Critic(tailored_features(FEATURES, MARKET.horizon, forecast), 1.0)
         sums = [natural.measure(MARKET, critic, block) for block in blocks]
         weights = solve_critic(sum(each.critic for each in sums))
         sides = np.array([each.scored_traces[:, FADING_PRICE] @ weights for each in sums])

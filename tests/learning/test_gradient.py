@@ -8,6 +8,7 @@ import pytest
 import sigmm_utils as sm
 from sigmm_utils.learning import natural, ppo, reinforce
 from sigmm_utils.learning.critic import Critic, solve_critic
+from sigmm_utils.learning.critic_features import tailored_features
 from sigmm_utils.learning.gradient import along_features, fisher, scores
 from sigmm_utils.learning.whitening import gram_schmidt
 from sigmm_utils.simulation.records import LANES
@@ -50,7 +51,7 @@ def reinforce_gradient(market, policy, blocks):
 
 
 def natural_gradient(market, policy, blocks):
-    critic = Critic(policy.features, market.horizon, gae_lambda=1.0)
+    critic = Critic(tailored_features(policy.features, market.horizon), gae_lambda=1.0)
     sums = [natural.measure(market, critic, block) for block in blocks]
     weights = solve_critic(sum(each.critic for each in sums))
     return along(policy, (each.scored_traces @ weights for each in sums))

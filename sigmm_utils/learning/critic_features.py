@@ -1,0 +1,145 @@
+"""What the critic sees. Each of its features is a product, written as the tuple of its factors.
+
+A factor is a row of the policy's features, or a `Derived` quantity: `(Q, Q, 7)` is the square of
+the inventory times the policy's term number 7, and `()` is the constant 1. To give the critic a new
+feature, add a tuple to a list in `tailored_features`. To give it a new factor, add a name to
+`Derived` and its values to `CriticFeatures._derive`.
+"""
+
+from collections.abc import Sequence
+from enum import Enum, auto
+from itertools import combinations_with_replacement
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sigmm_utils._support.compiled import kernel
+from sigmm_utils.learning.forecast import Forecast
+from sigmm_utils.learning.gradient import flat
+from sigmm_utils.market import Floats
+from sigmm_utils.signature.features import Features
+from sigmm_utils.signature.streaming import ASKS, BIDS
+from sigmm_utils.simulation.simulator import Block
+
+
+class Derived(Enum):
+    """The factors that are not among the policy's own terms."""
+
+    INVENTORY = auto()
+    ELAPSED = auto()  # t/T
+    LATE = auto()  # (t/T)¹⁶
+    LAST = auto()  # (t/T)⁶⁴, for the last moments, in which inventory stops costing anything
+    DRIFT = auto()  # the forecast of the price's change a second
+    SURPRISE = auto()  # the step's price move less its forecast
+
+
+Product = tuple[int | Derived, ...]
+Q, DRIFT = Derived.INVENTORY, Derived.DRIFT
+_CLOCKS: list[Product] = [(), (Derived.ELAPSED,), (Derived.LATE,), (Derived.LAST,)]
+_DEGREE = 4  # a cubic quote is the slope of a quartic value
+
+
+class CriticFeatures:
+    """The `values`, on which the reward to come depends, and then the `controls`, of mean zero."""
+
+    def __init__(
+        self,
+        values: Sequence[Product],
+        controls: Sequence[Product],
+        horizon: float,
+        forecast: Forecast | None = None,
+    ) -> None:
+        self.values, self.controls = values, controls
+        self._horizon, self._forecast = horizon, forecast
+        products = [*values, *controls]
+        self._rows = sorted({f for product in products for f in product if isinstance(f, int)})
+        factors = [*Derived, *self._rows]
+        self._places = np.full((len(products), max(map(len, products))), -1)
+        for places, product in zip(self._places, products, strict=True):
+            places[: len(product)] = [factors.index(factor) for factor in product]
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def of(self, block: Block, span: slice) -> Floats:
+        """Each product as (row, step, episode). All are 0 once an episode has ended."""
+        derived = self._derive(block, span)
+        factors = np.concatenate(
+            [[derived[name] for name in Derived], block.features[self._rows, span]]
+        )
+        running = (derived[Derived.ELAPSED] < 1).astype(float)
+        products = np.empty((len(self), *running.shape))
+        _multiply(running.ravel(), flat(factors), self._places, flat(products))
+        return products
+
+    def _derive(self, block: Block, span: slice) -> dict[Derived, Floats]:
+        terms, steps = block.features[:, span], block.steps[span]
+        elapsed = steps["time"] / self._horizon
+        late = np.square(np.square(np.square(np.square(elapsed))))  # far faster than a power
+        drift = np.zeros_like(elapsed) if self._forecast is None else self._forecast.drift(terms)
+        return {
+            Derived.INVENTORY: terms[BIDS] - terms[ASKS],
+            Derived.ELAPSED: elapsed,
+            Derived.LATE: late,
+            Derived.LAST: np.square(np.square(late)),
+            Derived.DRIFT: drift,
+            Derived.SURPRISE: steps["price_move"] - drift * steps["duration"],
+        }
+
+
+def signature_features(features: Features, horizon: float) -> CriticFeatures:
+    """The paper's critic, V(Y): a function of the signature, here linear as the policy is."""
+    return CriticFeatures([(row,) for row in range(len(features))], [], horizon)
+
+
+def tailored_features(
+    features: Features, horizon: float, forecast: Forecast | None = None
+) -> CriticFeatures:
+    """Our critic. By the shuffle identity its products are signature features too.
+
+    An advantage depends only on how value changes with inventory, and on what that change varies
+    with. So a few products do better than the whole signature.
+    """
+    signals = [
+        row
+        for row, term in enumerate(features.terms)
+        if row > BIDS and len(term.word) == 1 and term.word != ("t",)
+    ]
+    prices = features.rows_of("s")
+
+    # The cost of holding inventory, and how it changes as the horizon nears.
+    values = [(*clock, *(Q,) * power) for clock in _CLOCKS for power in range(_DEGREE + 1)]
+    # What each other first-level term is worth, and how it changes the worth of inventory.
+    values += [(signal,) for signal in signals]
+    values += [(signal, Q) for signal in signals]
+    # Inventory follows a trend. Without the trend's square, its value is put down to inventory.
+    values += combinations_with_replacement(prices, 2)
+    if forecast is None:
+        return CriticFeatures(values, [], horizon)
+
+    # The cubic and quartic products of drift and inventory. The lists above span the quadratic.
+    mixed: list[Product] = [
+        (DRIFT,) * drifts + (Q,) * (degree - drifts)
+        for degree in (3, _DEGREE)
+        for drifts in range(1, degree + 1)
+    ]
+    # Random price moves add far more variance to the reward than a fill does. A surprise moves the
+    # value by its slope in the price, so the controls are the surprise times each possible slope.
+    slopes: list[Product] = [(), (Q,), *((price,) for price in prices)]
+    slopes += [product[1:] for product in mixed]
+    controls = [(Derived.SURPRISE, *slope) for slope in slopes]
+    return CriticFeatures(values + mixed, controls, horizon, forecast)
+
+
+@kernel
+def _multiply(start: Floats, factors: Floats, places: NDArray[np.int64], products: Floats) -> None:
+    """Fill row i with `start` times the rows of `factors` that `places[i]` names. −1 names none."""
+    for row in range(len(places)):
+        product = products[row]
+        for column in range(len(start)):
+            product[column] = start[column]
+        for place in places[row]:
+            if place >= 0:
+                factor = factors[place]
+                for column in range(len(start)):
+                    product[column] *= factor[column]

@@ -1,0 +1,58 @@
+"""Which of our additions to the paper's learners a training uses."""
+
+from typing import NamedTuple
+
+from sigmm_utils._support import checks
+
+
+class Recipe(NamedTuple):
+    """One switch for each of our additions to the paper's learners.
+
+    `train` takes a `Recipe`, or a name: "tuned" has every switch on and "paper" has every switch
+    off. Switch them one at a time to see what each addition is worth.
+
+    Parameters
+    ----------
+    pacing
+        Words of level 2 and above stay still at first, and then move in smaller steps than the
+        words of levels 0 and 1. Without it, all levels move at one pace.
+    averaging
+        The result is the mean of the later iterates. Without it, the result is the last iterate,
+        and the learning rate falls to zero along the run.
+    band
+        Offsets are kept within a band around the policy's own best line in inventory.
+    tailored_critic
+        The critic uses powers of inventory and time that we chose for market making. Without it,
+        the critic is linear in the policy's own features. Sig-REINFORCE has no critic.
+
+    Examples
+    --------
+    >>> Recipe(band=False)
+    Recipe(pacing=True, averaging=True, band=False, tailored_critic=True)
+    """
+
+    pacing: bool = True
+    averaging: bool = True
+    band: bool = True
+    tailored_critic: bool = True
+
+
+TUNED = Recipe()
+PAPER = Recipe(pacing=False, averaging=False, band=False, tailored_critic=False)
+RECIPES = {"tuned": TUNED, "paper": PAPER}
+
+
+def check_recipe(recipe: object, method: str) -> Recipe:
+    """The recipe of this name, or the one given, if `method` can follow it."""
+    if isinstance(recipe, Recipe):
+        switches = Recipe(*map(checks.flag, Recipe._fields, recipe))
+    elif isinstance(recipe, str) and recipe in RECIPES:
+        switches = RECIPES[recipe]
+    else:
+        raise ValueError(f"recipe must be 'tuned', 'paper' or a Recipe, got {recipe!r:.80}")
+    if method == "natural" and switches != TUNED:
+        raise ValueError(
+            f"recipe must be 'tuned' for the method 'natural', which is not in the paper, got "
+            f"{recipe!r}; the paper's methods are 'reinforce' and 'ppo'"
+        )
+    return switches
