@@ -14,11 +14,29 @@ from sigmm_utils.ticks.files.sessions import within
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ticks:
-    """What `read_ticks` returns. Times are seconds since `origin`. Print it for a report.
+    """A recorded market, as `read_ticks` returns it. Print it for a report of the reading.
 
-    `orders` has one row a market order: `time`, `side` (+1 buys, −1 sells), `price` (the farthest
-    it reached), `size`, the `mid` and `spread` strictly before it, and its `depth` from that mid.
-    `quotes` has `time`, `bid` and `ask`. `sessions` has the start and end of each stretch observed.
+    All times are seconds since `origin`, and all prices are in the files' own unit.
+
+    Attributes
+    ----------
+    orders
+        One row for each market order: `time`, `side` (+1 buys, −1 sells), `price` (the farthest
+        it reached), `size`, the `mid` and `spread` strictly before it, and its `depth`, which is
+        the distance from that mid to that price.
+    prints
+        The single trades that make up the orders: `time`, `side`, `price` and `size`. A size is
+        NaN where the files have none.
+    quotes
+        The best quotes: `time`, `bid` and `ask`, then `bid_size` and `ask_size` if the files have
+        them, then one column for each name in `signals`.
+    sessions
+        The start and the end of each stretch of time that was observed, one stretch a row.
+    origin
+        The moment at which the first session starts.
+    recognised, dropped, warnings
+        How the files were understood, how many rows were left out for each reason, and what may
+        make a fit wrong.
     """
 
     orders: pd.DataFrame
@@ -28,6 +46,13 @@ class Ticks:
     name: str
     recognised: tuple[str, ...] = ()
     dropped: dict[str, int] = field(default_factory=dict)
+    prints: pd.DataFrame = None  # type: ignore[assignment]
+    signals: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.prints is None:  # a tape built by hand: each order printed once
+            checks.settle(self, prints=self.orders.filter(["time", "side", "price", "size"]))
 
     @property
     def duration(self) -> float:
@@ -64,25 +89,43 @@ class Ticks:
         bid, ask = self.touch(times)
         return (bid + ask) / 2
 
+    def time_of_day(self, times: ArrayLike) -> Floats:
+        """The seconds after midnight that the market's own clock showed at `times`."""
+        stamps = self.origin.value + np.rint(np.multiply(times, 1e9)).astype(np.int64)
+        if self.origin.tz is not None:
+            moments = pd.DatetimeIndex(np.ravel(stamps), tz="UTC").tz_convert(self.origin.tz)
+            stamps = moments.tz_localize(None).asi8.reshape(np.shape(stamps))
+        return stamps % (86_400 * 10**9) / 1e9
+
     def split(self, share: float = 0.5) -> tuple["Ticks", "Ticks"]:
         """The first `share` of the time observed, to fit on, and the rest, to replay."""
         cut = float(self.locate(checks.between("share", share, 0.01, 0.99) * self.duration)[0])
-        return self._during(-np.inf, cut), self._during(np.nextafter(cut, np.inf), np.inf)
+        return self.between(-np.inf, cut), self.between(np.nextafter(cut, np.inf), np.inf)
 
     def follows(self, earlier: "Ticks") -> bool:
         """Whether all of this was observed after `earlier`, by their time stamps."""
-        shift = (self.origin - earlier.origin).total_seconds()
+        shift = (self.origin.value - earlier.origin.value) / 1e9
         return bool(shift + self.sessions[0, 0] > earlier.sessions[-1, 1])
 
-    def _during(self, start: float, end: float) -> "Ticks":
+    def between(self, start: float, end: float) -> "Ticks":
+        """What was observed from `start` to `end`, in seconds since `origin`, which is kept.
+
+        The quotes begin with the one that stood at `start`.
+        """
         sessions = np.clip(self.sessions, start, end)
         sessions = sessions[sessions[:, 1] > sessions[:, 0]]
-        orders = self.orders[within(self.orders["time"].to_numpy(), sessions)]
+        if len(sessions) == 0:
+            raise ValueError(f"{self.name}: nothing was observed from {start:g} s to {end:g} s")
+        orders, prints = (
+            trades[within(trades["time"].to_numpy(), sessions)].reset_index(drop=True)
+            for trades in (self.orders, self.prints)
+        )
         first, last = np.searchsorted(self.quotes["time"].to_numpy(), [start, end])
         quotes = self.quotes.iloc[max(first - 1, 0) : last]
         return replace(
             self,
-            orders=orders.reset_index(drop=True),
+            orders=orders,
+            prints=prints,
             quotes=quotes.reset_index(drop=True),
             sessions=sessions,
         )

@@ -18,10 +18,14 @@ NAMES = {
     "buyer_is_maker": "isbuyermaker buyerismaker",
     "bid": "bid bidprice bestbid bestbidprice bidpx00 bidprice1 bids0price",
     "ask": "ask askprice bestask bestaskprice askpx00 askprice1 asks0price offer",
+    "bid_size": "bidsize bidqty bidamount bestbidqty bestbidvolume bidsz00 bidsize1 bids0amount",
+    "ask_size": "asksize askqty askamount bestaskqty bestaskvolume asksz00 asksize1 asks0amount",
     "symbol": "symbol ticker instrumentid",
+    "venue": "venue exchange ex",
 }
-NUMBERS = ("price", "size", "bid", "ask", "sequence")
-LABELS = ("side", "buyer_is_maker", "symbol", "event")
+NUMBERS = ("price", "size", "bid", "ask", "bid_size", "ask_size", "sequence")
+LABELS = ("side", "buyer_is_maker", "symbol", "event", "venue")
+SIGNAL = "signal "  # before the name of a user's own column, this makes it a role
 
 _WHOLE, _REAL, _FLAG = r"-?\d+", r"-?[\d.]+(e-?\d+)?", "(true|false)"
 # Vendors that write no header: the pattern of a row, and the header that it stands for.
@@ -31,8 +35,14 @@ _BARE = {
     rf"\d+,({_REAL},){{2}}\d+,\d+,\d{{13,16}},{_FLAG}(,{_FLAG})?": (
         "id price qty _ _ time isbuyermaker"
     ),
-    rf"\d+,({_REAL},){{4}}\d{{13,16}},\d{{13,16}}": "updateid bid _ ask _ transactiontime",
-    rf"\d{{3,10}},\d+,-?\d{{3,10}},\d+((,{_WHOLE}){{4}})*": "ask _ bid",
+    rf"\d+,({_REAL},){{4}}\d{{13,16}},\d{{13,16}}": (
+        "updateid bid bidsize ask asksize transactiontime"
+    ),
+    rf"\d{{3,10}},\d+,-?\d{{3,10}},\d+((,{_WHOLE}){{4}})*": "ask asksize bid bidsize",
+    r"\d{1,8},\d+,\d+,[a-z]*,[\da-f]*,[01]": "time price size exchange condition suspicious",
+    r"\d{1,8},(\d+,){4}[a-z]*,[\da-f]*,[01]": (
+        "time bid bidsize ask asksize exchange condition suspicious"
+    ),
 }
 
 
@@ -86,6 +96,9 @@ def _from_names(names: Sequence[str], columns: Columns) -> Layout | None:
                 positions[role] = keys.index(wanted[0])
         elif chosen is not None and chosen < len(keys):
             positions[role] = int(chosen)
+    for role, name in columns.items():
+        if role.startswith(SIGNAL) and _key(str(name)) in keys:
+            positions[role] = keys.index(_key(str(name)))
     if "date" in positions:
         positions.setdefault("time", positions["date"])
         if positions["date"] == positions["time"]:
@@ -103,6 +116,8 @@ def _vendor(keys: Sequence[str], positions: Mapping[str, int]) -> tuple[str, dic
         return "Databento", {"event": "action"}
     if {"orderid", "direction"} <= set(keys) and {"type", "eventtype"} & set(keys):
         return "LOBSTER", {"event": "type" if "type" in keys else "eventtype"}
+    if {"exchange", "condition", "suspicious"} <= set(keys):
+        return "Lean", {}
     if "time" not in positions:
         return "LOBSTER", {}  # its order book takes its times from the message file
     if {"isbuyermaker", "updateid"} & set(keys):

@@ -31,12 +31,15 @@ class _Quotes(NamedTuple):
 
 
 def to_orders(prints: Arrays, quotes: Arrays, merge_within: float, dropped: Counter[str]) -> Arrays:
-    """Time, side, price (the farthest), size, mid, spread and depth of each market order."""
+    """Time, side, price (the farthest), size, mid, spread and depth of each market order.
+
+    Each print is given its side, which stays UNSIGNED if it is part of no order.
+    """
     room = {role: np.empty_like(values) for role, values in prints.items()}
     mid, spread = np.empty((2, len(prints["time"])))
     count, early, at_mid = _gather(
         _Trades(**prints),
-        _Quotes(**quotes),
+        _Quotes(quotes["time"], quotes["bid"], quotes["ask"]),
         round(merge_within * SECOND),
         _Trades(**room),
         mid,
@@ -67,10 +70,12 @@ def _gather(
             met += 1
         if met < 0:
             early += 1
+            prints.side[row] = UNSIGNED
             continue
         price, size = prints.price[row], prints.size[row]
         bid, ask = quotes.bid[met], quotes.ask[met]
         side = prints.side[row] or _side_of_mid(price, (bid + ask) / 2)
+        prints.side[row] = side
         if side == UNSIGNED:
             at_mid += 1
             continue

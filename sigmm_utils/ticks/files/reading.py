@@ -1,17 +1,20 @@
 """`read_ticks`: from the user's files to market orders."""
 
+import glob
+import os
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sigmm_utils._support import checks
 from sigmm_utils.ticks.files.clock import EPOCH, SECOND, UNITS, Nanoseconds
-from sigmm_utils.ticks.files.layouts import Columns, check_columns, unused_names
+from sigmm_utils.ticks.files.layouts import SIGNAL, Columns, check_columns, unused_names
 from sigmm_utils.ticks.files.orders import to_orders
-from sigmm_utils.ticks.files.sessions import find_sessions, within
+from sigmm_utils.ticks.files.sessions import find_sessions, keep_hours, within
 from sigmm_utils.ticks.files.streams import Streams, take, to_streams
 from sigmm_utils.ticks.files.table import (
     UNSIGNED,
@@ -27,8 +30,8 @@ from sigmm_utils.ticks.tape import Ticks
 
 
 def read_ticks(
-    trades: Source,
-    quotes: Source | None = None,
+    trades: Source | Sequence[Source],
+    quotes: Source | Sequence[Source] | None = None,
     *,
     columns: Columns | tuple[Columns, Columns] | None = None,
     merge_within: float = 0.0,
@@ -37,6 +40,9 @@ def read_ticks(
     time_unit: str | None = None,
     day_first: bool | None = None,
     decimal: str | None = None,
+    hours: tuple[str, str] | None = None,
+    signals: Sequence[str] = (),
+    keep_off_exchange: bool = False,
 ) -> Ticks:
     """Read trades and quotes from one or two files (plain, gzip or zip) or DataFrames.
 
@@ -56,41 +62,61 @@ def read_ticks(
         checks.one_of("decimal", decimal, (".", ",", None)),
         None if symbol is None else str(symbol),
     )
-    tables = _read_tables({"trades": trades, "quotes": quotes}, columns or {}, spelling)
+    tables = _read_tables({"trades": trades, "quotes": quotes}, columns or {}, spelling, signals)
     name = " and ".join(table.name for table in tables)
     dropped: Counter[str] = Counter()
-    streams = to_streams(tables, dropped)
+    streams = to_streams(tables, dropped, keep_off_exchange)
+    if missing := [signal for signal in signals if signal not in streams.signals]:
+        raise ValueError(f"{name}: no column of numbers holds the signal {missing[0]!r}")
     recognised = [f"{Path(table.name).name}: {', '.join(table.remarks)}" for table in tables]
     del tables  # their arrays are the bulk of the memory
     with blaming(name):
         sessions = find_sessions(streams, max_gap)
         if len(sessions) == 0:
             raise Fault(_no_overlap(streams))
+        if hours is not None:
+            opening, closing = (pd.Timestamp(f"1970-01-01 {hour}").value for hour in hours)
+            sessions = keep_hours(sessions, (opening, closing))
+            if len(sessions) == 0:
+                raise Fault(f"nothing was recorded within the hours {hours}")
+        known = max((signal["time"][0] for signal in streams.signals.values()), default=0)
+        book = take(streams.quotes, streams.quotes["time"] >= known) if signals else streams.quotes
+        for signal in signals:
+            times, values = streams.signals[signal].values()
+            book[signal] = values[np.searchsorted(times, book["time"], "right") - 1]
         observed = within(streams.prints["time"], sessions)
         dropped["prints outside the time observed"] += int(np.count_nonzero(~observed))
         prints = take(streams.prints, observed)
-        orders = to_orders(prints, streams.quotes, merge_within, dropped)
+        described = _describe(prints, merge_within)
+        prints["side"] = prints["side"].copy()
+        orders = to_orders(prints, book, merge_within, dropped)
     origin = int(sessions[0, 0])
     return Ticks(
         orders=_frame(orders, origin, "side", "price", "size", "mid", "spread", "depth"),
-        quotes=_frame(streams.quotes, origin, "bid", "ask"),
+        quotes=_frame(book, origin, *list(book)[1:]),
         sessions=(sessions - origin) / SECOND,
         origin=pd.Timestamp(origin),
         name=name,
-        recognised=(*recognised, *_describe(prints, merge_within)),
+        recognised=(*recognised, *described),
         dropped=dict(+dropped),
+        prints=_frame(take(prints, prints["side"] != UNSIGNED), origin, "side", "price", "size"),
+        signals=tuple(signals),
     )
 
 
 def _read_tables(
-    sources: dict[str, Source | None], columns: Columns | Sequence[Columns], spelling: Spelling
+    sources: dict[str, Source | Sequence[Source] | None],
+    columns: Columns | Sequence[Columns],
+    spelling: Spelling,
+    signals: Sequence[str],
 ) -> list[Table]:
     pair = columns if isinstance(columns, Sequence) and len(columns) == 2 else [columns] * 2
     mappings = [check_columns(mapping) for mapping in pair]  # type: ignore[arg-type]
     tables = [
-        read_table(source, argument, mapping, spelling)
+        read_table(each, argument, {**mapping, **{SIGNAL + s: s for s in signals}}, spelling)
         for (argument, source), mapping in zip(sources.items(), mappings, strict=True)
         if source is not None or argument == "trades"
+        for each in _expand(source)
     ]
     headers = [name for table in tables for name in table.header]
     for mapping in mappings:
@@ -98,6 +124,14 @@ def _read_tables(
             names = " and ".join(table.name for table in tables)
             raise ValueError(f"{names}: no column is called {unused[0]!r}, as columns has it")
     return tables
+
+
+def _expand(source: Any) -> list[Source]:
+    if isinstance(source, list | tuple):
+        return [each for part in source for each in _expand(part)]
+    if isinstance(source, str | os.PathLike) and not os.path.exists(source):
+        return [*sorted(glob.glob(os.path.expanduser(source)))] or [source]
+    return [source]
 
 
 def _frame(arrays: Arrays, origin: int, *roles: str) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmm_utils.ticks.files.clock import SECOND, Nanoseconds
+from sigmm_utils.ticks.files.clock import SECOND, UNITS, Nanoseconds
 from sigmm_utils.ticks.files.streams import Streams
 
 SHORTEST_GAP = 120 * SECOND
@@ -18,6 +18,12 @@ def find_sessions(streams: Streams, max_gap: float | None) -> NDArray[np.int64]:
     # Many feeds write a quote only when it changes, so the last one stands for a while.
     quoting = _runs(streams.quotes["time"], max_gap, linger=3)
     return _intersect(_intersect(trading, quoting), unhalted)
+
+
+def keep_hours(sessions: NDArray[np.int64], hours: tuple[int, int]) -> NDArray[np.int64]:
+    day = UNITS["days"]
+    midnights = np.arange(sessions[0, 0] // day - 1, sessions[-1, 1] // day + 1) * day
+    return _intersect(sessions, midnights[:, None] + hours)
 
 
 def within(times: NDArray, sessions: NDArray) -> NDArray[np.bool_]:

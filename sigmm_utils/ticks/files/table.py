@@ -16,7 +16,7 @@ from sigmm_utils._support.files import PathLike
 from sigmm_utils.ticks.files import delimited, text
 from sigmm_utils.ticks.files.cells import refuse, to_codes, to_numbers
 from sigmm_utils.ticks.files.clock import Clock
-from sigmm_utils.ticks.files.layouts import NUMBERS, Columns, Layout, recognise
+from sigmm_utils.ticks.files.layouts import NUMBERS, SIGNAL, Columns, Layout, recognise
 from sigmm_utils.ticks.files.text import Fault
 
 Source: TypeAlias = PathLike | pd.DataFrame
@@ -93,7 +93,8 @@ def _read_frame(frame: pd.DataFrame, name: str, columns: Columns, spelling: Spel
 
 
 def _fill(table: Table, frames: Iterable[pd.DataFrame], spelling: Spelling) -> Table:
-    clock = Clock(spelling.time_unit, spelling.day_first)
+    unit = spelling.time_unit or ("ms" if table.layout.vendor == "Lean" else None)
+    clock = Clock(unit, spelling.day_first)
     symbols: set[str] = set()
     buffers: Arrays = {}
     rows = 0
@@ -146,11 +147,13 @@ def _convert(frame: pd.DataFrame, layout: Layout, clock: Clock, decimal: str) ->
     arrays: Arrays = {}
     if "time" in frame:
         arrays["time"] = clock.read(frame["time"], frame.get("date"), decimal)
-    for role in NUMBERS:
-        if role in frame:
+    for role in frame:
+        if role in NUMBERS or role.startswith(SIGNAL):
             arrays[role] = to_numbers(frame[role], decimal).to_numpy(float)
     if not layout.has_trades:
         return arrays
+    if "venue" in frame:
+        arrays["off_exchange"] = (frame["venue"] == "D").to_numpy(bool)
     if "event" in frame:
         arrays["event"] = to_codes(frame["event"], EVENTS, f"is no {layout.vendor} event")
     elif layout.has_quotes:

@@ -1,0 +1,71 @@
+"""The options of `read_ticks` as flags, for every command that reads trades and quotes."""
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from sigmm_utils.ticks import Ticks
+
+_PASSED_ON = (
+    *("merge_within", "max_gap", "symbol", "time_unit", "day_first", "decimal"),
+    *("hours", "signals", "keep_off_exchange"),
+)
+
+
+def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add TRADES, QUOTES and the flags that say how to read them."""
+    add = parser.add_argument
+    add("trades", metavar="TRADES", help="a file of trades, or of both; or a glob, in quotes")
+    add("quotes", metavar="QUOTES", nargs="?", help="a file of quotes, or a glob")
+    add = parser.add_argument_group("reading the files").add_argument
+    add("--hours", nargs=2, metavar=("FROM", "TO"), help="the hours to keep, as in 09:35 16:00")
+    add(
+        "--signal",
+        action="append",
+        default=[],
+        dest="signals",
+        metavar="NAME",
+        help="a numeric column of your own to keep; give it once for each",
+    )
+    add("--keep-off-exchange", action="store_true", help="keep prints made off the exchanges")
+    add(
+        "--merge-within",
+        type=float,
+        default=0.0,
+        metavar="SECONDS",
+        help="prints of one side this close are one order (default: one time stamp)",
+    )
+    add("--max-gap", type=float, metavar="SECONDS", help="a longer silence is not time observed")
+    add(
+        "--columns",
+        action="append",
+        metavar="ROLE=NAME,...",
+        help="as in time=Stamp,price=2,side=None; give it twice if the files differ",
+    )
+    add("--symbol", help="the instrument to keep, in files that hold several")
+    add("--time-unit", metavar="UNIT", help="of numeric times: s, ms, us, ns or days")
+    add("--day-first", action=argparse.BooleanOptionalAction, help="01/02 is the 1st of February")
+    add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
+
+
+def read(arguments: argparse.Namespace) -> "Ticks":
+    """The ticks that the parsed arguments ask for."""
+    from sigmm_utils.ticks import read_ticks
+
+    options = {name: getattr(arguments, name) for name in _PASSED_ON}
+    columns = _columns(arguments.columns or [""])
+    return read_ticks(arguments.trades, arguments.quotes, columns=columns, **options)
+
+
+def _columns(options: list[str]) -> Any:
+    if len(options) > 2:
+        raise ValueError(f"--columns may be given once for each file, got it {len(options)} times")
+    mappings = [dict(map(_column, filter(None, option.split(",")))) for option in options]
+    return mappings[0], mappings[-1]
+
+
+def _column(item: str) -> tuple[str, str | int | None]:
+    role, _, name = (part.strip() for part in item.partition("="))
+    if not name:
+        raise ValueError(f"--columns takes ROLE=NAME pairs with commas between, got {item!r}")
+    return role, None if name == "None" else int(name) if name.isdecimal() else name
