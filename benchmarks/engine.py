@@ -13,7 +13,7 @@ from benchmarks.table import Row, show
 from sigmm_utils._support.compiled import OPTIONS
 from sigmm_utils._support.vectors import WIDTH
 from sigmm_utils.market import Floats
-from sigmm_utils.signature.streaming import Stream, advance, new_state, plan, set_event
+from sigmm_utils.signature.streaming import Stream, advance, new_state, set_wait_and_fill, stream_of
 
 MARKET = sm.Market()
 LEVEL = 3
@@ -71,7 +71,8 @@ def stream_paths(stream: Stream, state: Floats, waits: Floats, sides: Floats, ou
         for event in range(waits.shape[1]):
             for lane in range(WIDTH):
                 path = first + lane
-                set_event(stream, state, lane, waits[path, event], 0.0, sides[path, event])
+                fill = 2 * sides[path, event] - 1
+                set_wait_and_fill(stream, state, lane, waits[path, event], fill)
             advance(stream, state)
         for lane in range(WIDTH):
             for term in range(out.shape[1]):
@@ -93,7 +94,7 @@ def nanoseconds(seconds: float) -> str:
 
 def streaming_update() -> Row:
     waits, sides, corners = random_paths()
-    stream = plan(sm.Features(LEVEL).terms)
+    stream = stream_of(sm.Features(LEVEL))
     state, ours = new_state(stream, WIDTH), np.empty((PATHS, stream.increments))
     works = [lambda: stream_paths(stream, state, waits, sides, ours)]
     if find_spec("pysiglib"):

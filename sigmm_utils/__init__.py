@@ -9,6 +9,7 @@ from sigmm_utils.market import Bachelier, Hawkes, HiddenTrend, Market, Poisson
 from sigmm_utils.market.fill_laws import ExponentialLaw, FillLaw, PowerLaw
 from sigmm_utils.policy import Policy, SignaturePolicy, load_policy
 from sigmm_utils.signature.features import Features
+from sigmm_utils.signature.letters import add_letter
 from sigmm_utils.simulation import simulate
 from sigmm_utils.simulation.evaluation import Estimate, Score, compare, evaluate
 
@@ -35,6 +36,7 @@ __all__ = [
     "Run",
     "Score",
     "SignaturePolicy",
+    "add_letter",
     "algebra",
     "calibrate",
     "compare",

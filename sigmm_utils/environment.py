@@ -1,20 +1,21 @@
-"""The same markets as a Gymnasium environment, for agents of your own. Needs the "gym" extra."""
+"""The same markets as a Gymnasium environment, for agents of your own. Needs the "gym" extra.
 
-import math
+Importing this module registers the id "sigmm/Market-v0".
+"""
+
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sigmm_utils._support import checks
-from sigmm_utils.market import Floats, Market, by_side
-from sigmm_utils.policy import SignaturePolicy
-from sigmm_utils.signature.features import Features
+from sigmm_utils.market import EpisodeSource, Market
+from sigmm_utils.market.source import Stepper
+from sigmm_utils.signature.features import Memory
 from sigmm_utils.signature.streaming import ASKS, BIDS
-from sigmm_utils.simulation.engine import begin_episode, take_step
-from sigmm_utils.simulation.randomness import TRAINING, seed_key
-from sigmm_utils.simulation.simulator import Simulator
+from sigmm_utils.simulation.stepper import MarketStepper
 
 try:
     import gymnasium
@@ -27,76 +28,99 @@ _LARGEST = 1e6  # of an observation; a typical one is under 1
 
 
 class MarketEnv(gymnasium.Env[Vector, Vector]):
-    """One step is one event, under quotes that are held until it comes.
+    """A market in which one step is one event, and quotes are held until that event comes.
 
     An action is (ask, bid) in [−1, 1]², and posts the offsets (1 + `reach`·action)/k. An
     observation is the signature's terms in the order of `features.names`, each over its typical
-    size, with b − a, the inventory, in the place of b. Rewards add up to `Score.rewards`.
+    size, with the inventory b − a in the place of b. An episode's rewards add up to its entry in
+    `Score.rewards`.
+
+    Parameters
+    ----------
+    market
+        A `Market`, by default the paper's, or a `RecordedMarket`.
+    level, letters, price_letter, quadratic_variation, memory, memory_level, requote_interval
+        What the agent sees and when, as in `train`.
+    reach
+        How far an action of 1 moves a quote, in units of 1/k.
+    render_mode
+        With "ansi", `render` returns a line of text about the latest step.
+
+    Examples
+    --------
+    >>> env = gymnasium.make("sigmm/Market-v0", level=1)
+    >>> observation, info = env.reset(seed=0)
+    >>> info
+    {'time': 0.0, 'inventory': 0}
     """
+
+    metadata = {"render_modes": ["ansi"], "render_fps": 4}  # noqa: RUF012
 
     def __init__(
         self,
-        market: Market | None = None,
+        market: Market | EpisodeSource | None = None,
         level: int = 3,
         *,
+        letters: Sequence[str] = (),
         price_letter: bool = False,
         quadratic_variation: bool = False,
-        memory: Sequence[float] = (),
+        memory: Memory = (),
         memory_level: int = 1,
         requote_interval: float | None = None,
         reach: float = 4.0,
+        render_mode: str | None = None,
     ) -> None:
-        self.market = Market() if market is None else checks.instance("market", market, Market)
-        self.features = Features(level, price_letter, quadratic_variation, memory, memory_level)
+        self.market = Market() if market is None else market
         self.reach = checks.positive("reach", reach)
+        self.render_mode = checks.one_of("render_mode", render_mode, (None, "ansi"))
+        new_stepper: Any = (
+            self.market.stepper
+            if isinstance(self.market, EpisodeSource)
+            else partial(MarketStepper, checks.instance("market", self.market, Market))
+        )
+        self._stepper: Stepper = new_stepper(
+            level,
+            requote_interval,
+            letters=letters,
+            price_letter=price_letter,
+            quadratic_variation=quadratic_variation,
+            memory=memory,
+            memory_level=memory_level,
+        )
+        self.features = self._stepper.features
         self.action_space = gymnasium.spaces.Box(-1.0, 1.0, (2,))
         self.observation_space = gymnasium.spaces.Box(-_LARGEST, _LARGEST, (len(self.features),))
-
-        silent = np.zeros((2, len(self.features)))
-        policy = SignaturePolicy.for_market(self.market, self.features, silent, requote_interval)
-        self._simulator = Simulator(self.market, policy)
-        self._fill_decay = by_side(self.market.fill_decay)
-        self._sizes = _typical_sizes(self.market, self.features)
-        self._running = False
+        self._running, self._earned = False, 0.0
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Vector, dict[str, Any]]:
         super().reset(seed=seed)
-        self._work = self._simulator.workspace(lanes=1)
-        key = seed_key(int(self.np_random.integers(2**63)), TRAINING)
-        begin_episode(self._simulator.model, self._work, key)
-        self._running = True
+        self._stepper.begin(int(self.np_random.integers(2**63)))
+        self._running, self._earned = True, 0.0
         return self._observe()
 
     def step(self, action: ArrayLike) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
         if not self._running:
             raise gymnasium.error.ResetNeeded("call reset before step, and after an episode's end")
-        ask, bid = (1 + self.reach * checks.array("action", action, (2,))) / self._fill_decay
-        model, rule = self._simulator.model, self._simulator.rule
-        reward = take_step(model, rule, self._work, ask, bid)
+        ask, bid = (1 + self.reach * checks.array("action", action, (2,))) * self._stepper.unit
+        reward = self._stepper.step(ask, bid)
         observation, info = self._observe()
-        self._running = info["time"] < self.market.horizon
+        self._running, self._earned = info["time"] < self.market.horizon, self._earned + reward
         return observation, reward, not self._running, False, info
 
+    def render(self) -> Any:
+        if self.render_mode is None:
+            return None
+        time, inventory = self._observe()[1].values()
+        return f"{time:.3f} s: inventory {inventory:+d}, reward so far {self._earned:.6g}"
+
     def _observe(self) -> tuple[Vector, dict[str, Any]]:
-        terms = self._work.state[: len(self._sizes), 0].copy()
+        terms = self._stepper.terms.copy()
         terms[BIDS] -= terms[ASKS]
-        observation = (terms / self._sizes).clip(-_LARGEST, _LARGEST).astype(np.float32)
-        time = self._work.episodes["time"].item(0)
-        return observation, {"time": time, "inventory": int(terms[BIDS])}
+        observation = (terms / self._stepper.sizes).clip(-_LARGEST, _LARGEST).astype(np.float32)
+        return observation, {"time": self._stepper.time, "inventory": int(terms[BIDS])}
 
 
-def _typical_sizes(market: Market, features: Features) -> Floats:
-    fill_rate = market.typical_orders / (2 * math.e * market.horizon)
-    variance = market.price.volatility**2 or 1.0
-
-    def size(word: tuple[str, ...], half_life: float) -> float:
-        span = min(market.horizon, half_life / math.log(2))
-        fills, squares = max(fill_rate * span, 1.0), variance * span
-        letters = {"t": span, "a": fills, "b": fills, "s": math.sqrt(squares), "qs": squares}
-        return math.prod(letters[letter] for letter in word) / math.factorial(len(word))
-
-    sizes = np.array([size(*term) for term in features.terms])
-    sizes[BIDS] = market.max_inventory
-    return sizes
+if "sigmm/Market-v0" not in gymnasium.registry:  # a reload of this module comes here again
+    gymnasium.register("sigmm/Market-v0", entry_point=f"{__name__}:MarketEnv")

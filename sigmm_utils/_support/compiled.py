@@ -1,19 +1,21 @@
-"""How kernels are compiled and cached, and how their work is spread over threads."""
+"""How kernels are compiled and cached. With NUMBA_DISABLE_JIT=1 they run as plain Python."""
 
 import hashlib
+import inspect
 import re
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from llvmlite import ir
+from numba import extending, types
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Task = TypeVar("Task")
-Result = TypeVar("Result")
+
+JIT_IS_OFF = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
 
 # Kernels never allocate, so reference counting is off: it would cost more than the arithmetic.
 # Fused multiply-adds are the only liberty taken with floating point; inf keeps its meaning.
@@ -47,6 +49,8 @@ def _digest(module: str) -> str:
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL and may not allocate arrays."""
+    if JIT_IS_OFF:  # compiled code wraps its integers and divides by zero without a word
+        return np.errstate(all="ignore")(function)
     # numba names a cache file after the function, and misses edits in other files, to a
     # callee or to a constant.
     function.__qualname__ += f"_{_digest(function.__module__)}"
@@ -62,24 +66,80 @@ def inline(function: Function) -> Function:
     return cast(Function, numba.njit(**OPTIONS, **options)(function))
 
 
-def in_threads(work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
-    """`map` over numba's thread count. Results keep their order, so sums do not depend on it."""
-    tasks = list(tasks)
-    threads = min(numba.get_num_threads(), len(tasks))
-    if threads <= 1:
-        yield from map(work, tasks)
-        return
-    with ThreadPoolExecutor(threads) as pool:
-        yield from pool.map(work, tasks)
+def emitted_by(
+    emit: Callable[..., Any], typed: Callable[..., Any]
+) -> Callable[[Function], Function]:
+    """Give a plain function a compiled twin: `emit` writes its LLVM instructions.
+
+    `typed` takes the types of the arguments, and gives numba's signature.
+    """
+
+    def with_twin(function: Function) -> Function:
+        def describe(_context: Any, *arguments: Any) -> Any:
+            return typed(*arguments), emit
+
+        parameters = inspect.signature(function).parameters.values()
+        context = inspect.Parameter("_context", inspect.Parameter.POSITIONAL_OR_KEYWORD)
+        vars(describe)["__signature__"] = inspect.Signature([context, *parameters])
+        return function if JIT_IS_OFF else cast(Function, extending.intrinsic(describe))
+
+    return with_twin
 
 
-def ahead_in_threads(work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
-    """Likewise for a stream too large to hold: threads keep a few tasks ahead of the caller."""
-    threads = min(numba.get_num_threads(), 4)
-    pending: deque[Future[Result]] = deque()
-    with ThreadPoolExecutor(threads) as pool:
-        for task in tasks:
-            pending.append(pool.submit(work, task))
-            if len(pending) > threads + 1:
-                yield pending.popleft().result()
-        yield from (future.result() for future in pending)
+def record_type(fields: list[Any]) -> np.dtype:
+    """A record whose fields are attributes, in a kernel and in plain Python alike."""
+    return np.dtype((np.record, np.dtype(fields, align=True)))
+
+
+_CALLED: dict[int, Callable[[Any], float]] = {}  # by address; this also keeps the code alive
+
+
+@cache
+def address_of(function: Callable[[Any], float], record: np.dtype, label: str) -> int:
+    """Compile a function of one `record` by itself, so that kernels can `call` it.
+
+    A kernel is then the same whichever functions it calls, and is not compiled again for each.
+    """
+    function = getattr(function, "py_func", function)
+    if JIT_IS_OFF:
+        _CALLED[id(function)] = function
+        return id(function)
+    signature = types.float64(numba.from_dtype(record))
+    ours = getattr(function, "__module__", "").startswith("sigmm_utils.")
+    try:
+        try:
+            compiled: Any = numba.cfunc(signature, cache=ours, error_model="numpy")(function)
+        except RuntimeError:  # there is no folder for the cache
+            compiled = numba.cfunc(signature, error_model="numpy")(function)
+    except Exception as error:  # numba's own errors share no base class
+        lines = re.sub(r"\x1b\[\d*m", "", str(error)).strip().splitlines()
+        cause = next((line for line in lines if not line.startswith("Failed in")), "")
+        raise ValueError(
+            f"{label} must be a function of one event that numba can compile, and that returns a "
+            f"number: {cause:.160}"
+        ) from None
+    _CALLED[compiled.address] = compiled
+    return compiled.address
+
+
+def _emit_call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    address, record = arguments
+    kind = ir.FunctionType(ir.DoubleType(), [record.type])
+    return builder.call(builder.inttoptr(address, kind.as_pointer()), [record])
+
+
+@emitted_by(_emit_call, lambda _, record: types.float64(types.int64, record))
+def call(address: int, record: Any) -> float:
+    """The function that `address_of` compiled, on `record`."""
+    return _CALLED[address](record)
+
+
+def names_read_by(function: Any, depth: int = 8) -> set[str]:
+    """The attributes and keys that a function mentions, or a compiled function that it calls."""
+    function = getattr(function, "py_func", function)
+    if not inspect.isfunction(function) or not depth:
+        return set()
+    code, used = function.__code__, inspect.getclosurevars(function)
+    names = {*code.co_names, *(text for text in code.co_consts if isinstance(text, str))}
+    callees = (*used.globals.values(), *used.nonlocals.values())
+    return names.union(*(names_read_by(callee, depth - 1) for callee in callees))

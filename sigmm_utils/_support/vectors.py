@@ -1,25 +1,29 @@
-"""Fixed-width vectors for kernels, which LLVM maps to whatever the processor has.
+"""Vectors of `WIDTH` numbers for kernels, so that one instruction serves many episodes.
 
-A plain loop along a row of a matrix does vectorise, but checks its length and whether rows
-overlap each time, and keeps no sum in registers. On rows this short that outweighs the arithmetic.
+Kernels keep a row for each quantity and a column for each episode. With these few operations,
+
+    store(state, target, column, load(state, left, column) * load(state, right, column))
+
+means `state[target, column:][:WIDTH] = state[left, ...] * state[right, ...]`. numba would turn a
+plain loop into vector instructions too, but it checks the length and whether the rows overlap each
+time, which on rows this short costs more than the arithmetic.
+
+Each operation is written twice. The plain function says what it means, and runs when numba is
+switched off. The `_emit_` function before it gives the LLVM instructions that kernels get.
 """
 
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
-from numba.extending import models, overload, register_model
 
-from sigmm_utils._support.compiled import inline
+from sigmm_utils._support.compiled import emitted_by, inline
 
 WIDTH = 32
-
-intrinsic: Any = extending.intrinsic  # its type hints keep the first argument, which numba supplies
-
-_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 
 
 @inline
@@ -28,69 +32,72 @@ def padded(lanes: int) -> int:
     return (lanes + WIDTH - 1) // WIDTH * WIDTH
 
 
-class _Vector(types.Type):
-    """WIDTH doubles, with + and * among themselves."""
+# Tell numba that there is such a type, and that LLVM holds it as WIDTH doubles.
+class _VectorType(types.Type):
+    pass
 
 
-_VECTOR = _Vector("sigmm_vector")
+_VECTOR = _VectorType("sigmm_vector")
+_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 
 
-@register_model(_Vector)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, vector: _Vector) -> None:
+@extending.register_model(_VectorType)
+class _VectorModel(extending.models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: _VectorType) -> None:
         super().__init__(manager, vector, _DOUBLES)
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """The address of `matrix[row, column]`, from those first three arguments."""
     kind = signature.args[0]
     matrix = context.make_array(kind)(context, builder, arguments[0])
     first = cgutils.get_item_pointer(context, builder, kind, matrix, arguments[1:3])
     return builder.bitcast(first, _DOUBLES.as_pointer())
 
 
-@intrinsic
-def load(_: Any, matrix: Any, row: Any, column: Any) -> Any:
-    """`matrix[row, column : column + WIDTH]`, unchecked."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=8)
-
-    return _VECTOR(matrix, types.intp, types.intp), emit
+def _emit_load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.load(_pointer(context, builder, signature, arguments), align=8)
 
 
-@intrinsic
-def store(_: Any, matrix: Any, row: Any, column: Any, vector: Any) -> Any:
-    """`matrix[row, column : column + WIDTH] = vector`, unchecked."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[3], _address(context, builder, signature, arguments), align=8)
-
-    return types.void(matrix, types.intp, types.intp, _VECTOR), emit
+@emitted_by(_emit_load, lambda matrix, *_: _VECTOR(matrix, types.intp, types.intp))
+def load(matrix: Any, row: int, column: int) -> Any:
+    return matrix[row, column : column + WIDTH].copy()
 
 
-@intrinsic
-def repeat(_: Any, number: Any) -> Any:
-    """A vector with `number` in every place."""
+def _emit_store(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    builder.store(arguments[3], _pointer(context, builder, signature, arguments), align=8)
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = builder.insert_element(_DOUBLES(ir.Undefined), arguments[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
 
-    return _VECTOR(types.float64), emit
+@emitted_by(_emit_store, lambda matrix, *_: types.void(matrix, types.intp, types.intp, _VECTOR))
+def store(matrix: Any, row: int, column: int, vector: Any) -> None:
+    matrix[row, column : column + WIDTH] = vector
+
+
+def _emit_repeat(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    first = builder.insert_element(_DOUBLES(ir.Undefined), arguments[0], ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+
+
+@emitted_by(_emit_repeat, lambda _: _VECTOR(types.float64))
+def repeat(number: float) -> Any:
+    return np.full(WIDTH, number)
 
 
 def _define(operation: Callable[..., Any], instruction: str) -> None:
-    @intrinsic
-    def apply(_: Any, left: Any, right: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return getattr(builder, instruction)(*arguments, flags=("contract",))
+    """Let an operator work on two vectors, place by place."""
 
-        return _VECTOR(_VECTOR, _VECTOR), emit
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(*arguments, flags=("contract",))
 
-    @overload(operation, strict=False, inline="always")
+    @emitted_by(emit, lambda *_: _VECTOR(_VECTOR, _VECTOR))
+    def apply(left: Any, right: Any) -> Any:
+        return operation(left, right)
+
+    @extending.overload(operation, strict=False, inline="always")
     def choose(left: Any, right: Any) -> Any:
         return (lambda left, right: apply(left, right)) if left == right == _VECTOR else None
 
 
 _define(operator.add, "fadd")
+_define(operator.sub, "fsub")
 _define(operator.mul, "fmul")

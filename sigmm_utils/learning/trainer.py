@@ -6,9 +6,8 @@ from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
-from tqdm import tqdm
 
-from sigmm_utils._support.compiled import in_threads
+from sigmm_utils._support.threads import Bar, in_threads
 from sigmm_utils.learning.critic import Critic
 from sigmm_utils.learning.critic_features import signature_features, tailored_features
 from sigmm_utils.learning.forecast import can_forecast, fit_forecast
@@ -89,7 +88,7 @@ class Trainer:
         return Critic(tailored_features(self.features, horizon, forecast), gae_lambda)
 
     def iterate(self, iterations: int, label: str) -> Iterator[int]:
-        yield from tqdm(range(iterations), label, disable=not self._progress, leave=False)
+        yield from Bar(range(iterations), label, disable=not self._progress, leave=False)
 
     def play(self, episodes: int, measure: Callable[[Block], Measure]) -> list[Measure]:
         """Simulate fresh episodes under the current α, and `measure` each block as it comes.

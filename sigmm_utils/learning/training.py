@@ -1,4 +1,4 @@
-"""`train`: one door to every learner."""
+"""Train a signature policy with any of the learners."""
 
 import inspect
 from collections.abc import Callable, Sequence
@@ -14,8 +14,8 @@ from sigmm_utils.learning.recipe import Recipe, check_recipe
 from sigmm_utils.learning.reinforce import reinforce
 from sigmm_utils.learning.run import Run
 from sigmm_utils.learning.trainer import Trainer
-from sigmm_utils.market import Market
-from sigmm_utils.signature.features import Features
+from sigmm_utils.market import EpisodeSource, Market
+from sigmm_utils.signature.features import Features, Memory
 
 METHODS: dict[str, Callable[..., Run]] = {"reinforce": reinforce, "ppo": ppo, "natural": natural}
 MAX_ITERATIONS = 100_000
@@ -23,16 +23,18 @@ MIN_BATCH_SIZE, MAX_BATCH_SIZE = 8, 100_000
 
 
 def train(
-    market: Market,
-    method: str = "reinforce",
-    level: int = 3,
+    market: Market | EpisodeSource,
+    method: str | None = None,
+    level: int | None = None,
     seed: int = 0,
     *,
     recipe: str | Recipe = "tuned",
+    letters: Sequence[str] | None = None,
     price_letter: bool = False,
     quadratic_variation: bool = False,
-    memory: Sequence[float] = (),
+    memory: Memory | None = None,
     memory_level: int = 1,
+    inventory_products: bool | None = None,
     requote_interval: float | None = None,
     iterations: int | None = None,
     batch_size: int | None = None,
@@ -40,17 +42,69 @@ def train(
     progress: bool = False,
     **options: Any,
 ) -> Run:
-    """Learn a signature policy for `market` from simulated episodes.
+    """Learn a policy whose quotes are linear in the signature of the episode so far.
 
-    `level` to `memory_level` choose the `Features`. `requote_interval` adds clock events.
-    `iterations`, `batch_size` and `learning_rate` default to the method's own, which need no
-    tuning to a market's units. `options` go to the function of the method's name in this package.
-    Raises `DivergenceError` rather than return a policy from training that went wrong.
+    Parameters
+    ----------
+    market
+        A `Market` to simulate, or a `RecordedMarket`, which chooses whatever is left out here.
+    method
+        "reinforce" (the default) or "ppo", which are the paper's learners, or "natural", a natural
+        gradient that is quicker and more accurate.
+    level
+        The length of the signature's longest word, 3 by default.
+    seed
+        Fixes the training episodes, which `evaluate` never plays.
+    recipe
+        "tuned" adds our improvements to the paper's learners, and "paper" leaves them out.
+    letters
+        The names of further letters of the path, such as "price" or "closing".
+    price_letter, quadratic_variation
+        The same as "price" and "quadratic_variation" in `letters`.
+    memory
+        Half-lives in seconds, each of which adds a fading signature up to `memory_level`. "auto"
+        takes them from the market's scales.
+    inventory_products
+        Whether to add the inventory times each fading term. By default that is done with
+        `memory="auto"` from level 2.
+    requote_interval
+        Seconds between new quotes. Without it, quotes change only at fills.
+    iterations, batch_size, learning_rate
+        The method's own by default, which need no tuning to a market's units.
+    progress
+        Whether to show a progress bar.
+    **options
+        Further settings of the method, which docs/interface.md lists.
+
+    Returns
+    -------
+    Run
+        The policy, and how training went. If training diverges, `DivergenceError` is raised.
+
+    Examples
+    --------
+    >>> import sigmm_utils as sm
+    >>> run = sm.train(sm.Market(horizon=60), "natural", level=1)
+    >>> run.policy.features.names
+    ['1', 't', 'a', 'b']
     """
+    seen: dict[str, Any] = {
+        "letters": letters,
+        "price_letter": price_letter,
+        "quadratic_variation": quadratic_variation,
+        "memory": memory,
+        "memory_level": memory_level,
+        "inventory_products": inventory_products,
+    }
+    if isinstance(market, EpisodeSource):
+        options |= {"iterations": iterations, "batch_size": batch_size, "recipe": recipe}
+        options |= {"learning_rate": learning_rate, "requote_interval": requote_interval}
+        return market.train(method, level, seed, progress=progress, **seen, **options)
+
     checks.instance("market", market, Market)
-    learner = METHODS[checks.one_of("method", method, METHODS)]
-    recipe = check_recipe(recipe, method)
-    features = Features(level, price_letter, quadratic_variation, memory, memory_level)
+    method = checks.one_of("method", "reinforce" if method is None else method, METHODS)
+    learner, recipe = METHODS[method], check_recipe(recipe, method)
+    features = Features.for_market(market, 3 if level is None else level, **seen)
     if iterations is not None:
         options["iterations"] = checks.whole("iterations", iterations, 1, MAX_ITERATIONS)
     if batch_size is not None:

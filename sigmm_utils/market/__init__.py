@@ -4,6 +4,7 @@ from sigmm_utils.market.flows import Hawkes, Poisson
 from sigmm_utils.market.prices import Bachelier, HiddenTrend
 from sigmm_utils.market.problem import MAX_FILL_CHANCE, MAX_INVENTORY, MAX_ORDERS, Market
 from sigmm_utils.market.sides import ASK, BID, NO_FILL, SIDES, Floats, PerSide, by_side
+from sigmm_utils.market.source import EpisodeSource
 
 __all__ = [
     "ASK",
@@ -14,6 +15,7 @@ __all__ = [
     "NO_FILL",
     "SIDES",
     "Bachelier",
+    "EpisodeSource",
     "Floats",
     "Hawkes",
     "HiddenTrend",

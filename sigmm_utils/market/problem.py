@@ -61,6 +61,16 @@ class Market:
         return self.risk_aversion * self.price.volatility**2
 
     @property
+    def holding_time(self) -> float:
+        """Roughly how many seconds a unit of inventory matters for, and at most half the horizon.
+
+        It is the one time that the rate of fills and the cost of holding, kφ, make together.
+        """
+        fill_rate = self.typical_orders / (2 * math.e * self.horizon)
+        pace = 2 * math.sqrt(fill_rate * by_side(self.fill_decay).mean() * self.inventory_penalty)
+        return float(f"{1 / max(pace, 2 / self.horizon):.3g}")
+
+    @property
     def offset_bounds(self) -> Floats:
         """The lowest and highest offset allowed, by inventory + `max_inventory` and side."""
         lowest = self.fill_law.lowest_depth

@@ -16,7 +16,7 @@ from sigmm_utils.policy.rule import Rule, Table
 from sigmm_utils.signature.streaming import Stream
 
 FORMAT = "sigmm-policy"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_CLOCK_EVENTS = 1_000_000  # in one episode
 
 
@@ -69,8 +69,18 @@ class Policy(ABC):
 
     @property
     @abstractmethod
+    def needs(self) -> frozenset[str]:
+        """Which of "price", "order" and "book" its quoter must be told."""
+
+    @property
     def needs_price(self) -> bool:
         """Whether its quoter must be told the price."""
+        return "price" in self.needs
+
+    @property
+    def signals(self) -> tuple[str, ...]:
+        """The names of the user's signals that its quoter must be told."""
+        return ()
 
     @cached_property
     def rule(self) -> Rule:
@@ -79,7 +89,7 @@ class Policy(ABC):
 
     def start(self) -> Quoter:
         """A live quoter at time 0."""
-        return Quoter(self.rule, self.horizon, self.needs_price)
+        return Quoter(self)
 
     def save(self, path: PathLike) -> None:
         """Write JSON that `load_policy` reads back to the same quotes, to the last digit."""

@@ -1,6 +1,6 @@
 """The paper's policy: offsets that are linear in the signature."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -10,7 +10,7 @@ from sigmm_utils.market import SIDES, Floats, Market
 from sigmm_utils.policy.base import Policy
 from sigmm_utils.policy.rule import Table
 from sigmm_utils.signature.features import Features
-from sigmm_utils.signature.streaming import Stream, plan
+from sigmm_utils.signature.streaming import Stream, stream_of
 
 _NO_TABLE = Table(np.empty(0), np.empty(0), np.empty(0), np.empty((0, 0, 0, 0, 0)))
 
@@ -54,8 +54,12 @@ class SignaturePolicy(Policy):
         return cls(features=seen, coefficients=np.array(by_side), **shared)
 
     @property
-    def needs_price(self) -> bool:
-        return self.features.needs_price
+    def needs(self) -> frozenset[str]:
+        return self.features.needs
+
+    @property
+    def signals(self) -> tuple[str, ...]:
+        return self.features.signals
 
     def by_word(self) -> dict[str, dict[str, float]]:
         """α by side and word, as in `policy.by_word()["ask"]["t a"]`."""
@@ -65,7 +69,7 @@ class SignaturePolicy(Policy):
         }
 
     def _readout(self) -> tuple[Stream, Floats, Table]:
-        return plan(self.features.terms), self.coefficients.copy(), _NO_TABLE
+        return stream_of(self.features), self.coefficients.copy(), _NO_TABLE
 
     def _own_fields(self) -> dict[str, Any]:
-        return {"features": asdict(self.features), "coefficients": self.by_word()}
+        return {"features": self.features.arguments(), "coefficients": self.by_word()}

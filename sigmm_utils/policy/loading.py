@@ -36,7 +36,9 @@ def _from_fields(fields: Any) -> Policy:
     if not isinstance(fields, dict) or fields.pop("format", None) != FORMAT:
         raise ValueError(f'its "format" is not "{FORMAT}"')
     version = fields.pop("version")
-    if version != FORMAT_VERSION:
-        raise ValueError(f"it has format version {version!r}; this sigmm reads {FORMAT_VERSION}")
+    if version not in range(1, FORMAT_VERSION + 1):  # version 2 only added to version 1
+        raise ValueError(
+            f"it has format version {version!r}; this sigmm reads 1 to {FORMAT_VERSION}"
+        )
     build = _KINDS[checks.one_of("kind", fields.pop("kind"), _KINDS)]
     return build(requote_interval=fields.pop("requote_interval"), **fields)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from sigmm_utils._support.compiled import inline, kernel
 from sigmm_utils._support.vectors import WIDTH, load, repeat, store
 from sigmm_utils.market import ASK, BID, Floats
+from sigmm_utils.signature.letters import Event
 from sigmm_utils.signature.streaming import ASKS, BIDS, TIME, Stream, advance, set_event
 
 
@@ -95,12 +96,11 @@ def uncross(ask: float, bid: float) -> tuple[float, float]:
 
 
 @kernel
-def respond(
-    rule: Rule, state: Floats, offsets: Floats, wait: float, price_move: float, side: int
-) -> tuple[float, float]:
-    """Take one event on a single path, and give the new ask and bid."""
-    set_event(rule.stream, state, 0, wait, price_move, side)
-    advance(rule.stream, state)
+def respond(rule: Rule, state: Floats, offsets: Floats, events: Event) -> tuple[float, float]:
+    """Take `events`, an array of none or more, on a single path. Give the new ask and bid."""
+    for event in events:
+        set_event(rule.stream, state, 0, event)
+        advance(rule.stream, state)
     propose(rule, state, offsets, 1)
     inventory = int(state[BIDS, 0] - state[ASKS, 0])
     return uncross(

@@ -12,7 +12,7 @@ from sigmm_utils.market import Floats, Market
 from sigmm_utils.policy.base import Policy
 from sigmm_utils.policy.rule import Table
 from sigmm_utils.signature.features import Features, Term
-from sigmm_utils.signature.streaming import Stream, plan
+from sigmm_utils.signature.planning import Stream, plan
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,19 +88,21 @@ class TablePolicy(Policy):
         return cls(filters=tuple(Filter(**each) for each in filters), **fields)
 
     @property
-    def needs_price(self) -> bool:
-        return any(each.price_gain for each in self.filters)
+    def needs(self) -> frozenset[str]:
+        return frozenset("price" for each in self.filters if each.price_gain)
 
     def _readout(self) -> tuple[Stream, Floats, Table]:
         fading = dict.fromkeys(term for each in self.filters for term in each.weights)
-        terms = (*Features(level=1).terms, *fading)
+        plain = Features(level=1, price_letter=self.needs_price)
+        terms = (*plain.terms, *fading)
         weights = np.zeros((2, len(terms)))
         nodes = [np.zeros(1), np.zeros(1)]
         for axis, each in enumerate(self.filters):
             weights[axis] = [each.weights.get(term, 0.0) for term in terms]
             nodes[axis] = each.nodes.copy()
         offsets = self.offsets.reshape(*self.offsets.shape[:2], *map(len, nodes), 2)
-        return plan(terms), weights, Table(self.times.copy(), nodes[0], nodes[1], offsets.copy())
+        table = Table(self.times.copy(), nodes[0], nodes[1], offsets.copy())
+        return plan(terms, plain.alphabet), weights, table
 
     def _own_fields(self) -> dict[str, Any]:
         filters = [{**vars(each), "nodes": each.nodes.tolist()} for each in self.filters]

@@ -2,86 +2,202 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
 from sigmm_utils._support import checks
+from sigmm_utils.market import Market
+from sigmm_utils.signature.letters import ALWAYS, INVENTORY, MAX_SIGNALS, Letter, find_letter
 from sigmm_utils.signature.words import MAX_LEVEL, Word, words
 
-LETTERS = ("t", "a", "b", "s", "qs")  # time, ask fills, bid fills, price, quadratic variation
 MAX_FEATURES = 2_000
+_HALF_LIFE_RATIO = 3.0  # exponentials this close together can imitate any one between them
+_MOST_HALF_LIVES = 6
+
+Memory = Sequence[float] | Literal["auto"]
 
 
 class Term(NamedTuple):
-    """One word of the signature that fades at `half_life`; the plain signature's is infinite."""
+    """One word of the signature that fades at `half_life`; the plain signature's is infinite.
+
+    A word that starts with "q" stands for the inventory times the rest of the word.
+    """
 
     word: Word
     half_life: float = math.inf
 
     @property
+    def is_product(self) -> bool:
+        return self.word[:1] == (INVENTORY,)
+
+    @property
     def name(self) -> str:
         spelt = " ".join(self.word) or "1"
+        if self.is_product:
+            spelt = spelt.replace(" ", " * ", 1)
         if self.half_life == math.inf:
             return spelt
         return f"{spelt} @{repr(self.half_life).removesuffix('.0')}"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Features:
-    """The signature of (t, Nᵃ, Nᵇ) up to `level`, in seconds, fills and price units.
+    """The numbers that a policy reads: terms of the signature of the episode so far.
 
-    `price_letter` adds the price's changes and `quadratic_variation` their squares. Each half-life
-    in `memory` adds a fading signature of the same letters, up to `memory_level`.
+    The path always has the letters t (seconds), a (fills of the ask) and b (fills of the bid).
+
+    Parameters
+    ----------
+    level
+        The length of the longest word.
+    price_letter, quadratic_variation
+        The same as "price" and "quadratic_variation" in `letters`.
+    memory
+        Half-lives in seconds. Each adds a signature that forgets the past at that pace.
+    memory_level
+        The length of the longest word in those fading signatures.
+    letters
+        The names of further letters, such as "closing" or one from `add_letter`.
+    inventory_products
+        Whether to add the inventory times each fading term of the first level.
+    time_scale
+        Seconds, for letters that have a time constant, as "closing" has.
+
+    Examples
+    --------
+    >>> Features(level=1, letters=("price",), memory=(4,)).names
+    ['1', 't', 'a', 'b', 's', 't @4', 'a @4', 'b @4', 's @4']
     """
 
-    level: int = 3
-    price_letter: bool = False
-    quadratic_variation: bool = False
-    memory: Sequence[float] = ()
-    memory_level: int = 1
+    level: int
+    price_letter: bool
+    quadratic_variation: bool
+    memory: tuple[float, ...]
+    memory_level: int
+    other_letters: tuple[Letter, ...]
+    inventory_products: bool
+    time_scale: float
 
-    def __post_init__(self) -> None:
+    def __init__(
+        self,
+        level: int = 3,
+        price_letter: bool = False,
+        quadratic_variation: bool = False,
+        memory: Sequence[float] = (),
+        memory_level: int = 1,
+        *,
+        letters: Sequence[str] = (),
+        inventory_products: bool = False,
+        time_scale: float = 1.0,
+        other_letters: Sequence[Letter] = (),  # `letters`, as `dataclasses.replace` passes them
+    ) -> None:
+        chosen = {each.symbol: each for each in map(find_letter, [*other_letters, *_many(letters)])}
         checks.settle(
             self,
-            level=checks.whole("level", self.level, 1, MAX_LEVEL),
-            price_letter=checks.flag("price_letter", self.price_letter),
-            quadratic_variation=checks.flag("quadratic_variation", self.quadratic_variation),
-            memory=_check_half_lives(self.memory),
-            memory_level=checks.whole("memory_level", self.memory_level, 1, MAX_LEVEL),
+            level=checks.whole("level", level, 1, MAX_LEVEL),
+            price_letter=checks.flag("price_letter", price_letter) or "s" in chosen,
+            quadratic_variation=checks.flag("quadratic_variation", quadratic_variation)
+            or "qs" in chosen,
+            memory=_check_half_lives(memory),
+            memory_level=checks.whole("memory_level", memory_level, 1, MAX_LEVEL),
+            other_letters=tuple(
+                chosen[symbol] for symbol in chosen if symbol not in ("t", "a", "b", "s", "qs")
+            ),
+            inventory_products=checks.flag("inventory_products", inventory_products),
+            time_scale=checks.positive("time_scale", time_scale),
         )
         if len(self) > MAX_FEATURES:
             raise ValueError(
                 f"level, memory and memory_level must give at most {MAX_FEATURES:,} features, "
                 f"got {len(self):,} on {len(self.letters)} letters"
             )
+        if len(self.signals) > MAX_SIGNALS:
+            raise ValueError(f"signals must number at most {MAX_SIGNALS}, got {len(self.signals)}")
+
+    @classmethod
+    def for_market(
+        cls,
+        market: Market,
+        level: int = 3,
+        *,
+        memory: Memory = (),
+        inventory_products: bool | None = None,
+        **others: Any,
+    ) -> Self:
+        """Features whose time constants come from the scales of `market`.
+
+        `memory="auto"` takes half-lives from the wait between orders up to a share of the
+        horizon, and from level 2 adds the inventory times each fading term.
+        """
+        auto = isinstance(memory, str) and checks.one_of("memory", memory, ["auto"]) == "auto"
+        if inventory_products is None:
+            inventory_products = auto and checks.whole("level", level, 1, MAX_LEVEL) >= 2
+        if isinstance(memory, str):
+            memory = half_lives_between(market.horizon / market.typical_orders, market.horizon / 8)
+        features = cls(level, memory=memory, inventory_products=inventory_products, **others)
+        if any("time_scale" in letter.reads for letter in features.alphabet):
+            return replace(features, time_scale=market.holding_time)
+        return features
 
     def __len__(self) -> int:
         def count(level: int) -> int:
             return sum(len(self.letters) ** length for length in range(1, level + 1))
 
-        return 1 + count(self.level) + len(self.memory) * count(self.memory_level)
+        fading = count(self.memory_level) + self.inventory_products * count(1)
+        return 1 + count(self.level) + len(self.memory) * fading
 
-    @property
-    def needs_price(self) -> bool:
-        return self.price_letter or self.quadratic_variation
+    def __repr__(self) -> str:
+        given = ", ".join(f"{name}={value!r}" for name, value in self.arguments().items())
+        return f"Features({given})"
+
+    def arguments(self) -> dict[str, Any]:
+        """Plain values that make these features again, as a policy file has them."""
+        kept = ("level", "memory", "memory_level", "inventory_products", "time_scale")
+        letters = tuple(letter.name for letter in self.alphabet[len(ALWAYS) :])
+        return {"letters": letters, **{name: getattr(self, name) for name in kept}}
+
+    @cached_property
+    def alphabet(self) -> tuple[Letter, ...]:
+        """The letters themselves, in the order of the path's coordinates."""
+        priced = ["s"] * self.price_letter + ["qs"] * self.quadratic_variation
+        return (*ALWAYS, *map(find_letter, priced), *self.other_letters)
 
     @property
     def letters(self) -> tuple[str, ...]:
-        return LETTERS[:3] + ("s",) * self.price_letter + ("qs",) * self.quadratic_variation
+        """How words spell each letter."""
+        return tuple(letter.symbol for letter in self.alphabet)
+
+    @property
+    def needs(self) -> frozenset[str]:
+        """Which of "price", "order" and "book" a quoter must be told."""
+        return frozenset().union(*(letter.needs for letter in self.alphabet))
+
+    @property
+    def needs_price(self) -> bool:
+        return "price" in self.needs
+
+    @property
+    def signals(self) -> tuple[str, ...]:
+        """The user's columns that the letters follow, in the order of an event's `signals`."""
+        return tuple(dict.fromkeys(each.signal for each in self.alphabet if each.signal))
 
     @cached_property
     def terms(self) -> tuple[Term, ...]:
-        """The plain signature, then each fading one without its empty word."""
-        plain = [Term(word) for word in words(self.letters, self.level)]
+        """The plain signature, each fading one without its empty word, and then the products."""
         fading = words(self.letters, self.memory_level)[1:]
-        return (*plain, *(Term(word, half_life) for half_life in self.memory for word in fading))
+        products = [(INVENTORY, letter) for letter in self.letters] * self.inventory_products
+        return (
+            *(Term(word) for word in words(self.letters, self.level)),
+            *(Term(word, half_life) for half_life in self.memory for word in fading),
+            *(Term(word, half_life) for half_life in self.memory for word in products),
+        )
 
     @property
     def names(self) -> list[str]:
-        """Such as "1", "t" and "a b"; "s @4" is the word s at a half-life of 4 s."""
+        """Such as "1" and "a b"; "s @4" has a half-life of 4 s, and "q * s @4" is a product."""
         return [term.name for term in self.terms]
 
     def rows_of(self, *word: str) -> list[int]:
@@ -89,13 +205,27 @@ class Features:
         return [row for row, term in enumerate(self.terms) if term.word == word]
 
 
+def half_lives_between(shortest: float, longest: float) -> tuple[float, ...]:
+    """A geometric ladder of half-lives in seconds, each rounded to two digits."""
+    shortest = min(shortest, longest / _HALF_LIFE_RATIO**2)
+    rungs = round(math.log(longest / shortest, _HALF_LIFE_RATIO)) + 1
+    ladder = np.geomspace(shortest, longest, min(rungs, _MOST_HALF_LIVES))
+    return tuple(float(f"{half_life:.2g}") for half_life in ladder)
+
+
+def _many(value: object) -> list[Any]:
+    """A list, from nothing, from one value or from several."""
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return list(value)
+    return [] if value is None else [value]
+
+
 def _check_half_lives(memory: object) -> tuple[float, ...]:
-    if memory is None:
-        return ()
-    if isinstance(memory, np.ndarray):
-        memory = memory.tolist()
-    given = memory if isinstance(memory, Iterable) and not isinstance(memory, str) else [memory]
-    half_lives = tuple(checks.positive("each half-life in memory", value) for value in given)
+    if isinstance(memory, str) and memory == "auto":
+        raise ValueError('memory="auto" needs a market: use Features.for_market, or train')
+    half_lives = tuple(checks.positive("each half-life in memory", each) for each in _many(memory))
     if len(set(half_lives)) < len(half_lives):
         raise ValueError(f"memory must not repeat a half-life, got {half_lives}")
     return half_lives

@@ -13,7 +13,13 @@ from sigmm_utils._support.compiled import inline, kernel
 from sigmm_utils._support.vectors import padded
 from sigmm_utils.market import ASK, BID, NO_FILL, Floats
 from sigmm_utils.policy.rule import Rule, bound, propose, uncross
-from sigmm_utils.signature.streaming import advance, restart, set_event
+from sigmm_utils.signature.streaming import (
+    advance,
+    restart,
+    set_event,
+    set_wait_and_fill,
+    stand_still,
+)
 from sigmm_utils.simulation.fills import FillCurve, fill_share, log_slope
 from sigmm_utils.simulation.flows import Flow, next_fills
 from sigmm_utils.simulation.prices import Price, move_price, open_price
@@ -28,6 +34,7 @@ class Model(NamedTuple):
     fills: FillCurve
     price: Price
     horizon: float
+    policy_horizon: float  # what the policy's letters are told
     requote_interval: float  # inf without a clock
     tick: float  # 0 without rounding
     inventory_penalty: float
@@ -42,6 +49,7 @@ class Workspace(NamedTuple):
     offsets: Floats  # (side, lane), likewise: what the policy asks for
     episodes: Records  # one of Lanes
     latest_steps: Records  # one of Lanes
+    event: Records  # one of letters.EVENT, to show each lane's event to the letters
     steps: Records  # (step, lane)
     features: Floats  # (feature, step, lane)
 
@@ -64,12 +72,12 @@ def run_episodes(
         play(model, rule.bounds, work.offsets, episodes, steps, used)
         if count < len(work.steps):
             _keep(model, work, count)
-        _set_events(rule, work.state, steps)
+        _set_events(model, rule, work)
         running = False
         for lane in range(used):
             if episodes.time[lane] >= model.horizon:
                 keep_totals(episodes, lane, totals[episodes.number[lane] - first])
-                set_event(rule.stream, work.state, lane, 0.0, 0.0, NO_FILL)
+                stand_still(rule.stream, work.state, lane)
                 if started == len(totals):
                     continue
                 restart(rule.stream, work.state, lane)
@@ -93,7 +101,7 @@ def take_step(model: Model, rule: Rule, work: Workspace, ask: float, bid: float)
     steps = work.latest_steps[0]
     work.offsets[ASK, 0], work.offsets[BID, 0] = ask, bid
     play(model, rule.bounds, work.offsets, work.episodes[0], steps, 1)
-    _set_events(rule, work.state, steps)
+    _set_events(model, rule, work)
     advance(rule.stream, work.state)
     return steps.reward[0]
 
@@ -171,8 +179,8 @@ def book(model: Model, episodes: Lanes, steps: Lanes, lane: int) -> None:
     reward = revenue - model.inventory_penalty * (held * held) * duration + model.gain_weight * gain
     steps.duration[lane], steps.inventory[lane], steps.reward[lane] = duration, held, reward
     steps.trend[lane] = episodes.trend[lane]
-    episodes.inventory[lane] += bought - sold
-    episodes.fills[lane] += bought + sold
+    episodes.inventory[lane] += _bought(steps, lane)
+    episodes.fills[lane] += bought | sold
     episodes.requotes[lane] += (steps.side[lane] == NO_FILL) & (steps.time[lane] < model.horizon)
     episodes.revenue[lane] += revenue
     episodes.gain[lane] += gain
@@ -180,10 +188,25 @@ def book(model: Model, episodes: Lanes, steps: Lanes, lane: int) -> None:
 
 
 @inline
-def _set_events(rule: Rule, state: Floats, steps: Lanes) -> None:
-    for lane in range(state.shape[1]):
-        wait, move, side = steps.duration[lane], steps.price_move[lane], steps.side[lane]
-        set_event(rule.stream, state, lane, wait, move, side)
+def _set_events(model: Model, rule: Rule, work: Workspace) -> None:
+    """Show the latest step of each lane to the policy's letters."""
+    steps, event = work.latest_steps[0], work.event[0]
+    if len(rule.stream.addresses) == 0:
+        for lane in range(work.state.shape[1]):
+            set_wait_and_fill(
+                rule.stream, work.state, lane, steps.duration[lane], _bought(steps, lane)
+            )
+        return
+    event.horizon = model.policy_horizon
+    for lane in range(work.steps.shape[1]):
+        event.time, event.wait = work.episodes[0].time[lane], steps.duration[lane]
+        event.bought, event.price_move = _bought(steps, lane), steps.price_move[lane]
+        set_event(rule.stream, work.state, lane, event)
+
+
+@inline
+def _bought(steps: Lanes, lane: int) -> int:
+    return int(steps.side[lane] == BID) - int(steps.side[lane] == ASK)
 
 
 @inline

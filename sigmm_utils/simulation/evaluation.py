@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sigmm_utils._support import checks
-from sigmm_utils._support.compiled import in_threads
+from sigmm_utils._support.threads import in_threads
 from sigmm_utils._support.vectors import WIDTH
-from sigmm_utils.market import Floats, Market
+from sigmm_utils.market import EpisodeSource, Floats, Market
 from sigmm_utils.policy import Policy
 from sigmm_utils.simulation.paths import realised_reward
 from sigmm_utils.simulation.randomness import EVALUATION, seed_key
@@ -89,9 +89,9 @@ class Score:
 
 
 def evaluate(
-    market: Market,
+    market: Market | EpisodeSource,
     policy: Policy,
-    episodes: int = 100_000,
+    episodes: int | None = None,
     seed: int = 1,
     requote_interval: float | None = None,
 ) -> Score:
@@ -100,7 +100,9 @@ def evaluate(
     Policies that share a `seed` share their random numbers. `requote_interval` replaces the
     policy's own; the horizon as the interval switches the clock off.
     """
-    episodes = checks.whole("episodes", episodes, 1, MAX_EPISODES)
+    if isinstance(market, EpisodeSource):
+        return market.evaluate(policy, episodes, seed, requote_interval)
+    episodes = checks.whole("episodes", 100_000 if episodes is None else episodes, 1, MAX_EPISODES)
     seed = checks.seed(seed)
     if requote_interval is not None:
         policy = checks.instance("policy", policy, Policy)

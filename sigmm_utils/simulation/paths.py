@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sigmm_utils._support import checks
-from sigmm_utils._support.compiled import in_threads
+from sigmm_utils._support.threads import in_threads
 from sigmm_utils.market import ASK, BID, NO_FILL, Floats, Market
 from sigmm_utils.policy import Policy
 from sigmm_utils.simulation.randomness import EVALUATION, seed_key

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmm_utils._support.compiled import inline
+from sigmm_utils._support.compiled import inline, record_type
 
 Records = NDArray[np.void]
 Lanes = Any  # a record of rows: episodes.time[lane], steps.offsets[side, lane]
@@ -21,7 +21,7 @@ _TOTALS = [
     ("gain", "f8"),  # I
     ("reward", "f8"),
 ]
-TOTALS = np.dtype(_TOTALS, align=True)
+TOTALS = record_type(_TOTALS)
 
 _EPISODE = np.dtype(
     [
@@ -40,7 +40,7 @@ _EPISODE = np.dtype(
 )
 
 # From one event to the next. Steps after an episode's end have no duration and no effect.
-STEP = np.dtype(
+STEP = record_type(
     [
         ("time", "f8"),  # at the start
         ("duration", "f8"),
@@ -55,8 +55,7 @@ STEP = np.dtype(
         ("side", "i1"),  # of the fill that ends it
         ("bounded", "i1", 2),
         ("crossed", "?"),
-    ],
-    align=True,
+    ]
 )
 
 
@@ -69,7 +68,7 @@ def _side_by_side(record: np.dtype) -> np.dtype:
         (name, _EIGHT_BYTES[record[name].base.kind], (*record[name].shape, LANES))
         for name in record.names or ()
     ]
-    return np.dtype(fields, align=True)
+    return record_type(fields)
 
 
 EPISODE_LANES, STEP_LANES = _side_by_side(_EPISODE), _side_by_side(STEP)

@@ -10,6 +10,7 @@ from sigmm_utils._support import checks
 from sigmm_utils._support.vectors import WIDTH
 from sigmm_utils.market import Floats, HiddenTrend, Market
 from sigmm_utils.policy.base import Policy, with_cap
+from sigmm_utils.signature.letters import EVENT
 from sigmm_utils.signature.streaming import new_state
 from sigmm_utils.simulation.engine import Model, Workspace, run_episodes
 from sigmm_utils.simulation.fills import fill_curve
@@ -29,14 +30,15 @@ class Block(NamedTuple):
     features: Floats  # (feature, step, lane): what the policy saw at each step's start
 
 
-def model_of(market: Market, requote_interval: float | None, with_price: bool) -> Model:
+def model_of(market: Market, policy: Policy, with_price: bool) -> Model:
     trending = isinstance(market.price, HiddenTrend)
     return Model(
         flow=flow_of(market),
         fills=fill_curve(market),
         price=price_of(market) if with_price or trending else Price(),
         horizon=market.horizon,
-        requote_interval=requote_interval or math.inf,
+        policy_horizon=policy.horizon,
+        requote_interval=policy.requote_interval or math.inf,
         tick=market.tick or 0.0,
         inventory_penalty=market.inventory_penalty,
         gain_weight=float(trending),
@@ -57,7 +59,12 @@ class Simulator:
             raise ValueError(
                 f"horizon must be at most the policy's {policy.horizon:g} s, got {market.horizon:g}"
             )
-        self.model = model_of(market, policy.requote_interval, with_price or policy.needs_price)
+        if unseen := [*sorted(policy.needs - {"price"}), *policy.signals]:
+            raise ValueError(
+                f"the policy watches {', '.join(map(repr, unseen))}, which a simulated market does "
+                "not have: play it on recorded ticks, with replay or a RecordedMarket"
+            )
+        self.model = model_of(market, policy, with_price or policy.needs_price)
         self._market = market
         self.follow(policy)
         clock_events = market.horizon / self.model.requote_interval
@@ -104,6 +111,7 @@ class Simulator:
             offsets=np.empty_like(state[:2]),
             episodes=np.zeros(1, EPISODE_LANES),
             latest_steps=np.zeros(1, STEP_LANES),
+            event=np.zeros(1, EVENT),
             steps=np.empty((room, lanes), STEP),
             features=np.empty((rows, room | 1, lanes)),  # odd, or the rows share cache sets
         )

@@ -11,8 +11,8 @@ from sigmm_utils._support import checks
 from sigmm_utils.signature import whole_path
 from sigmm_utils.signature.whole_path import MAX_DEPTH, tensor_size
 from sigmm_utils.signature.without_roughpy import shuffles
+from sigmm_utils.signature.words import Word
 
-Word = tuple[str, ...]
 Spelling = str | Sequence[str]
 
 _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")

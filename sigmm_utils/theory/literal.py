@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
-from tqdm import trange
 
 from sigmm_utils._support import checks
+from sigmm_utils._support.threads import Bar
 from sigmm_utils.learning.run import DivergenceError
 from sigmm_utils.learning.whitening import Basis, clipped, size
 from sigmm_utils.market import Floats, Market, by_side
@@ -104,7 +104,7 @@ def train_literal(
     lengths = np.where(basis.is_high, _HIGH_LENGTH, 1.0)
     baseline, history, errors = 0.0, [], []
 
-    for iteration in trange(iterations, desc="Algorithm 1", disable=not progress, leave=False):
+    for iteration in Bar(range(iterations), "Algorithm 1", disable=not progress, leave=False):
         # 1. Simulate trajectories under the current policy.
         paths = draw(ask, bid)
         signatures = terminal_signature(paths)

@@ -9,8 +9,6 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 import sigmm_utils as sm
-from sigmm_utils.policy.rule import respond
-from sigmm_utils.signature.streaming import new_state
 from sigmm_utils.signature.whole_path import signatures
 from sigmm_utils.signature.words import words
 
@@ -22,12 +20,18 @@ events = st.lists(
 
 
 def streamed(features, path):
-    market = sm.Market(max_inventory=20)
-    rule = sm.SignaturePolicy.for_market(market, features, np.zeros((2, len(features)))).rule
-    state = new_state(rule.stream, 1)
+    quoter = silent(features).start()
+    quoter.update(0.0, price=0.0)
+    time = price = 0.0
     for wait, move, side in path:
-        respond(rule, state, np.empty_like(state[:2]), wait, move, side)
-    return state[: len(features), 0]
+        time, price = time + wait, price + move
+        quoter.update(time, ["ask", "bid", None][side], price)
+    return quoter._state[: len(features), 0]
+
+
+def silent(features):
+    market = sm.Market(max_inventory=20)
+    return sm.SignaturePolicy.for_market(market, features, np.zeros((2, len(features))))
 
 
 def segments(letters, path):
@@ -79,6 +83,18 @@ def test_a_long_memory_is_the_plain_signature(path):
     features = sm.Features(1, price_letter=True, memory=(1.0, 1e12), memory_level=3)
     plain = signatures(segments(features.letters, path), 3)[1:]
     assert streamed(features, path)[-len(plain) :] == pytest.approx(plain, rel=1e-7, abs=1e-7)
+
+
+@quick
+@given(events)
+def test_products_are_the_inventory_times_each_fading_term(path):
+    features = sm.Features(2, quadratic_variation=True, memory=(1, 5), inventory_products=True)
+    terms = dict(zip(features.names, streamed(features, path), strict=True))
+    inventory = sum((side == 1) - (side == 0) for *_, side in path)
+    products = [name for name in terms if name.startswith("q * ")]
+    assert len(products) == 8
+    for name in products:
+        assert terms[name] == pytest.approx(inventory * terms[name.removeprefix("q * ")])
 
 
 def test_features_are_named_by_word_and_half_life():

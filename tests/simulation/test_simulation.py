@@ -34,7 +34,7 @@ def test_rescaled_fill_times_are_exponential(market, linear_rule, requote_interv
         # Orders that miss are not recorded, so quote where nearly all of them fill.
         market = replace(market, horizon=10_000.0, max_inventory=1000)
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr("sigmm_utils.market.MAX_FILL_CHANCE", 1 - 1e-9)
+            patch.setattr("sigmm_utils.market.problem.MAX_FILL_CHANCE", 1 - 1e-9)
             paths = sm.simulate(market, linear_rule(market, 0, 0, requote_interval), 1)
     else:
         market = replace(market, horizon=20_000.0)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sigmm_utils._support.compiled import ahead_in_threads
+from sigmm_utils._support.threads import ahead_in_threads
 from sigmm_utils.ticks.files.cells import decimal_mark
 from sigmm_utils.ticks.files.digits import parse_digits
 from sigmm_utils.ticks.files.layouts import LABELS, NUMBERS, Columns, Layout, recognise

@@ -1,0 +1,55 @@
+"""Work spread over threads, and a progress bar. Neither touches `multiprocessing`.
+
+Making one of its locks fixes the start method for the user's whole program, and both numba's
+thread pool and tqdm's default lock would make one.
+"""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+import numba
+import tqdm
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+
+class Bar(tqdm.tqdm):
+    """tqdm's progress bar, with a lock for threads alone."""
+
+    _lock = threading.RLock()
+
+
+def thread_count() -> int:
+    """numba's number of threads, without starting its pool."""
+    try:
+        numba.threading_layer()
+    except ValueError:  # not started, so `numba.set_num_threads` has not been called either
+        return numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+    return numba.get_num_threads()
+
+
+def in_threads(work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
+    """`map` over numba's thread count. Results keep their order, so sums do not depend on it."""
+    tasks = list(tasks)
+    threads = min(thread_count(), len(tasks))
+    if threads <= 1:
+        yield from map(work, tasks)
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        yield from pool.map(work, tasks)
+
+
+def ahead_in_threads(work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
+    """Likewise for a stream too large to hold: threads keep a few tasks ahead of the caller."""
+    threads = min(thread_count(), 4)
+    pending: deque[Future[Result]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        for task in tasks:
+            pending.append(pool.submit(work, task))
+            if len(pending) > threads + 1:
+                yield pending.popleft().result()
+        yield from (future.result() for future in pending)

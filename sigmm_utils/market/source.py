@@ -1,0 +1,45 @@
+"""Episodes that come from somewhere other than the simulator, such as a recorded tape."""
+
+from abc import ABC, abstractmethod
+from typing import Any, Protocol
+
+from sigmm_utils.market.sides import Floats
+
+
+class Stepper(Protocol):
+    """One episode at a time, under quotes that come from outside. `MarketEnv` drives it."""
+
+    features: Any  # the `Features` that `terms` has
+    sizes: Floats  # the typical size of each term, with the cap in the place of b
+    unit: Floats  # the ask's and the bid's offset under an action of 0
+
+    @property
+    def terms(self) -> Floats: ...
+
+    @property
+    def time(self) -> float: ...
+
+    def begin(self, seed: int) -> None: ...
+
+    def step(self, ask: float, bid: float) -> float:
+        """Hold these offsets until the next event, and return the reward until then."""
+
+
+class EpisodeSource(ABC):
+    """What `train`, `evaluate` and `MarketEnv` hand over to when they are given no `Market`.
+
+    Each method gets the arguments of its caller. One that the user left out is None or empty.
+    """
+
+    horizon: float
+
+    @abstractmethod
+    def train(self, method: str | None, level: int | None, seed: int, **options: Any) -> Any: ...
+
+    @abstractmethod
+    def evaluate(
+        self, policy: Any, episodes: int | None, seed: int, requote_interval: float | None
+    ) -> Any: ...
+
+    @abstractmethod
+    def stepper(self, level: int, requote_interval: float | None, **features: Any) -> Stepper: ...

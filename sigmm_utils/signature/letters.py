@@ -1,0 +1,207 @@
+"""The table of letters: the coordinates of the path whose signature a policy reads.
+
+A letter is a name and its increment at an event. The simulator, the live quoter, the replay, the
+roughpy layer and the policy file all read this one table, so a new letter is written once.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from difflib import get_close_matches
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sigmm_utils._support import checks
+from sigmm_utils._support.compiled import address_of, names_read_by, record_type
+
+MAX_SIGNALS = 16
+SIGNAL = "signal:"  # "signal:lead" is the letter that follows the user's column "lead"
+INVENTORY = "q"  # no letter of the path: it marks a feature that is multiplied by inventory
+
+Event = Any  # one record of EVENT, whose fields are read as attributes
+
+EVENT = record_type(
+    [
+        ("time", "f8"),  # of the event, in seconds since the episode began
+        ("wait", "f8"),  # seconds since the event before
+        ("horizon", "f8"),
+        ("time_scale", "f8"),  # `Features.time_scale`, in seconds
+        ("bought", "f8"),  # +1 if the maker bought, −1 if the maker sold, else 0
+        ("inventory", "f8"),  # held during the wait
+        ("price_move", "f8"),  # of the mid, since the event before
+        ("order", "f8"),  # +1 for a market order that buys, −1 for one that sells, else 0
+        ("bid", "f8"),
+        ("ask", "f8"),
+        ("bid_size", "f8"),
+        ("ask_size", "f8"),
+        ("signals", "f8", MAX_SIGNALS),  # in the order of `Features.signals`
+        ("signal", "f8"),  # the one that this letter follows
+        ("so_far", "f8"),  # this letter's sum before the event
+    ]
+)
+
+# What a quoter must be told, and the fields that come of it.
+_INPUTS = {
+    "price": {"price_move"},
+    "order": {"order"},
+    "book": {"bid", "ask", "bid_size", "ask_size"},
+}
+
+
+@dataclass(frozen=True)
+class Letter:
+    """One coordinate of the path. `add_letter` describes the fields; words spell it as `symbol`."""
+
+    name: str
+    symbol: str
+    increment: Callable[[Event], float]
+    jumps: bool = False
+    signal: str | None = None
+
+    @cached_property
+    def reads(self) -> frozenset[str]:
+        """The fields of an event that its increment uses."""
+        return frozenset(names_read_by(self.increment) & set(EVENT.names or ()))
+
+    @property
+    def needs(self) -> frozenset[str]:
+        """Which of "price", "order" and "book" a quoter must be told for it."""
+        return frozenset(name for name, fields in _INPUTS.items() if fields & self.reads)
+
+    @property
+    def address(self) -> int:
+        """Where kernels find its compiled increment."""
+        return address_of(self.increment, EVENT, f"the letter {self.name!r}")
+
+
+def _time(event: Event) -> float:
+    return event.wait
+
+
+def _ask_fills(event: Event) -> float:
+    return 1.0 * (event.bought < 0)
+
+
+def _bid_fills(event: Event) -> float:
+    return 1.0 * (event.bought > 0)
+
+
+def _price(event: Event) -> float:
+    return event.price_move
+
+
+def _quadratic_variation(event: Event) -> float:
+    return event.price_move * event.price_move
+
+
+def _closing(event: Event) -> float:
+    """The rise of e^(−(T − t)/τ), which is near 0 until the last few τ before the horizon."""
+    now = math.exp((event.time - event.horizon) / event.time_scale)
+    return now * -math.expm1(-event.wait / event.time_scale)
+
+
+def _order_flow(event: Event) -> float:
+    return event.order
+
+
+# A state enters the path from 0, so that its first level is its value and not its change.
+def _imbalance(event: Event) -> float:
+    shown = event.bid_size + event.ask_size
+    return ((event.bid_size - event.ask_size) / shown if shown > 0 else 0.0) - event.so_far
+
+
+def _spread(event: Event) -> float:
+    return event.ask - event.bid - event.so_far
+
+
+def _signal(event: Event) -> float:
+    return event.signal - event.so_far
+
+
+_SHIPPED = (
+    Letter("time", "t", _time),
+    Letter("ask_fills", "a", _ask_fills, jumps=True),
+    Letter("bid_fills", "b", _bid_fills, jumps=True),
+    Letter("price", "s", _price),
+    Letter("quadratic_variation", "qs", _quadratic_variation),
+    Letter("closing", "closing", _closing),
+    Letter("order_flow", "order_flow", _order_flow, jumps=True),
+    Letter("imbalance", "imbalance", _imbalance, jumps=True),
+    Letter("spread", "spread", _spread, jumps=True),
+)
+ALWAYS = _SHIPPED[:3]  # every path starts with these
+LETTERS = {letter.name: letter for letter in _SHIPPED}
+
+
+def add_letter(
+    name: str,
+    increment: Callable[[Event], float],
+    *,
+    jumps: bool = False,
+    signal: str | None = None,
+) -> None:
+    """Add a letter of your own to the table, or replace one that you added.
+
+    Parameters
+    ----------
+    name
+        What `letters=(...)`, the words of a policy and its file call the letter.
+    increment
+        A function of one event that gives the letter's change there. numba compiles it, so it
+        may use arithmetic, `if`, `math` and NumPy's functions of numbers. docs/extending.md lists
+        the event's fields.
+    jumps
+        Whether the change comes at the instant of the event, as a fill does. Otherwise it is
+        spread along the wait before the event, as time is.
+    signal
+        The name of a column of your ticks, whose latest value is then `event.signal`.
+
+    Examples
+    --------
+    >>> import sigmm_utils as sm
+    >>> sm.add_letter("falls", lambda event: min(event.price_move, 0.0))
+    >>> sm.Features(level=1, letters=("falls",)).names
+    ['1', 't', 'a', 'b', 'falls']
+    """
+    taken = {INVENTORY, *(word for each in _SHIPPED for word in (each.name, each.symbol))}
+    if not isinstance(name, str) or not name.isidentifier() or name in taken:
+        raise ValueError(
+            "a letter's name must be a word of letters, digits and underscores that sigmm does "
+            f"not use itself, got {name!r}"
+        )
+    if not callable(increment):
+        raise ValueError(f"increment must be a function of one event, got {increment!r:.80}")
+    if signal is not None:
+        checks.instance("signal", signal, str)
+    letter = Letter(name, name, increment, checks.flag("jumps", jumps), signal)
+    if "signal" in letter.reads and signal is None:
+        raise ValueError(f"the letter {name!r} reads event.signal, so signal must name a column")
+    _try_out(letter)
+    LETTERS[name] = letter
+
+
+def _try_out(letter: Letter) -> None:
+    """Compile it and give it one ordinary event, so that a fault is named now."""
+    letter.address  # noqa: B018
+    event = np.ones(1, EVENT)[0]
+    event.horizon = event.ask = 2.0
+    checks.finite(f"the increment of the letter {letter.name!r}", 1.0 * letter.increment(event))
+
+
+def find_letter(name: str | Letter) -> Letter:
+    """The letter of this name or symbol."""
+    if isinstance(name, Letter):
+        return name
+    checks.instance("each of letters", name, str)
+    if name.startswith(SIGNAL) and name != SIGNAL:
+        return Letter(name, name, _signal, jumps=True, signal=name.removeprefix(SIGNAL))
+    for letter in LETTERS.values():
+        if name in (letter.name, letter.symbol):
+            return letter
+    close = get_close_matches(name, LETTERS, 1)
+    hint = f"did you mean {close[0]!r}?" if close else f"the table has {', '.join(LETTERS)}."
+    raise ValueError(
+        f"unknown letter {name!r}; {hint} A letter of your own must first be added with add_letter"
+    )

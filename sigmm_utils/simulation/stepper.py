@@ -1,0 +1,61 @@
+"""One simulated episode at a time, under quotes that come from outside."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from sigmm_utils.market import Floats, Market, by_side
+from sigmm_utils.policy import SignaturePolicy
+from sigmm_utils.signature.features import Features
+from sigmm_utils.signature.letters import INVENTORY
+from sigmm_utils.signature.streaming import BIDS
+from sigmm_utils.simulation.engine import begin_episode, take_step
+from sigmm_utils.simulation.randomness import TRAINING, seed_key
+from sigmm_utils.simulation.simulator import Simulator
+
+
+class MarketStepper:
+    """The `Stepper` of a `Market`."""
+
+    def __init__(
+        self, market: Market, level: int, requote_interval: float | None, **features: Any
+    ) -> None:
+        self.features = Features.for_market(market, level, **features)
+        self.sizes = _typical_sizes(market, self.features)
+        self.unit = 1 / by_side(market.fill_decay)
+        silent = np.zeros((2, len(self.features)))
+        policy = SignaturePolicy.for_market(market, self.features, silent, requote_interval)
+        self._simulator = Simulator(market, policy)
+
+    @property
+    def terms(self) -> Floats:
+        return self._work.state[: len(self.sizes), 0]
+
+    @property
+    def time(self) -> float:
+        return self._work.episodes["time"].item(0)
+
+    def begin(self, seed: int) -> None:
+        self._work = self._simulator.workspace(lanes=1)
+        begin_episode(self._simulator.model, self._work, seed_key(seed, TRAINING))
+
+    def step(self, ask: float, bid: float) -> float:
+        return take_step(self._simulator.model, self._simulator.rule, self._work, ask, bid)
+
+
+def _typical_sizes(market: Market, features: Features) -> Floats:
+    """A letter whose size the market does not tell, such as a user's own, is left unscaled."""
+    fill_rate = market.typical_orders / (2 * math.e * market.horizon)
+    variance = market.price.volatility**2 or 1.0
+
+    def size(word: tuple[str, ...], half_life: float) -> float:
+        span = min(market.horizon, half_life / math.log(2))
+        fills, squares = max(fill_rate * span, 1.0), variance * span
+        known = {"t": span, "a": fills, "b": fills, "s": math.sqrt(squares), "qs": squares}
+        known[INVENTORY] = market.max_inventory
+        return math.prod(known.get(letter, 1.0) for letter in word) / math.factorial(len(word))
+
+    sizes = np.array([size(*term) for term in features.terms])
+    sizes[BIDS] = market.max_inventory
+    return sizes
