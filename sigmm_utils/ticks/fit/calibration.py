@@ -1,35 +1,50 @@
-"""A, k and σ from recorded ticks, with errors that allow for orders that come in bursts."""
+"""`calibrate`: the market that a recording of trades and quotes implies."""
 
-import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sigmm_utils._support import checks
 from sigmm_utils.market import Bachelier, Floats, Market, Poisson
+from sigmm_utils.market.sides import PerSide
 from sigmm_utils.simulation.evaluation import Estimate
+from sigmm_utils.ticks.fit import shifts
+from sigmm_utils.ticks.fit.depths import fit_depths
 from sigmm_utils.ticks.fit.hawkes import HawkesFit, fit_hawkes
+from sigmm_utils.ticks.fit.jackknife import BLOCKS, jackknife, ratios
 from sigmm_utils.ticks.tape import Ticks
 
-MIN_ORDERS = 50
-BLOCKS = 50  # equal stretches of time, whose scatter gives the errors
-CENSORED_SHARE = 0.005  # the deepest orders count only as deep, so a bad print cannot move k
-MIN_DEEPER_SHARE = 0.05
-POOR_FIT = 1 / 3  # the share of orders by which the fitted law may miss before we warn
-ROUNDING_SHARE = 0.25  # of k: what the spread and the tick may explain, where the law holds
 SUBSAMPLES = 10  # offsets of the volatility's grid
+SPANS_PER_CELL = 10  # moves of the mid in each cell in which we look for a shift of volatility
+LOPSIDED_SHARE, LOPSIDED_ERRORS = 0.025, 3.5  # how far from a half the share of buys must be
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Calibration:
-    """Orders reach δ from the mid at `rate`·exp(−`fill_decay`·δ) a second on each side.
+    """A market fitted to recorded ticks, as `calibrate` returns it. Print it for a report.
 
-    `stderr` has the error of each by name. `fill_decay` is None where the data cannot give it;
-    `warnings` then says why. `reach` sets the law beside the orders counted at several depths.
+    In the fitted law, A·exp(−kδ) orders a second on each side reach a distance δ from the mid.
+
+    Attributes
+    ----------
+    ticks : Ticks
+        The data that were fitted.
+    rate : float
+        A, in orders a second, as the mean of the two sides.
+    fill_decay : float or None
+        k, per unit of price. It is None where the data cannot give it, and `warnings` says why.
+    volatility : float
+        σ, in units of price per √s.
+    stderr : dict
+        The standard error of each of those three, by name.
+    reach : pandas.DataFrame
+        The orders a second that were seen to reach each of 40 depths, beside the fitted law.
+    warnings : tuple of str
+        Each way in which the data or the fitted market may mislead.
+    buy_share : Estimate
+        The share of the orders that were buys, and its standard error.
     """
 
     ticks: Ticks
@@ -39,12 +54,23 @@ class Calibration:
     stderr: dict[str, float]
     reach: pd.DataFrame
     warnings: tuple[str, ...]
+    buy_share: Estimate = Estimate(0.5, 0.0)  # noqa: RUF009 - it is immutable
+
+    @property
+    def side_rates(self) -> PerSide:
+        """`rate`, or the rates of buys and of sales where they differ by a tenth, beyond chance."""
+        share, error = self.buy_share
+        if abs(share - 0.5) <= max(LOPSIDED_SHARE, LOPSIDED_ERRORS * error):
+            return self.rate
+        least = 0.5 / len(self.ticks.orders)  # a market's rates must be positive
+        return 2 * self.rate * max(share, least), 2 * self.rate * max(1 - share, least)
 
     @property
     def market(self) -> Market:
         """The Poisson market with these values. Change the rest with `dataclasses.replace`.
 
-        Its `risk_aversion` makes inventory as costly as in the paper: ησ²k/A is the same.
+        Its flow has the `side_rates`. Its risk aversion η makes inventory as costly, beside the
+        worth of the order flow, as it is in the paper: ησ²k/A has the paper's value.
         """
         if self.fill_decay is None:
             raise ValueError(f"{self.ticks.name}: {self.warnings[0]}")
@@ -52,7 +78,7 @@ class Calibration:
         penalty = paper.inventory_penalty * np.mean(paper.fill_decay) / np.mean(Poisson().rate)
         penalty *= self.rate / self.fill_decay
         return Market(
-            flow=Poisson(self.rate),
+            flow=Poisson(self.side_rates),
             price=Bachelier(self.volatility),
             fill_decay=self.fill_decay,
             risk_aversion=penalty / self.volatility**2 if self.volatility else 0.0,
@@ -61,7 +87,7 @@ class Calibration:
     @cached_property
     def hawkes(self) -> HawkesFit:
         """The self-exciting flow that fits the orders' times best. Fitted when first asked for."""
-        return fit_hawkes(self.ticks, self.rate)
+        return fit_hawkes(self.ticks, self.side_rates)
 
     def __repr__(self) -> str:
         units = {
@@ -73,54 +99,42 @@ class Calibration:
             f"{name:<11}{getattr(self, name):.4g} ± {error:.2g} {units[name]}"
             for name, error in self.stderr.items()
         ]
+        if isinstance(sides := self.side_rates, tuple):
+            lines[0] += f" on average: {sides[0]:.4g} buys and {sides[1]:.4g} sales"
         return "\n".join([*lines, *self.warnings])
 
 
-class _Block(NamedTuple):
-    """The orders of one stretch of time."""
-
-    excess: Floats  # of each depth over `min_depth`
-    spread: Floats
-
-
 def calibrate(ticks: Ticks, min_depth: float = 0.0) -> Calibration:
-    """Fit A and k by maximum likelihood, and σ from the mid at two time scales.
+    """Fit the rate of orders A, the fill decay k and the volatility σ to recorded ticks.
 
-    With `min_depth`, only orders that reach so far from the mid count, and A is the law's value
-    at the mid rather than a count. That suits markets where most orders stop at the best quote.
+    Parameters
+    ----------
+    ticks : Ticks
+        What `read_ticks` returned. It must hold at least 50 market orders.
+    min_depth : float
+        Fit A and k only to the orders that reach this far from the mid, in units of price. A is
+        then the law's value at the mid rather than a count of orders. This suits markets in
+        which most orders stop at the best quote.
+
+    Returns
+    -------
+    Calibration
+        The three values with their errors, any warnings, and a `market` to train in.
+
+    Examples
+    --------
+    >>> import sigmm_utils as sm
+    >>> fit = sm.calibrate(sm.read_ticks(*sm.simulate_ticks(sm.Market())))
+    >>> round(fit.rate, 1), round(fit.fill_decay, 1), round(fit.volatility), fit.warnings
+    (0.5, 0.2, 2, ())
     """
     checks.instance("ticks", ticks, Ticks)
-    min_depth = checks.non_negative("min_depth", min_depth)
-    # Depths are differences of prices: rounding them makes equal depths equal floats.
-    depths = np.maximum(ticks.orders["depth"].to_numpy(), 0, dtype=np.float32)
-    ranked = np.sort(depths)
-    counted = ranked[np.searchsorted(ranked, np.float32(min_depth)) :]
-    if (count := len(counted)) < MIN_ORDERS:
-        raise ValueError(
-            f"{ticks.name}: too few orders to calibrate: {count}"
-            f"{f' reach a min_depth of {min_depth:g}' if min_depth else ''}, "
-            f"and {MIN_ORDERS} are needed"
-        )
-    blocks = _blocks(ticks, depths, min_depth)
-    side_seconds = np.full(BLOCKS, 2 * ticks.duration / BLOCKS)
-    rates = _ratios(np.array([len(block.excess) for block in blocks]), side_seconds)
-    usual, cap = (
-        float(counted[int(share * (count - 1))]) - min_depth for share in (0.5, 1 - CENSORED_SHARE)
-    )
-    estimates = {"rate": _jackknife(rates)}
-    reach, warnings = _reach(ranked, cap + min_depth, ticks.duration), []
-    if (deeper := _share(block.excess > usual * 1.001 for block in blocks)) < MIN_DEEPER_SHARE:
-        warnings.append(
-            f"no fill_decay: {1 - deeper:.1%} of the orders stop within {usual + min_depth:.4g} of "
-            "the mid, so they do not show how fills fall off with distance; the queue decides here"
-        )
-    else:
-        decays, warnings = _decays(blocks, cap, ticks.tick, min_depth)
-        estimates["rate"] = _jackknife(rates * np.exp(decays * min_depth))
-        estimates["fill_decay"] = _jackknife(decays)
-        reach["fitted"] = rates[0] * np.exp(-decays[0] * (reach["depth"] - min_depth))
-        warnings = warnings or _judge_law(reach[reach["depth"] >= min_depth], rates[0])
-    estimates["volatility"] = _volatility(ticks)
+    estimates, reach, warnings = fit_depths(ticks, checks.non_negative("min_depth", min_depth))
+    estimates["volatility"], variances = _volatility(ticks)
+    buys, sales = shifts.orders_by_side(ticks, BLOCKS)
+    rates, volatilities = shifts.order_rates(ticks), shifts.volatilities(variances, ticks.duration)
+    warnings += shifts.describe_shift(rates, "the rate of orders on one side", "a second")
+    warnings += shifts.describe_shift(volatilities, "the volatility", "per √s")
     return Calibration(
         ticks,
         rate=estimates["rate"].mean,
@@ -128,107 +142,16 @@ def calibrate(ticks: Ticks, min_depth: float = 0.0) -> Calibration:
         volatility=estimates["volatility"].mean,
         stderr={name: estimate.stderr for name, estimate in estimates.items()},
         reach=reach,
-        warnings=tuple(warnings),
+        warnings=(*warnings, *ticks.warnings),
+        buy_share=jackknife(ratios(buys, buys + sales)),
     )
 
 
-def _blocks(ticks: Ticks, depths: np.ndarray, min_depth: float) -> list[_Block]:
-    """The orders that count. A block at a time, their arithmetic stays in the cache."""
-    starts = ticks.locate(np.arange(1, BLOCKS) * ticks.duration / BLOCKS)[0]
-    edges = np.searchsorted(ticks.orders["time"].to_numpy(), starts)
-    spreads = np.split(ticks.orders["spread"].to_numpy(), edges)
-    blocks = []
-    for depth, spread in zip(np.split(depths, edges), spreads, strict=True):
-        counted = depth >= np.float32(min_depth) if min_depth else slice(None)
-        blocks.append(_Block(depth[counted].astype(float) - min_depth, spread[counted]))
-    return blocks
+def _volatility(ticks: Ticks) -> tuple[Estimate, Floats]:
+    """σ² as the growth of the mid's variance from h to 2h, in which bounce and flicker cancel.
 
-
-def _decays(
-    blocks: list[_Block], cap: float, tick: float, min_depth: float
-) -> tuple[Floats, list[str]]:
-    """k, then k without each block, and a warning if the law fails near the best quote.
-
-    Orders pile up at the best quote and print only on ticks, and both bias the mean depth. The
-    whole ticks that an order goes past the best quote are geometric, however it was rounded.
+    The second result is the variance a second over the span h, in equal cells of the time observed.
     """
-    sums = [(np.sum(excess < cap), np.minimum(excess, cap).sum()) for excess, _ in blocks]
-    overall = _ratios(*np.transpose(sums))
-    tick = max(tick, 1e-6 * cap)
-    margin = max(tick / 4, 1e-4 * cap)
-    if not min_depth and (
-        _share(excess == 0 for excess, _ in blocks) > CENSORED_SHARE
-        or _share(excess < spread / 2 - margin for excess, spread in blocks) > 0.5
-    ):
-        return overall, []  # hidden orders or stale quotes: the best quote is no floor here
-    trials = [
-        _trials(excess, 0.0 if min_depth else spread / 2 + margin, cap, tick)
-        for excess, spread in blocks
-    ]
-    tail = np.log1p(_ratios(*np.transpose(trials))) / tick
-    if not 0 < tail[0] < math.inf:
-        return overall, []
-    if min_depth or abs(overall[0] / tail[0] - 1) < ROUNDING_SHARE:
-        return tail, []
-    if abs(overall[0] - tail[0]) < 3 * _jackknife(overall - tail).stderr:
-        return overall, []
-    return overall, [
-        f"the exponential law fits poorly: fill_decay is {overall[0]:.3g} over all orders, and "
-        f"{tail[0]:.3g} past the best quote; min_depth fits the tail alone"
-    ]
-
-
-def _trials(excess: Floats, floor: Floats | float, cap: float, tick: float) -> tuple[float, float]:
-    """How many orders stopped between `floor` and `cap`, and the whole ticks passed there."""
-    # A depth has seven digits.
-    steps, most = (np.floor((depth - floor) / tick + 1e-3) for depth in (excess, cap))
-    stopped, passed = (steps >= 0) & (steps < most), np.maximum(np.minimum(steps, most), 0)
-    return float(stopped.sum()), float(passed.sum())
-
-
-def _share(flags: Iterable[np.ndarray]) -> float:
-    hits, count = np.array([(np.count_nonzero(block), len(block)) for block in flags]).sum(axis=0)
-    return hits / count
-
-
-def _sums(values: np.ndarray, edges: np.ndarray) -> Floats:
-    return np.array([block.sum() for block in np.split(values, edges[1:])], float)
-
-
-def _ratios(above: np.ndarray, below: np.ndarray) -> Floats:
-    """The ratio of two totals over all blocks, then with each block left out in turn."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return (above.sum() - np.r_[0, above]) / (below.sum() - np.r_[0, below])
-
-
-def _jackknife(values: Floats) -> Estimate:
-    known = np.isfinite(values).all()
-    return Estimate(
-        float(values[0]), math.sqrt((BLOCKS - 1) * values[1:].var()) if known else math.inf
-    )
-
-
-def _reach(ranked: np.ndarray, deepest: float, duration: float) -> pd.DataFrame:
-    """Orders a second on one side that reach each of 40 depths, with a count's error."""
-    levels = np.linspace(0, deepest or 1.0, 40, endpoint=False, dtype=np.float32)
-    reaching = len(ranked) - np.searchsorted(ranked, levels)
-    rate, error = reaching / (2 * duration), np.sqrt(reaching) / (2 * duration)
-    return pd.DataFrame({"depth": levels.astype(float), "observed": rate, "stderr": error})
-
-
-def _judge_law(reach: pd.DataFrame, rate: float) -> list[str]:
-    misses = (reach["observed"] - reach["fitted"]).abs()
-    if not misses.max() > POOR_FIT * rate:
-        return []
-    worst = reach.loc[misses.idxmax()]
-    return [
-        f"the exponential law fits poorly: {worst['observed']:.3g} orders a second reach "
-        f"{worst['depth']:.3g}, and it gives {worst['fitted']:.3g}; min_depth fits the tail alone"
-    ]
-
-
-def _volatility(ticks: Ticks) -> Estimate:
-    """σ² as the growth of the mid's variance from h to 2h, in which bounce and flicker cancel."""
     span = min(np.clip(ticks.duration / 2000, 1.0, 30.0), ticks.duration / (2 * BLOCKS))
     step = max(span / SUBSAMPLES, ticks.duration / 2e6)
     times, session = ticks.locate(np.arange(0, ticks.duration, step))
@@ -239,6 +162,13 @@ def _volatility(ticks: Ticks) -> Estimate:
     growth = (first + second) ** 2 - squares
     if growth.sum() <= 0:  # all noise, or too short a sample: the plain estimate is an upper bound
         growth = squares
-    edges = np.arange(BLOCKS) * len(growth) // BLOCKS
-    variances = _ratios(_sums(growth, edges), np.diff(edges, append=len(growth)) * lag * step)
-    return _jackknife(np.sqrt(np.maximum(variances, 0)))
+    variances = ratios(*_totals(growth, BLOCKS)) / (lag * step)
+    cells = int(np.clip(len(squares) // (lag * SPANS_PER_CELL), 1, shifts.MOST_CELLS))
+    by_cell = np.divide(*_totals(squares, cells)) / (lag * step)
+    return jackknife(np.sqrt(np.maximum(variances, 0))), by_cell
+
+
+def _totals(values: Floats, parts: int) -> tuple[Floats, Floats]:
+    """The sum and the number of the values in each of so many equal parts."""
+    edges = np.arange(parts) * len(values) // parts
+    return np.add.reduceat(values, edges), np.diff(edges, append=len(values))

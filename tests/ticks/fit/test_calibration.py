@@ -11,7 +11,7 @@ from scipy.stats import kstest
 import sigmm_utils as sm
 from sigmm_utils.optimum import solve
 from sigmm_utils.ticks import calibrate, read_ticks, simulate_ticks
-from sigmm_utils.ticks.fit import hawkes
+from sigmm_utils.ticks.fit import hawkes, likelihood
 
 BURSTY = sm.Hawkes(baseline=0.3, jump=0.8, decay=2.0, cross_jump=0.2, excited_by="orders")
 STOCK = sm.Market(sm.Poisson(0.168), sm.Bachelier(0.02), fill_decay=21.0, tick=0.01)
@@ -62,19 +62,21 @@ def test_poisson_orders_show_no_excitation():
 def test_the_likelihood_and_its_gradient_match_the_double_sum():
     time = np.array([0.5, 1.0, 1.0, 1.7, 2.0, 10.1, 10.4])
     side, session = np.array([0, 1, 0, 0, 1, 1, 1], np.int8), np.array([0, 0, 0, 0, 0, 1, 1])
-    events = hawkes._Events(time, side, session, np.array([3.0, 11.0])[session] - time, 4.0)
+    remaining, activity = np.array([3.0, 11.0])[session] - time, np.linspace(0.5, 1.5, 7)
+    events = likelihood.Events(time, side, session, remaining, activity, time, 4.0)
 
     def slow(search):
-        baseline, own, cross, decay = np.exp(search[0]), search[1], search[2], np.exp(search[3])
+        baselines, decay = np.exp(search[[0, 3]]), np.exp(search[6])
+        offspring = search[[[1, 2], [5, 4]]]  # [child's side, parent's side]
         ages = time[:, None] - time
-        excites = (ages > 0) & (session[:, None] == session)
-        weights = np.where(side[:, None] == side, own, cross) * excites
-        intensity = baseline + (weights * decay * np.exp(-decay * np.abs(ages))).sum(axis=1)
-        integral = 8 * baseline + (own + cross) * (1 - np.exp(-decay * events.remaining)).sum()
-        return (integral - np.log(intensity).sum()) / len(time)
+        weights = offspring[side][:, side] * (ages > 0) * (session[:, None] == session)
+        excitation = (weights * decay * np.exp(-decay * np.abs(ages))).sum(axis=1)
+        children = offspring.sum(axis=0)[side] @ (1 - np.exp(-decay * remaining))
+        logs = np.log(baselines[side] * activity + excitation)
+        return (4 * baselines.sum() + children - logs.sum()) / len(time)
 
-    search = np.array([-0.5, 0.4, 0.2, 0.3])
-    loss, gradient = hawkes._loss(search, events)
+    search = np.array([-0.5, 0.4, 0.2, -0.1, 0.25, 0.1, 0.3])
+    loss, gradient = likelihood.loss(search, events)
     assert loss == pytest.approx(slow(search))
     assert gradient == pytest.approx(approx_fprime(search, slow), abs=1e-6)
 
@@ -160,7 +162,7 @@ def at_the_touch(seed):
 def test_orders_that_all_stop_at_the_touch_give_no_k_but_the_reason():
     fit = calibrate(read_ticks(*at_the_touch(0)))
     assert fit.fill_decay is None and fit.rate == pytest.approx(0.8, rel=0.06)
-    with pytest.raises(ValueError, match=r"100\.0% of the orders stop within 0\.005 of the mid"):
+    with pytest.raises(ValueError, match=r"100\.0% of the orders stop within 0\.005 .* backtest"):
         _ = fit.market
 
 
