@@ -7,6 +7,7 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 from sigmm_utils.batch.reading_flags import add_reading_arguments, read
+from sigmm_utils.market import by_side
 
 if TYPE_CHECKING:
     from sigmm_utils.ticks import Calibration
@@ -41,6 +42,7 @@ def _fields(fit: "Calibration", with_hawkes: bool) -> dict[str, Any]:
         "format": "sigmm-calibration",
         "version": FORMAT_VERSION,
         "rate": fit.rate,
+        "side_rates": by_side(fit.side_rates).tolist(),
         "fill_decay": fit.fill_decay,
         "volatility": fit.volatility,
         "stderr": _finite(fit.stderr),
@@ -53,8 +55,11 @@ def _fields(fit: "Calibration", with_hawkes: bool) -> dict[str, Any]:
     }
     if with_hawkes:
         hawkes = fit.hawkes
-        fields["hawkes"] = {name: getattr(hawkes.flow, name) for name in hawkes.stderr} | {
-            "stderr": _finite(hawkes.stderr),
+        sides = {name: by_side(getattr(hawkes.flow, name)) for name in hawkes.stderr}
+        errors = {name: float(by_side(error).mean()) for name, error in hawkes.stderr.items()}
+        fields["hawkes"] = {name: values.mean() for name, values in sides.items()} | {
+            "sides": {name: values.tolist() for name, values in sides.items()},
+            "stderr": _finite(errors),
             "branching_ratio": hawkes.flow.branching_ratio,
             "distance": hawkes.distance,
             "critical_distance": hawkes.critical_distance,

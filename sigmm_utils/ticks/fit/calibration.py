@@ -18,7 +18,7 @@ from sigmm_utils.ticks.tape import Ticks
 
 SUBSAMPLES = 10  # offsets of the volatility's grid
 SPANS_PER_CELL = 10  # moves of the mid in each cell in which we look for a shift of volatility
-LOPSIDED_SHARE, LOPSIDED_ERRORS = 0.025, 3.5  # how far from a half the share of buys must be
+LOPSIDED_SHARE, LOPSIDED_ERRORS = 0.025, 4.5  # how far from a half the share of buys must be
 
 
 @dataclass(frozen=True, eq=False, repr=False)

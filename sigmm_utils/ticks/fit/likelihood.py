@@ -48,17 +48,17 @@ def starting_points(events: Events) -> list[Floats]:
 
 def maximise(events: Events, start: Floats, places: NDArray[np.intp]) -> Maximum:
     """The local maximum that is reached from the point `start`."""
-    rate = len(events.time) / events.duration
+    rate, tied = len(events.time) / events.duration, np.eye(places.max() + 1)[places]
     slowest = max(10 / events.duration, SLOWEST_DECAY)
     lowest = _to_search(np.array([rate * 1e-6, 0, 0] * 2 + [slowest]))
     highest = _to_search(np.array([2 * rate, 1, np.inf] * 2 + [1e9]))
 
     def free(search: Floats) -> Floats:
-        return np.bincount(places, search) / np.bincount(places)
+        return np.bincount(places, search) / tied.sum(axis=0)
 
     def objective(parameters: Floats) -> tuple[float, Floats]:
         value, gradient = loss(parameters[places], events)
-        return value, np.bincount(places, gradient)
+        return value, gradient @ tied
 
     bounds = list(zip(free(lowest), free(highest), strict=True))
     first = free(_to_search(start).clip(lowest, highest))
