@@ -1,5 +1,6 @@
-"""A grid file, read and checked whole: the runs of a sweep."""
+"""Reading a grid file, which lists the runs of a sweep. All are checked before any starts."""
 
+import glob
 import itertools
 import math
 import re
@@ -10,8 +11,10 @@ from typing import Any
 
 import yaml
 
+from sigmm_utils.batch.inputs import contents_digest, input_files
 from sigmm_utils.batch.notebooks import Notebook, find_notebook
-from sigmm_utils.batch.parameters import Parameters, checked, input_files, refuse_unknown
+from sigmm_utils.batch.parameters import checked, refuse_unknown
+from sigmm_utils.batch.parameters_cell import Parameters, rederivation
 from sigmm_utils.batch.provenance import CODE_DIGEST, digest, file_digest
 from sigmm_utils.batch.rules import FILES
 
@@ -26,7 +29,7 @@ class Point:
     """One run. Its `name` follows from its notebook, parameters, input files and the code."""
 
     name: str
-    parameters: Parameters  # all of the notebook's, but for output_dir
+    parameters: Parameters  # every parameter of the notebook except output_dir
 
 
 @dataclass(frozen=True)
@@ -68,7 +71,13 @@ def _grid(content: Any, folder: Path) -> Grid:
 
 def _located(name: Any, folder: Path) -> Any:
     """A relative path starts from the caller's folder or, failing that, from the grid's."""
-    beside = isinstance(name, str) and not Path(name).is_file() and (folder / name).is_file()
+    if isinstance(name, list):
+        return [_located(item, folder) for item in name]
+
+    def is_in(start: Path) -> bool:
+        return any((start / file).is_file() for file in [name, *glob.glob(name, root_dir=start)])
+
+    beside = isinstance(name, str) and not is_in(Path()) and is_in(folder)
     return str(folder / name) if beside else name
 
 
@@ -92,10 +101,14 @@ def _points(notebook: Notebook, axes: dict[str, list[Any]]) -> list[Point]:
     points = {}
     for values in itertools.product(*axes.values()):
         parameters = checked(defaults, dict(zip(axes, values, strict=True)))
-        files = {name: contents(path) for name, path in input_files(parameters).items()}
-        identity = parameters | files
+        inputs = input_files(parameters)
+        identity = parameters | {name: contents_digest(inputs[name], contents) for name in inputs}
         key = digest([notebook.code, identity, CODE_DIGEST])
         points[key] = Point(f"{_label(identity, usual)}-{key}", parameters)
+    # The cell is refused, if at all, for which parameters change, and not for their values.
+    changes = [point.parameters for point in points.values()]
+    for parameters in {tuple(p[n] == defaults[n] for n in axes): p for p in changes}.values():
+        rederivation(notebook.parameters_cell, parameters)
     return list(points.values())
 
 
@@ -121,7 +134,7 @@ def _read_yaml(path: Path) -> Any:
 
 
 def _value(node: yaml.Node, depth: int) -> Any:
-    """Scalars stay text, and each parameter reads its own: YAML misreads 1e-2, 010 and no."""
+    """Scalars are kept as text for each parameter to read, as YAML misreads 1e-2, 010 and no."""
     if isinstance(node, yaml.ScalarNode):
         return None if node.tag.endswith(":null") else node.value
     line = node.start_mark.line + 1

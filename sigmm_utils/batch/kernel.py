@@ -1,5 +1,6 @@
 """Running one notebook through papermill, on the interpreter that is running this code."""
 
+import json
 import logging
 import os
 import re
@@ -17,14 +18,17 @@ from nbclient.exceptions import DeadKernelError
 from traitlets import Integer
 from traitlets.config import Config
 
-from sigmm_utils.batch.parameters import Parameters
+from sigmm_utils.batch.parameters_cell import Parameters, rederivation
 from sigmm_utils.batch.pool import STOP
 
-# The kernels' threads take the cores. One BLAS thread also keeps every sum in one order.
+# The simulator's own threads use the cores. With one BLAS thread, sums also keep one order.
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 MAX_SOCKET_FOLDER = 80  # characters; a socket's whole path must fit in about 100
+
+DERIVED_TAG = "derived-parameters"
+ADDED_TAGS = ("injected-parameters", DERIVED_TAG)  # of the cells that a run adds to its notebook
 
 logging.getLogger("papermill").addHandler(logging.NullHandler())
 
@@ -64,8 +68,18 @@ def execute(
     """Run the notebook whose JSON is `text`, with `folder` as its working directory."""
     with tempfile.TemporaryDirectory(prefix="sigmm-", ignore_cleanup_errors=True) as scratch:
         path = Path(scratch, "notebook.ipynb")
-        path.write_text(text, "utf-8")
-        error = ""
+        path.write_text(_with_rederivation(text, parameters), "utf-8")
+        error, exits = "", []
+
+        def cell_ended(execute_reply: Any, **_: Any) -> None:
+            # papermill takes sys.exit(0) for a success, though the cells after it never run.
+            reply = execute_reply["content"]
+            asked = any(each.get("source") == "ask_exit" for each in reply.get("payload", []))
+            if asked or reply.get("ename") == "SystemExit":
+                call = "exit()" if asked else f"sys.exit({reply['evalue']})"
+                exits.append(f"it stopped early, at {call} in cell {reply['execution_count']}")
+            after_cell()
+
         try:
             papermill.execute_notebook(
                 path,
@@ -82,13 +96,31 @@ def execute(
                 coalesce_streams=True,
                 record_timing=False,
                 shutdown_kernel="immediate",
-                on_cell_executed=lambda **_: after_cell(),
+                on_cell_executed=cell_ended,
             )
         except papermill.PapermillExecutionError as failure:
             error = f"{failure.ename}: {failure.evalue}"
         except DeadKernelError:
             error = "the kernel died, perhaps for lack of memory"
-        return Execution(_tidied(nbformat.read(path, as_version=4)), re.sub(r"\s+", " ", error))
+        error = re.sub(r"\s+", " ", exits[0] if exits else error)
+        return Execution(_tidied(nbformat.read(path, as_version=4)), error)
+
+
+def _with_rederivation(text: str, parameters: Parameters) -> str:
+    """Add the cell, if one is needed, that computes derived values from the new parameters."""
+    notebook = nbformat.v4.upgrade(nbformat.reads(text, as_version=4))
+    # An executed notebook may be run again, and still holds the cells that its last run added.
+    stale = set(ADDED_TAGS) if parameters else set()
+    cells = [cell for cell in notebook.cells if not stale & set(cell.metadata.get("tags", []))]
+    for index, cell in enumerate(cells):
+        if "parameters" in cell.metadata.get("tags", []):
+            if source := rederivation(cell.source, parameters):
+                # papermill will put its own cell between these two.
+                added = nbformat.v4.new_code_cell(source, metadata={"tags": [DERIVED_TAG]})
+                cells.insert(index + 1, added)
+            break
+    notebook.cells = cells
+    return json.dumps(notebook)
 
 
 def _listed(value: Any) -> Any:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sigmm_utils._support.files import write_atomically
-from sigmm_utils.batch.parameters import Parameters, assignments, refuse_unknown
+from sigmm_utils.batch.parameters import refuse_unknown
+from sigmm_utils.batch.parameters_cell import Parameters, assignments
 from sigmm_utils.batch.provenance import PACKAGE, digest
 
 
@@ -14,24 +15,33 @@ from sigmm_utils.batch.provenance import PACKAGE, digest
 class Notebook:
     path: Path
     text: str  # its JSON, without outputs
+    parameters_cell: str
     defaults: Parameters
     code_cells: int
-    code: str  # a digest of its code cells, so prose can change without a rerun
+    code: str  # a digest of its code cells, so that an edit to its prose causes no rerun
 
     @property
     def name(self) -> str:
         return self.path.stem
 
+    def writing_here(self, parameters: Parameters) -> Parameters:
+        """A copy of `parameters` with which the notebook writes into its working directory."""
+        return parameters | ({"output_dir": "."} if "output_dir" in self.defaults else {})
+
 
 def bundled_notebooks() -> list[Path]:
-    """A wheel has them inside the package, and a checkout beside it."""
+    """The notebooks that come with sigmm: inside the package in a wheel, beside it in a clone."""
     inside = PACKAGE / "notebooks"
     folder = inside if inside.is_dir() else PACKAGE.parent / "notebooks"
     return sorted(folder.glob("[0-9]*.ipynb"))
 
 
 def find_notebook(name: str) -> Notebook:
-    """By its path, or by its name with or without number and suffix."""
+    """Read a notebook given by its path, or by its name with or without number and suffix.
+
+    >>> find_notebook("poisson").name
+    '02_poisson'
+    """
     path = Path(name).expanduser()
     if path.is_file() and path.suffix == ".ipynb":
         return read_notebook(path)
@@ -55,8 +65,8 @@ def read_notebook(path: Path) -> Notebook:
         raise ValueError(f"{path} is not a Jupyter notebook, or is damaged") from None
     for cell in cells:
         cell["outputs"] = []
-    defaults = assignments(sources[tagged.index(True)]) if any(tagged) else {}
-    return Notebook(path, json.dumps(content), defaults, len(cells), digest(sources))
+    cell = sources[tagged.index(True)] if any(tagged) else ""
+    return Notebook(path, json.dumps(content), cell, assignments(cell), len(cells), digest(sources))
 
 
 def copy_notebooks(folder: Path) -> list[Path]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sigmm_utils.batch.parameters import Parameters
+from sigmm_utils.batch.parameters_cell import Parameters
 from sigmm_utils.batch.provenance import library_versions
 
 FORMAT, VERSION = "sigmm-numbers", 1
@@ -17,13 +17,13 @@ FORMAT, VERSION = "sigmm-numbers", 1
 def numbers_json(
     notebook: str, parameters: Parameters, results: dict[str, Any], attachments: dict[str, Any]
 ) -> str:
-    """It holds no date and no path, so equal runs give equal files on any machine."""
+    """The text of a numbers file. It has no date or folder, so equal runs give equal files."""
     content = {
         "format": FORMAT,
         "version": VERSION,
         "notebook": notebook,
         "parameters": {
-            name: Path(value).name if isinstance(value, str) and os.path.isabs(value) else value
+            name: _without_folders(value)
             for name, value in parameters.items()
             if name != "output_dir"
         },
@@ -35,8 +35,18 @@ def numbers_json(
     return json.dumps(plain(content), indent=1, ensure_ascii=False) + "\n"
 
 
+def _without_folders(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return [_without_folders(item) for item in value]
+    return Path(value).name if isinstance(value, str) and os.path.isabs(value) else value
+
+
 def read_numbers(path: Path) -> dict[str, Any]:
-    """`["results"][name]` has a "mean" and a "stderr"; `["attachments"][name]` is any JSON."""
+    """Read the numbers file that a notebook wrote, such as figures/02_poisson.json.
+
+    In the dictionary that comes back, `["results"][name]` has a "mean" and a "stderr", and
+    `["attachments"][name]` is any JSON value.
+    """
     return read_versioned(path, FORMAT, VERSION)
 
 

@@ -11,7 +11,8 @@ from tqdm import tqdm
 
 from sigmm_utils._support.files import write_atomically
 from sigmm_utils.batch.numbers import numbers_json, plain
-from sigmm_utils.batch.parameters import Parameters, assignments, checked, refuse_unknown
+from sigmm_utils.batch.parameters import checked, refuse_unknown
+from sigmm_utils.batch.parameters_cell import DERIVED, Parameters, assignments, rederivation
 from sigmm_utils.batch.progress import bar_stream, current_kernel
 from sigmm_utils.batch.store import stored_or_trained
 from sigmm_utils.learning import Run, train
@@ -38,8 +39,10 @@ class Report:
 
     def __init__(self, name: str, namespace: dict[str, Any]) -> None:
         self.name = _file_name(name)
-        self.parameters = _read_parameters(name, namespace)
+        self.parameters, stale_statements = _read_parameters(name, namespace)
         namespace.update(self.parameters)
+        if stale_statements:
+            exec(stale_statements, namespace)
         self._folder = Path(self.parameters.get("output_dir") or SCRATCH).expanduser()
         self._files: dict[str, bytes] = {}
         self._results: dict[str, Any] = {}
@@ -129,16 +132,25 @@ def _file_name(name: str) -> str:
     return name
 
 
-def _read_parameters(notebook: str, namespace: dict[str, Any]) -> Parameters:
-    """A kernel cannot see cell tags, so the parameters cell is the last to set `output_dir`."""
+def _read_parameters(notebook: str, namespace: dict[str, Any]) -> tuple[Parameters, str]:
+    """The checked parameters, and the statements that plain papermill has left stale.
+
+    A kernel cannot see cell tags, so the parameters cell is the last one that sets `output_dir`.
+    """
     injected: Parameters = {}
+    rederived = False
     for source in reversed(namespace.get("In", [])):
         values = assignments(source)
-        if source.startswith(INJECTED) and not injected:
+        if source.startswith(DERIVED):
+            rederived = True
+        elif source.startswith(INJECTED) and not injected:
             injected = values
         elif "output_dir" in values:
             refuse_unknown("parameter", injected, values, notebook)
-            return checked(values, namespace)
+            parameters = checked(values, namespace)
+            given = {} if rederived else {name: parameters[name] for name in injected}
+            return parameters, rederivation(source, given)
     simple = bool | int | float | str | tuple | None
     loose = {name: value for name, value in namespace.items() if isinstance(value, simple)}
-    return checked(injected or {name: loose[name] for name in loose if name[0] != "_"}, namespace)
+    public = {name: value for name, value in loose.items() if name[0] != "_"}
+    return checked(injected or public, namespace), ""

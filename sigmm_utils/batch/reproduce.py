@@ -4,19 +4,23 @@ import re
 import sys
 import tempfile
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
 from sigmm_utils._support.files import write_atomically
+from sigmm_utils.batch.inputs import input_files
 from sigmm_utils.batch.ledger import write_ledger
 from sigmm_utils.batch.notebooks import Notebook, bundled_notebooks, find_notebook, read_notebook
-from sigmm_utils.batch.parameters import Parameters, checked, input_files, refuse_unknown
+from sigmm_utils.batch.numbers import read_numbers
+from sigmm_utils.batch.parameters import checked, refuse_unknown
+from sigmm_utils.batch.parameters_cell import Parameters, rederivation
 from sigmm_utils.batch.pool import checked_jobs, in_parallel
 from sigmm_utils.batch.progress import terminal_bar
-from sigmm_utils.batch.provenance import PACKAGE
+from sigmm_utils.batch.provenance import PACKAGE, library_versions
+from sigmm_utils.batch.report import LEFT_OUT
 
 Plan = tuple[Notebook, Parameters]
 
@@ -35,7 +39,18 @@ def reproduce(
     if failures < len(plans):
         write_ledger(out / "figures")
         print(f"figures are in {out / 'figures'}, and the executed notebooks in {out / 'runs'}")
+        _note_missing_roughpy(out / "figures")
     return 1 if failures else 0
+
+
+def _note_missing_roughpy(figures: Path) -> None:
+    if "roughpy" in library_versions():
+        return
+    print("roughpy is not installed, so sigmm's own code computed every signature")
+    for path in sorted(figures.glob("*.json")):
+        with suppress(ValueError):  # a file of the user's
+            for check in read_numbers(path)["attachments"].get(LEFT_OUT, []):
+                print(f"{path.stem} left out {check}")
 
 
 def _choose(names: list[str]) -> list[Notebook]:
@@ -58,7 +73,9 @@ def _plan(notebooks: list[Notebook], out: Path, given: Parameters) -> list[Plan]
     for notebook in notebooks:
         values = checked(notebook.defaults, given)
         input_files(values)
-        plans.append((notebook, {name: values[name] for name in given if name in values}))
+        parameters = {name: values[name] for name in given if name in values}
+        rederivation(notebook.parameters_cell, parameters)
+        plans.append((notebook, parameters))
     return plans
 
 
@@ -96,9 +113,11 @@ def _run_all(plans: list[Plan], out: Path, jobs: int, in_place: bool) -> int:
 
 
 def _by_hand(notebook: Any) -> Any:
-    """Remove the cell that papermill added, count the others from 1, and clean their outputs."""
-    added = ["injected-parameters"]
-    notebook.cells = [cell for cell in notebook.cells if cell.metadata.get("tags") != added]
+    """Make an executed notebook look as if a reader had run it: no added cells, and no paths."""
+    from sigmm_utils.batch.kernel import ADDED_TAGS
+
+    added = [[tag] for tag in ADDED_TAGS]
+    notebook.cells = [cell for cell in notebook.cells if cell.metadata.get("tags") not in added]
     executed = [cell for cell in notebook.cells if cell.get("execution_count")]
     for count, cell in enumerate(executed, start=1):
         for part in (cell, *cell.outputs):
@@ -115,5 +134,5 @@ def _portable(text: str) -> str:
     """Cut this machine's folders out of the paths that warnings print."""
     folders = {Path(sys.prefix), Path(sys.base_prefix), PACKAGE.parent, Path.cwd()}
     known = sorted((re.escape(str(f)) for f in folders if len(f.parts) > 2), key=len, reverse=True)
-    cells = re.escape(tempfile.gettempdir()) + r"/ipykernel_\d+"
-    return re.sub(rf"(?<![\w.-])({'|'.join([cells, *known])})/", "", text)
+    cells = re.escape(tempfile.gettempdir()) + r"[/\\]ipykernel_\d+"
+    return re.sub(rf"(?<![\w.-])({'|'.join([cells, *known])})[/\\]", "", text)

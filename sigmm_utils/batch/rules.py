@@ -1,4 +1,7 @@
-"""What a notebook's parameter may be, by its name. Where it can, the library itself decides."""
+"""The checks on notebook parameters that have one of the library's names.
+
+Wherever it can, a rule builds the library's own object, so that the two never disagree.
+"""
 
 import dataclasses
 from collections.abc import Callable, Mapping
@@ -13,14 +16,15 @@ from sigmm_utils.signature.features import Features
 from sigmm_utils.signature.words import MAX_LEVEL
 from sigmm_utils.simulation.evaluation import MAX_EPISODES, MAX_FIT_EPISODES, MAX_SEEDS
 
-Rule = Callable[[str, Any], Any]  # gives the clean value, or raises a ValueError with the name
+Rule = Callable[[str, Any], Any]  # returns the clean value, or raises a ValueError that names it
 
 FILES = ("trades", "quotes", "replay_trades", "replay_quotes")
-OPTIONAL = ("tick", "requote_interval")  # may be None, as may any whose default is
+OPTIONAL = ("tick", "requote_interval")  # these may be None whatever their default is
+AUTOMATIC = "auto"  # stands for a whole list, as in memory="auto"
 
 
 def check_together(values: Mapping[str, Any]) -> None:
-    """Values that pass alone can still make a market, or features, past the limits."""
+    """Values that pass one by one may still give a market, or features, beyond the limits."""
 
     def build(model: Any, **parts: Any) -> Any:
         own = {name: values[name] for name in _fields(model) if values.get(name) is not None}

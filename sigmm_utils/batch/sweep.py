@@ -9,11 +9,10 @@ from tqdm import tqdm
 
 from sigmm_utils.batch.cluster import on_cluster
 from sigmm_utils.batch.grid import Point, read_grid
+from sigmm_utils.batch.inputs import input_files, relocated
 from sigmm_utils.batch.notebooks import Notebook
-from sigmm_utils.batch.parameters import input_files
 from sigmm_utils.batch.pool import checked_jobs, in_parallel
 from sigmm_utils.batch.progress import terminal_bar
-from sigmm_utils.batch.provenance import CODE_DIGEST
 from sigmm_utils.batch.sweep_folder import SweepFolder
 from sigmm_utils.batch.sweep_table import write_results
 from sigmm_utils.batch.worker import Outcome, run_point
@@ -22,6 +21,7 @@ Finished = Generator[tuple[Point, Outcome], None, None]
 
 
 def sweep(grid_file: Path, out: Path, jobs: int | None, scheduler: str | None) -> int:
+    """Do the missing runs, write the table of results, and return the command's exit status."""
     grid = read_grid(grid_file)
     jobs = checked_jobs(jobs)
     folder = SweepFolder(out)
@@ -42,14 +42,17 @@ def sweep(grid_file: Path, out: Path, jobs: int | None, scheduler: str | None) -
 
 def _on_this_machine(notebook: Notebook, points: list[Point], jobs: int) -> Finished:
     def run(point: Point, threads: int) -> Outcome:
-        files = input_files(point.parameters)
-        return run_point(notebook, point.parameters, {**files}, CODE_DIGEST, threads)
+        parameters = notebook.writing_here(point.parameters)
+        for name, inputs in input_files(parameters).items():  # the run starts in another folder
+            places = [(each.folder, each.pattern) for each in inputs]
+            parameters[name] = relocated(parameters[name], places)
+        return run_point(notebook.path.name, notebook.text, parameters, threads)
 
     return in_parallel(run, points, jobs)
 
 
 def _keep_all(finished: Finished, folder: SweepFolder, bar: tqdm) -> dict[str, str]:
-    """Write each run out as it ends, and hold on to nothing but the reasons for failures."""
+    """Write each run to disk as it ends. Only the reasons for failures stay in memory."""
     errors = {}
     with closing(finished):
         for point, outcome in finished:

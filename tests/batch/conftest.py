@@ -3,7 +3,9 @@
 import csv
 import subprocess
 import sys
+import sysconfig
 import time
+import venv
 from pathlib import Path
 
 import nbformat
@@ -63,6 +65,37 @@ def here(tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def notebook(here):
+    """Writes own.ipynb, from its parameters cell and its other cells."""
+
+    def write(parameters, *sources):
+        cells = [nbformat.v4.new_code_cell(source) for source in (parameters, *sources)]
+        cells[0].metadata.tags = ["parameters"]
+        kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+        content = nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": kernel})
+        nbformat.write(content, here / "own.ipynb")
+        return "own.ipynb"
+
+    return write
+
+
+@pytest.fixture
+def python_without(tmp_path_factory):
+    """The interpreter of a new environment, which has every library of ours but the one named."""
+
+    def make(library):
+        folder = tmp_path_factory.mktemp(f"without-{library}")
+        venv.create(folder, symlinks=True)
+        site = Path(sysconfig.get_path("purelib", "venv", {"base": folder}))
+        for entry in Path(sysconfig.get_path("purelib")).iterdir():
+            if library not in entry.name.lower():
+                (site / entry.name).symlink_to(entry)
+        return folder / "bin" / "python"
+
+    return make
+
+
+@pytest.fixture
 def refusal(capsys):
     """The one line with which the command refuses these arguments."""
 
@@ -97,8 +130,8 @@ def start():
     """Start a Python module as a process, which is killed when the test ends."""
     processes = []
 
-    def popen(*arguments, **options):
-        processes.append(subprocess.Popen([sys.executable, "-m", *arguments], **options))
+    def popen(*arguments, python=sys.executable, **options):
+        processes.append(subprocess.Popen([python, "-m", *arguments], **options))
         return processes[-1]
 
     yield popen

@@ -1,33 +1,57 @@
-"""A real scheduler and two workers, on loopback, in a folder that holds none of our files."""
+"""A real scheduler and real workers, on loopback, in a folder that holds none of our files."""
 
 import json
+import os
+import pickle
+import pickletools
+import shutil
 import socket
 import subprocess
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
 
-from sigmm_utils.batch.notebooks import read_notebook
-from sigmm_utils.batch.worker import run_point
+from sigmm_utils.batch import cluster as cluster_module
+from sigmm_utils.batch.grid import read_grid
+from sigmm_utils.batch.provenance import PACKAGE
+
+pytest.importorskip("distributed")
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
 
 @pytest.fixture
-def cluster(here, start, wait_for, monkeypatch, tmp_path_factory):
-    monkeypatch.setenv("GATE", str(here / "gate"))
-    elsewhere = tmp_path_factory.mktemp("cluster")
-    card = elsewhere / "scheduler.json"
-    quiet = {"cwd": elsewhere, "stderr": subprocess.DEVNULL}
-    scheduler = start(
-        "dask", "scheduler", *LOOPBACK, "--port", "0", "--scheduler-file", card, **quiet
-    )
+def bare(python_without, tmp_path_factory):
+    """How to start a process that cannot import sigmm."""
+    return {
+        "python": python_without("sigmm"),
+        "env": {name: value for name, value in os.environ.items() if name != "PYTHONPATH"},
+        "cwd": tmp_path_factory.mktemp("cluster"),
+        "stderr": subprocess.DEVNULL,
+    }
+
+
+@pytest.fixture
+def scheduler(bare, start, wait_for):
+    card = bare["cwd"] / "scheduler.json"
+    process = start("dask", "scheduler", *LOOPBACK, "--port", "0", "--scheduler-file", card, **bare)
     wait_for(lambda: card.exists() and card.read_text().rstrip().endswith("}"))
-    address = json.loads(card.read_text())["address"]
-    worker = ("dask", "worker", address, *LOOPBACK, "--nthreads", "1", "--no-nanny")
-    workers = [start(*worker, **quiet) for _ in range(2)]
-    return address, scheduler, {process.pid: process for process in workers}
+    return json.loads(card.read_text())["address"], process
+
+
+def worker_command(address):
+    return "dask", "worker", address, *LOOPBACK, "--nthreads", "1", "--no-nanny"
+
+
+@pytest.fixture
+def cluster(here, scheduler, bare, start, monkeypatch):
+    monkeypatch.setenv("GATE", str(here / "gate"))
+    address, process = scheduler
+    quiet = {"cwd": bare["cwd"], "stderr": subprocess.DEVNULL}
+    workers = [start(*worker_command(address), **quiet) for _ in range(2)]
+    return address, process, {worker.pid: worker for worker in workers}
 
 
 def test_the_numbers_are_the_same_when_a_worker_is_killed(
@@ -75,6 +99,53 @@ def test_a_malformed_address_gets_one_line(grid, refusal, address):
     assert address in refusal("sweep", grid("{}"), "--out", "out", "--scheduler", address)
 
 
-def test_a_worker_with_other_code_refuses_the_run(here):
-    outcome = run_point(read_notebook(here / "toy.ipynb"), {}, {}, "another digest", threads=1)
-    assert outcome == ({}, "the worker has another version of sigmm than the driver")
+@pytest.mark.parametrize("edited", [False, True], ids=["no sigmm", "another sigmm"])
+def test_an_unfit_worker_gets_one_line_even_if_it_joins_late(scheduler, bare, grid, start, edited):
+    address, _ = scheduler
+    if edited:
+        shutil.copytree(PACKAGE, bare["cwd"] / "sigmm_utils")
+        (bare["cwd"] / "sigmm_utils" / "newer.py").touch()
+    command = ("sweep", grid("{seed: [0, 1]}"), "--out", "out", "--scheduler", address)
+    driver = start("sigmm_utils.batch", *command, stderr=subprocess.PIPE, text=True)
+    assert driver.stderr.readline().startswith("waiting for a worker")
+
+    start(*worker_command(address), **bare)
+
+    (line,) = driver.communicate(timeout=120)[1].splitlines()
+    assert line.startswith("the Dask worker at tcp://127.0.0.1:")
+    assert ("another version of sigmm" if edited else "No module named 'sigmm_utils'") in line
+    assert "pip install" in line
+    assert driver.returncode == 2
+
+
+def test_only_built_in_types_travel_and_files_arrive_whole(notebook):
+    """A Path made on Windows cannot be unpickled on Linux, nor the other way round."""
+    for file, content in {"a/x.csv": "1", "b/x.csv": "22", "c[1].csv": "333"}.items():
+        Path("data", file).parent.mkdir(parents=True, exist_ok=True)
+        Path("data", file).write_text(content)
+    notebook(
+        'trades = ""; quotes = []',
+        "import glob, pathlib\n"
+        "files = [*sorted(glob.glob(trades)), *quotes]\n"
+        "pathlib.Path('seen').write_text(' '.join(open(file).read() for file in files))",
+    )
+    Path("grid.yml").write_text(
+        "{notebook: own.ipynb, parameters: {trades: data/*/x.csv, quotes: ['data/c[1].csv']}}"
+    )
+    grid = read_grid(Path("grid.yml"))
+    results = []
+
+    def submit(function, *arguments, **_):
+        results.append(function(*pickle.loads(built_in(function, arguments))[1]))
+        return results[-1] if function in (bytes, str) else object()
+
+    def built_in(*values):
+        pickled = pickle.dumps(values, protocol=3)
+        names = [name for op, name, _ in pickletools.genops(pickled) if op.name == "GLOBAL"]
+        assert [name for name in names if not name.startswith("builtins ")] == []
+        return pickled
+
+    cluster_module._submit(mock.Mock(submit=submit), grid.notebook, grid.points)
+
+    (files, error), *_ = pickle.loads(built_in(results[-1]))
+    assert (files["seen"], error) == (b"1 22 333", "")

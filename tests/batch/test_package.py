@@ -10,6 +10,7 @@ import pytest
 
 from sigmm_utils.batch.cli import main
 from sigmm_utils.batch.notebooks import find_notebook
+from sigmm_utils.batch.numbers import read_numbers
 
 ROOT = Path(__file__).parents[2]
 SOURCES = sorted((ROOT / "notebooks").glob("*.ipynb"))
@@ -42,3 +43,29 @@ def test_the_wheel_carries_the_notebooks_and_finds_them(here):
     expected = {path.name: path.read_bytes() for path in SOURCES}
     copied = {path.name: path.read_bytes() for path in Path("notebooks").iterdir()}
     assert copied == expected | {"99_only_in_the_wheel.ipynb": b""}
+
+
+def test_without_roughpy_it_trains_draws_and_says_what_it_left_out(notebook, python_without):
+    own = notebook(
+        'quick = False; output_dir = ""',
+        "import pkgutil, sigmm_utils as sm\n"
+        "for module in pkgutil.walk_packages(sm.__path__, 'sigmm_utils.'):\n"
+        "    if not module.name.endswith(('__main__', 'environment')):\n"
+        "        __import__(module.name)\n"
+        "report = sm.batch.Report('own', globals())\n"
+        "run = report.train(sm.Market(horizon=20), 'natural', level=1, iterations=3)\n"
+        "report.record('shuffle', len(sm.algebra.shuffle(*map(sm.algebra.word, ['t a', 'b']))))\n"
+        "assert not report.has_roughpy('the comparison with roughpy')\n"
+        "report.finish()",
+    )
+    command = ("-m", "sigmm_utils.batch", "reproduce", "level_selection", own, "--quick")
+
+    done = subprocess.run([python_without("roughpy"), *command], capture_output=True, text=True)
+
+    assert done.returncode == 0, done.stderr
+    assert "roughpy is not installed" in done.stdout
+    assert "the comparison with roughpy" in done.stdout
+    assert Path("figures/level_selection.png").read_bytes().startswith(b"\x89PNG")
+    numbers = read_numbers(Path("figures/own.json"))
+    assert numbers["results"]["shuffle"]["mean"] == 3  # b goes before, between or after
+    assert "roughpy" not in numbers["libraries"]
