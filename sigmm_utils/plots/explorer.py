@@ -1,0 +1,154 @@
+"""Sliders for a market's parameters, with the quotes learned there beside the exact optimum."""
+
+import io
+import warnings
+from dataclasses import replace
+from functools import cached_property, lru_cache
+from typing import Any
+
+from sigmm_utils._support import checks
+from sigmm_utils._support.views import html_view
+from sigmm_utils.learning import DivergenceError, train
+from sigmm_utils.market import Bachelier, Market, Poisson
+from sigmm_utils.optimum import solve
+from sigmm_utils.plots.quotes import in_market
+from sigmm_utils.plots.style import styled
+from sigmm_utils.simulation.evaluation import Estimate, evaluate
+
+SLIDERS = {
+    "rate": "Orders a second, A",
+    "fill_decay": "Fill decay, k",
+    "volatility": "Volatility, σ",
+    "risk_aversion": "Risk aversion, η",
+    "horizon": "Horizon in seconds, T",
+}
+MULTIPLES = (0.1, 0.15, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5)  # of the starting value
+EPISODES = 10_000
+WITHOUT_READER = "Run this cell in JupyterLab to see the sliders."
+
+
+class Explorer:
+    """Sliders that retrain a policy and draw it beside the optimum. Put it last in a cell.
+
+    In a batch run, such as papermill's, it prints one line, trains nothing and makes no widget.
+
+    Parameters
+    ----------
+    market : Market, optional
+        Where the sliders start: a market with a Poisson flow, a Bachelier price and equal
+        sides. The default is the paper's.
+    level : int
+        The level of the signature at the start.
+    seed : int
+        The seed of each training.
+
+    Examples
+    --------
+    >>> explorer = Explorer(sm.Market(horizon=60))
+    >>> explorer.sliders["horizon"].value
+    60.0
+    """
+
+    def __init__(self, market: Market | None = None, level: int = 2, seed: int = 0) -> None:
+        self._market = Market() if market is None else checks.instance("market", market, Market)
+        self._start = _slider_values(self._market)
+        self._level = checks.whole("level", level, 1, 6)
+        self._seed = checks.seed(seed)
+
+    def __repr__(self) -> str:
+        return WITHOUT_READER
+
+    def _ipython_display_(self) -> None:
+        from IPython.display import display
+
+        if _has_reader():
+            display(self.widget)
+        else:
+            print(WITHOUT_READER)
+
+    @cached_property
+    def sliders(self) -> dict[str, Any]:
+        """The slider of each parameter, and that of the level, by name."""
+        import ipywidgets
+
+        def slider(label: str, start: float, stops: set[float]) -> Any:
+            return ipywidgets.SelectionSlider(
+                description=label,
+                options=[(f"{stop:.4g}", stop) for stop in sorted({start, *stops})],
+                value=start,
+                continuous_update=False,  # train once, when the handle is let go
+                style={"description_width": "11em"},
+                layout={"width": "28em"},
+            )
+
+        paper, sliders = _slider_values(Market()), {}
+        for name, label in SLIDERS.items():
+            start = self._start[name]
+            scale = start or paper[name]  # multiples of zero would lead nowhere
+            sliders[name] = slider(label, start, {scale * multiple for multiple in MULTIPLES})
+        return sliders | {"level": slider("Signature level", self._level, {1, 2, 3})}
+
+    @cached_property
+    def widget(self) -> Any:
+        """The sliders, the figure and its numbers, as one widget. Asking for it starts training."""
+        import ipywidgets
+
+        picture = ipywidgets.Image(format="png", layout={"max_width": "900px", "width": "100%"})
+        caption = ipywidgets.HTML()
+
+        def refresh(_change: Any = None) -> None:
+            caption.value = html_view("Training…")
+            values = {name: slider.value for name, slider in self.sliders.items()}
+            level = values.pop("level")
+            try:
+                market = _with_values(self._market, **values)
+                picture.value, caption.value = _learn_and_draw(market, level, self._seed)
+                picture.layout.visibility = "visible"
+            except (ValueError, DivergenceError) as error:
+                picture.layout.visibility = "hidden"  # it shows another market
+                caption.value = html_view("No result for this market", notes=[str(error)])
+
+        for slider in self.sliders.values():
+            slider.observe(refresh, "value")
+        refresh()
+        controls = ipywidgets.Box(list(self.sliders.values()), layout={"flex_flow": "row wrap"})
+        return ipywidgets.VBox([controls, picture, caption])
+
+
+def _has_reader() -> bool:
+    """Whether a person sent this cell. Batch tools say that they cannot answer a prompt."""
+    from IPython import get_ipython
+
+    kernel = getattr(get_ipython(), "kernel", None)
+    return kernel is not None and bool(kernel.get_parent()["content"].get("allow_stdin"))
+
+
+def _slider_values(market: Market) -> dict[str, float]:
+    flow = checks.instance("the flow of an explorer's market", market.flow, Poisson)
+    price = checks.instance("the price of an explorer's market", market.price, Bachelier)
+    values = (flow.rate, market.fill_decay, price.volatility, market.risk_aversion, market.horizon)
+    return {name: checks.finite(name, value) for name, value in zip(SLIDERS, values, strict=True)}
+
+
+def _with_values(market: Market, rate: float, volatility: float, **others: Any) -> Market:
+    return replace(market, flow=Poisson(rate), price=Bachelier(volatility), **others)
+
+
+@lru_cache(maxsize=64)
+@styled
+def _learn_and_draw(market: Market, level: int, seed: int) -> tuple[bytes, str]:
+    """The figure as PNG, and its caption as HTML."""
+    optimum = solve(market)
+    with warnings.catch_warnings(record=True) as caught:  # a widget's warnings reach no cell
+        warnings.simplefilter("always", RuntimeWarning)
+        warnings.simplefilter("always", UserWarning)
+        run = train(market, "natural", level, seed)
+        reward = Estimate.of(evaluate(market, run.policy, EPISODES).rewards)
+    picture = io.BytesIO()
+    figure = in_market(market, run.policy, optimum.policy, f"Learned at level {level}")
+    figure.savefig(picture, format="png", dpi=140)
+    result = (
+        f"The learned policy earns {reward} (one standard error) on {EPISODES:,} fresh episodes. "
+        f"The optimum earns {optimum.value:.5g}."
+    )
+    return picture.getvalue(), html_view(result, notes=[str(each.message) for each in caught])

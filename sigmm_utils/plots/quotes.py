@@ -1,0 +1,109 @@
+"""How any policy quotes, and how its training went: the figures of `policy.plot` and `run.plot`.
+
+A policy is only ever asked for quotes, so its kind and its letters make no difference here.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from sigmm_utils.market import Floats, Market
+from sigmm_utils.plots.style import BLACK, GREEN, GREY, ORANGE, SKY, new_figure, styled
+from sigmm_utils.policy import Policy
+from sigmm_utils.studies import quoting
+
+ASK_COLOUR, BID_COLOUR = ORANGE, SKY
+FROM_MID = "Quote less the mid (price units)"
+INVENTORY = "Inventory (units)"
+
+
+@styled
+def reactions(policy: Policy) -> Figure:
+    """The quotes at each inventory, and how they answer each kind of event as it ages."""
+    answers = quoting.reactions(policy)
+    figure = new_figure(min(3.2 * (1 + len(answers)), 11.0), 3.3)
+    skew, *panels = figure.subplots(1, 1 + len(answers))
+    _both_sides(skew, *quoting.opening_quotes(policy))
+    skew.set(title="Quotes by inventory,\nat the start", xlabel=INVENTORY, ylabel=FROM_MID)
+    skew.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=6))
+    skew.legend()
+    for axes, (event, (ages, changes)) in zip(panels, answers.items(), strict=True):
+        _both_sides(axes, ages, changes)
+        axes.set(title=f"The effect of\n{event}", xlabel="Time since then (s)", xscale="log")
+        axes.set_ylabel("Rise in the quote (price units)")
+    return figure
+
+
+@styled
+def in_market(
+    market: Market, policy: Policy, optimum: Policy | None = None, label: str = "The policy"
+) -> Figure:
+    """A policy's mean quotes in simulated episodes, beside those of the `optimum` if given."""
+    figure = new_figure(height=3.3)
+    skew, held, spread = figure.subplots(1, 3)
+    lines = [(policy, {"color": GREEN, "linewidth": 2.2, "label": label})]
+    if optimum is not None:
+        lines.append((optimum, {"color": BLACK, "linestyle": "--", "label": "Exact optimum"}))
+    for each, line in lines:
+        habits = quoting.habits(market, each)
+        skew.plot(habits.inventories, _from_mid(habits.offsets), marker=".", **line)
+        held.plot(habits.inventories, 100 * habits.time_shares, marker=".", **line)
+        spread.plot(habits.times, habits.spreads, **line)
+    draw_mid(skew)
+    skew.set(title="Mean ask (upper) and bid (lower)", xlabel=INVENTORY, ylabel=FROM_MID)
+    held.set(title="Time at each inventory", xlabel=INVENTORY, ylabel="Share of the time (%)")
+    spread.set(title="Mean spread", xlabel="Time (s)", ylabel="Ask less bid (price units)")
+    held.set_ylim(bottom=0)
+    _show_zero(spread)
+    for axes in (skew, held):
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=6))
+    figure.legend(*spread.get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    return figure
+
+
+@styled
+def training(history: Mapping[str, Floats], optimum: float | None = None) -> Figure:
+    """The mean reward of each batch of a training, whole and then in close-up."""
+    episodes, reward, error = (np.asarray(history[key]) for key in ("episodes", "reward", "stderr"))
+    figure = new_figure(height=3.3)
+    whole, late = figure.subplots(1, 2)
+    for axes, part in ((whole, slice(None)), (late, slice(len(reward) // 2, None))):
+        x, y, margin = episodes[part], reward[part], 2 * error[part]
+        axes.plot(x, y, ".-", color=GREEN, markersize=4, label="Mean of a training batch")
+        band = {"color": GREEN, "alpha": 0.2, "linewidth": 0, "label": "± two standard errors"}
+        axes.fill_between(x, y - margin, y + margin, **band)
+        if optimum is not None:
+            axes.axhline(optimum, color=BLACK, linestyle="--", label="Exact optimum")
+        axes.set(xlabel="Episodes played so far", ylabel="Reward of an episode")
+        axes.xaxis.set_major_locator(MaxNLocator(nbins=5, integer=True))
+        axes.xaxis.set_major_formatter("{x:,.0f}")
+    whole.set_title("The whole training")
+    late.set_title("Its second half")
+    figure.legend(*whole.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    return figure
+
+
+def draw_mid(axes: Axes) -> None:
+    axes.axhline(0, color=GREY, linewidth=0.6, zorder=0)
+
+
+def _from_mid(offsets: Floats) -> Floats:
+    """(ask, bid) offsets as prices less the mid, with a gap where a side is off."""
+    return np.where(np.isfinite(offsets), offsets * [1, -1], np.nan)
+
+
+def _both_sides(axes: Axes, across: Floats, offsets: Floats) -> None:
+    ask, bid = _from_mid(offsets).T
+    marker = "." if len(across) < 30 else ""
+    axes.plot(across, ask, color=ASK_COLOUR, marker=marker, linewidth=2.2, label="Ask")
+    axes.plot(across, bid, "--", color=BID_COLOUR, marker=marker, linewidth=1.8, label="Bid")
+    draw_mid(axes)
+
+
+def _show_zero(axes: Axes) -> None:
+    """Without zero in sight, the noise in a flat curve would fill the panel."""
+    low, high = axes.get_ylim()
+    axes.set_ylim(min(1.15 * low, 0), max(1.15 * high, 0))
