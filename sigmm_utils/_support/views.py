@@ -30,7 +30,8 @@ def html_view(
     """A title, a table of `facts`, a paragraph for each of the `notes`, and folded `details`.
 
     Each of the `details` opens on a click. It is a table, given as a dict of columns or as a
-    DataFrame (whose index is left out), or it is another object that has a view.
+    DataFrame (whose index is left out), or it is another object that has a view. A table with
+    no rows is not shown.
     """
     rows = [
         _row([_cell(name, "th"), _cell(value, align="right"), _cell(meaning)])
@@ -40,10 +41,11 @@ def html_view(
     parts += [f"<p>{_escaped(note)}</p>" for note in notes if note]
     for heading, detail in (details or {}).items():
         body = _columns(detail) if hasattr(detail, "items") else detail._repr_html_()
-        parts.append(
-            f'<details><summary style="cursor:pointer">{_escaped(heading)}</summary>'
-            f'<div style="margin:0.5em 0 0 1.2em">{body}</div></details>'
-        )
+        if body:
+            parts.append(
+                f'<details><summary style="cursor:pointer">{_escaped(heading)}</summary>'
+                f'<div style="margin:0.5em 0 0 1.2em">{body}</div></details>'
+            )
     return f"<div>{''.join(parts)}</div>"
 
 
@@ -107,5 +109,7 @@ def _columns(table: Any) -> str:
         align = "left" if values and isinstance(values[0], str) else "right"
         names.append(_cell(name, "th", align))
         columns.append([_cell(value, align=align) for value in values])
+    if not length:
+        return ""
     rest = f"<p>The first {MAX_ROWS} of {length:,} rows.</p>" if length > MAX_ROWS else ""
     return _table([_row(cells) for cells in zip(*columns, strict=True)], _row(names)) + rest

@@ -1,9 +1,15 @@
 """What training gives back."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
+from sigmm_utils._support.views import html_view
 from sigmm_utils.market import Floats
 from sigmm_utils.policy import SignaturePolicy
+from sigmm_utils.simulation.evaluation import Estimate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class DivergenceError(RuntimeError):
@@ -23,3 +29,38 @@ class Run:
     history: dict[str, Floats] = field(repr=False)
     converged: bool
     summary: str
+
+    def plot(self, optimum: float | None = None) -> "Figure":
+        """Draw the reward as training went on. `run.policy.plot()` draws the quotes.
+
+        Parameters
+        ----------
+        optimum : float, optional
+            A reward to mark with a line, such as `solve(market).value`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            It shows as the last line of a notebook cell, and `savefig` writes it to a file.
+
+        Examples
+        --------
+        >>> run = sm.train(sm.Market(horizon=20), "natural", level=1)
+        >>> run.plot().axes[0].get_xlabel()
+        'Episodes played so far'
+        """
+        from sigmm_utils.plots import quotes
+
+        return quotes.training(self.history, optimum)
+
+    def _repr_html_(self) -> str:
+        last = {name: column[-1] for name, column in self.history.items()}
+        reward = Estimate(last["reward"], last["stderr"])
+        facts = [
+            ("converged", self.converged, "whether the learner's own test for stopping was met"),
+            ("iterations", len(self.history["reward"]), "batches of episodes"),
+            ("episodes", int(last["episodes"]), "played in training"),
+            ("reward", reward, "mean ± standard error in the last batch; evaluate gives a test"),
+        ]
+        notes = [f"Summary: {self.summary}."]
+        return html_view("Training run", facts, notes, {"The policy": self.policy})

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sigmm_utils._support import checks
+from sigmm_utils._support.views import field_facts, html_view
 from sigmm_utils.market.fill_laws import HIGHEST_DEPTH, ExponentialLaw, FillLaw
 from sigmm_utils.market.flows import Hawkes, Poisson
 from sigmm_utils.market.prices import Bachelier, HiddenTrend
@@ -86,3 +87,17 @@ class Market:
         exciting = 1.0 if flow.excited_by == "orders" else 1 / math.e
         damping = max(1 - exciting * flow.branching_ratio, 0.01)
         return float(by_side(flow.baseline).sum() * self.horizon / damping)
+
+    def _repr_html_(self) -> str:
+        facts = field_facts(
+            self,
+            flow="when market orders arrive; rates are per second and side",
+            price="how the mid price moves",
+            fill_decay="k: how fast fills fall off with the offset, per price unit",
+            horizon="T: the length of an episode, in seconds",
+            risk_aversion="η: the weight of inventory risk in the reward",
+            max_inventory="the most that the maker may hold, long or short",
+            tick="the step to which offsets are rounded in evaluation",
+            fill_law="the shape of the fall in fills with the offset",
+        )
+        return html_view("Simulated market", facts)

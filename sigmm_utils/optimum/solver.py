@@ -8,6 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sigmm_utils._support import checks
+from sigmm_utils._support.views import html_view
 from sigmm_utils.market import Floats, HiddenTrend, Market
 from sigmm_utils.optimum.closed_form import closed_form, times_left
 from sigmm_utils.optimum.factors import factors
@@ -27,6 +28,10 @@ class Optimum:
 
     value: float
     policy: TablePolicy
+
+    def _repr_html_(self) -> str:
+        facts = [("value", self.value, "the highest expected reward of an episode")]
+        return html_view("Exact optimum", facts, details={"The policy that earns it": self.policy})
 
 
 class _Solution(NamedTuple):

@@ -1,6 +1,5 @@
 """Sliders for a market's parameters, with the quotes learned there beside the exact optimum."""
 
-import io
 import warnings
 from dataclasses import replace
 from functools import cached_property, lru_cache
@@ -12,7 +11,7 @@ from sigmm_utils.learning import DivergenceError, train
 from sigmm_utils.market import Bachelier, Market, Poisson
 from sigmm_utils.optimum import solve
 from sigmm_utils.plots.quotes import in_market
-from sigmm_utils.plots.style import styled
+from sigmm_utils.plots.style import as_png
 from sigmm_utils.simulation.evaluation import Estimate, evaluate
 
 SLIDERS = {
@@ -135,7 +134,6 @@ def _with_values(market: Market, rate: float, volatility: float, **others: Any) 
 
 
 @lru_cache(maxsize=64)
-@styled
 def _learn_and_draw(market: Market, level: int, seed: int) -> tuple[bytes, str]:
     """The figure as PNG, and its caption as HTML."""
     optimum = solve(market)
@@ -144,11 +142,9 @@ def _learn_and_draw(market: Market, level: int, seed: int) -> tuple[bytes, str]:
         warnings.simplefilter("always", UserWarning)
         run = train(market, "natural", level, seed)
         reward = Estimate.of(evaluate(market, run.policy, EPISODES).rewards)
-    picture = io.BytesIO()
     figure = in_market(market, run.policy, optimum.policy, f"Learned at level {level}")
-    figure.savefig(picture, format="png", dpi=140)
     result = (
         f"The learned policy earns {reward} (one standard error) on {EPISODES:,} fresh episodes. "
         f"The optimum earns {optimum.value:.5g}."
     )
-    return picture.getvalue(), html_view(result, notes=[str(each.message) for each in caught])
+    return as_png(figure, dpi=140), html_view(result, notes=[str(each.message) for each in caught])

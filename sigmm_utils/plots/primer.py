@@ -112,7 +112,8 @@ def quote(history: History, policy: SignaturePolicy) -> Figure:
     prices = np.where(sold, ask[before_fills], -bid[before_fills])
     path.plot(time[before_fills], prices, "o", color=BLACK, label="A fill")
     draw_mid(path)
-    path.set(xlabel=AXIS_LABELS[TIME], ylabel="Quote less the mid (\\$)", title="Both quotes, over time")
+    path.set(xlabel=AXIS_LABELS[TIME], ylabel="Quote less the mid (\\$)")
+    path.set_title("Both quotes, over time")
     path.margins(y=0.2)
     path.legend(ncols=3, loc="upper left")
     return figure

@@ -44,14 +44,18 @@ def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
     return rc_context(_SETTINGS)(draw)
 
 
+def as_png(figure: Figure, dpi: int = 100) -> bytes:
+    picture = io.BytesIO()
+    with rc_context(_SETTINGS):  # matplotlib makes some ticks only when it draws
+        figure.savefig(picture, format="png", dpi=dpi)
+    return picture.getvalue()
+
+
 class _NotebookFigure(Figure):
     """Shows as the last line of a cell. A plain Figure does so only once pyplot has been used."""
 
     def _repr_png_(self) -> bytes:
-        picture = io.BytesIO()
-        with rc_context(_SETTINGS):  # matplotlib makes some ticks only when it draws
-            self.savefig(picture, format="png", dpi=100)
-        return picture.getvalue()
+        return as_png(self)
 
 
 def new_figure(width: float = 9.0, height: float = 3.6) -> Figure:

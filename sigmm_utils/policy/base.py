@@ -4,16 +4,20 @@ import json
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from sigmm_utils._support import checks
 from sigmm_utils._support.files import PathLike, write_atomically
-from sigmm_utils.market import ASK, BID, Floats
+from sigmm_utils._support.views import Fact, html_view
+from sigmm_utils.market import ASK, BID, Floats, Market
 from sigmm_utils.policy.quoter import Quoter
 from sigmm_utils.policy.rule import Rule, Table
 from sigmm_utils.signature.streaming import Stream
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMAT = "sigmm-policy"
 FORMAT_VERSION = 2
@@ -110,6 +114,44 @@ class Policy(ABC):
 
     @abstractmethod
     def _own_fields(self) -> dict[str, Any]: ...
+
+    def plot(self, market: Market | None = None) -> "Figure":
+        """Draw how the policy quotes.
+
+        Parameters
+        ----------
+        market : Market, optional
+            A market to play it in. The figure then shows its mean quotes by inventory, the time
+            that it spends at each inventory, and its mean spread over time. Without a market, it
+            shows the opening quotes at each inventory, and how they answer an event as it ages.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            It shows as the last line of a notebook cell, and `savefig` writes it to a file.
+
+        Examples
+        --------
+        >>> figure = sm.solve(sm.Market()).policy.plot()
+        >>> figure.axes[0].get_xlabel()
+        'Inventory (units)'
+        """
+        from sigmm_utils.plots import quotes
+
+        return quotes.reactions(self) if market is None else quotes.in_market(market, self)
+
+    def _repr_html_(self) -> str:
+        return html_view(type(self).__name__, self._facts())
+
+    def _facts(self) -> list[Fact]:
+        """The rows of the notebook view that every kind of policy has."""
+        return [
+            ("horizon", self.horizon, "the length of an episode, in seconds"),
+            ("max_inventory", self.max_inventory, "the most that it holds, long or short"),
+            ("requote_interval", self.requote_interval, "seconds between requotes on a clock"),
+            ("needs", sorted(self.needs), "what its quoter must be told, beside time and fills"),
+            ("start().quotes", self.start().quotes, "its opening (ask, bid) offsets from the mid"),
+        ]
 
 
 def with_cap(bounds: Floats) -> Floats:

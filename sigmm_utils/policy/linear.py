@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from sigmm_utils._support import checks
+from sigmm_utils._support.views import html_view
 from sigmm_utils.market import SIDES, Floats, Market
 from sigmm_utils.policy.base import Policy
 from sigmm_utils.policy.rule import Table
@@ -73,3 +74,17 @@ class SignaturePolicy(Policy):
 
     def _own_fields(self) -> dict[str, Any]:
         return {"features": self.features.arguments(), "coefficients": self.by_word()}
+
+    def _repr_html_(self) -> str:
+        spelt_out = ", ".join(letter.name.replace("_", " ") for letter in self.features.alphabet)
+        seen = [
+            ("features.letters", self.features.letters, f"the path's coordinates: {spelt_out}"),
+            ("features.level", self.features.level, "the length of the longest word"),
+            ("features.memory", self.features.memory, "half-lives of fading words, in seconds"),
+        ]
+        words = {"word": self.features.names, **dict(zip(SIDES, self.coefficients, strict=True))}
+        return html_view(
+            "Signature policy",
+            seen + self._facts(),
+            details={f"The coefficients of its {len(self.features):,} words": words},
+        )

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from sigmm_utils._support import checks
+from sigmm_utils._support.views import html_view
 from sigmm_utils.market import Floats
 from sigmm_utils.ticks.files.sessions import within
 
@@ -141,3 +142,20 @@ class Ticks:
                 f"in {self.duration:,.0f} s{left_out}",
             ]
         )
+
+    def _repr_html_(self) -> str:
+        facts = [
+            ("orders", len(self.orders), "market orders"),
+            ("quotes", len(self.quotes), "records of the best bid and ask"),
+            ("duration", self.duration, "seconds observed, without gaps and closed hours"),
+            ("sessions", len(self.sessions), "unbroken stretches of time"),
+            ("origin", self.origin, "the moment from which times are counted"),
+            ("tick", self.tick, "the smallest step between quoted prices"),
+            ("signals", self.signals, "further columns that a policy may watch"),
+        ]
+        details = {
+            "How the files were read": {"finding": self.recognised},
+            "Rows left out": {"reason": list(self.dropped), "rows": list(self.dropped.values())},
+        }
+        warnings = [f"Warning: {warning}" for warning in self.warnings]
+        return html_view(f"Ticks of {self.name}", facts, warnings, details)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sigmm_utils._support import checks
+from sigmm_utils._support.views import html_view
 from sigmm_utils.market import ASK, Floats
 from sigmm_utils.policy import Policy
 from sigmm_utils.simulation.evaluation import Estimate
@@ -44,6 +45,27 @@ class Replay:
 
     def __repr__(self) -> str:
         return f"Replay of {len(self.episodes):,} episodes\n{self.summary.to_string()}"
+
+    def _repr_html_(self) -> str:
+        meanings = {
+            "profit": "in price units: the sum of the next four",
+            "spread": "earned on fills, against the mid at the time",
+            "inventory": "gained on inventory as the mid moved",
+            "closing": "from crossing the spread to end flat",
+            "fees": "rebates less fees",
+            "fills": "units traded",
+            "exposure": "inventory squared, integrated over seconds",
+        }
+        facts = [
+            (name, Estimate(*row), meanings.get(name, ""))
+            for name, *row in self.summary.itertuples()
+        ]
+        markouts = {
+            "seconds after a fill": self.markouts.index,
+            "move in the maker's favour": [Estimate(*row) for row in self.markouts.to_numpy()],
+        }
+        title = f"Replay of {len(self.episodes):,} episodes: mean ± standard error of one episode"
+        return html_view(title, facts, details={"Markouts: the mid's move after a fill": markouts})
 
 
 def replay(

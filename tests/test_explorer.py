@@ -1,0 +1,66 @@
+"""The sliders of notebook 00."""
+
+import re
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+import sigmm_utils as sm
+from sigmm_utils.batch.notebooks import bundled_notebooks
+from sigmm_utils.plots import explorer
+from sigmm_utils.plots.explorer import Explorer
+
+MARKET = sm.Market(horizon=20.0, max_inventory=3)
+
+
+def test_a_slider_retrains_on_the_market_that_it_shows():
+    view = Explorer(MARKET, level=1)
+    _, picture, caption = view.widget.children
+    before = bytes(picture.value)
+    view.sliders["volatility"].value = 1.0
+
+    learned, best = map(float, re.findall(r"earns (\d+\.\d+)", caption.value))
+    calmer = sm.Market(price=sm.Bachelier(1.0), horizon=20.0, max_inventory=3)
+    assert best == pytest.approx(sm.solve(calmer).value, rel=1e-4)
+    assert learned == pytest.approx(best, rel=0.03)
+    assert bytes(picture.value).startswith(b"\x89PNG") and bytes(picture.value) != before
+
+
+def test_a_training_that_fails_says_why_and_hides_the_old_figure(monkeypatch):
+    def diverge(*_):
+        raise sm.DivergenceError("training diverged")
+
+    monkeypatch.setattr(explorer, "train", diverge)
+    _, picture, caption = Explorer(MARKET, seed=99).widget.children
+    assert "training diverged" in caption.value
+    assert picture.layout.visibility == "hidden"
+
+
+def test_a_slider_that_starts_at_zero_can_move():
+    slider = Explorer(sm.Market(risk_aversion=0)).sliders["risk_aversion"]
+    assert slider.value == 0 and len(slider.options) > 5
+
+
+@pytest.mark.parametrize(
+    ("market", "cause"),
+    [(sm.Market(sm.Hawkes()), "must be a Poisson"), (sm.Market(sm.Poisson((1, 2))), "rate")],
+)
+def test_a_market_that_the_sliders_cannot_describe_is_refused(market, cause):
+    with pytest.raises(ValueError, match=cause):
+        Explorer(market)
+
+
+def test_a_batch_run_trains_nothing_and_makes_no_widget():
+    source = "from sigmm_utils.plots import explorer\ndel explorer.train\nexplorer.Explorer()"
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(source)])
+    NotebookClient(notebook).execute()
+    assert [output.text.strip() for output in notebook.cells[0].outputs] == [
+        explorer.WITHOUT_READER
+    ]
+    assert "widgets" not in notebook.metadata
+
+
+@pytest.mark.parametrize("path", bundled_notebooks(), ids=lambda path: path.stem)
+def test_no_saved_notebook_holds_a_widget(path):
+    assert "vnd.jupyter.widget" not in path.read_text("utf-8")
