@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 
 import sigmm_utils as sm
 from sigmm_utils._support.views import MAX_ROWS, as_text, html_view
+from sigmm_utils.ticks.fit.hawkes import HawkesFit
 
 OUR_TAGS = {"div", "p", "strong", "span", "details", "summary", "table", "thead", "tbody"}
 OUR_TAGS |= {"tr", "th", "td"}
@@ -137,6 +138,25 @@ def test_ticks_show_their_counts_and_a_users_text(ticks):
     page = Page(named)
     assert page.values["orders"] == f"{len(ticks.orders):,}"
     assert page.text.count(MARKUP) == 4
+
+
+def test_a_fit_shows_its_estimates_and_warnings(ticks):
+    fit = dataclasses.replace(sm.calibrate(ticks), warnings=(MARKUP,))
+    page = Page(fit)
+    assert page.values["fill_decay"] == str(sm.Estimate(fit.fill_decay, fit.stderr["fill_decay"]))
+    assert MARKUP in page.text
+    unfitted = dataclasses.replace(fit, fill_decay=None, stderr={"rate": 0.1, "volatility": 0.1})
+    assert Page(unfitted).values["fill_decay"] == "none"
+
+
+def test_a_hawkes_fit_shows_each_side_where_they_differ():
+    flow = sm.Hawkes(baseline=(0.3, 0.5), excited_by="orders")
+    errors = dict.fromkeys(("baseline", "jump", "cross_jump", "decay"), 0.1)
+    waits = {"hawkes": np.ones(100), "poisson": np.ones(100)}  # far from exponential
+    page = Page(HawkesFit(flow, errors, waits))
+    assert page.values["baseline"] == "buys 0.30 ± 0.10, sales 0.50 ± 0.10"
+    assert page.values["decay"] == "2.00 ± 0.10"
+    assert "fails" in page.text
 
 
 def test_a_replay_shows_its_profit(ticks, run):

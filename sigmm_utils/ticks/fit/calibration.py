@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sigmm_utils._support import checks
+from sigmm_utils._support.views import html_view
 from sigmm_utils.market import Bachelier, Floats, Market, Poisson
 from sigmm_utils.market.sides import PerSide
 from sigmm_utils.simulation.evaluation import Estimate
@@ -102,6 +103,21 @@ class Calibration:
         if isinstance(sides := self.side_rates, tuple):
             lines[0] += f" on average: {sides[0]:.4g} buys and {sides[1]:.4g} sales"
         return "\n".join([*lines, *self.warnings])
+
+    def _repr_html_(self) -> str:
+        meanings = {
+            "rate": "A: orders a second on each side",
+            "fill_decay": "k: how fast fills fall off with the offset, per price unit",
+            "volatility": "σ: price units per √s",
+        }
+        fitted = {name: Estimate(getattr(self, name), error) for name, error in self.stderr.items()}
+        facts = [(name, fitted.get(name), meaning) for name, meaning in meanings.items()]
+        return html_view(
+            f"Fit to {self.ticks.name}, with standard errors",
+            [*facts, ("buy_share", self.buy_share, "the share of the orders that were buys")],
+            [f"Warning: {warning}" for warning in self.warnings],
+            {"The ticks": self.ticks},
+        )
 
 
 def calibrate(ticks: Ticks, min_depth: float = 0.0) -> Calibration:

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import expm
 
+from sigmm_utils._support.views import html_view
 from sigmm_utils.market import Floats, Hawkes, Market, by_side
 from sigmm_utils.market.sides import PerSide
+from sigmm_utils.simulation.evaluation import Estimate
 from sigmm_utils.ticks.fit import likelihood
 from sigmm_utils.ticks.fit.likelihood import EACH_SIDE, SIDES_ALIKE, Events
 from sigmm_utils.ticks.fit.shifts import order_rates
@@ -63,6 +65,27 @@ class HawkesFit:
                 f"limit {self.critical_distance:.3f}, Poisson {distance['poisson']:.3f}",
             ]
         )
+
+    def _repr_html_(self) -> str:
+        def estimates(name: str) -> str:
+            sides = zip(by_side(getattr(self.flow, name)), by_side(self.stderr[name]), strict=True)
+            buys, sales = (str(Estimate(*side)) for side in sides)
+            return buys if buys == sales else f"buys {buys}, sales {sales}"
+
+        distance, limit = self.distance, self.critical_distance
+        facts = [
+            ("baseline", estimates("baseline"), "orders a second that no earlier order caused"),
+            ("jump", estimates("jump"), "the rise in a side's rate at each of its orders"),
+            ("cross_jump", estimates("cross_jump"), "its rise at each order of the other side"),
+            ("decay", estimates("decay"), "the rate a second at which a rise fades"),
+            ("branching_ratio", self.flow.branching_ratio, "orders that one order causes directly"),
+        ]
+        check = (
+            f"The fit {'passes' if distance['hawkes'] < limit else 'fails'} the time-rescaling "
+            f"test at 5%. Its Kolmogorov–Smirnov distance is {distance['hawkes']:.3f}, the limit "
+            f"is {limit:.3f}, and a Poisson flow's distance is {distance['poisson']:.3f}."
+        )
+        return html_view("Hawkes fit, with standard errors", facts, [check])
 
 
 def fit_hawkes(ticks: Ticks, rate: PerSide) -> HawkesFit:
