@@ -3,6 +3,7 @@
 A policy is only ever asked for quotes, so its kind and its letters make no difference here.
 """
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -23,17 +24,31 @@ INVENTORY = "Inventory (units)"
 @styled
 def reactions(policy: Policy) -> Figure:
     """The quotes at each inventory, and how they answer each kind of event as it ages."""
-    answers = quoting.reactions(policy)
-    figure = new_figure(min(3.2 * (1 + len(answers)), 11.0), 3.3)
-    skew, *panels = figure.subplots(1, 1 + len(answers))
-    _both_sides(skew, *quoting.opening_quotes(policy))
-    skew.set(title="Quotes by inventory,\nat the start", xlabel=INVENTORY, ylabel=FROM_MID)
+    on_book = "book" in policy.needs
+    after = quoting.by_age(policy)
+    calm = after.pop(None)
+    figure, panels = _grid(1 + on_book + len(after))
+    best = quoting.half_spread(policy) if on_book else None
+
+    skew = panels.pop(0)
+    _quotes(skew, *quoting.by_inventory(policy), best)
+    skew.set(title="At the start, by inventory", xlabel=INVENTORY)
     skew.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=6))
-    skew.legend()
-    for axes, (event, (ages, changes)) in zip(panels, answers.items(), strict=True):
-        _both_sides(axes, ages, changes)
-        axes.set(title=f"The effect of\n{event}", xlabel="Time since then (s)", xscale="log")
-        axes.set_ylabel("Rise in the quote (price units)")
+    if on_book:
+        lean = panels.pop(0)
+        _quotes(lean, *quoting.by_imbalance(policy), best)
+        lean.set(title="By the book's imbalance", xlabel="(Bid size − ask size) / their sum")
+    for axes, (event, (ages, offsets)) in zip(panels, after.items(), strict=True):
+        if on_book:  # where a side is often off, and a change from off has no size
+            _quotes(axes, ages, offsets, best)
+        else:
+            _both_sides(axes, ages, _from_mid(offsets) - _from_mid(calm.offsets))
+            axes.set_ylabel("Rise in the quote (price units)")
+        axes.set_title(f"After {event}", parse_math=False)
+        axes.set(xlabel="Time since then (s)", xscale="log")
+    entries = {line.get_label(): line for axes in figure.axes for line in axes.lines}
+    named = [line for label, line in entries.items() if not str(label).startswith("_")]
+    figure.legend(handles=named, loc="outside lower center", ncols=len(named))
     return figure
 
 
@@ -95,12 +110,33 @@ def _from_mid(offsets: Floats) -> Floats:
     return np.where(np.isfinite(offsets), offsets * [1, -1], np.nan)
 
 
-def _both_sides(axes: Axes, across: Floats, offsets: Floats) -> None:
-    ask, bid = _from_mid(offsets).T
-    marker = "." if len(across) < 30 else ""
+def _grid(count: int) -> tuple[Figure, list[Axes]]:
+    columns = 2 if count == 4 else min(count, 3)
+    rows = math.ceil(count / columns)
+    figure = new_figure(height=0.4 + 2.9 * rows)
+    return figure, [figure.add_subplot(rows, columns, 1 + place) for place in range(count)]
+
+
+def _both_sides(axes: Axes, across: Floats, prices: Floats) -> None:
+    ask, bid = prices.T
+    marker = "." if len(across) < 50 else ""
     axes.plot(across, ask, color=ASK_COLOUR, marker=marker, linewidth=2.2, label="Ask")
     axes.plot(across, bid, "--", color=BID_COLOUR, marker=marker, linewidth=1.8, label="Bid")
     draw_mid(axes)
+
+
+def _quotes(axes: Axes, across: Floats, offsets: Floats, best: float | None) -> None:
+    """Both quotes, the market's own at ±`best`, and a cross at the edge where a side is off."""
+    _both_sides(axes, across, _from_mid(offsets))
+    sides = (("No ask", ASK_COLOUR, 0.97, 1), ("No bid", BID_COLOUR, 0.03, -1))
+    for off, (name, colour, edge, sign) in zip(np.isinf(offsets).T, sides, strict=True):
+        if best is not None:
+            axes.axhline(sign * best, color=GREY, ls=":", zorder=0, label="The book's best quotes")
+        if off.any():
+            heights, of_panel = np.full(off.sum(), edge), axes.get_xaxis_transform()
+            axes.plot(across[off], heights, "x", color=colour, ms=4, label=name, transform=of_panel)
+    axes.margins(y=0.12)
+    axes.set_ylabel(FROM_MID)
 
 
 def _show_zero(axes: Axes) -> None:

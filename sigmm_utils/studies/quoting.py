@@ -3,11 +3,12 @@
 Nothing here looks at coefficients, so it serves a policy of any kind and with any letters.
 """
 
-from typing import Literal, NamedTuple
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sigmm_utils.market import Floats, Market
+from sigmm_utils.market import ASK, Floats, Market
 from sigmm_utils.policy import Policy
 from sigmm_utils.simulation import simulate
 
@@ -30,43 +31,54 @@ class Habits(NamedTuple):
     spreads: Floats  # the mean of ask + bid at each of `times`
 
 
-def opening_quotes(policy: Policy) -> Curve:
+def by_inventory(policy: Policy) -> Curve:
     """The offsets at each inventory, when it is reached by fills on one side at time 0."""
     offsets = {}
-    for side, fill, step in ((0, "ask", -1), (1, "bid", 1)):
+    for fill, step in (("ask", -1), ("bid", 1)):
         script = _Script(policy)
-        offsets[0] = quotes = script.show(0.0)
-        for count in range(1, policy.max_inventory + 1):
-            if not np.isfinite(quotes[side]):  # a side that is off cannot be filled
-                break
-            offsets[step * count] = quotes = script.show(0.0, fill)  # type: ignore[arg-type]
+        offsets[0] = script.show(0.0)
+        with suppress(ValueError):  # a quoter may refuse a fill on a side that is off
+            for count in range(1, policy.max_inventory + 1):
+                offsets[step * count] = script.show(0.0, fill=fill)
     inventories = sorted(offsets)
     return Curve(np.array(inventories), np.array([offsets[each] for each in inventories]))
 
 
-def reactions(policy: Policy) -> dict[str, Curve]:
-    """For each kind of event at time 0, the change that it makes to the offsets, by its age.
+def by_imbalance(policy: Policy) -> Curve:
+    """The offsets when the book has just moved from even sizes to each imbalance."""
+    imbalances = np.linspace(-0.95, 0.95, 39)
+    offsets = [_Script(policy).show(0.0, imbalance=each) for each in imbalances]
+    return Curve(imbalances, np.array(offsets))
 
-    The change is measured from an episode in which nothing happens. Ages stop at a tenth of the
-    horizon, since a policy has seen few longer waits in training.
+
+def by_age(policy: Policy) -> dict[str | None, Curve]:
+    """The offsets as time passes after each kind of event that the policy watches.
+
+    The event comes at the start, and nothing follows it. The key None has the episode with no
+    event. Ages stop at a tenth of the horizon, since training sees few longer waits.
     """
-    ages = policy.horizon * np.geomspace(1e-4, 0.1, 60)
-    ask, bid = _Script(policy).show(0.0)
+    calm = _Script(policy)
+    events: dict[str | None, dict[str, Any]] = {None: {}}
+    if np.isfinite(calm.show(0.0)[ASK]):
+        events["one sale"] = {"fill": "ask"}
+    if "price" in policy.needs:
+        events[f"a price rise of {calm.half_spread:g}"] = {"move": calm.half_spread}
+    if "order" in policy.needs:
+        events["a market buy order"] = {"order": "buy"}
+    for name in policy.signals:
+        events[f"a rise of 1 in the signal {name}"] = {"signal": name}
 
-    def quotes_after(fill: Literal["ask"] | None = None, move: float = 0.0) -> Floats:
+    ages, curves = policy.horizon * np.geomspace(1e-4, 0.1, 60), {}
+    for title, event in events.items():
         script = _Script(policy)
-        script.show(1e-6 * policy.horizon, fill, move)
-        offsets = np.array([script.show(age) for age in ages])
-        return np.where(np.isfinite(offsets), offsets, np.nan)
-
-    calm, curves = quotes_after(), {}
-    if np.isfinite(ask):
-        curves["one sale"] = Curve(ages, quotes_after(fill="ask") - calm)
-    if policy.needs_price:
-        # The policy's own half-spread is the one scale of prices that it carries.
-        move = float(f"{(ask + bid) / 2:.1g}") if 0 < ask + bid < np.inf else 1.0
-        curves[f"a price rise of {move:g}"] = Curve(ages, quotes_after(move=move) - calm)
+        script.show(1e-6 * policy.horizon, **event)
+        curves[title] = Curve(ages, np.array([script.show(age) for age in ages]))
     return curves
+
+
+def half_spread(policy: Policy) -> float:
+    """Half the spread of the book that the policy is shown here."""
+    return _Script(policy).half_spread
 
 
 def habits(market: Market, policy: Policy, seed: int = 1) -> Habits:
@@ -94,15 +106,30 @@ def habits(market: Market, policy: Policy, seed: int = 1) -> Habits:
 
 
 class _Script:
-    """A quoter in a made-up episode, in which the price stands still unless it is moved."""
+    """A quoter in a made-up episode, in which nothing changes until `show` changes it."""
 
     def __init__(self, policy: Policy) -> None:
         self._quoter = policy.start()
-        self._price = 0.0
+        # A policy from ticks remembers their book. In any other, its own quotes set the scale.
+        spread, self._size = sum(self._quoter.quotes), 1.0
+        if (book := getattr(policy, "typical_book", None)) is not None:
+            spread, self._size = book[1] - book[0], (book[2] + book[3]) / 2
+        self.half_spread = float(f"{spread / 2:.2g}") if 0 < spread < np.inf else 1.0
+        self._mid = 0.0
+        self._signals = dict.fromkeys(policy.signals, 0.0)
         self.show(0.0)
 
     def show(
-        self, time: float, fill: Literal["ask", "bid"] | None = None, move: float = 0.0
+        self,
+        time: float,
+        move: float = 0.0,
+        imbalance: float = 0.0,
+        signal: str | None = None,
+        **event: Any,
     ) -> tuple[float, float]:
-        self._price += move
-        return self._quoter.update(time, fill, self._price)
+        self._mid += move
+        if signal is not None:
+            self._signals[signal] += 1.0
+        prices = (self._mid - self.half_spread, self._mid + self.half_spread)
+        sizes = (self._size * (1 + imbalance), self._size * (1 - imbalance))
+        return self._quoter.update(time, book=prices + sizes, signals=self._signals, **event)

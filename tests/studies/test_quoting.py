@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import sigmm_utils as sm
+from sigmm_utils.plots.style import as_png
 from sigmm_utils.studies import quoting
 
 MARKET = sm.Market(horizon=100.0, max_inventory=3)
@@ -14,13 +15,33 @@ def policy_of(features, ask, bid):
     return sm.SignaturePolicy.for_market(MARKET, features, coefficients)
 
 
-def test_reactions_fade_at_the_half_life_and_leave_out_the_passing_of_time():
-    features = sm.Features(1, price_letter=True, memory=(2,))
-    policy = policy_of(features, {"1": 5, "t": 0.1, "a @2": 1.5}, {"1": 5, "s @2": -0.2})
-    curves = quoting.reactions(policy)
-    assert list(curves) == ["one sale", "a price rise of 5"]
-    for (ages, changes), first in zip(curves.values(), ([1.5, 0], [0, -1]), strict=True):
-        np.testing.assert_allclose(changes, np.outer(0.5 ** (ages / 2), first), atol=1e-3)
+def test_the_effect_of_each_event_fades_at_the_half_life():
+    features = sm.Features(1, letters=("price", "order_flow", "signal:lead"), memory=(2,))
+    ask = {"1": 5, "t": 0.1, "a @2": 1.5, "order_flow @2": 0.7}
+    bid = {"1": 5, "s @2": -0.2, "signal:lead @2": 0.4}
+    curves = quoting.by_age(policy_of(features, ask, bid))
+    ages, calm = curves.pop(None)
+    at_first = {
+        "one sale": [1.5, 0],
+        "a price rise of 5": [0, -1],
+        "a market buy order": [0.7, 0],
+        "a rise of 1 in the signal lead": [0, 0.4],
+    }
+    assert list(curves) == list(at_first)
+    for event, change in at_first.items():
+        expected = np.outer(0.5 ** (ages / 2), change)
+        np.testing.assert_allclose(curves[event].offsets - calm, expected, atol=1e-3)
+
+
+def test_the_book_has_the_imbalance_on_the_axis():
+    policy = policy_of(sm.Features(1, letters=("imbalance",)), {"1": 5, "imbalance": 2}, {"1": 5})
+    imbalances, offsets = quoting.by_imbalance(policy)
+    np.testing.assert_allclose(offsets[:, 0], 5 + 2 * imbalances)
+
+
+def test_a_signals_name_is_drawn_as_text():
+    features = sm.Features(1, letters=("signal:$\\oops$",))
+    assert as_png(policy_of(features, {"1": 5}, {"1": 5}).plot()).startswith(b"\x89PNG")
 
 
 def test_habits_match_the_stationary_law_of_a_birth_and_death_chain(linear_rule):
