@@ -1,9 +1,13 @@
 # Every target builds .venv first, if it is missing or older than pyproject.toml.
+# docs/batch.md gives the same commands for a system without make.
 PYTHON ?= python3
 BIN := .venv/bin
 LAB_FLAGS ?= $(if $(filter 0,$(shell id -u)),--allow-root)
+# One process a core. A file's tests stay together, as they share fixtures, and tests/batch, which
+# takes longest, starts first.
+PYTEST_FLAGS ?= --numprocesses auto --maxprocesses 8 --dist loadfile --no-loadscope-reorder
 
-.PHONY: figures notebooks test bench lab setup
+.PHONY: figures notebooks test docs bench lab setup
 
 figures: .venv/.installed  ## run every notebook, and write figures/
 	$(BIN)/sigmm reproduce
@@ -11,10 +15,15 @@ figures: .venv/.installed  ## run every notebook, and write figures/
 notebooks: .venv/.installed  ## the same run, saving its outputs in notebooks/ too
 	$(BIN)/sigmm reproduce --in-place
 
+# BLAS threads spin while they wait, which would slow the other test processes.
 test: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/mypy
-	$(BIN)/python -m pytest
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest $(PYTEST_FLAGS)
+
+docs: .venv/.installed-docs  ## build the site in build/docs; a warning or a broken link fails it
+	$(BIN)/python -m sphinx -E -W -q -c docs . build/docs
+	@echo "open build/docs/index.html"
 
 bench: .venv/.installed-dev
 	$(BIN)/python -m benchmarks
@@ -29,10 +38,16 @@ setup: .venv/.installed-dev
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
+
 .venv/.installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	$(INSTALL) .
 	@touch $@
 
 .venv/.installed-dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev,dask,gym]"
+	$(INSTALL) ".[dev,dask,gym]"
+	@touch $@ .venv/.installed
+
+.venv/.installed-docs: pyproject.toml | $(BIN)/pip
+	$(INSTALL) ".[docs]"
 	@touch $@ .venv/.installed

@@ -1,7 +1,12 @@
 import numpy as np
 import pytest
+from hypothesis import HealthCheck, settings
 
 import sigmm_utils as sm
+
+# No test may fail because a kernel was compiling, or because another process had the core.
+settings.register_profile("untimed", deadline=None, suppress_health_check=[HealthCheck.too_slow])
+settings.load_profile("untimed")
 
 SMALL = {"horizon": 20.0, "max_inventory": 3}
 MARKETS = {

@@ -21,6 +21,12 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+def test_the_readme_links_to_every_page():
+    """The site finds a new page by itself, but a reader on a forge has only the README."""
+    pages = [page.relative_to(ROOT).as_posix() for page in PAGES[1:]]
+    assert [page for page in pages if f"]({page}" not in text(ROOT / "README.md")] == []
+
+
 def test_the_map_names_what_is_there():
     rows = re.findall(r"\| `(\S+\.py)` \| (.*) \|", text(ROOT / "docs/paper-map.md"))
     assert len(rows) > 10

@@ -10,8 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from tqdm import tqdm
-
+from sigmm_utils._support.threads import Bar
 from sigmm_utils.batch.grid import Point
 from sigmm_utils.batch.inputs import Input, input_files
 from sigmm_utils.batch.notebooks import Notebook
@@ -21,8 +20,8 @@ from sigmm_utils.batch.worker import Outcome, failure
 CONNECT_SECONDS = 4
 MAX_INPUT_BYTES = 1_000_000_000  # in all: the scheduler keeps them in its memory
 
-# Dask hangs on a task that the scheduler or a worker cannot unpickle. So a task names no function
-# or class of ours: it is this fixed expression, which fails in the usual way if sigmm is missing.
+# Dask hangs on a task that a worker cannot unpickle. So a task names no function or class of
+# ours: it is this fixed expression, which fails in the usual way if sigmm is missing.
 TASK = "__import__('pkgutil').resolve_name('sigmm_utils.batch.worker:run_sent')(**arguments)"
 
 
@@ -40,7 +39,7 @@ def on_cluster(
         from distributed import as_completed
 
         if not client.nthreads():
-            tqdm.write(f"waiting for a worker to join {address}", file=sys.stderr)
+            Bar.write(f"waiting for a worker to join {address}", file=sys.stderr)
         _check_workers(client)
         futures = _submit(client, notebook, points)
         for future in as_completed(futures, loop=client.loop):

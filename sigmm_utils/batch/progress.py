@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, TextIO
 
-from tqdm import tqdm
+from sigmm_utils._support.threads import Bar
 
 
 def current_kernel() -> Any:
@@ -52,10 +52,10 @@ def bar_stream() -> Iterator[TextIO]:
 
 
 @contextmanager
-def terminal_bar(label: str, total: int, **options: Any) -> Iterator[tqdm]:
+def terminal_bar(label: str, total: int, **options: Any) -> Iterator[Bar]:
     """A bar for a command, in a terminal only. Its clock runs on through a long step."""
     closing = threading.Event()
-    with tqdm(desc=label, total=total, disable=None, **options) as bar:
+    with Bar(desc=label, total=total, disable=None, **options) as bar:
 
         def tick() -> None:
             while not closing.wait(1.0):

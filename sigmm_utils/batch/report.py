@@ -7,9 +7,8 @@ from contextlib import redirect_stderr
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from tqdm import tqdm
-
 from sigmm_utils._support.files import write_atomically
+from sigmm_utils._support.threads import Bar
 from sigmm_utils.batch.numbers import numbers_json, plain
 from sigmm_utils.batch.parameters import checked, refuse_unknown
 from sigmm_utils.batch.parameters_cell import DERIVED, Parameters, assignments, rederivation
@@ -101,7 +100,7 @@ class Report:
     def progress(self, items: Iterable[Item], label: str) -> Iterator[Item]:
         """Iterate over `items` with a progress bar."""
         with bar_stream() as stream:
-            yield from tqdm(items, label, file=stream, leave=False)
+            yield from Bar(items, label, file=stream, leave=False)
 
     def finish(self) -> None:
         """Write the figures, then the numbers. Until now no earlier figure has been touched."""

@@ -8,9 +8,8 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
-from tqdm import tqdm
-
 from sigmm_utils._support.files import write_atomically
+from sigmm_utils._support.threads import Bar
 from sigmm_utils.batch.inputs import input_files
 from sigmm_utils.batch.ledger import write_ledger
 from sigmm_utils.batch.notebooks import Notebook, bundled_notebooks, find_notebook, read_notebook
@@ -91,7 +90,7 @@ def _run_all(plans: list[Plan], out: Path, jobs: int, in_place: bool) -> int:
         with terminal_bar(notebook.name, cells, unit="cell", leave=False) as bar:
             execution = execute(notebook.text, parameters, Path.cwd(), threads, bar.update)
         if not execution.error:
-            tqdm.write(f"{notebook.name}: done in {time.monotonic() - start:.0f} s")
+            Bar.write(f"{notebook.name}: done in {time.monotonic() - start:.0f} s")
         return execution
 
     failures, originals = 0, {notebook.path: notebook.path.read_bytes() for notebook, _ in plans}
@@ -102,11 +101,11 @@ def _run_all(plans: list[Plan], out: Path, jobs: int, in_place: bool) -> int:
             write_atomically(saved, nbformat.writes(executed) + "\n")
             if error:
                 failures += 1
-                tqdm.write(f"{notebook.name} failed: {error} (see {saved})", file=sys.stderr)
+                Bar.write(f"{notebook.name} failed: {error} (see {saved})", file=sys.stderr)
             elif in_place and notebook.path.read_bytes() != originals[notebook.path]:
                 failures += 1
                 problem = f"{notebook.path} changed during the run, so its outputs are in {saved}"
-                tqdm.write(problem, file=sys.stderr)
+                Bar.write(problem, file=sys.stderr)
             elif in_place:
                 write_atomically(notebook.path, nbformat.writes(_by_hand(executed)) + "\n")
     return failures

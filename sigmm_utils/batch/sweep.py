@@ -5,8 +5,7 @@ from collections.abc import Generator
 from contextlib import closing
 from pathlib import Path
 
-from tqdm import tqdm
-
+from sigmm_utils._support.threads import Bar
 from sigmm_utils.batch.cluster import on_cluster
 from sigmm_utils.batch.grid import Point, read_grid
 from sigmm_utils.batch.inputs import input_files, relocated
@@ -51,7 +50,7 @@ def _on_this_machine(notebook: Notebook, points: list[Point], jobs: int) -> Fini
     return in_parallel(run, points, jobs)
 
 
-def _keep_all(finished: Finished, folder: SweepFolder, bar: tqdm) -> dict[str, str]:
+def _keep_all(finished: Finished, folder: SweepFolder, bar: Bar) -> dict[str, str]:
     """Write each run to disk as it ends. Only the reasons for failures stay in memory."""
     errors = {}
     with closing(finished):

@@ -7,6 +7,7 @@ import pickletools
 import shutil
 import socket
 import subprocess
+import sys
 from pathlib import Path
 from unittest import mock
 
@@ -34,9 +35,12 @@ def bare(python_without, tmp_path_factory):
 
 
 @pytest.fixture
-def scheduler(bare, start, wait_for):
+def scheduler(request, bare, start, wait_for):
+    """It needs no sigmm, and has none unless a test asks."""
     card = bare["cwd"] / "scheduler.json"
-    process = start("dask", "scheduler", *LOOPBACK, "--port", "0", "--scheduler-file", card, **bare)
+    own = {"python": sys.executable, "env": None} if getattr(request, "param", "") else {}
+    command = ("dask", "scheduler", *LOOPBACK, "--port", "0", "--scheduler-file", card)
+    process = start(*command, **bare | own)
     wait_for(lambda: card.exists() and card.read_text().rstrip().endswith("}"))
     return json.loads(card.read_text())["address"], process
 
@@ -99,6 +103,7 @@ def test_a_malformed_address_gets_one_line(grid, refusal, address):
     assert address in refusal("sweep", grid("{}"), "--out", "out", "--scheduler", address)
 
 
+@pytest.mark.parametrize("scheduler", ["scheduler with sigmm"], indirect=True)
 @pytest.mark.parametrize("edited", [False, True], ids=["no sigmm", "another sigmm"])
 def test_an_unfit_worker_gets_one_line_even_if_it_joins_late(scheduler, bare, grid, start, edited):
     address, _ = scheduler
