@@ -55,6 +55,7 @@ nb_execution_mode = "off"  # the notebooks are committed with their outputs
 
 default_role = "code"
 autodoc_default_options = {"members": True, "member-order": "bysource"}
+autodoc_inherit_docstrings = False
 autodoc_typehints = "description"
 autodoc_typehints_description_target = "documented"
 napoleon_use_ivar = True

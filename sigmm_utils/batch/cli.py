@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from sigmm_utils.batch import calibrate_command as calibrate
-from sigmm_utils.batch.notebooks import bundled_notebooks, copy_notebooks
+from sigmm_utils.batch.notebooks import bundled_notebooks, copy_notebooks, short_name
 from sigmm_utils.batch.reproduce import reproduce
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -47,10 +47,10 @@ def _parser() -> _Parser:
     parser.add_argument("--version", action="version", version=metadata.version("sigmm"))
     commands = parser.add_subparsers(title="commands", required=True)
     for name, summary, add_arguments, command in (
-        ("reproduce", "run notebooks, and write their figures", _reproduce_arguments, _reproduce),
+        ("reproduce", "run notebooks and write their figures", _reproduce_arguments, _reproduce),
         ("sweep", "run a notebook over a grid of parameters", _sweep_arguments, _sweep),
         ("calibrate", "fit a market to trades and quotes", calibrate.add_arguments, calibrate.run),
-        ("notebooks", "copy the notebooks into a folder, to edit", _copy_arguments, _copy),
+        ("notebooks", "copy the notebooks to a folder for editing", _copy_arguments, _copy),
     ):
         subparser = commands.add_parser(name, help=summary, description=summary)
         add_arguments(subparser)
@@ -64,15 +64,30 @@ def _path(text: str) -> Path:
 
 def _add_jobs(parser: Any) -> None:
     parser.add_argument(
-        "--jobs", type=int, metavar="N", help="notebooks to run at once (default: one a core)"
+        "--jobs",
+        type=int,
+        metavar="N",
+        help="how many notebooks run at once (default: one for each core)",
     )
 
 
 def _reproduce_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("notebooks", nargs="*", metavar="NOTEBOOK", help="a name, as poisson, or a path; or all")
-    add("--out", type=_path, default=".", metavar="DIR", help="write DIR/figures and DIR/runs")
-    add("--quick", action="store_true", help="a rough run, in seconds")
+    names = ", ".join(map(short_name, bundled_notebooks()))
+    add(
+        "notebooks",
+        nargs="*",
+        metavar="NOTEBOOK",
+        help=f"the path of a notebook, or one of {names} (default: all of these)",
+    )
+    add(
+        "--out",
+        type=_path,
+        default=".",
+        metavar="DIR",
+        help="write figures to DIR/figures, and executed notebooks to DIR/runs (default: .)",
+    )
+    add("--quick", action="store_true", help="use few seeds and episodes, for a fast but rough run")
     add(
         "-p",
         dest="parameters",
@@ -80,7 +95,7 @@ def _reproduce_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar=("NAME", "VALUE"),
-        help="set a parameter in each chosen notebook that has it",
+        help="set a parameter in each chosen notebook that has it; write a list as 1,4,16",
     )
     _add_jobs(parser)
     add("--in-place", action="store_true", help="also save the outputs in the notebooks themselves")
@@ -92,13 +107,26 @@ def _reproduce(arguments: argparse.Namespace) -> int:
 
 
 def _sweep_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("grid", type=_path, metavar="GRID.yml", help="the notebook and its values")
     parser.add_argument(
-        "--out", type=_path, required=True, metavar="DIR", help="write DIR/results.csv; resumes"
+        "grid",
+        type=_path,
+        metavar="GRID.yml",
+        help="a YAML file that names the notebook and lists the values of its parameters",
+    )
+    parser.add_argument(
+        "--out",
+        type=_path,
+        required=True,
+        metavar="DIR",
+        help="write the runs and results.csv to DIR; runs that are already there are not repeated",
     )
     where = parser.add_mutually_exclusive_group()
     _add_jobs(where)
-    where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    where.add_argument(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="run on the Dask cluster whose scheduler is at ADDRESS, as in tcp://127.0.0.1:8786",
+    )
 
 
 def _sweep(arguments: argparse.Namespace) -> int:
@@ -109,7 +137,12 @@ def _sweep(arguments: argparse.Namespace) -> int:
 
 def _copy_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "folder", type=_path, nargs="?", default="notebooks", metavar="DIR", help="or ./notebooks"
+        "folder",
+        type=_path,
+        nargs="?",
+        default="notebooks",
+        metavar="DIR",
+        help="where to put them; no file is replaced (default: ./notebooks)",
     )
 
 

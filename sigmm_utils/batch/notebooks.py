@@ -36,6 +36,10 @@ def bundled_notebooks() -> list[Path]:
     return sorted(folder.glob("[0-9]*.ipynb"))
 
 
+def short_name(path: Path) -> str:
+    return re.sub(r"^\d+_", "", path.stem)
+
+
 def find_notebook(name: str) -> Notebook:
     """Read a notebook given by its path, or by its name with or without number and suffix.
 
@@ -47,7 +51,7 @@ def find_notebook(name: str) -> Notebook:
         return read_notebook(path)
     if path.name != name:
         raise ValueError(f"{name} is not a notebook file")
-    known = {re.sub(r"^\d+_", "", path.stem): path for path in bundled_notebooks()}
+    known = {short_name(path): path for path in bundled_notebooks()}
     short = {path.stem: short for short, path in known.items()}
     wanted = name.removesuffix(".ipynb")
     wanted = short.get(wanted, wanted)

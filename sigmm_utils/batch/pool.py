@@ -16,7 +16,7 @@ STOP = threading.Event()  # set while the pool is abandoning its work, as after 
 
 
 def cores() -> int:
-    """The cores that we may use: all of this process's, or NUMBA_NUM_THREADS if that is fewer."""
+    """How many cores to use: all that this process may, or NUMBA_NUM_THREADS if that is fewer."""
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     asked = os.environ.get("NUMBA_NUM_THREADS", "")
     return max(1, min(allowed or 1, int(asked) if asked.isdecimal() else MAX_JOBS))
@@ -29,7 +29,10 @@ def checked_jobs(jobs: int | None) -> int:
 def in_parallel(
     work: Callable[[Task, int], Result], tasks: Sequence[Task], jobs: int
 ) -> Generator[tuple[Task, Result], None, None]:
-    """Yield each task with `work(task, threads)` as it ends. Closing this stops the rest."""
+    """Run `work(task, threads)` for `jobs` tasks at a time, and yield each result as it comes.
+
+    Closing the generator abandons the tasks that have not ended.
+    """
     jobs = max(1, min(jobs, len(tasks)))
     threads = max(1, cores() // jobs)
     pool = ThreadPoolExecutor(jobs)

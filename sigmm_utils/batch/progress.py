@@ -53,7 +53,7 @@ def bar_stream() -> Iterator[TextIO]:
 
 @contextmanager
 def terminal_bar(label: str, total: int, **options: Any) -> Iterator[Bar]:
-    """A bar for a command, in a terminal only. Its clock runs on through a long step."""
+    """A command's progress bar, shown only in a terminal. Its clock ticks during a long step."""
     closing = threading.Event()
     with Bar(desc=label, total=total, disable=None, **options) as bar:
 

@@ -1,4 +1,4 @@
-"""What made a result: this package's code, and the libraries under it."""
+"""Identifying what made a result: sigmm's source, and the versions of its libraries."""
 
 import hashlib
 import json
@@ -32,7 +32,7 @@ CODE_DIGEST = _digest_on_disk()
 
 
 def code_was_edited() -> bool:
-    """If so, a kernel that is still running may hold the old code or, by autoreload, the new."""
+    """Whether the source has changed since it was imported. Either version may then be running."""
     return _digest_on_disk() != CODE_DIGEST
 
 

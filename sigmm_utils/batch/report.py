@@ -1,4 +1,4 @@
-"""What a notebook hands in: its figures and numbers, written together when it has finished."""
+"""A notebook's figures and numbers, collected as it runs and written together when it ends."""
 
 import io
 import re
@@ -29,11 +29,28 @@ LEFT_OUT = "left_out"  # the attachment that lists the checks for which roughpy 
 
 
 class Report:
-    """The results of the notebook `name`, whose `globals()` are `namespace`.
+    """Collects the figures and numbers of a notebook, and writes them when it has finished.
 
-    Make it in the cell after the parameters, which it checks and records. Figures and numbers
-    go to `output_dir`/figures, other files to `output_dir`/runs. An empty `output_dir` means
-    the folder "output", where the notebook is being run.
+    Make it in the cell after the parameters cell. It checks the parameters, converts any that
+    came as text, and records them with the results. Figures and numbers go to the folder
+    "figures" under the parameter `output_dir`, and other files to "runs". If `output_dir` is
+    empty, they go under "output" in the working directory.
+
+    Parameters
+    ----------
+    name
+        The name of the numbers file, without ".json". It is usually the notebook's own.
+    namespace
+        The notebook's `globals()`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> report = Report("my_study", {"horizon": 60.0, "output_dir": "results"})
+    >>> report.record("reward", 88.7, stderr=0.2)
+    >>> report.finish()
+    >>> Path("results/figures/my_study.json").exists()
+    True
     """
 
     def __init__(self, name: str, namespace: dict[str, Any]) -> None:
@@ -48,7 +65,22 @@ class Report:
         self._attachments: dict[str, Any] = {}
 
     def train(self, market: Market, method: str, **options: Any) -> Run:
-        """`sm.train` with a progress bar, or the stored run if all that made it is the same."""
+        """Call `sm.train` with a progress bar, or load the run if it has been done before.
+
+        A stored run is used only if the market, the method, the options, sigmm's source and the
+        versions of the libraries are all the same. A run that rests on your own code or data,
+        such as a price model, a letter or a recorded market, is always trained afresh.
+
+        Parameters
+        ----------
+        market, method, **options
+            As for `sm.train`.
+
+        Returns
+        -------
+        Run
+            The trained policy and the history of its training.
+        """
 
         def train_with_bar() -> Run:
             with bar_stream() as stream, redirect_stderr(stream):
@@ -58,7 +90,7 @@ class Report:
         return stored_or_trained(store, market, method, options, train_with_bar)
 
     def figure(self, name: str, figure: "Figure") -> None:
-        """Show a figure, and keep it for `finish` to write as PNG and PDF."""
+        """Show a matplotlib `figure`, and keep it for `finish` to write as `name`.png and .pdf."""
         for kind in ("png", "pdf"):
             self._files[f"{_file_name(name)}.{kind}"] = render(figure, kind)
         if current_kernel() is not None:
@@ -67,12 +99,15 @@ class Report:
             display(Image(render(figure, "png", SCREEN_DPI), alt=name.replace("_", " ")))
 
     def record(self, name: str, mean: float, stderr: float | None = None) -> None:
-        """Keep a number: a column of a sweep's table. The first is the one that a sweep plots."""
+        """Keep a result, with its standard error if it has one.
+
+        Each `name` becomes a column of a sweep's table, and a sweep plots the first one recorded.
+        """
         error = None if stderr is None else float(stderr)
         self._results[name] = {"mean": float(mean), "stderr": error}
 
     def attach(self, name: str, value: Any) -> None:
-        """Keep any other JSON value with the numbers."""
+        """Keep any other `value` in the numbers file: text, numbers, arrays, lists and dicts."""
         self._attachments[name] = plain(value)
 
     def has_roughpy(self, check: str) -> bool:
@@ -92,25 +127,28 @@ class Report:
         return whole_path.HAS_ROUGHPY
 
     def path(self, name: str) -> Path:
-        """Where the notebook may write a file of its own."""
+        """The path at which the notebook may write a file of its own, called `name`."""
         folder = self._folder / "runs" / self.name
         folder.mkdir(parents=True, exist_ok=True)
         return folder / _file_name(name)
 
     def progress(self, items: Iterable[Item], label: str) -> Iterator[Item]:
-        """Iterate over `items` with a progress bar."""
+        """Iterate over `items` with a progress bar named `label`, which vanishes at the end."""
         with bar_stream() as stream:
             yield from Bar(items, label, file=stream, leave=False)
 
     def finish(self) -> None:
-        """Write the figures, then the numbers. Until now no earlier figure has been touched."""
+        """Write the figures and then the numbers file.
+
+        Nothing is replaced before this call, so a notebook that fails leaves the old figures.
+        """
         numbers = numbers_json(self.name, self.parameters, self._results, self._attachments)
         for name, content in {**self._files, f"{self.name}.json": numbers.encode()}.items():
             write_atomically(self._folder / "figures" / name, content)
 
 
 def render(figure: "Figure", kind: str, dpi: int = 180) -> bytes:
-    """A figure as PNG or PDF. Without a date in it, equal figures give equal bytes."""
+    """The bytes of a PNG or PDF file. They hold no date, so equal figures give equal files."""
     from sigmm_utils.plots.style import styled
 
     content = io.BytesIO()

@@ -62,7 +62,7 @@ def _choose(names: list[str]) -> list[Notebook]:
 
 
 def _plan(notebooks: list[Notebook], out: Path, given: Parameters) -> list[Plan]:
-    """Check everything before the first run."""
+    """Each notebook with the values that it takes. Every value is checked here, before any run."""
     if "output_dir" in given:
         raise ValueError("output_dir is set by --out")
     known = {name: None for notebook in notebooks for name in notebook.defaults}

@@ -27,7 +27,8 @@ def check_together(values: Mapping[str, Any]) -> None:
     """Values that pass one by one may still give a market, or features, beyond the limits."""
 
     def build(model: Any, **parts: Any) -> Any:
-        own = {name: values[name] for name in _fields(model) if values.get(name) is not None}
+        given = (name for name in _fields(model) if values.get(name) not in (None, AUTOMATIC))
+        own = {name: values[name] for name in given}
         return model(**own, **parts)
 
     market = build(Market, flow=build(Hawkes if "baseline" in values else Poisson))
@@ -36,8 +37,9 @@ def check_together(values: Mapping[str, Any]) -> None:
 
 
 def _fields(model: Any) -> list[str]:
-    parts = ("flow", "price", "fill_law")
-    return [field.name for field in dataclasses.fields(model) if field.name not in parts]
+    # The first three are objects, and a notebook may add letters of its own as it runs.
+    unchecked = ("flow", "price", "fill_law", "letters")
+    return [field.name for field in dataclasses.fields(model) if field.name not in unchecked]
 
 
 def _field_of(model: Any, name: str, value: Any) -> Any:
@@ -58,6 +60,7 @@ RULES: dict[str, Rule] = {
         for model in (HiddenTrend, Bachelier, Hawkes, Poisson, Market, Features)
         for name in _fields(model)
     },
+    "memory": lambda name, value: value if value == AUTOMATIC else _field_of(Features, name, value),
     "seed": lambda _, value: checks.seed(value),
     "seeds": _count(1, MAX_SEEDS),
     "episodes": _count(1, MAX_EPISODES),

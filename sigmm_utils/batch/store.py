@@ -21,12 +21,16 @@ from sigmm_utils.batch.provenance import (
 from sigmm_utils.learning import METHODS, Run
 from sigmm_utils.market import Market
 from sigmm_utils.policy import SignaturePolicy, load_policy
+from sigmm_utils.signature.letters import LETTERS
 
 
 def stored_or_trained(
     folder: Path, market: Market, method: str, options: dict[str, Any], train: Callable[[], Run]
 ) -> Run:
-    """The files' names depend on the code, so no other version of it will ever read them."""
+    """The run that `folder` holds for these settings, or else the one that `train` now makes.
+
+    A file's name depends on sigmm's source, so no other version of sigmm will ever read it.
+    """
     key = _key(market, method, options)
     if key is None:
         return train()
@@ -41,9 +45,13 @@ def stored_or_trained(
 
 
 def _key(market: Market, method: str, options: dict[str, Any]) -> str | None:
-    """None where we cannot tell what made a run, as with a fill law or learner of the user's."""
-    parts = (market, *(getattr(market, field.name, None) for field in fields(Market)))
-    makers = (*map(type, parts), METHODS.get(method))
+    """A digest of all that makes a run, or None if part of it is the user's own code or data."""
+    if type(market) is not Market:
+        return None
+    parts = (getattr(market, field.name) for field in fields(Market))
+    asked = repr(options.get("letters"))
+    letters = (letter.increment for name, letter in LETTERS.items() if name in asked)
+    makers = (*map(type, parts), *letters, METHODS.get(method))
     if code_was_edited() or not all(map(_is_ours, makers)):
         return None
     try:

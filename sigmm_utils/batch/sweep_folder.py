@@ -25,7 +25,7 @@ class SweepFolder:
 
     @contextmanager
     def held(self) -> Iterator[None]:
-        """The system frees the lock when its holder dies, so a killed sweep blocks no other."""
+        """Lock the folder. The lock ends with its process, so a killed sweep blocks no other."""
         self.path.mkdir(parents=True, exist_ok=True)
         try:
             lock = FileLock(self.path / ".lock").acquire(blocking=False)
@@ -53,7 +53,7 @@ class SweepFolder:
             return None
 
     def keep(self, name: str, outcome: Outcome) -> None:
-        """One rename puts a run in runs/, or what is left of it in failed/."""
+        """Put a run in runs/, or in failed/. One rename does it, so no reader sees half a run."""
         draft = self._staging / uuid.uuid4().hex
         for file, content in outcome.files.items():
             write_atomically(draft / file, content)

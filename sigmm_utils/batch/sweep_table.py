@@ -16,7 +16,7 @@ LAST_COLUMNS = ("status", "error", "folder")
 
 
 def write_results(grid: Grid, folder: SweepFolder, errors: dict[str, str]) -> None:
-    """One row a run of the grid. `errors` says why runs failed, by their name."""
+    """Write a row for each run of the grid, and the plot. `errors` says why each run failed."""
     rows = [_row(point.name, point.parameters, folder, errors) for point in grid.points]
     parameters = list(grid.points[0].parameters)
     named = dict.fromkeys(name for row in rows for name in row)

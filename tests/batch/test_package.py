@@ -21,6 +21,10 @@ def test_a_notebook_has_several_names(here, name):
     assert find_notebook(name).path.samefile(ROOT / "notebooks" / "02_poisson.ipynb")
 
 
+def test_every_notebook_has_a_short_name_of_its_own(here):
+    assert [find_notebook(path.stem[3:]).name for path in SOURCES] == [p.stem for p in SOURCES]
+
+
 def test_copies_never_replace_an_edited_notebook(here):
     Path("mine").mkdir()
     Path("mine/02_poisson.ipynb").write_text("edited")

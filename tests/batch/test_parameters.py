@@ -56,6 +56,14 @@ def test_the_default_decides_what_a_list_holds(default, value, expected):
     assert checked({"own": default}, once) == once  # `Report` checks it again in the kernel
 
 
+def test_memory_may_be_automatic_and_letters_ones_own():
+    given = {"memory": "auto", "letters": "mine,price"}
+    assert checked({"memory": [1, 4], "letters": ()}, given) == given | {
+        "letters": ("mine", "price")
+    }
+    assert checked({"memory": "auto"}, {"memory": "1,4"}) == {"memory": (1, 4)}
+
+
 @settings(derandomize=True, deadline=None, max_examples=50)
 @given(st.lists(st.text()))
 def test_any_list_of_text_can_be_spelt(texts):

@@ -120,6 +120,15 @@ def test_a_learner_of_the_users_is_never_stored(trains, monkeypatch):
     assert trains(method="own")
 
 
+def test_a_letter_of_the_users_is_never_stored(trains, monkeypatch):
+    monkeypatch.setitem(store.LETTERS, "doubled", store.LETTERS["closing"])  # removed afterwards
+    sm.add_letter("doubled", lambda event: 2.0 * event.price_move)
+    assert trains(letters=["doubled"])
+    assert trains(letters=["doubled"])
+    assert trains(letters=["price"])
+    assert not trains(letters=["price"])
+
+
 def test_nan_is_not_taken_for_a_stored_default(trains):
     trains(learning_rate=None)
     with pytest.raises(ValueError, match="learning_rate"):
