@@ -5,7 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 from sigmm_utils._support.moved import MOVED, forward_moved_imports
 from sigmm_utils.learning import DivergenceError, Recipe, Run, train
-from sigmm_utils.market import Bachelier, Hawkes, HiddenTrend, Market, Poisson
+from sigmm_utils.market import (
+    Bachelier,
+    Hawkes,
+    HiddenTrend,
+    Market,
+    Poisson,
+    PriceModel,
+    SwitchingVolatility,
+)
 from sigmm_utils.market.fill_laws import ExponentialLaw, FillLaw, PowerLaw
 from sigmm_utils.policy import Policy, SignaturePolicy, load_policy
 from sigmm_utils.signature.features import Features
@@ -32,10 +40,12 @@ __all__ = [
     "Poisson",
     "Policy",
     "PowerLaw",
+    "PriceModel",
     "Recipe",
     "Run",
     "Score",
     "SignaturePolicy",
+    "SwitchingVolatility",
     "add_letter",
     "algebra",
     "calibrate",

@@ -41,3 +41,25 @@ def test_a_bad_action_is_refused():
     env.reset(seed=0)
     with pytest.raises(ValueError, match="action"):
         env.step([np.nan, 0.0])
+
+
+def test_the_registered_id_takes_a_render_mode():
+    import gymnasium
+
+    env = gymnasium.make("sigmm/Market-v0", market=sm.Market(horizon=20), render_mode="ansi")
+    env.reset(seed=0)
+    _, reward, _, _, info = env.step(np.zeros(2, np.float32))
+    assert f"inventory {info['inventory']:+d}, reward so far {reward:.6g}" in env.render()
+
+
+def test_any_price_and_letters_will_do():
+    class Rising(sm.PriceModel):
+        def paths(self, times, episodes, rng):
+            return np.tile(times, (episodes, 1))
+
+    market = sm.Market(price=Rising(), horizon=20)
+    env = MarketEnv(market, 2, letters=("price", "closing"), memory="auto")
+    env.reset(seed=0)
+    observation, *_ = env.step([0.0, 0.0])
+    assert observation[env.features.names.index("s")] > 0
+    check_env(env, skip_render_check=True)

@@ -1,7 +1,7 @@
 """What a market is: an order flow, a price, a fill law, and the maker's problem."""
 
 from sigmm_utils.market.flows import Hawkes, Poisson
-from sigmm_utils.market.prices import Bachelier, HiddenTrend
+from sigmm_utils.market.prices import Bachelier, HiddenTrend, PriceModel, SwitchingVolatility
 from sigmm_utils.market.problem import MAX_FILL_CHANCE, MAX_INVENTORY, MAX_ORDERS, Market
 from sigmm_utils.market.sides import ASK, BID, NO_FILL, SIDES, Floats, PerSide, by_side
 from sigmm_utils.market.source import EpisodeSource
@@ -22,5 +22,7 @@ __all__ = [
     "Market",
     "PerSide",
     "Poisson",
+    "PriceModel",
+    "SwitchingVolatility",
     "by_side",
 ]

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from sigmm_utils._support import checks
 from sigmm_utils._support.views import field_facts, html_view
 from sigmm_utils.market.fill_laws import HIGHEST_DEPTH, ExponentialLaw, FillLaw
 from sigmm_utils.market.flows import Hawkes, Poisson
-from sigmm_utils.market.prices import Bachelier, HiddenTrend
+from sigmm_utils.market.prices import Bachelier, PriceModel, checked_paths
 from sigmm_utils.market.sides import Floats, PerSide, by_side, check_sides
 
 MAX_INVENTORY = 1_000
@@ -28,7 +29,7 @@ class Market:
     """
 
     flow: Poisson | Hawkes = field(default_factory=Poisson)
-    price: Bachelier | HiddenTrend = field(default_factory=Bachelier)
+    price: PriceModel = field(default_factory=Bachelier)
     fill_decay: PerSide = 0.2
     horizon: float = 300.0
     risk_aversion: float = 0.05
@@ -40,7 +41,7 @@ class Market:
         checks.settle(
             self,
             flow=checks.instance("flow", self.flow, Poisson, Hawkes),
-            price=checks.instance("price", self.price, Bachelier, HiddenTrend),
+            price=checks.instance("price", self.price, PriceModel),
             fill_decay=check_sides("fill_decay", self.fill_decay, checks.positive),
             horizon=checks.positive("horizon", self.horizon),
             risk_aversion=checks.non_negative("risk_aversion", self.risk_aversion),
@@ -48,7 +49,7 @@ class Market:
             tick=None if self.tick is None else checks.positive("tick", self.tick),
             fill_law=checks.instance("fill_law", self.fill_law, FillLaw),
         )
-        variance = self.price.volatility * self.price.volatility
+        variance = self.price.structure().variance or 0.0
         checks.finite("risk_aversion times volatility squared", self.risk_aversion * variance)
         if self.typical_orders > MAX_ORDERS:
             raise ValueError(
@@ -56,10 +57,23 @@ class Market:
                 f"got {self.typical_orders:.3g}"
             )
 
+    @cached_property
+    def variance(self) -> float:
+        """σ², the mean of d[S]/dt. Where the price model does not say, its paths are measured."""
+        known = self.price.structure()
+        if known.variance is not None:
+            return known.variance
+        if known.regimes is not None:
+            return float(known.regimes.variances @ known.regimes.shares)
+        shape = episodes, nodes = 64, 1025
+        times, random = np.linspace(0, self.horizon, nodes), np.random.default_rng(0)
+        prices = checked_paths(self.price, self.price.paths(times, episodes, random), shape)
+        return float(np.sum(np.diff(prices) ** 2) / episodes / self.horizon)
+
     @property
     def inventory_penalty(self) -> float:
-        """φ = ησ², the cost of holding one unit for one second."""
-        return self.risk_aversion * self.price.volatility**2
+        """φ = ησ², the mean cost of holding one unit for one second."""
+        return self.risk_aversion * self.variance
 
     @property
     def holding_time(self) -> float:

@@ -6,26 +6,32 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from sigmm_utils.market import ASK, BID, Floats, HiddenTrend, Market, by_side
+from sigmm_utils.market import ASK, BID, Floats, Market, by_side
+from sigmm_utils.market.prices import Regimes, TrendFilter
 from sigmm_utils.policy import Filter
 
 
 class Factor(NamedTuple):
     """One Markov state on a grid. Its matrices act on a function's values at the nodes."""
 
-    filter: Filter  # how a quoter follows it
+    filter: Filter | None  # how a quoter follows it, if one can
     generator: Floats  # how it moves between fills
     after_fill: Floats  # [side, node, node]: where a fill takes it
     orders: Floats  # [side, node]: what it adds to the order flow
     trend: Floats  # [node]: what it adds to the price's drift
+    variance: Floats  # [node]: what it adds to the price's variance
+    start: Floats  # [node]: its law at time 0
 
 
 def factors(market: Market, refinement: int) -> list[Factor]:
     """The market's factors. Each `refinement` has more nodes than the last, over a wider range."""
     jumps = market.flow.as_hawkes().jumps
     found = [_excitation(market, side, refinement) for side in (ASK, BID) if jumps[side].any()]
-    if isinstance(market.price, HiddenTrend) and market.price.trend_std > 0:
-        found.append(_filtered_trend(market.price, market.horizon, refinement))
+    known = market.price.structure()
+    if known.trend is not None:
+        found.append(_filtered_trend(known.trend, market, refinement))
+    if known.regimes is not None:
+        found.append(_seen_regimes(known.regimes))
     return found
 
 
@@ -56,6 +62,8 @@ def _excitation(market: Market, side: int, refinement: int) -> Factor:
         after_fill=np.array([value_at(nodes + jump) if jump else np.eye(count) for jump in jumps]),
         orders=np.outer(np.arange(2) == side, nodes),
         trend=np.zeros(count),
+        variance=np.zeros(count),
+        start=np.eye(count)[0],
     )
 
 
@@ -67,25 +75,41 @@ def _high_excitation(market: Market, side: int) -> float:
     return float(mean + 4 * (math.sqrt(mean * jump / 2) + jump) / damping)
 
 
-def _filtered_trend(price: HiddenTrend, horizon: float, refinement: int) -> Factor:
+def _filtered_trend(trend: TrendFilter, market: Market, refinement: int) -> Factor:
     """The Kalman estimate m of the trend, by central differences.
 
     The filter is dm = −κm dt + (P/σ²)(dS − m dt), and dS − m dt is σ times a Brownian motion.
     """
-    gain = price.filter_variance / price.volatility**2
-    diffusion = (gain * price.volatility) ** 2 / 2
-    variance = diffusion / price.reversion * -math.expm1(-2 * price.reversion * horizon)
+    reversion, gain = trend
+    diffusion = gain**2 * market.variance / 2
+    variance = diffusion / reversion * -math.expm1(-2 * reversion * market.horizon)
     half = round(16 * 1.6**refinement)
     step = (4.5 + refinement / 4) * math.sqrt(variance) / half
     places = np.arange(-half, half + 1.0)
-    spreading, pull = diffusion / step**2, price.reversion * places / 2
+    spreading, pull = diffusion / step**2, reversion * places / 2
     up, down = (spreading - pull)[:-1], (spreading + pull)[1:]
     generator = np.diag(up, 1) + np.diag(down, -1)
     generator -= np.diag(generator.sum(axis=1))  # the ends reflect
     return Factor(
-        filter=Filter(step * places, price.reversion + gain, price_gain=gain),
+        filter=Filter(step * places, reversion + gain, price_gain=gain),
         generator=generator,
         after_fill=np.array([np.eye(len(places))] * 2),
         orders=np.zeros((2, len(places))),
         trend=step * places,
+        variance=np.zeros(len(places)),
+        start=1.0 * (places == 0),
+    )
+
+
+def _seen_regimes(regimes: Regimes) -> Factor:
+    """The volatility's regime, as if the maker saw it. No policy does, so the value is a bound."""
+    count = len(regimes.variances)
+    return Factor(
+        filter=None,
+        generator=regimes.generator,
+        after_fill=np.array([np.eye(count)] * 2),
+        orders=np.zeros((2, count)),
+        trend=np.zeros(count),
+        variance=regimes.variances,
+        start=regimes.shares,
     )

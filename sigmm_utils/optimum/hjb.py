@@ -2,7 +2,8 @@
 
     ∂V/∂τ = LV + q·m − φq² + Σ_sides (μ + X) max_δ f(kδ)(δ + V after the fill − V),   V(0) = 0
 
-L is the factors' generator, m the filtered trend, X the excitation and f the fill law.
+L is the factors' generator, m the filtered trend, X the excitation and f the fill law. The
+penalty φ = ησ² may depend on a factor too.
 """
 
 from collections.abc import Sequence
@@ -25,22 +26,25 @@ class Equation:
     def __init__(self, market: Market, factors: Sequence[Factor]) -> None:
         cap = market.max_inventory
         self.market, self.factors = market, factors
+        self.filters = [factor.filter for factor in factors if factor.filter]
         self.shape = (2 * cap + 1, *(len(factor.trend) for factor in factors))
         self.fill_decay = by_side(market.fill_decay)[:, None]
         self._best_depths = _best_depths(market)
 
         places = np.indices(self.shape).reshape(len(self.shape), -1)
         inventory = places[0] - cap
-        origin = [np.abs(factor.filter.nodes).argmin() for factor in factors]
-        self.start = int(np.ravel_multi_index((cap, *origin), self.shape))
+        flat = 1.0 * (np.arange(-cap, cap + 1) == 0)
+        self.start = reduce(np.kron, [factor.start for factor in factors], flat)  # the state's law
         self.quoted: NDArray[np.bool_] = np.array([inventory > -cap, inventory < cap])
 
         self.orders = self.quoted * by_side(market.flow.as_hawkes().baseline)[:, None]
-        self.income = -market.inventory_penalty * inventory**2.0
+        penalty = market.risk_aversion * inventory**2.0
+        self.income = -penalty * (market.price.structure().variance or 0.0)
         self.motion = sparse.csr_array((len(inventory), len(inventory)))
         for axis, factor in enumerate(factors, start=1):
             self.orders += self.quoted * factor.orders[:, places[axis]]
             self.income += inventory * factor.trend[places[axis]]
+            self.income -= penalty * factor.variance[places[axis]]
             still = [sparse.eye_array(size) for size in self.shape]
             self.motion += _product([*still[:axis], factor.generator, *still[axis + 1 :]])
         self.fills = [self._fill(ASK, -1), self._fill(BID, +1)]
@@ -72,7 +76,7 @@ class Equation:
     def occupation(self, value: Floats) -> Floats:
         """The share of an episode spent in each state, if it ended at an exponential time."""
         leaving = sparse.eye_array(len(value)) - self.market.horizon * self.generator(value).T
-        return spsolve(leaving, (np.arange(len(value)) == self.start).astype(float))
+        return spsolve(leaving, self.start)
 
     @np.errstate(over="ignore", invalid="ignore")
     def integrate(self, times_left: Floats) -> Floats:

@@ -31,7 +31,7 @@ def requote_interval(equation: Equation, times_left: Floats, values: Floats) -> 
         loss = (weight * (drift**2 * squared_age + variance * age)).sum(axis=(1, 2))
         return float(np.trapezoid(loss, times_left))
 
-    allowed = HOLDING_COST * values[-1, equation.start]
+    allowed = HOLDING_COST * (values[-1] @ equation.start)
     if cost(math.inf) <= allowed:
         return None
     intervals = _round_numbers(horizon / MOST_REQUOTES, horizon / 2)
@@ -42,9 +42,9 @@ def _variance(equation: Equation, offsets: Floats) -> Floats:
     """The rate of the offsets' quadratic variation between fills. Only a trend's filter has any."""
     variance = np.zeros_like(offsets)
     on_grid = offsets.reshape(*offsets.shape[:2], *equation.shape)
-    for axis, factor in enumerate(equation.factors, start=3):
-        noise = factor.filter.price_gain * equation.market.price.volatility
-        slope = np.gradient(on_grid, factor.filter.nodes, axis=axis)
+    for axis, factor in enumerate(equation.filters, start=3):
+        noise = factor.price_gain * math.sqrt(equation.market.variance)
+        slope = np.gradient(on_grid, factor.nodes, axis=axis)
         variance += (noise * slope.reshape(offsets.shape)) ** 2
     return variance
 

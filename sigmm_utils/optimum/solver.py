@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from sigmm_utils._support import checks
 from sigmm_utils._support.views import html_view
-from sigmm_utils.market import Floats, HiddenTrend, Market
+from sigmm_utils.market import Bachelier, Floats, Market
 from sigmm_utils.optimum.closed_form import closed_form, times_left
 from sigmm_utils.optimum.factors import factors
 from sigmm_utils.optimum.hjb import Equation
@@ -24,12 +24,21 @@ MAX_STATES = 40_000
 
 @dataclass(frozen=True)
 class Optimum:
-    """The best expected reward from time 0 and no inventory, and the policy that earns it."""
+    """The best expected reward from time 0 and no inventory, and the policy that earns it.
+
+    If `is_bound` is true, `value` is only an upper bound: it is what a maker would earn who saw
+    the volatility's regime. `policy` is then the best one that ignores the regime, and earns less.
+    """
 
     value: float
     policy: TablePolicy
+    is_bound: bool = False
 
     def _repr_html_(self) -> str:
+        if self.is_bound:
+            facts = [("value", self.value, "what a maker who saw the regime would earn")]
+            blind = {"The best policy that ignores the regime, which earns less": self.policy}
+            return html_view("Upper bound on the optimum", facts, details=blind)
         facts = [("value", self.value, "the highest expected reward of an episode")]
         return html_view("Exact optimum", facts, details={"The policy that earns it": self.policy})
 
@@ -41,25 +50,50 @@ class _Solution(NamedTuple):
 
     @property
     def value(self) -> float:
-        return float(self.values[-1, self.equation.start])
+        return float(self.values[-1] @ self.equation.start)
 
     def agrees_with(self, other: "_Solution") -> bool:
         return math.isclose(self.value, other.value, rel_tol=GRID_TOLERANCE)
 
 
 def solve(market: Market) -> Optimum:
-    """The exact optimum of `market`, for quotes that move freely and are not rounded to a tick.
+    """The exact optimum of a market, for quotes that move freely and are not rounded to a tick.
 
-    Raises a ValueError that says why where there is no exact answer, or no grid converges.
+    Parameters
+    ----------
+    market
+        Where no exact answer is known, as for a price model of your own, or where no grid
+        converges, a ValueError says why.
+
+    Returns
+    -------
+    Optimum
+        The best expected reward and its policy. For `SwitchingVolatility` it is a bound.
+
+    Examples
+    --------
+    >>> import sigmm_utils as sm
+    >>> round(sm.solve(sm.Market()).value, 2)
+    445.39
     """
     _check_solvable(checks.instance("market", market, Market))
     with threadpool_limits(1):  # the matrices are small, and one market gives one answer
         solution = _converged(market) if factors(market, 0) else _memoryless(market)
         _check_uncrossed(solution)
-        return Optimum(solution.value, _policy(market, solution))
+        if market.price.structure().regimes is None:
+            return Optimum(solution.value, _policy(market, solution))
+    blind = solve(replace(market, price=Bachelier(math.sqrt(market.variance))))
+    return Optimum(solution.value, blind.policy, is_bound=True)
 
 
 def _check_solvable(market: Market) -> None:
+    known = market.price.structure()
+    steady = known.variance is not None and (known.martingale or known.trend is not None)
+    if not (steady or (known.martingale and known.regimes is not None)):
+        raise ValueError(
+            f"no exact optimum is known for the price model {type(market.price).__name__}; train "
+            "and evaluate still work, and compare sets one policy beside another"
+        )
     flow = market.flow.as_hawkes()
     if not flow.jumps.any():
         return
@@ -68,7 +102,7 @@ def _check_solvable(market: Market) -> None:
             'no exact optimum for a flow with excited_by="orders": a policy sees only its own '
             "fills, so the excitation is hidden from it"
         )
-    if isinstance(market.price, HiddenTrend) and market.price.trend_std > 0:
+    if known.trend is not None:
         raise ValueError(
             "no exact optimum for a Hawkes flow with a HiddenTrend price: a policy's table "
             "holds two factors, and this market has those of the flow and of the trend"
@@ -147,6 +181,6 @@ def _policy(market: Market, solution: _Solution) -> TablePolicy:
         market,
         times=market.horizon - times[::-1],
         offsets=offsets[:, inventory.clip(-solved, solved) + solved],
-        filters=[factor.filter for factor in equation.factors],
+        filters=equation.filters,
         requote_interval=requote_interval(*solution),
     )

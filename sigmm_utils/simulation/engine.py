@@ -22,8 +22,8 @@ from sigmm_utils.signature.streaming import (
 )
 from sigmm_utils.simulation.fills import FillCurve, fill_share, log_slope
 from sigmm_utils.simulation.flows import Flow, next_fills
-from sigmm_utils.simulation.prices import Price, move_price, open_price
-from sigmm_utils.simulation.randomness import open_streams
+from sigmm_utils.simulation.prices import move_price
+from sigmm_utils.simulation.randomness import open_stream
 from sigmm_utils.simulation.records import Lanes, Records, keep_step, keep_totals
 
 
@@ -32,12 +32,14 @@ class Model(NamedTuple):
 
     flow: Flow
     fills: FillCurve
-    price: Price
+    nodes_per_second: float  # of the price's grid; 0 where nothing needs the price
     horizon: float
     policy_horizon: float  # what the policy's letters are told
     requote_interval: float  # inf without a clock
     tick: float  # 0 without rounding
+    # η[I] is inventory_penalty·∫Q²dt where d[S]/dt is constant, and else η∫Q²d[S].
     inventory_penalty: float
+    variation_penalty: float
     gain_weight: float  # 0 where the price is a martingale: I would only add noise
     max_fills: int
 
@@ -49,6 +51,7 @@ class Workspace(NamedTuple):
     offsets: Floats  # (side, lane), likewise: what the policy asks for
     episodes: Records  # one of Lanes
     latest_steps: Records  # one of Lanes
+    prices: Floats  # (episode, node), from the first episode that is played
     event: Records  # one of letters.EVENT, to show each lane's event to the letters
     steps: Records  # (step, lane)
     features: Floats  # (feature, step, lane)
@@ -62,14 +65,14 @@ def run_episodes(
 
     A lane whose episode has ended takes up the next one, or idles when there is none.
     """
-    episodes, steps, used = work.episodes[0], work.latest_steps[0], work.steps.shape[1]
+    episodes, used = work.episodes[0], work.steps.shape[1]
     for lane in range(used):
-        open_episode(model, episodes, lane, key, first + lane)
+        open_episode(episodes, lane, key, first + lane)
 
     count, started, running = 0, used, True
     while running:
         propose(rule, work.state, work.offsets, used)
-        play(model, rule.bounds, work.offsets, episodes, steps, used)
+        play(model, rule.bounds, work, first)
         if count < len(work.steps):
             _keep(model, work, count)
         _set_events(model, rule, work)
@@ -81,7 +84,7 @@ def run_episodes(
                 if started == len(totals):
                     continue
                 restart(rule.stream, work.state, lane)
-                open_episode(model, episodes, lane, key, first + started)
+                open_episode(episodes, lane, key, first + started)
                 started += 1
             running = True
         advance(rule.stream, work.state)
@@ -90,9 +93,9 @@ def run_episodes(
 
 
 @kernel
-def begin_episode(model: Model, work: Workspace, key: np.uint64) -> None:
+def begin_episode(work: Workspace, key: np.uint64) -> None:
     """Ready the first lane for `take_step`."""
-    open_episode(model, work.episodes[0], 0, key, 0)
+    open_episode(work.episodes[0], 0, key, 0)
 
 
 @kernel
@@ -100,37 +103,36 @@ def take_step(model: Model, rule: Rule, work: Workspace, ask: float, bid: float)
     """One event of one episode, under offsets that come from outside. Returns its reward."""
     steps = work.latest_steps[0]
     work.offsets[ASK, 0], work.offsets[BID, 0] = ask, bid
-    play(model, rule.bounds, work.offsets, work.episodes[0], steps, 1)
+    play(model, rule.bounds, work, 0)
     _set_events(model, rule, work)
     advance(rule.stream, work.state)
     return steps.reward[0]
 
 
 @inline
-def open_episode(model: Model, episodes: Lanes, lane: int, key: np.uint64, number: int) -> None:
-    episodes.number[lane] = number
+def open_episode(episodes: Lanes, lane: int, key: np.uint64, number: int) -> None:
+    episodes.number[lane], episodes.node[lane] = number, 0
     episodes.requotes[lane] = episodes.fills[lane] = episodes.inventory[lane] = 0
     episodes.time[lane] = episodes.excitation[ASK, lane] = episodes.excitation[BID, lane] = 0.0
     episodes.revenue[lane] = episodes.gain[lane] = episodes.reward[lane] = 0.0
-    open_streams(episodes, lane, key)
-    open_price(model.price, episodes, lane)
+    open_stream(episodes, lane, key)
 
 
 @inline
-def play(
-    model: Model, bounds: Floats, asked: Floats, episodes: Lanes, steps: Lanes, used: int
-) -> None:
+def play(model: Model, bounds: Floats, work: Workspace, first: int) -> None:
     """Post quotes, and hold them until a fill, a tick of the clock or the horizon."""
+    episodes, steps, used = work.episodes[0], work.latest_steps[0], work.steps.shape[1]
     for lane in range(used):
-        limit(bounds, asked, episodes, steps, lane)
+        limit(bounds, work.offsets, episodes, steps, lane)
     for lane in range(padded(used)):
         post(model, episodes, steps, lane)
     for lane in range(used):
         attract(model, steps, lane)
     next_fills(model.flow, episodes, steps, used)
-    if model.price.nodes_per_second:
+    if model.nodes_per_second:
         for lane in range(used):
-            steps.price_move[lane] = move_price(model.price, episodes, lane)
+            path = work.prices[episodes.number[lane] - first]
+            move_price(path, model.nodes_per_second, episodes, steps, lane)
     for lane in range(padded(used)):
         book(model, episodes, steps, lane)
 
@@ -176,9 +178,9 @@ def book(model: Model, episodes: Lanes, steps: Lanes, lane: int) -> None:
     ask, bid = steps.offsets[ASK, lane], steps.offsets[BID, lane]
     revenue = ask if sold else bid if bought else 0.0
     gain = held * steps.price_move[lane]
-    reward = revenue - model.inventory_penalty * (held * held) * duration + model.gain_weight * gain
+    risk = model.inventory_penalty * duration + model.variation_penalty * steps.variation[lane]
+    reward = revenue - (held * held) * risk + model.gain_weight * gain
     steps.duration[lane], steps.inventory[lane], steps.reward[lane] = duration, held, reward
-    steps.trend[lane] = episodes.trend[lane]
     episodes.inventory[lane] += _bought(steps, lane)
     episodes.fills[lane] += bought | sold
     episodes.requotes[lane] += (steps.side[lane] == NO_FILL) & (steps.time[lane] < model.horizon)
@@ -193,9 +195,8 @@ def _set_events(model: Model, rule: Rule, work: Workspace) -> None:
     steps, event = work.latest_steps[0], work.event[0]
     if len(rule.stream.addresses) == 0:
         for lane in range(work.state.shape[1]):
-            set_wait_and_fill(
-                rule.stream, work.state, lane, steps.duration[lane], _bought(steps, lane)
-            )
+            bought = _bought(steps, lane)
+            set_wait_and_fill(rule.stream, work.state, lane, steps.duration[lane], bought)
         return
     event.horizon = model.policy_horizon
     for lane in range(work.steps.shape[1]):

@@ -11,7 +11,6 @@ import numpy as np
 from sigmm_utils._support import checks
 from sigmm_utils._support.threads import in_threads
 from sigmm_utils._support.vectors import WIDTH
-from sigmm_utils._support.views import html_view
 from sigmm_utils.market import EpisodeSource, Floats, Market
 from sigmm_utils.policy import Policy
 from sigmm_utils.simulation.paths import realised_reward
@@ -45,7 +44,12 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Score:
-    """`rewards` has Z − ησ²∫Q²dt for each episode, plus I where the price is no martingale."""
+    """What a policy earned on fresh episodes. `evaluate` makes one.
+
+    `rewards` has Z + I − η[I] for each episode, where Z is the spread earned, I the gain on
+    inventory and [I] = ∫Q²d[S]. Where the price is a martingale, I has mean zero and is left out.
+    For the paper's price that leaves Z − ησ²∫Q²dt.
+    """
 
     market: Market
     policy: Policy
@@ -83,23 +87,10 @@ class Score:
 
     @cached_property
     def realised(self) -> Floats:
-        """The paper's Z − ηI² on the same episodes, which are played again with their prices."""
+        """`realised_reward` on the same episodes, which are played again with their prices."""
         simulator = Simulator(self.market, self.policy, with_price=True)
         revenue, gain = _play(simulator, self.seed, len(self.rewards), "revenue", "gain")
-        return realised_reward(self.market, revenue, gain)
-
-    def _repr_html_(self) -> str:
-        facts = [
-            ("mean ± stderr", Estimate.of(self.rewards), "the reward of an episode"),
-            ("std", self.std, "its standard deviation over episodes"),
-            ("expected_shortfall", self.expected_shortfall, "its mean in the worst 1% of them"),
-            ("worst", self.worst, "the lowest reward of all"),
-        ]
-        return html_view(
-            f"Score over {len(self.rewards):,} episodes, from seed {self.seed}",
-            facts,
-            details={"The market": self.market, "The policy": self.policy},
-        )
+        return realised_reward(self.market, revenue, gain, self.rewards)
 
 
 def evaluate(
@@ -109,10 +100,34 @@ def evaluate(
     seed: int = 1,
     requote_interval: float | None = None,
 ) -> Score:
-    """Play `policy` on episodes that no training sees, whatever its seed.
+    """Play a policy on episodes that no training sees, whatever its seed.
 
-    Policies that share a `seed` share their random numbers. `requote_interval` replaces the
-    policy's own; the horizon as the interval switches the clock off.
+    Parameters
+    ----------
+    market
+        A `Market`, or a `RecordedMarket`.
+    policy
+        Any policy whose horizon is at least the market's.
+    episodes
+        How many to play: 100,000 by default, or all that a recording has.
+    seed
+        Policies that share a seed share their random numbers, so `compare` can pair them.
+    requote_interval
+        Seconds between new quotes, in place of the policy's own. The horizon as the interval
+        switches the clock off.
+
+    Returns
+    -------
+    Score
+        Each episode's reward, with their mean, its standard error and their lower tail.
+
+    Examples
+    --------
+    >>> import sigmm_utils as sm
+    >>> optimum = sm.solve(sm.Market())
+    >>> score = sm.evaluate(sm.Market(), optimum.policy, episodes=2_000)
+    >>> abs(score.mean - optimum.value) < 4 * score.stderr
+    True
     """
     if isinstance(market, EpisodeSource):
         return market.evaluate(policy, episodes, seed, requote_interval)
@@ -155,10 +170,10 @@ def _play(simulator: Simulator, seed: int, episodes: int, *fields: str) -> list[
         for column, field in zip(columns, fields, strict=True):
             column[part.start : part.stop] = totals[field]
 
-    steps = (
-        simulator.likely_steps + simulator.model.price.nodes_per_second * simulator.model.horizon
-    )
+    steps = simulator.likely_steps
     size = max(int(_STEPS_PER_TASK / steps), WIDTH if steps < _STEPS_PER_TASK else 1)
+    if simulator.grid:
+        size = simulator.grid.block
     for _ in in_threads(play, split(range(episodes), size)):
         pass
     return columns

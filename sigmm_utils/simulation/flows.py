@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from sigmm_utils._support.compiled import inline
 from sigmm_utils._support.vectors import padded
-from sigmm_utils.market import ASK, BID, NO_FILL, Market, by_side
-from sigmm_utils.simulation.randomness import FLOW, exponential, uniform
+from sigmm_utils.market import ASK, BID, NO_FILL, Hawkes, by_side
+from sigmm_utils.simulation.randomness import exponential, uniform
 from sigmm_utils.simulation.records import Lanes
 
 Pair = tuple[float, float]
@@ -24,8 +24,7 @@ class Flow(NamedTuple):
     every_order_excites: bool
 
 
-def flow_of(market: Market) -> Flow:
-    flow = market.flow.as_hawkes()
+def flow_of(flow: Hawkes) -> Flow:
     after_ask, after_bid = map(tuple, flow.jumps.T)
     return Flow(
         baseline=tuple(by_side(flow.baseline)),
@@ -39,7 +38,7 @@ def flow_of(market: Market) -> Flow:
 @inline
 def next_fills(flow: Flow, episodes: Lanes, steps: Lanes, used: int) -> None:
     for lane in range(padded(used)):
-        _draw_threshold(episodes, lane)
+        draw_threshold(episodes, lane)
     if flow.every_order_excites:
         for lane in range(used):
             steps.side[lane] = _tape_fill(flow, episodes, steps, lane)
@@ -52,8 +51,8 @@ def next_fills(flow: Flow, episodes: Lanes, steps: Lanes, used: int) -> None:
 
 
 @inline
-def _draw_threshold(episodes: Lanes, lane: int) -> None:
-    episodes.threshold[lane] = exponential(episodes, lane, FLOW)
+def draw_threshold(episodes: Lanes, lane: int) -> None:
+    episodes.threshold[lane] = exponential(episodes, lane)
 
 
 @inline
@@ -64,7 +63,7 @@ def _poisson_fill(flow: Flow, episodes: Lanes, steps: Lanes, lane: int) -> int:
     episodes.time[lane] = end = min(start + episodes.threshold[lane] / total, deadline)
     steps.exposure[ASK, lane] = ask_rate * (end - start)
     steps.exposure[BID, lane] = bid_rate * (end - start)
-    side = int(uniform(episodes, lane, FLOW) * total >= ask_rate)
+    side = int(uniform(episodes, lane) * total >= ask_rate)
     return side if end < deadline else NO_FILL
 
 
@@ -73,13 +72,13 @@ def _hawkes_fill(flow: Flow, episodes: Lanes, steps: Lanes, lane: int) -> int:
     """The compensator is f·(μΔt + ∫X dt), and ∫X dt is what X lost, over β."""
     start, excitation = episodes.time[lane], episodes.excitation
     before = excitation[ASK, lane], excitation[BID, lane]
-    side = _thin(flow, episodes, lane, (steps.shares[ASK, lane], steps.shares[BID, lane]))
+    side = thin(flow, episodes, lane, (steps.shares[ASK, lane], steps.shares[BID, lane]))
     for each in (ASK, BID):
         excited = (before[each] - excitation[each, lane]) / flow.decay[each]
         steady = flow.baseline[each] * (episodes.time[lane] - start)
         steps.exposure[each, lane] = steps.shares[each, lane] * (steady + excited)
     if side != NO_FILL:
-        _excite(flow, episodes, lane, side)
+        excite(flow, episodes, lane, side)
     return side
 
 
@@ -92,19 +91,19 @@ def _tape_fill(flow: Flow, episodes: Lanes, steps: Lanes, lane: int) -> int:
     """
     steps.exposure[ASK, lane] = steps.exposure[BID, lane] = 0.0
     while True:
-        side = _thin(flow, episodes, lane, (1.0, 1.0))
+        side = thin(flow, episodes, lane, (1.0, 1.0))
         if side == NO_FILL:
             return side
-        _excite(flow, episodes, lane, side)
+        excite(flow, episodes, lane, side)
         share = steps.shares[side, lane]
-        if uniform(episodes, lane, FLOW) < share:
+        if uniform(episodes, lane) < share:
             return side
         steps.exposure[side, lane] += share / (1 - share)
-        _draw_threshold(episodes, lane)
+        draw_threshold(episodes, lane)
 
 
 @inline
-def _thin(flow: Flow, episodes: Lanes, lane: int, shares: Pair) -> int:
+def thin(flow: Flow, episodes: Lanes, lane: int, shares: Pair) -> int:
     """Ogata's thinning. Intensities only fall between events, so the latest is a ceiling."""
     ask_rate, bid_rate = _rates(flow, episodes, lane, shares)
     while True:
@@ -114,10 +113,10 @@ def _thin(flow: Flow, episodes: Lanes, lane: int, shares: Pair) -> int:
         if candidate == deadline:
             return NO_FILL
         ask_rate, bid_rate = _rates(flow, episodes, lane, shares)
-        draw = uniform(episodes, lane, FLOW) * ceiling
+        draw = uniform(episodes, lane) * ceiling
         if draw < ask_rate + bid_rate:
             return int(draw >= ask_rate)
-        _draw_threshold(episodes, lane)
+        draw_threshold(episodes, lane)
 
 
 @inline
@@ -140,6 +139,6 @@ def _calm(flow: Flow, episodes: Lanes, lane: int, until: float) -> None:
 
 
 @inline
-def _excite(flow: Flow, episodes: Lanes, lane: int, side: int) -> None:
+def excite(flow: Flow, episodes: Lanes, lane: int, side: int) -> None:
     episodes.excitation[ASK, lane] += flow.jumps[side][ASK]
     episodes.excitation[BID, lane] += flow.jumps[side][BID]

@@ -10,6 +10,7 @@ from sigmm_utils._support import checks
 from sigmm_utils._support.threads import in_threads
 from sigmm_utils.market import ASK, BID, NO_FILL, Floats, Market
 from sigmm_utils.policy import Policy
+from sigmm_utils.simulation.prices import NODE_SLACK, PriceGrid
 from sigmm_utils.simulation.randomness import EVALUATION, seed_key
 from sigmm_utils.simulation.records import LANES, STEP, Records
 from sigmm_utils.simulation.simulator import Simulator, split
@@ -47,8 +48,9 @@ class Paths:
     offsets: Floats  # with a last axis of ask and bid; inf where a side is off
     side: NDArray[np.int8]  # of the fill that ends the step: 0 ask, 1 bid, −1 none
     price: Floats  # its change since time 0, at the step's end
-    trend: Floats  # the hidden one, at the step's end
+    trend: Floats  # `hidden` where the price has a trend, and else 0
     reward: Floats
+    hidden: Floats | None = None  # what drives the price, such as its volatility, at the step's end
 
     def at(self, times: ArrayLike) -> Snapshots:
         """The state of each episode at each of `times`."""
@@ -66,6 +68,8 @@ class Paths:
         earned = np.select([self.side == ASK, self.side == BID], np.moveaxis(self.offsets, 2, 0))
         revenue, gain = so_far(earned), so_far(self.inventory * moves)
         held = times - self.time[episode, current]
+        penalty = self.market.risk_aversion * (self.market.price.structure().variance or 0.0)
+        reward = so_far(self.reward) - penalty * inventory**2 * held
         return Snapshots(
             inventory=inventory,
             offsets=self.offsets[episode, current],
@@ -73,18 +77,42 @@ class Paths:
             price=so_far(moves),
             revenue=revenue,
             gain=gain,
-            reward=so_far(self.reward) - self.market.inventory_penalty * inventory**2 * held,
-            realised=realised_reward(self.market, revenue, gain),
+            reward=reward,
+            realised=realised_reward(self.market, revenue, gain, reward),
         )
 
 
-def realised_reward(market: Market, revenue: Floats, gain: Floats) -> Floats:
-    """The paper's pathwise reward, Z − ηI²."""
-    return revenue - market.risk_aversion * gain**2
+def realised_reward(market: Market, revenue: Floats, gain: Floats, reward: Floats) -> Floats:
+    """The reward with the price's own randomness in it. Its mean is that of `reward`.
+
+    For a martingale it is the paper's Z − ηI², since E[I²] is then the mean of [I] = ∫Q²d[S]. For
+    any other price the two differ, and `reward`, Z + I − η[I], is already what was realised.
+    """
+    if market.price.structure().martingale:
+        return revenue - market.risk_aversion * gain**2
+    return reward
 
 
 def simulate(market: Market, policy: Policy, episodes: int = 1_000, seed: int = 1) -> Paths:
-    """Every event of the episodes that `evaluate` plays under the same seed."""
+    """Every event of the episodes that `evaluate` plays under the same seed.
+
+    Parameters
+    ----------
+    market, policy, episodes, seed
+        As in `evaluate`.
+
+    Returns
+    -------
+    Paths
+        Arrays with a row for each episode and a column for each step between two events.
+
+    Examples
+    --------
+    >>> import sigmm_utils as sm
+    >>> paths = sm.simulate(sm.Market(), sm.solve(sm.Market()).policy, episodes=3)
+    >>> paths.at([0, 150, 300]).inventory.shape
+    (3, 3)
+    """
     simulator = Simulator(market, policy, with_price=True)
     episodes = checks.whole("episodes", episodes, 1, MAX_RECORDED_STEPS // simulator.likely_steps)
     key = seed_key(checks.seed(seed), EVALUATION)
@@ -94,12 +122,27 @@ def simulate(market: Market, policy: Policy, episodes: int = 1_000, seed: int = 
 
     parts = in_threads(record, split(range(episodes), 4 * LANES))
     steps = _padded([block for part in parts for block in part], market.horizon)
-    kept = ("time", "duration", "inventory", "offsets", "side", "trend", "reward")
+    kept = ("time", "duration", "inventory", "offsets", "side", "reward")
+    hidden = _hidden(PriceGrid(market), key, steps["time"] + steps["duration"])
+    trend = hidden if market.price.structure().trend else None
     return Paths(
         market,
         price=np.cumsum(steps["price_move"], axis=1),
+        trend=np.zeros(steps.shape) if trend is None else trend,
+        hidden=hidden,
         **{name: np.ascontiguousarray(steps[name]) for name in kept},
     )
+
+
+def _hidden(grid: PriceGrid, key: np.uint64, times: Floats) -> Floats | None:
+    """The price model's hidden state at `times`, which have a row an episode."""
+    nodes = np.minimum(times * grid.nodes_per_second + NODE_SLACK, grid.nodes).astype(int)
+    found = []
+    for part in grid.blocks(range(len(times))):
+        if (hidden := grid.hidden(key, part)) is None:
+            return None
+        found.append(np.take_along_axis(hidden, nodes[part.start : part.stop], axis=1))
+    return np.concatenate(found)
 
 
 def _padded(blocks: list[Records], horizon: float) -> Records:

@@ -1,82 +1,102 @@
 """One price path an episode, the same for every policy.
 
 Policies are filled at different times, so, as in the paper, the path is drawn on a fine grid of
-its own. The step between nodes is exact. Between them the price stands still, where
-interpolating would let a policy see the next node early.
+its own. Between nodes the price stands still, where interpolating would let a policy see the next
+node early.
 """
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from threading import Lock
 
 import numpy as np
 
 from sigmm_utils._support.compiled import inline
-from sigmm_utils.market import HiddenTrend, Market
-from sigmm_utils.simulation.randomness import PRICE, two_normals
+from sigmm_utils._support.threads import thread_count
+from sigmm_utils.market import Floats, Market
+from sigmm_utils.market.prices import checked_paths
 from sigmm_utils.simulation.records import Lanes
 
+NODE_SLACK = 1e-6  # of a node's width; without it, rounding could lose the node at the horizon
 _FEWEST_NODES = 1024
-_MOST_NODES = 2**27
+_MOST_NODES = 2**24
+_NODES_PER_ORDER = 12
+_NODES_PER_TIME_CONSTANT = 32
+_LARGEST_BLOCK = 256  # episodes, which is enough to hide the cost of a model's loop over time
+_BLOCK_NUMBERS = 2**22
 
 
-class Price(NamedTuple):
-    """One node's step: S += drift·a + shock·z and a = persistence·a + trend_shocks·(z, z')."""
-
-    nodes_per_second: float = 0.0  # none where nothing needs the price
-    shock: float = 0.0
-    drift: float = 0.0
-    persistence: float = 0.0
-    trend_shocks: tuple[float, float] = (0.0, 0.0)
-    first_trend_std: float = 0.0
+@dataclass
+class _Block:
+    prices: Floats | None = None
+    lock: Lock = field(default_factory=Lock)
 
 
-def price_of(market: Market) -> Price:
-    price = market.price
-    nodes = max(_FEWEST_NODES, 12 * market.typical_orders)
-    if isinstance(price, HiddenTrend):
-        filter_rate = price.reversion + price.filter_variance / price.volatility**2
-        nodes = max(nodes, 32 * filter_rate * market.horizon)
-    width = market.horizon / math.ceil(min(nodes, _MOST_NODES))
-    if isinstance(price, HiddenTrend):
-        return _trending_price(price, width)
-    return Price(nodes_per_second=1 / width, shock=price.volatility * math.sqrt(width))
+class PriceGrid:
+    """A market's prices, drawn a block of episodes at a time.
+
+    Episode n of a key is always the same row of the same block, whoever asks for it.
+    """
+
+    def __init__(self, market: Market) -> None:
+        self._model = market.price
+        time_constants = market.price.structure().fastest_rate * market.horizon
+        nodes = max(
+            _FEWEST_NODES,
+            _NODES_PER_ORDER * market.typical_orders,
+            _NODES_PER_TIME_CONSTANT * time_constants,
+        )
+        self.nodes = math.ceil(min(nodes, _MOST_NODES))
+        self.nodes_per_second = self.nodes / market.horizon
+        fitting = max(_BLOCK_NUMBERS // self.nodes, 1)
+        self.block = min(2 ** int(math.log2(fitting)), _LARGEST_BLOCK)
+        self._horizon, self._lock = market.horizon, Lock()
+        self._recent: dict[tuple[np.uint64, int], _Block] = {}
+
+    def blocks(self, episodes: range) -> list[range]:
+        """`episodes`, cut where one block ends and the next begins."""
+        starts = range(episodes.start - episodes.start % self.block, episodes.stop, self.block)
+        return [range(max(n, episodes.start), min(n + self.block, episodes.stop)) for n in starts]
+
+    def prices(self, key: np.uint64, episodes: range) -> Floats:
+        """(episode, node), for `episodes` of one block."""
+        block, first = divmod(episodes.start, self.block)
+        with self._lock:
+            kept = self._recent.setdefault((key, block), _Block())
+            if len(self._recent) > thread_count() + 1:
+                del self._recent[next(iter(self._recent))]
+        with kept.lock:  # threads that share a block wait for one of them to draw it
+            if kept.prices is None:
+                kept.prices = self.draw(key, block, self.block)
+        return kept.prices[first : first + len(episodes)]
+
+    def hidden(self, key: np.uint64, episodes: range) -> Floats | None:
+        """The model's hidden state along the same paths, if it shows one."""
+        block, first = divmod(episodes.start, self.block)
+        _, hidden = self._model.paths_and_hidden(self._times(), self.block, _random(key, block))
+        return None if hidden is None else hidden[first : first + len(episodes)]
+
+    def draw(self, key: np.uint64, block: int, episodes: int) -> Floats:
+        paths = self._model.paths(self._times(), episodes, _random(key, block))
+        return checked_paths(self._model, paths, (episodes, self.nodes + 1))
+
+    def _times(self) -> Floats:
+        return np.linspace(0, self._horizon, self.nodes + 1)
 
 
-def _trending_price(price: HiddenTrend, width: float) -> Price:
-    # Quadrature gives the covariance of (S, a); its closed form cancels badly in a short step.
-    points, weights = np.polynomial.legendre.leggauss(8)
-    ages = price.reversion * width * (points + 1) / 2
-    responses = np.array([-np.expm1(-ages) / price.reversion, np.exp(-ages)])
-    noise = price.reversion * price.trend_std**2 * width * weights
-    (drift_variance, covariance), (_, trend_variance) = (responses * noise) @ responses.T
-    shock = math.sqrt(price.volatility**2 * width + drift_variance)
-    shared = float(covariance / shock)
-    return Price(
-        nodes_per_second=1 / width,
-        shock=shock,
-        drift=-math.expm1(-price.reversion * width) / price.reversion,
-        persistence=math.exp(-price.reversion * width),
-        trend_shocks=(shared, math.sqrt(trend_variance - shared**2)),
-        first_trend_std=math.sqrt(price.filter_variance),
-    )
+def _random(key: np.uint64, block: int) -> np.random.Generator:
+    return np.random.Generator(np.random.SFC64([int(key), block]))
 
 
 @inline
-def open_price(price: Price, episodes: Lanes, lane: int) -> None:
-    episodes.node[lane], episodes.price[lane] = 0, 0.0
-    episodes.trend[lane] = price.first_trend_std * two_normals(episodes, lane, PRICE)[0]
-
-
-@inline
-def move_price(price: Price, episodes: Lanes, lane: int) -> float:
-    """Bring the price up to the episode's time, and return its change."""
-    start = level = episodes.price[lane]
-    trend = episodes.trend[lane]
-    latest = int(episodes.time[lane] * price.nodes_per_second + 1e-6)  # or rounding loses the last
-    for _ in range(episodes.node[lane], latest):
-        first, second = two_normals(episodes, lane, PRICE)
-        level += price.drift * trend + price.shock * first
-        trend *= price.persistence
-        trend += price.trend_shocks[0] * first + price.trend_shocks[1] * second
-    episodes.node[lane], episodes.price[lane], episodes.trend[lane] = latest, level, trend
-    return level - start
+def move_price(
+    path: Floats, nodes_per_second: float, episodes: Lanes, steps: Lanes, lane: int
+) -> None:
+    """Bring the price up to the episode's time, and note its change and its quadratic variation."""
+    first = episodes.node[lane]
+    latest = min(int(episodes.time[lane] * nodes_per_second + NODE_SLACK), len(path) - 1)
+    variation = 0.0
+    for node in range(first, latest):
+        variation += (path[node + 1] - path[node]) ** 2
+    episodes.node[lane] = latest
+    steps.price_move[lane], steps.variation[lane] = path[latest] - path[first], variation

@@ -1,4 +1,4 @@
-"""Random numbers: each episode has its own streams, so no result depends on lanes or threads."""
+"""Random numbers: each episode has its own stream, so no result depends on lanes or threads."""
 
 import math
 
@@ -7,7 +7,6 @@ import numpy as np
 from sigmm_utils._support.compiled import inline
 from sigmm_utils.simulation.records import Lanes
 
-FLOW, PRICE = 0, 1  # the two streams of an episode
 EVALUATION, TRAINING = 0, 1  # the two purposes of a seed, which never share an episode
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -28,34 +27,21 @@ def _scramble(bits: np.uint64) -> np.uint64:
 
 
 @inline
-def open_streams(episodes: Lanes, lane: int, key: np.uint64) -> None:
-    for stream in (FLOW, PRICE):
-        place = np.uint64(2 * episodes.number[lane] + stream)
-        episodes.streams[stream, lane] = _scramble(key + _GOLDEN * place)
+def open_stream(episodes: Lanes, lane: int, key: np.uint64) -> None:
+    episodes.stream[lane] = _scramble(key + _GOLDEN * np.uint64(2 * episodes.number[lane]))
 
 
 @inline
-def uniform(episodes: Lanes, lane: int, stream: int) -> float:
+def uniform(episodes: Lanes, lane: int) -> float:
     """Strictly between 0 and 1: 52 random bits behind the point of a 1, less that 1."""
-    episodes.streams[stream, lane] += _GOLDEN
-    bits = _scramble(episodes.streams[stream, lane]) >> np.uint64(12)
+    episodes.stream[lane] += _GOLDEN
+    bits = _scramble(episodes.stream[lane]) >> np.uint64(12)
     return np.uint64(bits | _BITS_OF_ONE).view(np.float64) - (1 - 2.0**-53)
 
 
 @inline
-def exponential(episodes: Lanes, lane: int, stream: int) -> float:
-    return -log(uniform(episodes, lane, stream))
-
-
-@inline
-def two_normals(episodes: Lanes, lane: int, stream: int) -> tuple[float, float]:
-    """Marsaglia's polar method."""
-    while True:
-        x, y = 2 * uniform(episodes, lane, stream) - 1, 2 * uniform(episodes, lane, stream) - 1
-        square = x * x + y * y
-        if square < 1:
-            scale = math.sqrt(-2 * math.log(square) / square)
-            return x * scale, y * scale
+def exponential(episodes: Lanes, lane: int) -> float:
+    return -log(uniform(episodes, lane))
 
 
 @inline

@@ -27,15 +27,13 @@ _EPISODE = np.dtype(
     [
         *_TOTALS,
         ("number", "i8"),
-        ("streams", "u8", 2),
+        ("stream", "u8"),
         ("time", "f8"),
         ("deadline", "f8"),  # the next tick of the clock, or the horizon
         ("threshold", "f8"),  # the flow's next event comes when ∫λ dt reaches this
         ("inventory", "i8"),
         ("excitation", "f8", 2),
         ("node", "i8"),  # of the price's grid
-        ("price", "f8"),  # since time 0
-        ("trend", "f8"),
     ]
 )
 
@@ -49,7 +47,7 @@ STEP = record_type(
         ("exposure", "f8", 2),  # ΔΛ, the fills to be expected
         ("slope", "f8", 2),  # d ln λ / dδ, or −k under the paper's law; kept with the features
         ("price_move", "f8"),
-        ("trend", "f8"),  # at the end
+        ("variation", "f8"),  # Δ[S], the sum of the price's squared moves on its grid
         ("reward", "f8"),
         ("inventory", "i4"),
         ("side", "i1"),  # of the fill that ends it
@@ -84,7 +82,7 @@ def keep_totals(episodes: Lanes, lane: int, kept: Any) -> None:
 @inline
 def keep_step(steps: Lanes, lane: int, kept: Any) -> None:
     kept.time, kept.duration = steps.time[lane], steps.duration[lane]
-    kept.price_move, kept.trend = steps.price_move[lane], steps.trend[lane]
+    kept.price_move, kept.variation = steps.price_move[lane], steps.variation[lane]
     kept.reward, kept.inventory = steps.reward[lane], steps.inventory[lane]
     kept.side, kept.crossed = steps.side[lane], steps.crossed[lane]
     for side in range(2):

@@ -8,14 +8,14 @@ import numpy as np
 
 from sigmm_utils._support import checks
 from sigmm_utils._support.vectors import WIDTH
-from sigmm_utils.market import Floats, HiddenTrend, Market
+from sigmm_utils.market import Floats, Market
 from sigmm_utils.policy.base import Policy, with_cap
 from sigmm_utils.signature.letters import EVENT
 from sigmm_utils.signature.streaming import new_state
 from sigmm_utils.simulation.engine import Model, Workspace, run_episodes
 from sigmm_utils.simulation.fills import fill_curve
 from sigmm_utils.simulation.flows import flow_of
-from sigmm_utils.simulation.prices import Price, price_of
+from sigmm_utils.simulation.prices import PriceGrid
 from sigmm_utils.simulation.records import EPISODE_LANES, LANES, STEP, STEP_LANES, TOTALS, Records
 
 _BLOCK_BYTES = 2**25  # what a recorded block should stay under
@@ -30,18 +30,19 @@ class Block(NamedTuple):
     features: Floats  # (feature, step, lane): what the policy saw at each step's start
 
 
-def model_of(market: Market, policy: Policy, with_price: bool) -> Model:
-    trending = isinstance(market.price, HiddenTrend)
+def model_of(market: Market, policy: Policy, grid: PriceGrid | None) -> Model:
+    known = market.price.structure()
     return Model(
-        flow=flow_of(market),
+        flow=flow_of(market.flow.as_hawkes()),
         fills=fill_curve(market),
-        price=price_of(market) if with_price or trending else Price(),
+        nodes_per_second=grid.nodes_per_second if grid else 0.0,
         horizon=market.horizon,
         policy_horizon=policy.horizon,
         requote_interval=policy.requote_interval or math.inf,
         tick=market.tick or 0.0,
-        inventory_penalty=market.inventory_penalty,
-        gain_weight=float(trending),
+        inventory_penalty=market.risk_aversion * (known.variance or 0.0),
+        variation_penalty=market.risk_aversion * (known.variance is None),
+        gain_weight=float(not known.martingale),
         max_fills=int(10 * market.typical_orders) + 1000,
     )
 
@@ -49,7 +50,8 @@ def model_of(market: Market, policy: Policy, with_price: bool) -> Model:
 class Simulator:
     """Plays a policy in a market. Episode `n` of a `key` has the same luck under every policy.
 
-    A martingale price is drawn only `with_price`, or for a policy that watches it.
+    Where the reward does not need the price, as in the paper's markets, it is drawn only
+    `with_price` or for a policy that watches it.
     """
 
     def __init__(self, market: Market, policy: Policy, with_price: bool = False) -> None:
@@ -64,7 +66,10 @@ class Simulator:
                 f"the policy watches {', '.join(map(repr, unseen))}, which a simulated market does "
                 "not have: play it on recorded ticks, with replay or a RecordedMarket"
             )
-        self.model = model_of(market, policy, with_price or policy.needs_price)
+        known = market.price.structure()
+        drawn = with_price or policy.needs_price or not known.martingale or known.variance is None
+        self.grid = PriceGrid(market) if drawn else None
+        self.model = model_of(market, policy, self.grid)
         self._market = market
         self.follow(policy)
         clock_events = market.horizon / self.model.requote_interval
@@ -76,15 +81,18 @@ class Simulator:
 
     def totals(self, key: np.uint64, episodes: range) -> Records:
         """What each episode came to."""
-        work = self.workspace(min(WIDTH, len(episodes)))
         totals = np.zeros(len(episodes), TOTALS)
-        run_episodes(self.model, self.rule, work, totals, key, episodes.start)
+        for part in self._within_blocks(episodes):
+            work = self.workspace(min(WIDTH, len(part)), self._prices(key, part))
+            kept = totals[part.start - episodes.start : part.stop - episodes.start]
+            run_episodes(self.model, self.rule, work, kept, key, part.start)
         return totals
 
     def record(self, key: np.uint64, episodes: range, features: bool = True) -> Iterator[Block]:
         """Every step of each episode, in blocks of bounded size."""
         rows = self.rule.weights.shape[1] if features else 0
-        return self._record(key, episodes, rows, self.likely_steps)
+        for part in self._within_blocks(episodes):
+            yield from self._record(key, part, rows, self.likely_steps)
 
     def _record(self, key: np.uint64, episodes: range, rows: int, room: int) -> Iterator[Block]:
         episode_bytes = room * (STEP.itemsize + 8 * rows)
@@ -95,7 +103,7 @@ class Simulator:
             )
         fitting = max(_BLOCK_BYTES // episode_bytes, 1)
         for part in split(episodes, min(LANES, 1 << (fitting.bit_length() - 1))):
-            work = self.workspace(len(part), room, rows)
+            work = self.workspace(len(part), self._prices(key, part), room, rows)
             totals = np.zeros(len(part), TOTALS)
             count = run_episodes(self.model, self.rule, work, totals, key, part.start)
             if count <= room:
@@ -103,7 +111,15 @@ class Simulator:
             else:  # the same luck again, with the room that it turned out to need
                 yield from self._record(key, part, rows, count)
 
-    def workspace(self, lanes: int, room: int = 0, rows: int = 0) -> Workspace:
+    def _within_blocks(self, episodes: range) -> list[range]:
+        return self.grid.blocks(episodes) if self.grid else [episodes]
+
+    def _prices(self, key: np.uint64, episodes: range) -> Floats | None:
+        return self.grid.prices(key, episodes) if self.grid else None
+
+    def workspace(
+        self, lanes: int, prices: Floats | None, room: int = 0, rows: int = 0
+    ) -> Workspace:
         """For `lanes` episodes at a time, with `room` to keep steps and `rows` of features."""
         state = new_state(self.rule.stream, lanes)
         return Workspace(
@@ -111,6 +127,7 @@ class Simulator:
             offsets=np.empty_like(state[:2]),
             episodes=np.zeros(1, EPISODE_LANES),
             latest_steps=np.zeros(1, STEP_LANES),
+            prices=np.empty((0, 0)) if prices is None else prices,
             event=np.zeros(1, EVENT),
             steps=np.empty((room, lanes), STEP),
             features=np.empty((rows, room | 1, lanes)),  # odd, or the rows share cache sets

@@ -37,8 +37,9 @@ class MarketStepper:
         return self._work.episodes["time"].item(0)
 
     def begin(self, seed: int) -> None:
-        self._work = self._simulator.workspace(lanes=1)
-        begin_episode(self._simulator.model, self._work, seed_key(seed, TRAINING))
+        key, grid = seed_key(seed, TRAINING), self._simulator.grid
+        self._work = self._simulator.workspace(1, grid.draw(key, 0, episodes=1) if grid else None)
+        begin_episode(self._work, key)
 
     def step(self, ask: float, bid: float) -> float:
         return take_step(self._simulator.model, self._simulator.rule, self._work, ask, bid)
@@ -47,7 +48,7 @@ class MarketStepper:
 def _typical_sizes(market: Market, features: Features) -> Floats:
     """A letter whose size the market does not tell, such as a user's own, is left unscaled."""
     fill_rate = market.typical_orders / (2 * math.e * market.horizon)
-    variance = market.price.volatility**2 or 1.0
+    variance = market.variance or 1.0
 
     def size(word: tuple[str, ...], half_life: float) -> float:
         span = min(market.horizon, half_life / math.log(2))

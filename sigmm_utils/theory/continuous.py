@@ -13,16 +13,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmm_utils._support import checks
-from sigmm_utils.market import ASK, BID, NO_FILL, Bachelier, Floats, Market, by_side
+from sigmm_utils.market import ASK, BID, NO_FILL, Floats, Market, by_side
 from sigmm_utils.market.fill_laws import ExponentialLaw
 from sigmm_utils.signature import whole_path
 from sigmm_utils.signature.features import Features
+from sigmm_utils.simulation.arrivals import first_arrivals
+from sigmm_utils.simulation.flows import Flow, flow_of
 from sigmm_utils.simulation.paths import realised_reward
 from sigmm_utils.simulation.simulator import split
 from sigmm_utils.theory.algebra import Functional, MarketPath, Signature, pair
 
 LETTERS = Features().letters
-MAX_LEVEL = 4
+MAX_CONTINUOUS_LEVEL = 4  # below a policy's limit, since whole signatures are kept at every step
 MAX_STEPS = 2_000_000  # expected over all the episodes of one call; twice as many end it
 _SWING = 0.5  # the most that kδ moves within a window, where fills are likely
 _INSTANT = 200.0  # at kδ below minus this, a fill is as good as instant, and exp could overflow
@@ -45,6 +47,7 @@ class _Flow(NamedTuple):
     jumps: Floats
     fill_decay: Floats
     window: float  # the longest while there is any excitation
+    arrivals: Flow
 
 
 @lru_cache(maxsize=8)
@@ -52,7 +55,8 @@ def _flow(market: Market) -> _Flow:
     flow = market.flow.as_hawkes()
     decay = by_side(flow.decay)
     window = _DECAYS / decay.max() if flow.jumps.any() else np.inf
-    return _Flow(by_side(flow.baseline), decay, flow.jumps, by_side(market.fill_decay), window)
+    fill_decay = by_side(market.fill_decay)
+    return _Flow(by_side(flow.baseline), decay, flow.jumps, fill_decay, window, flow_of(flow))
 
 
 class Waits(NamedTuple):
@@ -69,13 +73,14 @@ class Waits(NamedTuple):
         return offsets
 
     def rates_after(self, wait: Floats, market: Market) -> Floats:
-        fading = np.exp(-_flow(market).decay * wait[..., None])
-        return self.rates(self.offsets_after(wait), self.excitation * fading, market)
-
-    def rates(self, offsets: Floats, excitation: Floats, market: Market) -> Floats:
         flow = _flow(market)
-        depth = np.where(self.quoting, flow.fill_decay * offsets, np.inf)
-        return (flow.baseline + excitation) * np.exp(np.minimum(-depth, _INSTANT))
+        orders = flow.baseline + self.excitation * np.exp(-flow.decay * wait[..., None])
+        return orders * self.shares(self.offsets_after(wait), market)
+
+    def shares(self, offsets: Floats, market: Market) -> Floats:
+        """The share of the orders that reach these offsets."""
+        depth = np.where(self.quoting, _flow(market).fill_decay * offsets, np.inf)
+        return np.exp(np.minimum(-depth, _INSTANT))
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +128,7 @@ class ContinuousPaths:
     @property
     def realised(self) -> Floats:
         """The paper's pathwise reward, Z − ηI²."""
-        return realised_reward(self.market, self.revenue, self.gain)
+        return realised_reward(self.market, self.revenue, self.gain, self.rewards)
 
     @property
     def rewards(self) -> Floats:
@@ -151,7 +156,7 @@ def simulate_continuous(
         if not {*checks.instance(name, functional, Functional).letters} <= {*LETTERS}:
             raise ValueError(f"{name} must use only the letters t, a and b, got {functional}")
     needed = max(ask.level, bid.level, 1)
-    level = checks.whole("level", needed if level is None else level, 1, MAX_LEVEL)
+    level = checks.whole("level", needed if level is None else level, 1, MAX_CONTINUOUS_LEVEL)
     if level < needed:
         raise ValueError(f"level must be at least that of ask and bid, {needed}, got {level}")
     episodes = checks.whole("episodes, in this market,", episodes, 1, _most_episodes(market))
@@ -168,7 +173,7 @@ def simulate_continuous(
     if exploded := np.count_nonzero((side != NO_FILL).sum(axis=1) >= _most_fills(market)):
         message = f"the flow exploded in {exploded:,} of {episodes:,} episodes"
         warnings.warn(message, ExplosionWarning, stacklevel=2)
-    price_move = market.price.volatility * np.sqrt(duration) * random.normal(size=duration.shape)
+    price_move = np.sqrt(market.variance * duration) * random.normal(size=duration.shape)
     return ContinuousPaths(
         market, level, time, duration, side, inventory, price_move, Waits(*waits)
     )
@@ -237,17 +242,18 @@ def _run(
 def _next_step(
     waits: Waits, remaining: Floats, market: Market, random: np.random.Generator
 ) -> tuple[Floats, NDArray[np.int64]]:
-    """Thinning: wait for a candidate at the window's highest rate, and keep it at the true one."""
+    """Wait for an order that reaches the window's lowest offset; it may reach the quote too."""
     window = np.minimum(_window(waits, market), remaining)
     falling = waits._replace(offsets=np.minimum(waits.offsets, 0.0))
     lowest = falling.offsets_after(window) + np.maximum(waits.offsets[..., 0], 0.0)
-    ceiling = waits.rates(lowest, waits.excitation, market).sum(axis=1)
-    if np.isnan(ceiling).any():
+    ceiling = waits.shares(lowest, market)
+    if np.isnan(ceiling).any() or np.isnan(window).any():
         raise RunawayError("the quotes ran away, and an offset overflowed")
-    duration = np.minimum(random.exponential(size=len(window)) / ceiling, window)
-    rates = waits.rates_after(duration, market).cumsum(axis=1)
-    draw = np.where(duration < window, ceiling * random.random(len(window)), np.inf)
-    return duration, np.select([draw < rates[:, ASK], draw < rates[:, BID]], [ASK, BID], NO_FILL)
+    flow = _flow(market).arrivals
+    duration, side = first_arrivals(flow, ceiling, waits.excitation, window, random)
+    chances = waits.shares(waits.offsets_after(duration), market) / ceiling
+    filled = random.random(len(side)) < chances[np.arange(len(side)), side]
+    return duration, np.where(filled, side, NO_FILL)
 
 
 def _window(waits: Waits, market: Market) -> Floats:
@@ -275,7 +281,9 @@ def _typical_steps(market: Market) -> float:
 
 def _check_market(market: Market) -> None:
     checks.instance("market", market, Market)
-    checks.instance("price, for continuous quoting,", market.price, Bachelier)
+    known = market.price.structure()
+    if not known.martingale or known.variance is None:
+        raise ValueError(f"price, for continuous quoting, must be a Bachelier, got {market.price}")
     checks.instance("fill_law, for continuous quoting,", market.fill_law, ExponentialLaw)
     checks.one_of(
         "excited_by, for continuous quoting,", market.flow.as_hawkes().excited_by, ["fills"]

@@ -19,7 +19,7 @@ from sigmm_utils.signature.words import words
 from sigmm_utils.theory.algebra import Functional, Signature, objective, pair, tilde, word
 from sigmm_utils.theory.continuous import (
     LETTERS,
-    MAX_LEVEL,
+    MAX_CONTINUOUS_LEVEL,
     ContinuousPaths,
     ExplosionWarning,
     RunawayError,
@@ -76,7 +76,7 @@ def train_literal(
     α starts at the constant offset 1/k. It moves in a basis that is whitened once, beforehand.
     """
     checks.instance("market", market, Market)
-    features = Features(checks.whole("level", level, 1, MAX_LEVEL))
+    features = Features(checks.whole("level", level, 1, MAX_CONTINUOUS_LEVEL))
     iterations = checks.whole("iterations", iterations, 1, 1_000_000)
     batch_size = checks.whole("batch_size", batch_size, 16, 1_000_000)
     learning_rate = checks.positive("learning_rate", learning_rate)

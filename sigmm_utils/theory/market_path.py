@@ -1,6 +1,7 @@
 """The paper's state process Y on given events, its signature, and the pairing ⟨u, Y⟩."""
 
 from dataclasses import dataclass, replace
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from sigmm_utils._support import checks
 from sigmm_utils.market import ASK, BID, NO_FILL, Floats
 from sigmm_utils.signature import whole_path
+from sigmm_utils.signature.letters import find_letter
 from sigmm_utils.theory.functional import Functional, Spelling, Word, spell
 
 
@@ -126,11 +128,11 @@ class MarketPath:
         *batch, steps = self.side.shape
         segments = np.zeros((*batch, 2 * steps, len(letters)))
         waits, jumps = segments[..., 0::2, :], segments[..., 1::2, :]
-        continuous = {"t": self.duration, "s": self.price_move, "qs": self.price_move**2}
+        steps_as_events = SimpleNamespace(wait=self.duration, price_move=self.price_move)
         for column, letter in enumerate(letters):
-            if letter in continuous:
-                waits[..., column] = continuous[letter]
-            else:
+            if letter[0] not in "ab":
+                waits[..., column] = find_letter(letter).increment(steps_as_events)
+            else:  # the theory's fills may have any size, and its letters count their powers
                 side, power = (ASK if letter[0] == "a" else BID), int(letter[1:] or 1)
                 jumps[..., column] = (self.side == side) * self.size**power
         return segments

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from sigmm_utils.simulation.randomness import FLOW, log, uniform
+from sigmm_utils.simulation.randomness import log, uniform
 from sigmm_utils.simulation.records import EPISODE_LANES
 
 
@@ -19,7 +19,7 @@ def compiled_log(x):
 
 @numba.njit
 def draw(episodes):
-    return uniform(episodes[0], 0, FLOW)
+    return uniform(episodes[0], 0)
 
 
 @settings(max_examples=500, deadline=None, derandomize=True, database=None)

@@ -9,6 +9,7 @@ from scipy import stats
 
 import sigmm_utils as sm
 from sigmm_utils.market import by_side
+from sigmm_utils.simulation.arrivals import order_times
 
 
 def agrees(sample, truth):
@@ -162,3 +163,12 @@ def test_a_score_reports_its_tail_and_pairs_with_another(linear_rule):
 )
 def test_an_estimate_prints_the_digits_that_its_error_leaves(mean, stderr, text):
     assert str(sm.Estimate(mean, stderr)) == text
+
+
+def test_a_tapes_orders_come_at_their_stationary_rates():
+    flow = sm.Hawkes((0.5, 0.2), (1.0, 0.5), (4.0, 2.0), (1.0, 0.0), excited_by="orders")
+    times, sides = order_times(flow, 100_000, np.random.default_rng(0))
+    assert (np.diff(times) > 0).all() and times[-1] < 100_000
+    rates = np.linalg.solve(np.eye(2) - flow.offspring, [0.5, 0.2])
+    for side in (0, 1):
+        assert agrees(np.histogram(times[sides == side], 100, (0, 100_000))[0], 1000 * rates[side])
