@@ -134,6 +134,8 @@ def train_literal(
         if size(gradient) < tolerance:
             break
 
+    if not paths.fills.any():
+        raise DivergenceError("training diverged: the policy is never filled; lower learning_rate")
     if history[-1] < history[0] - 8 * errors[0]:
         raise DivergenceError(
             f"training diverged: the mean reward fell from {history[0]:.4g} to {history[-1]:.4g}; "

@@ -58,7 +58,7 @@ def test_a_constant_variance_is_a_short_cut_for_the_general_reward(linear_rule):
     assert (short.price == long.price).all()
     difference = (long.reward - short.reward).sum(axis=1) - long.at([30]).gain[:, 0]
     assert agrees(difference, 0)
-    assert difference.std() < 0.5
+    assert difference.std() < 0.1 * short.reward.sum(axis=1).std()
     with pytest.raises(ValueError, match=r"no exact optimum.*Unknown"):
         sm.solve(general)
 

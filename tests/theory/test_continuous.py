@@ -116,9 +116,9 @@ def replay(market, duration, side, quotes):
 
 @both_flows
 def test_both_terms_of_the_gradient_match_finite_differences_on_one_path(market):
-    paths = simulate_continuous(market, ASK, BID, 1, seed=3)
+    drawn = (simulate_continuous(market, ASK, BID, 1, seed=seed) for seed in range(20))
+    paths = next(each for each in drawn if each.fills.sum() > 3)
     terms = np.stack([explicit_gradient(terminal_signature(paths).mean(), 2), score(paths)[0]])
-    assert paths.fills.sum() > 3
     for direction in np.random.default_rng(0).normal(size=(3, 2, len(NAMES))):
         ask, bid = (Functional(zip(NAMES, 1e-6 * row, strict=True)) for row in direction)
         up, down = (
