@@ -1,38 +1,138 @@
-"""claims.md: the claims that the notebooks have judged, gathered in one table."""
+"""Write claims.md, the ledger that gathers the claims that the notebooks have judged."""
 
 from pathlib import Path
 from typing import Any
 
 from sigmm_utils._support.files import PathLike, write_atomically
 from sigmm_utils.batch.numbers import FORMAT, read_numbers
-from sigmm_utils.studies.claims import RULE, claims_table
+from sigmm_utils.studies.intervals import markdown_table, with_interval
+from sigmm_utils.studies.verdicts import (
+    QUICK,
+    RULE,
+    Row,
+    claims_table,
+    is_ours,
+    statements,
+    summary_table,
+    tally,
+)
+
+Numbers = dict[str, Any]  # the contents of one notebook's JSON file
+SHARES = "shares_of_optimum_by_seed"  # an attachment: {learner and recipe: [percentages]}
+
+INTRODUCTION = """\
+This page sets the statements of *Signature Methods for Optimal Market Making* beside our own
+measurements. We train the paper's two learners under two recipes. **As written** follows the paper
+as closely as we can. **Tuned**, the package's default, has our own additions."""
+
+RECIPES = """\
+**As written** (`recipe="paper"`), all levels of the signature learn at one pace, the result is the
+last iterate, the offsets have no band around them, and Sig-PPO's critic sees the policy's own
+signature features. **Tuned** (`recipe="tuned"`) slows the higher levels, averages the later
+iterates, keeps the offsets within a band, and gives Sig-PPO a critic made for market making. The
+figure [additions.png](additions.png) shows what each of these is worth.
+
+Even as written, the learners are our reconstruction, and differ from the text in these ways:
+
+- They whiten the signature features, and Sig-PPO has Algorithm 1's explicit term. We could not
+  make them learn otherwise.
+- Their reward charges the inventory risk ησ²∫Q²dt in place of ηI². It has the same mean and less
+  noise, and it uses the true σ². Their score uses the true compensator, as the paper's does.
+- The paper gives no step size, batch size or length of training. We chose these by reward, on
+  seeds that are not reported here, and never to resemble the paper's figures.
+
+The [method page](../docs/method.md) gives the reasons. We do not judge the paper's theorem on
+universal approximation, nor its remarks on the variance of the gradient estimators."""
 
 
 def write_ledger(figures_dir: PathLike) -> Path | None:
-    """Write claims.md from the notebooks' JSON files in `figures_dir`. None if none has a claim."""
+    """Write claims.md from the numbers that the notebooks left in a folder.
+
+    Parameters
+    ----------
+    figures_dir
+        The folder with the notebooks' JSON files. Other JSON files in it are ignored.
+
+    Returns
+    -------
+    Path or None
+        The ledger, or None if no notebook has judged a claim.
+    """
     folder = Path(figures_dir)
     ours = (path for path in sorted(folder.glob("*.json")) if FORMAT.encode() in path.read_bytes())
-    judged = [run for run in map(read_numbers, ours) if run["attachments"].get("claims")]
+    runs = list(map(read_numbers, ours))
+    judged = [run for run in runs if _rows(run)]
     if not judged:
         return None
-    rows = [
-        {**row, "measure": f"{row['measure']}, in {run['notebook']}"}
-        for run in judged
-        for row in run["attachments"]["claims"]
-    ]
+    rows = [row for run in judged for row in _rows(run)]
+    has_recipes = any(row.get("recipe") for row in rows)
     parts = [
         "# The paper's claims",
-        f"`sigmm reproduce` writes this page from the notebooks' numbers. {RULE} The ranges are "
-        "our reading of the paper's words, and n is the number of seeds. A quick run has too few "
-        "seeds and episodes to rely on.",
-        claims_table(rows),
+        *([INTRODUCTION] if has_recipes else []),
+        *_summary(judged, has_recipes),
+        "## How a claim is judged",
+        RULE,
+        *(["## The two recipes", RECIPES] if has_recipes else []),
+        *_measurements(judged),
+        *_left_out(runs),
         "## Parameters of the runs",
+        "`sigmm reproduce` wrote this page from the numbers of these runs.",
         "\n".join(map(_parameters, judged)),
     ]
     write_atomically(folder / "claims.md", "\n\n".join(parts) + "\n")
     return folder / "claims.md"
 
 
-def _parameters(run: dict[str, Any]) -> str:
+def _rows(run: Numbers) -> list[Row]:
+    return run["attachments"].get("claims") or []
+
+
+def _summary(runs: list[Numbers], has_recipes: bool) -> list[str]:
+    rows = [row for run in runs for row in _rows(run) if not is_ours(row)]
+    if not rows:
+        return []
+    counts = [f"- Statements tested: {len(statements(rows))}."]
+    if has_recipes:
+        counts.append(f"- **With the learners as written:** {tally(rows, 'paper')}.")
+    counts.append(f"- {'Over both recipes' if has_recipes else 'Verdicts'}: {tally(rows)}.")
+    if any(row["verdict"].endswith(QUICK) for row in rows):
+        counts.append("- **Some verdicts come from a quick run, and cannot be relied on.**")
+    return ["## Summary", "\n".join(counts), *_shares(runs), summary_table(rows)]
+
+
+def _shares(runs: list[Numbers]) -> list[str]:
+    """A table of what each learner earns under each recipe, if any notebook has said."""
+    shares = {run["notebook"]: run["attachments"].get(SHARES) for run in runs}
+    names = list(dict.fromkeys(name for own in shares.values() if own for name in own))
+    lines = [
+        [notebook, *(with_interval(own[name], 1) if name in own else "diverged" for name in names)]
+        for notebook, own in shares.items()
+        if own
+    ]
+    return [markdown_table(["Reward, in % of the optimum", *names], lines)] if lines else []
+
+
+def _measurements(runs: list[Numbers]) -> list[str]:
+    parts = ["## The measurements", "Each result is a mean over n seeds, with its 95% interval."]
+    for run in runs:
+        if theirs := [row for row in _rows(run) if not is_ours(row)]:
+            parts += [f"### {run['notebook']}", claims_table(theirs)]
+    for run in runs:
+        if ours := [row for row in _rows(run) if is_ours(row)]:
+            parts += [f"### Our own reading, from {run['notebook']}", claims_table(ours)]
+    return parts
+
+
+def _left_out(runs: list[Numbers]) -> list[str]:
+    checks = [
+        f"- {run['notebook']}: {check}"
+        for run in runs
+        for check in run["attachments"].get("left_out", ())
+    ]
+    reason = "roughpy was not installed, so these checks were not run:"
+    return ["## Checks that were left out", reason, "\n".join(checks)] if checks else []
+
+
+def _parameters(run: Numbers) -> str:
     values = ", ".join(f"{name}={value!r}" for name, value in run["parameters"].items())
     return f"- {run['notebook']}: `` {values} ``"

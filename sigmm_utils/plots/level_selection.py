@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from sigmm_utils.market import Floats
 from sigmm_utils.plots.style import BLACK, BLUE, GREY, ORANGE, PURPLE, SKY, new_figure, styled
-from sigmm_utils.studies.claims import interval
+from sigmm_utils.studies.intervals import interval
 from sigmm_utils.studies.levels import LevelStudy
 
 _LOOKS = ((BLUE, "o"), (SKY, "s"), (ORANGE, "^"), (PURPLE, "D"), (GREY, "v"))
@@ -14,7 +14,10 @@ _LOOKS = ((BLUE, "o"), (SKY, "s"), (ORANGE, "^"), (PURPLE, "D"), (GREY, "v"))
 
 @styled
 def level_selection(study: LevelStudy) -> Figure:
-    """R² and the share of the expert's reward against K: the first penalty, then all of them."""
+    """Draw R² and the share of the expert's reward against the truncation level.
+
+    The top row shows the first ridge penalty of `study`, and the bottom row shows all of them.
+    """
     figure = new_figure(9.0, 6.0)
     (fit, share), (all_fits, all_shares) = figure.subplots(2, 2, sharex=True)
     for axes, values, title in (
@@ -29,7 +32,7 @@ def level_selection(study: LevelStudy) -> Figure:
         axes.set_ylabel("$R^2$, in sample")
     for axes in share, all_shares:
         axes.axhline(100, color=BLACK, linestyle="--", linewidth=1, label="Expert")
-        axes.set_ylabel("Share of the expert's (%)")
+        axes.set_ylabel("Share of the expert's reward (%)")
     for axes in all_fits, all_shares:
         axes.set_xlabel("Truncation level $K$")
     handles, labels = all_shares.get_legend_handles_labels()

@@ -19,7 +19,21 @@ def linearisation(
     learning_curves: Sequence[Floats],
     optimum: float,
 ) -> Figure:
-    """One episode's reward at `times`, two ways; the score's error by grid step; the learning."""
+    """Draw one episode's reward, the error of the score on a grid, and Algorithm 1's progress.
+
+    Parameters
+    ----------
+    times
+        The times of one episode's events, in seconds.
+    booked, paired
+        Its reward so far at those times: summed from the fills, and read off the signature.
+    grid_errors
+        The relative error of the score, by the grid's step in seconds.
+    learning_curves
+        For each seed, the mean reward of each training batch.
+    optimum
+        The exact value of the market, in price units.
+    """
     figure = new_figure(11.0, 3.5)
     episode, grid, learning = figure.subplots(1, 3)
     _draw_episode(episode, times, booked, paired)
@@ -32,25 +46,25 @@ def linearisation(
 
 def _draw_episode(axes: Axes, times: Floats, booked: Floats, paired: Floats) -> None:
     axes.plot(times, booked, color=GREY, label=r"$Z_t - \eta I_t^2$, from the fills")
-    label = r"$\langle L(\alpha), Y_t\rangle$"
+    label = r"$\langle L(\alpha), Y_t\rangle$, from the signature"
     axes.plot(times, paired, "o", color=BLUE, markersize=4, label=label)
     axes.set(title="One episode's reward", xlabel="Time (s)", ylabel="Reward so far (price units)")
 
 
 def _draw_grid_errors(axes: Axes, errors: Mapping[float, float]) -> None:
     steps, sizes = np.array(sorted(errors.items())).T
-    axes.loglog(steps, sizes[0] * steps / steps[0], "--", color=GREY, label="First order")
+    axes.loglog(steps, sizes[0] * steps / steps[0], "--", color=GREY, label="Proportional to $dt$")
     axes.loglog(steps, sizes, "o", color=BLUE, label="Measured")
     axes.set(
         title="The grid form of the score",
         xlabel="Grid step $dt$ (s)",
-        ylabel="Mean absolute error, relative",
+        ylabel="Relative error of the score",
     )
 
 
 def _draw_learning(axes: Axes, curves: Sequence[Floats], optimum: float) -> None:
-    label = r"$\langle L(\alpha), \mathrm{mean}\ Y_T\rangle$, a line a seed"
+    label = r"$\langle L(\alpha), \mathrm{mean}\ Y_T\rangle$, one line for each seed"
     for index, curve in enumerate(curves):
         axes.plot(curve, color=COLOURS["reinforce"], alpha=0.6, label=None if index else label)
     axes.axhline(optimum, color=BLACK, linestyle="--", label=LABELS["optimum"])
-    axes.set(title="Algorithm 1", xlabel="Iteration", ylabel="Batch's mean reward (price units)")
+    axes.set(title="Algorithm 1", xlabel="Iteration", ylabel="Mean reward of a batch (price units)")

@@ -28,6 +28,10 @@ LABELS = {
     "natural": "Natural gradient",
     "optimum": "Exact optimum",
 }
+RECIPE_TITLES = {
+    "paper": "The learners as the paper writes them",
+    "tuned": "The learners with our additions (tuned)",
+}
 
 
 _SETTINGS: Any = {
@@ -61,3 +65,11 @@ class _NotebookFigure(Figure):
 def new_figure(width: float = 9.0, height: float = 3.6) -> Figure:
     """A figure that pyplot does not hold, so it is shown once and freed."""
     return _NotebookFigure(figsize=(width, height), layout="constrained")
+
+
+def titled_figure(title: str, width: float = 9.0, height: float = 3.6) -> Figure:
+    """A `new_figure` with `title` above it, unless that is empty."""
+    figure = new_figure(width, height + 0.3 * bool(title))
+    if title:
+        figure.suptitle(title, fontweight="bold", fontsize="medium")
+    return figure

@@ -1,131 +1,59 @@
-"""Learners side by side: each is trained on several seeds and measured once for each."""
+"""Learners side by side: each is trained on several seeds, and tested on the same episodes."""
 
-import math
+import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-from scipy.ndimage import gaussian_filter1d
-
 from sigmm_utils._support import checks
-from sigmm_utils.learning import Run, train
+from sigmm_utils.learning import DivergenceError, Run, train
+from sigmm_utils.learning.recipe import PAPER, Recipe
 from sigmm_utils.market import Floats, Market
 from sigmm_utils.policy import Policy
-from sigmm_utils.simulation import simulate
 from sigmm_utils.simulation.evaluation import MAX_SEEDS, Estimate, Score, evaluate
-from sigmm_utils.studies.claims import markdown_table, with_interval
+from sigmm_utils.studies.intervals import markdown_table, with_interval
+from sigmm_utils.studies.trials import Trials, density, valley_mass
+
+__all__ = ["Study", "Trials", "density", "overall", "table", "valley_mass"]
 
 QUICK_SEEDS, QUICK_EPISODES = 2, 2_000
 QUICK_ITERATIONS = {"reinforce": 60, "ppo": 12}
-
-_SNAPSHOTS = 60  # in an episode
-_WATCHED_EPISODES, _WATCHED_ORDERS = 2_000, 1_000_000  # for each seed, whichever is less
-_BINS, _BANDWIDTH = 400, 0.15  # of a density; the bandwidth is in standard deviations
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Trials:
-    """One method's policies on fresh episodes. Every array and property has a row a seed."""
-
-    scores: Sequence[Score]
-    runs: Sequence[Run] = ()
-
-    @property
-    def market(self) -> Market:
-        return self.scores[0].market
-
-    @property
-    def times(self) -> Floats:
-        return np.linspace(0, self.market.horizon, _SNAPSHOTS + 1)
-
-    @cached_property
-    def _watched(self) -> list[Floats]:
-        affordable = math.ceil(_WATCHED_ORDERS / self.market.typical_orders)
-        episodes = min(len(self.scores[0].rewards), _WATCHED_EPISODES, affordable)
-        seen = [
-            simulate(self.market, score.policy, episodes, score.seed).at(self.times)
-            for score in self.scores
-        ]
-        return [
-            np.array([np.where(np.isinf(each.offsets), np.nan, each.offsets) for each in seen]),
-            np.array([each.fills for each in seen]),
-            np.array([each.realised for each in seen]),
-        ]
-
-    @property
-    def offsets(self) -> Floats:
-        """[seed, episode, time, side], with NaN where a side is off."""
-        return self._watched[0]
-
-    @property
-    def spreads(self) -> Floats:
-        """[seed, episode, time]: ask + bid, with NaN where a side is off."""
-        return self.offsets.sum(axis=-1)
-
-    @property
-    def fills(self) -> Floats:
-        """[seed, episode, time]: the fills so far, on both sides."""
-        return self._watched[1]
-
-    @property
-    def payoffs(self) -> Floats:
-        """[seed, episode, time]: the realised reward Z − ηI² so far."""
-        return self._watched[2]
-
-    @property
-    def realised(self) -> Floats:
-        """[seed, episode]: Z − ηI² at the horizon, on all of the episodes."""
-        return np.array([score.realised for score in self.scores])
-
-    @property
-    def reward(self) -> Floats:
-        return np.array([score.mean for score in self.scores])
-
-    @property
-    def total_fills(self) -> Floats:
-        return self.fills[:, :, -1].mean(axis=1)
-
-    @property
-    def mean_spread(self) -> Floats:
-        return np.nanmean(self.spreads, axis=(1, 2))
-
-    @property
-    def offset_std(self) -> Floats:
-        """Of one side's offset over episodes and times. Most of it is the skew on inventory."""
-        return np.sqrt(np.nanvar(self.offsets, axis=(1, 2)).mean(axis=-1))
-
-    def spread_std(self, since: float = 0.0) -> Floats:
-        """Over episodes and times, from the share `since` of the horizon onwards."""
-        return np.nanstd(self.spreads[:, :, round(since * _SNAPSHOTS) :], axis=(1, 2))
-
-    @property
-    def spread_densities(self) -> list[tuple[Floats, Floats]]:
-        """Time 0 is left out: every episode quotes alike there, which would make a false mode."""
-        return [density(spreads[:, 1:], self.market.tick or 0.0) for spreads in self.spreads]
-
-    @property
-    def bimodality(self) -> Floats:
-        return np.array([valley_mass(*curve) for curve in self.spread_densities])
-
-    def spent(self, column: str) -> Floats:
-        """The "episodes", "events" or "seconds" that training took."""
-        return np.array([run.history[column][-1] for run in self.runs])
-
-    @property
-    def seconds_per_event(self) -> Floats:
-        """Of training, without the first iteration, which may have loaded the kernels."""
-        histories = [run.history for run in self.runs]
-        return np.array([np.ptp(each["seconds"]) / np.ptp(each["events"]) for each in histories])
+PAPER_LEARNERS = ("reinforce", "ppo")
+_TIMED_ITERATIONS, _QUICK_TIMED_ITERATIONS = 20, 4
 
 
 @dataclass(frozen=True)
 class Study:
-    """The market and seeds that all methods share. Studies of different `seed` share no seed.
+    """The market and the seeds that all the methods in a comparison share.
 
-    Each seed has its own `episodes` to be tested on, so an interval over seeds covers the luck of
-    both training and testing. They are the same for all methods, so differences are paired.
+    Each seed has its own training and its own test episodes, so an interval over seeds covers the
+    randomness of both. Within a seed all methods are tested with the same random numbers, so
+    their differences are measured more closely than their rewards.
+
+    Parameters
+    ----------
+    market
+        Where the policies are trained and tested.
+    level
+        The truncation level K of the policies.
+    seed
+        Chooses the seeds. Studies that differ in it have no seed in common.
+    seeds
+        The number of trainings of each learner.
+    episodes
+        The number of fresh episodes on which each training is tested.
+    quick
+        Whether to use at most two seeds, short trainings and 2,000 episodes.
+    train
+        The function that trains. A notebook passes `report.train`, which stores its runs.
+    requote_interval
+        The seconds between the learners' requotes. With None they requote only at fills.
+
+    Examples
+    --------
+    >>> study = Study(sm.Market(horizon=30), level=1, seeds=2, episodes=500)
+    >>> study.learn("natural").reward.shape
+    (2,)
     """
 
     market: Market
@@ -135,6 +63,7 @@ class Study:
     episodes: int = 20_000
     quick: bool = False
     train: Callable[..., Run] = train
+    requote_interval: float | None = None
 
     def __post_init__(self) -> None:
         seeds = checks.whole("seeds", self.seeds, 1, MAX_SEEDS)
@@ -143,23 +72,76 @@ class Study:
             episodes = min(self.episodes, QUICK_EPISODES)
             checks.settle(self, seeds=min(seeds, QUICK_SEEDS), episodes=episodes)
 
-    @property
-    def _seeds(self) -> list[int]:
-        return [(self.seed * MAX_SEEDS + index) % 2**64 for index in range(self.seeds)]
-
     def learn(self, method: str, **options: Any) -> Trials:
-        """Train `method` on each seed, with `options` as in `train`, and test what it learns."""
+        """Train `method` on each seed, with `options` as in `sm.train`, and test the policies."""
         if self.quick and method in QUICK_ITERATIONS:
             options.setdefault("iterations", QUICK_ITERATIONS[method])
+        if self.requote_interval is not None:
+            options.setdefault("requote_interval", self.requote_interval)
         runs = [
             self.train(self.market, method, level=self.level, seed=seed, **options)
             for seed in self._seeds
         ]
         return Trials(self._scores([run.policy for run in runs]), runs)
 
+    def try_to_learn(self, method: str, **options: Any) -> Trials | None:
+        """The same as `learn`, but warn and return None if training diverges on any seed.
+
+        The other seeds are not reported alone, since that would flatter the learner.
+        """
+        try:
+            return self.learn(method, **options)
+        except DivergenceError as error:
+            settings = ", ".join(f"{name}={value!r}" for name, value in options.items())
+            message = f"{method!r} with {settings or 'its defaults'} is left out: {error}"
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
+            return None
+
+    def learn_both(self, recipe: str, **options: Any) -> dict[str, Trials]:
+        """The paper's two learners under the recipe "paper" or "tuned", by method.
+
+        The paper's recipe has no safeguards, and may diverge in a market far from the paper's.
+        That learner is then left out with a warning.
+        """
+        learn = self.try_to_learn if recipe == "paper" else self.learn
+        learned = {method: learn(method, recipe=recipe, **options) for method in PAPER_LEARNERS}
+        return {method: trials for method, trials in learned.items() if trials}
+
+    def additions(self, method: str) -> dict[str, Trials]:
+        """Go from the paper's recipe to ours, by switching on one addition after another.
+
+        The keys are "paper" and then the fields of `Recipe`. Each entry has that addition and all
+        the earlier ones, so the last is the tuned recipe. One that diverges is left out.
+        """
+        switches = [name for name in Recipe._fields if method == "ppo" or "critic" not in name]
+        recipes: dict[str, Recipe | str] = {"paper": "paper"}
+        for count, name in enumerate(switches, start=1):
+            recipes[name] = PAPER._replace(**dict.fromkeys(switches[:count], True))
+        recipes[switches[-1]] = "tuned"  # by name, so that a stored run is found again
+        learned = {name: self.try_to_learn(method, recipe=each) for name, each in recipes.items()}
+        return {name: trials for name, trials in learned.items() if trials}
+
+    def relative_cost(self, recipe: str, batch_size: int) -> Floats | None:
+        """For each seed, Sig-PPO's training time for an event divided by Sig-REINFORCE's.
+
+        Both run a few batches of `batch_size` episodes here and now, since a stored run was timed
+        under another load. The result is None if either diverges.
+        """
+        iterations = _QUICK_TIMED_ITERATIONS if self.quick else _TIMED_ITERATIONS
+        options = {"recipe": recipe, "iterations": iterations, "batch_size": batch_size}
+        afresh = replace(self, train=train, episodes=1)
+        # Runs this short warn that they are unfinished, but their policies are never used.
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            reinforce, ppo = (afresh.try_to_learn(method, **options) for method in PAPER_LEARNERS)
+        return ppo.seconds_per_event / reinforce.seconds_per_event if reinforce and ppo else None
+
     def play(self, policy: Policy) -> Trials:
-        """Test one given policy on each seed's episodes."""
+        """Test one given policy on the episodes of each seed."""
         return Trials(self._scores([policy] * self.seeds))
+
+    @property
+    def _seeds(self) -> list[int]:
+        return [(self.seed * MAX_SEEDS + index) % 2**64 for index in range(self.seeds)]
 
     def _scores(self, policies: Sequence[Policy]) -> list[Score]:
         pairs = zip(policies, self._seeds, strict=True)
@@ -167,32 +149,22 @@ class Study:
 
 
 def overall(trials: Trials) -> Estimate:
-    """The mean reward, with its error over seeds; or over episodes, if there is only one seed."""
+    """The mean reward and its standard error: over seeds, or over episodes if there is one seed."""
     return Estimate.of(trials.reward if len(trials.scores) > 1 else trials.scores[0].rewards)
 
 
 def table(results: Mapping[str, Trials], measures: Mapping[str, Callable[[Trials], Floats]]) -> str:
-    """Markdown, with a column a method and a row a measure: its mean and interval over seeds."""
+    """Compare methods in a Markdown table of means and 95% intervals over seeds.
+
+    Parameters
+    ----------
+    results
+        The trials of each method, by the heading of its column.
+    measures
+        For each row's heading, a function that gives one number for each seed of a `Trials`.
+    """
     rows = (
         [name, *(with_interval(measure(trials)) for trials in results.values())]
         for name, measure in measures.items()
     )
     return markdown_table(["Mean [95% interval over seeds]", *results], rows)
-
-
-def density(sample: Floats, grain: float = 0.0) -> tuple[Floats, Floats]:
-    """Points and a Gaussian kernel density there, for numbers that are multiples of `grain`."""
-    sample = sample[np.isfinite(sample)]
-    low, high = np.quantile(sample, [0.001, 0.999])
-    bandwidth = max(_BANDWIDTH * sample.clip(low, high).std(), grain, 1e-9 * (1 + abs(high)))
-    counts, edges = np.histogram(sample, _BINS, (low - 4 * bandwidth, high + 4 * bandwidth))
-    step = edges[1] - edges[0]
-    heights = gaussian_filter1d(counts / len(sample) / step, bandwidth / step, mode="constant")
-    return edges[:-1] + step / 2, heights
-
-
-def valley_mass(points: Floats, heights: Floats) -> float:
-    """The mass that fills a density's valleys and leaves it one peak: 0 if it has only one."""
-    from_left = np.maximum.accumulate(heights)
-    from_right = np.maximum.accumulate(heights[::-1])[::-1]
-    return float(np.trapezoid(np.minimum(from_left, from_right) - heights, points))

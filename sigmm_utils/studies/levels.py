@@ -16,9 +16,18 @@ from sigmm_utils.studies.quote_regression import QuoteRegression
 
 @dataclass(frozen=True, eq=False)
 class LevelStudy:
-    """Arrays of (penalty, level − 1, seed): R² in sample, and mean rewards on fresh episodes.
+    """How well each truncation level represents the expert. `study_levels` returns one.
 
-    `expert_rewards` has, for each seed, the expert's mean on those same episodes.
+    Parameters
+    ----------
+    penalties
+        The ridge penalties that were tried.
+    r_squared
+        The R² of each fit on its own sample, by penalty, level − 1 and seed.
+    rewards
+        The mean reward of each fitted rule on fresh episodes, with the same axes.
+    expert_rewards
+        For each seed, the expert's mean reward on those same episodes.
     """
 
     penalties: tuple[float, ...]
@@ -28,6 +37,7 @@ class LevelStudy:
 
     @property
     def levels(self) -> range:
+        """The truncation levels that were tried."""
         return range(1, self.rewards.shape[1] + 1)
 
     @property
@@ -48,7 +58,41 @@ def study_levels(
     seed: int = 0,
     progress: Callable[[Iterable, str], Iterable] = lambda items, label: items,
 ) -> LevelStudy:
-    """Repeat the test `seeds` times, each with its own episodes to fit and others to replay."""
+    """Regress the expert's quotes on the signature at each level, and replay each fitted rule.
+
+    Parameters
+    ----------
+    market
+        Where the expert and the fitted rules trade.
+    expert
+        The policy whose quotes are fitted.
+    max_level
+        Every truncation level from 1 to this one is tried.
+    penalties
+        The ridge penalties to try, on standardised features. Zero gives least squares.
+    fit_episodes
+        The number of the expert's episodes in each regression.
+    episodes
+        The number of fresh episodes on which each rule is replayed.
+    seeds
+        How often to repeat the whole test, each time with new episodes.
+    seed
+        Chooses the random numbers.
+    progress
+        Wraps the loop over seeds, as `report.progress` does to show a bar.
+
+    Returns
+    -------
+    LevelStudy
+        The R² and the reward for each penalty, level and seed.
+
+    Examples
+    --------
+    >>> market = sm.Market(horizon=30)
+    >>> expert = sm.solve(market).policy
+    >>> study_levels(market, expert, 2, fit_episodes=20, episodes=200, seeds=3).shares.shape
+    (1, 2, 3)
+    """
     max_level = checks.whole("max_level", max_level, 1, MAX_LEVEL)
     penalties = tuple(checks.non_negative("each penalty", penalty) for penalty in penalties)
     fit_episodes = checks.whole("fit_episodes", fit_episodes, 1, MAX_FIT_EPISODES)

@@ -20,10 +20,11 @@ class Fit(NamedTuple):
 
 
 class QuoteRegression:
-    """The offsets posted along `paths`, against roughpy's signature at the time of each posting.
+    """Regress the offsets posted along `paths` on roughpy's signature at the time of each posting.
 
-    Only a triangular factor of [features, offset] is kept for each side. It serves every level up
-    to `max_level` and every penalty, and does not square the features' dreadful condition number.
+    For each side we keep only the triangular QR factor of the matrix of features and offsets. It
+    serves every level up to `max_level` and every penalty. Signature terms are nearly collinear,
+    and unlike the normal equations this factor does not square their condition number.
     """
 
     def __init__(self, paths: Paths, max_level: int) -> None:
@@ -45,9 +46,10 @@ class QuoteRegression:
             self._factors[side] = np.linalg.qr(np.vstack([self._factors[side], rows]), mode="r")
 
     def fit(self, level: int, penalty: float) -> Fit:
-        """Minimise the mean squared error plus `penalty` × Σ(coefficient × its feature's sd)².
+        """Fit a policy of this `level` by ridge regression, and return it with its R².
 
-        The constant is free. A penalty of 0 gives least squares.
+        The fit minimises the mean squared error plus `penalty` times the sum of the squared
+        coefficients of the standardised features. The constant is not penalised.
         """
         features = Features(checks.whole("level", level, 1, self._features.level))
         penalty = checks.non_negative("penalty", penalty)

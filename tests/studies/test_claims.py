@@ -1,13 +1,13 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import sigmm_utils as sm
-from sigmm_utils.batch import Report
-from sigmm_utils.batch.ledger import write_ledger
-from sigmm_utils.studies.claims import Claim, interval, judge, with_interval
+from sigmm_utils.studies.claims import Claim, claims_table, interval, judge, with_interval
+from sigmm_utils.studies.verdicts import overall_verdict, tally
 
 GAP = Claim("A beats B", "A less B", [0.9, 1.0, 1.1], above=0, unstated="the | step\nsize")
 
@@ -58,19 +58,74 @@ def test_only_the_papers_setting_gets_a_verdict():
     assert "do not apply" in verdict(sm.Market(), level=2)
 
 
-def test_the_ledger_gathers_every_notebook(tmp_path):
-    figures = tmp_path / "figures"
-    assert write_ledger(figures) is None
-    for name, horizon in [("second", 600.0), ("first", 300.0)]:
-        report = Report(name, {"output_dir": str(tmp_path), "horizon": horizon})
-        report.attach("claims", judge([GAP], sm.Market(horizon=horizon), quick=False))
-        report.finish()
-    Report("silent", {"output_dir": str(tmp_path)}).finish()
-    (figures / "someone_elses.json").write_text("[1, 2]")
+@pytest.mark.parametrize(
+    ("market", "options", "respect"),
+    [
+        (sm.Market(tick=5), {}, "tick"),
+        (sm.Market(sm.Hawkes(), tick=0.02), {}, "tick"),
+        (sm.Market(), {"requote_interval": 2.0}, "way of quoting"),
+    ],
+)
+def test_another_tick_or_clock_gets_no_verdict(market, options, respect):
+    (row,) = judge([GAP], market, quick=False, **options)
+    assert row["verdict"] == f"another {respect}: the paper's numbers do not apply"
 
-    ledger = write_ledger(figures).read_text(encoding="utf-8")
-    first, second = (line for line in ledger.splitlines() if line.startswith("| A beats B"))
-    assert first.endswith(r"in first | 1.00 [0.75, 1.25] | above 0 | holds | the \| step size |")
-    assert "do not apply" in second
-    assert "horizon=600.0" in ledger
-    assert "silent" not in ledger
+
+@pytest.mark.parametrize(
+    ("mean", "verdict"),
+    [(444, "exceeded"), (425, "holds"), (434, "undecided"), (400, "does not hold")],
+)
+def test_a_reward_far_above_the_papers_does_not_confirm_it(mean, verdict):
+    rewards = mean + np.array([-0.5, 0, 0.5])
+    assert Claim("", "", rewards, 416.8, 433.8, more_is_better=True).verdict == verdict
+
+
+@pytest.mark.parametrize("reason", ["not comparable", "our reading"])
+def test_a_withheld_verdict_still_shows_its_number(reason):
+    (row,) = judge([replace(GAP, above=5, withheld=reason)], sm.Market(), quick=False)
+    assert (row["verdict"], row["measured"]) == (reason, "1.00 [0.75, 1.25]")
+
+
+def test_no_verdict_can_be_dictated():
+    with pytest.raises(ValueError, match="withheld"):
+        replace(GAP, withheld="holds")
+    with pytest.raises(ValueError, match="one number"):
+        replace(GAP, exact=True)
+
+
+@pytest.mark.parametrize(("gap", "verdict"), [(1e-13, "holds"), (1e-6, "does not hold")])
+def test_an_identity_needs_no_seeds_and_no_market(gap, verdict):
+    identity = Claim("", "The gap", [gap], below=1e-9, exact=True)
+    (row,) = judge([identity], None, quick=False)
+    assert (row["measure"], row["verdict"]) == ("The gap", verdict)
+
+
+HOLDS, FAILS, OPEN = GAP, replace(GAP, above=5), replace(GAP, above=1)
+
+
+@pytest.mark.parametrize(
+    ("as_written", "tuned", "verdict"),
+    [
+        ([HOLDS], [HOLDS], "holds"),
+        ([FAILS], [FAILS], "does not hold"),
+        ([HOLDS], [FAILS], "depends on the set-up"),
+        ([OPEN], [HOLDS], "depends on the set-up"),
+        ([HOLDS, FAILS], [OPEN, HOLDS], "holds in part"),
+        ([OPEN, FAILS], [OPEN, OPEN], "undecided"),
+    ],
+)
+@pytest.mark.parametrize("quick", [False, True])
+def test_a_statement_combines_its_rows_and_recipes(as_written, tuned, verdict, quick):
+    rows = judge(as_written, sm.Market(), quick=quick, recipe="paper")
+    rows += judge(tuned, sm.Market(), quick=quick, recipe="tuned")
+    assert overall_verdict(rows) == verdict
+    assert tally(rows) == f'1 "{verdict}"'
+    assert f"| A beats B | {verdict}{' (quick run)' * quick} |" in claims_table(rows)
+
+
+def test_each_recipe_keeps_its_own_column():
+    rows = judge([replace(GAP, values=[-3, -3.1])], sm.Market(), quick=False, recipe="tuned")
+    assert "| not measured | -3.05 [-3.69, -2.41]: *does not hold* |" in claims_table(rows)
+    assert tally(rows, "paper") == '1 "not measured"'
+    with pytest.raises(ValueError, match="recipe"):
+        judge([GAP], sm.Market(), quick=False, recipe="mine")

@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 import sigmm_utils as sm
+from sigmm_utils.learning.recipe import PAPER
 from sigmm_utils.optimum import solve
 from sigmm_utils.plots import experiments, learners
 from sigmm_utils.studies.comparison import Study, density, overall, table, valley_mass
@@ -74,10 +75,10 @@ def test_a_bad_number_of_seeds_is_refused(seeds):
 
 
 @pytest.mark.parametrize("draw", [experiments.payoff, experiments.reward_distribution])
-def test_the_box_gives_the_realised_means(results, draw):
+def test_the_box_gives_the_mean_rewards(results, draw):
     labels = [text.get_text() for text in draw(results, 50.0).axes[-1].get_legend().get_texts()]
     for label, trials in zip(labels, results.values(), strict=True):
-        assert f"{np.mean([score.realised for score in trials.scores]):.2f} ±" in label
+        assert f"{np.mean([score.rewards for score in trials.scores]):.2f} ±" in label
 
 
 def test_the_curves_are_the_measured_ones(results):
@@ -88,3 +89,53 @@ def test_the_curves_are_the_measured_ones(results):
     assert spreads.mean() == pytest.approx(ppo.mean_spread.mean(), rel=0.01)
     curve = learners.learning_curves({"ppo": ppo}, optimum=50.0).axes[0].lines[0]
     assert curve.get_ydata() == pytest.approx(2 * ppo.runs[0].history["reward"])
+
+
+def recording_study(results, diverges=(), **settings):
+    """A study whose trainings are only noted, and all give one ready-made run."""
+    calls = []
+
+    def train(market, method, **options):
+        calls.append(options)
+        if (method, options.get("recipe")) in diverges:
+            raise sm.DivergenceError("training diverged")
+        return results["ppo"].runs[0]
+
+    return Study(MARKET, seeds=1, episodes=10, train=train, **settings), calls
+
+
+@pytest.mark.parametrize(("method", "steps"), [("reinforce", 3), ("ppo", 4)])
+def test_additions_come_one_at_a_time_between_the_two_recipes(results, method, steps):
+    study, calls = recording_study(results, requote_interval=2.0)
+    ladder = study.additions(method)
+    first, *middle, last = (call["recipe"] for call in calls)
+    assert (first, last) == ("paper", "tuned")  # spelt as in `learn_both`, so stored runs match
+    assert [sum(recipe) for recipe in middle] == list(range(1, steps))
+    assert list(ladder) == ["paper", *PAPER._fields[:steps]]
+    assert {call["requote_interval"] for call in calls} == {2.0}
+    curve = learners.additions({method: ladder}, 50.0).axes[0].lines[0]
+    assert curve.get_ydata() == pytest.approx([2 * each.reward[0] for each in ladder.values()])
+
+
+def test_only_the_papers_recipe_may_diverge_and_be_left_out(results):
+    study, _ = recording_study(results, diverges=[("ppo", "paper"), ("ppo", "tuned")])
+    with pytest.warns(RuntimeWarning, match="'ppo' with recipe='paper' is left out"):
+        assert list(study.learn_both("paper")) == ["reinforce"]
+    with pytest.raises(sm.DivergenceError):
+        study.learn_both("tuned")
+
+
+def test_the_figures_can_do_without_the_learners(results):
+    alone = {"optimum": results["optimum"]}
+    assert experiments.spread(alone, "As written").get_suptitle() == "As written"
+    assert len(learners.learning_curves({}, 50.0).axes[0].lines) == 1
+
+
+def test_the_deviations_of_a_quote_that_follows_a_known_line():
+    market = sm.Market(horizon=60.0, max_inventory=1000)
+    policy = sm.SignaturePolicy.for_market(market, sm.Features(1), [[4, 0.1, 0, 0]] * 2, 0.25)
+    trials = Study(market, seeds=1, episodes=20).play(policy)
+    line = 0.1 * np.arange(31.0)
+    assert trials.average_offset_std(0.5) == pytest.approx(line.std())
+    assert trials.offset_std_until(0.5) == pytest.approx(line.std())
+    assert trials.spread_std(until=0.5) == pytest.approx(2 * line.std())

@@ -1,0 +1,166 @@
+"""The kinds of verdict, how the verdicts of several rows combine, and the tables that show them.
+
+A row is one measurement under one recipe, as `judge` writes it. Rows that quote the same words of
+the paper belong to one statement.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+
+from sigmm_utils.studies.intervals import markdown_table
+
+Row = Mapping[str, str]
+
+HOLDS, EXCEEDED, IN_PART = "holds", "exceeded", "holds in part"
+UNDECIDED, FAILS, DEPENDS = "undecided", "does not hold", "depends on the set-up"
+NOT_COMPARABLE, OUR_READING = "not comparable", "our reading"
+NOT_MEASURED, QUICK = "not measured", " (quick run)"
+
+RULE = f"""\
+We put each statement as a number, and as a range in which the statement is true. The ranges are
+our reading of the paper's words. We measure the number once for each of n seeds, and take
+Student's 95% interval of the mean. An identity has no sampling error, and is measured once.
+
+| Verdict | Meaning |
+|---|---|
+| {HOLDS} | The whole interval lies in the range. |
+| {EXCEEDED} | The paper reports a reward, and our whole interval lies above the range around it. \
+The method does better than reported, which does not confirm the number itself. |
+| {FAILS} | The whole interval lies outside the range in our runs. We do not have the authors' \
+code, and a setting that the paper leaves unstated may explain the difference. |
+| {UNDECIDED} | The interval lies partly in the range. More seeds might decide it. |
+| {IN_PART} | The statement has several rows, one for each learner or for each way to read it, \
+and only some of them hold. If its rows differ and none holds, the statement is {UNDECIDED}. |
+| {DEPENDS} | The two recipes get different verdicts. The verdict "as written" is then the one \
+that bears on the paper. |
+| {NOT_COMPARABLE} | Our set-up differs in just the part that the statement is about. |
+| {OUR_READING} | The row tests a reading of ours, and is no verdict on the paper. |
+
+Only the paper's own market, tick, truncation level and way of quoting get these verdicts. A quick
+run has too few seeds and episodes to rely on, and its verdicts are marked."""
+
+RECIPE_LABELS = {"paper": "As written", "tuned": "Tuned"}
+COLUMNS = {
+    "says": "The paper says",
+    "measure": "We measure",
+    "measured": "Mean [95% interval]",
+    "true_if": "True if",
+    "verdict": "Verdict",
+    "unstated": "Notes, and what the paper leaves unstated",
+}
+_BEST_FIRST = (HOLDS, EXCEEDED, IN_PART, DEPENDS, UNDECIDED, FAILS, NOT_COMPARABLE)
+
+
+def by_recipe(rows: Iterable[Row]) -> dict[str, str]:
+    """The verdict on one statement under each recipe, or under "" if it involves no learner."""
+    kinds = defaultdict(set)
+    for row in rows:
+        kinds[row.get("recipe", "")].add(row["verdict"].removesuffix(QUICK))
+    return {
+        recipe: min(found) if len(found) == 1 else IN_PART if HOLDS in found else UNDECIDED
+        for recipe, found in kinds.items()
+    }
+
+
+def overall_verdict(rows: Iterable[Row]) -> str:
+    """The verdict on one statement: that of its recipes, if they agree."""
+    verdicts = set(by_recipe(rows).values())
+    return verdicts.pop() if len(verdicts) == 1 else DEPENDS
+
+
+def statements(rows: Iterable[Row]) -> dict[str, list[Row]]:
+    """Group rows by the statement that they test, in the order of first appearance."""
+    grouped = defaultdict(list)
+    for row in rows:
+        grouped[row["says"]].append(row)
+    return dict(grouped)
+
+
+def tally(rows: Iterable[Row], recipe: str | None = None) -> str:
+    """Count the paper's statements by verdict: the overall one, or that under `recipe`.
+
+    Examples
+    --------
+    >>> tally([{"says": "A", "verdict": "holds"}, {"says": "B", "verdict": "undecided"}])
+    '1 "holds", 1 "undecided"'
+    """
+    counts: Counter[str] = Counter()
+    for own in statements(row for row in rows if not is_ours(row)).values():
+        verdicts = by_recipe(own)
+        fallback = verdicts.get("", NOT_MEASURED)
+        counts[verdicts.get(recipe, fallback) if recipe else overall_verdict(own)] += 1
+    kinds = dict.fromkeys(kind for kind in (*_BEST_FIRST, *counts) if counts[kind])
+    return ", ".join(f'{counts[kind]} "{kind}"' for kind in kinds)
+
+
+def is_ours(row: Row) -> bool:
+    """Whether the row tests a reading of ours, and not a statement of the paper."""
+    return row["verdict"].startswith(OUR_READING)
+
+
+def summary_table(rows: Iterable[Row]) -> str:
+    """A Markdown table with one line for each statement, and its verdict under each recipe."""
+    lines = []
+    for says, own in statements(rows).items():
+        verdicts = by_recipe(own)
+        absent = "–" if "" in verdicts else NOT_MEASURED
+        cells = [verdicts.get(recipe, absent) for recipe in RECIPE_LABELS]
+        lines.append([says, *cells, f"**{overall_verdict(own)}**{_mark(own)}"])
+    return markdown_table([COLUMNS["says"], *RECIPE_LABELS.values(), COLUMNS["verdict"]], lines)
+
+
+def claims_table(rows: Iterable[Row]) -> str:
+    """Show every measurement in Markdown, with the two recipes side by side.
+
+    Parameters
+    ----------
+    rows
+        What `judge` returns, for one recipe or several.
+
+    Returns
+    -------
+    str
+        A table of the rows that have a recipe, then a table of those that have none.
+
+    Examples
+    --------
+    >>> from sigmm_utils.studies.claims import Claim, judge
+    >>> claim = Claim("A beats B", "A minus B", [0.9, 1.0, 1.1], above=0)
+    >>> print(claims_table(judge([claim], sm.Market(), quick=False)).splitlines()[-1])
+    | A beats B | A minus B (n = 3) | 1.00 [0.75, 1.25] | above 0 | holds |  |
+    """
+    rows = list(rows)
+    with_recipe = [row for row in rows if row.get("recipe")]
+    plain = [[row[key] for key in COLUMNS] for row in rows if not row.get("recipe")]
+    tables = [_side_by_side(with_recipe)] if with_recipe else []
+    if plain or not tables:
+        tables.append(markdown_table([*COLUMNS.values()], plain))
+    return "\n\n".join(tables)
+
+
+def _side_by_side(rows: list[Row]) -> str:
+    lines = []
+    for says, own in statements(rows).items():
+        measures = defaultdict(list)
+        for row in own:
+            measures[row["measure"]].append(row)
+        noted = set()
+        for index, (measure, pair) in enumerate(measures.items()):
+            cells = [
+                "; ".join(_cell(row) for row in pair if row["recipe"] == recipe) or NOT_MEASURED
+                for recipe in RECIPE_LABELS
+            ]
+            note = "" if pair[0]["unstated"] in noted else pair[0]["unstated"]
+            noted.add(note)
+            heading, verdict = ("", "") if index else (says, overall_verdict(own) + _mark(own))
+            lines.append([heading, verdict, measure, pair[0]["true_if"], *cells, note])
+    header = [COLUMNS[key] for key in ("says", "verdict", "measure", "true_if")]
+    return markdown_table([*header, *RECIPE_LABELS.values(), COLUMNS["unstated"]], lines)
+
+
+def _cell(row: Row) -> str:
+    return f"{row['measured']}: *{row['verdict'].removesuffix(QUICK)}*"
+
+
+def _mark(rows: list[Row]) -> str:
+    return QUICK if any(row["verdict"].endswith(QUICK) for row in rows) else ""

@@ -1,0 +1,74 @@
+import json
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import sigmm_utils as sm
+from sigmm_utils.batch import Report
+from sigmm_utils.batch.ledger import SHARES, write_ledger
+from sigmm_utils.studies.claims import RULE, Claim, judge
+
+GAP = Claim("A beats B", "A less B", [0.9, 1.0, 1.1], above=0, unstated="the | step\nsize")
+RELEASED = Path(__file__).parents[1] / "samples" / "numbers-v1"
+
+
+def hand_in(folder, name, parameters=None, **attachments):
+    report = Report(name, {"output_dir": str(folder), **(parameters or {})})
+    for key, value in attachments.items():
+        report.attach(key, value)
+    report.finish()
+
+
+def ledger_of(folder):
+    return write_ledger(folder / "figures").read_text(encoding="utf-8")
+
+
+def test_the_ledger_gathers_every_notebook(tmp_path):
+    assert write_ledger(tmp_path / "figures") is None
+    for name, horizon in [("second", 600.0), ("first", 300.0)]:
+        claims = judge([GAP], sm.Market(horizon=horizon), quick=False)
+        hand_in(tmp_path, name, {"horizon": horizon}, claims=claims)
+    hand_in(tmp_path, "silent")
+    (tmp_path / "figures" / "someone_elses.json").write_text("[1, 2]")
+
+    ledger = ledger_of(tmp_path)
+    first, second = (line for line in ledger.splitlines() if "| A less B" in line)
+    assert first.endswith(r"| 1.00 [0.75, 1.25] | above 0 | holds | the \| step size |")
+    assert "do not apply" in second
+    assert "horizon=600.0" in ledger
+    assert "silent" not in ledger
+
+
+def test_the_summary_comes_first_and_leaves_out_our_own_reading(tmp_path):
+    ours = replace(GAP, says="We think so", withheld="our reading")
+    claims = judge([GAP], sm.Market(), quick=False, recipe="paper")
+    reversed_gap = replace(GAP, values=[-0.9, -1.0, -1.1])
+    claims += judge([reversed_gap], sm.Market(), quick=False, recipe="tuned")
+    claims += judge([ours], sm.Market(), quick=False)
+    hand_in(tmp_path, "both", claims=claims, **{SHARES: {"A, as written": [95, 96, 97]}})
+
+    summary, rest = ledger_of(tmp_path).split(RULE)
+    assert "| A beats B | holds | does not hold | **depends on the set-up** |" in summary
+    assert '**With the learners as written:** 1 "holds".' in summary
+    assert "| both | 96.0 [93.5, 98.5] |" in summary
+    assert "We think so" not in summary
+    assert "quick run" not in summary
+    assert "We think so" in rest.split("### Our own reading")[1]
+
+
+def test_a_quick_run_and_checks_left_out_are_owned_up_to(tmp_path):
+    hand_in(tmp_path, "hasty", claims=judge([GAP], sm.Market(), quick=True))
+    hand_in(tmp_path, "bare", left_out=["the check of the kernel"])
+    summary, rest = ledger_of(tmp_path).split(RULE)
+    assert "cannot be relied on" in summary
+    assert "- bare: the check of the kernel" in rest
+
+
+def test_numbers_from_the_first_release_keep_every_row(tmp_path):
+    shutil.copytree(RELEASED, tmp_path / "figures")
+    ledger = ledger_of(tmp_path)
+    files = [json.loads(path.read_bytes()) for path in RELEASED.glob("*.json")]
+    rows = [row for numbers in files for row in numbers["attachments"]["claims"]]
+    assert len(rows) == 12
+    for row in rows:
+        assert f"| {' | '.join(row.values())} |" in ledger
