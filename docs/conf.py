@@ -39,6 +39,8 @@ SECTIONS = {
     "optimum": "The exact optimum",
     "ticks": "Recorded trades and quotes",
 }
+# Classes that those names return.
+RETURNED = ["policy.Quoter", "simulation.Paths", "ticks.Ticks", "ticks.Calibration", "ticks.Replay"]
 
 project = html_title = "sigmm"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
@@ -52,6 +54,7 @@ myst_enable_extensions = ["dollarmath"]
 myst_dmath_allow_space = myst_dmath_allow_digits = False  # "$5 to $6" is not a formula
 myst_heading_anchors = 4
 nb_execution_mode = "off"  # the notebooks are committed with their outputs
+nb_render_markdown_format = "myst"  # some outputs are tables
 
 default_role = "code"
 autodoc_default_options = {"members": True, "member-order": "bysource"}
@@ -88,6 +91,8 @@ def reference() -> str:
             title = SECTIONS.get(member.__module__.split(".")[1], "Studies")
             kind = "class" if isinstance(member, type) else "function"
             sections[title].append(f".. auto{kind}:: sigmm_utils.{name}")
+    for path in RETURNED:
+        sections[SECTIONS[path.split(".")[0]]].append(f".. autoclass:: sigmm_utils.{path}")
     for title, modules in MODULES.items():
         for module in modules:
             name = import_module(f"sigmm_utils.{module}").__name__
@@ -113,6 +118,14 @@ def complete_page(_app: Any, name: str, source: list[str]) -> None:
         source[0] += reference()
 
 
+def swap_in_summary(old: str, new: str) -> Any:
+    def swap(_app: Any, kind: str, _name: str, _member: Any, _options: Any, lines: list) -> None:
+        if lines and kind in ("attribute", "data", "property"):
+            lines[0] = lines[0].replace(old, new)
+
+    return swap
+
+
 def write_index(app: Any, _error: Exception | None) -> None:
     redirect = f'<!doctype html><meta http-equiv="refresh" content="0; url={root_doc}.html">\n'
     Path(app.outdir, "index.html").write_text(redirect, "utf-8")
@@ -120,4 +133,7 @@ def write_index(app: Any, _error: Exception | None) -> None:
 
 def setup(app: Any) -> None:
     app.connect("source-read", complete_page)
+    # napoleon would take whatever precedes a colon in a property's first line for its type.
+    app.connect("autodoc-process-docstring", swap_in_summary(":", "\0"), priority=400)
+    app.connect("autodoc-process-docstring", swap_in_summary("\0", ":"), priority=600)
     app.connect("build-finished", write_index)

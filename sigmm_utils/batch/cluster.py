@@ -98,7 +98,7 @@ def _check_workers(client: Any) -> None:
     others = f" (one of {len(unfit)} such workers)" if len(unfit) > 1 else ""
     raise ValueError(
         f"the Dask worker at {worker}{others} {problem}; in the worker's environment, run "
-        'pip install --force-reinstall "path/to/sigmm[dask]" on the same source as here, '
+        'pip install "path/to/sigmm[dask]" on the same source as here, '
         "restart the worker, and rerun to resume"
     )
 
