@@ -15,7 +15,7 @@ from sigmm_utils.market import (
     SwitchingVolatility,
 )
 from sigmm_utils.market.fill_laws import ExponentialLaw, FillLaw, PowerLaw
-from sigmm_utils.policy import Policy, SignaturePolicy, load_policy
+from sigmm_utils.policy import BookPolicy, Policy, SignaturePolicy, always_join, load_policy
 from sigmm_utils.signature.features import Features
 from sigmm_utils.signature.letters import add_letter
 from sigmm_utils.simulation import simulate
@@ -24,10 +24,11 @@ from sigmm_utils.simulation.evaluation import Estimate, Score, compare, evaluate
 if TYPE_CHECKING:
     from sigmm_utils.optimum import Optimum, solve
     from sigmm_utils.theory import algebra
-    from sigmm_utils.ticks import calibrate, read_ticks, replay, simulate_ticks
+    from sigmm_utils.ticks import RecordedMarket, calibrate, read_ticks, replay, simulate_ticks
 
 __all__ = [
     "Bachelier",
+    "BookPolicy",
     "DivergenceError",
     "Estimate",
     "ExponentialLaw",
@@ -42,12 +43,14 @@ __all__ = [
     "PowerLaw",
     "PriceModel",
     "Recipe",
+    "RecordedMarket",
     "Run",
     "Score",
     "SignaturePolicy",
     "SwitchingVolatility",
     "add_letter",
     "algebra",
+    "always_join",
     "calibrate",
     "compare",
     "evaluate",
@@ -63,7 +66,9 @@ __all__ = [
 # These bring in scipy, pandas or roughpy, so they load when first used.
 _LAZY = {
     **dict.fromkeys(("Optimum", "solve"), "optimum"),
-    **dict.fromkeys(("calibrate", "read_ticks", "replay", "simulate_ticks"), "ticks"),
+    **dict.fromkeys(
+        ("RecordedMarket", "calibrate", "read_ticks", "replay", "simulate_ticks"), "ticks"
+    ),
 }
 
 forward_moved_imports()

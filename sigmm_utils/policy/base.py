@@ -82,6 +82,11 @@ class Policy(ABC):
         return "price" in self.needs
 
     @property
+    def needs_sizes(self) -> bool:
+        """Whether the book that its quoter is told must have sizes."""
+        return False
+
+    @property
     def signals(self) -> tuple[str, ...]:
         """The names of the user's signals that its quoter must be told."""
         return ()

@@ -9,11 +9,9 @@ from sigmm_utils._support import checks
 from sigmm_utils._support.views import html_view
 from sigmm_utils.market import SIDES, Floats, Market
 from sigmm_utils.policy.base import Policy
-from sigmm_utils.policy.rule import Table
+from sigmm_utils.policy.rule import NO_TABLE, Table
 from sigmm_utils.signature.features import Features
 from sigmm_utils.signature.streaming import Stream, stream_of
-
-_NO_TABLE = Table(np.empty(0), np.empty(0), np.empty(0), np.empty((0, 0, 0, 0, 0)))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -59,6 +57,10 @@ class SignaturePolicy(Policy):
         return self.features.needs
 
     @property
+    def needs_sizes(self) -> bool:
+        return self.features.needs_sizes
+
+    @property
     def signals(self) -> tuple[str, ...]:
         return self.features.signals
 
@@ -70,7 +72,7 @@ class SignaturePolicy(Policy):
         }
 
     def _readout(self) -> tuple[Stream, Floats, Table]:
-        return stream_of(self.features), self.coefficients.copy(), _NO_TABLE
+        return stream_of(self.features), self.coefficients.copy(), NO_TABLE
 
     def _own_fields(self) -> dict[str, Any]:
         return {"features": self.features.arguments(), "coefficients": self.by_word()}

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import numpy as np
 
 from sigmm_utils._support import checks
-from sigmm_utils.market import ASK, BID
 from sigmm_utils.policy.rule import respond
 from sigmm_utils.signature.letters import EVENT
 from sigmm_utils.signature.streaming import new_state
@@ -23,10 +22,13 @@ class Quoter:
 
     `quotes` holds the (ask, bid) offsets from the mid, with inf where a side is off. To quote as
     in simulation, call `update` at each fill and each multiple of the policy's `requote_interval`.
+    To quote as in a replay, a policy that needs the `book` takes every trade and every quote, and
+    an `order` at the first print of each market order. `Replay.decisions` lists those events.
     """
 
     def __init__(self, policy: "Policy") -> None:
         self._policy, self._needs, self._signals = policy, policy.needs, policy.signals
+        self._needs_sizes = policy.needs_sizes
         self._state = new_state(policy.rule.stream, lanes=1)
         self._offsets = np.empty_like(self._state[:2])
         self._price: float | None = None
@@ -64,7 +66,8 @@ class Quoter:
         order
             The side of a market order that has just traded, whoever filled it.
         book
-            The best bid, the best ask, and the sizes shown at each.
+            The best bid, the best ask, and the sizes shown at each. The sizes may be left out
+            unless `policy.needs_sizes`.
         signals
             The latest value of each of the user's signals, by name.
 
@@ -76,7 +79,7 @@ class Quoter:
         event["bought"] = bought = self._check_fill(fill)
         event["order"] = _ORDERS[checks.one_of("order", order, _ORDERS)]
         if self._given("book", book):
-            touch = _check_book(book)
+            touch = _check_book(book, self._needs_sizes)
             event["bid"], event["ask"], event["bid_size"], event["ask_size"] = touch
             price = (touch[0] + touch[1]) / 2 if price is None else price
         if self._given("price", price):
@@ -117,20 +120,25 @@ class Quoter:
 
     def _check_fill(self, fill: str | None) -> int:
         bought = _FILLS[checks.one_of("fill", fill, _FILLS)]
-        if bought and self.quotes[BID if bought > 0 else ASK] == np.inf:
+        # Short of the cap, a side that is off can still fill: its cancellation may be on the way.
+        if abs(self.inventory + bought) > self._policy.max_inventory:
             raise ValueError(
                 f"fill cannot be {fill!r}: that side is off at an inventory of {self.inventory}"
             )
         return bought
 
 
-def _check_book(book: Any) -> list[float]:
-    if isinstance(book, str) or not hasattr(book, "__len__") or len(book) != 4:
+def _check_book(book: Any, needs_sizes: bool) -> list[float]:
+    lengths = (4,) if needs_sizes else (2, 4)
+    if isinstance(book, str) or not hasattr(book, "__len__") or len(book) not in lengths:
         raise ValueError(f"book must be (bid, ask, bid size, ask size), got {book!r:.80}")
-    bid, ask, bid_size, ask_size = book
+    bid, ask, *sizes = book
+    bid, ask = checks.finite("the book's bid", bid), checks.finite("the book's ask", ask)
+    if not needs_sizes and all(size is None or size != size for size in sizes):  # None or NaN
+        return [bid, ask, 0.0, 0.0]
     return [
-        checks.finite("the book's bid", bid),
-        checks.finite("the book's ask", ask),
-        checks.non_negative("the book's bid size", bid_size),
-        checks.non_negative("the book's ask size", ask_size),
+        bid,
+        ask,
+        checks.non_negative("the book's bid size", sizes[0]),
+        checks.non_negative("the book's ask size", sizes[1]),
     ]

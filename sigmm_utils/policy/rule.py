@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from sigmm_utils._support.compiled import inline, kernel
 from sigmm_utils._support.vectors import WIDTH, load, repeat, store
 from sigmm_utils.market import ASK, BID, Floats
@@ -16,6 +18,9 @@ class Table(NamedTuple):
     first_nodes: Floats
     second_nodes: Floats
     offsets: Floats
+
+
+NO_TABLE = Table(np.empty(0), np.empty(0), np.empty(0), np.empty((0, 0, 0, 0, 0)))
 
 
 class Rule(NamedTuple):
@@ -53,9 +58,9 @@ def _look_up(
 ) -> tuple[float, float]:
     """Multilinear interpolation, flat outside the nodes."""
     shelf = inventory + table.offsets.shape[1] // 2
-    times = _neighbours(table.times, time)
-    firsts = _neighbours(table.first_nodes, first)
-    seconds = _neighbours(table.second_nodes, second)
+    times = neighbours(table.times, time)
+    firsts = neighbours(table.first_nodes, first)
+    seconds = neighbours(table.second_nodes, second)
     ask = bid = 0.0
     for n, time_weight in times:
         for i, first_weight in firsts:
@@ -67,7 +72,7 @@ def _look_up(
 
 
 @inline
-def _neighbours(nodes: Floats, x: float) -> tuple[tuple[int, float], tuple[int, float]]:
+def neighbours(nodes: Floats, x: float) -> tuple[tuple[int, float], tuple[int, float]]:
     """The nodes on either side of `x`, each with its weight."""
     below, above = 0, len(nodes) - 1
     while above - below > 1:

@@ -180,6 +180,10 @@ class Features:
         return "price" in self.needs
 
     @property
+    def needs_sizes(self) -> bool:
+        return any(letter.reads & {"bid_size", "ask_size"} for letter in self.alphabet)
+
+    @property
     def signals(self) -> tuple[str, ...]:
         """The user's columns that the letters follow, in the order of an event's `signals`."""
         return tuple(dict.fromkeys(each.signal for each in self.alphabet if each.signal))

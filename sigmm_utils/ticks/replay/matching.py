@@ -1,92 +1,205 @@
-"""One episode of a policy against recorded orders: the fill rule."""
+"""The exchange: when the maker's decisions arrive, where its orders rest, and what fills them.
+
+A price is held as a level: its number of ticks, negated on the bid side. On both sides a higher
+level is then farther from the market, and each rule is written once. docs/replay.md numbers the
+rules as the comments here do.
+"""
 
 import math
-from collections import deque
-from collections.abc import Iterator
-from typing import Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sigmm_utils.market import ASK, BID, NO_FILL
-from sigmm_utils.policy import Policy
-from sigmm_utils.ticks.tape import Ticks
+from sigmm_utils._support.compiled import inline
+from sigmm_utils.market import ASK, BID, NO_FILL, Floats
+from sigmm_utils.ticks.replay.feed import ORDER, QUOTE, Books, Feed
+
+QUEUES = ("back", "front", "track")
+BACK, FRONT, TRACK = range(3)
+
+CAUSES = ("", "queue", "through", "crossed")
+UNFILLED, BY_QUEUE, TRADED_THROUGH, CROSSED = range(4)
 
 SAME_PRICE = 1e-6  # in ticks
+_SAME_SIZE = 1e-9  # as a share of a trade's size
+
+_DESK = np.dtype(
+    [
+        ("level", "f8", 2),  # of the resting order on each side; infinite if there is none
+        ("ahead", "f8", 2),  # the size in front of it; infinite while that is unknown
+        ("last_fill", "i8", 2),  # the event that last filled each side
+        ("arrived", "i8"),  # the latest event whose decision has reached the exchange
+        ("first", "i8"),  # the episode's first event
+        ("last_seen", "i8"),  # the latest event that the maker's signature has taken in
+        ("inventory", "i8"),
+        ("offers", "i8"),  # the rows of the log that are written
+    ]
+)
+
+# The maker's quote as a market order met it, or as anything else filled it.
+_OFFER = np.dtype(
+    [
+        ("event", "i4"),
+        ("decided", "i4"),  # the last event that the maker knew of when it chose this quote
+        ("price", "f8"),
+        ("mid", "f8"),  # just before the event
+        ("side", "i1"),
+        ("cause", "i1"),
+    ],
+    align=True,
+)
+
+Desk = Any  # one record of _DESK
 
 
 class Venue(NamedTuple):
     tick: float
     latency: float
-    queue: Literal["back", "front"]
+    queue: int  # BACK, FRONT or TRACK
 
 
-class Event(NamedTuple):
-    """A market order, or with NO_FILL as its side a beat of the policy's clock."""
-
-    time: float
-    side: int  # the maker's side that the order could hit
-    price: float
-    mid: float
-    seen_bid: float  # the best quotes as they were one latency earlier
-    seen_ask: float
+class Log(NamedTuple):
+    desk: NDArray[np.void]  # one record: the maker's standing at the exchange
+    quotes: Floats  # (events, side): the offsets from the mid that the maker chose at each event
+    offers: NDArray[np.void]
 
 
-class Offer(NamedTuple):
-    """The maker's quote as an order met it. `price` is infinite if there was none."""
-
-    time: float
-    side: int
-    price: float
-    mid: float
-    filled: bool
+def new_log(feed: Feed) -> Log:
+    count = len(feed.events)
+    return Log(np.zeros(1, _DESK), np.empty((count, 2)), np.empty(count, _OFFER))
 
 
-def play(ticks: Ticks, policy: Policy, start: float, venue: Venue) -> Iterator[Offer]:
-    """What each order of the episode met. A decision takes one latency to reach the market."""
-    quoter = policy.start()
-    quoter.update(0.0, price=float(ticks.mid(start)))
-    in_flight = deque([(start + venue.latency, quoter.quotes)])
-    live = (math.inf, math.inf)
-    empty_until = [start, start]  # a filled quote is gone until its replacement arrives
-    for event in _events(ticks, policy, start, venue.latency):
-        while in_flight and in_flight[0][0] <= event.time:
-            live = in_flight.popleft()[1]
-        fill: Literal["ask", "bid"] | None = None
-        if event.side != NO_FILL:
-            offset = live[event.side] if event.time >= empty_until[event.side] else math.inf
-            offer = _meet(event, offset, venue)
-            yield offer
-            if not offer.filled:
-                continue
-            fill = "ask" if event.side == ASK else "bid"
-            empty_until[event.side] = event.time + venue.latency
-        quotes = quoter.update(min(event.time - start, policy.horizon), fill, event.mid)
-        in_flight.append((event.time + venue.latency, quotes))
+@inline
+def open_episode(desk: Desk, first: int) -> None:
+    desk.first, desk.last_seen, desk.arrived, desk.inventory = first, first, first - 1, 0
+    for side in (ASK, BID):
+        desk.level[side], desk.last_fill[side] = math.inf, first
 
 
-def _meet(order: Event, offset: float, venue: Venue) -> Offer:
-    sign, opposite = (1, order.seen_bid) if order.side == ASK else (-1, order.seen_ask)
+@inline
+def meet(feed: Feed, venue: Venue, log: Log, row: int) -> int:
+    """Let event `row` meet the maker's quotes, and give the side that it fills, or NO_FILL."""
+    desk, event = log.desk[0], feed.events[row]
+    if venue.queue == TRACK:
+        _deliver(feed, venue, log, row)
+        side, cause = _meet_resting(feed, venue, desk, row)
+    else:
+        side, cause = _meet_pegged(feed, venue, log, row)
+    if cause != UNFILLED or event.kind == ORDER:
+        offer, before = log.offers[desk.offers], feed.events[row - 1].book
+        offer.event, offer.decided, offer.side, offer.cause = row, desk.arrived, side, cause
+        offer.price = _sign(side) * desk.level[side] * venue.tick
+        offer.mid = (feed.books.bid[before] + feed.books.ask[before]) / 2
+        desk.offers += 1
+    if cause == UNFILLED:
+        return NO_FILL
+    desk.level[side], desk.last_fill[side] = math.inf, row
+    desk.inventory -= _sign(side)
+    return side
+
+
+@inline
+def _sign(side: int) -> int:
+    return 1 if side == ASK else -1
+
+
+@inline
+def _best(books: Books, book: int, side: int, tick: float) -> tuple[float, float]:
+    """The levels of the best quote on the maker's own `side`, and of the one that faces it."""
+    if side == ASK:
+        return books.ask[book] / tick, books.bid[book] / tick
+    return -books.bid[book] / tick, -books.ask[book] / tick
+
+
+@inline
+def _level(books: Books, book: int, side: int, offset: float, tick: float) -> float:
+    """The nearest tick to `offset` from the mid that does not cross this book."""
     if offset == math.inf:
-        return Offer(order.time, order.side, sign * math.inf, order.mid, False)
-    # In ticks, and mirrored for the bid, so that higher is farther from the market.
-    level = round((sign * (order.seen_bid + order.seen_ask) / 2 + offset) / venue.tick)
-    level = max(level, math.floor(sign * opposite / venue.tick + SAME_PRICE) + 1)  # post only
-    through = sign * order.price / venue.tick - level
-    filled = through > (SAME_PRICE if venue.queue == "back" else -SAME_PRICE)
-    return Offer(order.time, order.side, sign * level * venue.tick, order.mid, filled)
+        return math.inf
+    level = np.rint((_sign(side) * (books.bid[book] + books.ask[book]) / 2 + offset) / tick)
+    return max(level, np.floor(_best(books, book, side, tick)[1] + SAME_PRICE) + 1)
 
 
-def _events(ticks: Ticks, policy: Policy, start: float, latency: float) -> Iterator[Event]:
-    span = np.searchsorted(
-        ticks.orders["time"].to_numpy(), [start, start + policy.horizon], "right"
-    )
-    orders = ticks.orders.iloc[slice(*span)]
-    interval = policy.requote_interval or policy.horizon
-    beats = start + np.arange(interval, policy.horizon, interval)
-    time = np.r_[beats, orders["time"]]
-    side = np.r_[np.full(len(beats), NO_FILL), np.where(orders["side"] > 0, ASK, BID)]
-    price = np.r_[np.full(len(beats), np.nan), orders["price"]]
-    mid = np.add(*ticks.touch(time, strictly_before=True)) / 2
-    columns = (time, side, price, mid, *ticks.touch(time - latency, strictly_before=True))
-    order = np.argsort(time, kind="stable")
-    return map(Event, *(column[order].tolist() for column in columns))
+@inline
+def _deliver(feed: Feed, venue: Venue, log: Log, row: int) -> None:
+    """Rule 1: carry out the decisions that reach the exchange before event `row`.
+
+    The maker sees an event one latency late, and its answer takes another. An answer that arrives
+    on the very time stamp of an event comes after it, however the two sums were rounded.
+    """
+    desk, events = log.desk[0], feed.events
+    now = events[row].time
+    sent_before = now - 2 * venue.latency - (1e-10 + 1e-15 * abs(now))
+    while events[desk.arrived + 1].time < sent_before:
+        desk.arrived += 1
+        decided = desk.arrived
+        if events[decided + 1].time == events[decided].time:
+            continue  # the maker reads all the news of one time stamp before it answers
+        for side in (ASK, BID):
+            if decided >= desk.last_fill[side]:  # or else it would move an order that is gone
+                offset = log.quotes[decided, side]
+                level = _level(feed.books, events[decided].book, side, offset, venue.tick)
+                if level != desk.level[side]:  # rule 5: only a move loses the place
+                    desk.level[side], desk.ahead[side] = level, math.inf
+                    if _update_place(feed.books, events[row - 1].book, venue, desk, side):
+                        desk.level[side] = math.inf  # it would cross, and is rejected
+
+
+@inline
+def _update_place(books: Books, book: int, venue: Venue, desk: Desk, side: int) -> bool:
+    """Rules 2, 3 and 6: what the best quotes show of the queue. True if they cross the order."""
+    best, facing = _best(books, book, side, venue.tick)
+    level = desk.level[side]
+    if level < best - SAME_PRICE:
+        desk.ahead[side] = 0.0
+    elif level <= best + SAME_PRICE and len(books.bid_size):
+        shown = books.ask_size[book] if side == ASK else books.bid_size[book]
+        desk.ahead[side] = min(desk.ahead[side], shown)
+    return facing >= level - SAME_PRICE
+
+
+@inline
+def _meet_resting(feed: Feed, venue: Venue, desk: Desk, row: int) -> tuple[int, int]:
+    """Rules 3 and 4: the side that an event bears on, and why it fills there if it does."""
+    event, trades = feed.events[row], feed.trades
+    if event.kind == QUOTE:
+        ask_crossed = _update_place(feed.books, event.book, venue, desk, ASK)
+        bid_crossed = _update_place(feed.books, event.book, venue, desk, BID)
+        return ASK if ask_crossed else BID, CROSSED if ask_crossed or bid_crossed else UNFILLED
+    if event.kind < ORDER:
+        return ASK, UNFILLED
+    side = ASK if trades.side[event.trade] > 0 else BID
+    through = _sign(side) * trades.price[event.trade] / venue.tick - desk.level[side]
+    if through > SAME_PRICE:
+        return side, TRADED_THROUGH
+    if through > -SAME_PRICE:
+        size = trades.size[event.trade]
+        if desk.ahead[side] == 0 or size * (1 - _SAME_SIZE) > desk.ahead[side]:
+            return side, BY_QUEUE
+        if size > 0:  # a size that the file does not give is NaN, and uses up nothing
+            desk.ahead[side] = max(desk.ahead[side] - size, 0.0)
+    return side, UNFILLED
+
+
+@inline
+def _meet_pegged(feed: Feed, venue: Venue, log: Log, row: int) -> tuple[int, int]:
+    """At the back or the front of the queue: a quote follows the mid, one latency late."""
+    desk, events, books = log.desk[0], feed.events, feed.books
+    event = events[row]
+    if event.kind != ORDER:
+        return ASK, UNFILLED
+    while desk.arrived + 1 < row and events[desk.arrived + 1].time + venue.latency <= event.time:
+        desk.arrived += 1
+    side = ASK if feed.trades.side[event.trade] > 0 else BID
+    desk.level[side] = math.inf
+    if desk.arrived < desk.last_fill[side]:  # a filled quote is gone until the next one arrives
+        return side, UNFILLED
+    seen = event.book
+    while seen > 0 and books.time[seen] >= event.time - venue.latency:
+        seen -= 1
+    desk.level[side] = _level(books, seen, side, log.quotes[desk.arrived, side], venue.tick)
+    through = _sign(side) * feed.trades.price[event.trade] / venue.tick - desk.level[side]
+    if through > SAME_PRICE:
+        return side, TRADED_THROUGH
+    return side, BY_QUEUE if venue.queue == FRONT and through > -SAME_PRICE else UNFILLED

@@ -1,6 +1,8 @@
 """What a policy would have earned against recorded orders, and where it came from."""
 
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -8,29 +10,53 @@ import pandas as pd
 
 from sigmm_utils._support import checks
 from sigmm_utils._support.views import html_view
-from sigmm_utils.market import ASK, Floats
-from sigmm_utils.policy import Policy
+from sigmm_utils.market import ASK, BID, SIDES
+from sigmm_utils.policy import BookPolicy, Policy
 from sigmm_utils.simulation.evaluation import Estimate
-from sigmm_utils.ticks.replay.matching import Offer, Venue, play
+from sigmm_utils.ticks.replay import accounts
+from sigmm_utils.ticks.replay.feed import ORDER, Feed, build_feed, episode_starts, has_sizes
+from sigmm_utils.ticks.replay.landmarks import shares_orders
+from sigmm_utils.ticks.replay.matching import CAUSES, QUEUES, TRACK, UNFILLED, Log, Venue
+from sigmm_utils.ticks.replay.playing import maker_for, play
 from sigmm_utils.ticks.tape import Ticks
 
-MAX_EPISODES = 100_000
-MARKOUT_DELAYS = (0.0, 0.01, 0.1, 1.0, 3.0, 10.0, 30.0, 60.0)
+Queue = Literal["back", "front", "track"]
+
+IN_SAMPLE = (
+    "The policy was trained on these ticks, or on some of them, so this result is in sample and "
+    "flatters it. Replay it on later ticks."
+)
+NO_SIZES = (
+    "The quotes have no sizes, so the queue cannot be tracked: an order at or behind the best "
+    "quote fills only when the price goes through it. That leaves out the fills that cost least, "
+    "so the profit of a fill is understated. Nor can a policy read the book's imbalance."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Replay:
-    """Money is in units of price, for a maker who trades one unit at a time.
+    """What `replay` returns. Money is in units of price, for a maker who trades one unit a fill.
 
-    `episodes` has a row each: `profit`, which is the sum of `spread` (fills against the mid),
-    `inventory` (∫Q dS), `closing` (crossing the spread to end flat) and `fees`; then `fills` and
-    `exposure` (∫Q²dt). `offers` has the maker's quote as each order met it. `markouts` has the
-    mid's mean move in the maker's favour, by the seconds since a fill.
+    Attributes
+    ----------
+    episodes
+        A row for each episode. Its `profit` is the sum of `spread` (what fills earned against the
+        mid), `inventory` (∫Q dS), `closing` (crossing the spread to end flat) and `fees`. It also
+        has the number of `fills`, and the `exposure` ∫Q²dt.
+    offers
+        The maker's quote as each market order met it, with an infinite `price` if there was none.
+        With a tracked queue there is also a row for every other fill.
+    markouts
+        The mean move of the mid in the maker's favour, by the seconds since a fill.
+    notes
+        Sentences on what limits this result, such as that it is in sample.
     """
 
     episodes: pd.DataFrame
     offers: pd.DataFrame
     markouts: pd.DataFrame
+    notes: tuple[str, ...] = ()
+    _played: tuple[Feed, Log, tuple[str, ...]] | None = field(default=None, kw_only=True)
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -41,10 +67,56 @@ class Replay:
 
     @property
     def profit(self) -> Estimate:
+        """The mean profit of an episode, and its standard error."""
         return Estimate.of(self.episodes["profit"].to_numpy())
 
+    @property
+    def in_sample(self) -> bool:
+        """Whether the policy was trained on some of these ticks."""
+        return IN_SAMPLE in self.notes
+
+    @cached_property
+    def fills(self) -> pd.DataFrame:
+        """The `offers` that filled, each with its `cause`.
+
+        That is "queue" if its turn came, "through" if a trade went through its price, and
+        "crossed" if the other side's best quote reached it.
+        """
+        causes = self._record()[1].offers["cause"]
+        fills = self.offers[causes != UNFILLED].drop(columns="filled").reset_index(drop=True)
+        return fills.assign(cause=np.array(CAUSES)[causes[causes != UNFILLED]])
+
+    @cached_property
+    def decisions(self) -> pd.DataFrame:
+        """Every event, in the terms of `Quoter.update`, and the offsets that stood after it.
+
+        `time` counts from the start of the episode. A signal's column is "signal:" and its name.
+        """
+        feed, log, signals = self._record()
+        events, books, book = feed.events, feed.books, feed.events["book"]
+        episode = accounts.episode_of(feed, np.arange(len(events)))
+        since_start = events["time"] - events["time"][feed.edges[episode]]
+        fill, order = np.full((2, len(events)), None)
+        filled, opens = log.offers[log.offers["cause"] != UNFILLED], events["kind"] == ORDER
+        fill[filled["event"]] = np.array(SIDES)[filled["side"]]
+        order[opens] = np.where(feed.trades.side[events["trade"][opens]] > 0, "buy", "sell")
+        shown = ("bid", "ask", "bid_size", "ask_size")[: 4 if len(books.bid_size) else 2]
+        return pd.DataFrame(
+            {"episode": episode, "time": np.minimum(since_start, feed.horizon)}
+            | {"fill": pd.Series(fill, dtype=object), "order": pd.Series(order, dtype=object)}
+            | {name: getattr(books, name)[book] for name in shown}
+            | {f"signal:{name}": books.signals[book, place] for place, name in enumerate(signals)}
+            | {"ask_offset": log.quotes[:, ASK], "bid_offset": log.quotes[:, BID]}
+        )
+
+    def _record(self) -> tuple[Feed, Log, tuple[str, ...]]:
+        if self._played is None:
+            raise ValueError("only a Replay that `replay` made has fills and decisions")
+        return self._played
+
     def __repr__(self) -> str:
-        return f"Replay of {len(self.episodes):,} episodes\n{self.summary.to_string()}"
+        title = f"Replay of {len(self.episodes):,} episodes"
+        return "\n".join([title, self.summary.to_string(), *self.notes])
 
     def _repr_html_(self) -> str:
         meanings = {
@@ -65,7 +137,8 @@ class Replay:
             "move in the maker's favour": [Estimate(*row) for row in self.markouts.to_numpy()],
         }
         title = f"Replay of {len(self.episodes):,} episodes: mean ± standard error of one episode"
-        return html_view(title, facts, details={"Markouts: the mid's move after a fill": markouts})
+        details = {"Markouts: the mid's move after a fill": markouts}
+        return html_view(title, facts, self.notes, details)
 
 
 def replay(
@@ -75,86 +148,105 @@ def replay(
     tick: float | None = None,
     fee: float = 0.0,
     latency: float = 0.0,
-    queue: Literal["back", "front"] = "back",
+    queue: Queue = "back",
 ) -> Replay:
-    """Play `policy` from flat in each whole horizon of `ticks`.
+    """Play a policy against recorded ticks, from flat in each whole horizon of each session.
 
-    Its quotes follow the mid, `latency` seconds late, on the nearest `tick` (the data's, unless
-    given) that does not cross the market. At the `queue`'s back, a quote fills only when an order
-    trades through its price; at the front, at its price too. `fee` is paid on each unit traded,
-    and a rebate is negative. The orders do not react to the maker, as real ones would.
+    The recorded orders do not react to the maker, as real ones would. docs/replay.md has the rules.
+
+    Parameters
+    ----------
+    ticks
+        What `read_ticks` returns.
+    policy
+        Any policy. Each of its quotes is for one unit, and goes to the nearest tick that does not
+        cross the market.
+    tick
+        The step between prices, by default the one that the quotes show.
+    fee
+        The cost of each unit traded, in units of price. A rebate is negative.
+    latency
+        The seconds that a message takes between the maker and the exchange.
+    queue
+        With "track", orders rest at a price and wait their turn, as on an exchange. With "back"
+        and "front", quotes follow the mid. At the back, one fills only when a market order trades
+        through its price, and at the front it fills at its price too.
+
+    Returns
+    -------
+    Replay
+        The profit of each episode, the fills and their markouts. If the policy was trained on
+        these ticks, the result says so and a warning is given.
+
+    Examples
+    --------
+    >>> ticks = sm.read_ticks(*sm.simulate_ticks(sm.Market(), 1_000, book_size=500))
+    >>> result = sm.replay(ticks, sm.always_join(), latency=0.001, queue="track")
+    >>> len(result.episodes)
+    3
     """
     checks.instance("ticks", ticks, Ticks)
     horizon = checks.instance("policy", policy, Policy).horizon
     fee = checks.finite("fee", fee)
-    venue = Venue(
+    venue = check_venue(ticks, horizon, tick, latency, queue)
+    feed = feed_for(ticks, policy, venue, episode_starts(ticks, horizon))
+    log = play(feed, venue, maker_for(policy, feed))
+
+    notes = [NO_SIZES] if venue.queue == TRACK and not has_sizes(ticks) else []
+    if isinstance(policy, BookPolicy) and shares_orders(ticks, policy.landmarks):
+        notes.append(IN_SAMPLE)
+        warnings.warn(IN_SAMPLE, stacklevel=2)
+    fills = accounts.fills_of(feed, log)
+    return Replay(
+        pd.DataFrame(accounts.accounts(feed, fills, fee)),
+        _offers(feed, log),
+        accounts.markouts(ticks, fills),
+        tuple(notes),
+        _played=(feed, log, policy.signals),
+    )
+
+
+def check_venue(
+    ticks: Ticks, horizon: float, tick: float | None, latency: float, queue: Queue
+) -> Venue:
+    return Venue(
         checks.positive("tick", ticks.tick if tick is None else tick),
         checks.between("latency", latency, 0, horizon),
-        checks.one_of("queue", queue, ("back", "front")),
+        QUEUES.index(checks.one_of("queue", queue, QUEUES)),
     )
-    starts = _starts(ticks, horizon)
-    met = [list(play(ticks, policy, start, venue)) for start in starts.tolist()]
-    offers = pd.DataFrame([offer for episode in met for offer in episode], columns=Offer._fields)
-    offers = offers.astype({"time": float, "price": float, "mid": float, "filled": bool})
-    offers.insert(0, "episode", np.repeat(np.arange(len(met)), [len(episode) for episode in met]))
-    fills = offers[offers["filled"]].assign(
-        bought=lambda fill: np.where(fill["side"] == ASK, -1, 1)
-    )
-    offers["side"] = np.where(offers["side"] == ASK, "ask", "bid")
-    episodes = _account(ticks, fills, starts, starts + horizon, fee)
-    return Replay(episodes, offers, _markouts(ticks, fills))
 
 
-def _starts(ticks: Ticks, horizon: float) -> Floats:
-    lengths = ticks.sessions[:, 1] - ticks.sessions[:, 0]
-    counts = lengths // horizon
-    if not 1 <= counts.sum() <= MAX_EPISODES:
+def feed_for(ticks: Ticks, policy: Policy, venue: Venue, starts: np.ndarray) -> Feed:
+    """The episodes from `starts`, with all that `policy` reads. Ticks must have it all."""
+    if policy.needs_sizes and not has_sizes(ticks):
         raise ValueError(
-            f"{ticks.name}: a replay needs 1 to {MAX_EPISODES:,} episodes, and the policy's "
-            f"horizon of {horizon:g} s gives {counts.sum():,.0f}; the longest session has "
-            f"{lengths.max():,.0f} s"
+            f"{ticks.name}: the policy reads bid_size and ask_size, and the quotes have no sizes"
         )
-    sessions = zip(ticks.sessions[:, 0], counts, strict=True)
-    return np.concatenate([start + horizon * np.arange(count) for start, count in sessions])
-
-
-def _account(
-    ticks: Ticks, fills: pd.DataFrame, starts: Floats, ends: Floats, fee: float
-) -> pd.DataFrame:
-    episode, bought = fills["episode"].to_numpy(), fills["bought"].to_numpy()
-
-    def total(values: pd.Series | np.ndarray) -> np.ndarray:
-        return np.bincount(episode, values, len(starts))
-
-    bid, ask = ticks.touch(ends)
-    held = fills.groupby("episode")["bought"].cumsum()
-    left, count = np.abs(total(bought)), total(np.abs(bought))
-    parts = {
-        "spread": total(bought * (fills["mid"] - fills["price"])),
-        "inventory": total(bought * (((bid + ask) / 2)[episode] - fills["mid"])),
-        "closing": -left * (ask - bid) / 2,
-        "fees": -fee * count - max(fee, 0) * left,  # closing takes liquidity, and earns no rebate
-    }
-    exposure = total((held**2 - (held - bought) ** 2) * (ends[episode] - fills["time"]))
-    profit = sum(parts.values())
-    return (
-        pd.DataFrame(
-            {"start": starts, "profit": profit, **parts, "fills": count, "exposure": exposure}
-        )
-        + 0.0
+    for name in policy.signals:
+        if name not in ticks.signals:
+            raise ValueError(
+                f"{ticks.name}: the policy reads the signal {name!r}, which is missing; name its "
+                "column in the signals of read_ticks"
+            )
+    return build_feed(
+        ticks,
+        starts,
+        policy.horizon,
+        by_print=venue.queue == TRACK,
+        signals=policy.signals,
+        requote_interval=policy.requote_interval,
     )
 
 
-def _markouts(ticks: Ticks, fills: pd.DataFrame) -> pd.DataFrame:
-    """The error treats episodes as independent, not fills: a burst of fills shares one move."""
-    time = fills["time"].to_numpy()
-    session_end = ticks.sessions[np.searchsorted(ticks.sessions[:, 0], time, "right") - 1, 1]
-    rows = []
-    for delay in MARKOUT_DELAYS:
-        moves = fills["bought"] * (ticks.mid(np.minimum(time + delay, session_end)) - fills["mid"])
-        surprises = (moves - moves.mean()).groupby(fills["episode"]).sum().to_numpy()
-        error = (
-            Estimate.of(surprises).stderr * len(surprises) / len(moves) if len(moves) else np.nan
-        )
-        rows.append(Estimate(moves.mean(), error))
-    return pd.DataFrame(rows, pd.Index(MARKOUT_DELAYS, name="delay"))
+def _offers(feed: Feed, log: Log) -> pd.DataFrame:
+    offers = log.offers
+    return pd.DataFrame(
+        {
+            "episode": accounts.episode_of(feed, offers["event"]),
+            "time": feed.events["time"][offers["event"]],
+            "side": pd.Index(SIDES).take(offers["side"]),
+            "price": offers["price"],
+            "mid": offers["mid"],
+            "filled": offers["cause"] != UNFILLED,
+        }
+    )

@@ -1,0 +1,205 @@
+"""A policy that quotes from the order book, which is the kind that a recorded market trains."""
+
+import math
+import sys
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+from sigmm_utils._support import checks
+from sigmm_utils.market import SIDES, Floats
+from sigmm_utils.market.problem import MAX_INVENTORY
+from sigmm_utils.policy.base import Policy
+from sigmm_utils.policy.ladder import Ladder, respond_on_ladder
+from sigmm_utils.policy.quoter import Quoter
+from sigmm_utils.policy.rule import NO_TABLE, Table
+from sigmm_utils.signature.features import Features, Term
+from sigmm_utils.signature.letters import ALWAYS
+from sigmm_utils.signature.planning import Stream, plan
+
+_OWN_LETTERS = frozenset(letter.symbol for letter in ALWAYS)
+
+
+def market_terms(features: Features) -> tuple[Term, ...]:
+    """The terms of `features` that the market alone decides, after the usual 1, t, a and b."""
+    first = 1 + len(ALWAYS)
+    rest = (term for term in features.terms[first:] if not term.is_product)
+    return (*features.terms[:first], *(term for term in rest if _OWN_LETTERS.isdisjoint(term.word)))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class BookPolicy(Policy):
+    """Quote the price at which fills earn the most a second, or nothing if none pays.
+
+    The prices on offer lie at fixed `distances` behind the best quote. A fill at one of them is
+    worth its offset from the mid, plus its markout, plus the change in the value of inventory. The
+    markout is the move of the mid in the maker's favour after the fill, which is usually negative.
+    It is forecast as a number for that price plus a linear function of the market's signature.
+    The policy never quotes past the mid, and its quoter needs the `book` at every event.
+
+    Attributes
+    ----------
+    features, coefficients
+        The signature of the market's path, and the forecast's coefficients on it: a row for each
+        side and a column for each of `terms`. Those of t, a and b are zero.
+    distances
+        How far each price lies behind the best quote on its side. A negative distance improves it.
+    rates, markouts
+        For each side and distance, the fills a second, and the markout that the forecast is added
+        to. The markouts are net of the fee and of the margin of safety that training chose.
+    times, values
+        `values[n, inventory + max_inventory]` is the reward still to come at `times[n]`.
+    typical_book
+        The median (bid, ask, bid size, ask size) of the training tape, with the mid at zero.
+    landmarks
+        Some of the market orders that it was trained on, each as seconds since 1970 and a price.
+        A replay looks for them, so that it can warn of a result that is in sample.
+    """
+
+    kind = "book"
+    features: Features
+    coefficients: Floats
+    distances: Floats
+    rates: Floats
+    markouts: Floats
+    times: Floats
+    values: Floats
+    typical_book: Floats = field(default_factory=lambda: np.array([-1.0, 1.0, 1.0, 1.0]))
+    landmarks: Floats = field(default_factory=lambda: np.empty((0, 2)))
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.instance("features", self.features, Features)
+        if self.requote_interval is not None:
+            raise ValueError(
+                "requote_interval must be None for a policy that answers every event of the "
+                f"book, got {self.requote_interval}"
+            )
+        distances = checks.array("distances", self.distances, (None,))
+        times = checks.array("times", self.times, (None,))
+        if not len(times) or (np.diff(times) <= 0).any():
+            raise ValueError("times must be one or more increasing numbers")
+        checks.settle(
+            self,
+            coefficients=checks.array("coefficients", self.coefficients, (2, len(self.terms))),
+            distances=distances,
+            rates=checks.array("rates", self.rates, (2, len(distances))),
+            markouts=checks.array("markouts", self.markouts, (2, len(distances))),
+            times=times,
+            values=checks.array("values", self.values, (len(times), len(self.bounds))),
+            typical_book=checks.array("typical_book", self.typical_book, (4,)),
+            landmarks=checks.array("landmarks", np.reshape(self.landmarks, (-1, 2)), (None, 2)),
+        )
+        if (self.rates < 0).any():
+            raise ValueError("rates must be zero or positive")
+        if self.coefficients[:, 1 : 1 + len(ALWAYS)].any():
+            raise ValueError("coefficients must be zero for t, a and b: a forecast is the market's")
+
+    @classmethod
+    def from_fields(cls, features: Any, coefficients: Any, **fields: Any) -> Self:
+        seen = Features(**features)
+        names = [term.name for term in market_terms(seen)]
+        if any(set(coefficients[side]) != set(names) for side in SIDES):
+            raise ValueError("coefficients must name each term of the forecast, and no other")
+        by_side = [[coefficients[side][name] for name in names] for side in SIDES]
+        return cls(features=seen, coefficients=np.array(by_side), **fields)
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        """The terms of the signature that the forecast reads."""
+        return market_terms(self.features)
+
+    @property
+    def needs(self) -> frozenset[str]:
+        return self.features.needs | {"book"}
+
+    @property
+    def needs_sizes(self) -> bool:
+        return self.features.needs_sizes
+
+    @property
+    def signals(self) -> tuple[str, ...]:
+        return self.features.signals
+
+    @property
+    def stands_aside(self) -> bool:
+        """Whether it never quotes at all."""
+        return not self.rates.any()
+
+    @property
+    def ladder(self) -> Ladder:
+        """Its choice of prices as plain arrays, for kernels."""
+        arrays = (self.distances, self.rates, self.markouts, self.times, self.values)
+        return Ladder._make([*(array.copy() for array in arrays), self.max_inventory])
+
+    def by_word(self) -> dict[str, dict[str, float]]:
+        """The forecast's coefficients by side and term, as in `by_word()["bid"]["imbalance"]`."""
+        names = [term.name for term in self.terms]
+        return {
+            side: dict(zip(names, row, strict=True))
+            for side, row in zip(SIDES, self.coefficients.tolist(), strict=True)
+        }
+
+    def start(self) -> Quoter:
+        """A live quoter at time 0. It quotes nothing until it is shown the book."""
+        return _BookQuoter(self)
+
+    def _readout(self) -> tuple[Stream, Floats, Table]:
+        stream = plan(self.terms, self.features.alphabet, self.features.time_scale)
+        return stream, self.coefficients.copy(), NO_TABLE
+
+    def _own_fields(self) -> dict[str, Any]:
+        arrays = ("distances", "rates", "markouts", "times", "values", "typical_book", "landmarks")
+        return {
+            "features": self.features.arguments(),
+            "coefficients": self.by_word(),
+            **{name: getattr(self, name).tolist() for name in arrays},
+        }
+
+
+class _BookQuoter(Quoter):
+    def __init__(self, policy: BookPolicy) -> None:
+        self._ladder = policy.ladder
+        super().__init__(policy)
+
+    def _respond(self, events: Any) -> tuple[float, float]:
+        if not len(events):
+            return math.inf, math.inf
+        rule = self._policy.rule
+        return respond_on_ladder(rule, self._ladder, self._state, self._offsets, events[0])
+
+
+def open_bounds(max_inventory: int) -> Floats:
+    """The `bounds` of a `BookPolicy`, which may quote anywhere from the mid outward."""
+    cap = checks.whole("max_inventory", max_inventory, 1, MAX_INVENTORY)
+    return np.tile([0.0, sys.float_info.max], (2 * cap + 1, 2, 1))
+
+
+def always_join(horizon: float = 300.0, max_inventory: int = 10) -> BookPolicy:
+    """Make the policy that always joins the best bid and the best ask, a baseline for a replay.
+
+    Parameters
+    ----------
+    horizon
+        The length of an episode in seconds.
+    max_inventory
+        The most units that it may hold, long or short. There it stops quoting one side.
+
+    Examples
+    --------
+    >>> sm.always_join().start().update(0.0, book=(99.0, 101.0, 300, 900))
+    (1.0, 1.0)
+    """
+    bounds, features = open_bounds(max_inventory), Features(level=1)
+    return BookPolicy(
+        horizon=horizon,
+        bounds=bounds,
+        features=features,
+        coefficients=np.zeros((2, len(features))),
+        distances=np.zeros(1),
+        rates=np.ones((2, 1)),
+        markouts=np.ones((2, 1)),  # any positive number makes every fill seem worth having
+        times=np.zeros(1),
+        values=np.zeros((1, len(bounds))),
+    )

@@ -1,0 +1,1 @@
+"""Learning a policy from recorded ticks, with no model of the market."""

@@ -1,0 +1,191 @@
+"""The forecast of a fill's markout: a ridge regression on the signature of the market's path.
+
+Two things keep it from fitting noise. The two sides share their coefficients wherever symmetry says
+that they should. And the markout is split into a quick, a middle and a slow part, each with its own
+ridge, so that the noise of the slow part cannot drown what the quick part shows.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sigmm_utils.market import Floats
+from sigmm_utils.policy.book import market_terms
+from sigmm_utils.policy.rule import NO_TABLE, Rule
+from sigmm_utils.signature.features import Features, Term
+from sigmm_utils.signature.planning import ONE, plan
+from sigmm_utils.simulation.evaluation import Estimate
+from sigmm_utils.ticks.learn.probes import Probes, later_mid, mid
+from sigmm_utils.ticks.replay.feed import Feed
+from sigmm_utils.ticks.replay.watching import terms_at
+
+PARTS = (1 / 16, 1 / 4, 1.0)  # of the holding time: where each part of the markout ends
+RIDGES = (*np.geomspace(1e-4, 10, 11), math.inf)  # for each row, on terms of unit variance
+_MOST_CELLS = 30_000_000  # of the regression's table; a longer tape is thinned evenly
+_FIRST_PROOF, _FURTHER_PROOF = 2.0, 1.0  # standard errors that any forecast, or a larger one, needs
+
+# How a letter changes when buying and selling swap places. Of any other letter nothing is assumed.
+_MIRRORED = {"s": -1, "order_flow": -1, "imbalance": -1, "spread": 1, "qs": 1, "closing": 1}
+
+NO_FEATURES = Features(level=1)
+
+
+class Candidate(NamedTuple):
+    """Some features, the best ridge for each part, and how they did on the held-out stretch."""
+
+    features: Features
+    ridges: tuple[float, ...]
+    explained: float  # the share of the markout's variance
+    gains: np.ndarray  # in each episode: the fall in squared error, each part over its own variance
+
+
+def rule_of(features: Features, coefficients: Floats | None = None) -> Rule:
+    terms = market_terms(features)
+    weights = np.zeros((2, len(terms))) if coefficients is None else coefficients
+    stream = plan(terms, features.alphabet, features.time_scale)
+    return Rule(stream, weights, NO_TABLE, np.empty((0, 2, 2)))
+
+
+def states_only(features: Features) -> Features:
+    """Without memory, only the letters that follow a state, such as imbalance, say anything."""
+    if features.memory:
+        return features
+    return Features(1, letters=[each.name for each in features.alphabet if "so_far" in each.reads])
+
+
+class Regression:
+    """One row for each event that filled a probe, with the terms that the maker knew before it."""
+
+    def __init__(self, feed: Feed, probes: Probes, features: Features, held_out: int) -> None:
+        """`features` has every term to be tried, and episodes from `held_out` on are held out."""
+        terms = market_terms(features)
+        self._columns = _columns(features)
+        rows = np.unique(2 * probes.event.astype(np.int64) + probes.side, return_index=True)[1]
+        rows = rows[:: len(rows) * max(len(self._columns), len(terms)) // _MOST_CELLS + 1]
+        self._feed, self._event, self._decided = feed, probes.event[rows], probes.decided[rows]
+        self._bought, self._episode = probes.bought[rows], probes.episode[rows] - held_out
+        self._cut = int(np.searchsorted(self._episode, 0))
+        self._held_out_episodes = len(probes.seconds) - held_out
+
+        moments, moment_of = np.unique(self._decided, return_inverse=True)
+        known = terms_at(feed, rule_of(features), moments)
+        table = known[:, [terms.index(term) for term, _ in self._columns]][moment_of]
+        self._signed = np.array([signed for _, signed in self._columns], bool)
+        self._means, self._scales, self._shifts = self._standardise(table)
+        self._table = table
+        self._grams = [part.T @ part for part in np.split(table, [self._cut])]
+
+    def _standardise(self, table: Floats) -> tuple[Floats, Floats, Floats]:
+        """In place, by the fitting stretch alone. A constant term becomes zero."""
+        fitting = table[: self._cut]
+        means = fitting.mean(axis=0)
+        table -= means
+        table[:, self._signed] *= self._bought[:, None]
+        shifts = fitting.mean(axis=0)
+        table -= shifts
+        scales = np.sqrt(np.einsum("ij,ij->j", fitting, fitting) / self._cut)
+        scales[scales <= 1e-7 * np.abs(means)] = np.inf
+        table /= scales
+        return means, scales, shifts
+
+    def aim_at(self, holding_time: float) -> None:
+        """Take as the target the markout of a unit that is held for `holding_time`."""
+        ends = [later_mid(self._feed, self._event, part * holding_time) for part in PARTS]
+        parts = (self._bought * np.diff([mid(self._feed, self._decided), *ends], axis=0)).T
+        for side in (self._bought < 0, self._bought > 0):
+            if side[: self._cut].any():
+                parts[side] -= parts[: self._cut][side[: self._cut]].mean(axis=0)
+        self._parts = parts
+        stretches = (slice(self._cut), slice(self._cut, None))
+        self._moments = [self._table[rows].T @ parts[rows] for rows in stretches]
+
+    def try_out(self, features: Features) -> Candidate:
+        """Fit on the first stretch, and take each part's ridge from the held-out one."""
+        used = self._used(features)
+        gram, moments = self._grams[1][np.ix_(used, used)], self._moments[1][used]
+        fits = np.array([self._solve(used, (ridge,) * len(PARTS), 1) for ridge in RIDGES])
+        errors = np.einsum("rcp,rcp->rp", fits, gram @ fits - 2 * moments)
+        best = len(RIDGES) - 1 - errors[::-1].argmin(axis=0)  # a tie goes to the stronger ridge
+        slopes = np.zeros((len(self._columns), len(PARTS)))
+        slopes[used] = fits[best, :, np.arange(len(PARTS))].T
+
+        actual = self._parts[self._cut :]
+        missed = actual - self._table[self._cut :] @ slopes
+        variances = np.mean(self._parts[: self._cut] ** 2, axis=0)
+        gains = (actual**2 - missed**2) @ (1 / np.where(variances > 0, variances, np.inf))
+        total, left = np.sum(actual.sum(axis=1) ** 2), np.sum(missed.sum(axis=1) ** 2)
+        return Candidate(
+            features,
+            tuple(float(RIDGES[index]) for index in best),
+            float(1 - left / total) if total else 0.0,
+            np.bincount(self._episode[self._cut :], gains, self._held_out_episodes),
+        )
+
+    def coefficients(self, chosen: Candidate, stretches: int) -> Floats:
+        """A policy's coefficients, fitted on the first stretch or on both `stretches`."""
+        used, terms = self._used(chosen.features), market_terms(chosen.features)
+        slopes = self._solve(used, chosen.ridges, stretches).sum(axis=1) / self._scales[used]
+        coefficients = np.zeros((2, len(terms)))
+        for column, slope in zip(used, slopes, strict=True):
+            term, signed = self._columns[column]
+            by_side = slope * np.array([-1.0 if signed else 1.0, 1.0])
+            coefficients[:, terms.index(term)] += by_side
+            coefficients[:, ONE] -= by_side * self._means[column] + slope * self._shifts[column]
+        return coefficients
+
+    def _used(self, features: Features) -> list[int]:
+        wanted = set(market_terms(features))
+        return [column for column, (term, _) in enumerate(self._columns) if term in wanted]
+
+    def _solve(self, used: list[int], ridges: Sequence[float], stretches: int) -> Floats:
+        gram = np.sum(self._grams[:stretches], axis=0)[np.ix_(used, used)]
+        moments = np.sum(self._moments[:stretches], axis=0)[used]
+        slopes = np.zeros_like(moments)
+        for ridge in set(ridges) - {math.inf}:
+            parts = np.equal(ridges, ridge)
+            stiffened = gram + ridge * self._cut * np.eye(len(used))
+            slopes[:, parts] = np.linalg.solve(stiffened, moments[:, parts])
+        return slopes
+
+
+def simplest_good(candidates: Sequence[Candidate]) -> Candidate:
+    """Go from the fewest terms to the most, and move on only for a gain beyond its error."""
+    best, *others = sorted(candidates, key=lambda each: len(market_terms(each.features)))
+    for candidate in others:
+        gain = Estimate.of(candidate.gains - best.gains)
+        if gain.mean > (_FURTHER_PROOF if best.gains.any() else _FIRST_PROOF) * gain.stderr:
+            best = candidate
+    return best
+
+
+def feature_sets(
+    letters: Sequence[str], levels: Sequence[int], memories: Sequence[tuple[float, ...]]
+) -> list[Features]:
+    """What to try, from no forecast at all up to a set that holds every other."""
+    plain = Features(1, letters=letters)
+    sets = [
+        states_only(replace(plain, memory=memory, memory_level=level))
+        for level in levels
+        for memory in memories
+        if letters
+    ]
+    return list(dict.fromkeys([NO_FEATURES, *sets]))
+
+
+def _columns(features: Features) -> list[tuple[Term, bool]]:
+    """The terms to regress on, each with whether its coefficient changes sign with the side.
+
+    The plain sum of a letter since the episode began is left out, unless it is a state's value.
+    """
+    states = {each.symbol for each in features.alphabet if "so_far" in each.reads}
+    columns = []
+    for term in market_terms(features):
+        if term.half_life < math.inf or (term.word and states.issuperset(term.word)):
+            mirrored = math.prod(_MIRRORED.get(letter, 0) for letter in term.word)
+            columns += [
+                (term, signed) for signed in ([mirrored < 0] if mirrored else [False, True])
+            ]
+    return columns

@@ -1,0 +1,125 @@
+"""What a tape says of every price: the fills of a quote that always stands there.
+
+A *probe* keeps a quote on both sides at one distance from the best quotes, whatever its inventory,
+and goes through the same venue as any policy. The recorded orders do not react to the maker, so
+one tape serves all the probes, and each order counts at every price that it reached.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sigmm_utils._support.compiled import kernel
+from sigmm_utils._support.threads import Bar, in_threads
+from sigmm_utils.market import ASK, Floats
+from sigmm_utils.policy import always_join
+from sigmm_utils.policy.ladder import Ladder
+from sigmm_utils.ticks.replay.accounts import episode_of
+from sigmm_utils.ticks.replay.feed import Feed, Indices
+from sigmm_utils.ticks.replay.matching import UNFILLED, Venue
+from sigmm_utils.ticks.replay.playing import maker_for, play
+from sigmm_utils.ticks.tape import Ticks
+
+MIN_FILLS = 30  # at a price, before anything is believed of it
+_RUNGS = 48
+_RAREST = 0.002  # the share of orders that reach the farthest price tried
+_NO_CAP = 2**62
+
+
+class Probes(NamedTuple):
+    """The fills of all the probes, one entry a fill, in the order of their events."""
+
+    distances: Floats  # of each probe behind the best quote
+    seconds: Floats  # (episode, probe): how long it could quote
+    rung: Indices  # which probe
+    side: Indices
+    episode: Indices
+    event: Indices
+    decided: Indices  # the last event that the maker could know of when it left the quote there
+    price: Floats
+
+    @property
+    def bought(self) -> Floats:
+        return np.where(self.side == ASK, -1.0, 1.0)
+
+    def before(self, episode: int) -> "Probes":
+        """The fills of the earlier episodes."""
+        count = np.searchsorted(self.episode, episode)
+        fills = (each[:count] for each in self[2:])
+        return Probes._make([self.distances, self.seconds[:episode], *fills])
+
+
+def distances_for(ticks: Ticks, tick: float) -> Floats:
+    """Whole ticks behind the best quote, spaced so that each has a fixed share fewer fills."""
+    orders = ticks.orders
+    reach = (orders["depth"].to_numpy() - orders["spread"].to_numpy() / 2) / tick
+    shares = np.geomspace(1, max(_RAREST, MIN_FILLS / len(reach)), _RUNGS)
+    farthest_inside = -math.floor(orders["spread"].quantile(0.9) / (2 * tick) + 0.01)
+    steps = np.r_[np.rint(np.quantile(reach, 1 - shares)), -1, 0, 1]
+    return np.unique(np.maximum(steps, farthest_inside)) * tick + 0.0
+
+
+def run_probes(feed: Feed, venue: Venue, distances: Floats, progress: bool = False) -> Probes:
+    joining = always_join(feed.horizon)
+    half_spreads = half_spread(feed, slice(None))
+    waits = np.diff(feed.events["time"], append=0.0)
+    lasts = feed.edges[1:] - 1
+    waits[lasts] = feed.events["time"][feed.edges[:-1]] + feed.horizon - feed.events["time"][lasts]
+
+    def probe(distance: float) -> tuple[np.ndarray, Floats]:
+        one = np.ones((2, 1))
+        ladder = Ladder(np.array([distance]), one, one, np.empty(0), np.empty((0, 0)), _NO_CAP)
+        offers = play(feed, venue, maker_for(joining, feed)._replace(ladder=ladder)).offers
+        seconds = np.full(len(lasts), feed.horizon)
+        if distance < 0:  # no quote goes past the mid, so this one needs a wide spread
+            fits = half_spreads + distance > -0.01 * venue.tick
+            seconds = np.add.reduceat(waits * fits, feed.edges[:-1])
+        return offers[offers["cause"] != UNFILLED], seconds
+
+    results = in_threads(probe, distances)
+    bar = Bar(results, desc="prices", total=len(distances), disable=not progress, leave=False)
+    filled, seconds = zip(*bar, strict=True)
+    rung = np.repeat(np.arange(len(distances), dtype=np.int32), [len(each) for each in filled])
+    event, side, decided, price = (
+        np.concatenate([each[name] for each in filled])
+        for name in ("event", "side", "decided", "price")
+    )
+    order = np.argsort(event, kind="stable")
+    event = event[order]
+    episode = episode_of(feed, event).astype(np.int32)
+    columns = (rung[order], side[order].astype(np.int32), episode, event, decided[order])
+    return Probes(distances, np.column_stack(seconds), *columns, price[order])
+
+
+def mid(feed: Feed, rows: Indices | slice) -> Floats:
+    book = feed.events["book"][rows]
+    return (feed.books.bid[book] + feed.books.ask[book]) / 2
+
+
+def half_spread(feed: Feed, rows: Indices | slice) -> Floats:
+    book = feed.events["book"][rows]
+    return (feed.books.ask[book] - feed.books.bid[book]) / 2
+
+
+def later_mid(feed: Feed, rows: Indices, holding_time: float) -> Floats:
+    """The mid at which a unit taken at each of the events `rows` is given up again, on average.
+
+    The unit is held for an exponential time of mean `holding_time`, or to the end of its episode.
+    So a move of the mid t seconds later counts at e^(−t / holding_time) of its size.
+    """
+    means = np.empty(len(feed.events))
+    _average_ahead(feed, holding_time, means)
+    return means[rows]
+
+
+@kernel
+def _average_ahead(feed: Feed, holding_time: float, means: Floats) -> None:
+    events, books = feed.events, feed.books
+    for episode in range(len(feed.edges) - 1):
+        last = feed.edges[episode + 1] - 1
+        for row in range(last, feed.edges[episode] - 1, -1):
+            means[row] = (books.bid[events[row].book] + books.ask[events[row].book]) / 2
+            if row < last:
+                held_on = math.exp((events[row].time - events[row + 1].time) / holding_time)
+                means[row] += held_on * (means[row + 1] - means[row])

@@ -1,0 +1,133 @@
+"""What training on a tape gives back, and the words for it."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sigmm_utils._support.views import html_view
+from sigmm_utils.learning.run import Run
+from sigmm_utils.policy import BookPolicy
+from sigmm_utils.policy.book import market_terms
+from sigmm_utils.signature.features import Features
+from sigmm_utils.simulation.evaluation import Estimate
+from sigmm_utils.ticks.learn.learner import Lesson
+from sigmm_utils.ticks.replay.feed import Feed
+
+
+@dataclass(frozen=True, eq=False)
+class RecordedRun(Run):
+    """The `Run` of a `RecordedMarket`. Its `summary` says in words what was chosen, and why.
+
+    Attributes
+    ----------
+    history
+        A row for each `margin` of safety that was tried, with its mean `reward`, `stderr` and
+        `fills` an episode on the held-out stretch.
+    converged
+        Always true, since nothing is iterated. See `policy.stands_aside` for the outcome.
+    choices
+        The forecast's `letters`, `level` (0 if there is none), `memory` and `ridge`; the
+        `holding_time` in seconds; the `margin`; and whether the policy `stands_aside`.
+    forecasts
+        A row for each level and memory that was tried, with the share of the markout's variance
+        that it `explained` on the held-out stretch.
+    held_out
+        The reward an episode on the held-out stretch, of the policy from the stretch before it.
+    """
+
+    policy: BookPolicy  # type: ignore[assignment]
+    choices: dict[str, Any]
+    forecasts: pd.DataFrame = field(repr=False)
+    held_out: Estimate
+
+    def _repr_html_(self) -> str:
+        meanings = {
+            "letters": "what the forecast of a fill's markout reads",
+            "level": "the length of its longest word",
+            "memory": "its half-lives, in seconds",
+            "ridge": "on the quick, the middle and the slow part of the markout",
+            "holding_time": "how many seconds ahead a markout looks",
+            "margin": "how much a fill must be worth, in units of price",
+            "stands_aside": "whether the policy never quotes",
+        }
+        facts = [(name, value, meanings[name]) for name, value in self.choices.items()]
+        facts.append(("held_out", self.held_out, "reward an episode on the held-out stretch"))
+        details = {"The forecasts tried": self.forecasts, "The policy": self.policy}
+        return html_view("Training on recorded ticks", facts, [self.summary], details)
+
+
+def report(lesson: Lesson, feed: Feed, notes: list[str]) -> RecordedRun:
+    later = slice(lesson.held_out, None)
+    rewards = [Estimate.of(trial.rewards[later]) for trial in lesson.trials]
+    passes = len(lesson.policy.distances) + 1.0 + np.arange(len(rewards))
+    history = {
+        "episodes": passes * (len(feed.edges) - 1),
+        "events": passes * len(feed.events),
+        "seconds": np.array([trial.seconds for trial in lesson.trials]),
+        "reward": np.array([reward.mean for reward in rewards]),
+        "stderr": np.array([reward.stderr for reward in rewards]),
+        "margin": np.array([trial.margin for trial in lesson.trials]),
+        "fills": np.array([trial.fills[later].mean() for trial in lesson.trials]),
+    }
+    forecasts = pd.DataFrame(
+        {
+            "level": _level(each.features),
+            "memory": each.features.memory,
+            "terms": len(market_terms(each.features)) - len(Features(level=1)),
+            "explained": each.explained,
+            "chosen": each is lesson.chosen,
+        }
+        for each in lesson.candidates
+    )
+    features = lesson.chosen.features
+    choices = {
+        "letters": features.arguments()["letters"],
+        "level": _level(features),
+        "memory": features.memory,
+        "ridge": lesson.chosen.ridges,
+        "holding_time": lesson.holding_time,
+        "margin": float(lesson.best.margin),
+        "stands_aside": lesson.policy.stands_aside,
+    }
+    held_out = Estimate.of(lesson.best.rewards[later])
+    summary = " ".join([_forecast(lesson, choices), _outcome(lesson, held_out), *notes])
+    return RecordedRun(lesson.policy, history, True, summary, choices, forecasts, held_out)
+
+
+def _level(features: Features) -> int:
+    return features.memory_level if features.arguments()["letters"] else 0
+
+
+def _forecast(lesson: Lesson, choices: dict[str, Any]) -> str:
+    episodes = len(lesson.best.rewards)
+    opening = (
+        f"The last {episodes - lesson.held_out:,} of {episodes:,} episodes were held out, and "
+        f"markouts look about {lesson.holding_time:.2g} s ahead."
+    )
+    if len(lesson.candidates) == 1:
+        return f"{opening} With no letters, nothing forecasts them."
+    if not choices["level"]:
+        return f"{opening} No level or memory forecast them there beyond chance, so none is used."
+    half_lives = ", ".join(f"{each:g}" for each in choices["memory"])
+    memory = f"half-lives of {half_lives} s" if half_lives else "no memory"
+    return (
+        f"{opening} Their forecast reads {', '.join(choices['letters'])} at level "
+        f"{choices['level']}, with {memory} and a ridge of "
+        f"{', '.join(f'{each:.2g}' for each in choices['ridge'])} on their quick, middle and slow "
+        f"parts. It explained {lesson.chosen.explained:.1%} of their held-out variance."
+    )
+
+
+def _outcome(lesson: Lesson, reward: Estimate) -> str:
+    fills = lesson.best.fills[lesson.held_out :].mean()
+    if not fills:
+        return "No fill was worth having on the held-out stretch, so the policy does not quote."
+    result = (
+        f"With a margin of safety of {lesson.best.margin:.2g} a fill, the held-out reward was "
+        f"{reward} an episode, from {fills:.1f} fills."
+    )
+    if lesson.policy.stands_aside:
+        return f"{result} That shows no gain, so the policy does not quote."
+    return f"{result} The policy was then estimated again from all the episodes."

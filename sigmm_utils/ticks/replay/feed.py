@@ -1,0 +1,167 @@
+"""A tape cut into episodes, with its trades, its quotes and a policy's clock in one order."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sigmm_utils._support.compiled import kernel
+from sigmm_utils.market import Floats
+from sigmm_utils.ticks.tape import Ticks
+
+MAX_EPISODES = 100_000
+MAX_EVENTS = 200_000_000
+
+Indices = NDArray[np.int32]
+
+# An ORDER is the first print of a market order, and a PRINT is a later one.
+START, BEAT, QUOTE, ORDER, PRINT = range(5)
+
+_EVENT = np.dtype(
+    [
+        ("time", "f8"),
+        ("book", "i4"),  # the row of the best quotes that stand once the event is over
+        ("trade", "i4"),  # the row of the trade, for an ORDER or a PRINT
+        ("kind", "i1"),
+    ],
+    align=True,
+)
+
+
+class Trades(NamedTuple):
+    time: Floats
+    side: Floats  # +1 buys, −1 sells
+    price: Floats
+    size: Floats
+
+
+class Books(NamedTuple):
+    time: Floats
+    bid: Floats
+    ask: Floats
+    bid_size: Floats  # both are empty if the tape has no sizes
+    ask_size: Floats
+    signals: Floats  # (rows, signals)
+
+
+class Feed(NamedTuple):
+    """Episode n has the events from `edges[n]` to `edges[n + 1]`, of which the first is a START."""
+
+    events: NDArray[np.void]
+    edges: Indices
+    trades: Trades
+    books: Books
+    horizon: float
+
+
+def has_sizes(ticks: Ticks) -> bool:
+    return "bid_size" in ticks.quotes and "ask_size" in ticks.quotes
+
+
+def episode_starts(ticks: Ticks, horizon: float) -> Floats:
+    """The start of each whole horizon of each session."""
+    lengths = ticks.sessions[:, 1] - ticks.sessions[:, 0]
+    counts = lengths // horizon
+    if not 1 <= counts.sum() <= MAX_EPISODES:
+        raise ValueError(
+            f"{ticks.name}: a replay needs 1 to {MAX_EPISODES:,} episodes, and a "
+            f"horizon of {horizon:g} s gives {counts.sum():,.0f}; the longest session has "
+            f"{lengths.max():,.0f} s"
+        )
+    sessions = zip(ticks.sessions[:, 0], counts, strict=True)
+    return np.concatenate([start + horizon * np.arange(count) for start, count in sessions])
+
+
+def build_feed(
+    ticks: Ticks,
+    starts: Floats,
+    horizon: float,
+    *,
+    by_print: bool,
+    signals: tuple[str, ...] = (),
+    requote_interval: float | None = None,
+) -> Feed:
+    """The episodes that begin at `starts`. An order is one trade, unless it comes `by_print`."""
+    orders = Trades(*(_column(ticks.orders, name) for name in Trades._fields))
+    trades = (
+        Trades(*(_column(ticks.prints, name) for name in Trades._fields)) if by_print else orders
+    )
+    books = _books(ticks, signals)
+    beats = np.arange(requote_interval or horizon, horizon, requote_interval or horizon)
+    spans = np.column_stack(
+        [
+            np.searchsorted(times, moments, "right")
+            for times, moments in (
+                (books.time, starts),
+                (books.time, starts + horizon),
+                (trades.time, starts),
+                (trades.time, starts + horizon),
+                (orders.time, starts),
+            )
+        ]
+    )
+    counts = 1 + len(beats) + (spans[:, 1] - spans[:, 0]) + (spans[:, 3] - spans[:, 2])
+    if counts.sum() > MAX_EVENTS:
+        raise ValueError(
+            f"{ticks.name}: a replay may have at most {MAX_EVENTS:,} trades, quotes and beats of "
+            f"the policy's requote_interval, got {counts.sum():,}"
+        )
+    edges = np.r_[0, counts.cumsum()].astype(np.int32)
+    feed = Feed(np.empty(edges[-1], _EVENT), edges, trades, books, float(horizon))
+    _merge(feed, orders, starts, beats, spans)
+    return feed
+
+
+def _column(frame: object, name: str) -> Floats:
+    """Read-only and contiguous whatever pandas holds, so that kernels are compiled only once."""
+    return _frozen(frame[name].to_numpy())  # type: ignore[index]
+
+
+def _frozen(values: np.ndarray) -> Floats:
+    view = np.ascontiguousarray(values, float).view()
+    view.flags.writeable = False
+    return view
+
+
+def _books(ticks: Ticks, signals: tuple[str, ...]) -> Books:
+    quotes = ticks.quotes
+    time, bid, ask = (_column(quotes, name) for name in ("time", "bid", "ask"))
+    bid_size = ask_size = _frozen(np.empty(0))
+    if has_sizes(ticks):
+        bid_size, ask_size = _column(quotes, "bid_size"), _column(quotes, "ask_size")
+    values = quotes[list(signals)].to_numpy() if signals else np.empty((len(time), 0))
+    return Books(time, bid, ask, bid_size, ask_size, _frozen(values))
+
+
+@kernel
+def _merge(feed: Feed, orders: Trades, starts: Floats, beats: Floats, spans: np.ndarray) -> None:
+    """At one time stamp a beat goes first, and a quote last: it already shows the trades."""
+    trades, books = feed.trades, feed.books
+    for episode, start in enumerate(starts):
+        quote, last_quote = spans[episode, 0], spans[episode, 1]
+        trade, last_trade = spans[episode, 2], spans[episode, 3]
+        order, beat = spans[episode, 4], 0
+        for row in range(feed.edges[episode], feed.edges[episode + 1]):
+            beat_time = start + beats[beat] if beat < len(beats) else np.inf
+            trade_time = trades.time[trade] if trade < last_trade else np.inf
+            quote_time = books.time[quote] if quote < last_quote else np.inf
+            event = feed.events[row]
+            event.trade = trade
+            if row == feed.edges[episode]:
+                event.time, event.kind = start, START
+            elif quote_time < min(beat_time, trade_time):
+                event.time, event.kind = quote_time, QUOTE
+                quote += 1
+            elif beat_time <= trade_time:
+                event.time, event.kind = beat_time, BEAT
+                beat += 1
+            else:
+                opens = (
+                    order < len(orders.time)
+                    and orders.time[order] <= trade_time
+                    and orders.side[order] == trades.side[trade]
+                )
+                event.time, event.kind = trade_time, ORDER if opens else PRINT
+                order += opens
+                trade += 1
+            event.book = max(quote - 1, 0)

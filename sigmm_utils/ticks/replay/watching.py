@@ -1,0 +1,99 @@
+"""What a policy sees of a tape: each event as its letters read it, and the signature so far."""
+
+import numpy as np
+
+from sigmm_utils._support.compiled import inline, kernel
+from sigmm_utils._support.vectors import WIDTH
+from sigmm_utils.market import Floats
+from sigmm_utils.policy.rule import Rule, propose
+from sigmm_utils.signature.letters import EVENT, Event
+from sigmm_utils.signature.streaming import advance, new_state, restart, set_event, stand_still
+from sigmm_utils.ticks.replay.feed import ORDER, Feed, Indices
+
+_ROW, _FIRST, _END = range(3)  # what is kept of each lane: its next event, and its episode's span
+
+
+@inline
+def describe(feed: Feed, first: int, last: int, row: int, seen: Event) -> None:
+    """Write event `row` into `seen`, exactly as `Quoter.update` would.
+
+    The episode began at event `first`, and the policy last looked at event `last`.
+    """
+    books, event, before = feed.books, feed.events[row], feed.events[last]
+    start, book = feed.events[first].time, event.book
+    seen.horizon = feed.horizon
+    seen.time = min(event.time - start, feed.horizon)
+    seen.wait = seen.time - min(before.time - start, feed.horizon)
+    seen.bid, seen.ask = books.bid[book], books.ask[book]
+    seen.price_move = (seen.bid + seen.ask) / 2 - (
+        books.bid[before.book] + books.ask[before.book]
+    ) / 2
+    seen.order = feed.trades.side[event.trade] if event.kind == ORDER else 0.0
+    if len(books.bid_size):
+        seen.bid_size, seen.ask_size = books.bid_size[book], books.ask_size[book]
+    for place in range(books.signals.shape[1]):
+        seen.signals[place] = books.signals[book, place]
+
+
+def readouts(feed: Feed, rule: Rule) -> Floats:
+    """The two linear readouts of `rule` after every event, for a rule that ignores its fills."""
+    values = np.empty((len(feed.events), 2))
+    _run(feed, rule, np.empty(0, np.int32), values)
+    return values
+
+
+def terms_at(feed: Feed, rule: Rule, rows: Indices) -> Floats:
+    """The terms of the signature after each of the distinct events `rows`, one event a row."""
+    places = np.full(len(feed.events), -1, np.int32)
+    places[rows] = np.arange(len(rows))
+    values = np.empty((len(rows), rule.stream.increments))
+    _run(feed, rule, places, values)
+    return values
+
+
+def _run(feed: Feed, rule: Rule, places: Indices, values: Floats) -> None:
+    longest_first = np.argsort(-np.diff(feed.edges), kind="stable")  # so the lanes end together
+    state, lanes = new_state(rule.stream, WIDTH), np.zeros((WIDTH, 3), np.int64)
+    scratch = np.empty_like(state[:2])
+    _stream(feed, rule, longest_first, lanes, state, scratch, np.zeros(1, EVENT), places, values)
+
+
+@kernel
+def _stream(
+    feed: Feed,
+    rule: Rule,
+    episodes: np.ndarray,
+    lanes: np.ndarray,
+    state: Floats,
+    scratch: Floats,
+    seen: Event,
+    places: Indices,
+    values: Floats,
+) -> None:
+    """Run the episodes side by side, one a lane. With no `places`, keep the readouts."""
+    begun, busy = 0, True
+    while busy:
+        for lane in range(WIDTH):
+            at = lanes[lane]
+            if at[_ROW] == at[_END] and begun < len(episodes):
+                at[_ROW] = at[_FIRST] = feed.edges[episodes[begun]]
+                at[_END] = feed.edges[episodes[begun] + 1]
+                begun += 1
+                restart(rule.stream, state, lane)
+            if at[_ROW] < at[_END]:
+                describe(feed, at[_FIRST], max(at[_ROW] - 1, at[_FIRST]), at[_ROW], seen[0])
+                set_event(rule.stream, state, lane, seen[0])
+            else:
+                stand_still(rule.stream, state, lane)
+        advance(rule.stream, state)
+        propose(rule, state, scratch, WIDTH)
+        busy = False
+        for lane in range(WIDTH):
+            row = lanes[lane, _ROW]
+            if row < lanes[lane, _END]:
+                busy, lanes[lane, _ROW] = True, row + 1
+                if not len(places):
+                    values[row, 0], values[row, 1] = scratch[0, lane], scratch[1, lane]
+                elif places[row] >= 0:
+                    for term in range(values.shape[1]):
+                        values[places[row], term] = state[term, lane]
