@@ -40,6 +40,11 @@ Even as written, the learners are our reconstruction, and differ from the text i
   noise, and it uses the true σ². Their score uses the true compensator, as the paper's does.
 - The paper gives no step size, batch size or length of training. We chose these by reward, on
   seeds that are not reported here, and never to resemble the paper's figures.
+- Sig-PPO's critic is linear, and is fitted by least squares.
+
+The identities and the choice of level involve no learner. The other statements describe the
+authors' two trained policies. Where our trainings end nearer to the optimum than theirs, they need
+not differ from the expert, or from each other, in the same small ways.
 
 The [method page](../docs/method.md) gives the reasons. We do not judge the paper's theorem on
 universal approximation, nor its remarks on the variance of the gradient estimators."""

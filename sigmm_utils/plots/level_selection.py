@@ -32,7 +32,7 @@ def level_selection(study: LevelStudy) -> Figure:
         axes.set_ylabel("$R^2$, in sample")
     for axes in share, all_shares:
         axes.axhline(100, color=BLACK, linestyle="--", linewidth=1, label="Expert")
-        axes.set_ylabel("Share of the expert's reward (%)")
+        axes.set_ylabel("Reward (% of the expert's)")
     for axes in all_fits, all_shares:
         axes.set_xlabel("Truncation level $K$")
     handles, labels = all_shares.get_legend_handles_labels()

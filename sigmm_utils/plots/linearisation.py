@@ -39,8 +39,9 @@ def linearisation(
     _draw_episode(episode, times, booked, paired)
     _draw_grid_errors(grid, grid_errors)
     _draw_learning(learning, learning_curves, optimum)
-    for axes in figure.axes:
-        axes.legend()
+    episode.margins(y=0.2)  # room for the legend
+    for axes, corner in (episode, "upper left"), (grid, "upper left"), (learning, "lower right"):
+        axes.legend(loc=corner)
     return figure
 
 
@@ -63,7 +64,7 @@ def _draw_grid_errors(axes: Axes, errors: Mapping[float, float]) -> None:
 
 
 def _draw_learning(axes: Axes, curves: Sequence[Floats], optimum: float) -> None:
-    label = r"$\langle L(\alpha), \mathrm{mean}\ Y_T\rangle$, one line for each seed"
+    label = "One line for each seed"
     for index, curve in enumerate(curves):
         axes.plot(curve, color=COLOURS["reinforce"], alpha=0.6, label=None if index else label)
     axes.axhline(optimum, color=BLACK, linestyle="--", label=LABELS["optimum"])

@@ -99,9 +99,12 @@ def is_ours(row: Row) -> bool:
 
 
 def summary_table(rows: Iterable[Row]) -> str:
-    """A Markdown table with one line for each statement, and its verdict under each recipe."""
+    """A Markdown table of each statement's verdict under each recipe, sorted by verdict."""
+    ranks = {verdict: rank for rank, verdict in enumerate(_BEST_FIRST)}
     lines = []
-    for says, own in statements(rows).items():
+    for says, own in sorted(
+        statements(rows).items(), key=lambda item: ranks.get(overall_verdict(item[1]), len(ranks))
+    ):
         verdicts = by_recipe(own)
         absent = "–" if "" in verdicts else NOT_MEASURED
         cells = [verdicts.get(recipe, absent) for recipe in RECIPE_LABELS]
@@ -120,7 +123,8 @@ def claims_table(rows: Iterable[Row]) -> str:
     Returns
     -------
     str
-        A table of the rows that have a recipe, then a table of those that have none.
+        A table of the rows that have a recipe, one of those that have none, and one of our own
+        readings. Those that would be empty are left out.
 
     Examples
     --------
@@ -130,12 +134,19 @@ def claims_table(rows: Iterable[Row]) -> str:
     | A beats B | A minus B (n = 3) | 1.00 [0.75, 1.25] | above 0 | holds |  |
     """
     rows = list(rows)
-    with_recipe = [row for row in rows if row.get("recipe")]
-    plain = [[row[key] for key in COLUMNS] for row in rows if not row.get("recipe")]
-    tables = [_side_by_side(with_recipe)] if with_recipe else []
-    if plain or not tables:
-        tables.append(markdown_table([*COLUMNS.values()], plain))
-    return "\n\n".join(tables)
+    theirs = [row for row in rows if not is_ours(row)]
+    tables = []
+    if with_recipe := [row for row in theirs if row.get("recipe")]:
+        tables.append(_side_by_side(with_recipe))
+    if plain := [row for row in theirs if not row.get("recipe")]:
+        tables.append(_one_by_one(plain, COLUMNS))
+    if ours := [row for row in rows if is_ours(row)]:
+        tables.append(_one_by_one(ours, COLUMNS | {"says": "We say"}))
+    return "\n\n".join(tables) or _one_by_one([], COLUMNS)
+
+
+def _one_by_one(rows: list[Row], columns: Mapping[str, str]) -> str:
+    return markdown_table([*columns.values()], ([row[key] for key in columns] for row in rows))
 
 
 def _side_by_side(rows: list[Row]) -> str:

@@ -53,7 +53,9 @@ def test_the_summary_comes_first_and_leaves_out_our_own_reading(tmp_path):
     assert "| both | 96.0 [93.5, 98.5] |" in summary
     assert "We think so" not in summary
     assert "quick run" not in summary
-    assert "We think so" in rest.split("### Our own reading")[1]
+    own_section = rest.split("### Our own reading")[1]
+    assert "We think so" in own_section
+    assert "The paper says" not in own_section
 
 
 def test_a_quick_run_and_checks_left_out_are_owned_up_to(tmp_path):

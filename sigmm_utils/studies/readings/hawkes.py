@@ -52,7 +52,7 @@ def hawkes_claims(results: Mapping[str, Trials], optimum: float) -> list[Claim]:
             digits=3,
         ),
         Claim(
-            "Hawkes: it varies less especially near the end of the horizon (§4.4)",
+            "Hawkes: Sig-REINFORCE's spread varies less especially near the horizon (§4.4)",
             "The same difference, over the last tenth of the horizon",
             reinforce.spread_std(since=0.9) - ppo.spread_std(since=0.9),
             below=0,

@@ -9,7 +9,7 @@ from sigmm_utils.studies.claims import Claim
 from sigmm_utils.studies.trials import Trials
 
 REPORTED = {"Sig-REINFORCE": 425.29, "Sig-PPO": 417.73}
-REWARD_TOLERANCE = 2  # percent; about the sampling error of a mean over a thousand paths
+REWARD_TOLERANCE = 2  # percent; the paper gives no error, and this covers a few hundred paths
 SMALL_GAP = 10  # percent of the optimum; the paper's own rewards are 4.5% and 6.2% below it
 SIMILAR = 5  # percent of the expert's figure
 STEADY_SHARE = 0.9  # of the horizon; after that the expert narrows its quotes on purpose
@@ -47,8 +47,8 @@ def _rewards(learners: dict[str, Trials], expert: Trials, optimum: float) -> lis
     reinforce, ppo = learners.values()
     error = expert.payoffs[:, :, -1].std() / np.sqrt(1_000)
     sampling = (
-        "Unstated: the number of test paths. Over 1,000 paths the mean realised reward has a "
-        f"standard error of {error:.1f}, so we allow {REWARD_TOLERANCE}% either way."
+        f"Unstated: the number of test paths, so we allow {REWARD_TOLERANCE}% either way. Over "
+        f"1,000 paths, the mean realised reward has a standard error of {error:.1f}."
     )
     reported = [
         Claim(
@@ -67,9 +67,9 @@ def _rewards(learners: dict[str, Trials], expert: Trials, optimum: float) -> lis
         "Sig-REINFORCE's reward minus Sig-PPO's",
         reinforce.reward - ppo.reward,
         above=0,
-        unstated="The paper's gap is 7.56; we judge only its sign. Unstated: its error, and "
-        "Sig-PPO's critic, clip range and epochs. Both recipes add Algorithm 1's explicit term "
-        "to Sig-PPO, and fit a linear critic by least squares.",
+        unstated="The paper's gap is 7.56; we judge only its sign. Unstated: its error, each "
+        "learner's budget, and Sig-PPO's critic, clip range and epochs. Each of ours has its own "
+        "default budget; notebook 04 also compares them at equal budgets.",
     )
     highest = [
         Claim(
