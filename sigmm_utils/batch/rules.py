@@ -75,6 +75,7 @@ RULES: dict[str, Rule] = {
     "fit_episodes": _count(1, MAX_FIT_EPISODES),
     "ridge": checks.non_negative,
     "other_ridges": _each(checks.non_negative),
+    "raw_ridges": _each(checks.non_negative),
     # Recorded ticks
     "fit_share": partial(checks.between, lowest=0.01, highest=0.99),
     "merge_within": checks.non_negative,

@@ -18,7 +18,7 @@ def level_selection(study: LevelStudy) -> Figure:
 
     The top row shows the first ridge penalty of `study`, and the bottom row shows all of them.
     """
-    figure = new_figure(9.0, 6.0)
+    figure = new_figure(9.0, 6.3)
     (fit, share), (all_fits, all_shares) = figure.subplots(2, 2, sharex=True)
     for axes, values, title in (
         (fit, study.r_squared[:1], "Fit to the expert's quotes (note the scale)"),
@@ -40,7 +40,7 @@ def level_selection(study: LevelStudy) -> Figure:
         handles,
         labels,
         loc="outside lower center",
-        ncols=min(len(labels), 6),
+        ncols=min(len(labels), 3),
         title=f"Means over {len(study.expert_rewards)} seeds; bars are 95% intervals",
     )
     return figure
@@ -59,6 +59,6 @@ def _draw_levels(axes: Axes, study: LevelStudy, values: Floats) -> None:
             capsize=3,
             zorder=3 if index == 0 else 2,
             markersize=5 if index == 0 else 7,
-            label=f"Penalty {study.penalties[index]:g}",
+            label=f"Penalty {study.labels[index]}",
         )
     axes.ticklabel_format(axis="y", useOffset=False)

@@ -53,6 +53,8 @@ class Claim:
         Whether `values` is one number without sampling error, such as a rounding error.
     withheld
         "not comparable" or "our reading", to show the number and pass no verdict on the paper.
+    setup
+        A name for a choice that the paper leaves open, if the statement is measured under several.
 
     Examples
     --------
@@ -72,6 +74,7 @@ class Claim:
     more_is_better: bool = False
     exact: bool = False
     withheld: str = ""
+    setup: str = ""
 
     def __post_init__(self) -> None:
         values = np.asarray(self.values, dtype=float)
@@ -175,6 +178,7 @@ def judge(
             "verdict": verdict(claim) + (verdicts.QUICK if quick else ""),
             "unstated": claim.unstated,
             **under,
+            **({"setup": claim.setup} if claim.setup else {}),
         }
         for claim in claims
     ]

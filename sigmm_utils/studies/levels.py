@@ -28,12 +28,24 @@ class LevelStudy:
         The mean reward of each fitted rule on fresh episodes, with the same axes.
     expert_rewards
         For each seed, the expert's mean reward on those same episodes.
+    raw
+        How many of the penalties, at the end, were on raw and not on standardised features.
     """
 
     penalties: tuple[float, ...]
     r_squared: Floats
     rewards: Floats
     expert_rewards: Floats
+    raw: int = 0
+
+    @property
+    def labels(self) -> list[str]:
+        """Each penalty in words, such as "0.01" or "1 on raw features"."""
+        first_raw = len(self.penalties) - self.raw
+        return [
+            f"{penalty:g}{' on raw features' * (row >= first_raw)}"
+            for row, penalty in enumerate(self.penalties)
+        ]
 
     @property
     def levels(self) -> range:
@@ -52,6 +64,7 @@ def study_levels(
     max_level: int = 4,
     penalties: Sequence[float] = (0.0,),
     *,
+    raw_penalties: Sequence[float] = (),
     fit_episodes: int = 400,
     episodes: int = 5_000,
     seeds: int = 5,
@@ -70,6 +83,8 @@ def study_levels(
         Every truncation level from 1 to this one is tried.
     penalties
         The ridge penalties to try, on standardised features. Zero gives least squares.
+    raw_penalties
+        More penalties to try, on the signature terms as they are, in seconds and fills.
     fit_episodes
         The number of the expert's episodes in each regression.
     episodes
@@ -94,7 +109,8 @@ def study_levels(
     (1, 2, 3)
     """
     max_level = checks.whole("max_level", max_level, 1, MAX_LEVEL)
-    penalties = tuple(checks.non_negative("each penalty", penalty) for penalty in penalties)
+    scaled = [checks.non_negative("each penalty", penalty) for penalty in penalties]
+    penalties = (*scaled, *(checks.non_negative("each penalty", each) for each in raw_penalties))
     fit_episodes = checks.whole("fit_episodes", fit_episodes, 1, MAX_FIT_EPISODES)
     seeds = checks.whole("seeds", seeds, 1, MAX_SEEDS)
     drawn = np.random.SeedSequence(checks.seed(seed)).generate_state(2 * seeds, np.uint64)
@@ -106,7 +122,8 @@ def study_levels(
         expert_rewards[repeat] = evaluate(market, expert, episodes, replay_seed).mean
         regression = QuoteRegression(simulate(market, expert, fit_episodes, fit_seed), max_level)
         for row, column in np.ndindex(len(penalties), max_level):
-            policy, r_squared[row, column, repeat] = regression.fit(column + 1, penalties[row])
+            fit = regression.fit(column + 1, penalties[row], standardise=row < len(scaled))
+            policy, r_squared[row, column, repeat] = fit
             score = evaluate(market, policy, episodes, replay_seed, expert.requote_interval)
             rewards[row, column, repeat] = score.mean
-    return LevelStudy(penalties, r_squared, rewards, expert_rewards)
+    return LevelStudy(penalties, r_squared, rewards, expert_rewards, len(penalties) - len(scaled))

@@ -45,26 +45,30 @@ class QuoteRegression:
             rows = np.column_stack([features[posted], offsets[posted]])
             self._factors[side] = np.linalg.qr(np.vstack([self._factors[side], rows]), mode="r")
 
-    def fit(self, level: int, penalty: float) -> Fit:
+    def fit(self, level: int, penalty: float, standardise: bool = True) -> Fit:
         """Fit a policy of this `level` by ridge regression, and return it with its R².
 
         The fit minimises the mean squared error plus `penalty` times the sum of the squared
-        coefficients of the standardised features. The constant is not penalised.
+        coefficients: those of the standardised features, or with `standardise=False` those of the
+        raw signature terms, in seconds and fills. The constant is not penalised.
         """
         features = Features(checks.whole("level", level, 1, self._features.level))
         penalty = checks.non_negative("penalty", penalty)
-        ask, bid = (_ridge(factor, len(features), penalty) for factor in self._factors)
+        standardise = checks.flag("standardise", standardise)
+        ask, bid = (_ridge(each, len(features), penalty, standardise) for each in self._factors)
         policy = SignaturePolicy.for_market(self._market, features, np.stack([ask[0], bid[0]]))
         return Fit(policy, (ask[1] + bid[1]) / 2)
 
 
-def _ridge(factor: Floats, count: int, penalty: float) -> tuple[Floats, float]:
+def _ridge(factor: Floats, count: int, penalty: float, standardise: bool) -> tuple[Floats, float]:
     """The coefficients of the first `count` features, and R²."""
     # The first feature is the constant, so row 0 holds the means and the other rows are centred.
     means, centred, target = factor[0] / factor[0, 0], factor[1:, 1:count], factor[1:, -1]
     spreads = np.linalg.norm(centred, axis=0)
     spreads = np.where(spreads > 0, spreads, 1.0)
-    design = np.vstack([centred / spreads, np.sqrt(penalty) * np.eye(count - 1)])
+    # The first entry is the root of the sample's size, so these are 1 / standard deviation.
+    weights = np.ones(count - 1) if standardise else abs(factor[0, 0]) / spreads
+    design = np.vstack([centred / spreads, np.sqrt(penalty) * np.diag(weights)])
     slopes = np.linalg.lstsq(design, np.pad(target, (0, count - 1)))[0] / spreads
 
     # Offsets that never vary are all explained by the constant.

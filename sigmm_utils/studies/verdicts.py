@@ -31,8 +31,8 @@ code, and a setting that the paper leaves unstated may explain the difference. |
 | {UNDECIDED} | The interval lies partly in the range. More seeds might decide it. |
 | {IN_PART} | The statement has several rows, one for each learner or for each way to read it, \
 and only some of them hold. If its rows differ and none holds, the statement is {UNDECIDED}. |
-| {DEPENDS} | The two recipes get different verdicts. The verdict "as written" is then the one \
-that bears on the paper. |
+| {DEPENDS} | The verdict changes with the recipe, or with a choice that the paper leaves open. \
+Where the recipes differ, the verdict "as written" is the one that bears on the paper. |
 | {NOT_COMPARABLE} | Our set-up differs in just the part that the statement is about. |
 | {OUR_READING} | The row tests a reading of ours, and is no verdict on the paper. |
 
@@ -53,19 +53,26 @@ _BEST_FIRST = (HOLDS, EXCEEDED, IN_PART, DEPENDS, UNDECIDED, FAILS, NOT_COMPARAB
 
 def by_recipe(rows: Iterable[Row]) -> dict[str, str]:
     """The verdict on one statement under each recipe, or under "" if it involves no learner."""
-    kinds = defaultdict(set)
+    kinds: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
     for row in rows:
-        kinds[row.get("recipe", "")].add(row["verdict"].removesuffix(QUICK))
-    return {
-        recipe: min(found) if len(found) == 1 else IN_PART if HOLDS in found else UNDECIDED
-        for recipe, found in kinds.items()
-    }
+        kinds[row.get("recipe", "")][row.get("setup", "")].add(row["verdict"].removesuffix(QUICK))
+    return {recipe: _agreed(map(_of_rows, setups.values())) for recipe, setups in kinds.items()}
 
 
 def overall_verdict(rows: Iterable[Row]) -> str:
     """The verdict on one statement: that of its recipes, if they agree."""
-    verdicts = set(by_recipe(rows).values())
-    return verdicts.pop() if len(verdicts) == 1 else DEPENDS
+    return _agreed(by_recipe(rows).values())
+
+
+def _of_rows(verdicts: set[str]) -> str:
+    if len(verdicts) == 1:
+        return min(verdicts)
+    return IN_PART if HOLDS in verdicts else UNDECIDED
+
+
+def _agreed(verdicts: Iterable[str]) -> str:
+    distinct = set(verdicts)
+    return distinct.pop() if len(distinct) == 1 else DEPENDS
 
 
 def statements(rows: Iterable[Row]) -> dict[str, list[Row]]:

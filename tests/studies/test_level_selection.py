@@ -29,15 +29,16 @@ def test_roughpys_features_recover_a_policy_that_the_kernel_played(monkeypatch):
 
 
 @pytest.mark.parametrize("penalty", [0.0, 0.01, 1.0])
-def test_the_fit_solves_the_normal_equations_of_standardised_features(penalty):
+@pytest.mark.parametrize("standardise", [True, False])
+def test_the_fit_solves_the_normal_equations(penalty, standardise):
     paths = sm.simulate(MARKET, solve(MARKET).policy, 100)
     fills = (paths.side[..., None] == (0, 1)) * 1.0
     features = np.dstack([paths.time, fills.cumsum(axis=1) - fills])
-    fit, r_squared = QuoteRegression(paths, 2).fit(1, penalty), []
+    fit, r_squared = QuoteRegression(paths, 2).fit(1, penalty, standardise), []
     for side, found in enumerate(fit.policy.coefficients):
         posted = (paths.duration > 0) & np.isfinite(paths.offsets[..., side])
         x, y = features[posted], paths.offsets[posted, side]
-        z = (x - x.mean(axis=0)) / x.std(axis=0)
+        z = (x - x.mean(axis=0)) / (x.std(axis=0) if standardise else 1)
         slopes = np.linalg.solve(z.T @ z / len(z) + penalty * np.eye(3), z.T @ y / len(z))
         fitted = y.mean() + z @ slopes
         np.testing.assert_allclose(found[0] + x @ found[1:], fitted, atol=1e-9)

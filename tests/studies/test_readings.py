@@ -5,8 +5,10 @@ import pytest
 
 import sigmm_utils as sm
 from sigmm_utils.studies import readings
+from sigmm_utils.studies.claims import judge
 from sigmm_utils.studies.comparison import Study
 from sigmm_utils.studies.levels import LevelStudy
+from sigmm_utils.studies.verdicts import overall_verdict, statements
 
 MARKET = sm.Market(horizon=60.0)
 
@@ -65,6 +67,14 @@ def test_the_levels_that_the_paper_describes_would_hold():
     study = LevelStudy((0.0,), shares / 100, shares, np.full(2, 100.0))
     assert [claim.verdict for claim in readings.level_claims(study)] == ["holds"] * 5
     assert readings.level_claims(LevelStudy((0.0,), shares[:, :2], shares[:, :2], np.ones(2))) == []
+
+
+def test_a_gain_that_needs_a_heavy_penalty_depends_on_the_set_up():
+    shares = np.array([[99.9] * 4, [85, 92, 97, 98]])[:, :, None] + [0.0, 0.01]
+    study = LevelStudy((1e-6, 1.0), shares / 100, shares, np.full(2, 100.0), raw=1)
+    rows = judge(readings.level_claims(study), sm.Market(), quick=False)
+    found = [overall_verdict(own) for own in statements(rows).values()]
+    assert found == ["depends on the set-up", "holds", "holds"]
 
 
 def test_one_broken_identity_fails_its_statement():

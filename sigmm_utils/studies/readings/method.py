@@ -1,6 +1,7 @@
 """What the paper says of its method: the identities, the truncation level, and the cost."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from sigmm_utils.studies.trials import Trials
 from sigmm_utils.studies.verdicts import NOT_COMPARABLE, OUR_READING
 
 ROUNDING = 1e-9  # a relative difference below this is rounding error
+SUBSTANTIAL = 1  # percentage point, of the reward or of R²
 
 
 def theory_claims(integrals: Mapping[str, float], objective: Mapping[str, float]) -> list[Claim]:
@@ -49,42 +51,60 @@ def theory_claims(integrals: Mapping[str, float], objective: Mapping[str, float]
 
 
 def level_claims(study: LevelStudy) -> list[Claim]:
-    """The statements of §4.1 that the levels of `study` reach, judged at its first penalty."""
+    """The statements of §4.1, as far as the levels of `study` reach.
+
+    What a level can represent is judged at the study's first penalty. The gain from level 2 to
+    level 3 can come from the penalty itself, so it is also judged at each penalty on raw features.
+    """
     if len(study.levels) < 3:
         return []
-    shares, fits = study.shares[0], 100 * study.r_squared[0]
-    penalty = f"at a ridge penalty of {study.penalties[0]:g}"
-
-    def gains(says: str, level: int, note: str, **bound: float) -> list[Claim]:
-        return [
-            Claim(
-                says,
-                f"The gain in {measure}, {penalty}",
-                values[level - 1] - values[level - 2],
-                above=bound.get("above", -np.inf),
-                below=bound.get("below", np.inf),
-                unstated=text,
-                digits=3,
-            )
-            for measure, values, text in (
-                ("reward, in % of the expert's", shares, note),
-                ("R², in percentage points", fits, ""),
-            )
-        ]
-
-    best_gain = (study.shares[:, 2] - study.shares[:, 1]).mean(axis=1).max()
+    says = "The gain from level K = 2 to K = 3 is substantial (§4.1)"
     note = (
-        f"K = 1 already earns {shares[0].mean():.1f}% here, and K = 2 earns "
-        f"{shares[1].mean():.1f}%. The largest gain under any of the {len(study.penalties)} "
-        f"penalties that we tried is {best_gain:.2f} points. Unstated: the penalty, the features' "
-        "scaling and the times at which quotes are sampled."
+        "Unstated: the penalty, the features' scaling and the times at which quotes are sampled. "
+        "The inventory is a difference of two level-1 terms, and the expert's quotes are nearly "
+        "linear in it."
     )
-    claims = gains("The gain from level K = 2 to K = 3 is substantial (§4.1)", 3, note, above=1)
-    says = "K = 3 recovers essentially the full expert reward (§4.1)"
-    claims.append(Claim(says, f"Its reward, in % of the expert's, {penalty}", shares[2], above=99))
+    claims = _gains(study, 0, 3, says, note, above=SUBSTANTIAL)
+    note = (
+        "We looked through several scalings and penalties for one that gives the paper's pattern. "
+        "Under a heavy penalty, longer words can make up for what it takes from the short ones."
+    )
+    for row in range(len(study.penalties) - study.raw, len(study.penalties)):
+        claims += _gains(study, row, 3, says, note, above=SUBSTANTIAL)
+    claims.append(
+        Claim(
+            "K = 3 recovers essentially the full expert reward (§4.1)",
+            f"Its reward, in % of the expert's, at a ridge penalty of {study.labels[0]}",
+            study.shares[0, 2],
+            above=100 - SUBSTANTIAL,
+        )
+    )
     if len(study.levels) >= 4:
-        claims += gains("K = 4 adds only marginal value (§4.1)", 4, "", below=1)
+        claims += _gains(study, 0, 4, "K = 4 adds only marginal value (§4.1)", below=SUBSTANTIAL)
     return claims
+
+
+def _gains(
+    study: LevelStudy, row: int, level: int, says: str, note: str = "", **bound: Any
+) -> list[Claim]:
+    """What `level` adds to the one below at the penalty in `row`, by the paper's two measures."""
+    earned = ", ".join(f"{share:.1f}%" for share in study.shares[row].mean(axis=1))
+    note = note and f"Levels 1 to {len(study.levels)} earn {earned}. {note}"
+    return [
+        Claim(
+            says,
+            f"The gain in {measure}, at a ridge penalty of {study.labels[row]}",
+            values[level - 1] - values[level - 2],
+            unstated=text,
+            digits=3,
+            setup=study.labels[row],
+            **bound,
+        )
+        for measure, values, text in (
+            ("reward, in % of the expert's", study.shares[row], note),
+            ("R², in percentage points", 100 * study.r_squared[row], ""),
+        )
+    ]
 
 
 def cost_claims(relative_cost: Floats | None) -> list[Claim]:
