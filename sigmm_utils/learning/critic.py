@@ -17,6 +17,9 @@ is one linear solve, known as least-squares temporal differences, or LSTD(λ).
 
 A control is noise of mean zero, such as the surprise in a price move. It enters dₙ as it is, not
 by its change, and the same solve finds the weight with which it cancels noise in the rewards.
+
+A rate enters dₙ times the step's duration. It stands for a part of the value that the maker cannot
+move, such as what a calm spell is worth: it has that part's expected change, without its noise.
 """
 
 from collections.abc import Iterator
@@ -57,6 +60,7 @@ class Critic:
             traces = np.empty((len(self) + 1, *seen.shape[1:]))
             _write_changes(seen[:values], next_values, traces[:values])
             traces[values:-1] = seen[values:]
+            traces[len(self) - len(self.features.rates) : -1] *= block.steps["duration"][span]
             traces[-1] = rewards[span]
             _add_later_steps(traces, fading[span], next_traces)
             next_values, next_traces = seen[:values, 0].copy(), traces[:, 0].copy()

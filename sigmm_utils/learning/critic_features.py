@@ -40,7 +40,10 @@ _DEGREE = 4  # a cubic quote is the slope of a quartic value
 
 
 class CriticFeatures:
-    """The `values`, on which the reward to come depends, and then the `controls`, of mean zero."""
+    """The `values`, on which the reward to come depends, the `controls`, and then the `rates`.
+
+    `critic.py` says how each kind enters an advantage.
+    """
 
     def __init__(
         self,
@@ -48,10 +51,11 @@ class CriticFeatures:
         controls: Sequence[Product],
         horizon: float,
         forecast: Forecast | None = None,
+        rates: Sequence[Product] = (),
     ) -> None:
-        self.values, self.controls = values, controls
+        self.values, self.controls, self.rates = values, controls, rates
         self._horizon, self._forecast = horizon, forecast
-        products = [*values, *controls]
+        products = [*values, *controls, *rates]
         self._rows = sorted({f for product in products for f in product if isinstance(f, int)})
         factors = [*Derived, *self._rows]
         self._places = np.full((len(products), max(map(len, products))), -1)
@@ -105,17 +109,24 @@ def tailored_features(
         for row, term in enumerate(features.terms)
         if row > BIDS and len(term.word) == 1 and term.word != ("t",)
     ]
-    prices = features.rows_of("s")
+    prices, squares = features.rows_of("s"), features.rows_of("qs")
 
     # The cost of holding inventory, and how it changes as the horizon nears.
     values = [(*clock, *(Q,) * power) for clock in _CLOCKS for power in range(_DEGREE + 1)]
     # What each other first-level term is worth, and how it changes the worth of inventory.
-    values += [(signal,) for signal in signals]
+    values += [(signal,) for signal in signals if signal not in squares]
     values += [(signal, Q) for signal in signals]
+    # A policy that can change its skew with a term needs a critic whose cost of inventory can too.
+    skewing = {letter.symbol for letter in features.other_letters}
+    if features.inventory_products:
+        skewing |= set(features.letters) - {"t", "a", "b"}
+    values += [(row, Q, Q) for row in signals if features.terms[row].word[0] in skewing]
     # Inventory follows a trend. Without the trend's square, its value is put down to inventory.
     values += combinations_with_replacement(prices, 2)
+    # Recent variance says how much the coming seconds will earn, whatever the maker does.
+    rates: list[Product] = [(square,) for square in squares]
     if forecast is None:
-        return CriticFeatures(values, [], horizon)
+        return CriticFeatures(values, [], horizon, rates=rates)
 
     # The cubic and quartic products of drift and inventory. The lists above span the quadratic.
     mixed: list[Product] = [
@@ -128,7 +139,7 @@ def tailored_features(
     slopes: list[Product] = [(), (Q,), *((price,) for price in prices)]
     slopes += [product[1:] for product in mixed]
     controls = [(Derived.SURPRISE, *slope) for slope in slopes]
-    return CriticFeatures(values + mixed, controls, horizon, forecast)
+    return CriticFeatures(values + mixed, controls, horizon, forecast, rates)
 
 
 @kernel

@@ -4,6 +4,7 @@ Raw signature terms are so nearly collinear that plain gradient ascent fails on 
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sigmm_utils.market import Floats
 from sigmm_utils.signature.features import Features
@@ -40,9 +41,7 @@ class Basis:
     def __init__(
         self, features: Features, fill_decay: Floats, fisher: Floats, pacing: bool = True
     ) -> None:
-        levels = np.array([len(term.word) for term in features.terms])
-        order = np.argsort(levels, kind="stable")
-        self.is_high = levels[order] > 1
+        leading, self.is_high = _in_order_of_need(features)
         self.information = np.maximum(fisher[:, 0, 0], np.finfo(float).tiny ** 0.5)
         self.moments = fisher / self.information[:, None, None]
         self._fill_decay = fill_decay[:, None]
@@ -50,7 +49,7 @@ class Basis:
         self._free = ~self.is_high | (fills >= _FEWEST_FILLS) | (not pacing)
         self._directions = np.empty_like(fisher)
         for side, moments in enumerate(self.moments):
-            self._directions[side, order] = gram_schmidt(moments[np.ix_(order, order)])
+            self._directions[side] = leading @ gram_schmidt(leading.T @ moments @ leading)
 
     def natural(self, gradient: Floats) -> Floats:
         """The step that an episode's mean `gradient` calls for.
@@ -63,6 +62,22 @@ class Basis:
     def coefficients(self, step: Floats) -> Floats:
         """A step as a change of α."""
         return np.einsum("sfd,sd->sf", self._directions, step) / self._fill_decay
+
+
+def _in_order_of_need(features: Features) -> tuple[Floats, NDArray[np.bool_]]:
+    """Columns that span the features, lowest level first, and which of them are high words.
+
+    The inventory times a first-level term lets the skew follow that term. Such products are few and
+    can be worth a great deal, so they count as low. For a plain letter x, the shuffle identity
+    gives the product as bx + xb − ax − xa, which takes the place of bx.
+    """
+    columns = np.eye(len(features))
+    ranks = np.array([1.5 if term.is_product else len(term.word) for term in features.terms])
+    for x in (letter.symbol for letter in features.other_letters if features.level >= 2):
+        rows = [features.rows_of(*word)[0] for word in [("b", x), (x, "b"), ("a", x), (x, "a")]]
+        columns[rows, rows[0]], ranks[rows[0]] = (1, 1, -1, -1), 1.5
+    order = np.argsort(ranks, kind="stable")
+    return columns[:, order], ranks[order] >= 2
 
 
 def size(step: Floats) -> float:
