@@ -23,6 +23,7 @@ from sigmm_utils.simulation.evaluation import Estimate, Score, compare, evaluate
 
 if TYPE_CHECKING:
     from sigmm_utils.optimum import Optimum, solve
+    from sigmm_utils.studies.walk_forward import walk_forward
     from sigmm_utils.theory import algebra
     from sigmm_utils.ticks import RecordedMarket, calibrate, read_ticks, replay, simulate_ticks
 
@@ -61,6 +62,7 @@ __all__ = [
     "simulate_ticks",
     "solve",
     "train",
+    "walk_forward",
 ]
 
 # These bring in scipy, pandas or roughpy, so they load when first used.
@@ -69,6 +71,7 @@ _LAZY = {
     **dict.fromkeys(
         ("RecordedMarket", "calibrate", "read_ticks", "replay", "simulate_ticks"), "ticks"
     ),
+    "walk_forward": "studies.walk_forward",
 }
 
 forward_moved_imports()

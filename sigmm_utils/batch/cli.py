@@ -8,6 +8,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, NoReturn
 
+from sigmm_utils.batch import backtest_command as backtest
 from sigmm_utils.batch import calibrate_command as calibrate
 from sigmm_utils.batch.notebooks import bundled_notebooks, copy_notebooks, short_name
 from sigmm_utils.batch.reproduce import reproduce
@@ -50,6 +51,7 @@ def _parser() -> _Parser:
         ("reproduce", "run notebooks and write their figures", _reproduce_arguments, _reproduce),
         ("sweep", "run a notebook over a grid of parameters", _sweep_arguments, _sweep),
         ("calibrate", "fit a market to trades and quotes", calibrate.add_arguments, calibrate.run),
+        ("backtest", "learn from ticks, test on later ones", backtest.add_arguments, backtest.run),
         ("notebooks", "copy the notebooks to a folder for editing", _copy_arguments, _copy),
     ):
         subparser = commands.add_parser(name, help=summary, description=summary)

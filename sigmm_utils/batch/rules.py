@@ -81,6 +81,7 @@ RULES: dict[str, Rule] = {
     "merge_within": checks.non_negative,
     "min_depth": checks.non_negative,
     "max_gap": checks.positive,
+    "inventory_penalty": checks.non_negative,
     "latency": checks.non_negative,
     "day_first": checks.flag,
     "columns": lambda name, value: checks.instance(name, value, dict),

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.stats import t as student
 
-from sigmm_utils.plots.style import BLACK, BLUE, GREEN, GREY, ORANGE, VERMILION, new_figure, styled
+from sigmm_utils.plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION, new_figure, styled
 from sigmm_utils.ticks import Calibration, Replay
 
 PARTS = ("spread", "inventory", "closing", "fees", "profit")
@@ -15,7 +15,7 @@ PARTS = ("spread", "inventory", "closing", "fees", "profit")
 
 @styled
 def plot_calibration(fit: Calibration) -> Figure:
-    """Left, the orders that reach each depth and the fitted law. Right, time rescaling."""
+    """Draw how well a calibration fits: the depths that orders reach, and the times they come."""
     figure = new_figure()
     law, timing = figure.subplots(1, 2)
     _draw_law(law, fit)
@@ -34,7 +34,7 @@ def _draw_law(axes: Axes, fit: Calibration) -> None:
     axes.set(
         title="How far orders reach" + (": too alike to fit k" if fit.fill_decay is None else ""),
         xlabel="Depth δ from the mid (price units)",
-        ylabel="Orders a second, one side",
+        ylabel="Orders per second that reach δ, one side",
         yscale="log",
     )
     axes.legend(loc="lower left")
@@ -52,7 +52,7 @@ def _draw_rescaling(axes: Axes, fit: Calibration) -> None:
     axes.set(
         title="When orders come: time rescaling",
         xlabel="Model's quantile of the wait between orders",
-        ylabel="Excess share of waits below it",
+        ylabel="Share of waits below it, less the model's",
     )
     axes.margins(y=0.2)
     axes.legend(loc="upper right")
@@ -60,12 +60,12 @@ def _draw_rescaling(axes: Axes, fit: Calibration) -> None:
 
 @styled
 def plot_replays(replays: Mapping[str, Replay]) -> Figure:
-    """By policy: the parts of the profit, its running total, and the price move after a fill."""
+    """Draw each named replay: the parts of its profit, its running total, and its markouts."""
     figure = new_figure(11.0, 3.9)
     parts, total, markouts = figure.subplots(1, 3, width_ratios=[1.35, 1, 1.1])
     width, places = 0.8 / len(replays), np.arange(len(PARTS))
     for number, (label, replay) in enumerate(replays.items()):
-        colour = (BLACK, GREEN, ORANGE, BLUE)[number % 4]
+        colour = (PURPLE, GREEN, ORANGE, BLUE)[number % 4]
         reach = student.ppf(0.975, len(replay.episodes) - 1)
         mean, error = replay.summary.loc[list(PARTS)].to_numpy().T
         place = places - 0.4 + (number + 0.5) * width
@@ -88,6 +88,6 @@ def plot_replays(replays: Mapping[str, Replay]) -> Figure:
     )
     for axes in figure.axes:
         axes.axhline(0, color=GREY, lw=0.6, zorder=0)
-    title = "Whiskers and bands are 95% intervals over episodes"
+    title = "Whiskers and bands are 95% intervals, with episodes taken as independent"
     figure.legend(loc="outside lower center", ncols=len(replays), title=title)
     return figure

@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 from scipy.signal import lfilter
 
 from sigmm_utils._support import checks
-from sigmm_utils.market import ASK, Bachelier, Floats, Hawkes, Market, by_side
+from sigmm_utils.market import ASK, BID, Bachelier, Floats, Hawkes, Market, by_side
 from sigmm_utils.market.fill_laws import HIGHEST_DEPTH
+from sigmm_utils.simulation.arrivals import order_times
 
 MAX_ROWS = 50_000_000
 QUOTES_PER_ORDER = 3
@@ -162,16 +163,11 @@ def _depths(market: Market, shares: Floats) -> Floats:
 
 
 def _arrivals(flow: Hawkes, duration: float, random: np.random.Generator) -> tuple[Floats, NDArray]:
-    """By generations: orders from outside, then the orders that each one brings about."""
-    sides = np.repeat([0, 1], random.poisson(by_side(flow.baseline) * duration))
-    generations = [(random.uniform(0, duration, len(sides)), sides)]
-    while len(generations[-1][0]):
-        times, sides = generations[-1]
-        children = random.poisson(flow.offspring[:, sides])  # [child's side, parent]
-        sides = np.repeat([0, 1], children.sum(axis=1))
-        times = np.repeat(np.tile(times, 2), children.ravel())
-        times += random.exponential(1 / by_side(flow.decay)[sides])
-        generations.append((times[times < duration], sides[times < duration]))
-    times, sides = map(np.concatenate, zip(*generations, strict=True))
+    """The time stamp of each order, and the side of the book that it hits."""
+    if flow.jumps.any():
+        times, sides = order_times(flow, duration, random)
+        return _stamp(times), sides
+    sides = np.repeat([ASK, BID], random.poisson(by_side(flow.baseline) * duration))
+    times = random.uniform(0, duration, len(sides))
     order = np.argsort(times)
     return _stamp(times[order]), sides[order]

@@ -1,0 +1,145 @@
+"""Figures of learning from ticks. Every whisker and band is a 95% interval."""
+
+from collections.abc import Iterable, Mapping
+from textwrap import fill
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sigmm_utils.market import Floats
+from sigmm_utils.plots.style import BLACK, GREEN, GREY, ORANGE, PURPLE, SKY, new_figure, styled
+from sigmm_utils.studies.backtest import (
+    CLOSED_FORM,
+    INPUT_LABELS,
+    JOIN,
+    LABELS,
+    LEARNT,
+    NOTHING,
+    Backtest,
+)
+from sigmm_utils.studies.dependence import SerialMean
+from sigmm_utils.studies.known_optima import TapeResult
+
+COLOURS = {LEARNT: GREEN, JOIN: ORANGE, CLOSED_FORM: PURPLE}
+PARTS = ("spread", "inventory", "closing", "fees", "profit")
+PROFIT = "Profit per episode (price units)"
+INTERVALS = "Whiskers and bands are 95% intervals that allow for dependence between episodes"
+
+
+@styled
+def plot_backtest(study: Backtest) -> Figure:
+    """Draw the learnt policy beside its baselines: profit and its parts, fills, and markouts."""
+    figure = new_figure(10.0, 6.6)
+    (total, parts), (fills, markouts) = figure.subplots(2, 2)
+    names = [name for name in COLOURS if name in study.episodes]
+    width = 0.8 / len(names)
+    for number, name in enumerate(names):
+        colour, episodes = COLOURS[name], study.episodes[name]
+        total.plot(np.r_[0, episodes["profit"].cumsum()], color=colour, label=LABELS[name])
+        places = np.arange(len(PARTS)) - 0.4 + (number + 0.5) * width
+        _bars(parts, places, [study.mean(part, name) for part in PARTS], width, colour)
+        _bars(fills, np.array([number]), [study.mean("fills", name)], 0.6, colour)
+        _band(markouts, study.markouts.get(name, {}), colour)
+    total.axhline(0, color=GREY, lw=0.8, zorder=0, label=LABELS[NOTHING])
+    retrained = np.flatnonzero(np.diff(study.episodes[LEARNT]["fold"])) + 1
+    for episode in retrained:
+        label = "Trained again" if episode == retrained[0] else None
+        total.axvline(episode, color=GREY, lw=0.8, ls=":", label=label)
+
+    title = f"Profit out of sample: {study.verdict}"
+    total.set(title=title, xlabel="Episodes replayed", ylabel="Running total (price units)")
+    parts.set(title="Where the profit comes from", ylabel="Mean per episode (price units)")
+    parts.set_xticks(range(len(PARTS)), PARTS)
+    fills.set(title="How much each policy trades", ylabel="Fills per episode")
+    counts = [f"{LABELS[name]}\n{study.mean('fills', name).mean:,.1f}" for name in names]
+    fills.set_xticks(range(len(names)), counts)
+    markouts.set_xscale("symlog", linthresh=0.01, linscale=0.5)
+    markouts.set(
+        title="Markouts: the mid's move after a fill",
+        xlabel="Time since the fill (s)",
+        ylabel="In the maker's favour (price units)",
+        xlim=(0, None),
+    )
+    for axes in (parts, markouts):
+        axes.axhline(0, color=GREY, lw=0.6, zorder=0)
+    figure.legend(loc="outside lower center", ncols=5, title=INTERVALS)
+    return figure
+
+
+@styled
+def plot_sensitivity(study: Backtest) -> Figure:
+    """Draw how the learnt policy's result moves with latency and fee, and what its inputs added."""
+    figure = new_figure(11.0, 3.9)
+    latency, fee, inputs = figure.subplots(1, 3, width_ratios=[1.2, 1.2, 1])
+    market = study.folds[0].market
+    for axes, varied, own in (
+        (latency, study.by_latency, market.latency),
+        (fee, study.by_fee, market.fee),
+    ):
+        _band(axes, _profits(varied), GREEN)
+        label = "The value that it was trained for" if axes is fee else None
+        axes.axvline(own, color=GREY, lw=0.8, ls=":", label=label)
+    smallest = min((value for value in study.by_latency if value), default=1.0)
+    latency.set_xscale("symlog", linthresh=smallest, linscale=0.5)
+    latency.set(title="The same policy, at other latencies", xlabel="Latency (s)", ylabel=PROFIT)
+    fee.set(
+        title="The same policy, at other fees", xlabel="Fee per unit (price units)", ylabel=PROFIT
+    )
+    fee.locator_params(axis="x", nbins=5)
+    added = study.added
+    _bars(inputs, np.arange(len(added)), added.values(), 0.6, SKY)
+    inputs.set_xticks(range(len(added)), [fill(INPUT_LABELS[name], 10) for name in added])
+    inputs.set(title="What its inputs added", ylabel="Gain in reward per episode (price units)")
+    for axes in figure.axes:
+        axes.axhline(0, color=GREY, lw=0.6, zorder=0)
+    figure.legend(loc="outside lower center", title=INTERVALS)
+    return figure
+
+
+@styled
+def plot_known_tapes(results: Mapping[str, TapeResult]) -> Figure:
+    """Draw what was earned on each simulated tape, beside that tape's exact optimum."""
+    figure = new_figure(2.4 * len(results) + 0.4, 3.6)
+    for axes, (name, result) in zip(
+        figure.subplots(1, len(results), squeeze=False)[0], results.items(), strict=True
+    ):
+        for place, (policy, reward) in enumerate(
+            ((LEARNT, result.learnt), (CLOSED_FORM, result.closed_form))
+        ):
+            _bars(axes, np.array([place]), [reward], 0.6, COLOURS[policy])
+        optimum = axes.axhline(result.optimum, color=BLACK, ls="--", lw=1.2)
+        axes.axhline(0, color=GREY, lw=0.6, zorder=0)
+        labels = [f"Learnt\n{result.learnt}", f"Closed form\n{result.closed_form}"]
+        axes.set_xticks([0, 1], labels)
+        axes.set_title(f"{name.capitalize()}: optimum {result.optimum:,.4g}")
+        axes.use_sticky_edges = False
+    figure.axes[0].set_ylabel("Reward per episode (price units)")
+    label = "Exact optimum. Whiskers are 95% intervals on a tape that training did not see"
+    figure.legend([optimum], [label], loc="outside lower center")
+    return figure
+
+
+def _profits(varied: Mapping[float, pd.DataFrame]) -> dict[float, SerialMean]:
+    return {value: SerialMean.of(episodes["profit"]) for value, episodes in varied.items()}
+
+
+def _means_and_margins(estimates: Iterable[SerialMean]) -> Floats:
+    return np.reshape([(each.mean, each.margin) for each in estimates], (-1, 2)).T
+
+
+def _bars(
+    axes: Axes, places: np.ndarray, estimates: Iterable[SerialMean], width: float, colour: str
+) -> None:
+    means, margins = _means_and_margins(estimates)
+    axes.bar(places, means, width, color=colour, lw=0)
+    axes.errorbar(places, means, margins, fmt="none", color=GREY)
+
+
+def _band(axes: Axes, estimates: Mapping[float, SerialMean], colour: str) -> None:
+    means, margins = _means_and_margins(estimates.values())
+    axes.plot(list(estimates), means, "o-", ms=3, color=colour)
+    axes.fill_between(
+        list(estimates), means - margins, means + margins, color=colour, alpha=0.15, lw=0
+    )

@@ -1,0 +1,210 @@
+"""What a walk-forward study found: its episodes, its comparisons and its verdict."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import pandas as pd
+
+from sigmm_utils._support.views import html_view
+from sigmm_utils.policy import Policy
+from sigmm_utils.studies.dependence import SerialMean
+from sigmm_utils.ticks import RecordedMarket, Ticks
+from sigmm_utils.ticks.learn.report import RecordedRun
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+LEARNT, NOTHING, JOIN, CLOSED_FORM = "learnt", "do_nothing", "always_join", "closed_form"
+BLIND, MARKET_ONLY, LEVELS = "no_signals", "market_signals", ("level_1", "level_2")
+LABELS = {
+    LEARNT: "Learnt policy",
+    NOTHING: "Do nothing",
+    JOIN: "Always join",
+    CLOSED_FORM: "Closed-form rule",
+    BLIND: "Learnt, no signals",
+    MARKET_ONLY: "Learnt, without your columns",
+    LEVELS[0]: "Learnt, level 1",
+    LEVELS[1]: "Learnt, level 2",
+}
+# What an input adds is the reward of a policy that has it, less that of one that lacks it.
+INPUTS = {
+    "signals": (LEARNT, BLIND),
+    "own_signals": (LEARNT, MARKET_ONLY),
+    "level_2": (LEVELS[1], LEVELS[0]),
+}
+INPUT_LABELS = {"signals": "Signals", "own_signals": "Your own columns", "level_2": "Level 2"}
+COLUMNS = ("profit", "fills", "spread", "inventory", "closing", "fees", "reward")
+
+
+class Fold(NamedTuple):
+    """One step of the walk: the past as a market, the stretch after it, and what was learnt."""
+
+    market: RecordedMarket
+    replayed: Ticks
+    run: RecordedRun
+
+    @property
+    def policy(self) -> Policy:
+        return self.run.policy
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest:
+    """The result of `walk_forward`. Print it for a report.
+
+    Money is in units of price for each episode, to a maker who trades one unit a fill. Every error
+    allows for dependence between consecutive episodes.
+
+    Attributes
+    ----------
+    folds : tuple of Fold
+        For each fold, the `market` that it trained on, the ticks `replayed`, and its `run`.
+    episodes : dict of pandas.DataFrame
+        For each policy, a row for each replayed episode, with the columns of `Replay.episodes`, the
+        `fold`, and the `reward`, which is the profit less the inventory penalty. The policies are
+        "learnt"; the baselines "do_nothing", "always_join" and, where k can be fitted,
+        "closed_form"; and "no_signals", "level_1" and "level_2", which were trained with those
+        restrictions. If the ticks have signals of your own, "market_signals" is trained without.
+    markouts : dict
+        For each policy that traded, the mean move of the mid in its favour, by the seconds since a
+        fill.
+    by_latency, by_fee : dict of pandas.DataFrame
+        The episodes of the learnt policy under other latencies and fees, with no new training.
+    notes : tuple of str
+        What limits the result.
+    """
+
+    folds: tuple[Fold, ...]
+    episodes: dict[str, pd.DataFrame]
+    markouts: dict[str, dict[float, SerialMean]]
+    by_latency: dict[float, pd.DataFrame]
+    by_fee: dict[float, pd.DataFrame]
+    notes: tuple[str, ...]
+
+    @property
+    def policy(self) -> Policy:
+        """The policy of the last fold, which is the latest one to have been tested."""
+        return self.folds[-1].policy
+
+    def mean(self, column: str = "profit", policy: str = LEARNT) -> SerialMean:
+        """The mean of one column of a policy's episodes."""
+        return SerialMean.of(self.episodes[policy][column])
+
+    def gain(self, policy: str, over: str, column: str = "reward") -> SerialMean:
+        """How much more one policy earned than another, paired episode by episode."""
+        return SerialMean.of(self.episodes[policy][column] - self.episodes[over][column])
+
+    @property
+    def added(self) -> dict[str, SerialMean]:
+        """The reward that each input added: "signals", "level_2", and any "own_signals"."""
+        tried = (name for name, pair in INPUTS.items() if set(pair) <= self.episodes.keys())
+        return {name: self.gain(*INPUTS[name]) for name in tried}
+
+    @property
+    def verdict(self) -> str:
+        """One of "edge shown", "loss shown" and "no edge shown", by the profit's 95% interval."""
+        return self.mean().verdict("edge shown", "loss shown", "no edge shown")
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """A row for each policy, with the mean and the standard error of each column as text."""
+        rows = [[str(self.mean(column, name)) for column in COLUMNS] for name in self.episodes]
+        return pd.DataFrame(rows, [LABELS[name] for name in self.episodes], COLUMNS)
+
+    @property
+    def results(self) -> dict[str, SerialMean]:
+        """Every estimate by a name, such as "learnt_profit" or "profit_at_latency_0.01"."""
+        found = {
+            f"{name}_{column}": self.mean(column, name)
+            for name in self.episodes
+            for column in COLUMNS
+        }
+        found |= {f"profit_over_{name}": gain for name, gain in self._over_baselines().items()}
+        found |= {f"added_by_{name}": gain for name, gain in self.added.items()}
+        for name, varied in (("latency", self.by_latency), ("fee", self.by_fee)):
+            for value, episodes in varied.items():
+                for column in ("profit", "fills"):
+                    found[f"{column}_at_{name}_{value:g}"] = SerialMean.of(episodes[column])
+        for name, markouts in self.markouts.items():
+            found |= {f"{name}_markout_{delay:g}": each for delay, each in markouts.items()}
+        return found
+
+    @property
+    def findings(self) -> list[str]:
+        """The study's conclusions as sentences, of which the last is the verdict."""
+        learnt, market = self.episodes[LEARNT], self.folds[0].market
+        lines = [
+            f"We replayed {len(learnt):,} episodes of {market.horizon:g} s in {len(self.folds)} "
+            f"fold(s), each after all of its training data, with a latency of {market.latency:g} s "
+            f'and a fee of {market.fee:g}, and the queue rule "{market.queue}". Figures are means '
+            "per episode in units of price, with standard errors. A finding needs a 95% interval "
+            "that leaves out zero.",
+            *self.notes,
+            self._trading(),
+        ]
+        for name, gain in self._over_baselines().items():
+            ranking = gain.verdict("earned more than", "earned less than", "cannot be told from")
+            baseline = "always joining" if name == JOIN else "the closed-form rule"
+            lines.append(f"It {ranking} {baseline}: the difference in profit is {gain}.")
+        for name, gain in self.added.items():
+            effect = gain.verdict("added to", "took from", "made no clear difference to")
+            size = f": {gain}" if gain.stderr else ", which was the same in every episode"
+            effect = effect if gain.stderr else "made no difference to"
+            lines.append(f"{INPUT_LABELS[name]} {effect} the reward{size}.")
+        lines.append(self._forecasts())
+        if learnt["fills"].any():
+            lines += [_range("latency", " s", self.by_latency), _range("fee", "", self.by_fee)]
+        reason = self.mean().verdict("lies above zero", "lies below zero", "includes zero")
+        return [*lines, f"Verdict: {self.verdict}. The 95% interval of the profit {reason}."]
+
+    def _over_baselines(self) -> dict[str, SerialMean]:
+        baselines = (name for name in (JOIN, CLOSED_FORM) if name in self.episodes)
+        return {name: self.gain(LEARNT, name, "profit") for name in baselines}
+
+    def _trading(self) -> str:
+        fills, joined = (self.episodes[name]["fills"].mean() for name in (LEARNT, JOIN))
+        aside = sum(fold.run.policy.stands_aside for fold in self.folds)
+        refusal = (
+            f" In {aside} of {len(self.folds)} fold(s) training found no fill that pays, and chose "
+            "not to quote."
+        ) * bool(aside)
+        if not fills:
+            return (
+                f"The learnt policy had no fill, where always joining had {joined:,.1f}.{refusal}"
+            )
+        return (
+            f"The learnt policy had a profit of {self.mean()} on {fills:,.1f} fills, where always "
+            f"joining had {joined:,.1f}. The spread gave {self.mean('spread')}, and inventory gave "
+            f"{self.mean('inventory')}.{refusal}"
+        )
+
+    def _forecasts(self) -> str:
+        """A policy that stands aside earns nothing from a better forecast, so we give both."""
+        explained = self.folds[-1].run.forecasts.groupby("level")["explained"].max()
+        levels = (f"{share:.1%} at level {level}" for level, share in explained.items() if level)
+        return (
+            "On the part of the last fold's training data that was held out, the best forecast of "
+            f"a fill's markout explained this share of its variance: {' and '.join(levels)}."
+        )
+
+    def __repr__(self) -> str:
+        return "\n".join([self.summary.to_string(), "", *self.findings])
+
+    def _repr_html_(self) -> str:
+        table: Any = self.summary.rename_axis("policy").reset_index()
+        facts = [("verdict", self.verdict, ""), ("profit", str(self.mean()), "in one episode")]
+        return html_view("Walk-forward study", facts, self.findings, {"Every policy": table})
+
+    def plot(self) -> "Figure":
+        """Draw the profit's parts, its running total, the fills and the markouts."""
+        from sigmm_utils.plots.backtest import plot_backtest
+
+        return plot_backtest(self)
+
+
+def _range(name: str, unit: str, varied: dict[float, pd.DataFrame]) -> str:
+    first, last = (
+        f"{SerialMean.of(varied[value]['profit'])} at {value:g}{unit}"
+        for value in (min(varied), max(varied))
+    )
+    return f"As the {name} rises, the same policy's profit goes from {first} to {last}."

@@ -1,0 +1,216 @@
+"""The walk-forward study: train on the past, replay on the next stretch, and move on."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+import pandas as pd
+
+from sigmm_utils._support import checks
+from sigmm_utils._support.threads import Bar
+from sigmm_utils.learning import train
+from sigmm_utils.market import Floats
+from sigmm_utils.optimum import solve
+from sigmm_utils.policy import Policy, always_join
+from sigmm_utils.signature.letters import SIGNAL
+from sigmm_utils.studies.backtest import (
+    BLIND,
+    CLOSED_FORM,
+    JOIN,
+    LABELS,
+    LEARNT,
+    LEVELS,
+    MARKET_ONLY,
+    NOTHING,
+    Backtest,
+    Fold,
+)
+from sigmm_utils.studies.dependence import SerialMean
+from sigmm_utils.ticks import RecordedMarket, Ticks, calibrate, replay
+from sigmm_utils.ticks.learn.market import MIN_EPISODES
+from sigmm_utils.ticks.learn.report import RecordedRun
+from sigmm_utils.ticks.replay.accounts import MARKOUT_DELAYS
+from sigmm_utils.ticks.replay.feed import episode_starts
+
+MAX_FOLDS = 50
+LATENCIES = (0.0, 0.001, 0.01, 0.1, 1.0)  # seconds
+FEE_STEPS = (-0.4, -0.2, 0.0, 0.2, 0.4)  # ticks, added to the market's own fee
+
+
+class _Played(NamedTuple):
+    """One policy on one stretch. A `Replay` holds every event, so we keep only this much of it."""
+
+    episodes: pd.DataFrame
+    moves: Floats  # [episode, delay]: the markouts of the episode's fills, summed
+    notes: tuple[str, ...]
+
+
+def walk_forward(
+    ticks: Ticks, *, folds: int = 2, horizon: float = 300.0, progress: bool = False, **settings: Any
+) -> Backtest:
+    """Find out whether a policy that learns from recorded ticks has an edge on later ones.
+
+    The episodes of the tape are cut into `folds` + 1 equal stretches. Each stretch but the first
+    is replayed with a policy that was trained on all the ticks before it, beside three baselines:
+    doing nothing, always joining the best quotes, and the closed-form rule where k can be fitted.
+
+    Parameters
+    ----------
+    ticks : Ticks
+        What `read_ticks` returns.
+    folds : int
+        How many stretches are replayed. With one less than the number of days, each is a day.
+    horizon : float
+        The length of an episode, in seconds.
+    progress : bool
+        Whether to show a progress bar.
+    **settings
+        The other arguments of `RecordedMarket`: `max_inventory`, `inventory_penalty`, `latency`,
+        `fee`, `queue` and `tick`. Those that it takes from the tape come from the first stretch.
+
+    Returns
+    -------
+    Backtest
+        Every replayed episode, the comparisons and a verdict. Print it for a report.
+
+    Examples
+    --------
+    >>> import sigmm_utils as sm
+    >>> ticks = sm.read_ticks(*sm.simulate_ticks(sm.Market(), 6_000))
+    >>> sm.walk_forward(ticks, folds=1, horizon=100, queue="back").verdict
+    'edge shown'
+    """
+    checks.instance("ticks", ticks, Ticks)
+    folds = checks.whole("folds", folds, 1, MAX_FOLDS)
+    stretches = _stretches(ticks, folds, checks.positive("horizon", horizon))
+    done: list[Fold] = []
+    played: list[dict[Any, _Played]] = []
+    notes = [f"The reader warns: {warning}." for warning in ticks.warnings]
+    steps, quiet = (
+        folds * (len(LEVELS) + bool(ticks.signals) + 3),
+        not checks.flag("progress", progress),
+    )
+    with Bar(total=steps, desc="walk forward", unit="step", leave=False, disable=quiet) as bar:
+        for past, ahead in stretches:
+            # Later folds keep the first one's penalty, or their rewards could not be pooled.
+            known = (
+                replace(done[0].market, ticks=past)
+                if done
+                else RecordedMarket(past, horizon, **settings)
+            )
+            done.append(fold := Fold(known, ahead, cast(RecordedRun, train(known))))
+            bar.update()
+            policies = {LEARNT: fold.policy, JOIN: always_join(horizon, known.max_inventory)}
+            for name, options in _restrictions(known).items():
+                # With very many letters, training finds level 2 too large to try, and so do we.
+                if options.get("level", 1) <= fold.run.forecasts["level"].max():
+                    policies[name] = train(known, **options).policy
+                bar.update()
+            try:
+                policies[CLOSED_FORM] = _closed_form(known)
+            except ValueError as error:
+                notes.append(f"The closed-form rule is left out: {error}.")
+            played.append(_replay_all(fold, policies))
+            bar.update()
+    return _pooled(done, played, notes)
+
+
+def _stretches(ticks: Ticks, folds: int, horizon: float) -> Iterator[tuple[Ticks, Ticks]]:
+    """The past, and the stretch that follows it, for each fold."""
+    starts = episode_starts(ticks, horizon)
+    if len(starts) < (needed := MIN_EPISODES * (folds + 1)):
+        raise ValueError(
+            f"{ticks.name}: too little data for {folds} fold(s): it has {len(starts)} whole "
+            f"episodes of {horizon:g} s, and {needed} are needed; give more ticks, fewer folds or "
+            "a shorter horizon"
+        )
+    cuts = starts[np.arange(1, folds + 1) * len(starts) // (folds + 1)]
+    rounding = 1e-9 * horizon  # or a stretch could fall just short of its last episode
+    return (
+        (ticks.between(-np.inf, start), ticks.between(start, end + rounding))
+        for start, end in pairwise([*cuts, np.inf])
+    )
+
+
+def _restrictions(known: RecordedMarket) -> dict[str, dict[str, Any]]:
+    """The options of `train` for the policies that show what each input is worth."""
+    found: dict[str, dict[str, Any]] = {BLIND: {"letters": ()}}
+    if known.ticks.signals:
+        public = [name for name in known.letters if not name.startswith(SIGNAL)]
+        found[MARKET_ONLY] = {"letters": public}
+    return found | {name: {"level": level} for level, name in enumerate(LEVELS, start=1)}
+
+
+def _closed_form(known: RecordedMarket) -> Policy:
+    fit = calibrate(known.ticks)
+    if fit.fill_decay is None or not fit.volatility:
+        raise ValueError("the fill decay k or the volatility cannot be fitted to these ticks")
+    fitted = replace(
+        fit.market,
+        horizon=known.horizon,
+        max_inventory=known.max_inventory,
+        risk_aversion=known.inventory_penalty / fit.volatility**2,
+    )
+    return solve(fitted).policy
+
+
+def _replay_all(fold: Fold, policies: dict[str, Policy]) -> dict[Any, _Played]:
+    """Each policy by its name, and the learnt one by each other latency and fee."""
+    market = fold.market
+    played: dict[Any, _Played] = {name: _replay(fold, each) for name, each in policies.items()}
+    latencies = sorted({market.latency, *(each for each in LATENCIES if each <= market.horizon)})
+    changes = [("latency", latency) for latency in latencies]
+    changes += [("fee", round(market.fee + step * market.tick, 14) + 0.0) for step in FEE_STEPS]
+    for name, value in changes:
+        same = math.isclose(value, getattr(market, name))
+        played[name, value] = played[LEARNT] if same else _replay(fold, fold.policy, {name: value})
+    return played
+
+
+def _replay(fold: Fold, policy: Policy, changes: dict[str, float] | None = None) -> _Played:
+    market, ticks = fold.market, fold.replayed
+    venue: dict[str, Any] = {name: getattr(market, name) for name in ("tick", "fee", "latency")}
+    result = replay(ticks, policy, queue=market.queue, **venue | (changes or {}))
+    fills, episodes = result.fills, result.episodes
+    time, bought = fills["time"].to_numpy(), np.where(fills["side"] == "bid", 1, -1)
+    session_end = ticks.sessions[np.searchsorted(ticks.sessions[:, 0], time, "right") - 1, 1]
+    later = np.minimum(np.add.outer(time, MARKOUT_DELAYS), session_end[:, None])
+    moves = np.zeros((len(episodes), len(MARKOUT_DELAYS)))
+    gains = bought[:, None] * (ticks.mid(later) - fills[["mid"]].to_numpy())
+    np.add.at(moves, fills["episode"].to_numpy(), gains)
+    reward = episodes["profit"] - market.inventory_penalty * episodes["exposure"]
+    return _Played(episodes.assign(reward=reward), moves, result.notes)
+
+
+def _pooled(folds: list[Fold], played: list[dict[Any, _Played]], notes: list[str]) -> Backtest:
+    episodes, markouts = {}, {}
+    for key in (key for key in played[0] if all(key in each for each in played)):
+        parts = [each[key].episodes.assign(fold=number) for number, each in enumerate(played, 1)]
+        episodes[key] = pd.concat(parts, ignore_index=True)
+        moves = np.concatenate([each[key].moves for each in played])
+        markouts[key] = _markouts(moves, episodes[key]["fills"].to_numpy())
+    money = episodes[LEARNT].columns.drop(["start", "fold"])
+    episodes[NOTHING] = episodes[LEARNT].assign(**dict.fromkeys(money, 0.0))
+    names = [name for name in LABELS if name in episodes]
+    varied = [key for key in episodes if isinstance(key, tuple)]
+    notes = [*notes, *(note for each in played for note in each[LEARNT].notes)]
+    return Backtest(
+        folds=tuple(folds),
+        episodes={name: episodes[name] for name in names},
+        markouts={name: markouts[name] for name in names if markouts.get(name)},
+        by_latency={key[1]: episodes[key] for key in varied if key[0] == "latency"},
+        by_fee={key[1]: episodes[key] for key in varied if key[0] == "fee"},
+        notes=tuple(dict.fromkeys(notes)),
+    )
+
+
+def _markouts(moves: Floats, fills: Floats) -> dict[float, SerialMean]:
+    """The mean over fills is a ratio of two means over episodes, which gives its error."""
+    if np.count_nonzero(fills) < 2:
+        return {}
+    means = moves.sum(axis=0) / fills.sum()
+    by_episode = means + (moves - np.outer(fills, means)) / fills.mean()
+    return dict(zip(MARKOUT_DELAYS, map(SerialMean.of, by_episode.T), strict=True))
