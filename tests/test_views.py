@@ -185,6 +185,32 @@ def test_an_optimum_plots_in_every_market_that_has_one():
         assert (np.diff(ask[np.isfinite(ask)]) < 0).all()
 
 
+def test_a_run_on_ticks_shows_and_plots_what_it_chose(ticks):
+    recorded = sm.RecordedMarket(dataclasses.replace(ticks, name=MARKUP), horizon=20)
+    run = sm.train(recorded, level=1)
+    assert MARKUP in Page(recorded).text
+    assert Page(run).values["held_out"] == str(run.held_out)
+    assert {term.name for term in run.policy.terms} <= set(Page(run.policy).values)
+    tried = run.plot().axes[0].lines[0].get_xdata()
+    np.testing.assert_array_equal(tried, np.sort(run.history["margin"]))
+    ask = run.policy.plot().axes[0].lines[0].get_ydata()
+    assert (np.diff(ask[np.isfinite(ask)]) <= 0).all() and np.isfinite(ask).any()
+
+
+def test_a_plot_on_a_recording_has_the_fills_of_its_first_episode(ticks):
+    recorded, policy = sm.RecordedMarket(ticks, horizon=20), sm.always_join(horizon=20)
+    fills = recorded.replay(policy).fills.query("episode == 0")
+    assert len(fills)
+    np.testing.assert_array_equal(
+        policy.plot(recorded).axes[0].lines[2].get_ydata(), fills["price"]
+    )
+
+
+def test_a_plot_refuses_what_is_no_market(run):
+    with pytest.raises(ValueError, match="market must be a Market or RecordedMarket"):
+        run.policy.plot("poisson")
+
+
 def test_matplotlib_loads_only_for_a_plot_which_then_shows_in_a_bare_cell():
     script = """
 import sys

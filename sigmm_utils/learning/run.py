@@ -33,6 +33,8 @@ class Run:
     def plot(self, optimum: float | None = None) -> "Figure":
         """Draw the reward as training went on. `run.policy.plot()` draws the quotes.
 
+        A run on recorded ticks shows the held-out reward at each margin of safety that it tried.
+
         Parameters
         ----------
         optimum : float, optional
@@ -51,7 +53,8 @@ class Run:
         """
         from sigmm_utils.plots import quotes
 
-        return quotes.training(self.history, optimum)
+        draw = quotes.margins if "margin" in self.history else quotes.training
+        return draw(self.history, optimum)
 
     def _repr_html_(self) -> str:
         last = {name: column[-1] for name, column in self.history.items()}

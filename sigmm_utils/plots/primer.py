@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter, MaxNLocator
 
-from sigmm_utils.plots.quotes import ASK_COLOUR, BID_COLOUR, draw_mid
+from sigmm_utils.plots.quotes import ASK_COLOUR, BID_COLOUR, zero_line
 from sigmm_utils.plots.style import BLACK, GREEN, GREY, new_figure, styled
 from sigmm_utils.policy import SignaturePolicy
 from sigmm_utils.studies.primer import PURCHASES, SALES, TIME, History, Imitation
@@ -111,7 +111,7 @@ def quote(history: History, policy: SignaturePolicy) -> Figure:
     sold = history.segments[before_fills, SALES] > 0
     prices = np.where(sold, ask[before_fills], -bid[before_fills])
     path.plot(time[before_fills], prices, "o", color=BLACK, label="A fill")
-    draw_mid(path)
+    zero_line(path)
     path.set(xlabel=AXIS_LABELS[TIME], ylabel="Quote less the mid (\\$)")
     path.set_title("Both quotes, over time")
     path.margins(y=0.2)

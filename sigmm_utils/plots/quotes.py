@@ -5,20 +5,32 @@ A policy is only ever asked for quotes, so its kind and its letters make no diff
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from sigmm_utils._support import checks
 from sigmm_utils.market import Floats, Market
 from sigmm_utils.plots.style import BLACK, GREEN, GREY, ORANGE, SKY, new_figure, styled
 from sigmm_utils.policy import Policy
 from sigmm_utils.studies import quoting
+from sigmm_utils.ticks import RecordedMarket
 
 ASK_COLOUR, BID_COLOUR = ORANGE, SKY
 FROM_MID = "Quote less the mid (price units)"
 INVENTORY = "Inventory (units)"
+
+
+def of_policy(policy: Policy, market: object = None) -> Figure:
+    """The figure that suits `market`, as `Policy.plot` describes."""
+    if market is None:
+        return reactions(policy)
+    if isinstance(market, RecordedMarket):
+        return on_tape(market, policy)
+    return in_market(checks.instance("market", market, Market, RecordedMarket), policy)
 
 
 @styled
@@ -32,7 +44,7 @@ def reactions(policy: Policy) -> Figure:
 
     skew = panels.pop(0)
     _quotes(skew, *quoting.by_inventory(policy), best)
-    skew.set(title="At the start, by inventory", xlabel=INVENTORY)
+    skew.set(title="After a burst of fills", xlabel=INVENTORY)
     skew.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=6))
     if on_book:
         lean = panels.pop(0)
@@ -41,6 +53,7 @@ def reactions(policy: Policy) -> Figure:
     for axes, (event, (ages, offsets)) in zip(panels, after.items(), strict=True):
         if on_book:  # where a side is often off, and a change from off has no size
             _quotes(axes, ages, offsets, best)
+            axes.plot(ages, _from_mid(calm.offsets), color=BLACK, linewidth=0.6, label="No event")
         else:
             _both_sides(axes, ages, _from_mid(offsets) - _from_mid(calm.offsets))
             axes.set_ylabel("Rise in the quote (price units)")
@@ -57,7 +70,7 @@ def in_market(
     market: Market, policy: Policy, optimum: Policy | None = None, label: str = "The policy"
 ) -> Figure:
     """A policy's mean quotes in simulated episodes, beside those of the `optimum` if given."""
-    figure = new_figure(height=3.3)
+    figure = new_figure(height=3.5)
     skew, held, spread = figure.subplots(1, 3)
     lines = [(policy, {"color": GREEN, "linewidth": 2.2, "label": label})]
     if optimum is not None:
@@ -67,7 +80,7 @@ def in_market(
         skew.plot(habits.inventories, _from_mid(habits.offsets), marker=".", **line)
         held.plot(habits.inventories, 100 * habits.time_shares, marker=".", **line)
         spread.plot(habits.times, habits.spreads, **line)
-    draw_mid(skew)
+    zero_line(skew)
     skew.set(title="Mean ask (upper) and bid (lower)", xlabel=INVENTORY, ylabel=FROM_MID)
     held.set(title="Time at each inventory", xlabel=INVENTORY, ylabel="Share of the time (%)")
     spread.set(title="Mean spread", xlabel="Time (s)", ylabel="Ask less bid (price units)")
@@ -76,6 +89,57 @@ def in_market(
     for axes in (skew, held):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=6))
     figure.legend(*spread.get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    return figure
+
+
+@styled
+def on_tape(recorded: RecordedMarket, policy: Policy) -> Figure:
+    """The first episode of a recording: the book, the policy's quotes, and its inventory."""
+    start = recorded.starts[0]
+    opening = replace(recorded, ticks=recorded.ticks.between(start, start + 1.5 * recorded.horizon))
+    played = opening.replay(policy)
+    events, fills = played.decisions, played.fills
+    time, mid = events["time"], (events["bid"] + events["ask"]) / 2
+    ask, bid = _from_mid(events[["ask_offset", "bid_offset"]].to_numpy()).T
+
+    figure = new_figure(height=5.0)
+    prices, held = figure.subplots(2, sharex=True, height_ratios=(5, 2))
+    book = {"color": GREY, "alpha": 0.35, "linewidth": 0, "label": "The book's spread"}
+    prices.fill_between(time, events["bid"], events["ask"], step="post", **book)
+    prices.step(time, mid + ask, where="post", color=ASK_COLOUR, linewidth=0.9, label="Ask")
+    prices.step(time, mid + bid, where="post", color=BID_COLOUR, linewidth=0.9, label="Bid")
+    prices.plot(fills["time"] - start, fills["price"], ".", color=BLACK, label="A fill")
+    prices.set(title="The first episode of the recording", ylabel="Price")
+    prices.ticklabel_format(axis="y", useOffset=False)
+    bought = 1 * (events["fill"] == "bid") - (events["fill"] == "ask")
+    held.step(time, bought.cumsum(), where="post", color=BLACK)
+    held.set(xlabel="Time (s)", ylabel=INVENTORY)
+    held.yaxis.set_major_locator(MaxNLocator(integer=True, nbins=4, min_n_ticks=1))
+    figure.legend(*prices.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    return figure
+
+
+@styled
+def margins(history: Mapping[str, Floats], optimum: float | None = None) -> Figure:
+    """The held-out reward and fills at each margin of safety that a training on ticks tried."""
+    figure = new_figure(height=3.3)
+    rewards, fills = figure.subplots(1, 2)
+    order = np.argsort(history["margin"])
+    margin, reward, error, count = (
+        history[key][order] for key in ("margin", "reward", "stderr", "fills")
+    )
+    label = "Mean ± two standard errors"
+    rewards.errorbar(margin, reward, 2 * error, fmt="o-", color=GREEN, capsize=2, label=label)
+    if optimum is not None:
+        rewards.axhline(optimum, color=BLACK, linestyle="--", label="Exact optimum")
+    rewards.set(title="Reward on the held-out stretch", ylabel="Reward of an episode")
+    rewards.legend()
+    fills.plot(margin, count, "o-", color=GREEN)
+    fills.set(title="Fills there", ylabel="Fills of an episode")
+    for axes in (rewards, fills):
+        axes.set_xlabel("Margin of safety asked of a fill (price units)")
+        axes.locator_params(axis="x", nbins=5)
+        zero_line(axes)
     return figure
 
 
@@ -101,7 +165,7 @@ def training(history: Mapping[str, Floats], optimum: float | None = None) -> Fig
     return figure
 
 
-def draw_mid(axes: Axes) -> None:
+def zero_line(axes: Axes) -> None:
     axes.axhline(0, color=GREY, linewidth=0.6, zorder=0)
 
 
@@ -113,7 +177,7 @@ def _from_mid(offsets: Floats) -> Floats:
 def _grid(count: int) -> tuple[Figure, list[Axes]]:
     columns = 2 if count == 4 else min(count, 3)
     rows = math.ceil(count / columns)
-    figure = new_figure(height=0.4 + 2.9 * rows)
+    figure = new_figure(height=0.4 + 3.1 * rows)
     return figure, [figure.add_subplot(rows, columns, 1 + place) for place in range(count)]
 
 
@@ -122,7 +186,7 @@ def _both_sides(axes: Axes, across: Floats, prices: Floats) -> None:
     marker = "." if len(across) < 50 else ""
     axes.plot(across, ask, color=ASK_COLOUR, marker=marker, linewidth=2.2, label="Ask")
     axes.plot(across, bid, "--", color=BID_COLOUR, marker=marker, linewidth=1.8, label="Bid")
-    draw_mid(axes)
+    zero_line(axes)
 
 
 def _quotes(axes: Axes, across: Floats, offsets: Floats, best: float | None) -> None:

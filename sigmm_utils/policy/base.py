@@ -11,7 +11,7 @@ import numpy as np
 from sigmm_utils._support import checks
 from sigmm_utils._support.files import PathLike, write_atomically
 from sigmm_utils._support.views import Fact, html_view
-from sigmm_utils.market import ASK, BID, Floats, Market
+from sigmm_utils.market import ASK, BID, EpisodeSource, Floats, Market
 from sigmm_utils.policy.quoter import Quoter
 from sigmm_utils.policy.rule import Rule, Table
 from sigmm_utils.signature.streaming import Stream
@@ -120,15 +120,16 @@ class Policy(ABC):
     @abstractmethod
     def _own_fields(self) -> dict[str, Any]: ...
 
-    def plot(self, market: Market | None = None) -> "Figure":
+    def plot(self, market: Market | EpisodeSource | None = None) -> "Figure":
         """Draw how the policy quotes.
 
         Parameters
         ----------
-        market : Market, optional
-            A market to play it in. The figure then shows its mean quotes by inventory, the time
-            that it spends at each inventory, and its mean spread over time. Without a market, it
-            shows the opening quotes at each inventory, and how they answer an event as it ages.
+        market : Market or RecordedMarket, optional
+            Without one, the figure shows the quotes at each inventory, and how they
+            answer each kind of event as it ages. In a `Market` it shows the mean quotes by
+            inventory, the time spent at each inventory, and the mean spread over time. On a
+            `RecordedMarket` it shows the quotes and fills of the first episode.
 
         Returns
         -------
@@ -143,20 +144,22 @@ class Policy(ABC):
         """
         from sigmm_utils.plots import quotes
 
-        return quotes.reactions(self) if market is None else quotes.in_market(market, self)
+        return quotes.of_policy(self, market)
 
     def _repr_html_(self) -> str:
         return html_view(type(self).__name__, self._facts())
 
     def _facts(self) -> list[Fact]:
         """The rows of the notebook view that every kind of policy has."""
-        return [
+        facts: list[Fact] = [
             ("horizon", self.horizon, "the length of an episode, in seconds"),
             ("max_inventory", self.max_inventory, "the most that it holds, long or short"),
-            ("requote_interval", self.requote_interval, "seconds between requotes on a clock"),
+            ("requote_interval", self.requote_interval, "seconds between quotes, if on a clock"),
             ("needs", sorted(self.needs), "what its quoter must be told, beside time and fills"),
-            ("start().quotes", self.start().quotes, "its opening (ask, bid) offsets from the mid"),
         ]
+        if "book" in self.needs:  # it has no quotes until it has seen one
+            return facts
+        return [*facts, ("start().quotes", self.start().quotes, "its opening (ask, bid) offsets")]
 
 
 def with_cap(bounds: Floats) -> Floats:

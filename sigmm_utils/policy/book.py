@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from sigmm_utils._support import checks
+from sigmm_utils._support.views import html_view
 from sigmm_utils.market import SIDES, Floats
 from sigmm_utils.market.problem import MAX_INVENTORY
 from sigmm_utils.policy.base import Policy
@@ -156,6 +157,20 @@ class BookPolicy(Policy):
             "coefficients": self.by_word(),
             **{name: getattr(self, name).tolist() for name in arrays},
         }
+
+    def _repr_html_(self) -> str:
+        facts = [
+            ("stands_aside", self.stands_aside, "whether it never quotes at all"),
+            ("features.letters", self.features.letters[len(ALWAYS) :], "what its forecast reads"),
+            ("features.memory", self.features.memory, "half-lives of fading words, in seconds"),
+        ]
+        prices = {"distance behind the best quote": self.distances}
+        for side, rates, markouts in zip(SIDES, self.rates, self.markouts, strict=True):
+            prices |= {f"{side}: fills a second": rates, f"{side}: markout": markouts}
+        words = {"word": [term.name for term in self.terms]}
+        words |= dict(zip(SIDES, self.coefficients, strict=True))
+        details = {"The prices that it chooses from": prices, "The markout's forecast": words}
+        return html_view("Policy that quotes from the book", facts + self._facts(), (), details)
 
 
 class _BookQuoter(Quoter):

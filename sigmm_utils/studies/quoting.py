@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sigmm_utils.market import ASK, Floats, Market
+from sigmm_utils.market import Floats, Market
 from sigmm_utils.policy import Policy
 from sigmm_utils.simulation import simulate
 
@@ -32,7 +32,7 @@ class Habits(NamedTuple):
 
 
 def by_inventory(policy: Policy) -> Curve:
-    """The offsets at each inventory, when it is reached by fills on one side at time 0."""
+    """The offsets at each inventory, when it is reached by a burst of fills on one side."""
     offsets = {}
     for fill, step in (("ask", -1), ("bid", 1)):
         script = _Script(policy)
@@ -45,24 +45,26 @@ def by_inventory(policy: Policy) -> Curve:
 
 
 def by_imbalance(policy: Policy) -> Curve:
-    """The offsets when the book has just moved from even sizes to each imbalance."""
+    """The offsets when the book has stood at each imbalance since the episode began."""
     imbalances = np.linspace(-0.95, 0.95, 39)
-    offsets = [_Script(policy).show(0.0, imbalance=each) for each in imbalances]
+    offsets = [_Script(policy, each).show(0.0) for each in imbalances]
     return Curve(imbalances, np.array(offsets))
 
 
 def by_age(policy: Policy) -> dict[str | None, Curve]:
     """The offsets as time passes after each kind of event that the policy watches.
 
-    The event comes at the start, and nothing follows it. The key None has the episode with no
-    event. Ages stop at a tenth of the horizon, since training sees few longer waits.
+    Nothing else happens. The key None has the episode with no event at all.
+    Ages stop at a tenth of the horizon, since training sees few longer waits.
     """
     calm = _Script(policy)
     events: dict[str | None, dict[str, Any]] = {None: {}}
-    if np.isfinite(calm.show(0.0)[ASK]):
+    ask, bid = calm.show(0.0)
+    if np.isfinite(ask):
         events["one sale"] = {"fill": "ask"}
     if "price" in policy.needs:
-        events[f"a price rise of {calm.half_spread:g}"] = {"move": calm.half_spread}
+        move = max(calm.half_spread, _half_of(ask + bid, otherwise=0.0))
+        events[f"a price rise of {move:g}"] = {"move": move}
     if "order" in policy.needs:
         events["a market buy order"] = {"order": "buy"}
     for name in policy.signals:
@@ -106,30 +108,36 @@ def habits(market: Market, policy: Policy, seed: int = 1) -> Habits:
 
 
 class _Script:
-    """A quoter in a made-up episode, in which nothing changes until `show` changes it."""
+    """A quoter in a made-up episode, in which nothing changes until `show` changes it.
 
-    def __init__(self, policy: Policy) -> None:
+    The first sight of a book is itself an event. So a policy that reads the book is given time to
+    forget it, and the times of `show` count from then.
+    """
+
+    def __init__(self, policy: Policy, imbalance: float = 0.0) -> None:
         self._quoter = policy.start()
         # A policy from ticks remembers their book. In any other, its own quotes set the scale.
-        spread, self._size = sum(self._quoter.quotes), 1.0
+        spread, size = sum(self._quoter.quotes), 1.0
         if (book := getattr(policy, "typical_book", None)) is not None:
-            spread, self._size = book[1] - book[0], (book[2] + book[3]) / 2
-        self.half_spread = float(f"{spread / 2:.2g}") if 0 < spread < np.inf else 1.0
+            spread, size = book[1] - book[0], (book[2] + book[3]) / 2
+        self.half_spread = _half_of(spread, otherwise=1.0)
+        self._sizes = (size * (1 + imbalance), size * (1 - imbalance))
         self._mid = 0.0
         self._signals = dict.fromkeys(policy.signals, 0.0)
+        self._start = policy.horizon / 3 if "book" in policy.needs else 0.0
+        self.show(-self._start)
         self.show(0.0)
 
     def show(
-        self,
-        time: float,
-        move: float = 0.0,
-        imbalance: float = 0.0,
-        signal: str | None = None,
-        **event: Any,
+        self, time: float, move: float = 0.0, signal: str | None = None, **event: Any
     ) -> tuple[float, float]:
         self._mid += move
         if signal is not None:
             self._signals[signal] += 1.0
-        prices = (self._mid - self.half_spread, self._mid + self.half_spread)
-        sizes = (self._size * (1 + imbalance), self._size * (1 - imbalance))
-        return self._quoter.update(time, book=prices + sizes, signals=self._signals, **event)
+        book = (self._mid - self.half_spread, self._mid + self.half_spread, *self._sizes)
+        return self._quoter.update(self._start + time, book=book, signals=self._signals, **event)
+
+
+def _half_of(spread: float, otherwise: float) -> float:
+    """To two digits, so that a title can state it exactly."""
+    return float(f"{spread / 2:.2g}") if 0 < spread < np.inf else otherwise
