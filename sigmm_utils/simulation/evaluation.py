@@ -11,6 +11,7 @@ import numpy as np
 from sigmm_utils._support import checks
 from sigmm_utils._support.threads import in_threads
 from sigmm_utils._support.vectors import WIDTH
+from sigmm_utils._support.views import html_view
 from sigmm_utils.market import EpisodeSource, Floats, Market
 from sigmm_utils.policy import Policy
 from sigmm_utils.simulation.paths import realised_reward
@@ -91,6 +92,16 @@ class Score:
         simulator = Simulator(self.market, self.policy, with_price=True)
         revenue, gain = _play(simulator, self.seed, len(self.rewards), "revenue", "gain")
         return realised_reward(self.market, revenue, gain, self.rewards)
+
+    def _repr_html_(self) -> str:
+        facts = [
+            ("mean ± stderr", Estimate.of(self.rewards), "the reward of an episode"),
+            ("std", self.std, "its standard deviation over episodes"),
+            ("expected_shortfall", self.expected_shortfall, "its mean in the worst 1% of them"),
+            ("worst", self.worst, "the lowest reward of all"),
+        ]
+        details = {"The market": self.market, "The policy": self.policy}
+        return html_view(f"Score over {len(self.rewards):,} episodes", facts, details=details)
 
 
 def evaluate(
