@@ -29,22 +29,29 @@ class Ladder(NamedTuple):
 @inline
 def choose(
     ladder: Ladder,
-    side: int,
     time: float,
     inventory: int,
     bid: float,
     ask: float,
-    forecast: float,
-) -> float:
-    """The offset from the mid of the best rung on `side`, or inf if no fill is worth having."""
-    after = inventory + (1 if side == BID else -1)
-    if abs(after) > ladder.cap:
-        return math.inf
-    worth = forecast
+    forecasts: tuple[float, float],
+) -> tuple[float, float]:
+    """The offsets of the best ask and the best bid, with inf where no fill is worth having."""
+    selling, buying = forecasts
     if len(ladder.times):
+        here = inventory + ladder.cap
+        shorter, longer = max(here - 1, 0), min(here + 1, 2 * ladder.cap)
         for node, weight in neighbours(ladder.times, time):
-            values = ladder.values[node]
-            worth += weight * (values[after + ladder.cap] - values[inventory + ladder.cap])
+            selling += weight * (ladder.values[node, shorter] - ladder.values[node, here])
+            buying += weight * (ladder.values[node, longer] - ladder.values[node, here])
+    return (
+        _best_offset(ladder, ASK, bid, ask, selling) if inventory > -ladder.cap else math.inf,
+        _best_offset(ladder, BID, bid, ask, buying) if inventory < ladder.cap else math.inf,
+    )
+
+
+@inline
+def _best_offset(ladder: Ladder, side: int, bid: float, ask: float, worth: float) -> float:
+    """`worth` is what a fill on `side` brings at any price: its forecast and its inventory."""
     best, chosen = 0.0, math.inf
     for rung in range(len(ladder.distances)):
         offset = (ask - bid) / 2 + ladder.distances[rung]
@@ -63,7 +70,5 @@ def respond_on_ladder(
     advance(rule.stream, state)
     propose(rule, state, forecasts, 1)
     inventory = int(state[BIDS, 0] - state[ASKS, 0])
-    return (
-        choose(ladder, ASK, event.time, inventory, event.bid, event.ask, forecasts[ASK, 0]),
-        choose(ladder, BID, event.time, inventory, event.bid, event.ask, forecasts[BID, 0]),
-    )
+    on_sides = (forecasts[ASK, 0], forecasts[BID, 0])
+    return choose(ladder, event.time, inventory, event.bid, event.ask, on_sides)

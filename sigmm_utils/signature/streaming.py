@@ -31,6 +31,9 @@ __all__ = [
     "stream_of",
 ]
 
+_OLDEST = 40.0  # e^(−40) is lost in rounding beside 1
+_DOUBLINGS, _POWERS = 5, 12
+
 
 def stream_of(features: Features) -> Stream:
     """The plan whose state has the terms of `features` as its first rows."""
@@ -103,13 +106,28 @@ def _weigh_waits(stream: Stream, state: Floats) -> None:
     waits = state[stream.increments]
     for i in range(len(stream.rates)):
         kept, weight = state[stream.rate_rows[i, 0]], state[stream.rate_rows[i, 1]]
-        wait, lost, share = 0.0, 0.0, 1.0
+        rate = stream.rates[i]
         for lane in range(len(waits)):
-            if waits[lane] != wait:  # on a clock, most lanes have waited alike
-                wait = waits[lane]
-                lost = -math.expm1(-stream.rates[i] * wait)
-                share = lost / (stream.rates[i] * wait) if lost > 0 else 1.0
-            kept[lane], weight[lane] = 1.0 - lost, share
+            age = rate * waits[lane]
+            lost = _share_lost(age)
+            kept[lane], weight[lane] = 1.0 - lost, lost / age if lost > 0 else 1.0
+
+
+@inline
+def _share_lost(age: float) -> float:
+    """1 − e^(−age), to a few roundings. Unlike a call to `expm1`, this runs in vectors.
+
+    A Taylor series gives it for a small part of the age, and each doubling of the age turns a
+    loss L into L(2 − L).
+    """
+    part = min(age, _OLDEST) / 2**_DOUBLINGS
+    series = 1.0
+    for power in range(_POWERS, 1, -1):
+        series = 1.0 - part * (1 / power) * series
+    lost = part * series
+    for _ in range(_DOUBLINGS):
+        lost *= 2.0 - lost
+    return lost
 
 
 @inline

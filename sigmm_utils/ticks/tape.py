@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -60,7 +61,7 @@ class Ticks:
         """Seconds observed, without gaps and closed hours."""
         return float(self._elapsed[-1])
 
-    @property
+    @cached_property
     def tick(self) -> float:
         """The smallest step between quoted prices, but for the odd quote off the grid."""
         sample = self.quotes.iloc[:: len(self.quotes) // 50_000 + 1]

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from sigmm_utils._support.compiled import kernel
@@ -20,8 +21,8 @@ START, BEAT, QUOTE, ORDER, PRINT = range(5)
 _EVENT = np.dtype(
     [
         ("time", "f8"),
-        ("book", "i4"),  # the row of the best quotes that stand once the event is over
-        ("trade", "i4"),  # the row of the trade, for an ORDER or a PRINT
+        ("book", "u4"),  # the row of the best quotes that stand once the event is over
+        ("trade", "u4"),  # the row of the trade, for an ORDER or a PRINT
         ("kind", "i1"),
     ],
     align=True,
@@ -82,10 +83,8 @@ def build_feed(
     requote_interval: float | None = None,
 ) -> Feed:
     """The episodes that begin at `starts`. An order is one trade, unless it comes `by_print`."""
-    orders = Trades(*(_column(ticks.orders, name) for name in Trades._fields))
-    trades = (
-        Trades(*(_column(ticks.prints, name) for name in Trades._fields)) if by_print else orders
-    )
+    orders = _trades(ticks.orders)
+    trades = _joined(_trades(ticks.prints)) if by_print else orders
     books = _books(ticks, signals)
     beats = np.arange(requote_interval or horizon, horizon, requote_interval or horizon)
     spans = np.column_stack(
@@ -112,12 +111,23 @@ def build_feed(
     return feed
 
 
-def _column(frame: object, name: str) -> Floats:
+def _trades(frame: pd.DataFrame) -> Trades:
+    return Trades(*(_frozen(frame[name]) for name in Trades._fields))
+
+
+def _joined(prints: Trades) -> Trades:
+    """Prints that follow each other with one time, side and price fill as one trade would."""
+    if not len(prints.time):
+        return prints
+    time, side, price, size = prints
+    differs = (time[1:] != time[:-1]) | (side[1:] != side[:-1]) | (price[1:] != price[:-1])
+    firsts = np.flatnonzero(np.r_[True, differs])
+    columns = (time[firsts], side[firsts], price[firsts], np.add.reduceat(size, firsts))
+    return Trades(*map(_frozen, columns))
+
+
+def _frozen(values: pd.Series | np.ndarray) -> Floats:
     """Read-only and contiguous whatever pandas holds, so that kernels are compiled only once."""
-    return _frozen(frame[name].to_numpy())  # type: ignore[index]
-
-
-def _frozen(values: np.ndarray) -> Floats:
     view = np.ascontiguousarray(values, float).view()
     view.flags.writeable = False
     return view
@@ -125,10 +135,10 @@ def _frozen(values: np.ndarray) -> Floats:
 
 def _books(ticks: Ticks, signals: tuple[str, ...]) -> Books:
     quotes = ticks.quotes
-    time, bid, ask = (_column(quotes, name) for name in ("time", "bid", "ask"))
+    time, bid, ask = (_frozen(quotes[name]) for name in ("time", "bid", "ask"))
     bid_size = ask_size = _frozen(np.empty(0))
     if has_sizes(ticks):
-        bid_size, ask_size = _column(quotes, "bid_size"), _column(quotes, "ask_size")
+        bid_size, ask_size = _frozen(quotes["bid_size"]), _frozen(quotes["ask_size"])
     values = quotes[list(signals)].to_numpy() if signals else np.empty((len(time), 0))
     return Books(time, bid, ask, bid_size, ask_size, _frozen(values))
 

@@ -29,7 +29,9 @@ _DESK = np.dtype(
         ("level", "f8", 2),  # of the resting order on each side; infinite if there is none
         ("ahead", "f8", 2),  # the size in front of it; infinite while that is unknown
         ("last_fill", "i8", 2),  # the event that last filled each side
-        ("arrived", "i8"),  # the latest event whose decision has reached the exchange
+        ("known", "i8"),  # the latest event to which the maker's answer has reached the exchange
+        ("sent", "i8"),  # the messages written
+        ("delivered", "i8"),  # and those of them that have arrived
         ("first", "i8"),  # the episode's first event
         ("last_seen", "i8"),  # the latest event that the maker's signature has taken in
         ("inventory", "i8"),
@@ -62,19 +64,45 @@ class Venue(NamedTuple):
 class Log(NamedTuple):
     desk: NDArray[np.void]  # one record: the maker's standing at the exchange
     quotes: Floats  # (events, side): the offsets from the mid that the maker chose at each event
+    messages: NDArray[np.uint32]  # the events after which the maker wanted its orders changed
     offers: NDArray[np.void]
 
 
 def new_log(feed: Feed) -> Log:
     count = len(feed.events)
-    return Log(np.zeros(1, _DESK), np.empty((count, 2)), np.empty(count, _OFFER))
+    quotes, messages = np.empty((count, 2)), np.empty(count, np.uint32)
+    return Log(np.zeros(1, _DESK), quotes, messages, np.empty(count, _OFFER))
 
 
 @inline
 def open_episode(desk: Desk, first: int) -> None:
-    desk.first, desk.last_seen, desk.arrived, desk.inventory = first, first, first - 1, 0
+    desk.first, desk.last_seen, desk.known = first, first, first - 1
+    desk.inventory = desk.sent = desk.delivered = 0
     for side in (ASK, BID):
         desk.level[side], desk.last_fill[side] = math.inf, first
+
+
+@inline
+def prices_moved(feed: Feed, row: int) -> bool:
+    """Whether event `row` changed the best bid or the best ask."""
+    books, now, before = feed.books, feed.events[row].book, feed.events[row - 1].book
+    return books.bid[now] != books.bid[before] or books.ask[now] != books.ask[before]
+
+
+@inline
+def post(feed: Feed, log: Log, row: int, ask: float, bid: float, news: bool) -> None:
+    """Note the offsets that the maker wants after event `row`, and send them if they are new.
+
+    They are new, too, if the event was `news`: the start, a fill or a move of the best prices.
+    """
+    desk = log.desk[0]
+    if news or ask != log.quotes[row - 1, ASK] or bid != log.quotes[row - 1, BID]:
+        # The maker reads all that has one time stamp before it answers.
+        if desk.sent and feed.events[log.messages[desk.sent - 1]].time == feed.events[row].time:
+            desk.sent -= 1
+        log.messages[desk.sent] = row
+        desk.sent += 1
+    log.quotes[row, ASK], log.quotes[row, BID] = ask, bid
 
 
 @inline
@@ -87,8 +115,9 @@ def meet(feed: Feed, venue: Venue, log: Log, row: int) -> int:
     else:
         side, cause = _meet_pegged(feed, venue, log, row)
     if cause != UNFILLED or event.kind == ORDER:
+        _catch_up(feed, venue, desk, row)
         offer, before = log.offers[desk.offers], feed.events[row - 1].book
-        offer.event, offer.decided, offer.side, offer.cause = row, desk.arrived, side, cause
+        offer.event, offer.decided, offer.side, offer.cause = row, desk.known, side, cause
         offer.price = _sign(side) * desk.level[side] * venue.tick
         offer.mid = (feed.books.bid[before] + feed.books.ask[before]) / 2
         desk.offers += 1
@@ -122,20 +151,34 @@ def _level(books: Books, book: int, side: int, offset: float, tick: float) -> fl
 
 
 @inline
-def _deliver(feed: Feed, venue: Venue, log: Log, row: int) -> None:
-    """Rule 1: carry out the decisions that reach the exchange before event `row`.
+def _has_arrived(venue: Venue, seen: float, now: float) -> bool:
+    """Whether the maker's answer to an event at `seen` is at the exchange before one at `now`.
 
-    The maker sees an event one latency late, and its answer takes another. An answer that arrives
-    on the very time stamp of an event comes after it, however the two sums were rounded.
+    With a tracked queue the maker sees an event one latency late, and its answer takes another.
+    An answer that arrives on an event's very time stamp comes after it, however sums were rounded.
     """
+    if venue.queue == TRACK:
+        return seen + 2 * venue.latency + (1e-10 + 1e-15 * abs(now)) < now
+    return seen + venue.latency <= now
+
+
+@inline
+def _catch_up(feed: Feed, venue: Venue, desk: Desk, row: int) -> None:
+    known, now = desk.known, feed.events[row].time
+    while known + 1 < row and _has_arrived(venue, feed.events[known + 1].time, now):
+        known += 1
+    desk.known = known
+
+
+@inline
+def _deliver(feed: Feed, venue: Venue, log: Log, row: int) -> None:
+    """Rule 1: carry out the messages that reach the exchange before event `row`."""
     desk, events = log.desk[0], feed.events
-    now = events[row].time
-    sent_before = now - 2 * venue.latency - (1e-10 + 1e-15 * abs(now))
-    while events[desk.arrived + 1].time < sent_before:
-        desk.arrived += 1
-        decided = desk.arrived
-        if events[decided + 1].time == events[decided].time:
-            continue  # the maker reads all the news of one time stamp before it answers
+    while desk.delivered < desk.sent:
+        decided = log.messages[desk.delivered]
+        if not _has_arrived(venue, events[decided].time, events[row].time):
+            return
+        desk.delivered += 1
         for side in (ASK, BID):
             if decided >= desk.last_fill[side]:  # or else it would move an order that is gone
                 offset = log.quotes[decided, side]
@@ -189,16 +232,15 @@ def _meet_pegged(feed: Feed, venue: Venue, log: Log, row: int) -> tuple[int, int
     event = events[row]
     if event.kind != ORDER:
         return ASK, UNFILLED
-    while desk.arrived + 1 < row and events[desk.arrived + 1].time + venue.latency <= event.time:
-        desk.arrived += 1
+    _catch_up(feed, venue, desk, row)
     side = ASK if feed.trades.side[event.trade] > 0 else BID
     desk.level[side] = math.inf
-    if desk.arrived < desk.last_fill[side]:  # a filled quote is gone until the next one arrives
+    if desk.known < desk.last_fill[side]:  # a filled quote is gone until the next one arrives
         return side, UNFILLED
-    seen = event.book
+    seen = np.int64(event.book)
     while seen > 0 and books.time[seen] >= event.time - venue.latency:
         seen -= 1
-    desk.level[side] = _level(books, seen, side, log.quotes[desk.arrived, side], venue.tick)
+    desk.level[side] = _level(books, seen, side, log.quotes[desk.known, side], venue.tick)
     through = _sign(side) * feed.trades.price[event.trade] / venue.tick - desk.level[side]
     if through > SAME_PRICE:
         return side, TRADED_THROUGH

@@ -13,7 +13,15 @@ from sigmm_utils.policy.rule import Rule, respond
 from sigmm_utils.signature.letters import EVENT, Event
 from sigmm_utils.signature.streaming import new_state, restart
 from sigmm_utils.ticks.replay.feed import BEAT, ORDER, Feed
-from sigmm_utils.ticks.replay.matching import Log, Venue, meet, new_log, open_episode
+from sigmm_utils.ticks.replay.matching import (
+    Log,
+    Venue,
+    meet,
+    new_log,
+    open_episode,
+    post,
+    prices_moved,
+)
 from sigmm_utils.ticks.replay.watching import describe, readouts
 
 NO_FORECASTS = np.empty((0, 2))
@@ -58,6 +66,7 @@ def play(feed: Feed, venue: Venue, maker: Maker) -> Log:
 
 @kernel
 def _play(feed: Feed, venue: Venue, maker: Maker, log: Log) -> None:
+    restless = len(maker.forecasts) > 0 or len(maker.ladder.times) > 1  # it may move without news
     for episode in range(len(feed.edges) - 1):
         first = feed.edges[episode]
         open_episode(log.desk[0], first)
@@ -65,11 +74,13 @@ def _play(feed: Feed, venue: Venue, maker: Maker, log: Log) -> None:
         ask = bid = math.inf
         for row in range(first, feed.edges[episode + 1]):
             filled = meet(feed, venue, log, row) if row > first else NO_FILL
+            news = row == first or filled != NO_FILL or prices_moved(feed, row)
             if maker.ladder.cap:
-                ask, bid = _from_ladder(feed, maker, log, row)
+                if news or restless:
+                    ask, bid = _from_ladder(feed, maker, log, row)
             elif maker.watches_tape or filled != NO_FILL or feed.events[row].kind <= BEAT:
                 ask, bid = _from_rule(feed, maker, log, row, filled)
-            log.quotes[row, ASK], log.quotes[row, BID] = ask, bid
+            post(feed, log, row, ask, bid, news)
 
 
 @kernel
@@ -83,8 +94,9 @@ def hold(feed: Feed, venue: Venue, maker: Maker, log: Log, row: int, ask: float,
         open_episode(log.desk[0], 0)
         _from_rule(feed, maker, log, 0, NO_FILL)
         return 0
+    resumed = row
     while row + 1 < len(feed.events):
-        log.quotes[row, ASK], log.quotes[row, BID] = ask, bid
+        post(feed, log, row, ask, bid, row == resumed or prices_moved(feed, row))
         row += 1
         filled, kind = meet(feed, venue, log, row), feed.events[row].kind
         if maker.watches_tape or filled != NO_FILL or kind == BEAT:
@@ -102,10 +114,7 @@ def _from_ladder(feed: Feed, maker: Maker, log: Log, row: int) -> tuple[float, f
     on_ask = on_bid = 0.0
     if len(maker.forecasts):
         on_ask, on_bid = maker.forecasts[row, ASK], maker.forecasts[row, BID]
-    return (
-        choose(maker.ladder, ASK, time, desk.inventory, bid, ask, on_ask),
-        choose(maker.ladder, BID, time, desk.inventory, bid, ask, on_bid),
-    )
+    return choose(maker.ladder, time, desk.inventory, bid, ask, (on_ask, on_bid))
 
 
 @inline

@@ -1,9 +1,8 @@
 """What a policy would have earned against recorded orders, and where it came from."""
 
 import warnings
-from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -33,9 +32,17 @@ NO_SIZES = (
 )
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+class _Played(NamedTuple):
+    ticks: Ticks
+    feed: Feed
+    log: Log
+    signals: tuple[str, ...]
+
+
 class Replay:
     """What `replay` returns. Money is in units of price, for a maker who trades one unit a fill.
+
+    Every table but `episodes` is built when it is first asked for.
 
     Attributes
     ----------
@@ -43,20 +50,21 @@ class Replay:
         A row for each episode. Its `profit` is the sum of `spread` (what fills earned against the
         mid), `inventory` (∫Q dS), `closing` (crossing the spread to end flat) and `fees`. It also
         has the number of `fills`, and the `exposure` ∫Q²dt.
-    offers
-        The maker's quote as each market order met it, with an infinite `price` if there was none.
-        With a tracked queue there is also a row for every other fill.
-    markouts
-        The mean move of the mid in the maker's favour, by the seconds since a fill.
     notes
         Sentences on what limits this result, such as that it is in sample.
     """
 
-    episodes: pd.DataFrame
-    offers: pd.DataFrame
-    markouts: pd.DataFrame
-    notes: tuple[str, ...] = ()
-    _played: tuple[Feed, Log, tuple[str, ...]] | None = field(default=None, kw_only=True)
+    def __init__(
+        self,
+        episodes: pd.DataFrame,
+        offers: pd.DataFrame | None = None,
+        markouts: pd.DataFrame | None = None,
+        notes: tuple[str, ...] = (),
+        played: _Played | None = None,
+    ) -> None:
+        self.episodes, self.notes, self._played = episodes, notes, played
+        given = {"offers": offers, "markouts": markouts}
+        vars(self).update({name: table for name, table in given.items() if table is not None})
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -76,13 +84,37 @@ class Replay:
         return IN_SAMPLE in self.notes
 
     @cached_property
+    def offers(self) -> pd.DataFrame:
+        """The maker's quote as each market order met it, at an infinite `price` if there was none.
+
+        With a tracked queue there is also a row for every other fill.
+        """
+        feed, offers = self._record.feed, self._record.log.offers
+        return pd.DataFrame(
+            {
+                "episode": accounts.episode_of(feed, offers["event"]),
+                "time": feed.events["time"][offers["event"]],
+                "side": pd.Index(SIDES).take(offers["side"]),
+                "price": offers["price"],
+                "mid": offers["mid"],
+                "filled": offers["cause"] != UNFILLED,
+            }
+        )
+
+    @cached_property
+    def markouts(self) -> pd.DataFrame:
+        """The mean move of the mid in the maker's favour, by the seconds since a fill."""
+        ticks, feed, log, _ = self._record
+        return accounts.markouts(ticks, accounts.fills_of(feed, log))
+
+    @cached_property
     def fills(self) -> pd.DataFrame:
         """The `offers` that filled, each with its `cause`.
 
         That is "queue" if its turn came, "through" if a trade went through its price, and
         "crossed" if the other side's best quote reached it.
         """
-        causes = self._record()[1].offers["cause"]
+        causes = self._record.log.offers["cause"]
         fills = self.offers[causes != UNFILLED].drop(columns="filled").reset_index(drop=True)
         return fills.assign(cause=np.array(CAUSES)[causes[causes != UNFILLED]])
 
@@ -92,7 +124,7 @@ class Replay:
 
         `time` counts from the start of the episode. A signal's column is "signal:" and its name.
         """
-        feed, log, signals = self._record()
+        _, feed, log, signals = self._record
         events, books, book = feed.events, feed.books, feed.events["book"]
         episode = accounts.episode_of(feed, np.arange(len(events)))
         since_start = events["time"] - events["time"][feed.edges[episode]]
@@ -109,7 +141,8 @@ class Replay:
             | {"ask_offset": log.quotes[:, ASK], "bid_offset": log.quotes[:, BID]}
         )
 
-    def _record(self) -> tuple[Feed, Log, tuple[str, ...]]:
+    @property
+    def _record(self) -> _Played:
         if self._played is None:
             raise ValueError("only a Replay that `replay` made has fills and decisions")
         return self._played
@@ -196,14 +229,8 @@ def replay(
     if isinstance(policy, BookPolicy) and shares_orders(ticks, policy.landmarks):
         notes.append(IN_SAMPLE)
         warnings.warn(IN_SAMPLE, stacklevel=2)
-    fills = accounts.fills_of(feed, log)
-    return Replay(
-        pd.DataFrame(accounts.accounts(feed, fills, fee)),
-        _offers(feed, log),
-        accounts.markouts(ticks, fills),
-        tuple(notes),
-        _played=(feed, log, policy.signals),
-    )
+    episodes = pd.DataFrame(accounts.accounts(feed, accounts.fills_of(feed, log), fee))
+    return Replay(episodes, notes=tuple(notes), played=_Played(ticks, feed, log, policy.signals))
 
 
 def check_venue(
@@ -235,18 +262,4 @@ def feed_for(ticks: Ticks, policy: Policy, venue: Venue, starts: np.ndarray) -> 
         by_print=venue.queue == TRACK,
         signals=policy.signals,
         requote_interval=policy.requote_interval,
-    )
-
-
-def _offers(feed: Feed, log: Log) -> pd.DataFrame:
-    offers = log.offers
-    return pd.DataFrame(
-        {
-            "episode": accounts.episode_of(feed, offers["event"]),
-            "time": feed.events["time"][offers["event"]],
-            "side": pd.Index(SIDES).take(offers["side"]),
-            "price": offers["price"],
-            "mid": offers["mid"],
-            "filled": offers["cause"] != UNFILLED,
-        }
     )
