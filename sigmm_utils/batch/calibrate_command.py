@@ -4,6 +4,7 @@ import argparse
 import json
 import math
 import sys
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from sigmm_utils.batch.reading_flags import add_reading_arguments, read
@@ -31,7 +32,8 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         text = json.dumps(_fields(fit, arguments.hawkes), indent=2)
     else:
-        text = "\n\n".join(map(str, [ticks, fit, fit.hawkes] if arguments.hawkes else [ticks, fit]))
+        reading = replace(ticks, warnings=())  # the fit repeats them
+        text = "\n\n".join(map(str, [reading, fit, *([fit.hawkes] if arguments.hawkes else [])]))
     encoding = sys.stdout.encoding or "utf-8"  # a legacy console has no √
     print(text.encode(encoding, "replace").decode(encoding))
     return 0

@@ -8,17 +8,25 @@ if TYPE_CHECKING:
 
 _PASSED_ON = (
     *("merge_within", "max_gap", "symbol", "time_unit", "day_first", "decimal"),
-    *("hours", "signals", "keep_off_exchange"),
+    *("time_zone", "hours", "quote_delay", "signals", "keep_off_exchange"),
 )
 
 
 def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     """Add TRADES, QUOTES and the flags that say how to read them."""
     add = parser.add_argument
-    add("trades", metavar="TRADES", help="a file of trades, or of both; or a glob, in quotes")
-    add("quotes", metavar="QUOTES", nargs="?", help="a file of quotes, or a glob")
+    add("trades", metavar="TRADES", help="trades, or both: a file, a folder or a 'quoted glob'")
+    add("quotes", metavar="QUOTES", nargs="?", help="quotes: a file, a folder or a 'quoted glob'")
     add = parser.add_argument_group("reading the files").add_argument
     add("--hours", nargs=2, metavar=("FROM", "TO"), help="the hours to keep, as in 09:35 16:00")
+    add("--time-zone", metavar="ZONE", help="of the hours and of local times, as in Europe/London")
+    add(
+        "--quote-delay",
+        type=float,
+        default=0.0,
+        metavar="SECONDS",
+        help="by how much the quotes' clock runs later than the trades'",
+    )
     add(
         "--signal",
         action="append",
@@ -31,9 +39,8 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--merge-within",
         type=float,
-        default=0.0,
         metavar="SECONDS",
-        help="prints of one side this close are one order (default: one time stamp)",
+        help="prints of one side this close are one order (default: one time stamp, or a sweep)",
     )
     add("--max-gap", type=float, metavar="SECONDS", help="a longer silence is not time observed")
     add(

@@ -13,6 +13,8 @@ from sigmm_utils._support.views import html_view
 from sigmm_utils.market import Floats
 from sigmm_utils.ticks.files.sessions import within
 
+ON_GRID = 0.8  # the share of quoted prices that must be whole ticks
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ticks:
@@ -63,13 +65,25 @@ class Ticks:
 
     @cached_property
     def tick(self) -> float:
-        """The smallest step between quoted prices, but for the odd quote off the grid."""
+        """The step of the grid that quotes lie on, whatever the odd quote between its marks."""
         sample = self.quotes.iloc[:: len(self.quotes) // 50_000 + 1]
         quoted = sample[["bid", "ask"]].to_numpy()
         digits = 11 - math.ceil(math.log10(np.abs(quoted).max() or 1.0))  # the rest is float noise
         prices, counts = np.unique(quoted.round(digits), return_counts=True)
         steps = np.repeat(np.diff(prices), np.minimum(counts[1:], counts[:-1]))
-        return float(f"{np.quantile(steps, 0.02, method='lower'):.6g}") if len(steps) else 0.0
+        if not len(steps):
+            return 0.0
+        finest = np.quantile(steps, 0.02, method="lower")
+        decimal = np.outer(10.0 ** np.arange(5), [1, 2, 2.5, 5]) * 10 ** np.floor(np.log10(finest))
+        for step in sorted([*decimal.flat, *finest * 2.0 ** np.arange(1, 4)], reverse=True):
+            on_grid = np.abs(prices / step - np.rint(prices / step)) < 1e-6
+            if (
+                step > finest
+                and on_grid.sum() > 1
+                and counts[on_grid].sum() > ON_GRID * counts.sum()
+            ):
+                return float(f"{step:.6g}")
+        return float(f"{finest:.6g}")
 
     @property
     def _elapsed(self) -> Floats:
@@ -141,6 +155,7 @@ class Ticks:
                 *(f"dropped {reason}: {count:,}" for reason, count in self.dropped.items()),
                 f"{len(self.orders):,} market orders and {len(self.quotes):,} quotes "
                 f"in {self.duration:,.0f} s{left_out}",
+                *(f"warning: {warning}" for warning in self.warnings),
             ]
         )
 

@@ -1,10 +1,11 @@
 import argparse
+import inspect
 import json
 from pathlib import Path
 
 import pytest
 
-from sigmm_utils.batch import calibrate_command
+from sigmm_utils.batch import calibrate_command, reading_flags
 from sigmm_utils.ticks import calibrate, read_ticks
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "calibration_v1.json"
@@ -44,3 +45,13 @@ def test_text_reports_the_reading_and_the_fit(run, tape):
 def test_a_malformed_mapping_is_refused(run):
     with pytest.raises(ValueError, match="ROLE=NAME"):
         run("--columns", "price")
+
+
+def test_every_option_of_the_reader_has_a_flag(run, tape):
+    printed = run(
+        *("--json", "--hours", "09:31", "09:36", "--time-zone", "Asia/Tokyo", "--signal", "size"),
+        *("--quote-delay", "-0.001", "--keep-off-exchange"),
+    )
+    assert json.loads(printed)["duration"] == 300
+    keywords = list(inspect.signature(read_ticks).parameters)[2:]
+    assert sorted(keywords) == sorted(["columns", *reading_flags._PASSED_ON])

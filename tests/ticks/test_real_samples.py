@@ -82,3 +82,13 @@ def test_databento_raw_and_pretty_agree(samples):
 def test_tardis_files_of_different_months_are_read_and_refused(samples):
     with pytest.raises(ValueError, match=r"trades \(2020-03.*quotes \(2020-05.*do not overlap"):
         read_ticks(*samples("tardis/*"))
+
+
+@pytest.mark.parametrize("stock", ["ibm", "aig", "bac"])
+def test_three_days_of_lean_in_one_call(samples, stock):
+    ticks = read_ticks(samples(f"lean/{stock}/*_trade.zip"), samples(f"lean/{stock}/*_quote.zip"))
+    np.testing.assert_allclose(ticks.time_of_day(ticks.sessions), [[34_200, 57_600]] * 3, atol=5)
+    assert (ticks.quotes[["bid_size", "ask_size"]] >= 100).all(axis=None) and ticks.tick == 0.01
+    if stock == "ibm":
+        first_day = ticks.between(*ticks.sessions[0])
+        assert calibrate(first_day).volatility == pytest.approx(0.0095, rel=0.05)

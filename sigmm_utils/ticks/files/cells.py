@@ -1,7 +1,7 @@
 """Cells as numbers and signs. A column is a Series whose index holds the line numbers."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,19 @@ from numpy.typing import NDArray
 from sigmm_utils.ticks.files.text import Fault
 
 BLANKS = ("", "nan", "null", "none", "na", "n/a")
+
+Arrays = dict[str, NDArray]  # the columns of a table, by role
+
+
+def take(arrays: Arrays, rows: slice | NDArray) -> Arrays:
+    if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.all():
+        return arrays
+    return {role: values[rows] for role, values in arrays.items()}
+
+
+def spaced(values: NDArray, count: int = 20_000) -> NDArray:
+    """At most `count` of the values, evenly spaced. An odd step sees both of alternating rows."""
+    return values[:: len(values) // count + 1 | 1]
 
 
 def refuse(bad: Any, column: pd.Series, cause: str) -> None:
@@ -61,18 +74,32 @@ def to_numbers(column: pd.Series, decimal: str) -> pd.Series:
             text = text.str.translate(str.maketrans(",.", ".,"))
         numbers = pd.to_numeric(text, errors="coerce")
         refuse(numbers.isna() & ~text.isin(BLANKS), column, "is not a number")
-    if numbers.dtype != np.int64:
+    if numbers.dtype.kind in "iu" and not numbers.hasnans and not (numbers >= 2**63).any():
+        numbers = numbers.astype(np.int64)
+    else:
         numbers = numbers.astype(float)
         refuse(np.isinf(numbers.to_numpy()), column, "is not a finite number")
     return numbers
 
 
+def map_labels(column: pd.Series, meaning: Callable[..., Any], kind: type) -> NDArray:
+    """The `meaning` of each cell's text, worked out once for each label. A blank is ""."""
+    try:
+        labels = column.astype("category").cat
+    except (TypeError, NotImplementedError):
+        raise Fault(f"{column.name} holds neither text nor numbers") from None
+    texts = [str(label).strip() for label in labels.categories]
+    texts = [text[:-2] if re.fullmatch(r"[-+]?\d+\.0", text) else text for text in texts]
+    return np.array([*map(meaning, texts), meaning("")], kind)[labels.codes.to_numpy()]
+
+
 def to_codes(column: pd.Series, codes: Mapping[str, int], advice: str) -> NDArray[np.int8]:
     """Look each label up in `codes`, whatever its case. A blank is looked up as ""."""
-    labels = column.astype("category").cat
-    keys = [str(label).strip().lower().removesuffix(".0") for label in [*labels.categories, ""]]
     unknown = np.iinfo(np.int8).min
-    table = np.array([codes.get("" if key in BLANKS else key, unknown) for key in keys], np.int8)
-    values = table[labels.codes.to_numpy()]
+
+    def code(label: str) -> int:
+        return codes.get("" if label.lower() in BLANKS else label.lower(), unknown)
+
+    values = map_labels(column, code, np.int8)
     refuse(values == unknown, column, advice)
     return values

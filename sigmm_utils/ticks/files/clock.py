@@ -14,8 +14,11 @@ from sigmm_utils.ticks.files.text import Fault
 Nanoseconds = NDArray[np.int64]
 
 SECOND = 10**9
-UNITS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1, "days": 86_400 * SECOND}
+HOUR, DAY = 3600 * SECOND, 86_400 * SECOND
+UNITS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1, "days": DAY}
 EPOCH = (3e8 * SECOND, 4.2e9 * SECOND)  # 1979 to 2103: no two units overlap in this range
+SPREADSHEET_1970 = 25_569  # days
+_ZONED = r":\d\d([.,]\d+)?\s*([AaPp][Mm])?\s*(Z|UTC|[-+]\d\d(:?\d\d)?)\s*$"
 _ASK_FOR_UNIT = "set time_unit to s, ms, us, ns or days"
 
 
@@ -25,22 +28,28 @@ class Clock:
 
     unit: str | None = None
     day_first: bool | None = None
+    usual_unit: str | None = None  # of a count from midnight, in this layout
     spellings: set[str] = field(default_factory=set)
+    universal: bool = False  # the stamps are epoch times or name their zone, so they come out UTC
 
     def read(self, times: pd.Series, dates: pd.Series | None, decimal: str) -> Nanoseconds:
         if pd.api.types.is_timedelta64_dtype(times):
             times = pd.Timestamp(0) + times
         if pd.api.types.is_datetime64_any_dtype(times):
+            self.universal |= times.dt.tz is not None
             stamps = self._from_dates(times, times)
         elif pd.api.types.is_numeric_dtype(times) or not _looks_like_dates(times):
             stamps = self._from_numbers(to_numbers(times, decimal))
         else:
+            self.universal |= bool(re.search(_ZONED, str(times.iloc[0])[:100]))
             stamps = self._from_text(times.astype(str))
         if dates is None or stamps.min() >= EPOCH[0]:
             return stamps
-        days = dates.astype(str).drop_duplicates()
-        midnights = self._from_text(days + " 00:00")
-        return stamps + midnights[pd.Index(days).get_indexer(dates.astype(str))]
+        refuse(dates.isna(), dates, "is missing")
+        days = dates.drop_duplicates()
+        spelt = days.astype(str).str.replace(r"[ T]00:00:00.*|(?<=^\d{8})\.0$", "", regex=True)
+        midnights = self._from_text(spelt + " 00:00")
+        return stamps + midnights[pd.Index(days).get_indexer(dates)]
 
     def _from_numbers(self, times: pd.Series) -> Nanoseconds:
         values = times.to_numpy()
@@ -48,10 +57,17 @@ class Clock:
         if np.isnan(low):
             refuse(np.isnan(values), times, "is missing")
         unit = self.unit or _epoch_unit(low)
+        if unit == "days" and low > 30_000:
+            values = values - SPREADSHEET_1970
+        usual = None if self.unit else self.usual_unit
+        if usual and max(-low, high) * UNITS[usual] < 2 * DAY:
+            self.spellings.add(f"{usual} after midnight")
+            return _scale(values, UNITS[usual])
         if unit and (self.unit or unit == _epoch_unit(high)):
             if max(-low, high) * UNITS[unit] > EPOCH[1]:
                 refuse(np.abs(values) > EPOCH[1] / UNITS[unit], times, f"is too large for {unit}")
             self.spellings.add(unit if self.unit else f"epoch {unit}")
+            self.universal |= unit != "days" and low * UNITS[unit] >= EPOCH[0]
             return _scale(values, UNITS[unit])
         if _epoch_unit(float(np.quantile(values, 0.5, method="lower"))):
             return self._from_mixed_units(times)
@@ -62,6 +78,7 @@ class Clock:
     def _from_mixed_units(self, times: pd.Series) -> Nanoseconds:
         """Vendors change units from one day to the next, and users join the days."""
         values = times.to_numpy()
+        self.universal = True
         stamps = np.zeros(len(values), np.int64)
         for unit in ("s", "ms", "us", "ns"):
             rows = (values >= EPOCH[0] / UNITS[unit]) & (values < EPOCH[1] / UNITS[unit])
@@ -80,14 +97,15 @@ class Clock:
             refuse(times.abs() == max(-low, high), times, f"has no clear unit; {_ASK_FOR_UNIT}")
 
     def _from_text(self, times: pd.Series) -> Nanoseconds:
-        if found := re.match(r"\s*(\d{4}-\d\d-\d\d)|\d\d:\d\d", str(times.iloc[0])):  # the fast way
+        refuse(times.str.len() > 100, times, "is not a time")
+        if found := re.match(r"\s*(\d{4}-\d\d-\d\d).\d|\d\d?:\d\d", str(times.iloc[0])):  # quick
             parsed = _parse_iso(times if found[1] else "1970-01-01 " + times)
             if not parsed.hasnans:
                 return self._from_dates(parsed, times)
         pattern = r"^\s*(.*?)[\sTD,]*(\d\d?:\d\d[\d:.,]*)\s*([AaPp][Mm])?\s*(\S*)\s*$"
         parts = times.str.extract(pattern).fillna("")
         day, hour, half, zone = (parts[part] for part in range(4))
-        refuse(hour == "", times, "is not a time")
+        refuse(hour == "", times, "is not a time; if another column holds the time of day, map it")
         days = {text: self._iso_day(text, times[day == text]) for text in day.unique()}
         hour = hour.str.replace(",", ".") + zone.replace("UTC", "")
         parsed = _parse_iso(day.map(days) + " " + hour)

@@ -15,7 +15,7 @@ import pandas as pd
 from sigmm_utils._support.threads import ahead_in_threads
 from sigmm_utils.ticks.files.cells import decimal_mark
 from sigmm_utils.ticks.files.digits import parse_digits
-from sigmm_utils.ticks.files.layouts import LABELS, NUMBERS, Columns, Layout, recognise
+from sigmm_utils.ticks.files.layouts import Columns, Layout, is_number, recognise
 from sigmm_utils.ticks.files.text import LONGEST_LINE, Fault
 
 SEPARATORS = ",;\t| "
@@ -104,7 +104,7 @@ def _split(line: str, separator: str, number: int) -> list[str]:
 
 
 def _sample(lines: list[str], separator: str, layout: Layout) -> list[str]:
-    wanted = [layout.positions[role] for role in ("time", *NUMBERS) if role in layout.positions]
+    wanted = [at for role, at in layout.positions.items() if role == "time" or is_number(role)]
     rows = (_split(line, separator, 0) for line in lines[:200])
     return [row[position] for row in rows for position in wanted if position < len(row)]
 
@@ -114,7 +114,9 @@ def _parse_regular(encoded: bytes, lines: range, dialect: Dialect) -> pd.DataFra
     separators = _count(encoded, dialect.separator)
     if separators != len(lines) * (width - 1) or b"\0" in encoded:
         return None
-    kinds = dict.fromkeys(NUMBERS, "float64") | dict.fromkeys(LABELS, "category") | {"date": "str"}
+    numeric = list(filter(is_number, positions))
+    kinds = {role: "float64" if role in numeric else "category" for role in positions}
+    kinds.pop("time", None)
     try:
         frame = pd.read_csv(
             io.BytesIO(encoded),
@@ -124,15 +126,15 @@ def _parse_regular(encoded: bytes, lines: range, dialect: Dialect) -> pd.DataFra
             usecols=list(positions.values()),
             dtype={column: kinds[role] for role, column in positions.items() if role in kinds},
             keep_default_na=False,
-            na_values={positions[role]: [""] for role in NUMBERS if role in positions},
+            na_values={positions[role]: [""] for role in numeric},
             # Only where needed, for it makes the parser half as slow again.
             skipinitialspace=dialect.first_row[-1].startswith(" "),
             low_memory=False,
         )
-    except ValueError:
+    except (ValueError, OverflowError):
         return None
     frame = pd.DataFrame({role: frame[column] for role, column in positions.items()}, copy=False)
-    numbers = [frame[role].to_numpy() for role in NUMBERS if role in frame]
+    numbers = [frame[role].to_numpy() for role in numeric]
     has_bare_row = np.logical_and.reduce([np.isnan(column) for column in numbers]).any()
     return None if has_bare_row or len(frame) != len(lines) else frame.set_axis(lines)
 

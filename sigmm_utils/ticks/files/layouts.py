@@ -8,26 +8,37 @@ from sigmm_utils._support import checks
 
 Columns = Mapping[str, str | int | None]
 
-# The names that each role goes by, the preferred first, as `_key` spells them.
+_SIDES = {"bid": "(best|nbbo)?bids?", "ask": "(best|nbbo)?(asks?|offer|ofr)"}
+_PRICE, _SIZE = "(price|prc|px)", "(size|siz|sz|qty|quantity|amount|volume|vol)"
+# Patterns of the names that each role goes by, the preferred first, as `_key` spells them.
 NAMES = {
-    "time": "tsevent transactiontime transacttime time timestamp datetime ts",
-    "date": "date",
-    "price": "price tradeprice px",
-    "size": "size qty quantity amount volume",
+    "time": "tsevent transactiontime transacttime time timestamp datetime ts timem dt "
+    "(exch|exchange|sip|trade|quote)(time|timestamp|ts) (time|timestamp|ts)([mun]?s|utc|ofday) "
+    ".+(time|timestamp) tsrecv",
+    "date": "date (trade|trading|quote)date dt",
+    "price": "price tradeprice px last(price|px)? prc",
+    "size": f"size qty quantity amount (trade|last){_SIZE} volume",
     "side": "side aggressor aggressorside takerside direction",
-    "buyer_is_maker": "isbuyermaker buyerismaker",
-    "bid": "bid bidprice bestbid bestbidprice bidpx00 bidprice1 bids0price",
-    "ask": "ask askprice bestask bestaskprice askpx00 askprice1 asks0price offer",
-    "bid_size": "bidsize bidqty bidamount bestbidqty bestbidvolume bidsz00 bidsize1 bids0amount",
-    "ask_size": "asksize askqty askamount bestaskqty bestaskvolume asksz00 asksize1 asks0amount",
-    "symbol": "symbol ticker instrumentid",
-    "venue": "venue exchange ex",
+    "buyer_is_maker": "(is|was)?(the)?buy(er)?(is|was)?(the)?(market)?maker(flag)? "
+    "(is)?maker(is)?buy(er)? (is)?sell(er)?(is)?taker ismaker",
+    "buyer_is_taker": "(is)?buy(er)?(is)?taker (is)?taker(is)?buy(er)? (is)?sell(er)?(is)?maker",
+    **{side: f"{name}{_PRICE}? {_PRICE}{name} {side[0]}p" for side, name in _SIDES.items()},
+    **{
+        f"{side}_size": f"{name}{_SIZE} {_SIZE}{name} {side[0]}[vq]"
+        for side, name in _SIDES.items()
+    },
+    "symbol": "symbol ticker symroot sym",
+    "instrument": "instrumentid",
+    "venue": "venue exchange ex exch publisherid marketcent(er|re) mic",
+    "off_exchange": "(is)?offexchange (is)?trf trfid",
+    "kind": "type ticktype eventtype event",
 }
-NUMBERS = ("price", "size", "bid", "ask", "bid_size", "ask_size", "sequence")
-LABELS = ("side", "buyer_is_maker", "symbol", "event", "venue")
+LEVELLED = ("bid", "ask", "bid_size", "ask_size")
+NUMBERS = ("price", "size", *LEVELLED, "sequence")
 SIGNAL = "signal "  # before the name of a user's own column, this makes it a role
 
 _WHOLE, _REAL, _FLAG = r"-?\d+", r"-?[\d.]+(e-?\d+)?", "(true|false)"
+_LEAN = r"\d{1,8}(\.\d+)?,(\d+,){%d}[a-z]*,[\da-f]*,[01]"
 # Vendors that write no header: the pattern of a row, and the header that it stands for.
 _BARE = {
     f"{_REAL},[1-7],({_WHOLE},){{3}}-?1(,[^,]*)?": "time type orderid size price direction",
@@ -35,14 +46,10 @@ _BARE = {
     rf"\d+,({_REAL},){{2}}\d+,\d+,\d{{13,16}},{_FLAG}(,{_FLAG})?": (
         "id price qty _ _ time isbuyermaker"
     ),
-    rf"\d+,({_REAL},){{4}}\d{{13,16}},\d{{13,16}}": (
-        "updateid bid bidsize ask asksize transactiontime"
-    ),
+    rf"\d+,({_REAL},){{4}}\d{{13,16}},\d{{13,16}}": "updateid bid bidqty ask askqty time",
     rf"\d{{3,10}},\d+,-?\d{{3,10}},\d+((,{_WHOLE}){{4}})*": "ask asksize bid bidsize",
-    r"\d{1,8},\d+,\d+,[a-z]*,[\da-f]*,[01]": "time price size exchange condition suspicious",
-    r"\d{1,8},(\d+,){4}[a-z]*,[\da-f]*,[01]": (
-        "time bid bidsize ask asksize exchange condition suspicious"
-    ),
+    _LEAN % 2: "time price size exchange condition suspicious",
+    _LEAN % 4: "time bid bidsize ask asksize exchange condition suspicious",
 }
 
 
@@ -50,6 +57,8 @@ class Layout(NamedTuple):
     vendor: str
     positions: dict[str, int]  # of each role's column
     has_header: bool = True
+    time_unit: str | None = None  # of a count from midnight, where the layout fixes it
+    consolidated: bool = False  # each quote is the best of all venues, whichever it names
 
     @property
     def has_trades(self) -> bool:
@@ -58,6 +67,14 @@ class Layout(NamedTuple):
     @property
     def has_quotes(self) -> bool:
         return "bid" in self.positions and "ask" in self.positions
+
+
+def is_number(role: str) -> bool:
+    return role in NUMBERS or role.startswith(SIGNAL)
+
+
+def is_label(role: str) -> bool:
+    return not is_number(role) and role not in ("time", "date")
 
 
 def check_columns(columns: Columns) -> Columns:
@@ -80,52 +97,103 @@ def recognise(cells: Sequence[str], columns: Columns) -> Layout | None:
     return None
 
 
-def _key(name: str) -> str:
-    """'Bid Price (€)' -> 'bidprice'."""
-    return re.sub(r"\s[(\[].*[)\]]|\(.*\)|[\W_]", "", name.casefold())
-
-
-def _from_names(names: Sequence[str], columns: Columns) -> Layout | None:
-    keys = [_key(name) for name in names]
-    positions = {}
-    for role, usual in NAMES.items():
-        chosen = columns.get(role, "")
-        if isinstance(chosen, str):
-            wanted = [key for key in [_key(chosen), *usual.split()] if key and key in keys]
-            if wanted:
-                positions[role] = keys.index(wanted[0])
-        elif chosen is not None and chosen < len(keys):
-            positions[role] = int(chosen)
-    for role, name in columns.items():
-        if role.startswith(SIGNAL) and _key(str(name)) in keys:
-            positions[role] = keys.index(_key(str(name)))
-    if "date" in positions:
-        positions.setdefault("time", positions["date"])
-        if positions["date"] == positions["time"]:
-            del positions["date"]
-    vendor, extra = _vendor(keys, positions)
-    positions |= {role: keys.index(key) for role, key in extra.items() if key in keys}
-    has_header = not any(re.fullmatch(r"[-+]?\d[\d.,]*", name.strip()) for name in names)
-    layout = Layout(vendor, positions, has_header)
-    return layout if layout.has_trades or layout.has_quotes else None
-
-
-def _vendor(keys: Sequence[str], positions: Mapping[str, int]) -> tuple[str, dict[str, str]]:
-    """The vendor, and the names of the columns that only this vendor's files need."""
-    if "tsevent" in keys:
-        return "Databento", {"event": "action"}
-    if {"orderid", "direction"} <= set(keys) and {"type", "eventtype"} & set(keys):
-        return "LOBSTER", {"event": "type" if "type" in keys else "eventtype"}
-    if {"exchange", "condition", "suspicious"} <= set(keys):
-        return "Lean", {}
-    if "time" not in positions:
-        return "LOBSTER", {}  # its order book takes its times from the message file
-    if {"isbuyermaker", "updateid"} & set(keys):
-        return "Binance", {"sequence": "updateid"}
-    return ("Tardis" if {"exchange", "localtimestamp"} <= set(keys) else "plain"), {}
-
-
 def unused_names(columns: Columns, headers: Sequence[str]) -> list[str]:
     """The names in `columns` that none of the `headers` has."""
     keys = {_key(name) for name in headers}
     return [name for name in columns.values() if isinstance(name, str) and _key(name) not in keys]
+
+
+def _key(name: str) -> str:
+    """'Bid Price (€)' -> 'bidprice'."""
+    return re.sub(r"\s[(\[].*[)\]]|\(.*\)|[\W_]", "", name[:200].casefold())
+
+
+def _from_names(names: Sequence[str], columns: Columns) -> Layout | None:
+    keys = [_key(name) for name in names]
+    positions = _chosen(names, keys, columns)
+    # A column that the user has given to one role is not guessed for another.
+    taken = {at for role, at in positions.items() if not role.startswith(SIGNAL)}
+    free = ["" if at in taken else key for at, key in enumerate(keys)]
+    for role in NAMES:
+        wanted = role not in positions and isinstance(columns.get(role, ""), str)
+        if wanted and (found := _usual(role, free)) is not None:
+            positions[role] = found
+    if "date" in positions and positions.setdefault("time", positions["date"]) == positions["date"]:
+        del positions["date"]
+    has_header = not any(re.fullmatch(r"[-+]?\d[\d.,]*", name.strip()) for name in names)
+    layout = _vendor(Layout("plain", positions, has_header), names, keys, columns)
+    if "bid_size" not in positions or "ask_size" not in positions or not layout.has_quotes:
+        _forget(positions, "bid_size", "ask_size")
+    if not layout.has_quotes:
+        _forget(positions, "bid", "ask")
+    if not layout.has_trades:
+        _forget(positions, "price", "size", "side", "buyer_is_maker", "buyer_is_taker")
+    if layout.has_quotes or layout.vendor != "plain":
+        _forget(positions, "kind")
+    return layout if layout.has_trades or layout.has_quotes else None
+
+
+def _forget(positions: dict[str, int], *roles: str) -> None:
+    for role in roles:
+        positions.pop(role, None)
+
+
+def _chosen(names: Sequence[str], keys: Sequence[str], columns: Columns) -> dict[str, int]:
+    positions = {}
+    for role, column in columns.items():
+        if not isinstance(column, str):
+            if column is not None and column < len(names):
+                positions[role] = int(column)
+        elif column in names:
+            positions[role] = names.index(column)
+        elif _key(column) and _key(column) in keys:
+            positions[role] = keys.index(_key(column))
+    return positions
+
+
+def _usual(role: str, keys: Sequence[str]) -> int | None:
+    """The column with the role's most usual name. Of a book's levels, the lowest is the best."""
+    patterns = NAMES[role].split()
+    any_name = re.compile("|".join(patterns))
+    found = []
+    for position, key in enumerate(keys):
+        readings = [(-1, key)]
+        if role in LEVELLED and (level := re.fullmatch(r"(\D*)(\d{1,3})(\D*)", key)):
+            stems = level[1], re.sub("(level|lvl|l)$", "", level[1])
+            readings += [(int(level[2]), stem + level[3]) for stem in stems]
+        for number, name in readings:
+            if any_name.fullmatch(name):
+                rank = next(n for n, pattern in enumerate(patterns) if re.fullmatch(pattern, name))
+                found.append((number, rank, position))
+    return min(found)[2] if found else None
+
+
+def _vendor(layout: Layout, names: Sequence[str], keys: Sequence[str], columns: Columns) -> Layout:
+    """Name the vendor, and add the columns that only this vendor's files need."""
+    positions, has = layout.positions, set(keys).issuperset
+
+    def add(**roles: str) -> None:
+        positions.update({role: keys.index(key) for role, key in roles.items() if key in keys})
+
+    if "tsevent" in keys:
+        add(event="action")
+        if layout.has_quotes and "tsrecv" in keys and "action" not in keys:
+            # bbo-1s and bbo-1m: the book at ts_recv, beside the last trade, which may be old.
+            add(**({} if "time" in columns else {"time": "tsrecv"}))
+            _forget(positions, *({"price"} - columns.keys()))
+        return layout._replace(vendor="Databento", consolidated="bidpb00" in keys)
+    if has({"orderid", "direction"}) and (has({"type"}) or has({"eventtype"})):
+        add(event="type" if "type" in keys else "eventtype")
+        return layout._replace(vendor="LOBSTER", time_unit="s")
+    if has({"exchange", "condition", "suspicious"}):
+        add(suspicious="suspicious", **({"condition": "condition"} if layout.has_trades else {}))
+        return layout._replace(vendor="Lean", time_unit="ms", consolidated=True)
+    if "time" not in positions:
+        return layout._replace(vendor="LOBSTER")  # its book takes its times from the messages
+    if has({"isbuyermaker"}) or has({"updateid"}):
+        add(sequence="updateid")
+        return layout._replace(vendor="Binance")
+    if has({"exchange", "localtimestamp"}):
+        return layout._replace(vendor="Tardis")
+    unit = re.search(r"[\W_]([mun]s)\W*$", names[positions["time"]][:200].lower())
+    return layout._replace(time_unit=unit[1] if unit else None)

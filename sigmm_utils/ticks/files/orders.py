@@ -1,6 +1,5 @@
 """Prints as market orders: joined to the quote that they met, signed, and merged."""
 
-from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +7,14 @@ from numpy.typing import NDArray
 
 from sigmm_utils._support.compiled import inline, kernel
 from sigmm_utils.market import Floats
+from sigmm_utils.ticks.files.cells import Arrays, take
 from sigmm_utils.ticks.files.clock import SECOND, Nanoseconds
-from sigmm_utils.ticks.files.streams import take
-from sigmm_utils.ticks.files.table import BUY, SELL, SIGN_FROM_QUOTES, UNSIGNED, Arrays
-from sigmm_utils.ticks.files.text import Fault
+from sigmm_utils.ticks.files.options import Notes
+from sigmm_utils.ticks.files.vendors import BUY, SELL, UNSIGNED
 
 ROUNDING = 1e-12  # prices this close, as a share of their size, are the same price
-_LAG = 100  # orders, after which a market has forgotten which side of the mid it traded on
+SWEEP_WINDOWS = (1e-5, 1e-4, 1e-3)  # seconds
+SAMPLE = 100_000
 
 
 class _Trades(NamedTuple):
@@ -30,27 +30,73 @@ class _Quotes(NamedTuple):
     ask: Floats
 
 
-def to_orders(prints: Arrays, quotes: Arrays, merge_within: float, dropped: Counter[str]) -> Arrays:
-    """Time, side, price (the farthest), size, mid, spread and depth of each market order.
+def to_orders(
+    prints: Arrays, quotes: Arrays, merge_within: float | None, notes: Notes
+) -> tuple[Arrays, NDArray[np.int8]]:
+    """The market orders, and each print's side, which is UNSIGNED if it is part of none.
 
-    Each print is given its side, which stays UNSIGNED if it is part of no order.
+    An order has a time, side, price (the farthest), size, mid, spread and depth.
     """
+    if merge_within is None:
+        first_orders = _merge(take(prints, slice(SAMPLE)), quotes, 0.0)[0]
+        merge_within = _sweep_window(first_orders, notes)
+    orders, sides, early, at_mid = _merge(prints, quotes, merge_within)
+    orders["depth"] = orders["price"] - orders["mid"]
+    orders["depth"] *= orders["side"]
+    notes.dropped.update(
+        {"prints before the first quote": early, "unsigned prints at the mid": at_mid}
+    )
+    unsigned = np.count_nonzero(prints["side"] == UNSIGNED)
+    window = f"within {merge_within:g} s" if merge_within else "with one time stamp"
+    notes.remarks.append(
+        f"{len(sides):,} prints, merged when on one side and {window}"
+        + (f"; {unsigned:,} signed by their side of the mid" if unsigned else "")
+    )
+    return orders, sides
+
+
+def _merge(prints: Arrays, quotes: Arrays, window: float) -> tuple[Arrays, NDArray, int, int]:
     room = {role: np.empty_like(values) for role, values in prints.items()}
     mid, spread = np.empty((2, len(prints["time"])))
+    sides = prints["side"].copy()
     count, early, at_mid = _gather(
-        _Trades(**prints),
+        _Trades(**prints | {"side": sides}),
         _Quotes(quotes["time"], quotes["bid"], quotes["ask"]),
-        round(merge_within * SECOND),
+        round(window * SECOND),
         _Trades(**room),
         mid,
         spread,
     )
-    dropped.update({"prints before the first quote": early, "unsigned prints at the mid": at_mid})
-    orders = take(room | {"mid": mid, "spread": spread}, slice(count))
-    orders["depth"] = orders["price"] - orders["mid"]
-    orders["depth"] *= orders["side"]
-    _check_match(orders)
-    return orders
+    return take(room | {"mid": mid, "spread": spread}, slice(count)), sides, early, at_mid
+
+
+def _sweep_window(orders: Arrays, notes: Notes) -> float:
+    """The seconds that hold a sweep's prints, if a window ten times as long would add no more.
+
+    In most real markets the waits come in all lengths, and the window is the user's choice.
+    """
+    waits = [np.diff(orders["time"][orders["side"] == side]) / SECOND for side in (BUY, SELL)]
+    wait = np.concatenate(waits)
+    apart = wait[wait > 10 * SWEEP_WINDOWS[-1]]
+    if len(wait) < 50 or not len(apart):
+        return 0.0
+    rate = np.log(2) / np.median(apart)
+
+    def beyond_chance(window: float) -> float:
+        close = np.mean(wait <= window)
+        return float(close - (1 - close) * np.expm1(rate * window))
+
+    for window in SWEEP_WINDOWS:
+        swept = beyond_chance(window)
+        if swept > max(0.01, 5 / len(wait)) and beyond_chance(10 * window) < 1.03 * swept:
+            return window
+    if (swept := beyond_chance(SWEEP_WINDOWS[-1])) > 0.05:
+        notes.warnings.append(
+            f"{swept:.0%} of the orders come within 1 ms of the last on their side. If those are "
+            "the prints of one sweep, the rate is too high: merge_within=0.001 joins them, and "
+            "merge_within=0 keeps them apart"
+        )
+    return 0.0
 
 
 @kernel
@@ -96,25 +142,3 @@ def _gather(
 def _side_of_mid(price: float, mid: float) -> int:
     noise = ROUNDING * abs(mid)
     return BUY if price - mid > noise else SELL if mid - price > noise else UNSIGNED
-
-
-def _persistence(distance: np.ndarray) -> float:
-    """Near 0 for a market's own trades, and near 1 if their distance from the mid is a drift."""
-    distance = np.clip(distance, *np.quantile(distance, [0.02, 0.98]))
-    return (distance[_LAG:] @ distance[:-_LAG]) / (distance[_LAG:] @ distance[_LAG:] or 1.0)
-
-
-def _check_match(orders: Arrays) -> None:
-    """Refuse trades and quotes that cannot be of one market at one time."""
-    sample = take(orders, slice(200_000))
-    backward = sample["depth"] < -ROUNDING * np.abs(sample["mid"])
-    if len(backward) >= 3 * _LAG and _persistence(sample["price"] - sample["mid"]) > 0.7:
-        raise Fault(
-            "the trades stay on one side of the quotes for long stretches; "
-            "check that both have the same instrument, price unit and time zone"
-        )
-    if len(backward) >= 30 and (wrong := backward.mean()) > 0.35:
-        raise Fault(
-            f"{wrong:.0%} of the orders buy below the mid or sell above it, so the clocks differ "
-            f"or side is not the taker's; {SIGN_FROM_QUOTES}"
-        )

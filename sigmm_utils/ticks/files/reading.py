@@ -1,31 +1,32 @@
 """`read_ticks`: from the user's files to market orders."""
 
-import glob
-import os
-from collections import Counter
 from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
+from dataclasses import replace
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
-from sigmm_utils._support import checks
-from sigmm_utils.ticks.files.clock import EPOCH, SECOND, UNITS, Nanoseconds
+from sigmm_utils.ticks.files.cells import Arrays, take
+from sigmm_utils.ticks.files.clock import EPOCH, SECOND, Nanoseconds
+from sigmm_utils.ticks.files.diagnosis import diagnose
+from sigmm_utils.ticks.files.joining import name_of
 from sigmm_utils.ticks.files.layouts import SIGNAL, Columns, check_columns, unused_names
+from sigmm_utils.ticks.files.options import Notes, Options
 from sigmm_utils.ticks.files.orders import to_orders
-from sigmm_utils.ticks.files.sessions import find_sessions, keep_hours, within
-from sigmm_utils.ticks.files.streams import Streams, take, to_streams
-from sigmm_utils.ticks.files.table import (
-    UNSIGNED,
-    Arrays,
-    Source,
-    Spelling,
-    Table,
-    blaming,
-    read_table,
+from sigmm_utils.ticks.files.sessions import (
+    Spans,
+    after_first_quotes,
+    find_sessions,
+    intersect,
+    within,
 )
-from sigmm_utils.ticks.files.text import Fault
+from sigmm_utils.ticks.files.sources import Source, expand
+from sigmm_utils.ticks.files.streams import Streams, to_streams, with_signals
+from sigmm_utils.ticks.files.table import Table, TableReader, check_size
+from sigmm_utils.ticks.files.text import Budget, Fault, blaming, printable
+from sigmm_utils.ticks.files.vendors import LEAN_HOURS, UNSIGNED
+from sigmm_utils.ticks.files.zones import open_hours
 from sigmm_utils.ticks.tape import Ticks
 
 
@@ -34,129 +35,202 @@ def read_ticks(
     quotes: Source | Sequence[Source] | None = None,
     *,
     columns: Columns | tuple[Columns, Columns] | None = None,
-    merge_within: float = 0.0,
+    merge_within: float | None = None,
     max_gap: float | None = None,
     symbol: str | None = None,
     time_unit: str | None = None,
     day_first: bool | None = None,
     decimal: str | None = None,
-    hours: tuple[str, str] | None = None,
+    time_zone: str | None = None,
+    hours: tuple[str, str] | str | None = None,
+    quote_delay: float = 0.0,
     signals: Sequence[str] = (),
     keep_off_exchange: bool = False,
 ) -> Ticks:
-    """Read trades and quotes from one or two files (plain, gzip or zip) or DataFrames.
+    """Read recorded trades and quotes, and turn the trades into market orders.
 
-    Plain, LOBSTER, Binance, Databento and Tardis layouts are recognised, in either order. For
-    any other, `columns` maps roles to names or positions, as in {"time": "Stamp", "price": 2};
-    give a pair of mappings if the two files need different ones.
+    Files with plain column names are recognised, and so are the layouts of LOBSTER, Lean, Binance,
+    Databento and Tardis. What a file leaves open is refused, or warned of, with the name of the
+    option that settles it.
 
-    Prints of one side at most `merge_within` seconds apart are one market order. A silence of
-    trades or of quotes past `max_gap` seconds is not time observed; the default follows the data.
-    `symbol`, `time_unit`, `day_first` and `decimal` settle what a file leaves open.
+    Parameters
+    ----------
+    trades, quotes
+        Each is a file (CSV, packed or not, or Parquet), a glob, a folder, a pandas, polars or
+        Arrow table, or a list of these. Their order does not matter, and `trades` may hold both.
+        The files may hold 4 GB together, unpacked.
+    columns
+        Maps roles to names or positions, as in ``{"time": "Stamp", "price": 2}``. None ignores a
+        column. A pair of mappings gives `trades` and `quotes` each its own.
+    merge_within
+        Prints of one side at most this many seconds apart are one market order. By default these
+        are the prints of one time stamp, and those of sweeps that clearly stand apart.
+    max_gap
+        A silence of the trades or of the quotes longer than this many seconds is not time
+        observed. The default follows the data.
+    symbol
+        The instrument to keep, in files that hold several.
+    time_unit
+        "s", "ms", "us", "ns" or "days": the unit of numeric times, where their size leaves it open.
+    day_first
+        Whether 01/02/2024 is the first of February.
+    decimal
+        The decimal mark, "." or ",".
+    time_zone
+        The market's zone, such as "America/New_York". It is the zone of `hours`, and of the time
+        stamps that name none.
+    hours
+        The part of each day to keep, such as ``("09:35", "16:00")``. The default is all of it, or
+        09:30 to 16:00 for Lean's files.
+    quote_delay
+        The seconds by which the quotes' clock runs later than the trades'. It may be negative.
+    signals
+        Names of your own numeric columns, to keep as columns of `Ticks.quotes`. A value is known
+        from its row's time on.
+    keep_off_exchange
+        Keep the prints that the files mark as made off the exchanges, which can fill no quote.
+
+    Returns
+    -------
+    Ticks
+        The orders, prints and quotes. Print it for a report of what was recognised and dropped.
+
+    Examples
+    --------
+    >>> trades, quotes = sm.simulate_ticks(sm.Market(), 600)   # or the paths of two files
+    >>> ticks = sm.read_ticks(trades, quotes, hours=("00:01", "00:06"))
+    >>> ticks.duration
+    300.0
     """
-    merge_within = checks.between("merge_within", merge_within, 0, 60)
-    max_gap = None if max_gap is None else checks.between("max_gap", max_gap, 1e-3, 1e9)
-    spelling = Spelling(
-        checks.one_of("time_unit", time_unit, (*UNITS, None)),
-        None if day_first is None else checks.flag("day_first", day_first),
-        checks.one_of("decimal", decimal, (".", ",", None)),
-        None if symbol is None else str(symbol),
+    options = Options(
+        *(merge_within, max_gap, symbol, time_unit, day_first, decimal),
+        *(time_zone, hours, quote_delay, signals, keep_off_exchange),
     )
-    tables = _read_tables({"trades": trades, "quotes": quotes}, columns or {}, spelling, signals)
-    name = " and ".join(table.name for table in tables)
-    dropped: Counter[str] = Counter()
-    streams = to_streams(tables, dropped, keep_off_exchange)
-    if missing := [signal for signal in signals if signal not in streams.signals]:
-        raise ValueError(f"{name}: no column of numbers holds the signal {missing[0]!r}")
-    recognised = [f"{Path(table.name).name}: {', '.join(table.remarks)}" for table in tables]
-    del tables  # their arrays are the bulk of the memory
-    with blaming(name):
-        sessions = find_sessions(streams, max_gap)
-        if len(sessions) == 0:
+    notes = Notes()
+    tables = _read_tables(trades, quotes, columns or {}, options, notes)
+    streams = to_streams(tables, options, notes)
+    with blaming(name := name_of(tables)):
+        zone = options.time_zone if streams.quotes["time"][0] >= EPOCH[0] else None
+        daily = _hours(tables, options, notes)
+        ends = np.r_[streams.prints["time"][[0, -1]], streams.quotes["time"][[0, -1]]]
+        opened = open_hours(ends.min(), ends.max(), daily, zone) if daily else None
+        sessions = find_sessions(streams, options.max_gap, opened, notes)
+        if not len(sessions):
             raise Fault(_no_overlap(streams))
-        if hours is not None:
-            opening, closing = (pd.Timestamp(f"1970-01-01 {hour}").value for hour in hours)
-            sessions = keep_hours(sessions, (opening, closing))
-            if len(sessions) == 0:
-                raise Fault(f"nothing was recorded within the hours {hours}")
-        known = max((signal["time"][0] for signal in streams.signals.values()), default=0)
-        book = take(streams.quotes, streams.quotes["time"] >= known) if signals else streams.quotes
-        for signal in signals:
-            times, values = streams.signals[signal].values()
-            book[signal] = values[np.searchsorted(times, book["time"], "right") - 1]
-        observed = within(streams.prints["time"], sessions)
-        dropped["prints outside the time observed"] += int(np.count_nonzero(~observed))
-        prints = take(streams.prints, observed)
-        described = _describe(prints, merge_within)
-        prints["side"] = prints["side"].copy()
-        orders = to_orders(prints, book, merge_within, dropped)
-    origin = int(sessions[0, 0])
-    return Ticks(
-        orders=_frame(orders, origin, "side", "price", "size", "mid", "spread", "depth"),
-        quotes=_frame(book, origin, *list(book)[1:]),
-        sessions=(sessions - origin) / SECOND,
-        origin=pd.Timestamp(origin),
-        name=name,
-        recognised=(*recognised, *described),
-        dropped=dict(+dropped),
-        prints=_frame(take(prints, prints["side"] != UNSIGNED), origin, "side", "price", "size"),
-        signals=tuple(signals),
-    )
+        quoted = after_first_quotes(sessions, streams.quotes["time"])
+        prints = _observed(streams.prints, quoted, "the time observed", notes)
+        book = with_signals(streams.quotes, streams.signals)
+        if opened is not None:
+            sessions = _in_hours(sessions, opened, zone)
+            prints = _observed(prints, sessions, "the hours", notes)
+            book = _standing(book, sessions)
+        _warn_of_lost_prints(streams.prints["time"], opened, len(prints["time"]), notes)
+        orders, sides = to_orders(prints, book, options.merge_within, notes)
+        origin = int(sessions[0, 0])
+        signed = take(prints | {"side": sides}, sides != UNSIGNED)
+        ticks = Ticks(
+            orders=_frame(orders, origin, "side", "price", "size", "mid", "spread", "depth"),
+            prints=_frame(signed, origin, "side", "price", "size"),
+            quotes=_frame(book, origin, *(role for role in book if role != "time")),
+            sessions=(sessions - origin) / SECOND,
+            origin=pd.Timestamp(origin, tz=zone),
+            name=name,
+            recognised=tuple(map(printable, dict.fromkeys(notes.remarks))),
+            dropped=dict(+notes.dropped),
+            signals=options.signals,
+        )
+        with np.errstate(over="ignore", invalid="ignore"):
+            warnings = [*notes.warnings, *diagnose(ticks, prints, streams.quotes)]
+    return replace(ticks, warnings=tuple(dict.fromkeys(warnings)))
 
 
 def _read_tables(
-    sources: dict[str, Source | Sequence[Source] | None],
+    trades: Source,
+    quotes: Source | None,
     columns: Columns | Sequence[Columns],
-    spelling: Spelling,
-    signals: Sequence[str],
+    options: Options,
+    notes: Notes,
 ) -> list[Table]:
     pair = columns if isinstance(columns, Sequence) and len(columns) == 2 else [columns] * 2
     mappings = [check_columns(mapping) for mapping in pair]  # type: ignore[arg-type]
-    tables = [
-        read_table(each, argument, {**mapping, **{SIGNAL + s: s for s in signals}}, spelling)
-        for (argument, source), mapping in zip(sources.items(), mappings, strict=True)
-        if source is not None or argument == "trades"
-        for each in _expand(source)
-    ]
+    sources = {"trades": expand(trades, "trades")}
+    if quotes is not None:
+        sources["quotes"] = expand(quotes, "quotes")
+    reader = TableReader(options, notes, Budget())
+    check_size([each for group in sources.values() for each in group], reader.budget)
+    tables: list[Table] = []
+    for (argument, group), mapping in zip(sources.items(), mappings, strict=False):
+        mapping = {**mapping, **{SIGNAL + name: name for name in options.signals}}
+        last = argument == "quotes" or quotes is None
+        need_quotes = last and not any(table.has_quotes for table in tables)
+        tables += [reader.read(each, argument, mapping, need_quotes) for each in group]
     headers = [name for table in tables for name in table.header]
     for mapping in mappings:
         if unused := unused_names(mapping, headers):
-            names = " and ".join(table.name for table in tables)
-            raise ValueError(f"{names}: no column is called {unused[0]!r}, as columns has it")
+            raise ValueError(
+                f"{name_of(tables)}: no column is called {unused[0]!r}, as columns has it"
+            )
     return tables
-
-
-def _expand(source: Any) -> list[Source]:
-    if isinstance(source, list | tuple):
-        return [each for part in source for each in _expand(part)]
-    if isinstance(source, str | os.PathLike) and not os.path.exists(source):
-        return [*sorted(glob.glob(os.path.expanduser(source)))] or [source]
-    return [source]
-
-
-def _frame(arrays: Arrays, origin: int, *roles: str) -> pd.DataFrame:
-    seconds = np.subtract(arrays["time"], origin, out=np.empty(len(arrays["time"])))
-    seconds /= SECOND
-    return pd.DataFrame({"time": seconds} | {role: arrays[role] for role in roles}, copy=False)
-
-
-def _describe(prints: Arrays, merge_within: float) -> list[str]:
-    unsigned = np.count_nonzero(prints["side"] == UNSIGNED)
-    window = f"within {merge_within:g} s" if merge_within else "with one time stamp"
-    lines = [
-        f"{len(prints['time']):,} prints, merged when on one side and {window}"
-        + (f"; {unsigned:,} signed by their side of the mid" if unsigned else "")
-    ]
-    if not (prints["time"][:1000] % SECOND).any():
-        lines.append("time stamps are whole seconds: orders merge, and quotes are up to 1 s old")
-    return lines
 
 
 def _no_overlap(streams: Streams) -> str:
     trades, quotes = streams.prints["time"], streams.quotes["time"]
     if trades[0] == trades[-1]:
         return "too few orders: all the trades have one time stamp"
-    return f"the trades ({_span(trades)}) and the quotes ({_span(quotes)}) do not overlap in time"
+    return (
+        f"the trades ({_span(trades)}) and the quotes ({_span(quotes)}) do not overlap in time"
+        + (" once every signal is known" if streams.signals else "")
+        + "; if one is in UTC and the other is local, set time_zone"
+    )
+
+
+def _warn_of_lost_prints(times: Nanoseconds, hours: Spans | None, kept: int, notes: Notes) -> None:
+    wanted = len(times) if hours is None else np.count_nonzero(within(times, hours))
+    if kept < 0.8 * wanted:
+        notes.warnings.append(
+            f"{1 - kept / wanted:.0%} of the prints were dropped for lying in gaps of the quotes; "
+            "check that the files cover the same days, in one time zone, or raise max_gap"
+        )
+
+
+def _hours(tables: Sequence[Table], options: Options, notes: Notes) -> tuple[int, int] | None:
+    if options.hours is None and all(table.layout.vendor == "Lean" for table in tables):
+        notes.remarks.append("the regular hours are kept, 09:30 to 16:00; hours sets others")
+        return LEAN_HOURS
+    if options.hours and not options.time_zone and any(table.clock.universal for table in tables):
+        notes.warnings.append(
+            "hours are taken in UTC, as the time stamps are; time_zone names the market's own zone"
+        )
+    return options.hours
+
+
+def _in_hours(sessions: Spans, hours: Spans, zone: ZoneInfo | None) -> Spans:
+    kept = intersect(sessions, hours)
+    if not len(kept):
+        raise Fault(
+            f"nothing was observed within the hours, only from {_span(sessions.ravel())}"
+            f"{' UTC' if zone else ''}; check hours and time_zone"
+        )
+    return kept
+
+
+def _observed(prints: Arrays, sessions: Spans, what: str, notes: Notes) -> Arrays:
+    observed = within(prints["time"], sessions)
+    notes.count(f"prints outside {what}", ~observed)
+    return take(prints, observed)
+
+
+def _standing(quotes: Arrays, sessions: Spans) -> Arrays:
+    """The quotes within the sessions, and the one that stood as each began."""
+    kept = within(quotes["time"], sessions)
+    kept[np.maximum(np.searchsorted(quotes["time"], sessions[:, 0]) - 1, 0)] = True
+    return take(quotes, kept)
+
+
+def _frame(arrays: Arrays, origin: int, *roles: str) -> pd.DataFrame:
+    seconds = np.subtract(arrays["time"], origin, out=np.empty(len(arrays["time"])))
+    seconds /= SECOND
+    return pd.DataFrame({"time": seconds} | {role: arrays[role] for role in roles}, copy=False)
 
 
 def _span(times: Nanoseconds) -> str:

@@ -3,27 +3,114 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmm_utils.ticks.files.clock import SECOND, UNITS, Nanoseconds
+from sigmm_utils.ticks.files.cells import spaced
+from sigmm_utils.ticks.files.clock import DAY, SECOND, Nanoseconds
+from sigmm_utils.ticks.files.options import Notes
 from sigmm_utils.ticks.files.streams import Streams
+
+Spans = NDArray[np.int64]  # rows of start and end
 
 SHORTEST_GAP = 120 * SECOND
 GAP_IN_LONG_WAITS = 30  # a Poisson stream falls silent for so long once in 10^30 waits
+SHORTEST_OUTAGE = 2 * SECOND
+_ALWAYS = np.iinfo(np.int64)
 
 
-def find_sessions(streams: Streams, max_gap: float | None) -> NDArray[np.int64]:
-    """Rows of start and end. A silence of either stream past `max_gap` seconds ends a session."""
-    always = np.iinfo(np.int64)
-    unhalted = np.r_[always.min, streams.halts.ravel(), always.max].reshape(-1, 2)
-    trading = _runs(streams.prints["time"], max_gap, linger=0)
+def find_sessions(
+    streams: Streams, max_gap: float | None, hours: Spans | None, notes: Notes
+) -> Spans:
+    """The time in which neither stream has a gap or an outage, and the market has no pause.
+
+    Outages are looked for within the `hours`, for a market may be much quieter outside them.
+    """
+    times, pauses = (streams.prints["time"], streams.quotes["time"]), streams.pauses
+    trading, quoting = busy = [_Silences(each, max_gap) for each in times]
+    if max_gap is None:
+        if hours is not None:
+            busy = [_Silences(each[within(each, hours)], None) for each in times]
+        pauses = np.r_[pauses, _outages(busy[0], busy[1], notes)]
     # Many feeds write a quote only when it changes, so the last one stands for a while.
-    quoting = _runs(streams.quotes["time"], max_gap, linger=3)
-    return _intersect(_intersect(trading, quoting), unhalted)
+    both = intersect(trading.runs(linger=0), quoting.runs(linger=3))
+    return intersect(both, _outside(pauses))
 
 
-def keep_hours(sessions: NDArray[np.int64], hours: tuple[int, int]) -> NDArray[np.int64]:
-    day = UNITS["days"]
-    midnights = np.arange(sessions[0, 0] // day - 1, sessions[-1, 1] // day + 1) * day
-    return _intersect(sessions, midnights[:, None] + hours)
+def _outages(trading: "_Silences", quoting: "_Silences", notes: Notes) -> Spans:
+    """Clear outages of the quotes. Trades come in bursts, so theirs are only warned of."""
+    shortest = quoting.shortest_outage()
+    if shortest is None:
+        notes.warnings += quoting.doubts("quotes", None)
+        notes.warnings += trading.doubts("trades", trading.shortest_outage())
+        return np.empty((0, 2), np.int64)
+    rows = quoting.rows[quoting.longer_than(shortest)]
+    notes.remarks.append(
+        f"{len(rows):,} silence(s) of the quotes longer than {shortest / SECOND:.3g} s are taken "
+        "for outages; max_gap overrides that"
+    )
+    return np.column_stack([quoting.times[rows], quoting.times[rows + 1]])
+
+
+def after_first_quotes(sessions: Spans, quotes: Nanoseconds) -> Spans:
+    """The sessions, less any first instant at which a print would meet the session before."""
+    met = np.maximum(np.searchsorted(quotes, sessions[1:, 0]) - 1, 0)
+    following = quotes[np.minimum(met + 1, len(quotes) - 1)]
+    later = sessions.copy()
+    later[1:, 0] += (quotes[met] <= sessions[:-1, 1]) & (following == sessions[1:, 0])
+    return later
+
+
+class _Silences:
+    """A stream's long waits. Those past `gap` end a session; shorter ones may be outages."""
+
+    def __init__(self, times: Nanoseconds, max_gap: float | None) -> None:
+        waits = np.diff(times)
+        sample = spaced(waits)
+        sample = sample[sample > 0]
+        self.times, self.count = times, len(sample)
+        self.long_wait = float(np.quantile(sample, 0.9, method="lower")) if len(sample) else np.inf
+        usual = max(SHORTEST_GAP, GAP_IN_LONG_WAITS * self.long_wait)
+        self.gap = usual if max_gap is None else max_gap * SECOND
+        self.rows = np.flatnonzero(waits > int(min(self.gap, self.long_wait, _ALWAYS.max // 2)))
+        self.waits = waits[self.rows]
+        self.observed = max(float(waits.sum() - self.waits[self.waits > self.gap].sum()), 1.0)
+
+    def runs(self, linger: int) -> Spans:
+        breaks = self.rows[self.waits > self.gap]
+        after = int(min(linger * self.long_wait, self.gap, DAY)) if linger else 0
+        return np.column_stack(
+            [self.times[np.r_[0, breaks + 1]], self.times[np.r_[breaks, -1]] + after]
+        )
+
+    def longer_than(self, wait: float) -> NDArray[np.bool_]:
+        return (self.waits > wait) & (self.waits <= self.gap)
+
+    def share(self, wait: float) -> float:
+        """Of the time observed, in silences longer than `wait`."""
+        return float(self.waits[self.longer_than(wait)].sum()) / self.observed
+
+    def shortest_outage(self) -> float | None:
+        """A length that parts outages from the market's own lulls, if there is a clear one.
+
+        Lulls come in all lengths, each rarer than the last. Outages stand apart: they take up much
+        more time than the silences that are a little shorter, and the stream is busy between them.
+        """
+        wait = max(4 * self.long_wait, SHORTEST_OUTAGE)
+        while self.count >= 200 and wait < self.gap and (beyond := self.share(wait)) > 0.02:
+            between = np.diff(self.rows[self.longer_than(wait)], prepend=0, append=len(self.times))
+            stand_apart = self.share(wait / 2.5) - beyond < beyond / 5 and np.median(between) >= 10
+            if stand_apart and beyond < 0.95:
+                return wait
+            wait *= 1.25
+        return None
+
+    def doubts(self, stream: str, outage: float | None) -> list[str]:
+        wait = outage or max(GAP_IN_LONG_WAITS * self.long_wait, SHORTEST_OUTAGE)
+        if not 0.04 < (share := self.share(wait)) < 0.95:
+            return []
+        return [
+            f"the {stream} fall silent for over {wait / SECOND:.3g} s at a time, in {share:.0%} of "
+            f"the time observed; if those are outages the rate is too low, and "
+            f"max_gap={wait / SECOND:.3g} leaves them out"
+        ]
 
 
 def within(times: NDArray, sessions: NDArray) -> NDArray[np.bool_]:
@@ -36,26 +123,18 @@ def within(times: NDArray, sessions: NDArray) -> NDArray[np.bool_]:
     return inside
 
 
-def _runs(times: Nanoseconds, max_gap: float | None, linger: int) -> NDArray[np.int64]:
-    stride = (len(times) - 1) // 100_000 + 1
-    sample = times[1::stride] - times[:-1:stride]
-    sample = sample[sample > 0]
-    long_wait = float(np.quantile(sample, 0.9, method="lower")) if len(sample) else np.inf
-    usual = max(SHORTEST_GAP, GAP_IN_LONG_WAITS * long_wait)
-    limit = usual if max_gap is None else max_gap * SECOND
-    # A break can lie only within a stride that is itself too long.
-    suspect = np.flatnonzero(np.diff(times[::stride], append=times[-1]) > limit)
-    rows = (stride * suspect[:, None] + np.arange(stride)).ravel()
-    rows = rows[rows < len(times) - 1]
-    breaks = rows[times[rows + 1] - times[rows] > limit]
-    after = int(min(linger * long_wait, limit, 86_400 * SECOND)) if linger else 0
-    return np.column_stack([times[np.r_[0, breaks + 1]], times[np.r_[breaks, -1]] + after])
-
-
-def _intersect(first: NDArray[np.int64], second: NDArray[np.int64]) -> NDArray[np.int64]:
+def intersect(first: Spans, second: Spans) -> Spans:
+    """The time that both cover. The spans within each must not overlap."""
     edges = np.concatenate([first, second]).ravel()
     steps = np.tile([1, -1], len(edges) // 2)
     order = np.argsort(edges, kind="stable")
     opened = np.flatnonzero(np.cumsum(steps[order]) == 2)
     spans = np.column_stack([edges[order][opened], edges[order][opened + 1]])
+    return spans[spans[:, 1] > spans[:, 0]]
+
+
+def _outside(pauses: Spans) -> Spans:
+    pauses = pauses[np.argsort(pauses[:, 0])]
+    starts = np.r_[_ALWAYS.min, np.maximum.accumulate(pauses[:, 1])]
+    spans = np.column_stack([starts, np.r_[pauses[:, 0], _ALWAYS.max]])
     return spans[spans[:, 1] > spans[:, 0]]

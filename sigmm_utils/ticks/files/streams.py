@@ -1,185 +1,164 @@
-"""Tables as two clean streams in time order, prints and quotes. Vendors' habits end here."""
+"""Tables as two clean streams in time order, prints and quotes."""
 
-import re
-from collections import Counter
 from collections.abc import Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmm_utils.ticks.files.clock import EPOCH, put_in_order, refuse_packed_times
+from sigmm_utils.ticks.files import joining, vendors
+from sigmm_utils.ticks.files.book import best_quotes, is_absent
+from sigmm_utils.ticks.files.cells import Arrays, take
+from sigmm_utils.ticks.files.clock import SECOND
 from sigmm_utils.ticks.files.layouts import SIGNAL
-from sigmm_utils.ticks.files.table import HALT, TRADE, Arrays, Table, blaming
-from sigmm_utils.ticks.files.text import Fault
+from sigmm_utils.ticks.files.options import QUOTE_COLUMNS, Notes, Options
+from sigmm_utils.ticks.files.table import Table
+from sigmm_utils.ticks.files.text import Fault, blaming
+from sigmm_utils.ticks.files.vendors import OTHER, TRADE
 
-# Where a vendor writes whole numbers: how many make one unit, and what marks an empty side.
-FIXED_POINT = {"LOBSTER": (1e4, 9_999_999_999), "Databento": (1e9, 9e18), "Lean": (1e4, np.inf)}
+_LABELS = ("symbol", "instrument", "venue")
 
 
 class Streams(NamedTuple):
     prints: Arrays  # time, price, size, side
-    quotes: Arrays  # time, bid, ask
-    halts: NDArray[np.int64]  # rows of start and end
+    quotes: Arrays  # time, bid, ask, and both sizes or neither
+    pauses: NDArray[np.int64]  # rows of start and end: halts, rolls, the wait for a first signal
     signals: dict[str, Arrays]  # time and value, by name
 
 
-def take(arrays: Arrays, rows: slice | NDArray) -> Arrays:
-    if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.all():
-        return arrays
-    return {role: values[rows] for role, values in arrays.items()}
-
-
-def to_streams(tables: Sequence[Table], dropped: Counter[str], keep_off_exchange: bool) -> Streams:
-    """Tell the trades from the quotes, in whichever order they were given, and clean both."""
-    with_trades = [table for table in tables if table.layout.has_trades]
-    with_quotes = [table for table in tables if table.layout.has_quotes]
-    if not with_trades or not with_quotes:
-        held, lacking = ("trades", "quotes") if with_trades else ("quotes", "trades")
-        names = " and ".join(table.name for table in tables)
-        raise ValueError(f"{names}: only {held} found; give a file of {lacking} too")
-    trades = [table for table in with_trades if not table.layout.has_quotes] or with_trades
-    quotes = [table for table in with_quotes if not table.layout.has_trades] or with_quotes
-    for messages, book in zip(trades, quotes, strict=False):
-        if "time" not in book.arrays:
-            _share_times(messages, book)
-    _date_by_name(tables)
-    for table in tables:
-        with blaming(table.name):
-            _to_price_units(table)
-            refuse_packed_times(table.arrays["time"])
-            rows, remark = put_in_order(table.arrays["time"], table.arrays.pop("sequence", None))
-        table.arrays = take(table.arrays, rows)
-        table.remarks += [remark] if remark else []
-    with blaming(quotes[0].name):
-        return Streams(
-            _join([_prints(table, dropped, keep_off_exchange) for table in trades]),
-            _join([_quotes(table, dropped) for table in quotes]),
-            np.concatenate([_halts(table) for table in trades]),
-            _signals(tables),
-        )
-
-
-def _join(parts: list[Arrays]) -> Arrays:
-    if len(parts) == 1:
-        return parts[0]
-    parts.sort(key=lambda part: part["time"][0])
-    roles = [role for role in parts[0] if all(role in part for part in parts)]
-    joined = {role: np.concatenate([part[role] for part in parts]) for role in roles}
-    return take(joined, put_in_order(joined["time"], None)[0])
-
-
-def _signals(tables: Sequence[Table]) -> dict[str, Arrays]:
-    parts: dict[str, list[Arrays]] = {}
-    for table in tables:
-        for role, values in table.arrays.items():
-            if role.startswith(SIGNAL) and not np.isnan(values).all():
-                known = take({"time": table.arrays["time"], "value": values}, ~np.isnan(values))
-                parts.setdefault(role.removeprefix(SIGNAL), []).append(known)
-    return {name: _join(found) for name, found in parts.items()}
-
-
-def _date_by_name(tables: Sequence[Table]) -> None:
-    undated = [table for table in tables if table.arrays["time"][0] < EPOCH[0]]
-    dates = [re.search(r"(20\d\d)-?([01]\d)-?([0-3]\d)", Path(t.name).name) for t in undated]
-    if all(dates):
-        for table, date in zip(undated, filter(None, dates), strict=True):
-            midnight = np.datetime64("-".join(date.groups()), "ns").astype(np.int64)
-            table.arrays["time"] = table.arrays["time"] + midnight
-
-
-def _share_times(messages: Table, book: Table) -> None:
-    """LOBSTER's book has no times: its row n is the state after message n."""
-    if messages.layout.vendor != "LOBSTER":
-        raise ValueError(f"{book.name}: has no time column; say which it is with columns")
-    rows, expected = len(book.arrays["bid"]), len(messages.arrays["time"])
-    if rows != expected:
-        raise ValueError(
-            f"{book.name}: has {rows:,} rows for the {expected:,} messages of {messages.name}; "
-            "one is cut off, or they are not a pair"
-        )
-    book.arrays["time"] = messages.arrays["time"]
-
-
-def _to_price_units(table: Table) -> None:
-    if table.layout.vendor not in FIXED_POINT:
-        return
-    scale, empty = FIXED_POINT[table.layout.vendor]
-    roles = [role for role in ("price", "bid", "ask") if role in table.arrays]
-    for role in roles:
-        table.arrays[role][np.abs(table.arrays[role]) >= empty] = np.nan
-    sample = np.concatenate([table.arrays[role][:10_000] for role in roles])
-    sample = np.abs(sample[~np.isnan(sample)])
-    if len(sample) and (sample % 1 == 0).all() and sample.max() >= scale / 1000:
-        table.remarks.append(f"prices divided by {scale:,.0f}")
-        for role in roles:
-            table.arrays[role] /= scale
-
-
-def _is_placeholder(prices: NDArray) -> NDArray[np.bool_]:
-    """A zero stands for no price, unless prices go below zero too."""
-    return np.isnan(prices) if (prices < 0).any() else ~(prices > 0)
-
-
-def _prints(table: Table, dropped: Counter[str], keep_off_exchange: bool) -> Arrays:
-    rows = len(table.arrays["time"])
-    prints = {"size": np.full(rows, np.nan), "side": np.zeros(rows, np.int8)}
-    prints |= {
-        role: table.arrays[role] for role in ("time", "price", *prints) if role in table.arrays
+def to_streams(tables: Sequence[Table], options: Options, notes: Notes) -> Streams:
+    """Tell the trades from the quotes, and clean both. The tables give up their arrays."""
+    trades, quotes = joining.tell_apart(tables)
+    joining.put_on_one_clock(tables, options, notes)
+    # The stream that is early is delayed, so that nothing is known before its row's time.
+    delay = round(options.quote_delay * SECOND)
+    trade_delay, quote_delay = max(delay, 0), max(-delay, 0)
+    signals = {
+        name: _signal(name, (quotes, quote_delay), (trades, trade_delay))
+        for name in options.signals
     }
-    wanted = table.arrays["event"] == TRADE if "event" in table.arrays else np.ones(rows, bool)
-    if "off_exchange" in table.arrays and not keep_off_exchange:
-        dropped["prints made off the exchanges"] += int(table.arrays["off_exchange"][wanted].sum())
-        wanted &= ~table.arrays["off_exchange"]
-    prints = take(prints, wanted)
-    unpriced = _is_placeholder(prints["price"])
-    dropped["prints without a price"] += int(unpriced.sum())
+    halts = np.concatenate([vendors.halts(table.arrays) for table in trades]) + trade_delay
+    printed = [_print_rows(table, options.keep_off_exchange, notes) for table in trades]
+    quoted = [_quote_rows(table) for table in quotes]
+    for group in trades, quotes:
+        joining.refuse_overlaps(group)
+    _describe(tables, notes)
+    for table in tables:
+        table.arrays = {}  # they are the bulk of the memory
+    with blaming(joining.name_of(trades)):
+        prints = _delayed(joining.join(printed), trade_delay)
+        rolls = joining.find_rolls(prints, notes)
+        prints = _priced(prints, notes)
+    with blaming(joining.name_of(quotes)):
+        book = _delayed(joining.join(quoted), quote_delay)
+        rolls = np.r_[rolls, joining.find_rolls(book, notes)]
+        book = best_quotes(book, quotes[0].layout, notes)
+    waits = [(book["time"][0] - 1, signal["time"][0]) for signal in signals.values()]
+    pauses = np.concatenate([halts, rolls, np.array(waits, np.int64).reshape(-1, 2)])
+    return Streams(prints, book, pauses[pauses[:, 1] > pauses[:, 0]], signals)
+
+
+def _describe(tables: Sequence[Table], notes: Notes) -> None:
+    """One line for each group of files that were read alike."""
+    groups: dict[tuple[str, ...], list[Table]] = {}
+    for table in tables:
+        reading = (table.layout.vendor, *table.remarks, table.describe_columns())
+        groups.setdefault(reading, []).append(table)
+    for (vendor, *remarks, columns), alike in groups.items():
+        facts = [f"{vendor} layout", f"{sum(table.rows for table in alike):,} rows", *remarks]
+        notes.remarks.append(f"{joining.name_of(alike, False)}: {', '.join(facts)}; {columns}")
+
+
+def _delayed(stream: Arrays, delay: int) -> Arrays:
+    return stream | {"time": stream["time"] + delay} if delay else stream
+
+
+def _signal(name: str, *groups: tuple[Sequence[Table], int]) -> Arrays:
+    role = SIGNAL + name
+    holding = [group for group in groups if any(role in table.arrays for table in group[0])]
+    tables, _ = (holding or groups)[0]
+    parts = []
+    for table in tables:
+        values = table.arrays.get(role)
+        if values is None or np.isnan(values).all():
+            raise ValueError(f"{table.name}: has no column of numbers for the signal {name!r}")
+        parts.append(take({"time": table.arrays["time"], "value": values}, ~np.isnan(values)))
+    delay = max(delay for group, delay in groups if group[0] is tables[0])
+    return _delayed(joining.join(parts), delay)
+
+
+def _print_rows(table: Table, keep_off_exchange: bool, notes: Notes) -> Arrays:
+    arrays = table.arrays
+    roles = ("time", "price", "size", "side", *_LABELS)
+    prints = {role: arrays[role] for role in roles if role in arrays}
+    if "side" not in prints:
+        prints["side"] = np.zeros(table.rows, np.int8)
+    wanted = arrays["event"] == TRADE if "event" in arrays else np.ones(table.rows, bool)
+    if "size" in prints and (sized := np.abs(prints["size"], out=prints["size"]) > 0).any():
+        # Feeds that write a row at each change repeat the last price, with no size.
+        repeats = wanted & (~sized if table.has_quotes else prints["size"] == 0)
+        notes.count("prints of size 0", repeats)
+        wanted &= ~repeats
+        if "event" in arrays:
+            arrays["event"][repeats] = OTHER
+    else:
+        prints["size"] = np.full(table.rows, np.nan)
+    if not keep_off_exchange and (elsewhere := wanted & arrays["off_exchange"]).any():
+        notes.count("prints made off the exchanges", elsewhere)
+        wanted &= ~elsewhere
+    if table.has_quotes and wanted.all() and _repeats_last_trade(arrays):
+        notes.warnings.append(
+            "many rows repeat the last trade while the quote moves, and each counts as a trade, so "
+            "the rate is too high; give the trades in a file of their own, or the repeats size 0"
+        )
+    return take(prints, wanted)
+
+
+def _repeats_last_trade(arrays: Arrays) -> bool:
+    """A new trade seldom has the price of the last one once both quotes have moved."""
+    price, bid, ask = (np.diff(arrays[role][:100_000]) != 0 for role in ("price", "bid", "ask"))
+    moved = bid & ask
+    if "size" in arrays:
+        price |= np.abs(np.diff(arrays["size"][:100_000])) > 0
+    return bool(moved.sum() > 100 and price[moved].mean() < 0.5)
+
+
+def _priced(prints: Arrays, notes: Notes) -> Arrays:
+    (unpriced,) = is_absent(prints["price"])
+    notes.count("prints without a price", unpriced)
     if unpriced.all():
-        raise ValueError(f"{table.name}: holds no trades")
-    return take(prints, ~unpriced)
+        elsewhere = notes.dropped["prints made off the exchanges"]
+        advice = " made on an exchange; keep_off_exchange keeps the rest" if elsewhere else ""
+        raise Fault(f"holds no trades{advice}")
+    return take({role: prints[role] for role in ("time", "price", "size", "side")}, ~unpriced)
 
 
-def _quotes(table: Table, dropped: Counter[str]) -> Arrays:
-    sized = {"bid_size", "ask_size"} <= table.arrays.keys()
-    roles = ("time", "bid", "ask", *(("bid_size", "ask_size") if sized else ()))
-    quotes = {role: table.arrays[role] for role in roles}
-    if table.layout.vendor == "Lean":
-        for side in ("bid", "ask"):
-            latest = np.maximum.accumulate(np.arange(len(quotes[side])) * (quotes[side] > 0))
-            quotes |= {role: quotes[role][latest] for role in (side, f"{side}_size")}
-        quotes = take(quotes, np.r_[np.diff(quotes["time"]) > 0, True])
-    if "event" in table.arrays and (table.arrays["event"] == TRADE).all():
-        # As in Databento's tbbo, a quote on a trade's own row is the one that the trade met.
-        quotes = take(quotes, np.r_[True, np.diff(quotes["time"]) > 0])
-        quotes["time"] = quotes["time"] - 1
-        table.remarks.append("each row's quote taken to precede its trade")
-    bid, ask = quotes["bid"], quotes["ask"]
-    empty = _is_placeholder(bid) | _is_placeholder(ask)
-    if empty.all():
-        raise Fault("no quote has both a bid and an ask")
-    crossed, locked = (bid > ask) & ~empty, (bid == ask) & ~empty
-    if np.count_nonzero(crossed) > np.count_nonzero(~empty) / 2:
-        raise Fault(
-            f"{crossed.sum() / (~empty).sum():.0%} of the quotes are crossed, bid above ask; "
-            "if the two are swapped, say so with columns"
-        )
-    if (empty | crossed | locked).all():
-        locked[:] = False  # a file of mids
-    reasons = {
-        "quotes with an empty side": empty,
-        "crossed quotes": crossed,
-        "locked quotes": locked,
-    }
-    dropped.update({reason: int(np.count_nonzero(rows)) for reason, rows in reasons.items()})
-    return take(quotes, ~(empty | crossed | locked))
+def _quote_rows(table: Table) -> Arrays:
+    arrays = table.arrays
+    quotes = {role: arrays[role] for role in (*QUOTE_COLUMNS, *_LABELS) if role in arrays}
+    if "event" not in arrays:
+        return quotes
+    is_trade = arrays["event"] == TRADE
+    if not is_trade.all():
+        return take(quotes, ~(is_trade & np.isnan(quotes["bid"]) & np.isnan(quotes["ask"])))
+    # As in Databento's tbbo, a quote on a trade's own row is the one that the trade met.
+    table.remarks.append("each row's quote taken to precede its trade")
+    return _delayed(take(quotes, np.r_[True, np.diff(quotes["time"]) > 0]), -1)
 
 
-def _halts(table: Table) -> NDArray[np.int64]:
-    """LOBSTER's type 7 has a negative price when trading halts, a positive one when it resumes."""
-    if "event" not in table.arrays:
-        return np.empty((0, 2), np.int64)
-    notices = take(table.arrays, table.arrays["event"] == HALT)
-    starts = notices["time"][notices["price"] < 0]
-    ends = np.r_[notices["time"][notices["price"] > 0], table.arrays["time"][-1]]
-    return np.column_stack([starts, ends[np.searchsorted(ends, starts)]])
+def with_signals(quotes: Arrays, signals: dict[str, Arrays]) -> Arrays:
+    """The quotes with each signal's latest value, and a row of their own where only it changes."""
+    if not signals:
+        return quotes
+    quoted = quotes["time"]
+    changes = [s["time"][np.diff(s["value"], prepend=np.nan) != 0] for s in signals.values()]
+    extra = np.unique(np.concatenate(changes))
+    after = np.searchsorted(quoted, extra, "right")
+    is_new = (after > 0) & (quoted[after - 1] != extra)
+    rows = np.insert(np.arange(len(quoted)), after[is_new], after[is_new] - 1)
+    times = np.insert(quoted, after[is_new], extra[is_new])
+    known = times >= max(signal["time"][0] for signal in signals.values())
+    quotes = take(quotes, rows[known]) | {"time": times[known]}
+    for name, signal in signals.items():
+        quotes[name] = signal["value"][np.searchsorted(signal["time"], times[known], "right") - 1]
+    return quotes

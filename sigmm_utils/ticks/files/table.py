@@ -1,168 +1,211 @@
-"""One file or DataFrame as checked arrays, one a role."""
+"""One file or table as checked arrays, one a role."""
 
 import os
-from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
-from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sigmm_utils._support.files import PathLike
-from sigmm_utils.ticks.files import delimited, text
-from sigmm_utils.ticks.files.cells import refuse, to_codes, to_numbers
+from sigmm_utils.ticks.files import delimited, text, vendors
+from sigmm_utils.ticks.files.cells import Arrays, map_labels, refuse, to_codes, to_numbers
 from sigmm_utils.ticks.files.clock import Clock
-from sigmm_utils.ticks.files.layouts import NUMBERS, SIGNAL, Columns, Layout, recognise
-from sigmm_utils.ticks.files.text import Fault
+from sigmm_utils.ticks.files.layouts import Columns, Layout, is_number, recognise
+from sigmm_utils.ticks.files.options import Notes, Options, some
+from sigmm_utils.ticks.files.sources import Columnar, Source, is_parquet, is_path
+from sigmm_utils.ticks.files.text import Budget, Fault, blaming
+from sigmm_utils.ticks.files.vendors import BUY, OTHER, SELL, TRADE, UNSIGNED
 
-Source: TypeAlias = PathLike | pd.DataFrame
-Arrays = dict[str, NDArray]
-
-BUY, SELL, UNSIGNED = 1, -1, 0
-OTHER, TRADE, HALT = 0, 1, 2
-SIDES = (
-    dict.fromkeys(["buy", "b", "buyer", "1", "+1"], BUY)
-    | dict.fromkeys(["sell", "s", "seller", "-1"], SELL)
-    | dict.fromkeys(["", "0", "n", "unknown"], UNSIGNED)
-)
-VENDOR_SIDES = {"Databento": SIDES | {"a": SELL}, "LOBSTER": {"-1": BUY, "1": SELL, "0": UNSIGNED}}
-BUYER_IS_MAKER = {"true": SELL, "1": SELL, "false": BUY, "0": BUY, "": UNSIGNED}
-EVENTS = dict.fromkeys("1236acmrfn", OTHER) | dict.fromkeys("45t", TRADE) | {"7": HALT}
 SIGN_FROM_QUOTES = "to sign trades from the quotes, map side to None in columns"
-
-
-class Spelling(NamedTuple):
-    """What the user has settled. None is left to the file."""
-
-    time_unit: str | None
-    day_first: bool | None
-    decimal: str | None
-    symbol: str | None
+FLAGS = {"": 0} | dict.fromkeys(["true", "t", "yes", "y", "1"], 1)
+FLAGS |= dict.fromkeys(["false", "f", "no", "n", "0"], -1)
+QUOTE_SIDES = {"bid": ("bid", "bestbid", "b"), "ask": ("ask", "bestask", "offer", "a")}
+NAMED = ("symbol", "instrument", "venue")  # labels that are compared across files
 
 
 @dataclass
 class Table:
     name: str
+    argument: str  # "trades" or "quotes"
     layout: Layout
     header: list[str]
+    clock: Clock = field(default_factory=Clock)
     arrays: Arrays = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)
 
+    @property
+    def has_trades(self) -> bool:
+        return "price" in self.arrays
 
-@contextmanager
-def blaming(name: str, unit: str = "line") -> Iterator[None]:
-    """Turn a Fault into the one line that users see."""
-    try:
-        yield
-    except Fault as fault:
-        place = "" if fault.line is None else f", {unit} {fault.line}"
-        cause = "".join(letter if letter.isprintable() else " " for letter in str(fault))
-        raise ValueError(f"{name}{place}: {cause}") from None
+    @property
+    def has_quotes(self) -> bool:
+        return "bid" in self.arrays
 
+    @property
+    def rows(self) -> int:
+        return len(next(iter(self.arrays.values())))
 
-def read_table(source: Source, argument: str, columns: Columns, spelling: Spelling) -> Table:
-    if isinstance(source, pd.DataFrame):
-        with blaming(name := f"the {argument} DataFrame", "row"):
-            return _read_frame(source, name, columns, spelling)
-    if not isinstance(source, str | os.PathLike) or not os.fspath(source):
-        found = "no name" if isinstance(source, str) else type(source).__name__
-        raise ValueError(f"{argument} must be a path or a DataFrame, got {found}")
-    path = Path(os.path.expanduser(source))
-    with blaming(os.fspath(source)), closing(text.blocks(path)) as blocks:
-        first = next(blocks, "")
-        dialect = delimited.sniff(first, columns, spelling.decimal)
-        table = Table(os.fspath(source), dialect.layout, dialect.first_row)
-        frames = delimited.frames(chain([first], blocks), dialect)
-        return _fill(table, frames, spelling._replace(decimal=dialect.decimal))
+    def describe_columns(self) -> str:
+        by_place = sorted(self.layout.positions.items(), key=lambda item: item[1])
+        named = self.layout.has_header
+        pairs = (f"{role}={self.header[at].strip() if named else at}" for role, at in by_place)
+        return text.printable("columns " + ", ".join(pairs))
 
 
-def _read_frame(frame: pd.DataFrame, name: str, columns: Columns, spelling: Spelling) -> Table:
-    if isinstance(frame.index, pd.DatetimeIndex | pd.TimedeltaIndex) or frame.index.name:
-        timed = frame.index.dtype.kind in "mM"
-        frame = frame.reset_index(names="time" if timed else None, allow_duplicates=True)
-    header = [str(label) for label in frame.columns]
-    layout = recognise(header, columns)
-    if layout is None:
-        raise Fault(delimited.UNKNOWN_COLUMNS.format(", ".join(header)[:80]))
-    frame = frame.iloc[:, list(layout.positions.values())].set_axis(list(layout.positions), axis=1)
-    return _fill(Table(name, layout, header), [frame.reset_index(drop=True)], spelling)
+def check_size(sources: Sequence[Source], budget: Budget) -> None:
+    """Judge every file by its first part, so that too much data is refused before any is read."""
+    for source in filter(is_path, sources):
+        with blaming(os.fspath(source)):
+            if is_parquet(path := Path(source)):
+                Columnar(path, budget)
+            elif path.is_file():
+                with closing(text.blocks(path, budget, text.BLOCK // 8)) as blocks:
+                    next(blocks, "")
 
 
-def _fill(table: Table, frames: Iterable[pd.DataFrame], spelling: Spelling) -> Table:
-    unit = spelling.time_unit or ("ms" if table.layout.vendor == "Lean" else None)
-    clock = Clock(unit, spelling.day_first)
-    symbols: set[str] = set()
-    buffers: Arrays = {}
-    rows = 0
-    for frame in frames:
-        if "symbol" in frame:
-            frame = _one_symbol(frame, spelling.symbol, symbols)
-        if len(frame):
-            part = _convert(frame, table.layout, clock, spelling.decimal or ".")
+@dataclass
+class TableReader:
+    """Reads one source after another, with what they share."""
+
+    options: Options
+    notes: Notes
+    budget: Budget
+
+    def read(self, source: Source, argument: str, columns: Columns, need_quotes: bool) -> Table:
+        """With `need_quotes`, prices whose side is "bid" or "ask" are quotes, not trades."""
+        name = os.fspath(source) if is_path(source) else f"the {argument} DataFrame"
+        if not is_path(source) or is_parquet(Path(source)):
+            with blaming(name, "row"):
+                columnar = Columnar(source, self.budget)
+                layout = recognise(columnar.header, columns)
+                if layout is None:
+                    raise Fault(delimited.UNKNOWN_COLUMNS.format(", ".join(columnar.header)[:80]))
+                table = Table(name, argument, layout, columnar.header)
+                frames = columnar.frames(layout.positions)
+                return self._fill(table, frames, self.options.decimal or ".", need_quotes)
+        with blaming(name), closing(text.blocks(Path(source), self.budget)) as blocks:
+            first = next(blocks, "")
+            dialect = delimited.sniff(first, columns, self.options.decimal)
+            table = Table(name, argument, dialect.layout, dialect.first_row)
+            frames = delimited.frames(chain([first], blocks), dialect)
+            return self._fill(table, frames, dialect.decimal, need_quotes)
+
+    def _fill(
+        self, table: Table, frames: Iterable[pd.DataFrame], decimal: str, need_quotes: bool
+    ) -> Table:
+        layout, symbols, rows = table.layout, set[str](), 0
+        table.clock = Clock(self.options.time_unit, self.options.day_first, layout.time_unit)
+        buffers: Arrays = {}
+        sides_in = None
+        for frame in frames:
+            frame = vendors.usable_rows(self._of_symbol(frame, symbols), layout, self.notes)
+            if not len(frame):
+                continue
+            if not rows and need_quotes and not layout.has_quotes:
+                sides_in = _column_of_quote_sides(frame, table.header)
+            part = self._convert(frame, table, decimal, sides_in)
             for role, values in part.items():
                 buffers[role] = _append(buffers.get(role, values[:0]), rows, values)
             rows += len(frame)
-    if not rows:
-        raise Fault(
-            f"has no rows of {spelling.symbol}, only {_some(symbols)}" if symbols else "has no rows"
-        )
-    table.arrays = {role: values[:rows] for role, values in buffers.items()}
-    table.remarks.append(f"{table.layout.vendor} layout, {rows:,} rows")
-    if clock.spellings:
-        table.remarks.append(f"time in {' and '.join(sorted(clock.spellings))}")
-    if spelling.decimal == ",":
-        table.remarks.append("decimal commas")
-    return table
+        if not rows:
+            only = f" of {self.options.symbol}, only {some(symbols)}" if symbols else ""
+            raise Fault(f"has no rows{only}")
+        table.arrays = {role: values[:rows] for role, values in buffers.items()}
+        if sides_in and not table.arrays["event"].any():
+            del table.arrays["price"], table.arrays["event"]
+        if table.clock.spellings:
+            table.remarks.append(f"time in {' and '.join(sorted(table.clock.spellings))}")
+        if decimal == ",":
+            table.remarks.append("decimal commas")
+        return table
+
+    def _of_symbol(self, frame: pd.DataFrame, seen: set[str]) -> pd.DataFrame:
+        wanted, roles = self.options.symbol, frame.columns.intersection(["symbol", "instrument"])
+        if wanted is None or roles.empty:
+            return frame
+        seen.update(str(label).strip() for label in frame[roles[0]].dropna().unique())
+        matches = [map_labels(frame[role], lambda label: label == wanted, bool) for role in roles]
+        return frame[np.logical_or.reduce(matches)]
+
+    def _convert(
+        self, frame: pd.DataFrame, table: Table, decimal: str, sides_in: str | None
+    ) -> Arrays:
+        arrays: Arrays = {}
+        if "time" in frame:
+            arrays["time"] = table.clock.read(frame["time"], frame.get("date"), decimal)
+        for role in frame:
+            if is_number(role):
+                arrays[role] = to_numbers(frame[role], decimal).to_numpy(float)
+            elif role in NAMED:
+                arrays[role] = map_labels(frame[role], self._code, np.int32)
+        if table.layout.has_trades:
+            arrays["off_exchange"] = vendors.off_exchange(frame, table.layout)
+            if sides_in:
+                return arrays | _unfold_quotes(frame[sides_in], arrays)
+            arrays |= _trade_marks(frame, table.layout, arrays["price"])
+        return arrays
+
+    def _code(self, label: str) -> int:
+        return self.notes.labels.setdefault(label, len(self.notes.labels))
+
+
+def _trade_marks(frame: pd.DataFrame, layout: Layout, prices: NDArray) -> Arrays:
+    """Which rows are trades, and on which side."""
+    marks: Arrays = {}
+    if "event" in frame:
+        marks["event"] = to_codes(frame["event"], vendors.EVENTS, f"is no {layout.vendor} event")
+    elif layout.has_quotes:
+        marks["event"] = np.where(np.isnan(prices), OTHER, TRADE).astype(np.int8)
+    refuse(
+        np.isnan(prices) & (marks.get("event", TRADE) == TRADE), frame["price"], "is not a number"
+    )
+    for role, side in ("buyer_is_maker", SELL), ("buyer_is_taker", BUY):
+        if role in frame:
+            advice = f"is not true or false; to ignore it, map {role} to None in columns"
+            return marks | {"side": side * to_codes(frame[role], FLAGS, advice)}
+    if "side" in frame:
+        codes = vendors.VENDOR_SIDES.get(layout.vendor, vendors.SIDES)
+        marks["side"] = to_codes(frame["side"], codes, f"is not buy or sell; {SIGN_FROM_QUOTES}")
+    return marks
+
+
+def _word(label: str) -> str:
+    return re.sub(r"[\W_]", "", label.lower())
+
+
+def _column_of_quote_sides(frame: pd.DataFrame, header: Sequence[str]) -> str | None:
+    for role in frame.columns.intersection(["kind", "side"]):
+        words = {_word(str(label)) for label in frame[role].unique()}
+        if all(words.intersection(names) for names in QUOTE_SIDES.values()):
+            if "issnapshot" in map(_word, header):
+                raise Fault("holds changes to the whole book; give a file of the best quotes")
+            return role
+    return None
+
+
+def _unfold_quotes(kinds: pd.Series, arrays: Arrays) -> Arrays:
+    """Rows that each hold a bid, an ask or a trade, as columns that are blank on other rows."""
+    is_trade = map_labels(kinds, lambda label: _word(label) in ("trade", "last", "t"), bool)
+    unfolded: Arrays = {"event": np.where(is_trade, TRADE, OTHER).astype(np.int8)}
+    unfolded["side"] = np.full(len(kinds), UNSIGNED, np.int8)
+    for side, names in QUOTE_SIDES.items():
+        rows = map_labels(kinds, lambda label, names=names: _word(label) in names, bool)
+        unfolded[side] = np.where(rows, arrays["price"], np.nan)
+        if "size" in arrays:
+            unfolded[f"{side}_size"] = np.where(rows, arrays["size"], np.nan)
+    return unfolded
 
 
 def _append(buffer: NDArray, used: int, values: NDArray) -> NDArray:
     """Write after the `used` rows, in a larger buffer if need be. Spare room is never paged in."""
     end = used + len(values)
     if end > len(buffer):
-        kept, buffer = buffer[:used], np.empty(max(end, 4 * used), buffer.dtype)
+        kept, buffer = buffer[:used], np.empty(max(4 * len(values), 4 * used), buffer.dtype)
         buffer[:used] = kept
     buffer[used:end] = values
     return buffer
-
-
-def _some(symbols: set[str]) -> str:
-    return ", ".join(sorted(symbols)[:5]) + (", ..." if len(symbols) > 5 else "")
-
-
-def _one_symbol(frame: pd.DataFrame, wanted: str | None, seen: set[str]) -> pd.DataFrame:
-    labels = {label: str(label).strip() for label in frame["symbol"].dropna().unique()}
-    seen.update(filter(None, labels.values()))
-    if wanted is not None:
-        return frame[frame["symbol"].isin([raw for raw in labels if labels[raw] == wanted])]
-    if len(seen) > 1:
-        raise Fault(f"holds several instruments ({_some(seen)}); choose one with symbol")
-    return frame
-
-
-def _convert(frame: pd.DataFrame, layout: Layout, clock: Clock, decimal: str) -> Arrays:
-    arrays: Arrays = {}
-    if "time" in frame:
-        arrays["time"] = clock.read(frame["time"], frame.get("date"), decimal)
-    for role in frame:
-        if role in NUMBERS or role.startswith(SIGNAL):
-            arrays[role] = to_numbers(frame[role], decimal).to_numpy(float)
-    if not layout.has_trades:
-        return arrays
-    if "venue" in frame:
-        arrays["off_exchange"] = (frame["venue"] == "D").to_numpy(bool)
-    if "event" in frame:
-        arrays["event"] = to_codes(frame["event"], EVENTS, f"is no {layout.vendor} event")
-    elif layout.has_quotes:
-        arrays["event"] = np.where(np.isnan(arrays["price"]), OTHER, TRADE).astype(np.int8)
-    is_trade = arrays.get("event", TRADE) == TRADE
-    refuse(np.isnan(arrays["price"]) & is_trade, frame["price"], "is not a number")
-    if "buyer_is_maker" in frame:
-        arrays["side"] = to_codes(frame["buyer_is_maker"], BUYER_IS_MAKER, "is not true or false")
-    elif "side" in frame:
-        codes = VENDOR_SIDES.get(layout.vendor, SIDES)
-        arrays["side"] = to_codes(frame["side"], codes, f"is not buy or sell; {SIGN_FROM_QUOTES}")
-    return arrays

@@ -1,18 +1,21 @@
 """A file as blocks of whole lines, whatever its packing, encoding and line ends."""
 
+import bz2
 import codecs
 import gzip
 import io
+import lzma
 import zipfile
 import zlib
-from collections.abc import Generator
-from contextlib import ExitStack
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-MAX_BYTES = 4_000_000_000  # of one file, unpacked
+MAX_BYTES = 4_000_000_000  # of all the files together, unpacked
 BLOCK = 1 << 22  # characters
 LONGEST_LINE = 1 << 16
+_DAMAGED = (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, zipfile.BadZipFile)
 
 
 class Fault(ValueError):
@@ -23,23 +26,67 @@ class Fault(ValueError):
         self.line = line
 
 
-def blocks(path: Path) -> Generator[str, None, None]:
-    """The text of a plain, gzip or zip file. Only the last block can end within a line."""
+@contextmanager
+def blaming(name: str, unit: str = "line") -> Iterator[None]:
+    """Turn a Fault into the one line that users see."""
+    try:
+        yield
+    except Fault as fault:
+        place = "" if fault.line is None else f", {unit} {fault.line}"
+        raise ValueError(f"{name}{place}: {printable(str(fault))}") from None
+
+
+def printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+class Budget:
+    """The latest estimate of each file's unpacked size, held to the limit on their sum."""
+
+    def __init__(self) -> None:
+        self._sizes: dict[Path, float] = {}
+
+    def expect(self, path: Path, size: float) -> None:
+        self._sizes[path] = size
+        if (total := sum(self._sizes.values())) > MAX_BYTES:
+            others = len(self._sizes) - 1
+            raise Fault(
+                f"{f'with {others:,} other file(s), ' if others else ''}holds about "
+                f"{total / 1e9:.3g} GB unpacked, past the limit of {MAX_BYTES / 1e9:g} GB; "
+                "read fewer days at a time"
+            )
+
+
+def import_pyarrow(what: str) -> Any:
+    try:
+        import pyarrow.parquet
+    except ImportError:
+        raise Fault(
+            f'reading {what} needs pyarrow, from the extra "parquet": pip install pyarrow'
+        ) from None
+    return pyarrow
+
+
+def blocks(path: Path, budget: Budget, first: int | None = None) -> Generator[str, None, None]:
+    """The text of a plain or packed file. Only the last block can end within a line."""
     try:
         with ExitStack() as stack:
             packed = stack.enter_context(path.open("rb"))
-            stream = _unpack(packed, stack)
+            stream, stated = _unpack(packed, stack)
             encoding = _encoding(stream.peek(LONGEST_LINE))
             text = stack.enter_context(io.TextIOWrapper(stream, encoding, errors="replace"))
-            size = path.stat().st_size
-            while block := text.read(BLOCK):
-                if size:  # a pipe has none. gzip states no true size, so go by the ratio so far.
-                    _check_size(size * stream.tell() / packed.tell())
+            size, read = path.stat().st_size, 0  # a pipe has no size
+            while block := text.read(first or BLOCK):
+                read += len(block)
+                # Only zip states a true size. For the rest, go by the ratio so far.
+                budget.expect(path, stated or (read * size / packed.tell() if size else read))
                 yield _to_line_end(block, text)
-    except (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile) as error:
+    except _DAMAGED as error:
         raise Fault(f"the archive is cut off or damaged ({error})") from None
     except OSError as error:
         raise Fault(f"cannot be read: {error.strerror or error}") from None
+    except UnicodeError:
+        raise Fault("is not a table of text") from None
 
 
 def _to_line_end(block: str, text: IO[str]) -> str:
@@ -49,27 +96,34 @@ def _to_line_end(block: str, text: IO[str]) -> str:
     return block + rest
 
 
-def _check_size(size: float) -> None:
-    if size > MAX_BYTES:
-        raise Fault(
-            f"holds about {size / 1e9:.3g} GB unpacked, past the limit of {MAX_BYTES / 1e9:g} GB; "
-            "split it by day"
-        )
+def _open_zstd(packed: io.BufferedReader) -> io.BufferedReader:
+    return io.BufferedReader(import_pyarrow("zstd").CompressedInputStream(packed, "zstd"))
 
 
-def _unpack(packed: io.BufferedReader, stack: ExitStack) -> Any:
+_OPENERS: dict[bytes, Callable[[Any], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"\x28\xb5\x2f\xfd": _open_zstd,
+    b"\xfd7zX": lzma.open,
+    b"BZh": bz2.open,
+}
+
+
+def _unpack(packed: io.BufferedReader, stack: ExitStack) -> tuple[Any, int]:
+    """The unpacked bytes, and how many there are if the archive says."""
     magic = packed.peek(4)[:4]
-    if magic.startswith(b"\x1f\x8b"):
-        return stack.enter_context(gzip.open(packed))
+    for start, opener in _OPENERS.items():
+        if magic.startswith(start):
+            return stack.enter_context(opener(packed)), 0
     if magic in (b"PK\x03\x04", b"PK\x05\x06"):
-        archive = stack.enter_context(zipfile.ZipFile(packed))
         try:
-            return stack.enter_context(archive.open(_only_member(archive)))
+            archive = stack.enter_context(zipfile.ZipFile(packed))
+            member = _only_member(archive)
+            return stack.enter_context(archive.open(member)), member.file_size
         except RuntimeError:
             raise Fault("is encrypted or packed by a rare method; unpack it first") from None
-    if magic in (b"PAR1", b"\x28\xb5\x2f\xfd", b"\xfd7zX", b"7z\xbc\xaf", b"\xd0\xcf\x11\xe0"):
-        raise Fault("is not CSV, gzip or zip; convert it, or load it and pass the DataFrame")
-    return packed
+    if magic in (b"PAR1", b"ARRO", b"7z\xbc\xaf", b"\xd0\xcf\x11\xe0"):
+        raise Fault("is not CSV or a Parquet file; convert it, or load it and pass the DataFrame")
+    return packed, 0
 
 
 def _only_member(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
@@ -78,15 +132,16 @@ def _only_member(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
     members = [
         member
         for member in archive.infolist()
-        if not member.is_dir() and not Path(member.filename).name.startswith(".")
+        if not member.filename.endswith("/") and not Path(member.filename).name.startswith(".")
     ]
     if len(members) != 1:
         raise Fault(f"the archive must hold one file, and holds {len(members)}")
-    _check_size(members[0].file_size)
     return members[0]
 
 
 def _encoding(head: bytes) -> str:
+    if head[:3] == b"DBN" and head[3:4] < b" ":
+        raise Fault("is in Databento's binary format; ask for CSV, or pass its to_df()")
     if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

@@ -1,5 +1,6 @@
 """The quick parser against Python's own reading of numbers. It may give up, but never err."""
 
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -45,6 +46,7 @@ def test_any_number_is_right_or_left_to_pandas(cell):
         ("1", "", "0.12345678901234567", "buy"),
         ("9223372036854775808", "", "1", "buy"),
         ("18446744073709551617", "", "1", "buy"),
+        ("2024-01-15 09:30:00", "", "1", "buy"),
         ("09:30:00", "", "1", "buy"),
         ("1", '"a', '1"', "buy"),
         ("1", "", "1", "undefined"),
@@ -58,3 +60,19 @@ def test_anything_else_is_left_to_pandas(row):
     plain = ("1", "", "1", "buy")
     assert parse([plain, row]) is None
     assert parse([row, plain]) is None
+
+
+STAMP = r"(19[67]|2[01][0-9])[0-9]-[01][0-9]-[0-3][0-9][ T][012][0-9]:[0-6][0-9]:[05][0-9]"
+
+
+@settings(derandomize=True, max_examples=200, deadline=None)
+@given(st.from_regex(STAMP + r"(\.[0-9]{1,9})?Z?", fullmatch=True))
+def test_an_iso_time_is_read_as_pandas_reads_it(cell):
+    frame, expected = (
+        parse([(cell, "", "1", "buy")]),
+        pd.to_datetime([cell], format="ISO8601", errors="coerce")[0],
+    )
+    if pd.isna(expected) or expected.year < 1970:
+        assert frame is None
+    else:
+        assert frame["time"].iloc[0] == expected

@@ -59,7 +59,7 @@ def test_a_bad_cell_of_a_frame_is_named_by_row(tape):
         ("when,what\n1,2\n", "has neither time and price"),
         (bytes(range(256)), "is not a table"),
         ("x" * 5_000_000, "is not a table"),
-        (b"PAR1 and more", "is not CSV"),
+        (b"ARROW1 and more", "is not CSV"),
         (b"PK\x03\x04 and no more", "the archive is cut off"),
         (gzip.compress(b"time,price\n1,2\n" * 999)[:-20], "the archive is cut off"),
     ],
@@ -122,7 +122,7 @@ def test_a_file_past_the_limit_is_refused_before_its_first_block(tmp_path, monke
             archive.writestr("large.csv", content)
     monkeypatch.setattr(text, "MAX_BYTES", len(content) // 2)
     with pytest.raises(ValueError, match="unpacked, past the limit"):
-        next(text.blocks(path))
+        next(text.blocks(path, text.Budget()))
 
 
 @pytest.mark.parametrize(
@@ -130,6 +130,13 @@ def test_a_file_past_the_limit_is_refused_before_its_first_block(tmp_path, monke
     [
         {"merge_within": -1},
         {"max_gap": 0},
+        {"hours": ("9:35", "25:00")},
+        {"hours": 9},
+        {"time_zone": "New York"},
+        {"quote_delay": "1"},
+        {"signals": ["bid"]},
+        {"signals": [3]},
+        {"keep_off_exchange": "no"},
         {"time_unit": "weeks"},
         {"decimal": ";"},
         {"day_first": "yes"},

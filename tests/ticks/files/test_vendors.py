@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sigmm_utils.ticks import read_ticks
+from sigmm_utils.ticks import calibrate, read_ticks
 
 EPOCH_MS = 1_709_510_400_000
 
@@ -75,6 +75,16 @@ def tardis(tape):
     return list(map(stamped, tape))
 
 
+def lean(tape):
+    trades, quotes = (frame.assign(time=milliseconds(frame) - EPOCH_MS) for frame in tape)
+    marks = {"exchange": "N", "condition": "1", "suspicious": 0}
+    prints = trades[["time"]].assign(price=fixed(trades["price"], 1e4), size=1, **marks)
+    blank = quotes[["time"]].assign(bid=0, bid_size=0, ask=0, ask_size=0, **marks)
+    bids = blank.assign(bid=fixed(quotes["bid"], 1e4), bid_size=300)
+    asks = blank.assign(ask=fixed(quotes["ask"], 1e4), ask_size=500, exchange="P")
+    return [prints, pd.concat([bids, asks]).sort_index(kind="stable")]
+
+
 def read(folder, frames, header=True):
     paths = [folder / f"{number}.csv" for number in range(len(frames))]
     for path, frame in zip(paths, frames, strict=True):
@@ -94,6 +104,7 @@ def read(folder, frames, header=True):
         (databento, True, "Databento"),
         (databento_tbbo, True, "Databento"),
         (tardis, True, "Tardis"),
+        (lean, False, "Lean"),
     ],
 )
 def test_layout(tmp_path, tape, write, header, vendor):
@@ -117,3 +128,79 @@ def test_a_lobster_pair_of_unequal_length_is_refused(tmp_path, tape):
     messages, book = lobster(tape)
     with pytest.raises(ValueError, match=r"1\.csv: has 50 rows for the .* cut off"):
         read(tmp_path, [messages, book[:50]], header=False)
+
+
+def test_a_known_layout_fixes_the_unit_of_a_few_seconds(tmp_path, tape):
+    frames = lobster([frame.assign(time=34_200 + frame["time"] / 100 % 10) for frame in tape])
+    assert read(tmp_path, [frame[:100] for frame in frames], header=False).duration < 1
+
+
+def test_a_hidden_execution_is_signed_from_the_quotes_once_its_side_is_masked(tmp_path, tape):
+    messages, book = lobster(tape)
+    hidden = (messages["type"] == 4) & (messages.index % 3 == 0)
+    messages.loc[hidden, ["type", "direction"]] = 5, 1
+    ticks = read(tmp_path, [messages, book], header=False)
+    pd.testing.assert_frame_equal(ticks.orders, read_ticks(*tape).orders)
+
+
+def test_lobster_days_are_paired_by_name(tape, saved):
+    days = {"2019-05-02": lobster(tape), "2019-05-01": [frame[:900] for frame in lobster(tape)]}
+    messages = [saved(f[0], f"X_{day}_message_1.csv", header=False) for day, f in days.items()]
+    books = [saved(f[1], f"X_{day}_orderbook_1.csv", header=False) for day, f in days.items()]
+    ticks = read_ticks(messages, books[::-1])
+    assert ticks.sessions[:, 0].tolist() == [0, 86_400] and ticks.origin.day == 1
+
+
+def test_lean_drops_what_met_no_resting_order(tmp_path, tape):
+    prints, book = lean(tape)
+    odd = prints[50:51].assign(price=10**7, time=prints["time"][50] + 0.5)
+    marks = {"exchange": "D"}, {"suspicious": 1}, {"condition": "20000040"}, {"time": 20_000_000}
+    prints = pd.concat([prints, *(odd.assign(**mark) for mark in marks)])
+    ticks = read(tmp_path, [prints.sort_values("time", kind="stable"), book], header=False)
+    pd.testing.assert_frame_equal(ticks.orders, read_ticks(*tape).orders)
+    assert ticks.quotes[["bid_size", "ask_size"]].drop_duplicates().values.tolist() == [[300, 500]]
+
+
+def test_a_databento_bbo_row_is_dated_at_the_end_of_its_interval(tmp_path, tape):
+    (events,) = databento(tape)
+    trades = events[events["action"] == "T"].drop(columns=["bid_px_00", "ask_px_00"])
+    ends = (events["ts_event"] // 10**9 + 1) * 10**9
+    bbo = events.assign(ts_recv=ends).drop_duplicates("ts_recv", keep="last").drop(columns="action")
+    bbo = bbo.astype({"ts_event": "uint64"})
+    bbo.iloc[0, 1] = 2**64 - 1
+    ticks = read(tmp_path, [trades, bbo])
+    times = ticks.origin.value + np.rint(ticks.quotes["time"] * 1e9).astype("int64")
+    assert times.tolist() == bbo["ts_recv"].tolist()
+    with pytest.raises(ValueError, match="only quotes found"):
+        read(tmp_path, [bbo])
+
+
+@pytest.mark.parametrize("in_memory", [True, False])
+def test_databento_rows_without_a_time_are_dropped_and_the_rest_stay_exact(saved, tape, in_memory):
+    (events,) = databento(tape)
+    events["ts_event"] = (events["ts_event"] + 1).astype("uint64")
+    rows = pd.concat([events[:1].assign(ts_event=np.uint64(2**64 - 1)), events])
+    ticks = read_ticks(rows if in_memory else saved(rows, "mbp.csv"))
+    assert ticks.dropped == {"rows without a time": 1} and ticks.origin.value % 1000 == 1
+
+
+def test_databento_publishers_are_venues(tmp_path, tape):
+    (events,) = databento(tape)
+    far = events[::2].assign(action="A", bid_px_00=10**7, ask_px_00=10**11, publisher_id=39)
+    reported = events[::9].assign(action="T", bid_px_00=2**63 - 1, ask_px_00=2**63 - 1)
+    rows = pd.concat([events.assign(publisher_id=41), far, reported.assign(publisher_id=82)])
+    ticks = read(tmp_path, [rows.sort_index(kind="stable")])
+    pd.testing.assert_frame_equal(ticks.orders, read_ticks(*tape).orders)
+
+
+@pytest.mark.parametrize("symbol", [{}, {"symbol": "ES.c.0"}])
+def test_a_new_instrument_id_is_a_roll_and_not_a_price_move(tmp_path, tape, symbol):
+    (events,) = databento(tape)
+    later = events.index >= len(events) // 2
+    moved = events[["price", "bid_px_00", "ask_px_00"]].add(50 * 10**9 * later, axis=0)
+    ticks = read(tmp_path, [events.assign(**moved, instrument_id=118 + later, **symbol)])
+    fit, expected = calibrate(ticks), calibrate(read_ticks(*tape))
+    assert len(ticks.sessions) == 2 and ticks.orders["depth"].abs().max() < 1
+    assert fit.volatility == pytest.approx(expected.volatility, rel=0.02)
+    with pytest.raises(ValueError, match=r"several instruments \(0, 1\)"):
+        read(tmp_path, [events.assign(instrument_id=events.index % 2, **symbol)])

@@ -1,0 +1,187 @@
+"""Rows of quotes as the best bid and ask: across venues and sides, without stubs and blanks."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sigmm_utils._support.compiled import kernel
+from sigmm_utils.market import Floats
+from sigmm_utils.ticks.files.cells import Arrays, spaced, take
+from sigmm_utils.ticks.files.clock import HOUR, Nanoseconds
+from sigmm_utils.ticks.files.layouts import Layout
+from sigmm_utils.ticks.files.options import Notes, some
+from sigmm_utils.ticks.files.text import Fault
+
+Flags = NDArray[np.bool_]
+
+SIZES = ("bid_size", "ask_size")
+MAX_VENUES = 100
+CLOSED = 4 * HOUR  # after so long a silence, no earlier quote still stands
+STUB_SPREADS, STUB_SHARE = 20, 0.005  # a stub is wider than both: usual spreads, share of price
+MANY = 0.1  # the share of quotes that may be dropped for one cause before we warn
+
+
+def is_absent(*columns: Floats) -> list[Flags]:
+    """Where a price is blank, or is 0, −1 or a row of nines that stands for no price.
+
+    0 and −1 are prices in a market that shows other negative prices too, as a futures spread does.
+    """
+    sample = np.concatenate([spaced(prices) for prices in columns])
+    sample = sample[(np.abs(sample) > 0) & (sample != -1) & ~_is_nines(sample)]
+    far = 3 * np.median(np.abs(sample)) if len(sample) else np.inf
+    goes_negative = np.count_nonzero((sample < 0) & (sample > -1e3 * far)) > len(sample) / 1000
+    flags = []
+    for prices in columns:
+        absent = ~(prices > (-far if goes_negative else 0)) | (prices > far)
+        rows = np.flatnonzero(absent)
+        odd = prices[rows]
+        is_price = (np.abs(odd) < 1e3 * far) & ~_is_nines(odd) & ((odd > 0) | goes_negative)
+        absent[rows[is_price]] = False
+        flags.append(absent)
+    return flags
+
+
+def _is_nines(prices: Floats) -> Flags:
+    size = np.clip(np.abs(prices), 1, 1e300)
+    below = 10 ** np.ceil(np.log10(size)) - size
+    return (size >= 99) & (below > 0) & ((below == 1) | (below < 0.011))
+
+
+def best_quotes(rows: Arrays, layout: Layout, notes: Notes) -> Arrays:
+    """Time, bid, ask and sizes of the quotes that have two sound sides."""
+    venues = rows.pop("venue", None)
+    if not all(size in rows and (spaced(rows[size]) > 0).any() for size in SIZES):
+        rows = {role: rows[role] for role in ("time", "bid", "ask")}
+    absent = is_absent(rows["bid"], rows["ask"])
+    unchanged = _sides_left_out(rows, absent) if layout.vendor != "Databento" else None
+    quotes = rows
+    if unchanged is not None:
+        notes.remarks.append("quotes come one side a row, and the other side stands")
+        quotes, _ = _build(rows, absent, unchanged, np.zeros(len(rows["time"]), np.intp))
+    if venues is not None and not layout.consolidated and len(venues) and np.ptp(venues):
+        codes, labels = pd.factorize(venues)
+        names = some(notes.names(labels))
+        if len(labels) > MAX_VENUES:
+            raise Fault(f"names over {MAX_VENUES} venues ({names}); map venue to None in columns")
+        across, overtaken = _build(rows, absent, unchanged, codes)
+        if overtaken > 0.05 * len(codes) and _is_one_book(quotes, codes):
+            notes.remarks.append(f"the quotes name venues ({names}), but are the best of all")
+        else:
+            quotes = across
+            notes.remarks.append(f"the best quotes are built across {len(labels)} venues ({names})")
+    if quotes is not rows:
+        # Until the last row of a time stamp, the book may be only half updated.
+        quotes = take(quotes, np.r_[np.diff(quotes["time"]) > 0, True])
+        absent = [np.isnan(quotes["bid"]), np.isnan(quotes["ask"])]
+    quotes = _sound(quotes, absent[0] | absent[1], notes)
+    for size in quotes.keys() & SIZES:
+        if not (known := quotes[size] >= 0).all():
+            quotes[size] = pd.Series(quotes[size]).where(known).ffill().fillna(0).to_numpy()
+    return quotes
+
+
+def _sides_left_out(rows: Arrays, absent: list[Flags]) -> list[Flags] | None:
+    """Where a side is missing only because the row is about the other, in files written so."""
+    if not absent[0].any() or not absent[1].any():
+        return None
+    blank = [np.isnan(rows["bid"]), np.isnan(rows["ask"])]
+    for (no_bid, no_ask), least in (blank, 0.02), (absent, 0.3):
+        if min((no_bid & ~no_ask).mean(), (no_ask & ~no_bid).mean()) > least:
+            return [no_bid, no_ask]
+    return None
+
+
+def _build(
+    rows: Arrays, absent: list[Flags], unchanged: list[Flags] | None, venues: NDArray[np.intp]
+) -> tuple[Arrays, int]:
+    """The book after each row, and how often a row overtook another venue's quote."""
+    # With asks negated, the best of either side is the highest, and no quote is −∞.
+    prices = np.where(absent, -np.inf, [rows["bid"], -rows["ask"]])
+    prices[:, prices[0] + prices[1] > 0] = -np.inf  # one venue cannot cross itself
+    if unchanged is not None:
+        prices[np.array(unchanged)] = np.nan
+    sized = SIZES[0] in rows
+    sizes = np.array([rows[size] for size in SIZES]) if sized else np.zeros(prices.shape)
+    standing, shown = np.full((2, 2, venues.max() + 1), -np.inf)
+    overtaken = _best(rows["time"], venues, prices, sizes, standing, shown)
+    prices[np.isinf(prices)] = np.nan
+    book = {"time": rows["time"], "bid": prices[0], "ask": -prices[1]}
+    return book | (dict(zip(SIZES, sizes, strict=True)) if sized else {}), overtaken
+
+
+@kernel
+def _best(
+    times: Nanoseconds,
+    venues: NDArray[np.intp],
+    prices: Floats,
+    sizes: Floats,
+    standing: Floats,
+    shown: Floats,
+) -> int:
+    """Replace each row's prices and sizes with the best of all venues and the sizes there."""
+    overtaken = 0
+    for row, own in enumerate(venues):
+        if row > 0 and times[row] - times[row - 1] > CLOSED:
+            for venue in range(standing.shape[1]):
+                standing[0, venue] = standing[1, venue] = -np.inf
+        for side in range(2):
+            price = prices[side, row]
+            if not np.isnan(price):
+                standing[side, own], shown[side, own] = price, sizes[side, row]
+                for venue in range(standing.shape[1]):
+                    # A quote that a newer one reaches would have traded: it is out of date.
+                    if venue != own and price + standing[1 - side, venue] >= 0:
+                        standing[1 - side, venue] = -np.inf
+                        overtaken += 1
+        for side in range(2):
+            best, total = -np.inf, 0.0
+            for venue in range(standing.shape[1]):
+                if standing[side, venue] > best:
+                    best, total = standing[side, venue], shown[side, venue]
+                elif standing[side, venue] == best:
+                    total += shown[side, venue]
+            prices[side, row], sizes[side, row] = best, total
+    return overtaken
+
+
+def _is_one_book(quotes: Arrays, venues: NDArray[np.intp]) -> bool:
+    """Whether rows go on from the row above, and not from the last row of their own venue."""
+    bid, ask, venues = quotes["bid"][:100_000], quotes["ask"][:100_000], venues[:100_000]
+    book = pd.DataFrame({"mid": (bid + ask) / 2, "spread": ask - bid})
+    switches = np.diff(venues, prepend=venues[0]) != 0
+    above, own = (
+        steps[switches].abs().clip(upper=steps.abs().quantile(0.99), axis=1).mean()
+        for steps in (book.diff(), book.groupby(venues).diff())
+    )
+    noise = 1e-6 * own["mid"]
+    return bool(above["mid"] < 0.8 * own["mid"] and above["spread"] <= own["spread"] + noise)
+
+
+def _sound(quotes: Arrays, empty: Flags, notes: Notes) -> Arrays:
+    """Drop the quotes that no order could have met. The one before each stands."""
+    if empty.all():
+        raise Fault("no quote has both a bid and an ask")
+    with np.errstate(over="ignore"):
+        spread = quotes["ask"] - quotes["bid"]
+    spread[empty] = np.nan
+    crossed, locked = spread < 0, spread == 0
+    if (share := np.count_nonzero(crossed) / np.count_nonzero(~empty)) > 0.5:
+        raise Fault(
+            f"{share:.0%} of the quotes are crossed, bid above ask; "
+            "if the two are swapped, say so with columns"
+        )
+    if (empty | crossed | locked).all():
+        locked[:] = False  # a file of mids
+    sample = spaced(spread)
+    stub = spread > (STUB_SPREADS * np.median(sample[sample > 0]) if (sample > 0).any() else np.inf)
+    stub[stub] = spread[stub] > STUB_SHARE * np.abs(quotes["ask"][stub])
+    reasons = {"quotes with an empty side": empty, "crossed quotes": crossed, "stub quotes": stub}
+    for reason, rows in reasons.items():
+        notes.count(reason, rows)
+        if notes.dropped[reason] > MANY * len(rows):
+            notes.warnings.append(
+                f"{rows.mean():.0%} of the rows are {reason}, and were dropped; if the rows are of "
+                "several venues, map venue in columns to the column that names them"
+            )
+    notes.count("locked quotes", locked)
+    return take(quotes, ~(empty | crossed | locked | stub))

@@ -1,0 +1,194 @@
+"""Signs that trades and quotes would give a wrong fit. Each names its cause and what settles it.
+
+Every check looks at a sample of bounded size, so that none slows the reading of a large file.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sigmm_utils.market import Floats
+from sigmm_utils.ticks.files.cells import Arrays, spaced, take
+from sigmm_utils.ticks.files.clock import SECOND, Nanoseconds
+from sigmm_utils.ticks.files.orders import ROUNDING
+from sigmm_utils.ticks.files.table import SIGN_FROM_QUOTES
+from sigmm_utils.ticks.files.text import Fault
+from sigmm_utils.ticks.tape import Ticks
+
+SAMPLE = 100_000
+_LAG = 100  # rows, after which a market has forgotten which side of the mid it traded on
+_DELAYS = np.geomspace(1e-3, 300, 16)  # seconds
+
+
+def diagnose(ticks: Ticks, prints: Arrays, quotes: Arrays) -> list[str]:
+    """Warnings, or a Fault if no fit could be right. `prints` have only the files' own sides."""
+    if len(ticks.orders) < 30:
+        return []
+    timing = (
+        _coarse_stamps(ticks, prints["time"], quotes["time"])
+        or _stale_quotes(ticks, quotes)
+        or _late_clock(prints, quotes)
+    )
+    orders = ticks.orders.iloc[: 2 * SAMPLE]
+    mid = orders["mid"].to_numpy()
+    distance = orders["price"].to_numpy() - mid
+    hint = "".join(f"; {warning}" for warning in timing)
+    if len(orders) >= 3 * _LAG and _persistence(distance) > 0.7:
+        raise Fault(
+            "the trades stay on one side of the quotes for long stretches; "
+            f"check that both have the same instrument, price unit and time zone{hint}"
+        )
+    wrong = np.mean(orders["depth"].to_numpy() < -ROUNDING * np.abs(mid))
+    backward = f"{wrong:.0%} of the orders buy below the mid or sell above it"
+    if wrong > 0.35:
+        raise Fault(
+            f"{backward}, so the quotes are stale, the clocks differ or side is not the taker's; "
+            f"{SIGN_FROM_QUOTES}{hint}"
+        )
+    if wrong > 0.08 and not timing:
+        timing = [f"{backward}: the quotes may be stale, or their clock off (see quote_delay)"]
+    return [*timing, *_bouncing_quotes(ticks, quotes), *_lone_jump(ticks)]
+
+
+def _persistence(distance: np.ndarray) -> float:
+    """Near 0 for a market's own trades, and near 1 if their distance from the mid is a drift."""
+    distance = np.clip(distance, *np.quantile(distance, [0.02, 0.98]))
+    return (distance[_LAG:] @ distance[:-_LAG]) / (distance[_LAG:] @ distance[_LAG:] or 1.0)
+
+
+def _grid(times: Nanoseconds) -> float:
+    """The seconds between the marks of a clock that all of `times` lie on, or 0."""
+    waits = np.diff(times[:SAMPLE]) / SECOND
+    waits = waits[waits > 0]
+    if len(waits) < 10:
+        return 0.0
+    step = float(np.quantile(waits, 0.002, method="lower"))
+    steps = waits[waits < 20 * step] / step
+    on_marks = np.abs(steps - np.rint(steps)) < 0.1
+    return step if len(steps) >= 10 and on_marks.mean() > 0.9 else 0.0
+
+
+def _coarse_stamps(ticks: Ticks, trades: Nanoseconds, quotes: Nanoseconds) -> list[str]:
+    rate = len(ticks.orders) / (2 * ticks.duration)
+    step = _grid(trades)
+    if rate * step > 0.04:  # twice the share of orders that are lost
+        return [
+            f"the time stamps of the trades are too coarse, at {step:.3g} s: orders that share one "
+            "merge, so the rate is too low and depths are too large; only finer stamps settle that"
+        ]
+    step = max(step, _grid(quotes) if np.mean(np.diff(quotes[:SAMPLE]) == 0) > 0.1 else 0.0)
+    if step and _blur(ticks, step) > 0.25:
+        return [
+            f"the time stamps are too coarse, at {step:.3g} s, to tell which quote an order met, "
+            "so its depth is uncertain; only finer stamps settle that"
+        ]
+    return []
+
+
+def _blur(ticks: Ticks, age: float) -> float:
+    """How far the mid moves in `age` seconds before an order, in depths of a usual order."""
+    orders = ticks.orders.iloc[:: len(ticks.orders) // 5000 + 1]
+    times = orders["time"].to_numpy() - age
+    moves = np.abs(ticks.mid(times) - ticks.mid(times - age))
+    return float(moves.mean() / (orders["depth"].abs().mean() or np.inf))
+
+
+def _stale_quotes(ticks: Ticks, quotes: Arrays) -> list[str]:
+    """Quotes that were sampled now and then, and not written at each change."""
+    times = quotes["time"][:SAMPLE]
+    if len(times) < 3:
+        return []
+    age = _grid(times)
+    if not age or _blur(ticks, age) < 0.2:
+        age = float(np.median(np.diff(times))) / SECOND
+        moves = np.abs(np.diff(quotes["bid"][:SAMPLE]))
+        rare = age * len(ticks.orders) / ticks.duration > 0.5
+        if not (rare and np.median(moves) > 1.5 * ticks.tick and _blur(ticks, age) > 0.3):
+            return []
+    return [
+        f"the quotes look like snapshots, about {age:.3g} s apart, so orders meet stale ones and "
+        "fill_decay is too low; only a file with every change of the best quotes settles that"
+    ]
+
+
+def _late_clock(prints: Arrays, quotes: Arrays) -> list[str]:
+    """Look for a delay at which the prints fit the quotes clearly better than as stamped."""
+    prints = take(prints, slice(0, SAMPLE, min(len(prints["time"]), SAMPLE) // 4000 + 1))
+
+    def past_the_quotes(delay: float) -> tuple[Floats, Floats]:
+        """How far each print lies above the ask, and how far below the bid."""
+        rows = np.searchsorted(quotes["time"], prints["time"] + round(delay * SECOND)) - 1
+        rows = np.maximum(rows, 0)
+        return prints["price"] - quotes["ask"][rows], quotes["bid"][rows] - prints["price"]
+
+    def agreement(delay: float) -> Floats:
+        """1 for a print on the best quote, −1 for one short of it, and 0 for one past it."""
+        above, below = past_the_quotes(delay)
+        sides = prints["side"]
+        past = np.where(sides == 0, np.maximum(above, below), np.where(sides > 0, above, below))
+        noise = ROUNDING * np.abs(prints["price"])
+        return np.where(past < -noise, -1.0, past <= noise)
+
+    def nearness(delay: float) -> Floats:
+        return -np.abs(np.subtract(*past_the_quotes(delay)))
+
+    delay = _better_delay(agreement, agreement(0), 0.05)
+    if not delay and not prints["side"].any():
+        # Without sides, a wrong quote shows mostly as a greater distance from the mid. So does
+        # the right one, beside the quote that the trade itself has moved.
+        at_once = max(nearness(0), nearness(_DELAYS[0]), key=np.mean)
+        delay = _better_delay(nearness, at_once, -0.03 * at_once.mean())
+        if agreement(delay).mean() <= agreement(0).mean():
+            return []
+    if not delay:
+        return []
+    return [
+        f"the clock of the {'quotes' if delay > 0 else 'trades'} seems to run {abs(delay):.2g} s "
+        f"late, so orders meet the wrong quotes; quote_delay={delay:.3g} corrects it"
+    ]
+
+
+def _better_delay(score: Callable[[float], Floats], as_given: Floats, least: float) -> float:
+    """The delay with the best mean score, or 0 unless it gains `least`, and more than by chance."""
+
+    def gain(delay: float) -> float:
+        return float(score(delay).mean() - as_given.mean())
+
+    best = max((*_DELAYS, *-_DELAYS), key=gain)
+    if not gain(best) > least / 3:
+        return 0.0
+    for reach in 3.0, 1.3, 1.07, 1.02:
+        best = max(best * np.geomspace(1 / reach, reach, 9), key=gain)
+    error = np.std(score(best) - as_given) / np.sqrt(len(as_given))
+    return float(best) if gain(best) > max(least, 4.5 * error) else 0.0
+
+
+def _bouncing_quotes(ticks: Ticks, quotes: Arrays) -> list[str]:
+    mids = (quotes["bid"][:SAMPLE] + quotes["ask"][:SAMPLE]) / 2
+    steps = np.abs(np.diff(mids))
+    if len(steps) < 5 * _LAG or np.mean(steps > 2 * ticks.tick) < 0.1:
+        return []
+    # A random walk goes ten times as far in a hundred steps as in one.
+    if np.abs(mids[_LAG:] - mids[:-_LAG]).mean() > 3 * steps.mean():
+        return []
+    return [
+        "the quotes jump back and forth, as the rows of several venues or book levels do; "
+        "map venue in columns to the column that names them, or keep only the best quotes"
+    ]
+
+
+def _lone_jump(ticks: Ticks) -> list[str]:
+    times, bids, asks = (
+        spaced(ticks.quotes[role].to_numpy(), SAMPLE) for role in ("time", "bid", "ask")
+    )
+    mids = (bids + asks) / 2
+    place = np.searchsorted(ticks.sessions.ravel(), times)  # odd within a session
+    squares = np.diff(mids) ** 2 * ((np.diff(place) == 0) & (place[1:] % 2 == 1))
+    if np.count_nonzero(squares) < 2 * _LAG or squares.max() < 0.1 * squares.sum():
+        return []
+    row = int(squares.argmax())
+    return [
+        f"the mid jumps from {mids[row]:.8g} to {mids[row + 1]:.8g} at {times[row + 1]:,.0f} s, "
+        "and that one move swells the volatility; if it is a bad quote, a split or a roll, "
+        "remove it or read each side of it alone, with hours or symbol"
+    ]

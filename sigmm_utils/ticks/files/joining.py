@@ -1,0 +1,162 @@
+"""Many tables as one run of time: each put on the common clock, then laid end to end."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sigmm_utils.ticks.files import vendors, zones
+from sigmm_utils.ticks.files.cells import Arrays, take
+from sigmm_utils.ticks.files.clock import EPOCH, SECOND, put_in_order, refuse_packed_times
+from sigmm_utils.ticks.files.options import Notes, Options, some
+from sigmm_utils.ticks.files.table import Table
+from sigmm_utils.ticks.files.text import Fault, blaming, printable
+
+OVERLAP = 0.02  # the share of a file's time that its neighbour may cover too, as late rows do
+
+
+def name_of(tables: Sequence[Table], whole_path: bool = True) -> str:
+    names = [table.name if whole_path else Path(table.name).name for table in tables]
+    return " and ".join(names) if len(names) < 3 else f"{names[0]} and {len(names) - 1} more"
+
+
+def tell_apart(tables: Sequence[Table]) -> tuple[list[Table], list[Table]]:
+    """The tables to take trades from, and those to take quotes from, in any order given."""
+    both = [table for table in tables if table.has_trades and table.has_quotes]
+    trades = [table for table in tables if not table.has_quotes]
+    quotes = [table for table in tables if not table.has_trades]
+    if trades and quotes and both:
+        raise ValueError(f"{both[0].name}: holds both trades and quotes, unlike the other files")
+    if not trades and not quotes:
+        quotes = [table for table in both if table.argument == "quotes"]
+        trades = [table for table in both if table.argument == "trades"]
+    if not both and not (trades and quotes):
+        held, lacking = ("trades", "quotes") if trades else ("quotes", "trades")
+        raise ValueError(f"{name_of(tables)}: only {held} found; give a file of {lacking} too")
+    return trades or both, quotes or both
+
+
+def put_on_one_clock(tables: Sequence[Table], options: Options, notes: Notes) -> None:
+    """Give each table dates, UTC where the zone is known, prices in their unit, and time order."""
+    _lend_times(tables)
+    undated = [table for table in tables if table.arrays["time"][0] < EPOCH[0]]
+    midnights = [zones.midnight_in_name(table.name) for table in undated]
+    for table in undated:
+        if table.layout.time_unit is None:
+            with blaming(table.name):
+                refuse_packed_times(table.arrays["time"])
+    if None not in midnights:
+        for table, midnight in zip(undated, midnights, strict=True):
+            with blaming(table.name):
+                put_in_order(table.arrays["time"], None)  # refuses several days without dates
+            table.arrays["time"] = table.arrays["time"] + midnight
+            table.remarks.append("dated by name")
+    for table in tables:
+        with blaming(table.name):
+            if table.arrays["time"][0] >= EPOCH[0] and not table.clock.universal:
+                _from_local_clock(table, options, notes)
+            table.remarks += vendors.undo_habits(table.layout.vendor, table.arrays)
+            rows, remark = put_in_order(table.arrays["time"], table.arrays.pop("sequence", None))
+        table.arrays = take(table.arrays, rows)
+        table.remarks += [remark] if remark else []
+
+
+def _lend_times(tables: Sequence[Table]) -> None:
+    """LOBSTER's book has no times: its row n is the state after message n."""
+    books = [table for table in tables if "time" not in table.arrays]
+    messages = [table for table in tables if table.layout.vendor == "LOBSTER" and table.has_trades]
+    if books and not messages:
+        raise ValueError(f"{books[0].name}: has no time column; say which it is with columns")
+    if books and len(books) != len(messages):
+        raise ValueError(
+            f"{name_of(tables)}: {len(messages)} file(s) of messages need as many order books, "
+            f"not {len(books)}"
+        )
+    by_name = {Path(table.name).name.replace("message", "orderbook"): table for table in messages}
+    for book, pair in zip(books, messages, strict=False):
+        pair = by_name.get(Path(book.name).name, pair) if len(by_name) == len(books) else pair
+        if book.rows != pair.rows:
+            raise ValueError(
+                f"{book.name}: has {book.rows:,} rows for the {pair.rows:,} messages of "
+                f"{pair.name}; one is cut off, or they are not a pair"
+            )
+        if (midnight := zones.midnight_in_name(pair.name)) and pair.arrays["time"][0] < EPOCH[0]:
+            pair.arrays["time"] += midnight
+            pair.remarks.append("dated by name")
+        book.arrays["time"], book.clock = pair.arrays["time"], pair.clock
+
+
+def _from_local_clock(table: Table, options: Options, notes: Notes) -> None:
+    if options.time_zone is None:
+        zones.refuse_repeated_hour(table.arrays["time"])
+        return
+    table.arrays["time"], placed = zones.to_universal(table.arrays["time"], options.time_zone)
+    if not placed.any():
+        raise Fault("all its rows lie in an hour that the clocks showed twice")
+    notes.count("rows in an hour that the clocks showed twice", ~placed)
+    table.arrays = take(table.arrays, placed)
+    table.remarks.append(f"on the clock of {options.time_zone}")
+
+
+def refuse_overlaps(tables: Sequence[Table]) -> None:
+    """Two files of one time would count their rows twice, unless they are of different venues."""
+    for first, second in pairwise(sorted(tables, key=lambda table: table.arrays["time"][0])):
+        (start, end), (next_start, next_end) = (t.arrays["time"][[0, -1]] for t in (first, second))
+        shared = min(end, next_end) - next_start
+        if shared <= max(OVERLAP * min(end - start, next_end - next_start), SECOND):
+            continue
+        venues, others = (set(np.unique(t.arrays.get("venue", []))) for t in (first, second))
+        if venues & others or not venues or not others:
+            advice = (
+                "they have no dates, so add a date column, or a date like 2024-01-15 to each name"
+                if start < EPOCH[0]
+                else "give the files of one instrument, each once"
+            )
+            raise ValueError(f"{first.name} and {second.name}: cover the same time; {advice}")
+
+
+def join(parts: list[Arrays]) -> Arrays:
+    """One stream in time order, with the roles that all its parts have. Empties `parts`."""
+    if len(parts) == 1:
+        return parts.pop()
+    parts.sort(key=lambda part: part["time"][:1].tolist())
+    roles = [role for role in parts[0] if all(role in part for part in parts)]
+    joined = {role: np.concatenate([part.pop(role) for part in parts]) for role in roles}
+    parts.clear()
+    times = joined["time"]
+    return (
+        take(joined, np.argsort(times, kind="stable")) if (times[1:] < times[:-1]).any() else joined
+    )
+
+
+def find_rolls(stream: Arrays, notes: Notes) -> NDArray[np.int64]:
+    """Rows of the last time of one contract and the first of the next. Removes their labels.
+
+    Instruments that follow each other are a roll. Instruments that take turns are refused.
+    """
+    rolls = np.empty((0, 2), np.int64)
+    has_symbol = "symbol" in stream
+    for role in "symbol", "instrument":
+        if (codes := stream.pop(role, None)) is None:
+            continue
+        blank = notes.labels.get("")
+        named = take({"time": stream["time"], "code": codes}, codes != blank)
+        times, codes = named["time"], named["code"]
+        changes = np.flatnonzero(codes[1:] != codes[:-1])
+        if not len(changes):
+            continue
+        names = notes.names(np.unique(codes[np.r_[0, changes + 1]]))
+        if len(changes) >= len(names):
+            if role == "instrument" and has_symbol and np.ptp(stream.get("venue", 0)):
+                continue  # each venue has its own number for the symbol
+            raise Fault(f"holds several instruments ({some(names)}); choose one with symbol")
+        last, first = times[changes], times[changes + 1]
+        rolls = np.r_[rolls, np.column_stack([np.minimum(last, first - 1), first])]
+        said = notes.warnings if role == "symbol" else notes.remarks
+        said.append(
+            printable(f"one instrument follows another ({some(names)}), which is taken for a roll ")
+            + "and not for a price move; symbol reads one alone"
+        )
+    return rolls

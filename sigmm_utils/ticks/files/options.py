@@ -1,0 +1,103 @@
+"""What the user has asked of a reading, and what the reading has to tell the user."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from sigmm_utils._support import checks
+from sigmm_utils.ticks.files.clock import DAY, SECOND, UNITS
+
+QUOTE_COLUMNS = ("time", "bid", "ask", "bid_size", "ask_size")
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keywords of `read_ticks`, checked. None leaves a choice to the files."""
+
+    merge_within: float | None
+    max_gap: float | None
+    symbol: str | None
+    time_unit: str | None
+    day_first: bool | None
+    decimal: str | None
+    time_zone: Any  # becomes a ZoneInfo
+    hours: Any  # becomes the opening and the closing, in nanoseconds after midnight
+    quote_delay: float
+    signals: Any  # becomes a tuple of names
+    keep_off_exchange: bool
+
+    def __post_init__(self) -> None:
+        for name, lowest, highest in ("merge_within", 0, 60), ("max_gap", 1e-3, 1e9):
+            if getattr(self, name) is not None:
+                checks.between(name, getattr(self, name), lowest, highest)
+        checks.between("quote_delay", self.quote_delay, -86_400, 86_400)
+        checks.one_of("time_unit", self.time_unit, (*UNITS, None))
+        checks.one_of("decimal", self.decimal, (".", ",", None))
+        checks.flag("keep_off_exchange", self.keep_off_exchange)
+        checks.settle(
+            self,
+            day_first=None if self.day_first is None else checks.flag("day_first", self.day_first),
+            symbol=None if self.symbol is None else str(self.symbol),
+            time_zone=None if self.time_zone is None else _zone(self.time_zone),
+            hours=None if self.hours is None else _hours(self.hours),
+            signals=_signals(self.signals),
+        )
+
+
+@dataclass
+class Notes:
+    """What goes into the report, gathered as the reading proceeds."""
+
+    remarks: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    dropped: Counter[str] = field(default_factory=Counter)
+    labels: dict[str, int] = field(default_factory=dict)  # one code a name, across all files
+
+    def count(self, reason: str, rows: Any) -> None:
+        self.dropped[reason] += int(np.count_nonzero(rows))
+
+    def names(self, codes: Iterable[int]) -> list[str]:
+        labels = list(self.labels)
+        return [labels[code] for code in codes]
+
+
+def some(names: Iterable[str]) -> str:
+    listed = sorted(set(names))
+    return ", ".join(listed[:5]) + (", ..." if len(listed) > 5 else "")
+
+
+def _zone(name: Any) -> ZoneInfo:
+    try:
+        return ZoneInfo(str(name))
+    except (KeyError, ValueError, OSError):
+        raise ValueError(
+            f'time_zone must be a name such as "America/New_York" or "UTC", got {name!r:.80}'
+        ) from None
+
+
+def _hours(hours: Any) -> tuple[int, int]:
+    pair = hours if isinstance(hours, list | tuple) else str(hours).split("-")
+    found = [re.fullmatch(r"(\d\d?):([0-5]\d)(?::([0-5]\d))?", str(hour).strip()) for hour in pair]
+    parts = [[int(part or 0) for part in hour.groups()] for hour in found if hour]
+    times = [(3600 * hour + 60 * minute + second) * SECOND for hour, minute, second in parts]
+    if len(pair) != 2 or len(times) != 2 or max(times) > DAY or times[0] == times[1]:
+        raise ValueError(
+            f'hours must be two different times of day, such as ("09:35", "16:00"), '
+            f"got {hours!r:.80}"
+        )
+    opening, closing = times
+    return opening, closing if closing > opening else closing + DAY
+
+
+def _signals(signals: Any) -> tuple[str, ...]:
+    names = (signals,) if isinstance(signals, str) else signals
+    names = checks.instance("signals", () if names is None else names, list, tuple)
+    for name in names:
+        if not checks.instance("each of signals", name, str).strip() or name in QUOTE_COLUMNS:
+            raise ValueError(f"signals must name columns of your own, got {name!r}")
+    return tuple(dict.fromkeys(names))

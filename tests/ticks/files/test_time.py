@@ -1,0 +1,153 @@
+"""Zones, hours and faulty clocks are each handled, or named with what settles them."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sigmm_utils as sm
+from sigmm_utils.ticks import calibrate, read_ticks
+
+NEW_YORK = "America/New_York"
+
+
+def dated(frame, start, stretch=1):
+    elapsed = pd.to_timedelta(np.rint(frame["time"] * 1e6).astype("int64") * stretch, unit="us")
+    return frame.assign(time=pd.Timestamp(start) + elapsed)
+
+
+def local(frame, zone):
+    return frame.assign(time=frame["time"].dt.tz_convert(zone).dt.tz_localize(None))
+
+
+def said(*frames, **options):
+    try:
+        return " ".join(read_ticks(*frames, **options).warnings)
+    except ValueError as error:
+        return str(error)
+
+
+@pytest.mark.parametrize(
+    ("date", "time", "spelling"),
+    [("DATE", "TIME_M", "%Y%m%d"), ("TradeDate", "TradeTime", "%d%b%Y"), ("date", "time", None)],
+)
+def test_a_date_beside_a_time(clean, assert_same, saved, date, time, spelling):
+    def split(frame):
+        stamps = dated(frame, "2024-01-15 09:30")["time"].dt
+        days = stamps.strftime(spelling) if spelling else stamps.strftime("%Y-%m-%d 00:00:00")
+        clock = stamps.strftime("%H:%M:%S.%f").str.removeprefix("0")
+        return frame.drop(columns="time").assign(**{date: days, time: clock})
+
+    ticks = read_ticks(split(clean[0]), saved(split(clean[1]), "quotes.csv"))
+    assert_same(ticks)
+    assert f"{ticks.origin:%Y-%m-%d %H:%M}" == "2024-01-15 09:30"
+
+
+@pytest.mark.parametrize(
+    ("zone", "start", "back"),
+    [
+        (NEW_YORK, "2024-11-03 04:00Z", True),
+        ("Europe/London", "2023-10-28 23:00Z", True),
+        ("Europe/Berlin", "2024-03-30 23:00Z", False),
+    ],
+)
+@pytest.mark.parametrize("step", [1, -1])
+def test_clocks_that_change_for_summer(clean, zone, start, back, step):
+    universal = [dated(frame, start, stretch=5) for frame in clean]
+    frames = [local(frame, zone)[::step] for frame in universal]
+    ticks, expected = read_ticks(*frames, time_zone=zone), read_ticks(*universal)
+    pd.testing.assert_frame_equal(ticks.orders, expected.orders)
+    assert ticks.origin.value == expected.origin.value
+    assert ("set time_zone" in said(*frames)) == back
+
+
+def test_a_repeated_hour_that_was_sorted_is_left_out(clean):
+    frames = [local(dated(frame, "2024-11-03 04:00Z", 5), NEW_YORK) for frame in clean]
+    ticks = read_ticks(*(frame.sort_values("time") for frame in frames), time_zone=NEW_YORK)
+    assert ticks.duration == pytest.approx(15_000 - 7200, abs=30)
+
+
+def test_local_trades_beside_quotes_in_utc(clean, assert_same):
+    trades, quotes = (dated(frame, "2024-07-01 14:00Z") for frame in clean)
+    quotes = quotes.assign(time=quotes["time"].dt.as_unit("ns").astype("int64"))
+    assert "set time_zone" in said(local(trades, NEW_YORK), quotes)
+    assert_same(read_ticks(local(trades, NEW_YORK), quotes, time_zone=NEW_YORK))
+
+
+def test_hours_follow_the_markets_clock_through_summer_time(clean):
+    days = ["2024-03-08 14:30Z", "2024-03-11 13:30Z"]
+    frames = [[dated(frame, day) for day in days] for frame in clean]
+    ticks = read_ticks(*frames, hours=("09:35", "10:00"), time_zone=NEW_YORK)
+    assert ticks.time_of_day(ticks.sessions).tolist() == [[34_500, 36_000]] * 2
+    assert len(ticks.orders) == 2 * clean[0]["time"].between(300, 1800).sum()
+    assert len(ticks.quotes) == 2 * (clean[1]["time"].between(300, 1800).sum() + 1)
+    assert "hours are taken in UTC" in said(*frames, hours="13:35-16:00")
+    assert "nothing was observed within the hours" in said(*frames, hours=("09:35", "10:00"))
+
+
+def test_hours_may_run_past_midnight(clean):
+    ticks = read_ticks(*(dated(f, "2024-03-08 23:30") for f in clean), hours=("23:50", "00:10"))
+    assert ticks.sessions.tolist() == [[0, 1200]]
+
+
+@pytest.mark.parametrize(("step", "which"), [(1, "both"), (0.25, "both"), (1, "quotes")])
+def test_coarse_stamps_are_named(clean, step, which):
+    trades, quotes = (frame.assign(time=frame["time"] // step * step) for frame in clean)
+    assert f"too coarse, at {step} s" in said(trades if which == "both" else clean[0], quotes)
+
+
+@pytest.mark.parametrize("signed", [True, False])
+@pytest.mark.parametrize(("step", "jitter"), [(1, 0), (30, 0), (5, 3), (300, 0)])
+def test_snapshots_are_named(clean, step, jitter, signed):
+    trades, quotes = clean
+    grid = np.arange(step, 3000, step)
+    grid = grid + jitter * np.random.default_rng(0).random(len(grid))
+    snapshots = quotes.iloc[np.searchsorted(quotes["time"], grid) - 1].assign(time=grid)
+    assert "stale" in said(trades if signed else trades.drop(columns="side"), snapshots)
+
+
+@pytest.mark.parametrize("signed", [True, False])
+@pytest.mark.parametrize("late", [0.5, -2.0, 45.0])
+def test_a_late_clock_is_measured_and_corrected(clean, right, late, signed):
+    trades = clean[0] if signed else clean[0].drop(columns="side")
+    quotes = clean[1].assign(time=clean[1]["time"] + late)
+    found = re.search(r"quote_delay=(-?[\d.]+)", said(trades, quotes))
+    assert float(found[1]) == pytest.approx(late, abs=0.2)
+    corrected = read_ticks(trades, quotes, quote_delay=late)
+    assert corrected.orders["depth"].tolist() == right.orders["depth"].tolist()
+
+
+@pytest.mark.parametrize(("length", "period"), [(100, 200), (10, 30), (30, 400)])
+@pytest.mark.parametrize("silent", ["both", "quotes", "trades"])
+def test_short_outages(clean, right, length, period, silent):
+    frames = [
+        frame[frame["time"] % period >= length] if silent in ("both", name) else frame
+        for frame, name in zip(clean, ("trades", "quotes"), strict=True)
+    ]
+    ticks = read_ticks(*frames)
+    if silent == "trades":
+        # Ten seconds without a trade are too much like this market's own waits.
+        assert "max_gap=" in " ".join(ticks.warnings) or length == 10
+    else:
+        assert ticks.duration == pytest.approx(3000 * (1 - length / period), rel=0.04)
+        assert calibrate(ticks).rate == pytest.approx(calibrate(right).rate, rel=0.04)
+
+
+MARKETS = [
+    sm.Market(),
+    sm.Market(sm.Poisson(0.5), sm.Bachelier(0.02), fill_decay=20.0, tick=0.01),
+    sm.Market(sm.Poisson(20.0), sm.Bachelier(0.5), fill_decay=2.0, tick=0.25),
+    sm.Market(sm.Poisson(0.05), sm.Bachelier(0.001), fill_decay=60.0, tick=0.01),
+    sm.Market(sm.Hawkes(excited_by="orders")),
+]
+
+
+@pytest.mark.parametrize("seed", range(50))
+def test_clean_tapes_raise_no_warning_and_lose_nothing(seed):
+    market = MARKETS[seed % 5]
+    extras = [{}, {"quote_interval": 0.25, "spread_ticks": 2}, {"depth_impact": 0.5}][seed % 3]
+    trades, quotes = sm.simulate_ticks(market, 150 if seed % 5 == 2 else 2000, seed, **extras)
+    ticks = read_ticks(trades, quotes)
+    assert not ticks.warnings and len(ticks.sessions) == 1
+    assert len(ticks.orders) >= len(trades) - 2 and len(ticks.quotes) == len(quotes)
