@@ -59,7 +59,7 @@ def plot_backtest(study: Backtest) -> Figure:
     markouts.set(
         title="Markouts: the mid's move after a fill",
         xlabel="Time since the fill (s)",
-        ylabel="In the maker's favour (price units)",
+        ylabel="Maker's gain (price units)",
         xlim=(0, None),
     )
     for axes in (parts, markouts):
@@ -83,6 +83,7 @@ def plot_sensitivity(study: Backtest) -> Figure:
         axes.axvline(own, color=GREY, lw=0.8, ls=":", label=label)
     smallest = min((value for value in study.by_latency if value), default=1.0)
     latency.set_xscale("symlog", linthresh=smallest, linscale=0.5)
+    latency.set_xlim(-0.2 * smallest, 1.5 * max(study.by_latency) or 1.0)
     latency.set(title="The same policy, at other latencies", xlabel="Latency (s)", ylabel=PROFIT)
     fee.set(
         title="The same policy, at other fees", xlabel="Fee per unit (price units)", ylabel=PROFIT
@@ -91,7 +92,7 @@ def plot_sensitivity(study: Backtest) -> Figure:
     added = study.added
     _bars(inputs, np.arange(len(added)), added.values(), 0.6, SKY)
     inputs.set_xticks(range(len(added)), [fill(INPUT_LABELS[name], 10) for name in added])
-    inputs.set(title="What its inputs added", ylabel="Gain in reward per episode (price units)")
+    inputs.set(title="What its inputs added", ylabel="Reward per episode (price units)")
     for axes in figure.axes:
         axes.axhline(0, color=GREY, lw=0.6, zorder=0)
     figure.legend(loc="outside lower center", title=INTERVALS)
@@ -105,6 +106,7 @@ def plot_known_tapes(results: Mapping[str, TapeResult]) -> Figure:
     for axes, (name, result) in zip(
         figure.subplots(1, len(results), squeeze=False)[0], results.items(), strict=True
     ):
+        axes.use_sticky_edges = False  # so that an optimum of zero is not at the frame
         for place, (policy, reward) in enumerate(
             ((LEARNT, result.learnt), (CLOSED_FORM, result.closed_form))
         ):
@@ -114,10 +116,9 @@ def plot_known_tapes(results: Mapping[str, TapeResult]) -> Figure:
         labels = [f"Learnt\n{result.learnt}", f"Closed form\n{result.closed_form}"]
         axes.set_xticks([0, 1], labels)
         axes.set_title(f"{name.capitalize()}: optimum {result.optimum:,.4g}")
-        axes.use_sticky_edges = False
     figure.axes[0].set_ylabel("Reward per episode (price units)")
-    label = "Exact optimum. Whiskers are 95% intervals on a tape that training did not see"
-    figure.legend([optimum], [label], loc="outside lower center")
+    title = "On a tape that training did not see. Whiskers are 95% intervals; ± is a standard error"
+    figure.legend([optimum], ["Exact optimum"], loc="outside lower center", title=title)
     return figure
 
 

@@ -34,7 +34,7 @@ def _draw_law(axes: Axes, fit: Calibration) -> None:
     axes.set(
         title="How far orders reach" + (": too alike to fit k" if fit.fill_decay is None else ""),
         xlabel="Depth δ from the mid (price units)",
-        ylabel="Orders per second that reach δ, one side",
+        ylabel="Orders per second, on one side",
         yscale="log",
     )
     axes.legend(loc="lower left")
@@ -52,7 +52,7 @@ def _draw_rescaling(axes: Axes, fit: Calibration) -> None:
     axes.set(
         title="When orders come: time rescaling",
         xlabel="Model's quantile of the wait between orders",
-        ylabel="Share of waits below it, less the model's",
+        ylabel="Observed less expected share",
     )
     axes.margins(y=0.2)
     axes.legend(loc="upper right")

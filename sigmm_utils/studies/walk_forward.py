@@ -89,26 +89,18 @@ def walk_forward(
     done: list[Fold] = []
     played: list[dict[Any, _Played]] = []
     notes = [f"The reader warns: {warning}." for warning in ticks.warnings]
-    steps, quiet = (
-        folds * (len(LEVELS) + bool(ticks.signals) + 3),
-        not checks.flag("progress", progress),
-    )
-    with Bar(total=steps, desc="walk forward", unit="step", leave=False, disable=quiet) as bar:
+    quiet = not checks.flag("progress", progress)
+    with Bar(total=3 * folds, desc="walk forward", unit="step", leave=False, disable=quiet) as bar:
         for past, ahead in stretches:
-            # Later folds keep the first one's penalty, or their rewards could not be pooled.
-            known = (
-                replace(done[0].market, ticks=past)
-                if done
-                else RecordedMarket(past, horizon, **settings)
-            )
+            if done:  # with the first fold's penalty, or the rewards could not be pooled
+                known = replace(done[0].market, ticks=past)
+            else:
+                known = RecordedMarket(past, horizon, **settings)
             done.append(fold := Fold(known, ahead, cast(RecordedRun, train(known))))
             bar.update()
             policies = {LEARNT: fold.policy, JOIN: always_join(horizon, known.max_inventory)}
-            for name, options in _restrictions(known).items():
-                # With very many letters, training finds level 2 too large to try, and so do we.
-                if options.get("level", 1) <= fold.run.forecasts["level"].max():
-                    policies[name] = train(known, **options).policy
-                bar.update()
+            policies |= _restricted(fold)
+            bar.update()
             try:
                 policies[CLOSED_FORM] = _closed_form(known)
             except ValueError as error:
@@ -135,13 +127,17 @@ def _stretches(ticks: Ticks, folds: int, horizon: float) -> Iterator[tuple[Ticks
     )
 
 
-def _restrictions(known: RecordedMarket) -> dict[str, dict[str, Any]]:
-    """The options of `train` for the policies that show what each input is worth."""
-    found: dict[str, dict[str, Any]] = {BLIND: {"letters": ()}}
+def _restricted(fold: Fold) -> dict[str, Policy]:
+    """The policies that show what each input is worth, trained only where they could differ."""
+    known, chosen = fold.market, fold.run.choices["level"]
+    policies = {BLIND: train(known, letters=()).policy if chosen else fold.policy}
     if known.ticks.signals:
         public = [name for name in known.letters if not name.startswith(SIGNAL)]
-        found[MARKET_ONLY] = {"letters": public}
-    return found | {name: {"level": level} for level, name in enumerate(LEVELS, start=1)}
+        policies[MARKET_ONLY] = train(known, letters=public).policy
+    # With very many letters, training finds level 2 too large to try, and then so do we.
+    for level, name in enumerate(LEVELS[: fold.run.forecasts["level"].max()], start=1):
+        policies[name] = fold.policy if chosen in (0, level) else train(known, level=level).policy
+    return policies
 
 
 def _closed_form(known: RecordedMarket) -> Policy:

@@ -78,7 +78,8 @@ class KnownTape:
             values = equation.integrate(np.array([0.0, self.market.horizon]))[-1]
         from_flat = values.reshape(equation.shape[0], -1)[self.market.max_inventory]
         stationary = np.exp(-((drifts[0].trend / self.signal_std) ** 2) / 2) if drifts else None
-        return float(np.average(from_flat, weights=stationary))
+        value = float(np.average(from_flat, weights=stationary))
+        return value if value * equation.fill_decay.max() > 1e-12 else 0.0  # or rounding alone
 
 
 def known_tapes(market: Market) -> dict[str, KnownTape]:
