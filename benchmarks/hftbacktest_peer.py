@@ -33,7 +33,7 @@ def depth_rows(bids: list, asks: list, bid_sizes: list, ask_sizes: list) -> np.n
 
 
 def events_of(tape: dict) -> np.ndarray:
-    """Trades come before the quotes of their time stamp, and the maker sees both one latency late."""
+    """Trades come before the quotes of their time stamp, and the maker sees both late."""
     bids, asks = (np.rint(tape[name] / tape["tick"]).astype(np.int64) for name in ("bid", "ask"))
     columns = (bids, asks, tape["bid_size"], tape["ask_size"])
     quote, side, level, size = depth_rows(*(column.tolist() for column in columns)).T
@@ -43,7 +43,10 @@ def events_of(tape: dict) -> np.ndarray:
     events["ev"] = kinds | sides | hft.EXCH_EVENT | hft.LOCAL_EVENT
     events["exch_ts"] = np.rint(np.r_[tape["time"], tape["quote_time"][quote.astype(int)]] * SECOND)
     events["local_ts"] = events["exch_ts"] + round(tape["latency"] * SECOND)
-    events["px"], events["qty"] = np.r_[tape["price"], level * tape["tick"]], np.r_[tape["size"], size]
+    events["px"], events["qty"] = (
+        np.r_[tape["price"], level * tape["tick"]],
+        np.r_[tape["size"], size],
+    )
     return events[np.argsort(events["exch_ts"], kind="stable")]
 
 
@@ -99,7 +102,8 @@ def main(paths: list[str]) -> None:
         tape["latency"] = float(tape["latency"])
         events = events_of(tape)
         seconds = [
-            min(run(tape, events, on_clock)[1] for _ in range(REPEATS)) for on_clock in (False, True)
+            min(run(tape, events, on_clock)[1] for _ in range(REPEATS))
+            for on_clock in (False, True)
         ]
         np.savez(f"{path}.peer.npz", fills=run(tape, events, False)[0], seconds=seconds)
 

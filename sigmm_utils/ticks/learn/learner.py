@@ -171,9 +171,10 @@ def _replay(
 
 
 def _smallest_good_margin(trials: Sequence[Trial], held_out: int) -> Trial:
-    """The first whose reward before the held-out stretch is within an error of the best."""
+    """The first whose reward before the held-out stretch is within two errors of the best."""
     best = max(trials, key=lambda trial: trial.rewards[:held_out].mean())
-    shortfalls = (Estimate.of((best.rewards - each.rewards)[:held_out]) for each in trials)
-    return next(
-        each for each, gap in zip(trials, shortfalls, strict=True) if gap.mean <= gap.stderr
-    )
+    for trial in trials:
+        shortfall = Estimate.of((best.rewards - trial.rewards)[:held_out])
+        if shortfall.mean <= 2 * shortfall.stderr:
+            return trial
+    return best

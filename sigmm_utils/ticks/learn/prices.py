@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sigmm_utils.market import ASK, BID, Floats
-from sigmm_utils.ticks.learn.probes import MIN_FILLS, Probes, half_spread, later_mid
+from sigmm_utils.simulation.evaluation import Estimate
+from sigmm_utils.ticks.learn.probes import MIN_FILLS, Probes, half_spread, later_mid, mid
 from sigmm_utils.ticks.replay.feed import Feed
 
 _SCENES = 32
 _NOISE = 2.0  # standard errors, within which a difference is put down to chance
+_TREND_NOISE = 4.0  # the same for a drift, since a trend of one day seldom lasts into the next
 
 
 class Prices(NamedTuple):
@@ -20,12 +22,14 @@ class Prices(NamedTuple):
     markouts: Floats  # (side, rung)
     half_spreads: Floats  # (scene,)
     forecasts: Floats  # (scene,)
+    drift: float  # of the mid, a second; the markouts leave it out
 
     @property
     def typical_offset(self) -> float:
-        """The mean distance of the probes' fills from the mid."""
+        """The mean distance of the probes' fills from the mid, as a scale that is never zero."""
         offsets = np.maximum(self.half_spreads.mean() + self.distances, 0)
-        return float((self.rates * offsets).sum() / (self.rates.sum() or 1.0))
+        mean = (self.rates * offsets).sum() / (self.rates.sum() or 1.0)
+        return float(max(mean, self.half_spreads.mean() / 2) or 1e-6)
 
 
 def measure_prices(feed: Feed, probes: Probes, forecasts: Floats, holding_time: float) -> Prices:
@@ -34,6 +38,10 @@ def measure_prices(feed: Feed, probes: Probes, forecasts: Floats, holding_time: 
     half_spreads = half_spread(feed, probes.decided)
     earned = probes.bought * (later_mid(feed, probes.event, holding_time) - probes.price)
     surprises = earned - (half_spreads + probes.distances[probes.rung]) - expected
+    if drift := _steady_drift(feed, len(probes.seconds)):
+        times = feed.events["time"]
+        left = times[feed.edges[probes.episode]] + feed.horizon - times[probes.event]
+        surprises -= probes.bought * drift * holding_time * -np.expm1(-left / holding_time)
 
     shape = (len(probes.seconds), 2, len(probes.distances))
     cells = np.ravel_multi_index((probes.episode, probes.side, probes.rung), shape)
@@ -49,7 +57,18 @@ def measure_prices(feed: Feed, probes: Probes, forecasts: Floats, holding_time: 
     sample = np.arange(0, len(expected), len(expected) // 50_000 + 1)
     ranked = sample[np.argsort((half_spreads + expected)[sample], kind="stable")]
     scenes = ranked[((np.arange(_SCENES) + 0.5) * len(ranked) / _SCENES).astype(int)]
-    return Prices(probes.distances[known], rates, markouts, half_spreads[scenes], expected[scenes])
+    distances = probes.distances[known]
+    return Prices(distances, rates, markouts, half_spreads[scenes], expected[scenes], drift)
+
+
+def _steady_drift(feed: Feed, episodes: int) -> float:
+    """The mid's mean change a second, if it is unmistakable, as when one side's orders dominate.
+
+    A drift that lasts pays for holding inventory and not for one fill, so it is kept apart.
+    """
+    moves = mid(feed, feed.edges[1 : episodes + 1] - 1) - mid(feed, feed.edges[:episodes])
+    mean, error = Estimate.of(moves / feed.horizon)
+    return mean if abs(mean) > _TREND_NOISE * error else 0.0
 
 
 def _steady_means(distances: Floats, counts: np.ndarray, sums: np.ndarray) -> Floats:
@@ -63,13 +82,10 @@ def _steady_means(distances: Floats, counts: np.ndarray, sums: np.ndarray) -> Fl
         return np.empty((2, 0))
     fills = counts.sum(axis=(0, 1))
     pooled, pooled_misses = _means(counts.sum(axis=1), sums.sum(axis=1))
-    line = (
-        np.polynomial.Polynomial.fit(distances, pooled, 1, w=np.sqrt(fills))
-        if len(fills) > 1
-        else None
-    )
-    smooth = pooled if line is None else line(distances)
-    smooth = smooth + _beyond_chance(pooled - smooth, _error(pooled_misses))
+    smooth = pooled
+    if len(distances) > 2:
+        line = np.polynomial.Polynomial.fit(distances, pooled, 1, w=np.sqrt(fills))(distances)
+        smooth = line + _beyond_chance(pooled - line, _error(pooled_misses))
 
     means, misses = _means(counts, sums)
     gap = _beyond_chance(means[ASK] - means[BID], _error(misses[:, ASK] - misses[:, BID]))

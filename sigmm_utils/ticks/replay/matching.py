@@ -237,7 +237,7 @@ def _meet_pegged(feed: Feed, venue: Venue, log: Log, row: int) -> tuple[int, int
     desk.level[side] = math.inf
     if desk.known < desk.last_fill[side]:  # a filled quote is gone until the next one arrives
         return side, UNFILLED
-    seen = np.int64(event.book)
+    seen = event.book + 0  # signed, so that it can count down
     while seen > 0 and books.time[seen] >= event.time - venue.latency:
         seen -= 1
     desk.level[side] = _level(books, seen, side, log.quotes[desk.known, side], venue.tick)
