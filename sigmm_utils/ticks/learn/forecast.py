@@ -23,9 +23,9 @@ from sigmm_utils.ticks.replay.feed import Feed
 from sigmm_utils.ticks.replay.watching import terms_at
 
 PARTS = (1 / 16, 1 / 4, 1.0)  # of the holding time: where each part of the markout ends
-RIDGES = (*np.geomspace(1e-4, 10, 11), math.inf)  # for each row, on terms of unit variance
+RIDGES = np.geomspace(1e-4, 10, 11)  # for each row, on terms of unit variance
 _MOST_CELLS = 30_000_000  # of the regression's table; a longer tape is thinned evenly
-_FIRST_PROOF, _FURTHER_PROOF = 2.0, 1.0  # standard errors that any forecast, or a larger one, needs
+_PROOF = 2.0  # standard errors by which a forecast must beat none, on the held-out stretch
 
 # How a letter changes when buying and selling swap places. Of any other letter nothing is assumed.
 _MIRRORED = {"s": -1, "order_flow": -1, "imbalance": -1, "spread": 1, "qs": 1, "closing": 1}
@@ -39,7 +39,7 @@ class Candidate(NamedTuple):
     features: Features
     ridges: tuple[float, ...]
     explained: float  # the share of the markout's variance
-    gains: np.ndarray  # in each episode: the fall in squared error, each part over its own variance
+    gains: Floats  # in each episode: the fall in squared error, each part over its own variance
 
 
 def rule_of(features: Features, coefficients: Floats | None = None) -> Rule:
@@ -103,25 +103,29 @@ class Regression:
         self._moments = [self._table[rows].T @ parts[rows] for rows in stretches]
 
     def try_out(self, features: Features) -> Candidate:
-        """Fit on the first stretch, and take each part's ridge from the held-out one."""
+        """Fit on the first stretch, and take each part's ridge from the held-out one.
+
+        A part whose best fit gains no more there than chance would is left without a forecast.
+        """
         used = self._used(features)
         gram, moments = self._grams[1][np.ix_(used, used)], self._moments[1][used]
         fits = np.array([self._solve(used, (ridge,) * len(PARTS), 1) for ridge in RIDGES])
-        errors = np.einsum("rcp,rcp->rp", fits, gram @ fits - 2 * moments)
-        best = len(RIDGES) - 1 - errors[::-1].argmin(axis=0)  # a tie goes to the stronger ridge
+        best = np.einsum("rcp,rcp->rp", fits, gram @ fits - 2 * moments).argmin(axis=0)
         slopes = np.zeros((len(self._columns), len(PARTS)))
         slopes[used] = fits[best, :, np.arange(len(PARTS))].T
 
-        actual = self._parts[self._cut :]
-        missed = actual - self._table[self._cut :] @ slopes
-        variances = np.mean(self._parts[: self._cut] ** 2, axis=0)
-        gains = (actual**2 - missed**2) @ (1 / np.where(variances > 0, variances, np.inf))
-        total, left = np.sum(actual.sum(axis=1) ** 2), np.sum(missed.sum(axis=1) ** 2)
+        actual, forecasts = self._parts[self._cut :], self._table[self._cut :] @ slopes
+        gains = np.zeros((self._held_out_episodes, len(PARTS)))
+        np.add.at(gains, self._episode[self._cut :], forecasts * (2 * actual - forecasts))
+        proven = np.array([gain.mean > _PROOF * gain.stderr for gain in map(Estimate.of, gains.T)])
+        variances = np.mean(self._parts[: self._cut, proven] ** 2, axis=0)
+        total = np.sum(actual.sum(axis=1) ** 2)
+        left = np.sum((actual - proven * forecasts).sum(axis=1) ** 2)
         return Candidate(
             features,
-            tuple(float(RIDGES[index]) for index in best),
+            tuple(np.where(proven, RIDGES[best], np.inf).tolist()),
             float(1 - left / total) if total else 0.0,
-            np.bincount(self._episode[self._cut :], gains, self._held_out_episodes),
+            gains[:, proven] @ (1 / variances),
         )
 
     def coefficients(self, chosen: Candidate, stretches: int) -> Floats:
@@ -156,7 +160,7 @@ def simplest_good(candidates: Sequence[Candidate]) -> Candidate:
     best, *others = sorted(candidates, key=lambda each: len(market_terms(each.features)))
     for candidate in others:
         gain = Estimate.of(candidate.gains - best.gains)
-        if gain.mean > (_FURTHER_PROOF if best.gains.any() else _FIRST_PROOF) * gain.stderr:
+        if gain.mean > gain.stderr:
             best = candidate
     return best
 

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 HELD_OUT_SHARE = 1 / 3
 MARGINS = (0.0, 0.1, 0.2, 0.4, 0.8)  # as shares of the typical offset of a fill
 _LONGEST_HOLD = 0.25  # of the horizon; beyond it a markout is all noise
-_PROOF = 1.0  # standard errors by which the held-out reward must be positive
+_PROOF = 2.0  # standard errors by which the held-out reward must be positive
 
 
 class Model(NamedTuple):

@@ -104,7 +104,7 @@ def _forecast(lesson: Lesson, choices: dict[str, Any]) -> str:
     episodes = len(lesson.best.rewards)
     opening = (
         f"The last {episodes - lesson.held_out:,} of {episodes:,} episodes were held out, and "
-        f"markouts look about {lesson.holding_time:.2g} s ahead."
+        f"markouts look about {lesson.holding_time:.3g} s ahead."
     )
     if len(lesson.candidates) == 1:
         return f"{opening} With no letters, nothing forecasts them."
@@ -129,5 +129,5 @@ def _outcome(lesson: Lesson, reward: Estimate) -> str:
         f"{reward} an episode, from {fills:.1f} fills."
     )
     if lesson.policy.stands_aside:
-        return f"{result} That shows no gain, so the policy does not quote."
+        return f"{result} That shows no gain beyond two standard errors, so the policy does not quote."
     return f"{result} The policy was then estimated again from all the episodes."
