@@ -17,6 +17,7 @@ FIRST_SEED = 1_000
 CASES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "plain, back of the queue": ({}, {"queue": "back", "latency": 0.0}),
     "plain, tracked queue": ({}, {}),
+    "impact, tracked queue": ({"impact": 2.0}, {}),
 }
 
 

@@ -98,7 +98,7 @@ def standard_errors(maximum: Maximum, events: Events) -> Floats:
     change = np.diag(np.where(_LOGARITHMIC, 1, point[6]))
     change[~_LOGARITHMIC, 6] = point[~_LOGARITHMIC]
     scale = np.sqrt(np.diag(information))
-    seen = scale > 0  # with no excitation, nothing shows the decay
+    seen = scale > 1e-30  # with no excitation, nothing shows the decay
     change = change @ tied[:, seen] / scale[seen]
     correlation = information[np.ix_(seen, seen)] / np.outer(scale[seen], scale[seen])
     variances = np.diag(change @ np.linalg.pinv(correlation) @ change.T)

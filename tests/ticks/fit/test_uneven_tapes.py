@@ -116,3 +116,11 @@ def test_clean_tapes_raise_no_warning_and_keep_one_rate(flow):
     fits = [fitted(replace(STOCK, flow=flow), seed, 5_000) for seed in range(50)]
     assert [fit.warnings for fit in fits] == [()] * 50
     assert all(fit.market.flow.rate == fit.rate for fit in fits)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("rate", "duration"), [(0.5, 75), ((0.02, 1.0), 80), (0.002, 30_000)])
+def test_the_smallest_tapes_give_a_flow_and_errors(rate, duration):
+    for seed in range(8):
+        fit = fitted(replace(STOCK, flow=sm.Poisson(rate)), seed, duration).hawkes
+        assert all(np.min(error) >= 0 for error in fit.stderr.values())
