@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from sigmm_utils._support.moved import MOVED, forward_moved_imports
-from sigmm_utils.learning import DivergenceError, Recipe, Run, train
+from sigmm_utils.learning import DivergenceError, PoorPolicyWarning, Recipe, Run, train
 from sigmm_utils.market import (
     Bachelier,
     Hawkes,
@@ -41,6 +41,7 @@ __all__ = [
     "Optimum",
     "Poisson",
     "Policy",
+    "PoorPolicyWarning",
     "PowerLaw",
     "PriceModel",
     "Recipe",

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sigmm_utils.market import ASK, BID, Floats
+from sigmm_utils.market import ASK, BID, Floats, Market
 from sigmm_utils.simulation.records import Records
 from sigmm_utils.simulation.simulator import Block
 
@@ -22,6 +22,19 @@ def fills(steps: Records) -> Floats:
 def scores(steps: Records) -> Floats:
     """The derivative of a step's log-likelihood in the offset: −k(ΔN − ΔΛ)."""
     return sides_first(steps, "slope") * (fills(steps) - sides_first(steps, "exposure"))
+
+
+def compensated_rewards(market: Market, steps: Records) -> Floats:
+    """Each step's reward less (ΔN − ΔΛ)/k a side, which has mean zero under any policy.
+
+    At the optimum a fill is worth exactly 1/k, so this takes out nearly all the luck of the flow.
+    Its covariance with the score is minus the explicit gradient, which therefore drops out too.
+    """
+    slope = sides_first(steps, "slope")
+    worth = np.divide(-1, slope, out=np.zeros_like(slope), where=slope < 0)
+    if market.flow.as_hawkes().excited_by == "orders":  # the luck is then an order's coin toss
+        worth *= 1 - sides_first(steps, "shares")
+    return steps["reward"] - np.sum(worth * (fills(steps) - sides_first(steps, "exposure")), axis=0)
 
 
 def through_limits(steps: Records, derivatives: Floats) -> Floats:
@@ -49,12 +62,18 @@ def spans(block: Block) -> list[slice]:
     return [slice(start, start + length) for start in range(0, steps, length)]
 
 
-def fisher(block: Block) -> Floats:
-    """k²∫λ Y Yᵀ dt summed over the block, as (side, feature, feature)."""
+def fisher(block: Block, rewriting: Floats | None = None) -> Floats:
+    """k²∫λ Y Yᵀ dt summed over the block, as (side, feature, feature).
+
+    With a `rewriting` matrix, Y is that matrix times the features.
+    """
     roots = sides_first(block.steps, "slope") * np.sqrt(sides_first(block.steps, "exposure"))
     total = np.zeros((2, len(block.features), len(block.features)))
     for span in spans(block):
+        terms = block.features[:, span]
+        if rewriting is not None:
+            terms = (rewriting @ flat(terms)).reshape(terms.shape)
         for side in (ASK, BID):
-            rows = flat(block.features[:, span] * roots[side, span])
+            rows = flat(terms * roots[side, span])
             total[side] += rows @ rows.T
     return total

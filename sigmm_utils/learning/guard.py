@@ -7,6 +7,7 @@ within a band around the policy's own best fit by a line in the inventory.
 
 import numpy as np
 
+from sigmm_utils.learning.whitening import Basis
 from sigmm_utils.market import Floats, Market, by_side
 from sigmm_utils.signature.streaming import ASKS, BIDS, ONE
 
@@ -14,8 +15,8 @@ _DEVIATIONS = 4.0  # the band's half-width, in deviations from the line
 _MARGIN = 0.25  # and this much more, in units of 1/k
 
 
-def guarded_bounds(market: Market, coefficients: Floats, moments: Floats) -> Floats:
-    """`Policy.bounds`, from α and each side's E[Y Yᵀ] over fills."""
+def guarded_bounds(market: Market, coefficients: Floats, basis: Basis) -> Floats:
+    """`Policy.bounds`, from α and the second moments of the features over fills."""
     line_terms = np.zeros((2, coefficients.shape[1]))
     line_terms[0, ONE], line_terms[1, BIDS], line_terms[1, ASKS] = 1.0, 1.0, -1.0
     inventories = np.arange(-market.max_inventory, market.max_inventory + 1)
@@ -23,10 +24,9 @@ def guarded_bounds(market: Market, coefficients: Floats, moments: Floats) -> Flo
     allowed = market.offset_bounds
     bands = np.empty_like(allowed)
     for side, fill_decay in enumerate(by_side(market.fill_decay)):
-        projected = line_terms @ moments[side]
-        line = np.linalg.lstsq(projected @ line_terms.T, projected @ coefficients[side])[0]
-        rest = coefficients[side] - line @ line_terms
-        deviation = np.sqrt(max(rest @ moments[side] @ rest, 0.0))
+        products = basis.products(side, np.vstack([line_terms, coefficients[side]]))
+        line = np.linalg.lstsq(products[:2, :2], products[:2, 2])[0]
+        deviation = np.sqrt(max(products[2, 2] - line @ products[:2, 2], 0.0))
         half_width = _DEVIATIONS * deviation + _MARGIN / fill_decay
         bands[:, side] = np.add.outer(line[0] + line[1] * inventories, [-half_width, half_width])
     return np.clip(bands, allowed[..., :1], allowed[..., 1:])

@@ -11,19 +11,12 @@ import numpy as np
 
 from sigmm_utils._support import checks
 from sigmm_utils.learning.critic import Critic, critic_equations, solve_critic
-from sigmm_utils.learning.forecast import can_forecast
-from sigmm_utils.learning.gradient import (
-    fills,
-    flat,
-    scores,
-    sides_first,
-    through_limits,
-)
+from sigmm_utils.learning.gradient import compensated_rewards, flat, scores, through_limits
+from sigmm_utils.learning.history import History
 from sigmm_utils.learning.run import Run
 from sigmm_utils.learning.trainer import Trainer, batch_mean
 from sigmm_utils.learning.whitening import clipped, size
 from sigmm_utils.market import ASK, BID, Floats, Market
-from sigmm_utils.simulation.records import Records
 from sigmm_utils.simulation.simulator import Block
 
 _LONGEST_STEP = 0.5
@@ -34,24 +27,12 @@ _HIGH_PACE = 0.4  # high words have heavy tails, in which a full step overshoots
 # A longer step in the high words is mostly noise, which widens the guard and makes room for more.
 _LONGEST_HIGH_STEP = 0.01
 _SHORTEST_WINDOW = 6
+_NEWEST = 0.2
 
 
 class Sums(NamedTuple):
     critic: Floats
     scored_traces: Floats  # Σ scoreₙ ⊗ traceₙ, which the critic's weights turn into Σ scoreₙ·Âₙ
-
-
-def compensated_rewards(market: Market, steps: Records) -> Floats:
-    """Each step's reward less (ΔN − ΔΛ)/k a side, which has mean zero under any policy.
-
-    At the optimum a fill is worth exactly 1/k, so this takes out nearly all the luck of the flow.
-    Its covariance with the score is minus the explicit gradient, which therefore drops out too.
-    """
-    slope = sides_first(steps, "slope")
-    worth = np.divide(-1, slope, out=np.zeros_like(slope), where=slope < 0)
-    if market.flow.as_hawkes().excited_by == "orders":  # the luck is then an order's coin toss
-        worth *= 1 - sides_first(steps, "shares")
-    return steps["reward"] - np.sum(worth * (fills(steps) - sides_first(steps, "exposure")), axis=0)
 
 
 def measure(market: Market, critic: Critic, block: Block) -> Sums:
@@ -73,22 +54,20 @@ def natural(
     iterations: int = 400,
     batch_size: int | None = None,
     learning_rate: float = 0.5,
-    gae_lambda: float | None = None,
+    gae_lambda: float = 0.85,
     tolerance: float | None = None,
 ) -> Run:
     """Stops when Newton's step promises less than `tolerance`, as a share of the spread earned.
 
     By default that is 0.01%, eased as far as 0.2% on markets so noisy that training runs long.
-    `gae_lambda` is 0.4, or 0.85 where the critic cancels the price's luck and so can look further.
     """
     if tolerance is not None:
         checks.non_negative("tolerance", tolerance)
-    if gae_lambda is None:
-        gae_lambda = 0.85 if can_forecast(trainer.features) else 0.4
     critic = trainer.critic(gae_lambda)
-    batch_size = batch_size or trainer.default_batch(fewest=128)
+    batch_size = batch_size or trainer.default_batch(fewest=128, most=8_192)
     steps: list[Floats] = []  # since the warm-up
     window, left, settled, previous = 1, np.inf, False, np.zeros(())
+    shared, previous_high = 0.0, np.zeros(())
 
     for _ in trainer.iterate(iterations, "Natural gradient"):
         blocks = trainer.play(batch_size, partial(measure, trainer.market, critic))
@@ -98,28 +77,37 @@ def natural(
         low = np.where(trainer.basis.is_high, 0.0, step)
         settled = settled or size(low) < _SETTLED
         high = (step - low) * settled
+        # Two batches' steps have independent noise, so their product measures what they share.
+        shared = (1 - _NEWEST) * shared + _NEWEST * np.sum(high * previous_high) / 2
+        longest_high = max(_LONGEST_HIGH_STEP, _HIGH_PACE * learning_rate * max(shared, 0) ** 0.5)
+        previous_high = high
         trainer.move(
             clipped(learning_rate * low, _LONGEST_STEP)
-            + clipped(_HIGH_PACE * learning_rate * high, _LONGEST_HIGH_STEP)
+            + clipped(_HIGH_PACE * learning_rate * high, min(longest_high, _SETTLED))
         )
 
         turned_back, previous = np.sum(low * previous) < 0, low
         if not (steps or settled or turned_back):  # still on its way: nothing to average yet
             continue
-        steps.append(low + high)
+        steps.append(low + clipped(high, 2 * _SETTLED))  # or one rare path delays the end for long
         window = max(3 * len(steps) // 4, 1)
         left = _gain_left(np.array(steps[-window:]))
-        enough = _eased_tolerance(trainer.history.events) if tolerance is None else tolerance
+        enough = _eased_tolerance(trainer.history) if tolerance is None else tolerance
         if window >= _SHORTEST_WINDOW and left < enough:
+            if not settled and trainer.basis.is_high.any():
+                verdict = "stopped with the higher words held still, since the batches are noisy"
+                return trainer.finish(window, False, verdict)
             return trainer.finish(window, True, f"converged with about {left:.3%} left to gain")
 
     verdict = f"about {left:.3%} is left to gain" if left < 1 else "the policy is still moving fast"
+    trainer.cut_short = True
     return trainer.finish(window, False, f"not converged: {verdict}")
 
 
-def _eased_tolerance(events: int) -> float:
+def _eased_tolerance(history: History) -> float:
     """Noise falls as 1/events, so each further gain costs more than the one before."""
-    return float(np.clip(events / 2e10, 1e-4, 2e-3))
+    effort = max(history.events / 4e7, (len(history.batches) / 160) ** 2)
+    return float(np.clip(2e-3 * effort, 1e-4, 2e-3))
 
 
 def _gain_left(steps: Floats) -> float:

@@ -8,7 +8,7 @@ from sigmm_utils._support import checks
 from sigmm_utils.learning.critic import Critic, critic_equations, solve_critic
 from sigmm_utils.learning.gradient import fills, flat, sides_first
 from sigmm_utils.learning.run import Run
-from sigmm_utils.learning.schedule import decay, finish_on_schedule, paces
+from sigmm_utils.learning.schedule import decay, default_rate, finish_on_schedule, paces
 from sigmm_utils.learning.trainer import Trainer
 from sigmm_utils.learning.whitening import clipped
 from sigmm_utils.market import Floats
@@ -67,7 +67,7 @@ def ppo(
     trainer: Trainer,
     iterations: int = 80,
     batch_size: int | None = None,
-    learning_rate: float = 0.04,
+    learning_rate: float | None = None,
     epochs: int = 4,
     clip_range: float = 0.2,
     gae_lambda: float = 0.6,
@@ -79,6 +79,7 @@ def ppo(
     explicit_term = checks.flag("explicit_term", explicit_term)
     critic = trainer.critic(gae_lambda)
     batch_size = _batch_that_fits(trainer, critic, batch_size)
+    learning_rate = learning_rate or default_rate(trainer, with_pacing=0.04)
     moves = 0
 
     def measure(block: Block) -> tuple[Block, list[Floats], Floats]:
@@ -116,9 +117,7 @@ def ppo(
 def _batch_that_fits(trainer: Trainer, critic: Critic, batch_size: int | None) -> int:
     episode_bytes = 8 * trainer.simulator.likely_steps * (len(trainer.features) + len(critic))
     if batch_size is None:
-        batch_size = min(
-            trainer.default_batch(fewest=128), max(_DEFAULT_BYTES // episode_bytes, 16)
-        )
+        batch_size = min(trainer.default_batch(fewest=64), max(_DEFAULT_BYTES // episode_bytes, 16))
     if batch_size * episode_bytes > _MAX_BYTES:
         raise ValueError(
             f"batch_size must keep Sig-PPO's batch under {_MAX_BYTES:,} bytes, got {batch_size:,} "

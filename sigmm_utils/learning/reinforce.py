@@ -7,7 +7,7 @@ import numpy as np
 from sigmm_utils._support import checks
 from sigmm_utils.learning.gradient import along_features, fills, scores
 from sigmm_utils.learning.run import Run
-from sigmm_utils.learning.schedule import decay, finish_on_schedule, paces
+from sigmm_utils.learning.schedule import decay, default_rate, finish_on_schedule, paces
 from sigmm_utils.learning.trainer import Trainer, batch_mean
 from sigmm_utils.learning.whitening import clipped, size
 from sigmm_utils.market import Floats
@@ -33,7 +33,7 @@ def reinforce(
     trainer: Trainer,
     iterations: int = 240,
     batch_size: int | None = None,
-    learning_rate: float = 0.1,
+    learning_rate: float | None = None,
     baseline_weight: float = 0.5,
     gradient_clip: float = 1.0,
     tolerance: float = 0.0,
@@ -43,6 +43,7 @@ def reinforce(
     gradient_clip = checks.positive("gradient_clip", gradient_clip)
     tolerance = checks.non_negative("tolerance", tolerance)
     batch_size = batch_size or trainer.default_batch(fewest=256)
+    learning_rate = learning_rate or default_rate(trainer, with_pacing=0.1)
     baseline = 0.0
 
     for iteration in trainer.iterate(iterations, "Sig-REINFORCE"):

@@ -22,7 +22,8 @@ class Run:
 
     `history` has a row an iteration, as columns that `pandas.DataFrame` accepts: the `episodes`,
     `events` and `seconds` so far, and the batch's mean `reward` with its `stderr`. `converged` is
-    true if the learner's own test was met, which `summary` puts in words.
+    true if the learner's own test for stopping was met, no words were held still, and there was no
+    `PoorPolicyWarning`. `summary` puts that in words.
     """
 
     policy: SignaturePolicy

@@ -19,6 +19,11 @@ def paces(trainer: Trainer, progress: float) -> Floats:
     return np.where(trainer.basis.is_high, high, 1.0)
 
 
+def default_rate(trainer: Trainer, with_pacing: float) -> float:
+    """The learning rate. Where the many high words move at it too, a quarter of it earns most."""
+    return with_pacing if trainer.recipe.pacing else with_pacing / 4
+
+
 def decay(trainer: Trainer, progress: float) -> float:
     """The learning rate's factor. Where the last iterate is the result, its noise must die down."""
     return 1.0 if trainer.recipe.averaging else 1 - progress

@@ -1,8 +1,8 @@
 """What all learners do alike: play batches, and keep α with its basis and its guard."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -10,13 +10,14 @@ import numpy as np
 from sigmm_utils._support.threads import Bar, in_threads
 from sigmm_utils.learning.critic import Critic
 from sigmm_utils.learning.critic_features import signature_features, tailored_features
-from sigmm_utils.learning.forecast import can_forecast, fit_forecast
+from sigmm_utils.learning.easing import eased, penalty_share
+from sigmm_utils.learning.forecast import Forecast, can_forecast, fit_forecast
 from sigmm_utils.learning.gradient import fisher
 from sigmm_utils.learning.guard import guarded_bounds
 from sigmm_utils.learning.history import History
 from sigmm_utils.learning.recipe import TUNED, Recipe
 from sigmm_utils.learning.run import Run
-from sigmm_utils.learning.whitening import Basis
+from sigmm_utils.learning.whitening import Basis, recentring, size
 from sigmm_utils.market import Floats, Market, by_side
 from sigmm_utils.policy import SignaturePolicy
 from sigmm_utils.signature.features import Features
@@ -29,11 +30,12 @@ Measure = TypeVar("Measure")
 Sums = TypeVar("Sums", bound=tuple)
 
 _ORDERS_PER_BATCH = 80_000  # 256 episodes of the paper's market
-_LARGEST_DEFAULT_BATCH = 8_192
 _WHITEN_ALWAYS_UNTIL = 10
 _WHITEN_EVERY = 5
+_WHITEN_AFTER_MOVING = 0.75  # in kδ
 _EARLIER_WEIGHT = 0.3  # in the Fisher matrix
 _FORECAST_BATCHES = 4
+_RECENTRE_FROM = 500  # orders an episode; with fewer it would only cost time
 
 
 def batch_mean(blocks: list[Sums], episodes: int) -> Sums:
@@ -47,6 +49,9 @@ class Trainer:
     """Starts from the constant offset 1/k, which knows nothing of inventory or risk."""
 
     basis: Basis
+    trial_reward: float | None = None  # the mean of the final policy, once `finish` has tried it
+    trial_steps: float  # and its steps an episode
+    cut_short = False  # whether the learner ran out of iterations before its test was met
 
     def __init__(
         self,
@@ -67,25 +72,39 @@ class Trainer:
             market, features, self.coefficients, requote_interval
         )
         self.simulator = Simulator(self.market, self._start)
-        self._key, self._progress = seed_key(seed, TRAINING), progress
+        self.key, self._progress = seed_key(seed, TRAINING), progress
         self._fisher: Floats | None = None
         self._iterates: list[Floats] = []
+        self._rewriting = recentring(features) if market.typical_orders > _RECENTRE_FROM else None
+        self._next_episode = 0
+        self._moved = np.zeros(())  # since the basis was renewed
         self.history = History(self.simulator.model.max_fills)
+        self._ease(self.simulator.totals(self.key, range(LANES)))
 
-    def default_batch(self, fewest: int) -> int:
+    def default_batch(self, fewest: int, most: int = 2_048) -> int:
         """Episodes a batch: more where each has few orders to learn from."""
         blocks = round(_ORDERS_PER_BATCH / self.market.typical_orders / LANES)
-        return min(max(blocks * LANES, fewest), _LARGEST_DEFAULT_BATCH)
+        return min(max(blocks * LANES, fewest), most)
 
-    def critic(self, gae_lambda: float) -> Critic:
-        """Its forecast, if it has one, is fitted to the prices of training's first episodes."""
-        horizon, forecast = self.market.horizon, None
-        if not self.recipe.tailored_critic:
-            return Critic(signature_features(self.features, horizon), gae_lambda)
-        if can_forecast(self.features):
-            episodes = range(_FORECAST_BATCHES * self.default_batch(fewest=LANES))
-            forecast = fit_forecast(self.features, self.simulator.record(self._key, episodes))
-        return Critic(tailored_features(self.features, horizon, forecast), gae_lambda)
+    def critic(self, gae_lambda: float, tailored: bool = False) -> Critic:
+        """The recipe's critic, or ours whatever the recipe if `tailored`."""
+        horizon = self.market.horizon
+        if tailored or self.recipe.tailored_critic:
+            return Critic(tailored_features(self.features, horizon, self._forecast), gae_lambda)
+        return Critic(signature_features(self.features, horizon), gae_lambda)
+
+    @cached_property
+    def _forecast(self) -> Forecast | None:
+        """It is fitted to the prices of training's first episodes."""
+        if not can_forecast(self.features):
+            return None
+        episodes = range(_FORECAST_BATCHES * self.default_batch(fewest=LANES))
+        return fit_forecast(self.features, self.simulator.record(self.key, episodes))
+
+    def unseen_episodes(self, count: int) -> range:
+        """The numbers of the next `count` episodes that nothing has played."""
+        self._next_episode += count
+        return range(self._next_episode - count, self._next_episode)
 
     def iterate(self, iterations: int, label: str) -> Iterator[int]:
         yield from Bar(range(iterations), label, disable=not self._progress, leave=False)
@@ -97,21 +116,24 @@ class Trainer:
         moves slowly, since the Fisher matrix costs as much as all the rest.
         """
         self.simulator.follow(self._policy(self.coefficients))
-        played, first = len(self.history.batches), self.history.episodes
+        played = len(self.history.batches)
         renew = played < _WHITEN_ALWAYS_UNTIL or played % _WHITEN_EVERY == 0
+        renew = renew or size(self._moved) > _WHITEN_AFTER_MOVING
 
         def play_part(part: range) -> tuple[list[tuple[Measure, Records]], Floats]:
             measured, information = [], np.zeros(())
-            for block in self.simulator.record(self._key, part):
-                measured.append((measure(block), block.episodes))
-                information = information + (fisher(block) if renew else 0.0)
+            for block in self.simulator.record(self.key, part):
+                measured.append((measure(eased(block, self.penalty_share)), block.episodes))
+                information = information + (fisher(block, self._rewriting) if renew else 0.0)
             return measured, information
 
-        blocks, information = [], np.zeros(())
-        for measured, more in in_threads(play_part, split(range(first, first + episodes), LANES)):
+        blocks, information, numbers = [], np.zeros(()), self.unseen_episodes(episodes)
+        for measured, more in in_threads(play_part, split(numbers, LANES)):
             blocks += measured
             information = information + more
-        self.history.add(np.concatenate([totals for _, totals in blocks]))
+        totals = np.concatenate([totals for _, totals in blocks])
+        self.history.add(totals)
+        self._ease(totals)
         if renew:
             self._whiten(information / episodes)
         return [measured for measured, _ in blocks]
@@ -120,6 +142,7 @@ class Trainer:
         self.coefficients = self.coefficients + self.basis.coefficients(step)
         self.history.require_finite(self.coefficients)
         self._iterates.append(self.coefficients)
+        self._moved = self._moved + step
 
     def finish(self, averaged: int, converged: bool, verdict: str, climbs: bool = True) -> Run:
         """The mean of the last `averaged` iterates, which is far less noisy than the last.
@@ -129,30 +152,30 @@ class Trainer:
         """
         policy = self._policy(np.mean(self._iterates[-max(averaged, 1) :], axis=0))
         self.simulator.follow(policy)
-        first, batches = self.history.episodes, self.history.batches
-        summary = f"{verdict}, after {len(batches):,} iterations and {first:,} episodes"
+        episodes, batches = self.history.episodes, self.history.batches
+        summary = f"{verdict}, after {len(batches):,} iterations and {episodes:,} episodes"
         if climbs:
-            trial = self.simulator.totals(self._key, range(first, first + 4 * batches[0].episodes))
+            trial = self.simulator.totals(self.key, self.unseen_episodes(4 * batches[0].episodes))
             self.history.require_sound(trial)
-            if (reward := trial["reward"].mean()) < 0:
-                loss = f"the policy earns {reward:.3g}, which is less than not quoting"
-                advice = "try more iterations, or the method 'natural'"
-                warnings.warn(f"{loss}; {advice}", RuntimeWarning, stacklevel=2)
-                summary += f"; {loss}"  # a stored run keeps its summary, but not its warnings
+            self.trial_reward = float(trial["reward"].mean())
+            self.trial_steps = float(np.mean(trial["fills"] + trial["requotes"]))
         return Run(policy, self.history.columns(), converged, summary)
+
+    def _ease(self, totals: Records) -> None:
+        self.penalty_share = penalty_share(totals, self.fill_decay) if self.recipe.pacing else 1.0
 
     def _whiten(self, latest: Floats) -> None:
         """Earlier batches steady the matrix, and so the basis and the guard."""
         self.history.require_finite(latest)
         if self._fisher is not None:
             latest = (1 - _EARLIER_WEIGHT) * latest + _EARLIER_WEIGHT * self._fisher
-        self._fisher = latest
-        self.basis = Basis(self.features, self.fill_decay, self._fisher, self.recipe.pacing)
+        self._fisher, self._moved = latest, np.zeros(())
+        self.basis = Basis(self.features, self.fill_decay, self._fisher, self._rewriting)
 
     def _policy(self, coefficients: Floats) -> SignaturePolicy:
         if self._fisher is None:
             return self._start
         if not self.recipe.band:
             return replace(self._start, coefficients=coefficients)
-        bounds = guarded_bounds(self.market, coefficients, self.basis.moments)
+        bounds = guarded_bounds(self.market, coefficients, self.basis)
         return replace(self._start, coefficients=coefficients, bounds=bounds)

@@ -12,6 +12,7 @@ from sigmm_utils.learning.natural import natural
 from sigmm_utils.learning.ppo import ppo
 from sigmm_utils.learning.recipe import Recipe, check_recipe
 from sigmm_utils.learning.reinforce import reinforce
+from sigmm_utils.learning.review import reviewed
 from sigmm_utils.learning.run import Run
 from sigmm_utils.learning.trainer import Trainer
 from sigmm_utils.market import EpisodeSource, Market
@@ -56,7 +57,8 @@ def train(
     seed
         Fixes the training episodes, which `evaluate` never plays.
     recipe
-        "tuned" adds our improvements to the paper's learners, and "paper" leaves them out.
+        "tuned" adds our improvements to the paper's learners, and "paper" leaves them out. A
+        `Recipe` chooses them one by one.
     letters
         The names of further letters of the path, such as "price" or "closing".
     price_letter, quadratic_variation
@@ -79,7 +81,8 @@ def train(
     Returns
     -------
     Run
-        The policy, and how training went. If training diverges, `DivergenceError` is raised.
+        The policy, and how training went. If training diverges, `DivergenceError` is raised. If
+        the policy's own episodes show it to be poor, a `PoorPolicyWarning` says what to try.
 
     Examples
     --------
@@ -121,4 +124,4 @@ def train(
     # Threads share out whole blocks. BLAS's own would make sums depend on how many there are.
     # An overflow is reported by the trainer, as divergence.
     with threadpool_limits(1, "blas"), np.errstate(over="ignore", invalid="ignore"):
-        return learner(trainer, **options)
+        return reviewed(learner(trainer, **options), trainer, method)

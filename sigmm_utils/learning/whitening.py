@@ -3,6 +3,8 @@
 Raw signature terms are so nearly collinear that plain gradient ascent fails on them.
 """
 
+from itertools import product
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,8 +12,6 @@ from sigmm_utils.market import Floats
 from sigmm_utils.signature.features import Features
 
 _RIDGE = 1e-11  # a word that adds less than this to the earlier ones is mostly rounding error
-# With fewer in an episode, high words are fitted to a handful of paths, so they stay at zero.
-_FEWEST_FILLS = 4
 
 
 def gram_schmidt(gram: Floats) -> Floats:
@@ -32,24 +32,51 @@ def _sizes(matrix: Floats) -> Floats:
     return np.where(sizes > 0, sizes, 1.0)
 
 
+def recentring(features: Features) -> Floats:
+    """The matrix that rewrites each word with the inventory b − a in place of the letter b.
+
+    After hundreds of fills the cube of the inventory is a tiny difference of huge words in a and b,
+    and a Gram matrix of those words loses it to rounding. One of the rewritten words does not.
+    """
+    rows = {term: row for row, term in enumerate(features.terms)}
+    matrix = np.zeros((len(rows), len(rows)))
+    for term, row in rows.items():
+        for word in product(*(("a", "b") if letter == "b" else (letter,) for letter in term.word)):
+            swaps = term.word.count("b") - word.count("b")
+            matrix[row, rows[term._replace(word=word)]] = (-1) ** swaps
+    return matrix
+
+
 class Basis:
     """Directions that are orthonormal in the Fisher metric, lowest level first.
 
-    A step θ in it moves kδ by |θ| in root mean square over fills, on any market.
+    A step θ in it moves kδ by |θ| in root mean square over fills, on any market. `fisher` is the
+    matrix of `rewriting` times the features, or of the features themselves by default.
     """
 
     def __init__(
-        self, features: Features, fill_decay: Floats, fisher: Floats, pacing: bool = True
+        self,
+        features: Features,
+        fill_decay: Floats,
+        fisher: Floats,
+        rewriting: Floats | None = None,
     ) -> None:
-        leading, self.is_high = _in_order_of_need(features)
+        leading, self.is_high = _in_order_of_need(features, recentred=rewriting is not None)
         self.information = np.maximum(fisher[:, 0, 0], np.finfo(float).tiny ** 0.5)
-        self.moments = fisher / self.information[:, None, None]
+        self._moments = fisher / self.information[:, None, None]
         self._fill_decay = fill_decay[:, None]
-        fills = np.sum(self.information / fill_decay**2)
-        self._free = ~self.is_high | (fills >= _FEWEST_FILLS) | (not pacing)
         self._directions = np.empty_like(fisher)
-        for side, moments in enumerate(self.moments):
+        for side, moments in enumerate(self._moments):
             self._directions[side] = leading @ gram_schmidt(leading.T @ moments @ leading)
+        self._inverse: Floats = np.eye(len(features))
+        if rewriting is not None:
+            self._directions = rewriting.T @ self._directions
+            self._inverse = np.linalg.inv(rewriting)
+
+    def products(self, side: int, rows: Floats) -> Floats:
+        """E[⟨u, Y⟩·⟨v, Y⟩] over a side's fills, for each pair of `rows` of coefficients."""
+        rewritten = rows @ self._inverse
+        return rewritten @ self._moments[side] @ rewritten.T
 
     def natural(self, gradient: Floats) -> Floats:
         """The step that an episode's mean `gradient` calls for.
@@ -57,25 +84,26 @@ class Basis:
         Near the optimum the Hessian is about −Fisher/k, so this is also Newton's step.
         """
         whitened = np.einsum("sfd,sf->sd", self._directions, gradient)
-        return whitened * self._free * self._fill_decay**2 / self.information[:, None]
+        return whitened * self._fill_decay**2 / self.information[:, None]
 
     def coefficients(self, step: Floats) -> Floats:
         """A step as a change of α."""
         return np.einsum("sfd,sd->sf", self._directions, step) / self._fill_decay
 
 
-def _in_order_of_need(features: Features) -> tuple[Floats, NDArray[np.bool_]]:
+def _in_order_of_need(features: Features, recentred: bool) -> tuple[Floats, NDArray[np.bool_]]:
     """Columns that span the features, lowest level first, and which of them are high words.
 
     The inventory times a first-level term lets the skew follow that term. Such products are few and
     can be worth a great deal, so they count as low. For a plain letter x, the shuffle identity
-    gives the product as bx + xb − ax − xa, which takes the place of bx.
+    gives the product as bx + xb − ax − xa, which takes the place of bx. Once the words are
+    `recentred`, b stands for the inventory, and the product is bx + xb.
     """
-    columns = np.eye(len(features))
+    columns, signs = np.eye(len(features)), (1, 1, 0, 0) if recentred else (1, 1, -1, -1)
     ranks = np.array([1.5 if term.is_product else len(term.word) for term in features.terms])
     for x in (letter.symbol for letter in features.other_letters if features.level >= 2):
         rows = [features.rows_of(*word)[0] for word in [("b", x), (x, "b"), ("a", x), (x, "a")]]
-        columns[rows, rows[0]], ranks[rows[0]] = (1, 1, -1, -1), 1.5
+        columns[rows, rows[0]], ranks[rows[0]] = signs, 1.5
     order = np.argsort(ranks, kind="stable")
     return columns[:, order], ranks[order] >= 2
 

@@ -9,7 +9,7 @@ import pytest
 import sigmm_utils as sm
 
 # Several tests stop training long before it earns anything.
-pytestmark = pytest.mark.filterwarnings("ignore:the policy earns")
+pytestmark = pytest.mark.filterwarnings("ignore::sigmm_utils.PoorPolicyWarning")
 METHODS = ("reinforce", "ppo", "natural")
 
 

@@ -1,0 +1,135 @@
+"""The policy gradient of a table of quotes, whose cells the audit compares with the policy.
+
+A cell is a side, an inventory and one more bin: of the time left in the first table, and of the
+last fill in the second. The score of a cell is −k(ΔN − ΔΛ), counted only over the moments that fall
+in it. A long step passes through several cells, so its fill is counted where the step ends, and
+its ΔΛ at one moment that is drawn in proportion to the intensity. That is right on average.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sigmm_utils.learning.gradient import fills, sides_first
+from sigmm_utils.market import BID, NO_FILL, Floats, Market, by_side
+from sigmm_utils.simulation.records import Records
+
+Bins = NDArray[np.int64]
+
+_SHAPE = (2, 21, 12)  # sides, bins of inventory, and bins of time or of the last fill
+_GROUPS = 16  # of episodes; the spread between groups gives the noise
+_PRIOR_FILLS = 5.0  # a cell with fewer expected fills than this says little
+_TINY = np.finfo(float).tiny
+
+
+def shortest_time(market: Market) -> float:
+    """The seconds within which the best quotes change, as the horizon nears.
+
+    That is about the wait between fills, or if it is shorter 1/(kφ), the time in which holding
+    one unit costs what a fill is worth.
+    """
+    holding = by_side(market.fill_decay).max() * market.inventory_penalty * market.horizon
+    return float(market.horizon / max(market.typical_orders / 3, holding, 8))
+
+
+class Cells:
+    """Sums of each cell's gradient and curvature in the offset, over all the steps added."""
+
+    def __init__(self, market: Market, random: np.random.Generator) -> None:
+        self._market, self._random = market, random
+        self._flow, self._shortest = market.flow.as_hawkes(), shortest_time(market)
+        tables = 2 if self._flow.jumps.any() else 1  # the last fill matters only if it excites
+        self._gradients = np.zeros((tables, *_SHAPE, _GROUPS))
+        self._curvatures = np.zeros((tables, *_SHAPE))
+        self._units_per_bin = 0
+
+    def add(self, blocks: list[Records], advantages: list[Floats]) -> None:
+        """Take each block's steps, as (step, episode), with their advantages in one row."""
+        steps = np.concatenate([block.ravel().view(f"V{block.itemsize}") for block in blocks])
+        steps = steps.view(blocks[0].dtype)
+        groups = np.concatenate([np.indices(block.shape)[1].ravel() for block in blocks]) % _GROUPS
+        last_side, since_fill = np.concatenate([_last_fills(block) for block in blocks], axis=1)
+        slopes = sides_first(steps, "slope") * self._movable(steps)
+        exposure, advantage = sides_first(steps, "exposure"), np.concatenate(advantages)
+        shelves = np.add.outer([0, _SHAPE[1]], self._inventory_bins(steps)) * _SHAPE[2]
+
+        def cells(table: int, wait: Floats) -> Bins:
+            if table == 0:
+                left = self._market.horizon - steps["time"] - wait
+                return shelves + self._doublings(left, _SHAPE[2])
+            age = self._doublings(4 * (since_fill + wait), _SHAPE[2] // 2)
+            return shelves + 2 * age + (last_side == BID)
+
+        ends, moments = steps["duration"], self._draw_moments(steps)
+        if self._flow.excited_by == "orders" and self._flow.jumps.any():
+            ends = moments = np.zeros(len(steps))  # orders that we missed hide when ΔΛ accrued
+        for table, gradients in enumerate(self._gradients):
+            ending, during = cells(table, ends), cells(table, moments)
+            _add_at(gradients, ending * _GROUPS + groups, slopes * fills(steps) * advantage)
+            _add_at(gradients, during * _GROUPS + groups, -slopes * exposure * advantage)
+            _add_at(self._curvatures[table], during, -slopes * exposure)
+
+    def gains(self) -> tuple[Floats, float]:
+        """The gains from inventory, time left and the last fill, and the error of their sum."""
+        gradients, curvatures = self._gradients, self._curvatures
+        inventory, _ = self._gain(
+            gradients[0].sum(2, keepdims=True), curvatures[0].sum(2)[..., None]
+        )
+        finer, variances = zip(*map(self._gain, gradients, curvatures), strict=True)
+        gains = np.zeros(3)
+        gains[0], gains[1 : 1 + len(finer)] = inventory, np.subtract(finer, inventory)
+        return gains, math.sqrt(sum(variances))
+
+    def _gain(self, gradients: Floats, curvatures: Floats) -> tuple[float, float]:
+        """A table's gain, with the noise of its gradients taken out, and the variance of that."""
+        fill_decay = by_side(self._market.fill_decay)[:, None, None]
+        curvatures = curvatures + _PRIOR_FILLS * fill_decay
+        gradient, noise = gradients.sum(-1), _GROUPS * gradients.var(-1, ddof=1)
+        square = gradient**2 - noise
+        # eᵘ − 1 − u is close to exp(u/3)·u²/2. The first factor counts where u stands out of noise.
+        trusted = np.clip(1 - 4 * noise / np.maximum(gradient**2, _TINY**0.5), 0, 1)
+        excess = np.clip(-fill_decay * gradient / curvatures * trusted, -2, 3)
+        weight = np.exp(excess / 3) / (2 * curvatures)
+        variance = weight**2 * noise * (2 * noise + 4 * np.maximum(square, 0))
+        return float(np.sum(weight * square)), float(variance.sum())
+
+    def _movable(self, steps: Records) -> NDArray[np.bool_]:
+        """Whether the market allows a quote to move. The policy's own band is no excuse."""
+        lowest, highest = self._market.offset_bounds[0].T[..., None]
+        offsets = sides_first(steps, "offsets")
+        return (offsets > lowest) & (offsets < highest) & ~steps["crossed"]
+
+    def _draw_moments(self, steps: Records) -> Floats:
+        """Seconds into each step. The steady part of ΔΛ is spread evenly, and the rest decays."""
+        duration = steps["duration"]
+        place, part = self._random.random((2, 2, len(steps)))
+        if not self._flow.jumps.any():
+            return place * duration
+        baseline, decay = (by_side(v)[:, None] for v in (self._flow.baseline, self._flow.decay))
+        steady = sides_first(steps, "shares") * baseline * duration
+        decaying = -np.log1p(place * np.expm1(-decay * duration)) / decay
+        return np.where(part * sides_first(steps, "exposure") < steady, place * duration, decaying)
+
+    def _inventory_bins(self, steps: Records) -> Bins:
+        inventory, half = steps["inventory"], _SHAPE[1] // 2
+        self._units_per_bin = self._units_per_bin or max(math.ceil(abs(inventory).max() / half), 1)
+        return np.rint(inventory / self._units_per_bin).clip(-half, half).astype(int) + half
+
+    def _doublings(self, seconds: Floats, bins: int) -> Bins:
+        """Bin 0 is under the shortest time, and each later bin reaches twice as far."""
+        return np.frexp(seconds / self._shortest)[1].clip(0, bins - 1)
+
+
+def _last_fills(steps: Records) -> Floats:
+    """The side of the last fill before each step and the seconds since it, as two rows."""
+    side = np.roll(steps["side"], 1, axis=0)
+    side[0] = NO_FILL
+    numbers = np.arange(len(steps))[:, None]
+    last = np.maximum.accumulate(np.where(side != NO_FILL, numbers, 0), axis=0)
+    since = steps["time"] - np.take_along_axis(steps["time"], last, axis=0)
+    return np.array([np.take_along_axis(side, last, axis=0).ravel(), since.ravel()])
+
+
+def _add_at(sums: Floats, places: Bins, values: Floats) -> None:
+    sums += np.bincount(places.ravel(), values.ravel(), sums.size).reshape(sums.shape)

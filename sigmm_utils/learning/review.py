@@ -1,0 +1,106 @@
+"""The last step of `train`: audit the policy, and if it is poor, say why and what to try."""
+
+import math
+import warnings
+from dataclasses import replace
+from typing import Any
+
+from sigmm_utils.learning.audit import Shortfall, audit
+from sigmm_utils.learning.cells import shortest_time
+from sigmm_utils.learning.recipe import TUNED
+from sigmm_utils.learning.run import Run
+from sigmm_utils.learning.trainer import Trainer
+
+# The audit finds about half of the true shortfall, so these stand for 2%, 5% and 20% of the reward.
+_NATURAL_LIMIT, _TUNED_LIMIT, _PAPER_LIMIT = 0.009, 0.022, 0.1
+_WORTH_NAMING = 0.25  # a cause is named if it is this share of the largest one
+_MOST_REQUOTES = 20_000  # in an episode, that we would advise
+
+Advice = dict[str, Any]
+
+
+class PoorPolicyWarning(RuntimeWarning):
+    """Training ended with a policy that its own episodes show to be poor.
+
+    Attributes
+    ----------
+    advice : dict
+        The arguments of `train` that the message suggests changing, with their new values.
+    """
+
+    def __init__(self, message: str, advice: Advice | None = None) -> None:
+        super().__init__(message)
+        self.advice = advice or {}
+
+
+def reviewed(run: Run, trainer: Trainer, method: str) -> Run:
+    """`run` as it is, or with a warning that its summary repeats, since stored runs keep that."""
+    if trainer.trial_reward is None:  # the learner was not meant to climb the reward
+        return run
+    if trainer.trial_reward < 0:
+        problem = f"the policy earns {trainer.trial_reward:.3g}, which is less than not quoting"
+        advice = _train_better(run, trainer, method)
+    else:
+        limit = _NATURAL_LIMIT if method == "natural" else _TUNED_LIMIT
+        limit = limit if trainer.recipe == TUNED else _PAPER_LIMIT
+        shortfall = audit(trainer, limit)
+        if shortfall.total < max(limit, 2.5 * shortfall.stderr):
+            return run
+        causes, advice = _diagnose(shortfall, run, trainer, method)
+        problem = (
+            f"the policy falls short of the best reward by about {shortfall.total:.1%} or more, "
+            f"judged from its own episodes: {', and '.join(causes)}"
+        )
+    changes = ", ".join(f"{name}={value!r}" for name, value in advice.items())
+    message = f"{problem}; try {changes}"
+    warnings.warn(PoorPolicyWarning(message, advice), stacklevel=3)
+    summary = run.summary.replace("converged", "stopped", 1) if run.converged else run.summary
+    return replace(run, converged=False, summary=f"{summary}; {message}")
+
+
+def _diagnose(
+    shortfall: Shortfall, run: Run, trainer: Trainer, method: str
+) -> tuple[list[str], Advice]:
+    """The main causes of a shortfall, and what would remove them."""
+    least = _WORTH_NAMING * max(shortfall.inventory, shortfall.time_left, shortfall.recent_fills)
+    features, causes = trainer.features, []
+    advice: Advice = {}
+    if shortfall.inventory >= least:
+        causes.append("its quotes are not the best for each inventory")
+    if shortfall.time_left >= least:
+        causes.append(
+            f"its quotes do not follow the time left, with {shortfall.fills:.3g} fills an episode"
+        )
+        if "closing" not in features.letters:
+            advice["letters"] = (*features.arguments()["letters"], "closing")
+    if shortfall.recent_fills >= least:
+        causes.append("its quotes do not follow the bursts of orders after a fill")
+        if not features.memory:
+            advice["memory"] = "auto"
+
+    if max(shortfall.time_left, shortfall.recent_fills) >= least:
+        interval = _fine_interval(trainer)
+        if interval < (run.policy.requote_interval or math.inf):
+            advice = {"requote_interval": interval, **advice}
+    if features.level == 1:
+        advice["level"] = 2
+    if not advice or method != "natural" or trainer.cut_short:
+        advice |= _train_better(run, trainer, method)
+    return causes, advice
+
+
+def _train_better(run: Run, trainer: Trainer, method: str) -> Advice:
+    """What would bring the coefficients nearer to the best that these features allow."""
+    if method != "natural":
+        return {"method": "natural"} | ({} if trainer.recipe == TUNED else {"recipe": "tuned"})
+    if trainer.cut_short:
+        return {"iterations": max(4 * len(run.history["reward"]), 400)}
+    return {"batch_size": 4 * int(run.history["episodes"][0])}
+
+
+def _fine_interval(trainer: Trainer) -> float:
+    """The longest of …, 5, 2, 1, 0.5, … seconds within which the best quotes change little."""
+    market = trainer.market
+    longest = max(shortest_time(market), market.horizon / _MOST_REQUOTES)
+    power = math.floor(math.log10(longest))
+    return max(step for digit in (1, 2, 5) if (step := float(f"{digit}e{power}")) <= longest)
