@@ -1,112 +1,209 @@
 """What each learner earns with its defaults, as a share of the exact optimum, seed by seed.
 
-`python -m benchmarks.accuracy [paper|scales|memory|trends ...]` prints docs/results.md's tables.
+`python -m benchmarks.accuracy [paper|scales|memory|trends|far ...]` prints docs/results.md's
+tables, and a line for each run on the standard error.
 """
 
+import functools
 import sys
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import sigmm_utils as sm
+from benchmarks.random_markets import far_market, poisson_market, trend_market
 from sigmm_utils.learning import METHODS
+from sigmm_utils.learning.gradient import compensated_rewards
+from sigmm_utils.simulation.randomness import EVALUATION, seed_key
+from sigmm_utils.simulation.simulator import Simulator
 from sigmm_utils.studies.claims import markdown_table
 
 POISSON, HAWKES, TREND = sm.Market(), sm.Market(sm.Hawkes()), sm.Market(price=sm.HiddenTrend())
 WATCHING = {"price_letter": True, "memory": (1, 4, 16), "requote_interval": 0.25}
-HEADER = ["", "Runs", "Worst (%)", "Median (%)", "Error", "Deviation", "Worst episode (%)"]
+HEADER = [
+    "",
+    "Runs",
+    "Worst (%)",
+    "Median (%)",
+    "Error",
+    "Warned",
+    "Deviation",
+    "Worst episode (%)",
+]
+PROMISED = {"natural": 98.0, "reinforce": 95.0, "ppo": 95.0}  # % of the optimum, or a warning
+BUSY = 30  # orders an episode
+PLAIN_EPISODES = 20_000
+MOST_STEPS = 3_000_000  # in one measurement of a mean
 
-Case = tuple[sm.Market, int]  # and the seed to train it with
 Line = list[str]
+Table = tuple[list[str], list[Line]]
+solve = functools.cache(sm.solve)
 
 
-def scores(cases: Iterable[Case], method: str, episodes: int, **options: Any) -> list[sm.Score]:
-    return [
-        sm.evaluate(market, sm.train(market, method, seed=seed, **options).policy, episodes, seed)
-        for market, seed in cases
-    ]
+class Trial(NamedTuple):
+    """One training. `share` and `error` are in % of the optimum."""
+
+    market: sm.Market
+    seed: int
+    policy: sm.Policy
+    share: float
+    error: float
+    advice: dict[str, Any] | None  # None without a warning
 
 
-def line(name: str, results: list[sm.Score]) -> Line:
+def mean_reward(market: sm.Market, policy: sm.Policy, seed: int, error: float) -> sm.Estimate:
+    """The mean reward on unseen episodes, to a standard `error` if `MOST_STEPS` allow it.
+
+    Taking (ΔN − ΔΛ)/k from each step leaves the mean of any policy as it is, and near the optimum
+    removes nearly all the variance. It cannot remove a trend's, so there we use plain rewards.
+    """
+    if isinstance(market.price, sm.HiddenTrend):
+        return sm.Estimate.of(sm.evaluate(market, policy, PLAIN_EPISODES, seed).rewards)
+    rewards, steps = [], 0
+    for block in Simulator(market, policy).record(seed_key(seed, EVALUATION), range(100_000)):
+        rewards.append(compensated_rewards(market, block.steps).sum(axis=0))
+        steps += block.steps.size
+        if steps > MOST_STEPS / 15 and len(rewards) % 8 == 0:
+            so_far = sm.Estimate.of(np.concatenate(rewards))
+            if so_far.stderr < error or steps > MOST_STEPS:
+                break
+    return sm.Estimate.of(np.concatenate(rewards))
+
+
+def trial(market: sm.Market, seed: int, error: float = 0.01, **options: Any) -> Trial:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", sm.PoorPolicyWarning)
+        policy = sm.train(market, seed=seed, **options).policy
+    poor = [each.message for each in caught if isinstance(each.message, sm.PoorPolicyWarning)]
+    point = solve(market).value / 100
+    share, stderr = np.divide(mean_reward(market, policy, seed, error * point), point)
+    print(f"{options}, seed {seed}: {share:.2f} ± {stderr:.2f}", *poor, file=sys.stderr, flush=True)
+    return Trial(market, seed, policy, share, stderr, poor[0].advice if poor else None)
+
+
+def over_seeds(market: sm.Market, count: int, **options: Any) -> list[Trial]:
+    return [trial(market, seed, **options) for seed in range(count)]
+
+
+@functools.cache
+def best_deviation(market: sm.Market) -> float:
+    return sm.evaluate(market, solve(market).policy, PLAIN_EPISODES // 4).std
+
+
+def line(name: str, trials: Sequence[Trial]) -> Line:
     """The deviation is the reward's, over that of the optimum's policy; the largest is given."""
-    optima = {market: sm.solve(market) for market in {score.market for score in results}}
-    stds = {m: sm.evaluate(m, best.policy, 50_000).std for m, best in optima.items()}
-    shares, errors, worst = np.transpose(
-        [100 * np.array([s.mean, s.stderr, s.worst]) / optima[s.market].value for s in results]
-    )
+    shares = [each.share for each in trials]
+    scores = [sm.evaluate(t.market, t.policy, PLAIN_EPISODES, t.seed) for t in trials]
     return [
         name,
-        str(len(results)),
-        *(f"{number:.2f}" for number in (shares.min(), np.median(shares), errors.max())),
-        f"{max(score.std / stds[score.market] for score in results):.2f}",
-        f"{worst.min():.0f}",
+        str(len(trials)),
+        *(f"{x:.2f}" for x in (min(shares), np.median(shares), max(t.error for t in trials))),
+        str(sum(each.advice is not None for each in trials)),
+        f"{max(score.std / best_deviation(score.market) for score in scores):.2f}",
+        f"{min(100 * score.worst / solve(score.market).value for score in scores):.0f}",
     ]
 
 
-def seeds(market: sm.Market, count: int) -> list[Case]:
-    return [(market, seed) for seed in range(count)]
+def paper() -> Iterator[Table]:
+    for recipe, methods in (("tuned", list(METHODS)), ("paper", ["reinforce", "ppo"])):
+        yield (
+            HEADER,
+            [
+                line(f"{name}, `{method}`", over_seeds(market, 5, method=method, recipe=recipe))
+                for name, market in (("Poisson", POISSON), ("Hawkes", HAWKES))
+                for method in methods
+            ],
+        )
 
 
-def log_uniform(random: np.random.Generator, low: float, high: float) -> float:
-    return float(np.exp(random.uniform(np.log(low), np.log(high))))
-
-
-def poisson_market(random: np.random.Generator) -> sm.Market:
-    horizon, fill_decay = log_uniform(random, 1, 600), log_uniform(random, 0.2, 40)
-    rate, volatility = log_uniform(random, 100, 600) / horizon, log_uniform(random, 0.01, 3)
-    risk_aversion = log_uniform(random, 1e-4, 0.2) * rate / (fill_decay * volatility**2)
-    cap = int(random.integers(5, 31))
-    return sm.Market(
-        sm.Poisson(rate), sm.Bachelier(volatility), fill_decay, horizon, risk_aversion, cap
+def scales() -> Iterator[Table]:
+    random = np.random.default_rng(2026)
+    markets = list(enumerate(poisson_market(random) for _ in range(12)))
+    yield (
+        HEADER,
+        [
+            line(f"`{method}`", [trial(market, seed, method=method) for seed, market in markets])
+            for method in METHODS
+        ],
     )
 
 
-def trend_market(random: np.random.Generator) -> sm.Market:
-    def around(value: float) -> float:
-        return log_uniform(random, value / 2, value * 2)
-
-    price = sm.HiddenTrend(around(2.0), around(1.0), around(0.05))
-    flow, cap = sm.Poisson(around(0.517)), int(random.integers(5, 16))
-    return sm.Market(flow, price, around(0.2), log_uniform(random, 100, 300), around(0.05), cap)
-
-
-def paper() -> Iterator[Line]:
-    for name, market in (("Poisson", POISSON), ("Hawkes", HAWKES)):
-        for method, count in (("reinforce", 5), ("ppo", 5), ("natural", 10)):
-            yield line(f"{name}, `{method}`", scores(seeds(market, count), method, 1_000_000))
+def memory() -> Iterator[Table]:
+    clocked = functools.partial(over_seeds, HAWKES, 3, method="natural", requote_interval=0.25)
+    priced = over_seeds(POISSON, 3, method="natural", price_letter=True)
+    yield (
+        HEADER,
+        [
+            line("Poisson, with the price letter", priced),
+            line("Hawkes, requoting each 0.25 s", clocked()),
+            line("The same, with `memory=(0.25, 1, 4)`", clocked(memory=(0.25, 1, 4))),
+        ],
+    )
 
 
-def scales() -> Iterator[Line]:
-    random = np.random.default_rng(2026)
-    cases = [(poisson_market(random), seed) for seed in range(12)]
-    for method in METHODS:
-        yield line(f"Other Poisson markets, `{method}`", scores(cases, method, 100_000))
-
-
-def memory() -> Iterator[Line]:
-    priced = scores(seeds(POISSON, 5), "natural", 50_000, price_letter=True)
-    yield line("Poisson, with the price letter", priced)
-    cases, clock = seeds(HAWKES, 5), {"requote_interval": 0.25}
-    without = scores(cases, "natural", 400_000, **clock)
-    fading = scores(cases, "natural", 400_000, memory=(0.25, 1, 4), **clock)
-    yield line("Hawkes, requoting each 0.25 s", without)
-    yield line("The same, with `memory=(0.25, 1, 4)`", fading)
-    gains = ", ".join(map(str, map(sm.compare, fading, without)))
-    print(f"Paired gain from memory in the Hawkes market, by seed: {gains}\n")
-
-
-def trends() -> Iterator[Line]:
-    yield line("The hidden trend", scores(seeds(TREND, 5), "natural", 100_000, **WATCHING))
+def trends() -> Iterator[Table]:
     random = np.random.default_rng(2027)  # the defaults were chosen on draws from 2026
-    cases = [(trend_market(random), seed) for seed in range(8)]
-    yield line("Other trend markets", scores(cases, "natural", 100_000, **WATCHING))
+    others = [trial(trend_market(random), seed, method="natural", **WATCHING) for seed in range(8)]
+    yield (
+        HEADER,
+        [
+            line("The hidden trend", over_seeds(TREND, 3, method="natural", **WATCHING)),
+            line("Other trend markets", others),
+        ],
+    )
 
 
-STUDIES: dict[str, Callable[[], Iterator[Line]]] = {
-    study.__name__: study for study in (paper, scales, memory, trends)
+def far() -> Iterator[Table]:
+    """Sixty markets far from the paper's. The defaults were chosen on draws from seed 1000."""
+    random = np.random.default_rng(2028)
+    markets = [far_market(random, self_exciting=number % 2 == 1) for number in range(60)]
+    trials = {
+        method: [trial(market, seed, 0.1, method=method) for seed, market in enumerate(markets)]
+        for method in PROMISED
+    }
+    yield (
+        ["", "Markets", "Not warned", "Their worst (%)", "Poor, not warned", "Good, yet warned"],
+        [
+            _warnings_line(f"`{method}`, {name}", chosen, PROMISED[method])
+            for method, runs in trials.items()
+            for name, chosen in (
+                (f"{BUSY} orders or more", [t for t in runs if t.market.typical_orders >= BUSY]),
+                ("fewer", [t for t in runs if t.market.typical_orders < BUSY]),
+            )
+        ],
+    )
+    warned = [t for t in trials["natural"] if t.advice and t.market.typical_orders >= BUSY]
+    yield ["Orders", "Sides", "η", "Earned (%)", "Advice", "Then (%)"], list(map(_advised, warned))
+
+
+def _warnings_line(name: str, trials: list[Trial], promised: float) -> Line:
+    silent = [each.share for each in trials if each.advice is None]
+    needless = [each for each in trials if each.advice is not None and each.share >= promised]
+    counts = len(trials), len(silent), f"{min(silent):.1f}", sum(x < promised for x in silent)
+    return [name, *map(str, counts), str(len(needless))]
+
+
+def _advised(first: Trial) -> Line:
+    market, advice = first.market, first.advice or {}
+    second = trial(market, first.seed, 0.1, **{"method": "natural", **advice})
+    rates = np.broadcast_to(market.flow.as_hawkes().baseline, 2)
+    return [
+        f"{market.typical_orders:.0f}, {type(market.flow).__name__}",
+        f"{rates.max() / rates.min():.1f}",
+        f"{market.risk_aversion:.2g}",
+        f"{first.share:.1f}",
+        ", ".join(f"`{name}={value!r}`" for name, value in advice.items()),
+        f"{second.share:.1f} ± {second.error:.1f}" + ", warned" * (second.advice is not None),
+    ]
+
+
+STUDIES: dict[str, Callable[[], Iterator[Table]]] = {
+    study.__name__: study for study in (paper, scales, memory, trends, far)
 }
 
 if __name__ == "__main__":
     for chosen in sys.argv[1:] or STUDIES:
-        print(markdown_table(HEADER, list(STUDIES[chosen]())), end="\n\n", flush=True)
+        for header, lines in STUDIES[chosen]():
+            print(markdown_table(header, lines), end="\n\n", flush=True)

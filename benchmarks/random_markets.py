@@ -22,3 +22,22 @@ def far_market(random: np.random.Generator, self_exciting: bool) -> sm.Market:
         branching, decay = random.uniform(0.1, 0.6), log_uniform(random, 0.5, 8)
         flow = sm.Hawkes(tuple(rates * (1 - branching / np.e)), branching * decay, decay)
     return sm.Market(flow, horizon=orders / rates.sum(), risk_aversion=risk_aversion)
+
+
+def poisson_market(random: np.random.Generator) -> sm.Market:
+    horizon, fill_decay = log_uniform(random, 1, 600), log_uniform(random, 0.2, 40)
+    rate, volatility = log_uniform(random, 100, 600) / horizon, log_uniform(random, 0.01, 3)
+    risk_aversion = log_uniform(random, 1e-4, 0.2) * rate / (fill_decay * volatility**2)
+    cap = int(random.integers(5, 31))
+    return sm.Market(
+        sm.Poisson(rate), sm.Bachelier(volatility), fill_decay, horizon, risk_aversion, cap
+    )
+
+
+def trend_market(random: np.random.Generator) -> sm.Market:
+    def around(value: float) -> float:
+        return log_uniform(random, value / 2, value * 2)
+
+    price = sm.HiddenTrend(around(2.0), around(1.0), around(0.05))
+    flow, cap = sm.Poisson(around(0.517)), int(random.integers(5, 16))
+    return sm.Market(flow, price, around(0.2), log_uniform(random, 100, 300), around(0.05), cap)

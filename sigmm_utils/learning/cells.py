@@ -20,6 +20,7 @@ Bins = NDArray[np.int64]
 _SHAPE = (2, 21, 12)  # sides, bins of inventory, and bins of time or of the last fill
 _GROUPS = 16  # of episodes; the spread between groups gives the noise
 _PRIOR_FILLS = 5.0  # a cell with fewer expected fills than this says little
+_NEVER = 1e100  # seconds since a fill, before the first
 _TINY = np.finfo(float).tiny
 
 
@@ -128,6 +129,7 @@ def _last_fills(steps: Records) -> Floats:
     numbers = np.arange(len(steps))[:, None]
     last = np.maximum.accumulate(np.where(side != NO_FILL, numbers, 0), axis=0)
     since = steps["time"] - np.take_along_axis(steps["time"], last, axis=0)
+    since[last == 0] = _NEVER
     return np.array([np.take_along_axis(side, last, axis=0).ravel(), since.ravel()])
 
 

@@ -8,8 +8,8 @@ from sigmm_utils._support import checks
 from sigmm_utils.learning.critic import Critic, critic_equations, solve_critic
 from sigmm_utils.learning.gradient import fills, flat, sides_first
 from sigmm_utils.learning.run import Run
-from sigmm_utils.learning.schedule import decay, default_rate, finish_on_schedule, paces
-from sigmm_utils.learning.trainer import Trainer
+from sigmm_utils.learning.schedule import decay, default_rate, finish_on_schedule, next_batch, paces
+from sigmm_utils.learning.trainer import LARGEST_BATCH, Trainer
 from sigmm_utils.learning.whitening import clipped
 from sigmm_utils.market import Floats
 from sigmm_utils.simulation.simulator import Block
@@ -78,7 +78,8 @@ def ppo(
     clip_range = checks.positive("clip_range", clip_range)
     explicit_term = checks.flag("explicit_term", explicit_term)
     critic = trainer.critic(gae_lambda)
-    batch_size = _batch_that_fits(trainer, critic, batch_size)
+    most = _batch_that_fits(trainer, critic, batch_size)
+    usual_batch = min(trainer.default_batch(fewest=128), most)
     learning_rate = learning_rate or default_rate(trainer, with_pacing=0.04)
     moves = 0
 
@@ -91,7 +92,8 @@ def ppo(
 
     for iteration in trainer.iterate(iterations, "Sig-PPO"):
         # Roll out the old policy.
-        blocks, traces, equations = zip(*trainer.play(batch_size, measure), strict=True)
+        episodes = batch_size or next_batch(trainer, usual_batch, most)
+        blocks, traces, equations = zip(*trainer.play(episodes, measure), strict=True)
         old = trainer.coefficients
 
         # Fit the critic, and estimate each step's advantage.
@@ -115,9 +117,10 @@ def ppo(
 
 
 def _batch_that_fits(trainer: Trainer, critic: Critic, batch_size: int | None) -> int:
+    """`batch_size` if memory allows it, or without one the largest default that it allows."""
     episode_bytes = 8 * trainer.simulator.likely_steps * (len(trainer.features) + len(critic))
     if batch_size is None:
-        batch_size = min(trainer.default_batch(fewest=64), max(_DEFAULT_BYTES // episode_bytes, 16))
+        batch_size = min(LARGEST_BATCH, max(_DEFAULT_BYTES // episode_bytes, 16))
     if batch_size * episode_bytes > _MAX_BYTES:
         raise ValueError(
             f"batch_size must keep Sig-PPO's batch under {_MAX_BYTES:,} bytes, got {batch_size:,} "

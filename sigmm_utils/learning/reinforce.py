@@ -7,8 +7,8 @@ import numpy as np
 from sigmm_utils._support import checks
 from sigmm_utils.learning.gradient import along_features, fills, scores
 from sigmm_utils.learning.run import Run
-from sigmm_utils.learning.schedule import decay, default_rate, finish_on_schedule, paces
-from sigmm_utils.learning.trainer import Trainer, batch_mean
+from sigmm_utils.learning.schedule import decay, default_rate, finish_on_schedule, next_batch, paces
+from sigmm_utils.learning.trainer import LARGEST_BATCH, Trainer, batch_mean
 from sigmm_utils.learning.whitening import clipped, size
 from sigmm_utils.market import Floats
 from sigmm_utils.simulation.simulator import Block
@@ -42,13 +42,14 @@ def reinforce(
     weight = checks.between("baseline_weight", baseline_weight, 1e-6, 1)
     gradient_clip = checks.positive("gradient_clip", gradient_clip)
     tolerance = checks.non_negative("tolerance", tolerance)
-    batch_size = batch_size or trainer.default_batch(fewest=256)
+    usual_batch = trainer.default_batch(fewest=256)
     learning_rate = learning_rate or default_rate(trainer, with_pacing=0.1)
     baseline = 0.0
 
     for iteration in trainer.iterate(iterations, "Sig-REINFORCE"):
         # 1. Simulate trajectories under the current policy.
-        mean = batch_mean(trainer.play(batch_size, measure), batch_size)
+        episodes = batch_size or next_batch(trainer, usual_batch, LARGEST_BATCH)
+        mean = batch_mean(trainer.play(episodes, measure), episodes)
 
         # 2. Evaluate the pathwise reward.
         reward = mean.reward

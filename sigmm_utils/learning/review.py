@@ -37,20 +37,9 @@ def reviewed(run: Run, trainer: Trainer, method: str) -> Run:
     """`run` as it is, or with a warning that its summary repeats, since stored runs keep that."""
     if trainer.trial_reward is None:  # the learner was not meant to climb the reward
         return run
-    if trainer.trial_reward < 0:
-        problem = f"the policy earns {trainer.trial_reward:.3g}, which is less than not quoting"
-        advice = _train_better(run, trainer, method)
-    else:
-        limit = _NATURAL_LIMIT if method == "natural" else _TUNED_LIMIT
-        limit = limit if trainer.recipe == TUNED else _PAPER_LIMIT
-        shortfall = audit(trainer, limit)
-        if shortfall.total < max(limit, 2.5 * shortfall.stderr):
-            return run
-        causes, advice = _diagnose(shortfall, run, trainer, method)
-        problem = (
-            f"the policy falls short of the best reward by about {shortfall.total:.1%} or more, "
-            f"judged from its own episodes: {', and '.join(causes)}"
-        )
+    problem, advice = _find_problem(run, trainer, method, trainer.trial_reward)
+    if not problem:
+        return run
     changes = ", ".join(f"{name}={value!r}" for name, value in advice.items())
     message = f"{problem}; try {changes}"
     warnings.warn(PoorPolicyWarning(message, advice), stacklevel=3)
@@ -58,9 +47,32 @@ def reviewed(run: Run, trainer: Trainer, method: str) -> Run:
     return replace(run, converged=False, summary=f"{summary}; {message}")
 
 
-def _diagnose(
-    shortfall: Shortfall, run: Run, trainer: Trainer, method: str
-) -> tuple[list[str], Advice]:
+def _find_problem(run: Run, trainer: Trainer, method: str, reward: float) -> tuple[str, Advice]:
+    """What is wrong with the policy, if anything, and what to try."""
+    retrain = _train_better(run, trainer, method)
+    if reward < 0:
+        return f"the policy earns {reward:.3g}, which is less than not quoting", retrain
+
+    limit = _NATURAL_LIMIT if method == "natural" else _TUNED_LIMIT
+    limit = limit if trainer.recipe == TUNED else _PAPER_LIMIT
+    shortfall = audit(trainer, limit)
+    if shortfall.total > max(limit, 2 * shortfall.stderr):
+        causes, advice = _diagnose(shortfall, trainer)
+        if not advice or method != "natural" or trainer.cut_short:
+            advice |= retrain
+        return (
+            f"the policy falls short of the best reward by roughly {shortfall.total:.1%}, in an "
+            f"estimate from its own episodes that is often low: {', and '.join(causes)}"
+        ), advice
+    if shortfall.total + 2 * shortfall.stderr > 3 * limit:
+        return (
+            "the policy may be poor: its rewards are so noisy that its own episodes cannot rule "
+            f"out a shortfall of {min(shortfall.total + 2 * shortfall.stderr, 1):.0%}"
+        ), retrain
+    return "", {}
+
+
+def _diagnose(shortfall: Shortfall, trainer: Trainer) -> tuple[list[str], Advice]:
     """The main causes of a shortfall, and what would remove them."""
     least = _WORTH_NAMING * max(shortfall.inventory, shortfall.time_left, shortfall.recent_fills)
     features, causes = trainer.features, []
@@ -80,12 +92,10 @@ def _diagnose(
 
     if max(shortfall.time_left, shortfall.recent_fills) >= least:
         interval = _fine_interval(trainer)
-        if interval < (run.policy.requote_interval or math.inf):
+        if interval < trainer.simulator.model.requote_interval:
             advice = {"requote_interval": interval, **advice}
     if features.level == 1:
         advice["level"] = 2
-    if not advice or method != "natural" or trainer.cut_short:
-        advice |= _train_better(run, trainer, method)
     return causes, advice
 
 

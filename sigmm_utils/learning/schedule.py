@@ -5,17 +5,26 @@ import numpy as np
 from sigmm_utils.learning.run import Run
 from sigmm_utils.learning.trainer import Trainer
 from sigmm_utils.market import Floats
+from sigmm_utils.simulation.records import LANES
 
 _WARM_UP = 0.25  # the share of iterations in which only levels 0 and 1 move
 _AVERAGED = 0.5  # the share of iterates, at the end, whose mean is the result
 _HIGH_PACE = 0.08  # high words are many, noisy and worth little
+_FEWEST_FILLS = 4  # with fewer in an episode, high words would be fitted to a handful of paths
+_FILLS_PER_BATCH = 4_000  # at least, by default; a batch of the paper's markets has over 20,000
+
+
+def next_batch(trainer: Trainer, usual: int, most: int) -> int:
+    """The default batch: `usual` episodes, or up to `most` where the quotes are seldom filled."""
+    wanted = LANES * round(_FILLS_PER_BATCH / max(trainer.fills, 0.01) / LANES)
+    return max(usual, min(wanted, most))
 
 
 def paces(trainer: Trainer, progress: float) -> Floats:
     """How fast each direction moves beside the others, when this share of the run is done."""
     high = 1.0
     if trainer.recipe.pacing:
-        high = _HIGH_PACE if progress >= _WARM_UP else 0.0
+        high = _HIGH_PACE if progress >= _WARM_UP and trainer.fills >= _FEWEST_FILLS else 0.0
     return np.where(trainer.basis.is_high, high, 1.0)
 
 

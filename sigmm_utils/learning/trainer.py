@@ -30,6 +30,7 @@ Measure = TypeVar("Measure")
 Sums = TypeVar("Sums", bound=tuple)
 
 _ORDERS_PER_BATCH = 80_000  # 256 episodes of the paper's market
+LARGEST_BATCH = 2_048  # by default
 _WHITEN_ALWAYS_UNTIL = 10
 _WHITEN_EVERY = 5
 _WHITEN_AFTER_MOVING = 0.75  # in kδ
@@ -79,9 +80,9 @@ class Trainer:
         self._next_episode = 0
         self._moved = np.zeros(())  # since the basis was renewed
         self.history = History(self.simulator.model.max_fills)
-        self._ease(self.simulator.totals(self.key, range(LANES)))
+        self._take_stock(self.simulator.totals(self.key, range(LANES)))
 
-    def default_batch(self, fewest: int, most: int = 2_048) -> int:
+    def default_batch(self, fewest: int, most: int = LARGEST_BATCH // 2) -> int:
         """Episodes a batch: more where each has few orders to learn from."""
         blocks = round(_ORDERS_PER_BATCH / self.market.typical_orders / LANES)
         return min(max(blocks * LANES, fewest), most)
@@ -133,7 +134,7 @@ class Trainer:
             information = information + more
         totals = np.concatenate([totals for _, totals in blocks])
         self.history.add(totals)
-        self._ease(totals)
+        self._take_stock(totals)
         if renew:
             self._whiten(information / episodes)
         return [measured for measured, _ in blocks]
@@ -161,7 +162,8 @@ class Trainer:
             self.trial_steps = float(np.mean(trial["fills"] + trial["requotes"]))
         return Run(policy, self.history.columns(), converged, summary)
 
-    def _ease(self, totals: Records) -> None:
+    def _take_stock(self, totals: Records) -> None:
+        self.fills = float(totals["fills"].mean())  # an episode, in the latest batch
         self.penalty_share = penalty_share(totals, self.fill_decay) if self.recipe.pacing else 1.0
 
     def _whiten(self, latest: Floats) -> None:

@@ -68,10 +68,9 @@ class Basis:
         self._directions = np.empty_like(fisher)
         for side, moments in enumerate(self._moments):
             self._directions[side] = leading @ gram_schmidt(leading.T @ moments @ leading)
-        self._inverse: Floats = np.eye(len(features))
+        self._inverse = np.linalg.inv(np.eye(len(features)) if rewriting is None else rewriting)
         if rewriting is not None:
             self._directions = rewriting.T @ self._directions
-            self._inverse = np.linalg.inv(rewriting)
 
     def products(self, side: int, rows: Floats) -> Floats:
         """E[⟨u, Y⟩·⟨v, Y⟩] over a side's fills, for each pair of `rows` of coefficients."""
