@@ -38,7 +38,7 @@ def check_together(values: Mapping[str, Any]) -> None:
 
 def _fields(model: Any) -> list[str]:
     # The first three are objects, and a notebook may add letters of its own as it runs.
-    unchecked = ("flow", "price", "fill_law", "letters")
+    unchecked = ("flow", "price", "fill_law", "other_letters", "time_scale")
     return [field.name for field in dataclasses.fields(model) if field.name not in unchecked]
 
 

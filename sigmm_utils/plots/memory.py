@@ -1,9 +1,10 @@
-"""What memory is worth where the price has a hidden trend."""
+"""What levels and memory are worth where the volatility switches or the price has a trend."""
 
 from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from sigmm_utils.market import ASK, BID, Floats
 from sigmm_utils.plots.style import BLUE, COLOURS, GREY, LABELS, ORANGE, new_figure, styled
@@ -11,6 +12,53 @@ from sigmm_utils.simulation import Paths
 from sigmm_utils.simulation.evaluation import Estimate
 
 _LEARNED, _EXACT = COLOURS["natural"], COLOURS["optimum"]
+
+
+@styled
+def rewards_by_level(rewards: Mapping[int, Estimate], bound: float, fixed: Estimate) -> Figure:
+    """The reward at each truncation level, between the best fixed skew and the upper bound."""
+    figure = new_figure(6.5, 3.8)
+    axes = figure.subplots()
+    shares, errors = 100 * np.array(list(rewards.values())).T / bound
+    axes.axhline(
+        100, color=_EXACT, linestyle="--", label="Upper bound: a maker who sees the regime"
+    )
+    axes.axhline(100 * fixed.mean / bound, color=GREY, linestyle=":", label="The best fixed skew")
+    label = "Learned, ± one standard error"
+    axes.errorbar(list(rewards), shares, errors, fmt="o-", color=_LEARNED, capsize=3, label=label)
+    for level, share in zip(rewards, shares, strict=True):
+        axes.annotate(
+            f"{share:.1f}%", (level, share), (-8, 6), textcoords="offset points", ha="right"
+        )
+    axes.set(xticks=list(rewards), xlabel="Truncation level K", ylabel="Share of the bound (%)")
+    axes.margins(x=0.2, y=0.1)
+    figure.legend(loc="outside upper center", ncols=2)
+    return figure
+
+
+@styled
+def switching_episode(paths: Paths, shown: int, skew: Floats) -> Figure:
+    """One episode: the price, the policy's `skew` and its inventory, over the hidden regime."""
+    figure = new_figure(9.0, 5.6)
+    price, skews, inventory = figure.subplots(3, 1, sharex=True)
+    starts, ends = paths.time[shown], paths.time[shown] + paths.duration[shown]
+    price.plot(ends, paths.price[shown], color=_EXACT, linewidth=0.8)
+    skews.step(ends, skew, where="post", color=_LEARNED, linewidth=1.0)
+    inventory.step(starts, paths.inventory[shown], where="post", color=BLUE, linewidth=1.0)
+    hidden = np.zeros_like(paths.time) if paths.hidden is None else paths.hidden
+    stormy = hidden[shown] == hidden.max()
+    labels = ("Price change ($)", "Skew ($ a unit)", "Inventory")
+    for axes, label in zip(figure.axes, labels, strict=True):
+        shade = axes.fill_between(ends, 0, 1, stormy, color=ORANGE, alpha=0.2, linewidth=0)
+        shade.set_transform(axes.get_xaxis_transform())
+        axes.axhline(0, color=GREY, linewidth=0.4)
+        axes.set_ylabel(label)
+    inventory.yaxis.set_major_locator(MaxNLocator(integer=True))
+    inventory.set(xlabel="Time (s)", xlim=(0, paths.market.horizon))
+    name = "The most volatile regime, which the policy is not told"
+    figure.legend([shade], [name], loc="outside upper right")
+    figure.align_ylabels()
+    return figure
 
 
 @styled
@@ -36,7 +84,7 @@ def price_weights(ages: Floats, learned: Floats, exact: Floats) -> Figure:
     figure = new_figure(6.5, 3.6)
     axes = figure.subplots()
     lines = axes.plot(ages, learned.T, color=_LEARNED, linewidth=1.2)
-    lines[0].set_label("Learned, a line a seed")
+    lines[0].set_label("Learned; each line is one training seed")
     axes.plot(ages, exact, color=_EXACT, linestyle="--", label="The optimum's Kalman filter")
     axes.axhline(0, color=GREY, linewidth=0.5)
     axes.set(xlabel="Age of the price move (s)", ylabel="Shift of the quotes per unit move")

@@ -1,10 +1,15 @@
-"""How any policy weighs past price moves, found by showing its quoter one."""
+"""How any policy responds to a price move or to a fill, found by showing its quoter one."""
+
+from copy import copy
+from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sigmm_utils.market import Floats
+from sigmm_utils.market import ASK, BID, Floats
 from sigmm_utils.policy.base import Policy
 
+_FILLS: tuple[Literal["ask"], Literal["bid"]] = ("ask", "bid")
 _INSTANT = 1e-6  # of the horizon: how long the move takes
 
 
@@ -24,3 +29,20 @@ def price_response(policy: Policy, ages: Floats, move: float) -> Floats:
         return (ask - bid) / 2
 
     return np.array([midpoint(age, move) - midpoint(age, -move) for age in ages]) / (2 * move)
+
+
+def skew_along(policy: Policy, durations: Floats, sides: NDArray, prices: Floats) -> Floats:
+    """How far one more unit of inventory would lower the quotes' midpoint, after each step.
+
+    The arrays are one episode of `Paths`. At each step we try a purchase and a sale on copies of
+    the quoter. The result is NaN where either would come to the inventory's cap.
+    """
+    quoter = policy.start()
+    quoter.update(0.0, price=0.0)
+    skews = np.full(len(durations), np.nan)
+    for step, (time, side, price) in enumerate(zip(durations.cumsum(), sides, prices, strict=True)):
+        quoter.update(time, "ask" if side == ASK else "bid" if side == BID else None, price)
+        if abs(quoter.inventory) < policy.max_inventory - 1:
+            sold, bought = (copy(quoter).update(time, fill, price) for fill in _FILLS)
+            skews[step] = ((sold[ASK] - sold[BID]) - (bought[ASK] - bought[BID])) / 4
+    return skews

@@ -129,14 +129,15 @@ class Features:
     ) -> Self:
         """Features whose time constants come from the scales of `market`.
 
-        `memory="auto"` takes half-lives from the wait between orders up to a share of the
+        `memory="auto"` takes half-lives from half the wait between orders to an eighth of the
         horizon, and from level 2 adds the inventory times each fading term.
         """
         auto = isinstance(memory, str) and checks.one_of("memory", memory, ["auto"]) == "auto"
         if inventory_products is None:
             inventory_products = auto and checks.whole("level", level, 1, MAX_LEVEL) >= 2
         if isinstance(memory, str):
-            memory = half_lives_between(market.horizon / market.typical_orders, market.horizon / 8)
+            wait = market.horizon / market.typical_orders
+            memory = half_lives_between(wait / 2, market.horizon / 8)
         features = cls(level, memory=memory, inventory_products=inventory_products, **others)
         if any("time_scale" in letter.reads for letter in features.alphabet):
             return replace(features, time_scale=market.holding_time)
