@@ -100,7 +100,7 @@ def streaming_update() -> Row:
     if find_spec("pysiglib"):
         works.append(lambda: import_module("pysiglib").signature(corners, LEVEL, n_jobs=1))
     own, *peer = (seconds / waits.size for seconds in best_seconds(*works, repeats=20))
-    row = Row("One streaming update: wait and fill", nanoseconds(own), target="≥ 1×")
+    row = Row("One streaming update: wait and fill", nanoseconds(own))
     if not peer:
         return row._replace(peer="pySigLib is not installed")
     theirs = works[1]()
@@ -118,7 +118,7 @@ def whole_event(episodes: int = 20_000) -> Row:
         works.append(lambda: import_module("iisignature").sig(corners, LEVEL, 2))
     own, *peer = best_seconds(*works, repeats=10)
     work = "One simulated event: draw, quote, update"
-    row = Row(work, nanoseconds(own / events), "iisignature is not installed", target="≥ 4×")
+    row = Row(work, nanoseconds(own / events), "iisignature is not installed")
     if not peer:
         return row
     beside = f"iisignature, every prefix: {nanoseconds(peer[0] / waits.size)}"
@@ -136,7 +136,6 @@ def episodes_a_second(
         f"{round(ours / own, -3):,.0f}",
         f"NumPy, 0.1 s steps, {name}: {round(theirs / peer, -2):,.0f}",
         f"{ours / own / (theirs / peer):.0f}×",
-        "≥ 30×",
     )
 
 
@@ -147,7 +146,7 @@ def two_threads(episodes: int = 300_000) -> Row:
 
     one, two = best_seconds(lambda: on(1), lambda: on(2), repeats=8)
     work = f"`evaluate`, {episodes:,} episodes on two threads"
-    return Row(work, f"{two:.2f} s", f"one thread: {one:.2f} s", f"{one / two:.2f}×", "≥ 1.8×")
+    return Row(work, f"{two:.2f} s", f"one thread: {one:.2f} s", f"{one / two:.2f}×")
 
 
 def measure() -> list[Row]:

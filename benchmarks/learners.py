@@ -94,7 +94,7 @@ def measure() -> list[Row]:
         own = median(best_seconds(*trainings, repeats=3))
         share = min(sm.evaluate(MARKET, train().policy).mean for train in trainings) / optimum
         work = f"`natural` to 99% of the Poisson optimum, median of {len(SEEDS)} seeds"
-        row = Row(work, f"{own:.2f} s, to {share:.1%}", target="≥ 50×")
+        row = Row(work, f"{own:.2f} s, to {share:.1%}")
         if not find_spec("stable_baselines3"):
             return [row._replace(peer="Stable-Baselines3 is not installed")]
         seconds, reached = sorted(peer_result(seed, optimum) for seed in SEEDS)[len(SEEDS) // 2]

@@ -9,7 +9,6 @@ import time
 from benchmarks.table import Row, show
 
 SIGMM = (sys.executable, "-m", "sigmm_utils.batch")
-PAPER = ("level_selection", "poisson", "hawkes", "ppo_comparison")
 
 
 def seconds(*arguments: str, cores: int = 2) -> float:
@@ -25,12 +24,8 @@ def seconds(*arguments: str, cores: int = 2) -> float:
 def measure() -> list[Row]:
     seconds("reproduce", "--quick")  # compiles the kernels
     return [
-        Row(f"{work}, two cores", f"{seconds('reproduce', *arguments):.0f} s", target=target)
-        for work, arguments, target in (
-            ("The paper's four notebooks, quick", (*PAPER, "--quick"), "about 45 s"),
-            ("The paper's four notebooks", PAPER, "about 180 s"),
-            ("All seven notebooks", (), "about 360 s"),
-        )
+        Row(f"{work}, two cores", f"{seconds('reproduce', *arguments):.0f} s")
+        for work, arguments in (("All notebooks, quick", ("--quick",)), ("All notebooks", ()))
     ]
 
 

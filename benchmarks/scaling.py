@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 
 import sigmm_utils as sm
+from benchmarks.beyond import PRICE, SWITCHING, VARIANCE, Reverting
 from benchmarks.engine import MARKET, linear_rule
 from benchmarks.measuring import best_seconds, cores, in_new_process, peak_bytes, timed
 from benchmarks.table import Row, show
@@ -20,7 +21,7 @@ FIRST_USE = "import sigmm_utils as sm; sm.train(sm.Market(), 'natural').policy.s
 
 
 def growth(work: str, large: float, small: float) -> Row:
-    return Row(work, f"{large:.2f} s", f"{small:.2f} s", f"{large / small:.1f}×", "≤ 12×")
+    return Row(work, f"{large:.2f} s", f"{small:.2f} s", f"{large / small:.1f}×")
 
 
 def tenfold() -> list[Row]:
@@ -52,9 +53,9 @@ def seconds_and_bytes(work: partial) -> tuple[float, int]:
     return timed(work), peak_bytes()
 
 
-def footprint(name: str, work: partial, target: str) -> Row:
+def footprint(name: str, work: partial) -> Row:
     seconds, peak = in_new_process(seconds_and_bytes, work)
-    return Row(f"{name}, all cores", f"{seconds:.1f} s, {peak / 1e6:.0f} MB", target=target)
+    return Row(f"{name}, all cores", f"{seconds:.1f} s, {peak / 1e6:.0f} MB")
 
 
 def footprints() -> list[Row]:
@@ -62,15 +63,26 @@ def footprints() -> list[Row]:
     trend = sm.Market(price=sm.HiddenTrend())
     watching = {"price_letter": True, "memory": (1, 4, 16), "requote_interval": 0.25}
     return [
-        footprint("A million episodes", million, "< 500 MB"),
+        footprint("A million episodes", million),
         *(
-            footprint(f"`{m}` at ten times the horizon", partial(sm.train, LONG, m), "< 500 MB")
+            footprint(f"`{m}` at ten times the horizon", partial(sm.train, LONG, m))
             for m in METHODS
         ),
         footprint(
             "`natural` on the hidden trend, with fading memory",
             partial(sm.train, trend, "natural", **watching),
-            "about 60 s, < 2 GB",
+        ),
+        *(
+            footprint(f"`natural` {name}", partial(sm.train, market, "natural", **seen))
+            for name, market, seen in (
+                ("where the volatility switches, level 2", SWITCHING, VARIANCE),
+                (
+                    "on a reverting price of the user's, level 2",
+                    sm.Market(price=Reverting()),
+                    PRICE,
+                ),
+                ('on the hidden trend, `memory="auto"`, level 3', trend, PRICE | {"level": 3}),
+            )
         ),
     ]
 
@@ -89,12 +101,11 @@ def starting() -> list[Row]:
         )
         again = sum(file.stat().st_mtime > compiled for file in Path(cache).rglob("*.nbc"))
     return [
-        Row("A process that imports `sigmm_utils`", f"{imported:.2f} s", target="about 1 s"),
+        Row("A process that imports `sigmm_utils`", f"{imported:.2f} s"),
         Row(
             "A second process that trains and quotes",
             f"{second:.1f} s, {again} kernels compiled",
             f"the first, which compiles: {first:.1f} s",
-            target="0 compiled",
         ),
     ]
 

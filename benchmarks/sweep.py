@@ -28,7 +28,7 @@ def speed_up(folder: Path, runs: int) -> Row:
     grid = write_grid(folder, head, runs)
     one, two = (seconds("sweep", grid, "--jobs", str(cores), cores=cores) for cores in (1, 2))
     work = f"A sweep of {runs} quick Poisson runs, `--jobs 2`"
-    return Row(work, f"{two:.0f} s", f"one core: {one:.0f} s", f"{one / two:.2f}×", "≥ 1.7×")
+    return Row(work, f"{two:.0f} s", f"one core: {one:.0f} s", f"{one / two:.2f}×")
 
 
 def driver_megabytes(folder: Path, runs: int) -> float:
@@ -53,9 +53,7 @@ def driver_megabytes(folder: Path, runs: int) -> float:
 def memory(folder: Path, few: int, many: int) -> Row:
     small, large = (driver_megabytes(folder, runs) for runs in (few, many))
     work = f"A sweep driver's peak memory, {many} runs of 1 MB each"
-    return Row(
-        work, f"{large:.0f} MB", f"{few} runs: {small:.0f} MB", f"{large / small:.2f}×", "flat"
-    )
+    return Row(work, f"{large:.0f} MB", f"{few} runs: {small:.0f} MB", f"{large / small:.2f}×")
 
 
 def measure(timed_runs: int = 12, few: int = 10, many: int = 100) -> list[Row]:

@@ -9,12 +9,11 @@ class Row(NamedTuple):
     ours: str
     peer: str = ""
     ratio: str = ""
-    target: str = ""
 
 
 def markdown(rows: Iterable[Row]) -> str:
-    header = Row("Work", "sigmm", "Beside", "Ratio", "Target")
-    return "\n".join(f"| {' | '.join(row)} |" for row in [header, Row(*["---"] * 5), *rows])
+    header = Row("Work", "sigmm", "Beside", "Ratio")
+    return "\n".join(f"| {' | '.join(row)} |" for row in [header, Row(*["---"] * 4), *rows])
 
 
 def show(rows: Iterable[Row]) -> None:

@@ -61,7 +61,6 @@ def measure(rows: int = ROWS) -> list[Row]:
             f"{seconds:.2f} s, {memory:.2f} GB",
             f"pandas.read_csv alone: {peer:.2f} s",
             f"{seconds / peer:.2f} times as long",
-            "at most 2 times, under 2 GB",
         )
         for spelling, (seconds, memory, peer) in results.items()
     ]
@@ -71,7 +70,6 @@ def measure(rows: int = ROWS) -> list[Row]:
         f"{large:.2f} s",
         f"{rows // 10:,} rows: {small:.2f} s",
         f"{large / small:.1f} times as long",
-        "about 10 times",
     )
     return [*table, growth]
 

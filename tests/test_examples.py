@@ -30,7 +30,11 @@ FENCE = re.compile(
 # What a page says of its example's result.
 PROMISES = {
     "README.md": lambda got: got["score"].mean == pytest.approx(got["optimum"].value, rel=0.003),
-    "extending.md": lambda got: got["share"] == pytest.approx(1, abs=0.005),
+    "extending.md": lambda got: (
+        got["share"] == pytest.approx(1, abs=0.005)
+        and got["gain"].mean > 5 * got["gain"].stderr
+        and got["score"].mean > sm.solve(sm.Market(horizon=60)).value  # the best blind maker's
+    ),
 }
 
 

@@ -46,6 +46,12 @@ def test_version_1_files_quote_as_their_numbers_say():
     assert quotes(table)[1] == pytest.approx((np.inf, 3 - 0.15 - fading / 2))
 
 
+def test_a_version_2_file_quotes_as_its_numbers_say():
+    closing, fading = np.exp(-8.5 / 5) - np.exp(-2), (1 - 2**-0.75) / (0.75 * np.log(2))
+    linear = sm.load_policy(SAMPLES / "policy_v2_signature.json")
+    assert quotes(linear)[1] == pytest.approx((5 + 3 * closing, 5 - 0.5 * fading))
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_file_saved_again_by_an_editor_loads(tmp_path, encoding):
     sample = SAMPLES / "policy_v1_signature.json"

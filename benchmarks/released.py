@@ -1,0 +1,61 @@
+"""The paper's markets today, beside the first release. It needs the project's git history."""
+
+import io
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+
+from benchmarks.table import Row, show
+
+RELEASE = "0052da5"
+ROOT = Path(__file__).parents[1]
+ROUNDS = 3
+WORK = {
+    "`evaluate`, Poisson": "sm.evaluate(poisson, rule, 100_000)",
+    "`evaluate`, Hawkes": "sm.evaluate(hawkes, rule, 100_000)",
+    "`natural`, Poisson": "[sm.train(poisson, 'natural', seed=seed) for seed in range(4)]",
+    "`natural`, Hawkes": "[sm.train(hawkes, 'natural', seed=seed) for seed in range(2)]",
+    "`reinforce`, Poisson": "sm.train(poisson, 'reinforce')",
+    "`ppo`, Poisson": "sm.train(poisson, 'ppo')",
+}
+PROGRAM = """
+import sys, timeit
+import sigmm_utils as sm
+
+poisson, hawkes = sm.Market(), sm.Market(sm.Hawkes())
+skewed = [[6, 0, 1, -1] + [0] * 36, [6, 0, -1, 1] + [0] * 36]
+rule = sm.SignaturePolicy.for_market(poisson, sm.Features(3), skewed)
+sm.train(poisson, "natural")
+for work in sys.argv[1:]:
+    repeat = 3 if "evaluate" in work else 1
+    print(min(timeit.repeat(work, number=1, repeat=repeat, globals=globals())))
+"""
+
+
+def seconds(folder: str | Path) -> list[float]:
+    """Of each work, on one core, with the package that is in `folder`."""
+    environment = os.environ | {"PYTHONPATH": str(folder), "NUMBA_NUM_THREADS": "1"}
+    command = [sys.executable, "-c", PROGRAM, *WORK.values()]
+    return [*map(float, subprocess.check_output(command, cwd=folder, env=environment).split())]
+
+
+def measure() -> list[Row]:
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        return []
+    with tempfile.TemporaryDirectory() as released:
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(released, filter="data")
+        rounds = [(seconds(ROOT), seconds(released)) for _ in range(ROUNDS)]
+    ours, theirs = ([*map(min, *each)] for each in zip(*rounds, strict=True))
+    return [
+        Row(work, f"{now:.2f} s", f"commit {RELEASE}: {then:.2f} s", f"{then / now:.2f}×")
+        for work, now, then in zip(WORK, ours, theirs, strict=True)
+    ]
+
+
+if __name__ == "__main__":
+    show(measure())
