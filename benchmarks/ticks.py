@@ -17,22 +17,29 @@ from sigmm_utils.ticks.synthetic import QUOTES_PER_ORDER
 
 ROWS = 10_000_000
 REPEATS = 3
+PARTS = 10  # of the trades and of the quotes, for the case of many files
 RATE = 5.0
 MARKET = Market(Poisson(RATE), Bachelier(0.02), fill_decay=20.0, tick=0.01)
 START = np.datetime64("2024-03-04T00:00:00", "us")
 
 
-def write_files(folder: Path, rows: int, dates: bool) -> list[Path]:
-    paths = [folder / "trades.csv", folder / "quotes.csv"]
+def write_files(folder: Path, rows: int, dates: bool) -> None:
+    """The trades and the quotes, each as one file and also cut into parts."""
     frames = simulate_ticks(MARKET, rows / (2 * RATE * (1 + QUOTES_PER_ORDER)))
-    for frame, path in zip(frames, paths, strict=True):
+    for frame, kind in zip(frames, ("trades", "quotes"), strict=True):
         stamps = START + np.rint(frame["time"].to_numpy() * 1e6).astype("timedelta64[us]")
-        frame.assign(time=stamps if dates else stamps.astype(np.int64)).to_csv(path, index=False)
-    return paths
+        frame = frame.assign(time=stamps if dates else stamps.astype(np.int64))
+        header = ",".join(frame.columns) + "\n"
+        with (folder / f"whole_{kind}.csv").open("w") as whole:
+            whole.write(header)
+            for number, part in frame.groupby(frame.index * PARTS // len(frame)):
+                lines = part.to_csv(index=False, header=False, lineterminator="\n")
+                (folder / f"part_{kind}_{number}.csv").write_text(header + lines)
+                whole.write(lines)
 
 
 def fit(paths: list[Path]) -> None:
-    calibrate(read_ticks(*paths))
+    calibrate(read_ticks(paths))
 
 
 def load(paths: list[Path]) -> None:
@@ -45,26 +52,31 @@ def time_and_memory(work: Callable[[list[Path]], None], paths: list[Path]) -> tu
     return min(timed(partial(work, paths)) for _ in range(REPEATS)), peak_bytes() / 1e9
 
 
-def compare(rows: int, dates: bool) -> tuple[float, float, float]:
-    """Our seconds, our GB, and pandas' seconds."""
+def compare(rows: int, dates: bool, *cuts: str) -> list[tuple[float, float, float]]:
+    """Our seconds, our GB and pandas' seconds, on the files "whole" or in "part"s."""
+    results = []
     with tempfile.TemporaryDirectory() as folder:
-        paths = in_new_process(write_files, Path(folder), rows, dates)
-        seconds, memory = in_new_process(time_and_memory, fit, paths)
-        return seconds, memory, in_new_process(time_and_memory, load, paths)[0]
+        in_new_process(write_files, Path(folder), rows, dates)
+        for cut in cuts:
+            paths = sorted(Path(folder).glob(f"{cut}_*"))
+            seconds, memory = in_new_process(time_and_memory, fit, paths)
+            results.append((seconds, memory, in_new_process(time_and_memory, load, paths)[0]))
+    return results
 
 
 def measure(rows: int = ROWS) -> list[Row]:
-    results = {"epoch µs": compare(rows, dates=False), "dates": compare(rows, dates=True)}
+    cases = "time in epoch µs", f"the same in {2 * PARTS} files", "time in dates"
+    results = [*compare(rows, False, "whole", "part"), *compare(rows, True, "whole")]
     table = [
         Row(
-            f"Read and calibrate {rows:,} rows, time in {spelling}",
+            f"Read and calibrate {rows:,} rows, {case}",
             f"{seconds:.2f} s, {memory:.2f} GB",
             f"pandas.read_csv alone: {peer:.2f} s",
             f"{seconds / peer:.2f} times as long",
         )
-        for spelling, (seconds, memory, peer) in results.items()
+        for case, (seconds, memory, peer) in zip(cases, results, strict=True)
     ]
-    large, small = results["epoch µs"][0], compare(rows // 10, dates=False)[0]
+    large, small = results[0][0], compare(rows // 10, False, "whole")[0][0]
     growth = Row(
         "Read and calibrate ten times the rows",
         f"{large:.2f} s",

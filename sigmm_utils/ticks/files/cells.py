@@ -37,7 +37,9 @@ def refuse(bad: Any, column: pd.Series, cause: str) -> None:
 
 def decimal_mark(cells: Iterable[str], separator: str) -> str:
     """The mark that a sample of a file's numbers proves, or else that its separator implies."""
-    cells = [re.sub(r"\s", "", cell) for cell in cells]
+    cells = ["".join(cell.split()) for cell in cells]
+    if not any("," in cell for cell in cells):
+        return "."
     either = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
     marks = [
         found[1]
@@ -74,11 +76,12 @@ def to_numbers(column: pd.Series, decimal: str) -> pd.Series:
             text = text.str.translate(str.maketrans(",.", ".,"))
         numbers = pd.to_numeric(text, errors="coerce")
         refuse(numbers.isna() & ~text.isin(BLANKS), column, "is not a number")
+    if numbers.dtype == np.int64:
+        return numbers
     if numbers.dtype.kind in "iu" and not numbers.hasnans and not (numbers >= 2**63).any():
-        numbers = numbers.astype(np.int64)
-    else:
-        numbers = numbers.astype(float)
-        refuse(np.isinf(numbers.to_numpy()), column, "is not a finite number")
+        return numbers.astype(np.int64)
+    numbers = numbers if numbers.dtype == np.float64 else numbers.astype(float)
+    refuse(np.isinf(numbers.to_numpy()), column, "is not a finite number")
     return numbers
 
 

@@ -115,6 +115,8 @@ class Clock:
     def _iso_day(self, text: str, rows: pd.Series) -> str:
         if found := re.fullmatch(r"(\d{0,3})( days?)?", text):  # none, or a duration's days
             return str(np.datetime64(int(found[1] or 0), "D"))
+        if re.fullmatch(r"[345]\d{4}", text):
+            return str(np.datetime64(int(text) - SPREADSHEET_1970, "D"))
         day_first = False
         if found := re.fullmatch(r"(\d\d?)([-/.])(\d\d?)\2\d{2,4}", text):
             first, second = int(found[1]), int(found[3])

@@ -6,7 +6,8 @@ rest are split line by line, which skips what is harmless and finds the line of 
 
 import csv
 import io
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Generator, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ from sigmm_utils.ticks.files.text import LONGEST_LINE, Fault
 
 SEPARATORS = ",;\t| "
 MAX_TITLE_LINES = 100
+SAMPLE = 200  # lines that show the decimal mark
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # but for a spreadsheet's #N/A or #DIV/0!
 UNKNOWN_COLUMNS = (
     "has neither time and price nor time, bid and ask among its columns ({}); "
     "say which is which with columns"
@@ -34,9 +37,10 @@ class Dialect(NamedTuple):
     skipped: int  # lines above the data
 
 
-def sniff(text: str, columns: Columns, decimal: str | None) -> Dialect:
+def sniff(block: bytes, columns: Columns, decimal: str | None) -> Dialect:
     """Find the header, or a vendor's first bare row, below any title."""
-    lines = (text + "\n")[: 4 * LONGEST_LINE].split("\n")[:-1]
+    text = block[: 8 * LONGEST_LINE].decode(errors="replace")
+    lines = (text + "\n")[: 4 * LONGEST_LINE].split("\n", MAX_TITLE_LINES + SAMPLE)[:-1]
     if not text.strip():
         raise Fault("is empty")
     if "\0" in text[:LONGEST_LINE] or not lines:
@@ -55,7 +59,7 @@ def sniff(text: str, columns: Columns, decimal: str | None) -> Dialect:
     raise Fault(UNKNOWN_COLUMNS.format(text.lstrip()[:80].partition("\n")[0]))
 
 
-def frames(blocks: Iterable[str], dialect: Dialect) -> Iterator[pd.DataFrame]:
+def frames(blocks: Iterable[bytes], dialect: Dialect) -> Generator[pd.DataFrame, None, None]:
     """One frame a block, with a column for each role."""
 
     def parse(block: tuple[bytes, range]) -> pd.DataFrame:
@@ -64,20 +68,19 @@ def frames(blocks: Iterable[str], dialect: Dialect) -> Iterator[pd.DataFrame]:
         frame = _parse_regular(*block, dialect) if frame is None else frame
         return _parse_by_line(*block, dialect) if frame is None else frame
 
-    return ahead_in_threads(parse, _number_lines(blocks, dialect))
+    yield from ahead_in_threads(parse, _number_lines(blocks, dialect))
 
 
-def _number_lines(blocks: Iterable[str], dialect: Dialect) -> Iterator[tuple[bytes, range]]:
+def _number_lines(blocks: Iterable[bytes], dialect: Dialect) -> Iterator[tuple[bytes, range]]:
     line = 1 + dialect.skipped
     for number, block in enumerate(blocks):
         if number == 0:
-            block = "".join(block.split("\n", dialect.skipped)[dialect.skipped :])
-        if block and not block.endswith("\n"):
-            _check_last_line(block, line, dialect.separator)
-            block += "\n"
-        encoded = block.encode()
-        lines = range(line, line + _count(encoded, "\n"))
-        yield encoded, lines
+            block = b"".join(block.split(b"\n", dialect.skipped)[dialect.skipped :])
+        if block and not block.endswith(b"\n"):
+            _check_last_line(block.decode(), line, dialect.separator)
+            block += b"\n"
+        lines = range(line, line + _count(block, "\n"))
+        yield block, lines
         line = lines.stop
 
 
@@ -105,7 +108,9 @@ def _split(line: str, separator: str, number: int) -> list[str]:
 
 def _sample(lines: list[str], separator: str, layout: Layout) -> list[str]:
     wanted = [at for role, at in layout.positions.items() if role == "time" or is_number(role)]
-    rows = (_split(line, separator, 0) for line in lines[:200])
+    if separator == "," and not any('"' in line for line in lines):
+        return []  # no cell can hold a comma
+    rows = (_split(line, separator, 0) for line in lines[:SAMPLE])
     return [row[position] for row in rows for position in wanted if position < len(row)]
 
 
@@ -145,7 +150,7 @@ def _parse_by_line(encoded: bytes, lines: range, dialect: Dialect) -> pd.DataFra
     needed = width - (not dialect.first_row[-1].strip())
     rows = {}
     for number, line in zip(lines, encoded.decode().split("\n"), strict=False):
-        if not line.strip(' \t"`\x1a' + dialect.separator) or line.startswith("#"):
+        if not line.strip(' \t"`\x1a' + dialect.separator) or _COMMENT.match(line):
             continue
         cells = _split(line.lstrip("\ufeff"), dialect.separator, number)
         if cells == header:  # files that were joined end to end

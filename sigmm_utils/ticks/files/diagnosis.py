@@ -113,7 +113,10 @@ def _stale_quotes(ticks: Ticks, quotes: Arrays) -> list[str]:
 
 def _late_clock(prints: Arrays, quotes: Arrays) -> list[str]:
     """Look for a delay at which the prints fit the quotes clearly better than as stamped."""
-    prints = take(prints, slice(0, SAMPLE, min(len(prints["time"]), SAMPLE) // 4000 + 1))
+    # Twenty runs of neighbouring prints, which are quick to look up, from all over the recording.
+    count = len(prints["time"])
+    rows = np.unique((np.arange(20)[:, None] * count // 20 + np.arange(200)) % count)
+    prints = take(prints, rows)
 
     def past_the_quotes(delay: float) -> tuple[Floats, Floats]:
         """How far each print lies above the ask, and how far below the bid."""

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from sigmm_utils._support.threads import in_threads
 from sigmm_utils.ticks.files import vendors, zones
 from sigmm_utils.ticks.files.cells import Arrays, take
 from sigmm_utils.ticks.files.clock import EPOCH, SECOND, put_in_order, refuse_packed_times
@@ -123,7 +124,8 @@ def join(parts: list[Arrays]) -> Arrays:
         return parts.pop()
     parts.sort(key=lambda part: part["time"][:1].tolist())
     roles = [role for role in parts[0] if all(role in part for part in parts)]
-    joined = {role: np.concatenate([part.pop(role) for part in parts]) for role in roles}
+    columns = in_threads(lambda role: np.concatenate([part.pop(role) for part in parts]), roles)
+    joined = dict(zip(roles, columns, strict=True))
     parts.clear()
     times = joined["time"]
     return (

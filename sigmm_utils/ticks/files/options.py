@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from threading import Lock
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -57,9 +58,15 @@ class Notes:
     warnings: list[str] = field(default_factory=list)
     dropped: Counter[str] = field(default_factory=Counter)
     labels: dict[str, int] = field(default_factory=dict)  # one code a name, across all files
+    _lock: Lock = field(default_factory=Lock)
 
     def count(self, reason: str, rows: Any) -> None:
-        self.dropped[reason] += int(np.count_nonzero(rows))
+        with self._lock:
+            self.dropped[reason] += int(np.count_nonzero(rows))
+
+    def code(self, label: str) -> int:
+        with self._lock:
+            return self.labels.setdefault(label, len(self.labels))
 
     def names(self, codes: Iterable[int]) -> list[str]:
         labels = list(self.labels)

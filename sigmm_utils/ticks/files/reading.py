@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
+from sigmm_utils._support.threads import ahead_in_threads, in_threads
 from sigmm_utils.ticks.files.cells import Arrays, take
 from sigmm_utils.ticks.files.clock import EPOCH, SECOND, Nanoseconds
 from sigmm_utils.ticks.files.diagnosis import diagnose
@@ -128,10 +130,9 @@ def read_ticks(
         orders, sides = to_orders(prints, book, options.merge_within, notes)
         origin = int(sessions[0, 0])
         signed = take(prints | {"side": sides}, sides != UNSIGNED)
+        frames = in_threads(lambda arrays: _frame(arrays, origin), [book, orders, signed])
         ticks = Ticks(
-            orders=_frame(orders, origin, "side", "price", "size", "mid", "spread", "depth"),
-            prints=_frame(signed, origin, "side", "price", "size"),
-            quotes=_frame(book, origin, *(role for role in book if role != "time")),
+            **dict(zip(("quotes", "orders", "prints"), frames, strict=True)),
             sessions=(sessions - origin) / SECOND,
             origin=pd.Timestamp(origin, tz=zone),
             name=name,
@@ -163,7 +164,8 @@ def _read_tables(
         mapping = {**mapping, **{SIGNAL + name: name for name in options.signals}}
         last = argument == "quotes" or quotes is None
         need_quotes = last and not any(table.has_quotes for table in tables)
-        tables += [reader.read(each, argument, mapping, need_quotes) for each in group]
+        read = partial(reader.read, argument=argument, columns=mapping, need_quotes=need_quotes)
+        tables += ahead_in_threads(read, group)
     headers = [name for table in tables for name in table.header]
     for mapping in mappings:
         if unused := unused_names(mapping, headers):
@@ -227,10 +229,10 @@ def _standing(quotes: Arrays, sessions: Spans) -> Arrays:
     return take(quotes, kept)
 
 
-def _frame(arrays: Arrays, origin: int, *roles: str) -> pd.DataFrame:
+def _frame(arrays: Arrays, origin: int) -> pd.DataFrame:
     seconds = np.subtract(arrays["time"], origin, out=np.empty(len(arrays["time"])))
     seconds /= SECOND
-    return pd.DataFrame({"time": seconds} | {role: arrays[role] for role in roles}, copy=False)
+    return pd.DataFrame(arrays | {"time": seconds}, copy=False)
 
 
 def _span(times: Nanoseconds) -> str:

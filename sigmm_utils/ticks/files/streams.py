@@ -20,7 +20,7 @@ _LABELS = ("symbol", "instrument", "venue")
 
 
 class Streams(NamedTuple):
-    prints: Arrays  # time, price, size, side
+    prints: Arrays  # time, side, price, size
     quotes: Arrays  # time, bid, ask, and both sizes or neither
     pauses: NDArray[np.int64]  # rows of start and end: halts, rolls, the wait for a first signal
     signals: dict[str, Arrays]  # time and value, by name
@@ -130,7 +130,7 @@ def _priced(prints: Arrays, notes: Notes) -> Arrays:
         elsewhere = notes.dropped["prints made off the exchanges"]
         advice = " made on an exchange; keep_off_exchange keeps the rest" if elsewhere else ""
         raise Fault(f"holds no trades{advice}")
-    return take({role: prints[role] for role in ("time", "price", "size", "side")}, ~unpriced)
+    return take({role: prints[role] for role in ("time", "side", "price", "size")}, ~unpriced)
 
 
 def _quote_rows(table: Table) -> Arrays:

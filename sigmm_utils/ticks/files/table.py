@@ -64,13 +64,13 @@ def check_size(sources: Sequence[Source], budget: Budget) -> None:
             if is_parquet(path := Path(source)):
                 Columnar(path, budget)
             elif path.is_file():
-                with closing(text.blocks(path, budget, text.BLOCK // 8)) as blocks:
-                    next(blocks, "")
+                with closing(text.blocks(path, budget, text.BLOCK // 16)) as blocks:
+                    next(blocks, b"")
 
 
 @dataclass
 class TableReader:
-    """Reads one source after another, with what they share."""
+    """Reads sources, on several threads at once, with what they share."""
 
     options: Options
     notes: Notes
@@ -89,14 +89,21 @@ class TableReader:
                 frames = columnar.frames(layout.positions)
                 return self._fill(table, frames, self.options.decimal or ".", need_quotes)
         with blaming(name), closing(text.blocks(Path(source), self.budget)) as blocks:
-            first = next(blocks, "")
+            first = next(blocks, b"")
             dialect = delimited.sniff(first, columns, self.options.decimal)
             table = Table(name, argument, dialect.layout, dialect.first_row)
-            frames = delimited.frames(chain([first], blocks), dialect)
-            return self._fill(table, frames, dialect.decimal, need_quotes)
+            count = self.budget.blocks_in(Path(source))
+            # Left to the garbage collector, the joining of the parser's threads can deadlock.
+            with closing(delimited.frames(chain([first], blocks), dialect)) as frames:
+                return self._fill(table, frames, dialect.decimal, need_quotes, count)
 
     def _fill(
-        self, table: Table, frames: Iterable[pd.DataFrame], decimal: str, need_quotes: bool
+        self,
+        table: Table,
+        frames: Iterable[pd.DataFrame],
+        decimal: str,
+        need_quotes: bool,
+        frames_expected: float = 1.0,
     ) -> Table:
         layout, symbols, rows = table.layout, set[str](), 0
         table.clock = Clock(self.options.time_unit, self.options.day_first, layout.time_unit)
@@ -110,7 +117,10 @@ class TableReader:
                 sides_in = _column_of_quote_sides(frame, table.header)
             part = self._convert(frame, table, decimal, sides_in)
             for role, values in part.items():
-                buffers[role] = _append(buffers.get(role, values[:0]), rows, values)
+                if role not in buffers:
+                    room = len(values) * (1.1 * frames_expected + 1)
+                    buffers[role] = np.empty(int(room), values.dtype)
+                buffers[role] = _append(buffers[role], rows, values)
             rows += len(frame)
         if not rows:
             only = f" of {self.options.symbol}, only {some(symbols)}" if symbols else ""
@@ -125,8 +135,8 @@ class TableReader:
         return table
 
     def _of_symbol(self, frame: pd.DataFrame, seen: set[str]) -> pd.DataFrame:
-        wanted, roles = self.options.symbol, frame.columns.intersection(["symbol", "instrument"])
-        if wanted is None or roles.empty:
+        wanted = self.options.symbol
+        if wanted is None or not (roles := [role for role in NAMED[:2] if role in frame]):
             return frame
         seen.update(str(label).strip() for label in frame[roles[0]].dropna().unique())
         matches = [map_labels(frame[role], lambda label: label == wanted, bool) for role in roles]
@@ -142,16 +152,13 @@ class TableReader:
             if is_number(role):
                 arrays[role] = to_numbers(frame[role], decimal).to_numpy(float)
             elif role in NAMED:
-                arrays[role] = map_labels(frame[role], self._code, np.int32)
+                arrays[role] = map_labels(frame[role], self.notes.code, np.int32)
         if table.layout.has_trades:
             arrays["off_exchange"] = vendors.off_exchange(frame, table.layout)
             if sides_in:
                 return arrays | _unfold_quotes(frame[sides_in], arrays)
             arrays |= _trade_marks(frame, table.layout, arrays["price"])
         return arrays
-
-    def _code(self, label: str) -> int:
-        return self.notes.labels.setdefault(label, len(self.notes.labels))
 
 
 def _trade_marks(frame: pd.DataFrame, layout: Layout, prices: NDArray) -> Arrays:
@@ -179,7 +186,7 @@ def _word(label: str) -> str:
 
 
 def _column_of_quote_sides(frame: pd.DataFrame, header: Sequence[str]) -> str | None:
-    for role in frame.columns.intersection(["kind", "side"]):
+    for role in [role for role in ("kind", "side") if role in frame]:
         words = {_word(str(label)) for label in frame[role].unique()}
         if all(words.intersection(names) for names in QUOTE_SIDES.values()):
             if "issnapshot" in map(_word, header):
@@ -205,7 +212,7 @@ def _append(buffer: NDArray, used: int, values: NDArray) -> NDArray:
     """Write after the `used` rows, in a larger buffer if need be. Spare room is never paged in."""
     end = used + len(values)
     if end > len(buffer):
-        kept, buffer = buffer[:used], np.empty(max(4 * len(values), 4 * used), buffer.dtype)
+        kept, buffer = buffer[:used], np.empty(max(end, 4 * used), buffer.dtype)
         buffer[:used] = kept
     buffer[used:end] = values
     return buffer

@@ -10,10 +10,10 @@ import zlib
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, AnyStr
 
 MAX_BYTES = 4_000_000_000  # of all the files together, unpacked
-BLOCK = 1 << 22  # characters
+BLOCK = 1 << 23  # bytes
 LONGEST_LINE = 1 << 16
 _DAMAGED = (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, zipfile.BadZipFile)
 
@@ -46,9 +46,12 @@ class Budget:
     def __init__(self) -> None:
         self._sizes: dict[Path, float] = {}
 
+    def blocks_in(self, path: Path) -> float:
+        return self._sizes.get(path, 0) / BLOCK
+
     def expect(self, path: Path, size: float) -> None:
         self._sizes[path] = size
-        if (total := sum(self._sizes.values())) > MAX_BYTES:
+        if (total := sum(self._sizes.copy().values())) > MAX_BYTES:  # threads share it
             others = len(self._sizes) - 1
             raise Fault(
                 f"{f'with {others:,} other file(s), ' if others else ''}holds about "
@@ -67,20 +70,22 @@ def import_pyarrow(what: str) -> Any:
     return pyarrow
 
 
-def blocks(path: Path, budget: Budget, first: int | None = None) -> Generator[str, None, None]:
-    """The text of a plain or packed file. Only the last block can end within a line."""
+def blocks(path: Path, budget: Budget, length: int | None = None) -> Generator[bytes, None, None]:
+    """A plain or packed file in UTF-8, with Unix line ends. Only the last block can cut a line."""
     try:
         with ExitStack() as stack:
             packed = stack.enter_context(path.open("rb"))
             stream, stated = _unpack(packed, stack)
-            encoding = _encoding(stream.peek(LONGEST_LINE))
-            text = stack.enter_context(io.TextIOWrapper(stream, encoding, errors="replace"))
+            head = stream.peek(LONGEST_LINE)
+            encoding = _encoding(head)
+            if encoding not in ("utf-8-sig", "cp1252") or b"\n" not in head:
+                stream = stack.enter_context(io.TextIOWrapper(stream, encoding, errors="replace"))
             size, read = path.stat().st_size, 0  # a pipe has no size
-            while block := text.read(first or BLOCK):
+            while block := stream.read(length or BLOCK):
                 read += len(block)
                 # Only zip states a true size. For the rest, go by the ratio so far.
                 budget.expect(path, stated or (read * size / packed.tell() if size else read))
-                yield _to_line_end(block, text)
+                yield _to_utf8(_to_line_end(block, stream), encoding)
     except _DAMAGED as error:
         raise Fault(f"the archive is cut off or damaged ({error})") from None
     except OSError as error:
@@ -89,11 +94,19 @@ def blocks(path: Path, budget: Budget, first: int | None = None) -> Generator[st
         raise Fault("is not a table of text") from None
 
 
-def _to_line_end(block: str, text: IO[str]) -> str:
-    rest = text.readline(LONGEST_LINE)
+def _to_line_end(block: AnyStr, stream: IO[AnyStr]) -> AnyStr:
+    rest = stream.readline(LONGEST_LINE)
     if len(rest) == LONGEST_LINE:
         raise Fault(f"is not a table: a line is longer than {LONGEST_LINE:,} characters")
     return block + rest
+
+
+def _to_utf8(block: str | bytes, encoding: str) -> bytes:
+    if isinstance(block, str):
+        return block.encode()
+    if b"\r" in block:
+        block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return block if block.isascii() else block.decode(encoding, "replace").encode()
 
 
 def _open_zstd(packed: io.BufferedReader) -> io.BufferedReader:

@@ -1,6 +1,7 @@
 """Bad input gets one line with the file, the cause and the line."""
 
 import gzip
+import threading
 import zipfile
 
 import pandas as pd
@@ -31,6 +32,7 @@ def edit(frame, line, new):
     ("row", "cause"),
     [
         ("34700.5,18l.85,1,buy", 'price "18l.85" is not a number'),
+        ("#N/A,2.5,1,buy", 'time "#N/A" is not a number'),
         ("34700.5,,1,buy", 'price "" is not a number'),
         ("34700.5,inf,1,buy", 'price "inf" is not a finite number'),
         ("347OO.5,2.5,1,buy", 'time "347OO.5" is not a number'),
@@ -42,6 +44,14 @@ def test_a_bad_row_is_found_in_a_later_block(tmp_path, monkeypatch, tape, row, c
     monkeypatch.setattr(text, "BLOCK", 5000)
     trades = "A title\n\n" + edit(tape[0], 1039, row)
     assert message(tmp_path, trades, tape[1]) == f"trades.csv, line 1041: {cause}"
+
+
+def test_an_error_leaves_no_thread_running(tmp_path, tape):
+    (tmp_path / "trades.csv").write_text(edit(tape[0], 9, "34201,two,1,buy"))
+    before = threading.active_count()
+    with pytest.raises(ValueError) as kept_with_its_frames:
+        read_ticks(tmp_path / "trades.csv", tape[1])
+    assert threading.active_count() == before and "line 9" in str(kept_with_its_frames.value)
 
 
 def test_a_bad_cell_of_a_frame_is_named_by_row(tape):

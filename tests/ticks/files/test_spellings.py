@@ -44,6 +44,7 @@ SPELLINGS = {
     "durations": lambda f: csv(f.assign(time=dates(f) - MIDNIGHT)),
     "time of day": lambda f: timed(f, "%H:%M:%S.%f"),
     "date column": lambda f: timed(f.assign(date=20240304), "%H:%M:%S.%f"),
+    "spreadsheet date": lambda f: timed(f.assign(date=45_355), "%H:%M:%S.%f"),
     "date and seconds": lambda f: csv(f.assign(date="2024-03-04")),
     "epoch s": lambda f: csv(f.assign(time=epoch(f, 10**3) / 1000)),
     "epoch ms": lambda f: csv(f.assign(time=epoch(f, 10**3))),
