@@ -16,7 +16,7 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     """Add TRADES, QUOTES and the flags that say how to read them."""
     add = parser.add_argument
     add("trades", metavar="TRADES", help="trades, or both: a file, a folder or a 'quoted glob'")
-    add("quotes", metavar="QUOTES", nargs="?", help="quotes: a file, a folder or a 'quoted glob'")
+    add("quotes", metavar="QUOTES", nargs="*", help="the quotes likewise, or any further files")
     add = parser.add_argument_group("reading the files").add_argument
     add("--hours", nargs=2, metavar=("FROM", "TO"), help="the hours to keep, as in 09:35 16:00")
     add("--time-zone", metavar="ZONE", help="of the hours and of local times, as in Europe/London")
@@ -61,7 +61,11 @@ def read(arguments: argparse.Namespace) -> "Ticks":
 
     options = {name: getattr(arguments, name) for name in _PASSED_ON}
     columns = _columns(arguments.columns or [""])
-    return read_ticks(arguments.trades, arguments.quotes, columns=columns, **options)
+    files = [arguments.trades, *arguments.quotes]
+    if len(files) > 2 and columns[0] != columns[1]:
+        raise ValueError("--columns is given twice, so give TRADES and QUOTES as two quoted globs")
+    sources = [files] if len(files) > 2 else files  # as when the shell has expanded a glob
+    return read_ticks(*sources, columns=columns, **options)
 
 
 def _columns(options: list[str]) -> Any:

@@ -3,6 +3,7 @@ import inspect
 import json
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from sigmm_utils.batch import calibrate_command, reading_flags
@@ -55,3 +56,14 @@ def test_every_option_of_the_reader_has_a_flag(run, tape):
     assert json.loads(printed)["duration"] == 300
     keywords = list(inspect.signature(read_ticks).parameters)[2:]
     assert sorted(keywords) == sorted(["columns", *reading_flags._PASSED_ON])
+
+
+@pytest.mark.parametrize("parts", [2, 3])
+def test_files_that_the_shell_has_listed(tmp_path, tape, parts):
+    rows = pd.concat(tape).sort_values("time", kind="stable")
+    paths = [str(tmp_path / f"{part}.csv") for part in range(parts)]
+    for path, (_, part) in zip(paths, rows.groupby(rows["time"] * parts // 600), strict=True):
+        part.to_csv(path, index=False)
+    reading_flags.add_reading_arguments(parser := argparse.ArgumentParser())
+    ticks = reading_flags.read(parser.parse_args(paths))
+    pd.testing.assert_frame_equal(ticks.orders, read_ticks(*tape).orders)

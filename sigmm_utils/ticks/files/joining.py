@@ -1,6 +1,6 @@
 """Many tables as one run of time: each put on the common clock, then laid end to end."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from pathlib import Path
 
@@ -30,7 +30,7 @@ def tell_apart(tables: Sequence[Table]) -> tuple[list[Table], list[Table]]:
     quotes = [table for table in tables if not table.has_trades]
     if trades and quotes and both:
         raise ValueError(f"{both[0].name}: holds both trades and quotes, unlike the other files")
-    if not trades and not quotes:
+    if not trades and not quotes and not _follow_each_other(both):
         quotes = [table for table in both if table.argument == "quotes"]
         trades = [table for table in both if table.argument == "trades"]
     if not both and not (trades and quotes):
@@ -39,14 +39,22 @@ def tell_apart(tables: Sequence[Table]) -> tuple[list[Table], list[Table]]:
     return trades or both, quotes or both
 
 
+def _follow_each_other(tables: Sequence[Table]) -> bool:
+    spans = sorted((table.arrays["time"].min(), table.arrays["time"].max()) for table in tables)
+    return all(earlier[1] < later[0] for earlier, later in pairwise(spans))
+
+
 def put_on_one_clock(tables: Sequence[Table], options: Options, notes: Notes) -> None:
     """Give each table dates, UTC where the zone is known, prices in their unit, and time order."""
     _lend_times(tables)
     undated = [table for table in tables if table.arrays["time"][0] < EPOCH[0]]
     midnights = [zones.midnight_in_name(table.name) for table in undated]
     for table in undated:
-        if table.layout.time_unit is None:
-            with blaming(table.name):
+        with blaming(table.name):
+            symbols = set(notes.names(np.unique(table.arrays.get("symbol", [])))) - {""}
+            if len(symbols) > 1:  # without dates, they cannot be shown to follow each other
+                raise _several(symbols)
+            if table.layout.time_unit is None:
                 refuse_packed_times(table.arrays["time"])
     if None not in midnights:
         for table, midnight in zip(undated, midnights, strict=True):
@@ -133,6 +141,10 @@ def join(parts: list[Arrays]) -> Arrays:
     )
 
 
+def _several(names: Iterable[str]) -> Fault:
+    return Fault(f"holds several instruments ({some(names)}); choose one with symbol")
+
+
 def find_rolls(stream: Arrays, notes: Notes) -> NDArray[np.int64]:
     """Rows of the last time of one contract and the first of the next. Removes their labels.
 
@@ -153,7 +165,7 @@ def find_rolls(stream: Arrays, notes: Notes) -> NDArray[np.int64]:
         if len(changes) >= len(names):
             if role == "instrument" and has_symbol and np.ptp(stream.get("venue", 0)):
                 continue  # each venue has its own number for the symbol
-            raise Fault(f"holds several instruments ({some(names)}); choose one with symbol")
+            raise _several(names)
         last, first = times[changes], times[changes + 1]
         rolls = np.r_[rolls, np.column_stack([np.minimum(last, first - 1), first])]
         said = notes.warnings if role == "symbol" else notes.remarks
