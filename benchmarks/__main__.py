@@ -5,7 +5,7 @@ import platform
 import re
 from pathlib import Path
 
-from benchmarks import engine, learners, notebooks, released, scaling, sweep, ticks
+from benchmarks import engine, learners, notebooks, released, replay, scaling, sweep, ticks
 from benchmarks.table import markdown
 from sigmm_utils._support.files import write_atomically
 
@@ -17,7 +17,7 @@ def main() -> None:
     from llvmlite.binding import get_host_cpu_name
 
     rows = []
-    for benchmark in (engine, learners, released, scaling, ticks, sweep, notebooks):
+    for benchmark in (engine, learners, released, scaling, ticks, replay, sweep, notebooks):
         measured = benchmark.measure()
         print(markdown(measured), end="\n\n", flush=True)
         rows += measured

@@ -99,13 +99,15 @@ def run(tape: dict, events: np.ndarray, on_clock: bool) -> tuple[np.ndarray, flo
 def main(paths: list[str]) -> None:
     for path in paths:
         tape = dict(np.load(path))
-        tape["latency"] = float(tape["latency"])
-        events = events_of(tape)
-        seconds = [
-            min(run(tape, events, on_clock)[1] for _ in range(REPEATS))
-            for on_clock in (False, True)
-        ]
-        np.savez(f"{path}.peer.npz", fills=run(tape, events, False)[0], seconds=seconds)
+        results = {}
+        for place, latency in enumerate(tape["latencies"].tolist()):
+            tape["latency"] = latency
+            events = events_of(tape)
+            results[f"fills_{place}"] = run(tape, events, on_clock=False)[0]
+            if place == 0:  # it is given the quicker of waking at every event and on a clock
+                ways = (False, True) * REPEATS
+                results["seconds"] = min(run(tape, events, on_clock)[1] for on_clock in ways)
+        np.savez(f"{path}.peer.npz", **results)
 
 
 if __name__ == "__main__":

@@ -25,11 +25,11 @@ from sigmm_utils.ticks.learn.stepper import RecordedStepper
 from sigmm_utils.ticks.replay.feed import episode_starts, has_sizes
 from sigmm_utils.ticks.replay.matching import Venue
 from sigmm_utils.ticks.replay.replaying import (
-    NO_SIZES,
     Queue,
     Replay,
     check_venue,
     feed_for,
+    notes_on_sizes,
     replay,
 )
 from sigmm_utils.ticks.tape import Ticks
@@ -179,7 +179,7 @@ class RecordedMarket(EpisodeSource):
         feed = feed_for(self.ticks, self._silent(sets[-1]), self.venue, self.starts)
         with threadpool_limits(1, "blas"):  # or sums would depend on the number of threads
             lesson = learn(self, feed, sets, progress)
-        return report(lesson, feed, self._notes)
+        return report(lesson, feed, notes_on_sizes(self.ticks, self.venue))
 
     def evaluate(
         self, policy: Any, episodes: int | None, seed: int, requote_interval: float | None
@@ -201,10 +201,6 @@ class RecordedMarket(EpisodeSource):
         features["memory"] = self._memory(features.get("memory", ()))
         seen = Features(level, **features, time_scale=self.horizon / 60)
         return RecordedStepper(self, self._silent(seen, requote_interval))
-
-    @property
-    def _notes(self) -> list[str]:
-        return [NO_SIZES] if self.queue == "track" and not has_sizes(self.ticks) else []
 
     def _memory(self, memory: Memory) -> Sequence[float]:
         if isinstance(memory, str):
@@ -254,7 +250,12 @@ class RecordedMarket(EpisodeSource):
             tick="the step between prices",
         )
         facts = [("episodes", len(self.starts), "whole horizons on the tape"), *meanings]
-        return html_view("Recorded market", facts, self._notes, {"The ticks": self.ticks})
+        return html_view(
+            "Recorded market",
+            facts,
+            notes_on_sizes(self.ticks, self.venue),
+            {"The ticks": self.ticks},
+        )
 
 
 class _RecordedScore(Score):

@@ -129,5 +129,5 @@ def _outcome(lesson: Lesson, reward: Estimate) -> str:
         f"{reward} an episode, from {fills:.1f} fills."
     )
     if lesson.policy.stands_aside:
-        return f"{result} That shows no gain beyond two standard errors, so the policy does not quote."
+        return f"{result} That is not two errors above zero, so the policy does not quote."
     return f"{result} The policy was then estimated again from all the episodes."

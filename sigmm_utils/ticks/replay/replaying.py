@@ -25,10 +25,10 @@ IN_SAMPLE = (
     "The policy was trained on these ticks, or on some of them, so this result is in sample and "
     "flatters it. Replay it on later ticks."
 )
-NO_SIZES = (
-    "The quotes have no sizes, so the queue cannot be tracked: an order at or behind the best "
-    "quote fills only when the price goes through it. That leaves out the fills that cost least, "
-    "so the profit of a fill is understated. Nor can a policy read the book's imbalance."
+_NO_SIZES = (
+    "The {} have no sizes, so the queue cannot be tracked: an order at or behind the best quote "
+    "fills only when the price goes through it. That leaves out the fills that cost least, so "
+    "there are fewer fills than there would be, and they look worse."
 )
 
 
@@ -225,7 +225,7 @@ def replay(
     feed = feed_for(ticks, policy, venue, episode_starts(ticks, horizon))
     log = play(feed, venue, maker_for(policy, feed))
 
-    notes = [NO_SIZES] if venue.queue == TRACK and not has_sizes(ticks) else []
+    notes = notes_on_sizes(ticks, venue)
     if isinstance(policy, BookPolicy) and shares_orders(ticks, policy.landmarks):
         notes.append(IN_SAMPLE)
         warnings.warn(IN_SAMPLE, stacklevel=2)
@@ -241,6 +241,16 @@ def check_venue(
         checks.between("latency", latency, 0, horizon),
         QUEUES.index(checks.one_of("queue", queue, QUEUES)),
     )
+
+
+def notes_on_sizes(ticks: Ticks, venue: Venue) -> list[str]:
+    """What a tracked queue loses on ticks without sizes, if these have none."""
+    if venue.queue != TRACK:
+        return []
+    if not has_sizes(ticks):
+        return [_NO_SIZES.format("quotes") + " Nor can a policy read the book's imbalance."]
+    sizes = ticks.prints["size"].to_numpy()
+    return [_NO_SIZES.format("trades")] if len(sizes) and np.isnan(sizes).all() else []
 
 
 def feed_for(ticks: Ticks, policy: Policy, venue: Venue, starts: np.ndarray) -> Feed:

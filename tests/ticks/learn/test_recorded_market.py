@@ -1,0 +1,180 @@
+"""`RecordedMarket` as a user meets it: training, files, the environment, and what is refused."""
+
+import json
+import pickle
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import sigmm_utils as sm
+
+MARKET = sm.Market(sm.Poisson(2.0), sm.Bachelier(0.1), fill_decay=4.0, tick=0.01)
+SAMPLE = Path(__file__).parents[2] / "samples" / "policy_v2_book.json"
+BOOK = (100.0, 100.02, 300, 900)
+
+
+def tape(seed=0, duration=1_500, drop=(), signals=("lead",)):
+    trades, quotes = sm.simulate_ticks(
+        MARKET, duration, seed, book_size=500, signal_std=0.2, signal_reversion=0.25
+    )
+    quotes = quotes.assign(lead=quotes["bid_size"] / 500).drop(columns=list(drop))
+    return sm.read_ticks(trades, quotes, time_unit="s", signals=signals)
+
+
+@pytest.fixture(scope="module")
+def recorded():
+    return sm.RecordedMarket(tape(), horizon=30.0, max_inventory=3, fee=0.001)
+
+
+@pytest.fixture(scope="module")
+def fresh(recorded):
+    return replace(recorded, ticks=tape(seed=1, duration=200))
+
+
+@pytest.fixture(scope="module")
+def run(recorded):
+    return sm.train(recorded)
+
+
+def test_the_default_penalty_is_that_of_calibrate(recorded):
+    fitted = sm.calibrate(recorded.ticks).market
+    assert recorded.inventory_penalty == pytest.approx(fitted.inventory_penalty)
+
+
+def test_it_says_what_it_chose_and_keeps_to_what_it_is_given(recorded, run):
+    assert set(run.forecasts["level"]) == {0, 1, 2} and run.forecasts["chosen"].sum() == 1
+    assert f"level {run.choices['level']}" in run.summary and str(run.held_out) in run.summary
+    assert "signal:lead" in run._repr_html_() and "track" in recorded._repr_html_()
+    choices = sm.train(recorded, level=2, letters=["imbalance"], memory=(2,)).choices
+    assert (choices["level"], choices["letters"], choices["memory"]) == (2, ("imbalance",), (2,))
+
+
+def test_a_policy_is_the_same_after_saving_pickling_and_training_again(
+    recorded, fresh, run, tmp_path
+):
+    run.policy.save(tmp_path / "policy.json")
+    expected = fresh.replay(run.policy).decisions
+    assert expected["fill"].notna().sum() > 50
+    for twin in (
+        sm.load_policy(tmp_path / "policy.json"),
+        pickle.loads(pickle.dumps(run)).policy,
+        sm.train(recorded, seed=7).policy,
+    ):
+        assert fresh.replay(twin).decisions.equals(expected)
+
+
+def test_a_stored_policy_quotes_as_its_file_says():
+    """At (100, 100.02), an imbalance of −0.5 forecasts +0.02 on the ask and −0.02 on the bid."""
+    quoter = sm.load_policy(SAMPLE).start()
+    assert quoter.update(0.0, book=BOOK) == (pytest.approx(0.01), np.inf)
+    assert quoter.update(1.0, book=(100.0, 100.02, 500, 500)) == pytest.approx((0.02, 0.02))
+    assert quoter.update(2.0, "ask", book=BOOK) == (np.inf, pytest.approx(0.02))
+
+
+@pytest.mark.parametrize(
+    ("field", "value"),
+    [("rates", [[1.0], [1.0]]), ("times", [1.0, 0.0]), ("values", [[0.0]]), ("coefficients", {})],
+)
+def test_a_damaged_file_is_refused(tmp_path, field, value):
+    (tmp_path / "bad.json").write_text(json.dumps(json.loads(SAMPLE.read_text()) | {field: value}))
+    with pytest.raises(ValueError, match=r"bad\.json: cannot be read as a policy"):
+        sm.load_policy(tmp_path / "bad.json")
+
+
+def test_a_replay_on_the_training_ticks_says_so_and_no_other_does(recorded, run):
+    for ticks in (recorded.ticks, recorded.ticks.split(0.9)[1], tape()):
+        with pytest.warns(UserWarning, match="trained on these ticks"):
+            result = sm.replay(ticks, run.policy)
+        assert result.in_sample and "in sample" in repr(result)
+    earlier, later = recorded.ticks.split(0.7)
+    policy = sm.train(replace(recorded, ticks=earlier)).policy
+    with warnings.catch_warnings(action="error"):
+        assert not sm.replay(later, policy).in_sample
+        assert not sm.replay(tape(seed=2), policy).in_sample  # another market at the same times
+
+
+def test_ticks_without_sizes_train_and_the_summary_says_what_that_costs(recorded):
+    run = sm.train(replace(recorded, ticks=tape(drop=["bid_size", "ask_size"])))
+    assert "no sizes" in run.summary and "imbalance" not in run.choices["letters"]
+    assert min(run.policy.start().update(0.0, book=BOOK[:2], signals={"lead": 1.0})) < np.inf
+
+
+def test_evaluate_gives_the_replays_profit_less_the_penalty(fresh, run):
+    played = sm.replay(fresh.ticks, run.policy, latency=0.001, fee=0.001, queue="track").episodes
+    rewards = played["profit"] - fresh.inventory_penalty * played["exposure"]
+    score = sm.evaluate(fresh, run.policy)
+    assert score.rewards == pytest.approx(rewards.to_numpy())
+    assert np.array_equal(sm.evaluate(fresh, run.policy, episodes=2).realised, score.rewards[:2])
+    assert sm.compare(score, sm.evaluate(fresh, sm.always_join(30.0, 3))).mean > 0
+    assert "Score" in score._repr_html_()
+
+
+@pytest.mark.parametrize("queue", ["track", "back"])
+@pytest.mark.parametrize("seen", [{}, {"letters": ["order_flow"], "memory": "auto"}])
+def test_the_environments_rewards_add_up_to_those_of_evaluate(fresh, linear_rule, queue, seen):
+    pytest.importorskip("gymnasium")
+    from sigmm_utils.environment import MarketEnv
+
+    market = replace(fresh, ticks=fresh.ticks.between(0, 40), queue=queue)  # one episode
+    env = MarketEnv(market, level=2, requote_interval=7.0, **seen)
+    constant = linear_rule(sm.Market(horizon=30.0, max_inventory=3), market.mean_depth, skew=0.0)
+    env.reset(seed=0)
+    rewards, done = [], False
+    while not done:
+        observation, reward, done, _, info = env.step([0.0, 0.0])
+        rewards.append(reward)
+        assert observation in env.observation_space and abs(info["inventory"]) <= 3
+    assert len(rewards) > 10 and info["time"] == 30
+    assert sum(rewards) == pytest.approx(sm.evaluate(market, constant).mean)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"latency": -0.001}, "latency must be from 0"),
+        ({"queue": "middle"}, "queue must be one of"),
+        ({"inventory_penalty": -1.0}, "inventory_penalty must be zero or positive"),
+        ({"max_inventory": 0}, "max_inventory must be a whole number"),
+        ({"fee": np.nan}, "fee must be finite"),
+        ({"horizon": 5_000.0}, "horizon of 5000 s gives 0"),
+        ({"horizon": 300.0}, r"too little data to train on: \d episodes"),
+        ({"ticks": "trades.csv"}, "ticks must be a Ticks"),
+    ],
+)
+def test_a_bad_market_is_refused_by_name(recorded, change, message):
+    with pytest.raises(ValueError, match=message):
+        sm.train(replace(recorded, **change))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"method": "ppo"}, "method does not apply"),
+        ({"iterations": 5}, "iterations does not apply"),
+        ({"level": 9}, "level must be a whole number from 1 to 3"),
+        ({"memory": "long"}, "memory must be one of"),
+        ({"letters": ["signal:lag"]}, "the signal 'lag', which is missing"),
+    ],
+)
+def test_a_bad_option_is_refused_by_name(recorded, options, message):
+    with pytest.raises(ValueError, match=message):
+        sm.train(recorded, **options)
+
+
+def test_a_policy_is_refused_what_it_cannot_read(fresh, run):
+    policy, lead = run.policy, {"lead": 1.0}
+    for attempt, message in [
+        (lambda: sm.replay(tape(1, 100, signals=()), policy), "signal 'lead', which is missing"),
+        (lambda: sm.replay(tape(1, 100, ["bid_size", "ask_size"]), policy), "have no sizes"),
+        (lambda: sm.evaluate(replace(fresh, horizon=20.0), policy), "policy's horizon"),
+        (lambda: sm.evaluate(sm.Market(horizon=30.0, max_inventory=3), policy), "book"),
+        (lambda: policy.start().update(0.0, price=1.0, signals=lead), "book is needed"),
+        (lambda: policy.start().update(0.0, book=BOOK[:2], signals=lead), "book must be"),
+        (lambda: policy.start().update(0.0, book=BOOK), "signals must have 'lead'"),
+        (lambda: policy.start().update(0.0, book=BOOK, signals={"lead": "up"}), "'lead' must be a"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            attempt()
