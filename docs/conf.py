@@ -6,7 +6,6 @@ directives out of the files.
 """
 
 import re
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +13,12 @@ import sigmm_utils
 
 ROOT = Path(__file__).resolve().parents[1]
 LINK = re.compile(r"\[([^\]]*)\]\((?!\w+:)([^)#\s]+)\)")
+
+
+def modules_in(part: str) -> list[str]:
+    files = sorted((ROOT / "sigmm_utils" / part).rglob("[!_]*.py"))
+    return [".".join(file.relative_to(ROOT).with_suffix("").parts[1:]) for file in files]
+
 
 # The modules that the manual and the notebooks use, beside the names in `sigmm_utils` itself.
 MODULES = {
@@ -24,8 +29,8 @@ MODULES = {
         "theory.literal",
         "signature.whole_path",
     ],
-    "Studies": sorted(f"studies.{p.stem}" for p in ROOT.glob("sigmm_utils/studies/[!_]*.py")),
-    "Figures": sorted(f"plots.{p.stem}" for p in ROOT.glob("sigmm_utils/plots/[!_]*.py")),
+    "Studies": modules_in("studies"),
+    "Figures": modules_in("plots"),
     "Notebooks in batch": ["batch"],
     "Gymnasium": ["environment"],
 }
@@ -61,7 +66,7 @@ autodoc_default_options = {"members": True, "member-order": "bysource"}
 autodoc_inherit_docstrings = False
 autodoc_typehints = "description"
 autodoc_typehints_description_target = "documented"
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]  # one entry may name several
 toc_object_entries_show_parents = "hide"
 
 
@@ -95,8 +100,10 @@ def reference() -> str:
         sections[SECTIONS[path.split(".")[0]]].append(f".. autoclass:: sigmm_utils.{path}")
     for title, modules in MODULES.items():
         for module in modules:
-            name = import_module(f"sigmm_utils.{module}").__name__
-            sections[title].append(f".. rubric:: ``{name}``\n\n.. automodule:: {name}")
+            name = f"sigmm_utils.{module}"
+            # A study lists names that have moved to its neighbours, where they are described.
+            own = "\n   :ignore-module-all:" if module.startswith("studies.") else ""
+            sections[title].append(f".. rubric:: ``{name}``\n\n.. automodule:: {name}{own}")
     return "".join(
         f"\n\n## {title}\n\n```{{eval-rst}}\n" + "\n\n".join(directives) + "\n```"
         for title, directives in sections.items()

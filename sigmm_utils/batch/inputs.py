@@ -1,4 +1,4 @@
-"""The tick files that a run's parameters name: each a path, a glob pattern, or a list of them."""
+"""The tick files that a run's parameters name: by file, folder or glob pattern, or a list."""
 
 import glob
 import re
@@ -33,14 +33,15 @@ def input_files(values: Parameters) -> dict[str, list[Input]]:
 def contents_digest(inputs: list[Input], file_digest: Callable[[Path], str]) -> str:
     """A short name for what the files hold, which does not depend on where they are."""
     digests = [file_digest(each.folder / file) for each in inputs for file in each.files]
-    return digests[0] if len(digests) == 1 else digest(digests)
+    names = [Path(file).name for each in inputs for file in each.files]  # a name may hold the date
+    return digest([names, digests])
 
 
 def relocated(value: Any, places: list[tuple[Path, str]]) -> str | list[str]:
     """A parameter's `value`, once each of its patterns starts from another folder."""
     paths = [
         str(folder / pattern)
-        if (folder / pattern).is_file()
+        if (folder / pattern).exists()
         else str(Path(glob.escape(str(folder)), pattern))
         for folder, pattern in places
     ]
@@ -51,6 +52,12 @@ def _find(name: str, text: str) -> Input:
     path = Path(text).expanduser()
     if path.is_file():
         return Input(path.absolute().parent, path.name, [path.name])
+    if path.is_dir():
+        path = path.resolve()
+        inside = [file for file in sorted(path.iterdir()) if file.is_file()]
+        if not inside:
+            raise ValueError(f"{name} must name some files, and the folder {path} has none")
+        return Input(path.parent, path.name, [f"{path.name}/{file.name}" for file in inside])
     depth = next((i for i, part in enumerate(path.parts) if _WILDCARD.search(part)), None)
     if depth is None:
         raise ValueError(f"{name} must be a file, and there is none at {path}")

@@ -131,11 +131,11 @@ def test_only_built_in_types_travel_and_files_arrive_whole(notebook):
     notebook(
         'trades = ""; quotes = []',
         "import glob, pathlib\n"
-        "files = [*sorted(glob.glob(trades)), *quotes]\n"
+        "files = [*sorted(glob.glob(trades)), quotes[0], *pathlib.Path(quotes[1]).iterdir()]\n"
         "pathlib.Path('seen').write_text(' '.join(open(file).read() for file in files))",
     )
     Path("grid.yml").write_text(
-        "{notebook: own.ipynb, parameters: {trades: data/*/x.csv, quotes: ['data/c[1].csv']}}"
+        "{notebook: own.ipynb, parameters: {trades: data/*/x.csv, quotes: ['data/c[1].csv', data/a]}}"
     )
     grid = read_grid(Path("grid.yml"))
     results = []
@@ -153,4 +153,4 @@ def test_only_built_in_types_travel_and_files_arrive_whole(notebook):
     cluster_module._submit(mock.Mock(submit=submit), grid.notebook, grid.points)
 
     (files, error), *_ = pickle.loads(built_in(results[-1]))
-    assert (files["seen"], error) == (b"1 22 333", "")
+    assert (files["seen"], error) == (b"1 22 333 1", "")
