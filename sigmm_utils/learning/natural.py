@@ -24,10 +24,11 @@ _LONGEST_STEP = 0.5
 # for that ever to happen, they would only fit the noise.
 _SETTLED = 0.1
 _HIGH_PACE = 0.4  # high words have heavy tails, in which a full step overshoots
-# A longer step in the high words is mostly noise, which widens the guard and makes room for more.
+# A longer step in the high words is allowed only as far as successive batches agree on it. The
+# rest is noise, which widens the band and so makes room for more noise.
 _LONGEST_HIGH_STEP = 0.01
-_SHORTEST_WINDOW = 6
-_NEWEST = 0.2
+_NEWEST = 0.2  # the latest batch's weight in that agreement
+_SHORTEST_WINDOW = 6  # of iterates to average
 
 
 class Sums(NamedTuple):
@@ -57,9 +58,10 @@ def natural(
     gae_lambda: float = 0.85,
     tolerance: float | None = None,
 ) -> Run:
-    """Stops when Newton's step promises less than `tolerance`, as a share of the spread earned.
+    """Take Newton's steps until the next promises less than `tolerance`.
 
-    By default that is 0.01%, eased as far as 0.2% on markets so noisy that training runs long.
+    `tolerance` is a share of the spread earned. By default it is 0.01%, eased as far as 0.2% on
+    markets so noisy that training runs long. `learning_rate` is the share of each step to take.
     """
     if tolerance is not None:
         checks.non_negative("tolerance", tolerance)

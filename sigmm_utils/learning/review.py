@@ -11,7 +11,7 @@ from sigmm_utils.learning.recipe import TUNED
 from sigmm_utils.learning.run import Run
 from sigmm_utils.learning.trainer import Trainer
 
-# The audit finds about half of the true shortfall, so these stand for 2%, 5% and 20% of the reward.
+# The audit often finds only half of a shortfall, so these stand for 2%, 5% and 20% of the reward.
 _NATURAL_LIMIT, _TUNED_LIMIT, _PAPER_LIMIT = 0.009, 0.022, 0.1
 _WORTH_NAMING = 0.25  # a cause is named if it is this share of the largest one
 _MOST_REQUOTES = 20_000  # in an episode, that we would advise

@@ -1,0 +1,109 @@
+"""The audit against the exact optimum, its warnings, and markets that are hard to learn."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import sigmm_utils as sm
+from sigmm_utils.learning.audit import audit
+from sigmm_utils.learning.easing import eased, penalty_share
+from sigmm_utils.learning.gradient import fisher
+from sigmm_utils.learning.trainer import Trainer
+from sigmm_utils.learning.whitening import Basis, recentring
+from sigmm_utils.simulation.simulator import Simulator
+
+pytestmark = pytest.mark.filterwarnings("error::sigmm_utils.PoorPolicyWarning")
+
+
+def share(market, policy, episodes):
+    return sm.evaluate(market, policy, episodes).mean / sm.solve(market).value
+
+
+def audited(market, policy, steps):
+    trainer = Trainer(market, sm.Features(1), None, seed=0)
+    trainer.simulator, trainer.trial_steps = Simulator(market, policy), steps
+    return audit(trainer, limit=0.01)
+
+
+@pytest.mark.parametrize("flow", [sm.Poisson((0.8, 0.2)), sm.Hawkes()])
+def test_the_audit_finds_nothing_to_gain_at_the_optimum(flow):
+    market = sm.Market(flow, horizon=60)
+    assert abs(audited(market, sm.solve(market).policy, steps=200).total) < 0.003
+
+
+@pytest.mark.parametrize(("base", "skew"), [(7.5, 2.4), (4.8, 2.4), (6.2, 1.5)])
+def test_the_audit_measures_a_known_shortfall(linear_rule, base, skew):
+    market = sm.Market()
+    policy = linear_rule(market, base, skew, level=1)
+    truth, found = 1 - share(market, policy, 20_000), audited(market, policy, steps=120)
+    assert truth > 0.02
+    assert truth / 2 < found.total < 2 * truth
+    assert found.inventory > 0.8 * found.total
+
+
+def test_a_sparse_market_is_told_to_requote_and_that_helps():
+    market = sm.Market(sm.Poisson(0.02))
+    with pytest.warns(sm.PoorPolicyWarning, match="time left.*requote_interval") as caught:
+        run = sm.train(market, "natural", level=1, batch_size=1024)
+    assert caught[0].filename == __file__
+    assert not run.converged
+    assert "converged" not in run.summary
+    assert str(caught[0].message) in run.summary
+
+    advised = sm.train(market, "natural", batch_size=512, **caught[0].message.advice)
+    assert share(market, run.policy, 200_000) < 0.95 < share(market, advised.policy, 50_000)
+
+
+def test_closing_moments_that_no_fill_explores_are_counted():
+    """The optimum earns a quarter of its reward in the last second, where these quotes are wide."""
+    market = sm.Market(sm.Poisson((0.05, 1.0)), horizon=90, risk_aversion=3)
+    held = replace(sm.solve(market).policy, requote_interval=market.horizon)
+    truth = 1 - share(market, held, 200_000)
+    assert truth > 0.15
+    assert audited(market, held, steps=2).time_left == pytest.approx(truth, rel=0.3)
+
+
+def test_a_short_training_is_told_how_to_train_better():
+    with pytest.warns(sm.PoorPolicyWarning, match="each inventory") as caught:
+        sm.train(sm.Market(), "reinforce", iterations=10)
+    assert caught[0].message.advice == {"method": "natural"}
+    with pytest.warns(sm.PoorPolicyWarning) as caught:
+        sm.train(sm.Market(), "natural", iterations=3)
+    assert caught[0].message.advice["iterations"] > 3
+
+
+def test_a_high_risk_aversion_with_uneven_sides_does_not_stop_the_trading():
+    market = sm.Market(sm.Poisson((0.82, 0.21)), horizon=1160, risk_aversion=2.76)
+    assert share(market, sm.train(market, "natural", level=1).policy, 5_000) > 0.97
+
+
+def test_easing_scales_the_penalty_and_spares_a_policy_that_earns(linear_rule):
+    market, decay = sm.Market(risk_aversion=5), np.array([0.2, 0.2])
+    (block,) = Simulator(market, linear_rule(market, 5, 0)).record(np.uint64(1), range(16))
+    part = penalty_share(block.episodes, decay)
+    lighter = replace(market, risk_aversion=5 * part)
+    expected = Simulator(lighter, linear_rule(market, 5, 0)).totals(np.uint64(1), range(16))
+    assert part < 0.05
+    assert eased(block, part).episodes["reward"] == pytest.approx(expected["reward"])
+
+    best = Simulator(market, sm.solve(market).policy).totals(np.uint64(1), range(16))
+    assert penalty_share(best, decay) == 1
+
+
+def test_recentred_words_keep_the_cube_of_the_inventory_in_a_long_episode(linear_rule):
+    market = sm.Market(horizon=10_000)
+    policy = linear_rule(market, 6, 2.4, level=3)
+    (block,) = Simulator(market, policy).record(np.uint64(1), range(8))
+    rewriting, cube = recentring(policy.features), policy.features.names.index("b b b")
+    running = block.steps["duration"] > 0
+    rewritten = np.tensordot(rewriting[cube], block.features, 1)[running]
+    assert rewritten == pytest.approx(block.steps["inventory"][running] ** 3 / 6, abs=1e-2)
+
+    def length_of_the_cubes_direction(matrix):
+        basis = Basis(policy.features, np.array([0.2, 0.2]), fisher(block, matrix), matrix)
+        direction = 0.2 * basis.coefficients(np.eye(len(rewriting))[[cube, cube]])[0]
+        return np.tensordot(direction, block.features, 1)[running].std()
+
+    assert length_of_the_cubes_direction(None) < 0.1
+    assert length_of_the_cubes_direction(rewriting) > 0.5
