@@ -29,9 +29,10 @@ bench: .venv/.installed-dev
 	$(BIN)/python -m benchmarks
 
 # JUPYTER_PATH comes first in Jupyter's search, so "python3" is the kernel in .venv.
+# The whole checkout is served, because the notebooks link to docs/ and figures/.
 lab: .venv/.installed
 	JUPYTER_PATH="$$PWD/.venv/share/jupyter" PATH="$$PWD/$(BIN):$$PATH" \
-		$(BIN)/jupyter-lab $(LAB_FLAGS) notebooks
+		$(BIN)/jupyter-lab $(LAB_FLAGS) --ContentsManager.preferred_dir=notebooks
 
 setup: .venv/.installed-dev
 

@@ -96,6 +96,8 @@ def test_a_long_table_is_cut_and_an_empty_one_is_left_out():
         (1 / 3, "0.33333"),
         ((0.1 + 0.2, np.inf), "(0.3, inf)"),
         ((), "none"),
+        (["book"], "book"),
+        (23_400.0, "23,400"),
         (sm.Estimate(1.2345, 0.12), "1.23 ± 0.12"),
         (sm.Poisson((2.0, 0.1 + 0.2)), "Poisson(rate=(2, 0.3))"),
     ],

@@ -63,15 +63,19 @@ def as_text(value: Any) -> str:
         return f"{int(value):,}"
     if isinstance(value, Real):
         number = float(value) + 0.0  # which turns −0 into 0
-        return f"{number:,.0f}" if 1e5 <= abs(number) < 1e15 else f"{number:.5g}"
+        return f"{number:,.0f}" if 1e5 <= abs(number) < 1e15 else f"{number:,.5g}"
     if value is None:
         return "none"
     if type(value) in (tuple, list):  # a named tuple, such as an estimate, prints itself
-        return f"({', '.join(map(as_text, value))})" if value else "none"
+        items = ", ".join(map(as_text, value)) if value else "none"
+        return f"({items})" if len(value) > 1 else items
     if type(value).__repr__ is object.__repr__:  # whose memory address changes at every run
         return type(value).__name__
     if dataclasses.is_dataclass(value) and type(value).__str__ is object.__str__:
-        arguments = (f"{name}={as_text(each)}" for name, each, _ in field_facts(value))
+        arguments = (
+            f"{name}={repr(each) if isinstance(each, str) else as_text(each)}"
+            for name, each, _ in field_facts(value)
+        )
         return f"{type(value).__name__}({', '.join(arguments)})"
     return str(value)
 

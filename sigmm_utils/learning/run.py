@@ -61,10 +61,10 @@ class Run:
         last = {name: column[-1] for name, column in self.history.items()}
         reward = Estimate(last["reward"], last["stderr"])
         facts = [
-            ("converged", self.converged, "whether the learner's own test for stopping was met"),
+            ("converged", self.converged, "whether its test for stopping was met, with no warning"),
             ("iterations", len(self.history["reward"]), "batches of episodes"),
             ("episodes", int(last["episodes"]), "played in training"),
-            ("reward", reward, "mean ± standard error in the last batch; evaluate gives a test"),
+            ("reward", reward, "mean ± standard error, in the last batch of training"),
         ]
         notes = [f"Summary: {self.summary}."]
         return html_view("Training run", facts, notes, {"The policy": self.policy})

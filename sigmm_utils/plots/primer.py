@@ -66,7 +66,7 @@ def jump(history: History) -> Figure:
     ramps.legend(loc="upper left")
     ramps.yaxis.set_major_locator(MaxNLocator(integer=True))
     _two_areas(square, history, SALES, SALES)
-    square.set_title("At any speed, a a is half a square")
+    square.set_title("At any speed, the area is a²/2")
     return figure
 
 

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from sigmm_utils._support import checks
+from sigmm_utils._support.views import html_view
 from sigmm_utils.market import Floats, Market
 from sigmm_utils.policy.base import Policy
 from sigmm_utils.policy.rule import Table
@@ -107,6 +108,10 @@ class TablePolicy(Policy):
     def _own_fields(self) -> dict[str, Any]:
         filters = [{**vars(each), "nodes": each.nodes.tolist()} for each in self.filters]
         return {"times": self.times.tolist(), "filters": filters, "offsets": self.offsets.tolist()}
+
+    def _repr_html_(self) -> str:
+        filters = ("filters", len(self.filters), "fading sums of fills or price moves, if any")
+        return html_view("Policy read from a table of offsets", [*self._facts(), filters])
 
 
 def _check_nodes(name: str, value: Any) -> Floats:
