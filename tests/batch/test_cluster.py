@@ -135,7 +135,7 @@ def test_only_built_in_types_travel_and_files_arrive_whole(notebook):
         "pathlib.Path('seen').write_text(' '.join(open(file).read() for file in files))",
     )
     Path("grid.yml").write_text(
-        "{notebook: own.ipynb, parameters: {trades: data/*/x.csv, quotes: ['data/c[1].csv', data/a]}}"
+        "notebook: own.ipynb\nparameters: {trades: data/*/x.csv, quotes: ['data/c[1].csv', data/a]}"
     )
     grid = read_grid(Path("grid.yml"))
     results = []

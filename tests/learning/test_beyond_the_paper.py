@@ -7,7 +7,9 @@ def test_level_2_lets_the_skew_follow_the_variance():
     market = sm.Market(price=sm.SwitchingVolatility((1, 8), (45, 15)), horizon=60)
     seen = {"quadratic_variation": True, "memory": "auto", "requote_interval": 1.0}
     first, second = (
-        sm.evaluate(market, sm.train(market, "natural", level, tolerance=0.005, **seen).policy, 4000)
+        sm.evaluate(
+            market, sm.train(market, "natural", level, tolerance=0.005, **seen).policy, 4000
+        )
         for level in (1, 2)
     )
     bound = sm.solve(market).value

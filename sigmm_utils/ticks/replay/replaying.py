@@ -169,7 +169,9 @@ class Replay:
             "seconds after a fill": self.markouts.index,
             "move in the maker's favour": [Estimate(*row) for row in self.markouts.to_numpy()],
         }
-        title = f"Replay of {len(self.episodes):,} episodes: means per episode, with standard errors"
+        title = (
+            f"Replay of {len(self.episodes):,} episodes: means per episode, with standard errors"
+        )
         details = {"Markouts: the mid's move after a fill": markouts}
         return html_view(title, facts, self.notes, details)
 
