@@ -30,10 +30,11 @@ _LARGEST = 1e6  # of an observation; a typical one is under 1
 class MarketEnv(gymnasium.Env[Vector, Vector]):
     """A market in which one step is one event, and quotes are held until that event comes.
 
-    An action is (ask, bid) in [−1, 1]², and posts the offsets (1 + `reach`·action)/k. An
-    observation is the signature's terms in the order of `features.names`, each over its typical
-    size, with the inventory b − a in the place of b. An episode's rewards add up to its entry in
-    `Score.rewards`.
+    An action is (ask, bid) in [−1, 1]², and posts the offsets (1 + `reach`·action)/k. On a
+    `RecordedMarket`, its `mean_depth` takes the place of 1/k. An observation is the signature's
+    terms in the order of `features.names`, each divided by its typical size, with the inventory
+    in the place of the word b. The rewards of the steps add up to the episode's reward, as
+    `Score.rewards` defines it. Do not discount them, because steps differ in length.
 
     Parameters
     ----------
@@ -95,12 +96,39 @@ class MarketEnv(gymnasium.Env[Vector, Vector]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Vector, dict[str, Any]]:
+        """Begin a new episode, at time 0 with no inventory.
+
+        Parameters
+        ----------
+        seed
+            Fixes this episode and those that follow it.
+        options
+            Gymnasium's interface has this argument, and it is not used.
+
+        Returns
+        -------
+        observation, info
+            The scaled signature, and a dictionary with the "time" in seconds and the "inventory".
+        """
         super().reset(seed=seed)
         self._stepper.begin(int(self.np_random.integers(2**63)))
         self._running, self._earned = True, 0.0
         return self._observe()
 
     def step(self, action: ArrayLike) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
+        """Post a pair of quotes, and hold them until the next event.
+
+        Parameters
+        ----------
+        action
+            (ask, bid), each from −1 to 1. A larger number quotes farther from the mid.
+
+        Returns
+        -------
+        observation, reward, terminated, truncated, info
+            The reward is that of this step, in price units. `terminated` is true at the horizon,
+            and `truncated` is always false. The other two are as in `reset`.
+        """
         if not self._running:
             raise gymnasium.error.ResetNeeded("call reset before step, and after an episode's end")
         ask, bid = (1 + self.reach * checks.array("action", action, (2,))) * self._stepper.unit
@@ -110,6 +138,7 @@ class MarketEnv(gymnasium.Env[Vector, Vector]):
         return observation, reward, not self._running, False, info
 
     def render(self) -> Any:
+        """The time, inventory and reward so far as a line of text, or None with no render mode."""
         if self.render_mode is None:
             return None
         time, inventory = self._observe()[1].values()

@@ -90,7 +90,15 @@ class Report:
         return stored_or_trained(store, market, method, options, train_with_bar)
 
     def figure(self, name: str, figure: "Figure") -> None:
-        """Show a matplotlib `figure`, and keep it for `finish` to write as `name`.png and .pdf."""
+        """Show a figure in the notebook, and keep it for `finish` to write as PNG and PDF.
+
+        Parameters
+        ----------
+        name
+            The name of the two files, without a folder or a suffix.
+        figure
+            A matplotlib Figure. It is drawn now, so later changes to it are not kept.
+        """
         for kind in ("png", "pdf"):
             self._files[f"{_file_name(name)}.{kind}"] = render(figure, kind)
         if current_kernel() is not None:
@@ -99,15 +107,29 @@ class Report:
             display(Image(render(figure, "png", SCREEN_DPI), alt=name.replace("_", " ")))
 
     def record(self, name: str, mean: float, stderr: float | None = None) -> None:
-        """Keep a result, with its standard error if it has one.
+        """Keep a result for the numbers file.
 
-        Each `name` becomes a column of a sweep's table, and a sweep plots the first one recorded.
+        Parameters
+        ----------
+        name
+            The result's name, which becomes a column of a sweep's table. A sweep plots the first
+            result that was recorded.
+        mean, stderr
+            Its value, and its standard error if it has one.
         """
         error = None if stderr is None else float(stderr)
         self._results[name] = {"mean": float(mean), "stderr": error}
 
     def attach(self, name: str, value: Any) -> None:
-        """Keep any other `value` in the numbers file: text, numbers, arrays, lists and dicts."""
+        """Keep any other value in the numbers file.
+
+        Parameters
+        ----------
+        name
+            Its key under "attachments".
+        value
+            Text, numbers, arrays, lists and dicts. A number that is not finite becomes null.
+        """
         self._attachments[name] = plain(value)
 
     def has_roughpy(self, check: str) -> bool:
@@ -118,6 +140,11 @@ class Report:
         check
             What needs roughpy, as a phrase: "the comparison of our kernel with roughpy".
             The notebook prints it, and its numbers file lists it in the attachment "left_out".
+
+        Returns
+        -------
+        bool
+            Whether the check can run.
         """
         from sigmm_utils.signature import whole_path
 
@@ -127,7 +154,18 @@ class Report:
         return whole_path.HAS_ROUGHPY
 
     def path(self, name: str) -> Path:
-        """The path at which the notebook may write a file of its own, called `name`."""
+        """Give the path at which the notebook may write a file of its own.
+
+        Parameters
+        ----------
+        name
+            The file's name, without a folder.
+
+        Returns
+        -------
+        pathlib.Path
+            A path in this report's folder under "runs". The folder is made if it is missing.
+        """
         folder = self._folder / "runs" / self.name
         folder.mkdir(parents=True, exist_ok=True)
         return folder / _file_name(name)

@@ -18,13 +18,14 @@ class Recipe(NamedTuple):
         words of levels 0 and 1. An inventory penalty that dwarfs the revenue is eased in. Without
         pacing, all levels move at one pace, and the default learning rate is a quarter as large.
     averaging
-        The result is the mean of the later iterates. Without it, the result is the last iterate,
-        and the learning rate falls to zero along the run.
+        The result is the mean of the coefficients over the later half of training. Without it, the
+        result is their last value, and the learning rate falls to zero along the run.
     band
-        Offsets are kept within a band around the policy's own best line in inventory.
+        Offsets are kept within a band around the straight line in inventory that best fits them.
     tailored_critic
-        The critic uses powers of inventory and time that we chose for market making. Without it,
-        the critic is linear in the policy's own features. Sig-REINFORCE has no critic.
+        The critic, which estimates the reward still to come, uses powers of inventory and time
+        that we chose for market making. Without this switch, it is linear in the policy's own
+        features. Sig-REINFORCE has no critic.
 
     Examples
     --------

@@ -13,17 +13,29 @@ if TYPE_CHECKING:
 
 
 class DivergenceError(RuntimeError):
-    """Training went wrong, and there is no policy to trust."""
+    """Training went wrong, and there is no policy to trust.
+
+    `train` raises it if its numbers overflow, if the order flow explodes, or if the final policy is
+    never filled or earns far less than an earlier one. The message says what to change.
+    """
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """A trained policy, and how training went.
+    """A trained policy and how training went, as `train` returns them.
 
-    `history` has a row an iteration, as columns that `pandas.DataFrame` accepts: the `episodes`,
-    `events` and `seconds` so far, and the batch's mean `reward` with its `stderr`. `converged` is
-    true if the learner's own test for stopping was met, no words were held still, and there was no
-    `PoorPolicyWarning`. `summary` puts that in words.
+    Attributes
+    ----------
+    policy
+        The trained policy.
+    history
+        A row for each iteration, as columns that `pandas.DataFrame` accepts: the `episodes`,
+        `events` and `seconds` so far, and the batch's mean `reward` with its `stderr`.
+    converged
+        Whether the learner's own test for stopping was met, with every word trained and no
+        `PoorPolicyWarning`. It is false for a learner that simply ran for all its iterations.
+    summary
+        How training ended, in words.
     """
 
     policy: SignaturePolicy

@@ -45,34 +45,41 @@ def train(
 ) -> Run:
     """Learn a policy whose quotes are linear in the signature of the episode so far.
 
+    The signature is the list of a path's iterated integrals. Each coordinate of the path, such as
+    time or the count of sales, is a letter, and each integral is named by a word of those letters.
+
     Parameters
     ----------
     market
-        A `Market` to simulate, or a `RecordedMarket`, which chooses whatever is left out here.
+        A `Market` to simulate, or a `RecordedMarket`. That has a learner of its own, which takes
+        only the level, the letters, `memory` and `progress`, and chooses any that are left out.
     method
         "reinforce" (the default) or "ppo", which are the paper's learners, or "natural", a natural
         gradient that is quicker and more accurate.
     level
-        The length of the signature's longest word, 3 by default.
+        The length of the signature's longest word, from 1 to 6. The default is 3.
     seed
         Fixes the training episodes, which `evaluate` never plays.
     recipe
         "tuned" adds our improvements to the paper's learners, and "paper" leaves them out. A
-        `Recipe` chooses them one by one.
+        `Recipe` chooses them one by one. The method "natural" takes only "tuned".
     letters
         The names of further letters of the path, such as "price" or "closing".
     price_letter, quadratic_variation
         The same as "price" and "quadratic_variation" in `letters`.
     memory
-        Half-lives in seconds, each of which adds a fading signature up to `memory_level`. "auto"
-        takes them from the market's scales.
+        Half-lives in seconds, each of which adds a signature that forgets the past at that pace.
+        "auto" takes them from the market's time scales. By default there are none.
+    memory_level
+        The length of the longest word in those fading signatures.
     inventory_products
         Whether to add the inventory times each fading term. By default that is done with
         `memory="auto"` from level 2.
     requote_interval
         Seconds between new quotes. Without it, quotes change only at fills.
     iterations, batch_size, learning_rate
-        The method's own by default, which need no tuning to a market's units.
+        The number of batches, the episodes in each, and the size of a step. Each method has its
+        own defaults, which do not depend on a market's units.
     progress
         Whether to show a progress bar.
     **options

@@ -14,29 +14,71 @@ HIGHEST_DEPTH = 32.0
 
 
 class FillLaw(ABC):
-    """A positive, falling, differentiable f with f(0) = 1: fills come at flow × f(kδ).
+    """How the rate of fills falls as a quote moves away from the mid.
 
-    A new law needs only `share`. The simulator tabulates it, so it is plain NumPy.
+    A quote at the offset δ is reached by a share f(kδ) of the market orders, where k is the
+    market's `fill_decay`. The function f must be positive, falling and differentiable, with
+    f(0) = 1. A law of your own needs only the method `share`, in plain NumPy.
+
+    Examples
+    --------
+    >>> class Logistic(sm.FillLaw):
+    ...     def share(self, depth):
+    ...         return 2 / (1 + np.exp(depth))
+    >>> market = sm.Market(fill_law=Logistic())
     """
 
     @abstractmethod
     def share(self, depth: NDArray[np.float64]) -> NDArray[np.float64]:
-        """The share f of the order flow that reaches `depth` = kδ."""
+        """The share f of the market orders that reach each depth.
+
+        Parameters
+        ----------
+        depth
+            An array of kδ: offsets from the mid times the market's `fill_decay`. It has no unit.
+
+        Returns
+        -------
+        numpy.ndarray
+            The shares, in the shape of `depth`. They are above 1 at negative depths.
+        """
 
     @property
     def lowest_depth(self) -> float:
-        """The lowest kδ that may be quoted."""
+        """The lowest kδ that may be quoted. It is −8, unless the law becomes infinite near that."""
         return LOWEST_DEPTH
 
     def depth_of(self, share: float) -> float:
-        """The kδ that this share of the flow reaches."""
+        """The inverse of the method `share`, for depths from 0 to 32.
+
+        Parameters
+        ----------
+        share
+            A share of the market orders, from 0 to 1.
+
+        Returns
+        -------
+        float
+            The depth kδ that this share reaches.
+
+        Examples
+        --------
+        >>> round(sm.ExponentialLaw().depth_of(0.5), 3)
+        0.693
+        """
         depths = np.linspace(HIGHEST_DEPTH, 0.0, 2**15)
         return float(np.interp(share, self.share(depths), depths))
 
 
 @dataclass(frozen=True)
 class ExponentialLaw(FillLaw):
-    """The paper's law, exp(−kδ)."""
+    """The paper's fill law: a share exp(−kδ) of the market orders reach the offset δ.
+
+    Examples
+    --------
+    >>> sm.ExponentialLaw().share(np.array([0.0, 1.0])).round(3).tolist()
+    [1.0, 0.368]
+    """
 
     def share(self, depth: NDArray[np.float64]) -> NDArray[np.float64]:
         return np.exp(-depth)
@@ -44,7 +86,18 @@ class ExponentialLaw(FillLaw):
 
 @dataclass(frozen=True)
 class PowerLaw(FillLaw):
-    """(1 + kδ/p)^(−p), with p the `exponent`. It tends to the exponential law as p grows."""
+    """A fill law with a heavy tail: a share (1 + kδ/p)^(−p) of the orders reach the offset δ.
+
+    Parameters
+    ----------
+    exponent
+        p, from 1.1 to a million. As it grows, the law tends to the exponential one.
+
+    Examples
+    --------
+    >>> sm.PowerLaw(exponent=2).share(np.array([0.0, 2.0])).tolist()
+    [1.0, 0.25]
+    """
 
     exponent: float = 3.0
 

@@ -11,7 +11,19 @@ from sigmm_utils.market.sides import ASK, BID, Floats, PerSide, by_side, check_s
 
 @dataclass(frozen=True)
 class Poisson:
-    """Market orders at a steady `rate` (A) a second on each side, or at an (ask, bid) pair."""
+    """An order flow in which market orders come independently, at a steady rate.
+
+    Parameters
+    ----------
+    rate
+        A, in orders a second on each side. An (ask, bid) pair gives each side its own rate. Buy
+        orders hit the ask.
+
+    Examples
+    --------
+    >>> sm.Market(flow=sm.Poisson((0.75, 0.25)), horizon=60).typical_orders
+    60.0
+    """
 
     rate: PerSide = 0.517
 
@@ -19,17 +31,36 @@ class Poisson:
         checks.settle(self, rate=check_sides("rate", self.rate, checks.positive))
 
     def as_hawkes(self) -> "Hawkes":
-        """The same flow, as the Hawkes flow that nothing excites."""
+        """The same flow, written as a `Hawkes` flow whose jumps are zero."""
         return Hawkes(baseline=self.rate, jump=0.0)
 
 
 @dataclass(frozen=True)
 class Hawkes:
-    """Self-exciting orders at μ + X a second, with dX = −βX dt + jump·dN + cross_jump·dN'.
+    """An order flow that excites itself, so that market orders come in bursts.
 
-    `baseline` is μ, `decay` is β, and N' counts the other side. Each value may be an (ask, bid)
-    pair, by the side whose X it moves. With `excited_by="fills"`, as in the paper, N counts the
-    maker's own fills. With "orders" it counts every market order, as on a recorded tape.
+    Each side's orders come at μ + X a second. The excitation X starts at 0, and follows
+    dX = −βX dt + jump·dN + cross_jump·dN', where N counts the events on that side and N' those on
+    the other. Each number may be an (ask, bid) pair, by the side whose rate it moves.
+
+    Parameters
+    ----------
+    baseline
+        μ, the orders a second that come without any excitation.
+    jump
+        The rise in a side's rate at an event on that side, in orders a second.
+    decay
+        β, the rate a second at which the excitation fades.
+    cross_jump
+        The rise in a side's rate at an event on the other side, in orders a second.
+    excited_by
+        With "fills", as in the paper, the events are the maker's own fills. With "orders" they are
+        all market orders, as on a recorded tape, and `branching_ratio` must be below 1.
+
+    Examples
+    --------
+    >>> sm.Hawkes(baseline=0.3, jump=1.0, decay=2.0).branching_ratio
+    0.5
     """
 
     baseline: PerSide = 0.3102
@@ -54,6 +85,7 @@ class Hawkes:
             )
 
     def as_hawkes(self) -> "Hawkes":
+        """This flow itself. `Poisson` has the same method, so code can treat both flows alike."""
         return self
 
     @property
@@ -69,5 +101,8 @@ class Hawkes:
 
     @property
     def branching_ratio(self) -> float:
-        """The paper's n: the spectral radius of `offspring`."""
+        """How many orders one event brings about directly, which the paper calls n.
+
+        It is the largest eigenvalue of `offspring`. From 1 upward, the flow can explode.
+        """
         return float(np.abs(np.linalg.eigvals(self.offspring)).max())

@@ -62,26 +62,65 @@ class PriceModel(ABC):
 
     @abstractmethod
     def paths(self, times: Floats, episodes: int, rng: Generator) -> Floats:
-        """Independent paths of the price, as an array of the shape (episodes, len(times)).
+        """Draw independent paths of the price.
 
-        `times` are in seconds, and rise from 0. Only the price's changes matter. Take all
-        randomness from `rng`, so that a seed gives the same episodes again.
+        Parameters
+        ----------
+        times
+            Seconds, rising from 0.
+        episodes
+            How many paths to draw.
+        rng
+            The source of all randomness, so that a seed gives the same episodes again.
+
+        Returns
+        -------
+        numpy.ndarray
+            Prices of the shape (episodes, len(times)). Only their changes matter.
         """
 
     def paths_and_hidden(
         self, times: Floats, episodes: int, rng: Generator
     ) -> tuple[Floats, Floats | None]:
-        """The same paths, and any state that drives them, for figures. No policy sees it."""
+        """Draw the same paths as `paths`, with any state that drives them, such as a trend.
+
+        `simulate` gives that state back for figures. No policy sees it.
+
+        Parameters
+        ----------
+        times, episodes, rng
+            As for `paths`.
+
+        Returns
+        -------
+        prices, hidden
+            Two arrays of one shape. By default there is no hidden state, and the second is None.
+        """
         return self.paths(times, episodes, rng), None
 
     def structure(self) -> Structure:
-        """What `solve` and the reward may rely on."""
+        """Say what is known of the price beyond its paths, for `solve` and the reward to rely on.
+
+        By default nothing is. Return `Structure(martingale=True)` for a price with no drift: the
+        reward then leaves out the gain on inventory, and training is far less noisy.
+        """
         return Structure()
 
 
 @dataclass(frozen=True)
 class Bachelier(PriceModel):
-    """The paper's price: dS = σ dW, with σ the `volatility` in price units per √s."""
+    """The paper's price, a random walk with no drift: dS = σ dW.
+
+    Parameters
+    ----------
+    volatility
+        σ, in price units per √s.
+
+    Examples
+    --------
+    >>> sm.Market(price=sm.Bachelier(volatility=3)).variance
+    9.0
+    """
 
     volatility: float = 2.0
 
@@ -97,9 +136,11 @@ class Bachelier(PriceModel):
 
 @dataclass(frozen=True)
 class HiddenTrend(PriceModel):
-    """dS = a dt + σ dW and da = −κa dt + ξ dB. The maker sees the price S, never the trend a.
+    """A price with a mean-reverting trend that the maker cannot see.
 
-    The trend starts from N(0, P), with P the `filter_variance`, so its best estimate starts at 0.
+    The price S and its trend a follow dS = a dt + σ dW and da = −κa dt + ξ dB, with W and B
+    independent Brownian motions. The trend starts as a normal draw with mean 0 and the variance
+    `filter_variance`, so its best estimate starts at 0.
 
     Parameters
     ----------
@@ -109,6 +150,10 @@ class HiddenTrend(PriceModel):
         The trend's long-run standard deviation, in price units a second: ξ² = 2κ·trend_std².
     reversion
         κ, the rate a second at which the trend fades.
+
+    Examples
+    --------
+    >>> market = sm.Market(price=sm.HiddenTrend(trend_std=0.5, reversion=0.1))
     """
 
     volatility: float = 2.0
@@ -125,7 +170,10 @@ class HiddenTrend(PriceModel):
 
     @property
     def filter_variance(self) -> float:
-        """The steady Kalman variance P = σ²(√(κ² + ξ²/σ²) − κ), written without cancellation."""
+        """The long-run variance of the error in the Kalman filter's estimate of the trend.
+
+        It is σ²(√(κ² + ξ²/σ²) − κ), computed in a form that loses no digits to the subtraction.
+        """
         noise = 2 * self.reversion * self.trend_std**2
         return noise / (math.sqrt(self.reversion**2 + noise / self.volatility**2) + self.reversion)
 
@@ -187,6 +235,12 @@ class SwitchingVolatility(PriceModel):
         σ in each regime, in price units per √s.
     durations
         The mean seconds that each regime lasts.
+
+    Examples
+    --------
+    >>> price = sm.SwitchingVolatility(volatilities=(1, 3), durations=(60, 60))
+    >>> sm.Market(price=price).variance  # the long-run mean of σ²
+    5.0
     """
 
     volatilities: tuple[float, ...] = (1.0, 8.0)

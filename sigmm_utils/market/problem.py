@@ -21,11 +21,38 @@ MAX_FILL_CHANCE = 0.95
 
 @dataclass(frozen=True)
 class Market:
-    """The maker's problem. The defaults are the paper's Poisson market.
+    """The maker's problem in a simulated market. The defaults are the paper's Poisson market.
 
-    Fills come at the flow's intensity times `fill_law` of kδ, with k the `fill_decay` and δ the
-    offset. The maker maximises revenue less η∫Q²d[S] until `horizon`, with η the `risk_aversion`,
-    and holds at most `max_inventory` either way. Evaluation rounds offsets to `tick`, if set.
+    A quote at the offset δ from the mid is filled at the rate of orders times f(kδ), one unit at a
+    time. The reward of an episode is the sum of the offsets earned, plus the gain on the inventory
+    Q, less η∫Q²d[S], where [S] is the price's quadratic variation. A market cannot be changed, so
+    use `dataclasses.replace` to make a variant.
+
+    Parameters
+    ----------
+    flow
+        When market orders arrive: a `Poisson` flow, by default, or a `Hawkes` flow.
+    price
+        How the mid price S moves. The default is `Bachelier()`.
+    fill_decay
+        k, per unit of price: how fast fills fall off with the offset. It may be an (ask, bid) pair.
+    horizon
+        T, the length of an episode in seconds.
+    risk_aversion
+        η, per unit of price: the weight of inventory risk in the reward.
+    max_inventory
+        The most units that the maker may hold, long or short. It may be from 1 to 1,000.
+    tick
+        A step in price units, to which `evaluate` and `simulate` round offsets. Training and
+        `solve` never round them.
+    fill_law
+        The function f. The default is the paper's, exp(−kδ).
+
+    Examples
+    --------
+    >>> market = sm.Market(flow=sm.Hawkes(), horizon=60, risk_aversion=0.1)
+    >>> market.inventory_penalty
+    0.4
     """
 
     flow: Poisson | Hawkes = field(default_factory=Poisson)
@@ -59,7 +86,7 @@ class Market:
 
     @cached_property
     def variance(self) -> float:
-        """σ², the mean of d[S]/dt. Where the price model does not say, its paths are measured."""
+        """σ², the price's mean variance a second. If the model does not state it, it is sampled."""
         known = self.price.structure()
         if known.variance is not None:
             return known.variance
@@ -79,7 +106,8 @@ class Market:
     def holding_time(self) -> float:
         """Roughly how many seconds a unit of inventory matters for, and at most half the horizon.
 
-        It is the one time that the rate of fills and the cost of holding, kφ, make together.
+        It is 1/(2√(kφ·A/e)), where φ is the `inventory_penalty` and A/e is the rate of fills on one
+        side at the offset 1/k.
         """
         fill_rate = self.typical_orders / (2 * math.e * self.horizon)
         pace = 2 * math.sqrt(fill_rate * by_side(self.fill_decay).mean() * self.inventory_penalty)
@@ -87,7 +115,10 @@ class Market:
 
     @property
     def offset_bounds(self) -> Floats:
-        """The lowest and highest offset allowed, by inventory + `max_inventory` and side."""
+        """The lowest and the highest offset that the market allows, in price units.
+
+        `offset_bounds[inventory + max_inventory, side]` is that pair. The ask is side 0.
+        """
         lowest = self.fill_law.lowest_depth
         if self.flow.as_hawkes().excited_by == "orders":
             lowest = self.fill_law.depth_of(MAX_FILL_CHANCE)

@@ -24,10 +24,17 @@ MAX_STATES = 40_000
 
 @dataclass(frozen=True)
 class Optimum:
-    """The best expected reward from time 0 and no inventory, and the policy that earns it.
+    """The best that any maker can do in a market, as `solve` returns it.
 
-    If `is_bound` is true, `value` is only an upper bound: it is what a maker would earn who saw
-    the volatility's regime. `policy` is then the best one that ignores the regime, and earns less.
+    Attributes
+    ----------
+    value
+        The highest expected reward of an episode, in price units.
+    policy
+        A policy that earns it, to within the small cost of holding quotes between events.
+    is_bound
+        If true, `value` is only an upper bound: it is what a maker would earn who saw the
+        volatility's regime. `policy` is then the best one that ignores the regime, and earns less.
     """
 
     value: float
@@ -62,8 +69,8 @@ def solve(market: Market) -> Optimum:
     Parameters
     ----------
     market
-        Where no exact answer is known, as for a price model of your own, or where no grid
-        converges, a ValueError says why.
+        A simulated `Market`. Where no exact answer is known, as for a price model of your own, or
+        where the numerical solution does not converge, a ValueError says why.
 
     Returns
     -------

@@ -37,10 +37,20 @@ def check_requote_interval(interval: float | None, horizon: float) -> float | No
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Policy(ABC):
-    """A way to quote from time 0 to `horizon`.
+    """A way to quote from time 0 to the horizon.
 
-    `bounds[inventory + max_inventory, side]` is the lowest and the highest offset it may post.
-    Quotes are held between fills, and renewed each `requote_interval` seconds if that is set.
+    `train`, `solve`, `always_join` and `load_policy` give policies. Score one with `evaluate`, or
+    run it event by event with `start`.
+
+    Attributes
+    ----------
+    horizon
+        The length of an episode, in seconds.
+    bounds
+        `bounds[inventory + max_inventory, side]` is the lowest and the highest offset that it may
+        post, in price units. The ask is side 0 and the bid is side 1.
+    requote_interval
+        Quotes are renewed at each fill and, unless this is None, once in this many seconds.
     """
 
     kind: ClassVar[str]
@@ -69,6 +79,7 @@ class Policy(ABC):
 
     @property
     def max_inventory(self) -> int:
+        """The most units that it holds, long or short."""
         return len(self.bounds) // 2
 
     @property
@@ -97,11 +108,35 @@ class Policy(ABC):
         return Rule(*self._readout(), bounds=with_cap(self.bounds))
 
     def start(self) -> Quoter:
-        """A live quoter at time 0."""
+        """Begin an episode, at time 0 with no inventory.
+
+        Returns
+        -------
+        Quoter
+            Its `quotes` are the opening (ask, bid) offsets from the mid. Tell its `update` each
+            event, and it answers with new offsets.
+
+        Examples
+        --------
+        >>> quoter = sm.solve(sm.Market()).policy.start()
+        >>> ask, bid = quoter.update(1.5, fill="ask")  # the maker has sold one unit
+        >>> quoter.inventory, ask > bid
+        (-1, True)
+        """
         return Quoter(self)
 
     def save(self, path: PathLike) -> None:
-        """Write JSON that `load_policy` reads back to the same quotes, to the last digit."""
+        """Write the policy as JSON, which `load_policy` reads back to exactly the same quotes.
+
+        Parameters
+        ----------
+        path
+            The file to write. One that exists is replaced in a single step.
+
+        Examples
+        --------
+        >>> sm.always_join().save("policy.json")
+        """
         fields = {
             "format": FORMAT,
             "version": FORMAT_VERSION,

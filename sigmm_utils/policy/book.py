@@ -31,8 +31,9 @@ def market_terms(features: Features) -> tuple[Term, ...]:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class BookPolicy(Policy):
-    """Quote the price at which fills earn the most a second, or nothing if none pays.
+    """A policy that quotes from the order book, as `train` makes on a `RecordedMarket`.
 
+    On each side it quotes the price at which fills earn the most a second, or nothing if none pays.
     The prices on offer lie at fixed `distances` behind the best quote. A fill at one of them is
     worth its offset from the mid, plus its markout, plus the change in the value of inventory. The
     markout is the move of the mid in the maker's favour after the fill, which is usually negative.
@@ -99,6 +100,7 @@ class BookPolicy(Policy):
 
     @classmethod
     def from_fields(cls, features: Any, coefficients: Any, **fields: Any) -> Self:
+        """Build the policy from the fields of its file. To open a file, use `load_policy`."""
         seen = Features(**features)
         names = [term.name for term in market_terms(seen)]
         if any(set(coefficients[side]) != set(names) for side in SIDES):
@@ -200,6 +202,11 @@ def always_join(horizon: float = 300.0, max_inventory: int = 10) -> BookPolicy:
         The length of an episode in seconds.
     max_inventory
         The most units that it may hold, long or short. There it stops quoting one side.
+
+    Returns
+    -------
+    BookPolicy
+        A policy for recorded ticks. A simulated market has no book for it to join.
 
     Examples
     --------

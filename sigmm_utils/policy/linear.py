@@ -16,7 +16,19 @@ from sigmm_utils.signature.streaming import Stream, stream_of
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SignaturePolicy(Policy):
-    """δ = ⟨α, Y⟩ within `bounds`. `coefficients` is α: a row a side, a column a feature."""
+    """The paper's policy, whose offsets are linear in the signature: δ = ⟨α, Y⟩.
+
+    Y is the signature of the episode so far, which is a list of iterated integrals of its path.
+    The offsets are kept within `bounds`. `train` learns such a policy, and `for_market` makes one
+    from coefficients of your own. It also has the attributes of every `Policy`.
+
+    Attributes
+    ----------
+    features
+        Which terms of the signature Y has.
+    coefficients
+        α, with a row for the ask, a row for the bid, and a column for each of `features.names`.
+    """
 
     kind = "signature"
     features: Features
@@ -35,7 +47,35 @@ class SignaturePolicy(Policy):
         coefficients: Floats,
         requote_interval: float | None = None,
     ) -> Self:
-        """A policy with the market's horizon and cap, and no bounds but the market's own."""
+        """Make a policy from coefficients of your own.
+
+        Parameters
+        ----------
+        market
+            Gives the policy its horizon, its inventory limit and the bounds on its offsets.
+        features
+            The terms of the signature that it reads.
+        coefficients
+            A row for the ask, a row for the bid, and a column for each of `features.names`. A row
+            times the terms is an offset from the mid, in price units.
+        requote_interval
+            Seconds between new quotes. Without it, quotes change only at fills.
+
+        Returns
+        -------
+        SignaturePolicy
+            The policy, ready to evaluate or to start.
+
+        Examples
+        --------
+        The terms of level 1 are 1, t, a and b. This policy quotes 5 from the mid, and raises both
+        quotes by 1 for each unit that it is short.
+
+        >>> rows = np.array([[5, 0, 1, -1], [5, 0, -1, 1]])
+        >>> policy = sm.SignaturePolicy.for_market(sm.Market(), sm.Features(level=1), rows)
+        >>> policy.start().update(2.0, fill="ask")
+        (6.0, 4.0)
+        """
         return cls(
             horizon=market.horizon,
             bounds=market.offset_bounds,
@@ -46,6 +86,7 @@ class SignaturePolicy(Policy):
 
     @classmethod
     def from_fields(cls, features: Any, coefficients: Any, **shared: Any) -> Self:
+        """Build the policy from the fields of its file. To open a file, use `load_policy`."""
         seen = Features(**features)
         if any(set(coefficients[side]) != set(seen.names) for side in SIDES):
             raise ValueError("coefficients must name each word of the features, and no other")
@@ -65,7 +106,7 @@ class SignaturePolicy(Policy):
         return self.features.signals
 
     def by_word(self) -> dict[str, dict[str, float]]:
-        """α by side and word, as in `policy.by_word()["ask"]["t a"]`."""
+        """The coefficients by side and then by word, as in `policy.by_word()["ask"]["t a"]`."""
         return {
             side: dict(zip(self.features.names, row, strict=True))
             for side, row in zip(SIDES, self.coefficients.tolist(), strict=True)

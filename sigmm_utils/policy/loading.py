@@ -22,7 +22,26 @@ _KINDS: dict[str, Callable[..., Policy]] = {
 
 
 def load_policy(path: PathLike) -> Policy:
-    """The policy that `Policy.save` wrote. A damaged file raises a ValueError that names it."""
+    """Read a policy that `Policy.save` wrote.
+
+    A file holds no code. If the policy uses a letter of your own, call `add_letter` first.
+
+    Parameters
+    ----------
+    path
+        The JSON file, of at most 1 GB. If it is damaged, a ValueError names it and says why.
+
+    Returns
+    -------
+    Policy
+        A policy of the kind that was saved, with exactly the same quotes.
+
+    Examples
+    --------
+    >>> sm.always_join(horizon=60).save("policy.json")
+    >>> sm.load_policy("policy.json").horizon
+    60.0
+    """
     file = Path(path)
     if file.stat().st_size > MAX_FILE_BYTES:
         raise ValueError(f"{file}: a policy file may have at most {MAX_FILE_BYTES:,} bytes")

@@ -47,12 +47,14 @@ class Term(NamedTuple):
 class Features:
     """The numbers that a policy reads: terms of the signature of the episode so far.
 
-    The path always has the letters t (seconds), a (fills of the ask) and b (fills of the bid).
+    The signature is the list of a path's iterated integrals. Each coordinate of the path is a
+    letter, and each integral is named by a word of letters. The path always has the letters
+    t (seconds), a (fills of the ask) and b (fills of the bid). There may be up to 2,000 terms.
 
     Parameters
     ----------
     level
-        The length of the longest word.
+        The length of the longest word, from 1 to 6.
     price_letter, quadratic_variation
         The same as "price" and "quadratic_variation" in `letters`.
     memory
@@ -65,6 +67,8 @@ class Features:
         Whether to add the inventory times each fading term of the first level.
     time_scale
         Seconds, for letters that have a time constant, as "closing" has.
+    other_letters
+        How `dataclasses.replace` passes the letters on. Use `letters` yourself.
 
     Examples
     --------
@@ -127,10 +131,33 @@ class Features:
         inventory_products: bool | None = None,
         **others: Any,
     ) -> Self:
-        """Features whose time constants come from the scales of `market`.
+        """Make features whose time constants come from the scales of a market, as `train` does.
 
-        `memory="auto"` takes half-lives from half the wait between orders to an eighth of the
-        horizon, and from level 2 adds the inventory times each fading term.
+        Parameters
+        ----------
+        market
+            The simulated market that the policy will quote in.
+        level
+            The length of the longest word.
+        memory
+            Half-lives in seconds. "auto" takes three to six of them, from about half the wait
+            between orders to an eighth of the horizon.
+        inventory_products
+            Whether to add the inventory times each fading term of the first level. By default that
+            is done with `memory="auto"` from level 2.
+        **others
+            The other arguments of `Features`. If a letter reads `time_scale`, that is set to the
+            market's `holding_time`.
+
+        Returns
+        -------
+        Features
+            The features, with their half-lives as numbers.
+
+        Examples
+        --------
+        >>> sm.Features.for_market(sm.Market(), level=1, memory="auto").memory
+        (0.48, 1.4, 4.3, 13.0, 38.0)
         """
         auto = isinstance(memory, str) and checks.one_of("memory", memory, ["auto"]) == "auto"
         if inventory_products is None:
@@ -155,7 +182,7 @@ class Features:
         return f"Features({given})"
 
     def arguments(self) -> dict[str, Any]:
-        """Plain values that make these features again, as a policy file has them."""
+        """The arguments that make these features again, as a policy file stores them."""
         kept = ("level", "memory", "memory_level", "inventory_products", "time_scale")
         letters = tuple(letter.name for letter in self.alphabet[len(ALWAYS) :])
         return {"letters": letters, **{name: getattr(self, name) for name in kept}}
@@ -168,7 +195,7 @@ class Features:
 
     @property
     def letters(self) -> tuple[str, ...]:
-        """How words spell each letter."""
+        """The symbol of each letter in the names of words, such as "t" for time."""
         return tuple(letter.symbol for letter in self.alphabet)
 
     @property
@@ -178,10 +205,12 @@ class Features:
 
     @property
     def needs_price(self) -> bool:
+        """Whether a quoter must be told the price."""
         return "price" in self.needs
 
     @property
     def needs_sizes(self) -> bool:
+        """Whether the book that a quoter is told must have sizes."""
         return any(letter.reads & {"bid_size", "ask_size"} for letter in self.alphabet)
 
     @property
@@ -191,7 +220,10 @@ class Features:
 
     @cached_property
     def terms(self) -> tuple[Term, ...]:
-        """The plain signature, each fading one without its empty word, and then the products."""
+        """The terms in order: the plain signature, the fading ones, and products with inventory.
+
+        The constant term, or empty word, comes first and is not repeated in a fading signature.
+        """
         fading = words(self.letters, self.memory_level)[1:]
         products = [(INVENTORY, letter) for letter in self.letters] * self.inventory_products
         return (
@@ -202,11 +234,31 @@ class Features:
 
     @property
     def names(self) -> list[str]:
-        """Such as "1" and "a b"; "s @4" has a half-life of 4 s, and "q * s @4" is a product."""
+        """The name of each term, in the order of a policy's coefficients.
+
+        "1" is the constant and "a b" is a word of the plain signature. "s @4" is the word s with a
+        half-life of 4 s, and "q * s @4" is the inventory times that.
+        """
         return [term.name for term in self.terms]
 
     def rows_of(self, *word: str) -> list[int]:
-        """Where a word stands among the terms: once for each signature that reaches its level."""
+        """Find where a word stands among the terms.
+
+        Parameters
+        ----------
+        *word
+            The symbols of the word's letters, in order.
+
+        Returns
+        -------
+        list of int
+            Its places in `names`: one for each signature, plain or fading, that has the word.
+
+        Examples
+        --------
+        >>> sm.Features(level=1, memory=(4,)).rows_of("a")
+        [2, 5]
+        """
         return [row for row, term in enumerate(self.terms) if term.word == word]
 
 

@@ -142,7 +142,10 @@ def add_letter(
     jumps: bool = False,
     signal: str | None = None,
 ) -> None:
-    """Add a letter of your own to the table, or replace one that you added.
+    """Add a letter of your own, or replace one that you added.
+
+    A letter is one coordinate of the path whose signature a policy reads. Once it is added,
+    `train`, `Features` and `MarketEnv` take its name in `letters`.
 
     Parameters
     ----------

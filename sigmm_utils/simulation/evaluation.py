@@ -26,17 +26,48 @@ _STEPS_PER_TASK = 1_000_000  # some milliseconds: long beside a call, short besi
 
 
 class Estimate(NamedTuple):
+    """A mean and its standard error, in one unit.
+
+    Attributes
+    ----------
+    mean
+        The estimate.
+    stderr
+        Its standard error.
+
+    Examples
+    --------
+    >>> print(sm.Estimate(445.3916, 0.123))
+    445.39 ± 0.12
+    """
+
     mean: float
     stderr: float
 
     @classmethod
     def of(cls, sample: Floats) -> "Estimate":
-        """The mean of independent draws. One draw has an infinite error."""
+        """Estimate a mean from independent draws.
+
+        Parameters
+        ----------
+        sample
+            The draws, as a NumPy array of one dimension.
+
+        Returns
+        -------
+        Estimate
+            Their mean and its standard error, which is infinite if there is only one draw.
+
+        Examples
+        --------
+        >>> sm.Estimate.of(np.array([1.0, 3.0]))
+        Estimate(mean=2.0, stderr=1.0)
+        """
         spread = sample.std(ddof=1) if len(sample) > 1 else math.inf
         return cls(float(sample.mean()), float(spread / math.sqrt(len(sample))))
 
     def __str__(self) -> str:
-        """Both to the error's second digit."""
+        """The mean and the error, both rounded to the error's second digit."""
         if not 1e-12 < self.stderr < 1e12:
             return f"{self.mean:.6g} ± {self.stderr:.2g}"
         places = max(1 - math.floor(math.log10(self.stderr)), 0)
@@ -45,11 +76,17 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Score:
-    """What a policy earned on fresh episodes. `evaluate` makes one.
+    """What a policy earned on fresh episodes, in price units, as `evaluate` returns it.
 
-    `rewards` has Z + I − η[I] for each episode, where Z is the spread earned, I the gain on
-    inventory and [I] = ∫Q²d[S]. Where the price is a martingale, I has mean zero and is left out.
-    For the paper's price that leaves Z − ησ²∫Q²dt.
+    Attributes
+    ----------
+    market, policy, seed
+        What was played.
+    rewards
+        Each episode's reward, Z + I − η∫Q²d[S]. Z is the sum of the offsets earned, I is the gain
+        on the inventory Q, and [S] is the price's quadratic variation. Where the price is a
+        martingale, I has mean zero and is left out, so for the paper's price the reward is
+        Z − ησ²∫Q²dt. On a `RecordedMarket` it is the profit less the penalty on inventory.
     """
 
     market: Market
@@ -66,18 +103,22 @@ class Score:
 
     @property
     def mean(self) -> float:
+        """The mean reward of an episode."""
         return float(self.rewards.mean())
 
     @property
     def stderr(self) -> float:
+        """The standard error of `mean`, with the episodes taken as independent."""
         return Estimate.of(self.rewards).stderr
 
     @property
     def std(self) -> float:
+        """The standard deviation of an episode's reward."""
         return self.stderr * math.sqrt(len(self.rewards))
 
     @property
     def worst(self) -> float:
+        """The lowest reward of any episode."""
         return float(self.rewards.min())
 
     @property
@@ -88,7 +129,11 @@ class Score:
 
     @cached_property
     def realised(self) -> Floats:
-        """`realised_reward` on the same episodes, which are played again with their prices."""
+        """Each episode's reward as the paper writes it, Z − ηI², with the price's noise in it.
+
+        Its expectation is that of `rewards`. Where the price is not a martingale, the two are the
+        same. The episodes are played again, with their prices, when this is first asked for.
+        """
         simulator = Simulator(self.market, self.policy, with_price=True)
         revenue, gain = _play(simulator, self.seed, len(self.rewards), "revenue", "gain")
         return realised_reward(self.market, revenue, gain, self.rewards)
@@ -118,14 +163,15 @@ def evaluate(
     market
         A `Market`, or a `RecordedMarket`.
     policy
-        Any policy whose horizon is at least the market's.
+        Any policy whose horizon is at least the market's. On a `RecordedMarket` the horizons must
+        be equal, and the policy's inventory limit must be no higher than the market's.
     episodes
         How many to play: 100,000 by default, or all that a recording has.
     seed
         Policies that share a seed share their random numbers, so `compare` can pair them.
     requote_interval
-        Seconds between new quotes, in place of the policy's own. The horizon as the interval
-        switches the clock off.
+        Seconds between new quotes, in place of the policy's own. With the horizon as the interval,
+        quotes change only at fills.
 
     Returns
     -------
@@ -160,7 +206,29 @@ def evaluate(
 
 
 def compare(first: Score, second: Score) -> Estimate:
-    """How much more `first` earns than `second`, paired episode by episode."""
+    """Estimate how much more one policy earns than another, paired episode by episode.
+
+    Scores of one seed share their random numbers, so part of their noise cancels in the difference.
+
+    Parameters
+    ----------
+    first, second
+        Results of `evaluate`, with the same seed and the same number of episodes.
+
+    Returns
+    -------
+    Estimate
+        The mean reward of `first` less that of `second`, in price units, and its standard error.
+
+    Examples
+    --------
+    >>> market = sm.Market()
+    >>> best = sm.evaluate(market, sm.solve(market).policy, 500)
+    >>> careless = sm.evaluate(market, sm.solve(sm.Market(risk_aversion=0)).policy, 500)
+    >>> gain = sm.compare(best, careless)
+    >>> gain.mean > 3 * gain.stderr
+    True
+    """
     checks.instance("first", first, Score)
     checks.instance("second", second, Score)
     if (first.seed, len(first.rewards)) != (second.seed, len(second.rewards)):

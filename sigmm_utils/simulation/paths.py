@@ -98,8 +98,12 @@ def simulate(market: Market, policy: Policy, episodes: int = 1_000, seed: int = 
 
     Parameters
     ----------
-    market, policy, episodes, seed
+    market
+        A simulated `Market`. On recorded ticks, use `replay`.
+    policy, seed
         As in `evaluate`.
+    episodes
+        How many to play. Together they may have about 100 million events.
 
     Returns
     -------

@@ -62,7 +62,8 @@ def walk_forward(
     ticks : Ticks
         What `read_ticks` returns.
     folds : int
-        How many stretches are replayed. With one less than the number of days, each is a day.
+        How many stretches are replayed, from 1 to 50. Each needs at least 9 episodes. With one
+        less than the number of equally long days, each is a day.
     horizon : float
         The length of an episode, in seconds.
     progress : bool

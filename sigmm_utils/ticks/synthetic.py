@@ -36,12 +36,14 @@ def simulate_ticks(
     """Simulate the trades and quotes of a market, to save or to pass to `read_ticks`.
 
     Each market order reaches a depth past the mid that is drawn from the market's fill law, and
-    prints once, at the nearest price. The tick is the market's, or about a hundredth of 1/k.
+    prints once, at the nearest price. The tick is the market's, or else the largest power of ten
+    that is at most a hundredth of 1/k.
 
     Parameters
     ----------
     market : Market
-        Gives the order flow, the fill law and the volatility.
+        Gives the order flow, the fill law and the volatility. Its price must be `Bachelier`, and a
+        `Hawkes` flow must have `excited_by="orders"`, because a tape has no maker to fill.
     duration : float
         The length of the tape, in seconds.
     seed : int
@@ -54,7 +56,7 @@ def simulate_ticks(
         only if orders move the mid.
     book_size : int, optional
         The mean size at each best quote, in units. By default the quotes have no sizes, unless
-        there is a signal.
+        there is a signal, and then it is 500.
     impact : float
         Each order moves the mid by this many price units in its own direction, for good.
     depth_impact : float

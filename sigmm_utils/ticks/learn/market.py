@@ -47,22 +47,25 @@ _UNUSED = {"recipe": "tuned", "memory_level": 1}
 class RecordedMarket(EpisodeSource):
     """Recorded ticks as a market, which `train`, `evaluate` and `MarketEnv` take.
 
-    Each whole horizon of each session is an episode. Its reward is the profit that `replay` gives,
-    less `inventory_penalty` times ∫Q²dt.
+    Each session, or unbroken stretch of the recording, is cut into episodes of `horizon` seconds.
+    An episode's reward is the profit that `replay` gives, less `inventory_penalty` times ∫Q²dt,
+    where Q is the inventory.
 
     Parameters
     ----------
     ticks
         What `read_ticks` returns.
     horizon
-        The length of an episode in seconds. Each starts flat, and is closed across the spread.
+        The length of an episode in seconds. Each starts with no inventory, and what is left at its
+        end is closed by crossing the spread.
     max_inventory
         The most units that the maker may hold, long or short.
     inventory_penalty
         The cost of holding one unit for one second, in units of price. By default it is as large,
         beside the worth of the order flow, as in the paper, which is how `calibrate` sets it.
     latency, fee, queue, tick
-        The venue, as in `replay`.
+        The exchange's rules, as in `replay`, but with other defaults: a latency of 1 ms and a
+        tracked queue.
 
     Examples
     --------
@@ -133,14 +136,28 @@ class RecordedMarket(EpisodeSource):
 
     @property
     def half_lives(self) -> tuple[float, ...]:
-        """What `train` tries as memory: from the wait between events to a tenth of the horizon."""
+        """The half-lives in seconds that `train` tries as memory.
+
+        There are four, from about the wait between events to a tenth of the horizon.
+        """
         longest = self.horizon / 10
         wait = self.ticks.duration / (len(self.ticks.quotes) + len(self.ticks.orders))
         ladder = np.geomspace(min(wait, longest / 30), longest, _HALF_LIVES)
         return tuple(float(f"{half_life:.2g}") for half_life in ladder)
 
     def replay(self, policy: Policy) -> Replay:
-        """Replay `policy` on these ticks, at this market's venue."""
+        """Replay a policy on these ticks, with this market's tick, fee, latency and queue.
+
+        Parameters
+        ----------
+        policy
+            A policy with this market's horizon, and an inventory limit no higher than the market's.
+
+        Returns
+        -------
+        Replay
+            The profit of each episode, before the penalty on inventory, and the fills.
+        """
         if checks.instance("policy", policy, Policy).horizon != self.horizon:
             raise ValueError(
                 f"the policy's horizon must be the market's {self.horizon:g} s, "
@@ -157,7 +174,12 @@ class RecordedMarket(EpisodeSource):
     def train(
         self, method: str | None, level: int | None, seed: int, **options: Any
     ) -> RecordedRun:
-        """What `sm.train` calls. Nothing here is random, so every `seed` gives the same policy."""
+        """Learn a policy from these ticks. Call it as `sm.train(market)`, which has the defaults.
+
+        Of the arguments of `sm.train`, it takes `level` (at most 3), `letters` and their two
+        shorthands, `memory` and `progress`. Nothing is random, so every `seed` gives one policy.
+        The ticks must have at least 9 episodes and 200 market orders.
+        """
         checks.seed(seed)
         progress = checks.flag("progress", options.pop("progress", False))
         letters, memory = options.pop("letters", None), options.pop("memory", None)
@@ -184,7 +206,10 @@ class RecordedMarket(EpisodeSource):
     def evaluate(
         self, policy: Any, episodes: int | None, seed: int, requote_interval: float | None
     ) -> Score:
-        """What `sm.evaluate` calls. It plays each episode once, or only the first `episodes`."""
+        """Score a policy on these ticks. Call it as `sm.evaluate(market, policy)`.
+
+        Each episode is played once, and the score has them all, or only the first `episodes`.
+        """
         count = len(self.starts)
         count = count if episodes is None else checks.whole("episodes", episodes, 1, count)
         if requote_interval is not None:
@@ -197,7 +222,7 @@ class RecordedMarket(EpisodeSource):
     def stepper(
         self, level: int, requote_interval: float | None, **features: Any
     ) -> RecordedStepper:
-        """What `MarketEnv` calls."""
+        """Make the object through which `MarketEnv` plays these episodes, one event at a time."""
         features["memory"] = self._memory(features.get("memory", ()))
         seen = Features(level, **features, time_scale=self.horizon / 60)
         return RecordedStepper(self, self._silent(seen, requote_interval))

@@ -185,7 +185,10 @@ def replay(
     latency: float = 0.0,
     queue: Queue = "back",
 ) -> Replay:
-    """Play a policy against recorded ticks, from flat in each whole horizon of each session.
+    """Play a policy against recorded ticks.
+
+    Each session, or unbroken stretch of the recording, is cut into episodes as long as the policy's
+    horizon, and each episode starts with no inventory.
 
     The recorded orders do not react to the maker, as real ones would. docs/replay.md has the rules.
 
@@ -210,8 +213,9 @@ def replay(
     Returns
     -------
     Replay
-        The profit of each episode, the fills and their markouts. If the policy was trained on
-        these ticks, the result says so and a warning is given.
+        The profit of each episode, the fills, and their markouts, which are the moves of the mid
+        after them. If a `RecordedMarket` trained the policy on these ticks, the result says so and
+        a warning is given.
 
     Examples
     --------
