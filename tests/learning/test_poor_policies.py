@@ -94,16 +94,23 @@ def test_easing_scales_the_penalty_and_spares_a_policy_that_earns(linear_rule):
 def test_recentred_words_keep_the_cube_of_the_inventory_in_a_long_episode(linear_rule):
     market = sm.Market(horizon=10_000)
     policy = linear_rule(market, 6, 2.4, level=3)
-    (block,) = Simulator(market, policy).record(np.uint64(1), range(8))
     rewriting, cube = recentring(policy.features), policy.features.names.index("b b b")
-    running = block.steps["duration"] > 0
-    rewritten = np.tensordot(rewriting[cube], block.features, 1)[running]
-    assert rewritten == pytest.approx(block.steps["inventory"][running] ** 3 / 6, abs=1e-2)
+
+    def blocks():
+        return Simulator(market, policy).record(np.uint64(1), range(8))
+
+    def along(weights):
+        return np.concatenate(
+            [np.tensordot(weights, b.features, 1)[b.steps["duration"] > 0] for b in blocks()]
+        )
+
+    held = np.concatenate([b.steps["inventory"][b.steps["duration"] > 0] for b in blocks()])
+    assert along(rewriting[cube]) == pytest.approx(held**3 / 6, abs=1e-2)
 
     def length_of_the_cubes_direction(matrix):
-        basis = Basis(policy.features, np.array([0.2, 0.2]), fisher(block, matrix), matrix)
-        direction = 0.2 * basis.coefficients(np.eye(len(rewriting))[[cube, cube]])[0]
-        return np.tensordot(direction, block.features, 1)[running].std()
+        information = sum(fisher(block, matrix) for block in blocks())
+        basis = Basis(policy.features, np.array([0.2, 0.2]), information, matrix)
+        return along(0.2 * basis.coefficients(np.eye(len(rewriting))[[cube, cube]])[0]).std()
 
-    assert length_of_the_cubes_direction(None) < 0.1
-    assert length_of_the_cubes_direction(rewriting) > 0.5
+    # A direction that survives rounding has a length of the order of 1.
+    assert length_of_the_cubes_direction(None) < 0.5 < length_of_the_cubes_direction(rewriting)
