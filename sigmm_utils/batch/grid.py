@@ -75,9 +75,9 @@ def _located(name: Any, folder: Path) -> Any:
         return [_located(item, folder) for item in name]
 
     def is_in(start: Path) -> bool:
-        return any((start / file).is_file() for file in [name, *glob.glob(name, root_dir=start)])
+        return any((start / file).exists() for file in [name, *glob.glob(name, root_dir=start)])
 
-    beside = isinstance(name, str) and not is_in(Path()) and is_in(folder)
+    beside = isinstance(name, str) and name and not is_in(Path()) and is_in(folder)
     return str(folder / name) if beside else name
 
 

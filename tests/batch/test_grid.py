@@ -91,3 +91,12 @@ def test_numbers_survive_being_spelt_and_text_stays_text(number, text):
     defaults = {"risk_aversion": 0.05, "note": "none"}
     values = checked(defaults, {"risk_aversion": repr(number), "note": text})
     assert values == {"risk_aversion": number, "note": text}
+
+
+def test_a_folder_of_ticks_is_found_beside_the_grid(tmp_path, monkeypatch):
+    (tmp_path / "study" / "days").mkdir(parents=True)
+    (tmp_path / "study" / "days" / "monday.csv").write_text("time,price\n")
+    grid = tmp_path / "study" / "grid.yml"
+    grid.write_text("{notebook: your_data, parameters: {trades: days}}")
+    monkeypatch.chdir(tmp_path)
+    assert read_grid(grid).points[0].parameters["trades"] == str(grid.parent / "days")
