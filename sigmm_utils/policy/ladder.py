@@ -14,7 +14,7 @@ from sigmm_utils.policy.rule import Rule, neighbours, propose
 from sigmm_utils.signature.letters import Event
 from sigmm_utils.signature.streaming import ASKS, BIDS, advance, set_event
 
-_ROUNDING = 1e-9  # of a price: an offset this far below zero is at the mid
+_ROUNDING = 1e-9  # of a price: an offset this close to zero is at the mid
 
 
 class Ladder(NamedTuple):
@@ -22,7 +22,7 @@ class Ladder(NamedTuple):
     rates: Floats  # (side, rung): fills a second
     markouts: Floats  # (side, rung)
     times: Floats
-    values: Floats  # (times, inventory + cap); with no times, inventory is worth nothing
+    values: Floats  # (times, inventory + cap); with no times, the two sides ignore each other
     cap: int
 
 
@@ -43,20 +43,30 @@ def choose(
         for node, weight in neighbours(ladder.times, time):
             selling += weight * (ladder.values[node, shorter] - ladder.values[node, here])
             buying += weight * (ladder.values[node, longer] - ladder.values[node, here])
-    return (
-        _best_offset(ladder, ASK, bid, ask, selling) if inventory > -ladder.cap else math.inf,
-        _best_offset(ladder, BID, bid, ask, buying) if inventory < ladder.cap else math.inf,
-    )
+    rounding = _ROUNDING * abs(ask)
+    can_sell, can_buy = inventory > -ladder.cap, inventory < ladder.cap
+    half_spread = (ask - bid) / 2
+    to_sell = _best_offset(ladder, ASK, half_spread, selling, -rounding) if can_sell else math.inf
+    to_buy = _best_offset(ladder, BID, half_spread, buying, -rounding) if can_buy else math.inf
+    if len(ladder.times) and to_sell + to_buy <= 2 * rounding:
+        # Both want the mid, and would trade with each other. The keener side gets it.
+        if selling >= buying:
+            to_buy = _best_offset(ladder, BID, half_spread, buying, 2 * rounding)
+        else:
+            to_sell = _best_offset(ladder, ASK, half_spread, selling, 2 * rounding)
+    return to_sell, to_buy
 
 
 @inline
-def _best_offset(ladder: Ladder, side: int, bid: float, ask: float, worth: float) -> float:
+def _best_offset(
+    ladder: Ladder, side: int, half_spread: float, worth: float, nearest: float
+) -> float:
     """`worth` is what a fill on `side` brings at any price: its forecast and its inventory."""
     best, chosen = 0.0, math.inf
     for rung in range(len(ladder.distances)):
-        offset = (ask - bid) / 2 + ladder.distances[rung]
+        offset = half_spread + ladder.distances[rung]
         income = ladder.rates[side, rung] * (offset + ladder.markouts[side, rung] + worth)
-        if income > best and offset >= -_ROUNDING * abs(ask):
+        if income > best and offset >= nearest:
             best, chosen = income, max(offset, 0.0)
     return chosen
 

@@ -134,6 +134,11 @@ def _check_book(book: Any, needs_sizes: bool) -> list[float]:
         raise ValueError(f"book must be (bid, ask, bid size, ask size), got {book!r:.80}")
     bid, ask, *sizes = book
     bid, ask = checks.finite("the book's bid", bid), checks.finite("the book's ask", ask)
+    if bid > ask or any(price == size == 0 for price, size in zip((bid, ask), sizes, strict=False)):
+        raise ValueError(
+            f"book must have two sides that do not cross, got {book!r:.80}; give the last such "
+            "book instead, as read_ticks does"
+        )
     if not needs_sizes and all(size is None or size != size for size in sizes):  # None or NaN
         return [bid, ask, 0.0, 0.0]
     return [

@@ -136,9 +136,10 @@ class Backtest:
         lines = [
             f"We replayed {len(learnt):,} episodes of {market.horizon:g} s in {len(self.folds)} "
             f"fold(s), each after all of its training data, with a latency of {market.latency:g} s "
-            f'and a fee of {market.fee:g}, and the queue rule "{market.queue}". Figures are means '
-            "per episode in units of price, with standard errors. A finding needs a 95% interval "
-            "that leaves out zero.",
+            f'and a fee of {market.fee:g}, and the queue rule "{market.queue}". The policy could '
+            f"hold {market.max_inventory:,} units, and was trained with an inventory penalty of "
+            f"{market.inventory_penalty:.3g}. Figures are means per episode in units of price, "
+            "with standard errors. A finding needs a 95% interval that leaves out zero.",
             *self.notes,
             self._trading(),
         ]
@@ -165,8 +166,8 @@ class Backtest:
         fills, joined = (self.episodes[name]["fills"].mean() for name in (LEARNT, JOIN))
         aside = sum(fold.run.policy.stands_aside for fold in self.folds)
         refusal = (
-            f" In {aside} of {len(self.folds)} fold(s) training found no fill that pays, and chose "
-            "not to quote."
+            f" In {aside} of {len(self.folds)} fold(s) training chose not to quote, since its "
+            "held-out reward, after the inventory penalty, was not two errors above zero."
         ) * bool(aside)
         if not fills:
             return (

@@ -36,6 +36,7 @@ from sigmm_utils.ticks.replay.accounts import MARKOUT_DELAYS
 from sigmm_utils.ticks.replay.feed import episode_starts
 
 MAX_FOLDS = 50
+_SETTINGS = ("max_inventory", "inventory_penalty", "latency", "fee", "queue", "tick")
 LATENCIES = (0.0, 0.001, 0.01, 0.1, 1.0)  # seconds
 FEE_STEPS = (-0.4, -0.2, 0.0, 0.2, 0.4)  # ticks, added to the market's own fee
 
@@ -86,6 +87,8 @@ def walk_forward(
     """
     checks.instance("ticks", ticks, Ticks)
     folds = checks.whole("folds", folds, 1, MAX_FOLDS)
+    for name in settings:
+        checks.one_of("a setting of walk_forward", name, _SETTINGS)
     stretches = _stretches(ticks, folds, checks.positive("horizon", horizon))
     done: list[Fold] = []
     played: list[dict[Any, _Played]] = []
@@ -121,9 +124,8 @@ def _stretches(ticks: Ticks, folds: int, horizon: float) -> Iterator[tuple[Ticks
             "a shorter horizon"
         )
     cuts = starts[np.arange(1, folds + 1) * len(starts) // (folds + 1)]
-    rounding = 1e-9 * horizon  # or a stretch could fall just short of its last episode
     return (
-        (ticks.between(-np.inf, start), ticks.between(start, end + rounding))
+        (ticks.between(-np.inf, start), ticks.between(start, end))
         for start, end in pairwise([*cuts, np.inf])
     )
 

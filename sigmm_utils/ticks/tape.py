@@ -166,7 +166,7 @@ class Ticks:
             ("duration", self.duration, "seconds observed, without gaps and closed hours"),
             ("sessions", len(self.sessions), "unbroken stretches of time"),
             ("origin", self.origin, "the moment from which times are counted"),
-            ("tick", self.tick, "the smallest step between quoted prices"),
+            ("tick", self.tick, "the step of the grid that the quotes lie on"),
             ("signals", self.signals, "further columns that a policy may watch"),
         ]
         details = {

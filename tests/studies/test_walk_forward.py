@@ -127,6 +127,7 @@ def test_a_tape_without_k_or_sizes_says_what_is_left_out():
         ({"horizon": 1_000}, "too little data for 2 fold"),
         ({"horizon": -1}, "horizon"),
         ({"horizon": 100, "latency": -1}, "latency"),
+        ({"horizon": 100, "level": 2}, "a setting of walk_forward"),
     ],
 )
 def test_bad_input_is_refused_by_name(ticks, options, message):
@@ -142,6 +143,7 @@ def test_the_command_writes_figures_numbers_and_the_policy(tmp_path, capsys, stu
     options = f"--horizon 100 --queue back --latency 0 --fee 0.01 --out {out}".split()
     assert main(["backtest", *paths, *options]) == 0
     assert capsys.readouterr().out.rstrip().endswith(study.findings[-1])
+    assert f"inventory penalty of {study.folds[0].market.inventory_penalty:.3g}" in str(study)
 
     numbers = read_numbers(out / "numbers.json")
     assert numbers["results"]["learnt_profit"] == pytest.approx(study.mean().estimate._asdict())

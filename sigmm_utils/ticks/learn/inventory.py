@@ -47,6 +47,8 @@ def inventory_values(prices: Prices, stakes: Stakes) -> tuple[Floats, Floats]:
     left = stakes.horizon * np.r_[0.0, np.geomspace(_LAST_MOMENT, 1.0, _TIMES)]
     accuracy = {"rtol": 1e-7, "atol": 1e-5 * prices.typical_offset, "lband": 1, "uband": 1}
     solved = solve_ivp(growth, (0.0, stakes.horizon), closing, "LSODA", left, **accuracy)
+    if not solved.success:
+        raise ArithmeticError(f"the value of inventory could not be found: {solved.message}")
     return stakes.horizon - left[::-1], solved.y.T[::-1]
 
 

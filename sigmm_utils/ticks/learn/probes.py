@@ -61,7 +61,7 @@ def distances_for(ticks: Ticks, tick: float) -> Floats:
 
 
 def run_probes(feed: Feed, venue: Venue, distances: Floats, progress: bool = False) -> Probes:
-    joining = always_join(feed.horizon)
+    joining, venue = always_join(feed.horizon), venue._replace(two_makers=True)
     half_spreads = half_spread(feed, slice(None))
     waits = np.diff(feed.events["time"], append=0.0)
     lasts = feed.edges[1:] - 1

@@ -62,7 +62,7 @@ def has_sizes(ticks: Ticks) -> bool:
 def episode_starts(ticks: Ticks, horizon: float) -> Floats:
     """The start of each whole horizon of each session."""
     lengths = ticks.sessions[:, 1] - ticks.sessions[:, 0]
-    counts = lengths // horizon
+    counts = np.floor(lengths / horizon + 1e-9)  # rounding must not cost a whole episode
     if not 1 <= counts.sum() <= MAX_EPISODES:
         raise ValueError(
             f"{ticks.name}: a replay needs 1 to {MAX_EPISODES:,} episodes, and a "

@@ -59,6 +59,7 @@ class Venue(NamedTuple):
     tick: float
     latency: float
     queue: int  # BACK, FRONT or TRACK
+    two_makers: bool = False  # whether the sides are separate makers, whose prices may meet
 
 
 class Log(NamedTuple):
@@ -179,14 +180,17 @@ def _deliver(feed: Feed, venue: Venue, log: Log, row: int) -> None:
         if not _has_arrived(venue, events[decided].time, events[row].time):
             return
         desk.delivered += 1
+        moved = ASK
         for side in (ASK, BID):
             if decided >= desk.last_fill[side]:  # or else it would move an order that is gone
                 offset = log.quotes[decided, side]
                 level = _level(feed.books, events[decided].book, side, offset, venue.tick)
                 if level != desk.level[side]:  # rule 5: only a move loses the place
-                    desk.level[side], desk.ahead[side] = level, math.inf
+                    desk.level[side], desk.ahead[side], moved = level, math.inf, side
                     if _update_place(feed.books, events[row - 1].book, venue, desk, side):
                         desk.level[side] = math.inf  # it would cross, and is rejected
+        if desk.level[ASK] + desk.level[BID] <= 0 and not venue.two_makers:
+            desk.level[moved] = math.inf  # so is one that would trade with the maker's other order
 
 
 @inline
@@ -198,7 +202,8 @@ def _update_place(books: Books, book: int, venue: Venue, desk: Desk, side: int) 
         desk.ahead[side] = 0.0
     elif level <= best + SAME_PRICE and len(books.bid_size):
         shown = books.ask_size[book] if side == ASK else books.bid_size[book]
-        desk.ahead[side] = min(desk.ahead[side], shown)
+        if shown > 0:  # a quoted price always has some size, so 0 means that it is unknown
+            desk.ahead[side] = min(desk.ahead[side], shown)
     return facing >= level - SAME_PRICE
 
 

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from sigmm_utils._support import checks
 from sigmm_utils._support.views import html_view
@@ -15,9 +16,17 @@ from sigmm_utils.simulation.evaluation import Estimate
 from sigmm_utils.ticks.replay import accounts
 from sigmm_utils.ticks.replay.feed import ORDER, Feed, build_feed, episode_starts, has_sizes
 from sigmm_utils.ticks.replay.landmarks import shares_orders
-from sigmm_utils.ticks.replay.matching import CAUSES, QUEUES, TRACK, UNFILLED, Log, Venue
+from sigmm_utils.ticks.replay.matching import (
+    CAUSES,
+    QUEUES,
+    SAME_PRICE,
+    TRACK,
+    UNFILLED,
+    Log,
+    Venue,
+)
 from sigmm_utils.ticks.replay.playing import maker_for, play
-from sigmm_utils.ticks.tape import Ticks
+from sigmm_utils.ticks.tape import ON_GRID, Ticks
 
 Queue = Literal["back", "front", "track"]
 
@@ -26,10 +35,11 @@ IN_SAMPLE = (
     "flatters it. Replay it on later ticks."
 )
 _NO_SIZES = (
-    "The {} have no sizes, so the queue cannot be tracked: an order at or behind the best quote "
+    "{} have no sizes, so the queue cannot be tracked{}: an order that joins others at its price "
     "fills only when the price goes through it. That leaves out the fills that cost least, so "
     "there are fewer fills than there would be, and they look worse."
 )
+_FEW = 0.01  # a share of rows without a size that is too small to mention
 
 
 class _Played(NamedTuple):
@@ -242,21 +252,53 @@ def replay(
 def check_venue(
     ticks: Ticks, horizon: float, tick: float | None, latency: float, queue: Queue
 ) -> Venue:
-    return Venue(
+    venue = Venue(
         checks.positive("tick", ticks.tick if tick is None else tick),
         checks.between("latency", latency, 0, horizon),
         QUEUES.index(checks.one_of("queue", queue, QUEUES)),
     )
+    if venue.queue == TRACK:
+        _check_grid(ticks, venue.tick)
+    return venue
+
+
+def _check_grid(ticks: Ticks, tick: float) -> None:
+    """Off the grid, an order never equals the best quote, and so would never wait in its queue."""
+    quoted = ticks.quotes["bid"].to_numpy()[:: len(ticks.quotes) // 2_000 + 1]
+
+    def on_grid(prices: ArrayLike, step: float) -> float:
+        steps = np.divide(prices, step)
+        return float(np.mean(np.abs(steps - np.rint(steps)) < SAME_PRICE))
+
+    if on_grid(quoted, tick) < ON_GRID and not (
+        ticks.tick and on_grid(quoted, ticks.tick) >= ON_GRID and on_grid(tick, ticks.tick)
+    ):
+        raise ValueError(
+            f"{ticks.name}: a tracked queue needs quotes that are whole ticks, and only "
+            f"{on_grid(quoted, tick):.0%} are with tick={tick:g}; give prices that are not "
+            "adjusted for dividends or splits, or give their exact tick"
+        )
 
 
 def notes_on_sizes(ticks: Ticks, venue: Venue) -> list[str]:
-    """What a tracked queue loses on ticks without sizes, if these have none."""
+    """What a tracked queue loses for the sizes that these ticks lack, if any."""
     if venue.queue != TRACK:
         return []
     if not has_sizes(ticks):
-        return [_NO_SIZES.format("quotes") + " Nor can a policy read the book's imbalance."]
-    sizes = ticks.prints["size"].to_numpy()
-    return [_NO_SIZES.format("trades")] if len(sizes) and np.isnan(sizes).all() else []
+        blind = " Nor can a policy read the book's imbalance."
+        return [_NO_SIZES.format("The quotes", "") + blind]
+    bids, asks = (ticks.quotes[name].to_numpy() for name in ("bid_size", "ask_size"))
+    unknown = {
+        "quotes": (bids == 0) | (asks == 0),
+        "trades": np.isnan(ticks.prints["size"].to_numpy()),
+    }
+    return [
+        _NO_SIZES.format(f"The {name}", "")
+        if rows.all()
+        else _NO_SIZES.format(f"{rows.mean():.0%} of the {name}", " through them")
+        for name, rows in unknown.items()
+        if np.count_nonzero(rows) > _FEW * len(rows)
+    ]
 
 
 def feed_for(ticks: Ticks, policy: Policy, venue: Venue, starts: np.ndarray) -> Feed:

@@ -15,6 +15,7 @@ from sigmm_utils.ticks import Ticks
 
 HORIZON = 20.0
 OPENING = (0, 100, 102, 500, 500)
+WIDER = [(0.5, 99, 103, 500, 500)]  # with room to improve both sides
 
 
 def scene(buys, quotes=(), sizes=True, mirrored=False):
@@ -80,7 +81,7 @@ def test_rule_2_it_joins_behind_the_size_shown(fills):
 
 
 def test_rule_2_it_is_first_where_it_improves_the_best_quote(fills):
-    assert fills([(1, 101, 1)], policy=behind_best(-1)) == [(1, 101, "queue")]
+    assert fills([(1, 102, 1)], WIDER, behind_best(-1)) == [(1, 102, "queue")]
 
 
 def test_rule_2_behind_the_best_quote_it_takes_the_size_that_its_price_comes_to_show(fills):
@@ -130,7 +131,7 @@ def test_rule_5_a_move_loses_the_place_and_staying_keeps_it(fills):
 
 def test_rule_6_without_sizes_only_rule_4_fills_and_the_result_says_so(fills):
     assert fills([(1, 102, 10_000), (2, 103, 1)], sizes=False) == [(2, 102, "through")]
-    assert fills([(1, 101, 1)], policy=behind_best(-1), sizes=False) == [(1, 101, "queue")]
+    assert fills([(1, 102, 1)], WIDER, behind_best(-1), sizes=False) == [(1, 102, "queue")]
     for sizes in (False, True):
         result = sm.replay(scene([(1, 102, 1)], sizes=sizes), JOIN, tick=1.0, queue="track")
         assert ("no sizes" in repr(result)) == ("no sizes" in result._repr_html_()) != sizes
@@ -152,3 +153,59 @@ def test_a_crossing_loses_at_once_in_the_accounts():
         "exposure": 16,
     }
     assert (result.markouts["mean"] == -7).all()
+
+
+def test_a_size_of_zero_is_unknown_and_does_not_clear_the_queue(fills):
+    blank = [(1, 100, 102, 0, 0)]
+    assert fills([(2, 102, 400)], blank) == []
+    assert fills([(2, 102, 400), (3, 102, 101)], blank) == [(3, 102, "queue")]
+    result = sm.replay(scene([(2, 102, 400)], blank), JOIN, tick=1.0, queue="track")
+    assert result.notes[0].startswith("50% of the quotes have no sizes")
+
+
+@pytest.mark.parametrize(("scale", "tick"), [(0.9873, 1.0), (1.0, 0.3), (1 / 7, 0.142857)])
+def test_quotes_that_are_not_whole_ticks_are_refused(scale, tick):
+    ticks = scene([(2, 102, 1)])
+    ticks.quotes[["bid", "ask"]] *= scale
+    with pytest.raises(ValueError, match="needs quotes that are whole ticks"):
+        sm.replay(ticks, JOIN, tick=tick, queue="track")
+
+
+@pytest.mark.parametrize("tick", [0.5, 6.0])
+def test_a_finer_tick_or_a_multiple_of_the_quotes_own_is_taken(tick):
+    assert len(sm.replay(scene([(2, 110, 1)]), JOIN, tick=tick, queue="track").fills) == 1
+
+
+def test_a_book_policy_never_puts_both_orders_at_the_mid():
+    keen = replace(
+        JOIN,
+        distances=np.array([-1.0, 0.0]),
+        rates=np.tile([10.0, 1.0], (2, 1)),
+        markouts=np.ones((2, 2)),
+    )
+    assert keen.start().update(0.0, book=(100, 102)) == (0.0, 1.0)
+    keener_to_buy = replace(keen, values=np.arange(11)[None] / 10)
+    assert keener_to_buy.start().update(0.0, book=(100, 102)) == (1.0, 0.0)
+
+
+def test_the_venue_rejects_an_order_that_would_meet_the_makers_other_one():
+    market = sm.Market(horizon=HORIZON)
+    at_the_mid = sm.SignaturePolicy.for_market(market, sm.Features(1), np.zeros((2, 4)))
+    filled = [
+        len(
+            sm.replay(scene([(2, 102, 1)], (), True, side), at_the_mid, tick=1, queue="track").fills
+        )
+        for side in (False, True)
+    ]
+    assert filled == [1, 0]
+
+
+@pytest.mark.parametrize("book", [(101, 99), (0, 100.01, 0, 5), (-5.0, 0, 5, 0)])
+def test_the_live_quoter_refuses_a_crossed_or_half_empty_book(book):
+    with pytest.raises(ValueError, match="two sides that do not cross"):
+        JOIN.start().update(0.0, book=book)
+
+
+def test_rounding_costs_no_episode():
+    ticks = sm.read_ticks(*sm.simulate_ticks(sm.Market(), 6000), hours=("00:10", "01:10"))
+    assert [len(sm.replay(half, sm.always_join()).episodes) for half in ticks.split(0.5)] == [6, 6]
