@@ -15,14 +15,14 @@ from sigmm_utils.studies.backtest import (
     INPUT_LABELS,
     JOIN,
     LABELS,
-    LEARNT,
+    LEARNED,
     NOTHING,
     Backtest,
 )
 from sigmm_utils.studies.dependence import SerialMean
 from sigmm_utils.studies.known_optima import TapeResult
 
-COLOURS = {LEARNT: GREEN, JOIN: ORANGE, CLOSED_FORM: PURPLE}
+COLOURS = {LEARNED: GREEN, JOIN: ORANGE, CLOSED_FORM: PURPLE}
 PARTS = ("spread", "inventory", "closing", "fees", "profit")
 PROFIT = "Profit per episode (price units)"
 INTERVALS = "Whiskers and bands are 95% intervals that allow for dependence between episodes"
@@ -30,7 +30,7 @@ INTERVALS = "Whiskers and bands are 95% intervals that allow for dependence betw
 
 @styled
 def plot_backtest(study: Backtest) -> Figure:
-    """Draw the learnt policy beside its baselines: profit and its parts, fills, and markouts."""
+    """Draw the learned policy beside its baselines: profit and its parts, fills, and markouts."""
     figure = new_figure(10.0, 6.6)
     (total, parts), (fills, markouts) = figure.subplots(2, 2)
     names = [name for name in COLOURS if name in study.episodes]
@@ -43,7 +43,7 @@ def plot_backtest(study: Backtest) -> Figure:
         _bars(fills, np.array([number]), [study.mean("fills", name)], 0.6, colour)
         _band(markouts, study.markouts.get(name, {}), colour)
     total.axhline(0, color=GREY, lw=0.8, zorder=0, label=LABELS[NOTHING])
-    retrained = np.flatnonzero(np.diff(study.episodes[LEARNT]["fold"])) + 1
+    retrained = np.flatnonzero(np.diff(study.episodes[LEARNED]["fold"])) + 1
     for episode in retrained:
         label = "Trained again" if episode == retrained[0] else None
         total.axvline(episode, color=GREY, lw=0.8, ls=":", label=label)
@@ -70,7 +70,7 @@ def plot_backtest(study: Backtest) -> Figure:
 
 @styled
 def plot_sensitivity(study: Backtest) -> Figure:
-    """Draw how the learnt policy's result moves with latency and fee, and what its inputs added."""
+    """Draw how the learned result moves with latency and fee, and what its inputs added."""
     figure = new_figure(11.0, 3.9)
     latency, fee, inputs = figure.subplots(1, 3, width_ratios=[1.2, 1.2, 1])
     market = study.folds[0].market
@@ -108,12 +108,12 @@ def plot_known_tapes(results: Mapping[str, TapeResult]) -> Figure:
     ):
         axes.use_sticky_edges = False  # so that an optimum of zero is not at the frame
         for place, (policy, reward) in enumerate(
-            ((LEARNT, result.learnt), (CLOSED_FORM, result.closed_form))
+            ((LEARNED, result.learned), (CLOSED_FORM, result.closed_form))
         ):
             _bars(axes, np.array([place]), [reward], 0.6, COLOURS[policy])
         optimum = axes.axhline(result.optimum, color=BLACK, ls="--", lw=1.2)
         axes.axhline(0, color=GREY, lw=0.6, zorder=0)
-        labels = [f"Learnt\n{result.learnt}", f"Closed form\n{result.closed_form}"]
+        labels = [f"Learned\n{result.learned}", f"Closed form\n{result.closed_form}"]
         axes.set_xticks([0, 1], labels)
         axes.set_title(f"{name.capitalize()}: optimum {result.optimum:,.4g}")
     figure.axes[0].set_ylabel("Reward per episode (price units)")

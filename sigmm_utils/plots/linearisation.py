@@ -39,7 +39,7 @@ def linearisation(
     _draw_episode(episode, times, booked, paired)
     _draw_grid_errors(grid, grid_errors)
     _draw_learning(learning, learning_curves, optimum)
-    episode.margins(y=0.2)  # room for the legend
+    episode.set_ylim(top=booked.max() + 0.35 * np.ptp(booked))  # room for the legend
     for axes, corner in (episode, "upper left"), (grid, "upper left"), (learning, "lower right"):
         axes.legend(loc=corner)
     return figure

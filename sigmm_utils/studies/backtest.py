@@ -14,22 +14,22 @@ from sigmm_utils.ticks.learn.report import RecordedRun
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-LEARNT, NOTHING, JOIN, CLOSED_FORM = "learnt", "do_nothing", "always_join", "closed_form"
+LEARNED, NOTHING, JOIN, CLOSED_FORM = "learned", "do_nothing", "always_join", "closed_form"
 BLIND, MARKET_ONLY, LEVELS = "no_signals", "market_signals", ("level_1", "level_2")
 LABELS = {
-    LEARNT: "Learnt policy",
+    LEARNED: "Learned policy",
     NOTHING: "Do nothing",
     JOIN: "Always join",
     CLOSED_FORM: "Closed-form rule",
-    BLIND: "Learnt, no signals",
-    MARKET_ONLY: "Learnt, without your columns",
-    LEVELS[0]: "Learnt, level 1",
-    LEVELS[1]: "Learnt, level 2",
+    BLIND: "Learned, no signals",
+    MARKET_ONLY: "Learned, without your columns",
+    LEVELS[0]: "Learned, level 1",
+    LEVELS[1]: "Learned, level 2",
 }
 # What an input adds is the reward of a policy that has it, less that of one that lacks it.
 INPUTS = {
-    "signals": (LEARNT, BLIND),
-    "own_signals": (LEARNT, MARKET_ONLY),
+    "signals": (LEARNED, BLIND),
+    "own_signals": (LEARNED, MARKET_ONLY),
     "level_2": (LEVELS[1], LEVELS[0]),
 }
 INPUT_LABELS = {"signals": "Signals", "own_signals": "Your own columns", "level_2": "Level 2"}
@@ -37,7 +37,7 @@ COLUMNS = ("profit", "fills", "spread", "inventory", "closing", "fees", "reward"
 
 
 class Fold(NamedTuple):
-    """One step of the walk: the past as a market, the stretch after it, and what was learnt."""
+    """One step of the walk: the past as a market, the stretch after it, and what was learned."""
 
     market: RecordedMarket
     replayed: Ticks
@@ -62,14 +62,14 @@ class Backtest:
     episodes : dict of pandas.DataFrame
         For each policy, a row for each replayed episode, with the columns of `Replay.episodes`, the
         `fold`, and the `reward`, which is the profit less the inventory penalty. The policies are
-        "learnt"; the baselines "do_nothing", "always_join" and, where k can be fitted,
+        "learned"; the baselines "do_nothing", "always_join" and, where k can be fitted,
         "closed_form"; and "no_signals", "level_1" and "level_2", which were trained with those
         restrictions. If the ticks have signals of your own, "market_signals" is trained without.
     markouts : dict
         For each policy that traded, the mean move of the mid in its favour, by the seconds since a
         fill.
     by_latency, by_fee : dict of pandas.DataFrame
-        The episodes of the learnt policy under other latencies and fees, with no new training.
+        The episodes of the learned policy under other latencies and fees, with no new training.
     notes : tuple of str
         What limits the result.
     """
@@ -86,7 +86,7 @@ class Backtest:
         """The policy of the last fold, which is the latest one to have been tested."""
         return self.folds[-1].policy
 
-    def mean(self, column: str = "profit", policy: str = LEARNT) -> SerialMean:
+    def mean(self, column: str = "profit", policy: str = LEARNED) -> SerialMean:
         """The mean of one column of a policy's episodes."""
         return SerialMean.of(self.episodes[policy][column])
 
@@ -113,7 +113,7 @@ class Backtest:
 
     @property
     def results(self) -> dict[str, SerialMean]:
-        """Every estimate by a name, such as "learnt_profit" or "profit_at_latency_0.01"."""
+        """Every estimate by a name, such as "learned_profit" or "profit_at_latency_0.01"."""
         found = {
             f"{name}_{column}": self.mean(column, name)
             for name in self.episodes
@@ -132,9 +132,9 @@ class Backtest:
     @property
     def findings(self) -> list[str]:
         """The study's conclusions as sentences, of which the last is the verdict."""
-        learnt, market = self.episodes[LEARNT], self.folds[0].market
+        learned, market = self.episodes[LEARNED], self.folds[0].market
         lines = [
-            f"We replayed {len(learnt):,} episodes of {market.horizon:g} s in {len(self.folds)} "
+            f"We replayed {len(learned):,} episodes of {market.horizon:g} s in {len(self.folds)} "
             f"fold(s), each after all of its training data, with a latency of {market.latency:g} s "
             f'and a fee of {market.fee:g}, and the queue rule "{market.queue}". The policy could '
             f"hold {market.max_inventory:,} units, and was trained with an inventory penalty of "
@@ -153,17 +153,17 @@ class Backtest:
             effect = effect if gain.stderr else "made no difference to"
             lines.append(f"{INPUT_LABELS[name]} {effect} the reward{size}.")
         lines.append(self._forecasts())
-        if learnt["fills"].any():
+        if learned["fills"].any():
             lines += [_range("latency", " s", self.by_latency), _range("fee", "", self.by_fee)]
         reason = self.mean().verdict("lies above zero", "lies below zero", "includes zero")
         return [*lines, f"Verdict: {self.verdict}. The 95% interval of the profit {reason}."]
 
     def _over_baselines(self) -> dict[str, SerialMean]:
         baselines = (name for name in (JOIN, CLOSED_FORM) if name in self.episodes)
-        return {name: self.gain(LEARNT, name, "profit") for name in baselines}
+        return {name: self.gain(LEARNED, name, "profit") for name in baselines}
 
     def _trading(self) -> str:
-        fills, joined = (self.episodes[name]["fills"].mean() for name in (LEARNT, JOIN))
+        fills, joined = (self.episodes[name]["fills"].mean() for name in (LEARNED, JOIN))
         aside = sum(fold.run.policy.stands_aside for fold in self.folds)
         refusal = (
             f" In {aside} of {len(self.folds)} fold(s) training chose not to quote, since its "
@@ -171,10 +171,10 @@ class Backtest:
         ) * bool(aside)
         if not fills:
             return (
-                f"The learnt policy had no fill, where always joining had {joined:,.1f}.{refusal}"
+                f"The learned policy had no fill, where always joining had {joined:,.1f}.{refusal}"
             )
         return (
-            f"The learnt policy had a profit of {self.mean()} on {fills:,.1f} fills, where always "
+            f"The learned policy had a profit of {self.mean()} on {fills:,.1f} fills, where always "
             f"joining had {joined:,.1f}. The spread gave {self.mean('spread')}, and inventory gave "
             f"{self.mean('inventory')}.{refusal}"
         )

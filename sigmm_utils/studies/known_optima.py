@@ -12,12 +12,12 @@ from sigmm_utils.ticks.learn.report import RecordedRun
 
 
 class TapeResult(NamedTuple):
-    """Rewards per episode on the fresh tape, and the training that gave the learnt policy."""
+    """Rewards per episode on the fresh tape, and the training that gave the learned policy."""
 
     optimum: float
-    learnt: SerialMean
+    learned: SerialMean
     closed_form: SerialMean  # the optimum of the same market without impact or signal
-    fills: float  # of the learnt policy, per episode
+    fills: float  # of the learned policy, per episode
     run: RecordedRun
 
 
@@ -40,8 +40,8 @@ def learn_tape(tape: KnownTape, duration: float, seed: int = 0) -> TapeResult:
     )
     run = cast(RecordedRun, train(seen))
     played = [fresh.replay(policy).episodes for policy in (run.policy, solve(market).policy)]
-    learnt, closed_form = (
+    learned, closed_form = (
         SerialMean.of(each["profit"] - market.inventory_penalty * each["exposure"])
         for each in played
     )
-    return TapeResult(tape.optimum, learnt, closed_form, played[0]["fills"].mean(), run)
+    return TapeResult(tape.optimum, learned, closed_form, played[0]["fills"].mean(), run)

@@ -21,7 +21,7 @@ from sigmm_utils.studies.backtest import (
     CLOSED_FORM,
     JOIN,
     LABELS,
-    LEARNT,
+    LEARNED,
     LEVELS,
     MARKET_ONLY,
     NOTHING,
@@ -102,7 +102,7 @@ def walk_forward(
                 known = RecordedMarket(past, horizon, **settings)
             done.append(fold := Fold(known, ahead, cast(RecordedRun, train(known))))
             bar.update()
-            policies = {LEARNT: fold.policy, JOIN: always_join(horizon, known.max_inventory)}
+            policies = {LEARNED: fold.policy, JOIN: always_join(horizon, known.max_inventory)}
             policies |= _restricted(fold)
             bar.update()
             try:
@@ -157,7 +157,7 @@ def _closed_form(known: RecordedMarket) -> Policy:
 
 
 def _replay_all(fold: Fold, policies: dict[str, Policy]) -> dict[Any, _Played]:
-    """Each policy by its name, and the learnt one by each other latency and fee."""
+    """Each policy by its name, and the learned one by each other latency and fee."""
     market = fold.market
     played: dict[Any, _Played] = {name: _replay(fold, each) for name, each in policies.items()}
     latencies = sorted({market.latency, *(each for each in LATENCIES if each <= market.horizon)})
@@ -165,7 +165,7 @@ def _replay_all(fold: Fold, policies: dict[str, Policy]) -> dict[Any, _Played]:
     changes += [("fee", round(market.fee + step * market.tick, 14) + 0.0) for step in FEE_STEPS]
     for name, value in changes:
         same = math.isclose(value, getattr(market, name))
-        played[name, value] = played[LEARNT] if same else _replay(fold, fold.policy, {name: value})
+        played[name, value] = played[LEARNED] if same else _replay(fold, fold.policy, {name: value})
     return played
 
 
@@ -191,11 +191,11 @@ def _pooled(folds: list[Fold], played: list[dict[Any, _Played]], notes: list[str
         episodes[key] = pd.concat(parts, ignore_index=True)
         moves = np.concatenate([each[key].moves for each in played])
         markouts[key] = _markouts(moves, episodes[key]["fills"].to_numpy())
-    money = episodes[LEARNT].columns.drop(["start", "fold"])
-    episodes[NOTHING] = episodes[LEARNT].assign(**dict.fromkeys(money, 0.0))
+    money = episodes[LEARNED].columns.drop(["start", "fold"])
+    episodes[NOTHING] = episodes[LEARNED].assign(**dict.fromkeys(money, 0.0))
     names = [name for name in LABELS if name in episodes]
     varied = [key for key in episodes if isinstance(key, tuple)]
-    notes = [*notes, *(note for each in played for note in each[LEARNT].notes)]
+    notes = [*notes, *(note for each in played for note in each[LEARNED].notes)]
     return Backtest(
         folds=tuple(folds),
         episodes={name: episodes[name] for name in names},

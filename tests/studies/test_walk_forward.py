@@ -45,7 +45,7 @@ def study(ticks):
 
 
 def test_each_later_episode_is_replayed_once_by_a_policy_from_its_past(ticks, study):
-    episodes = study.episodes["learnt"]
+    episodes = study.episodes["learned"]
     assert episodes["start"].to_numpy() == pytest.approx(100 * np.arange(30, 90))
     assert episodes["fold"].tolist() == [1] * 30 + [2] * 30
     past = ticks.between(-np.inf, 6_000)
@@ -69,7 +69,9 @@ def test_changing_the_last_stretch_changes_nothing_before_it(study):
 def test_a_signal_is_found_and_the_baselines_are_beaten(study):
     assert study.verdict == "edge shown" and study.added["signals"].sign == 1
     assert study.added["level_2"].sign < 1
-    assert study.gain("learnt", "closed_form").sign == study.gain("learnt", "always_join").sign == 1
+    assert (
+        study.gain("learned", "closed_form").sign == study.gain("learned", "always_join").sign == 1
+    )
     assert not study.episodes["do_nothing"][["profit", "fills", "reward"]].to_numpy().any()
     assert "Signals added to the reward" in str(study) and "edge shown" in study._repr_html_()
 
@@ -78,14 +80,14 @@ def test_markouts_are_those_of_the_replays_weighted_by_their_fills(study):
     replays = [sm.replay(fold.replayed, fold.policy) for fold in study.folds]
     fills = [len(each.fills) for each in replays]
     pooled = np.average([each.markouts["mean"] for each in replays], axis=0, weights=fills)
-    markouts = study.markouts["learnt"]
+    markouts = study.markouts["learned"]
     assert [each.mean for each in markouts.values()] == pytest.approx(pooled)
     independent = np.hypot(*(each.markouts["stderr"][10.0] for each in replays)) / 2
     assert 0.9 < markouts[10.0].stderr / independent < 1.6
 
 
 def test_other_fees_and_latencies_replay_the_same_policies(study):
-    fees, fills = sorted(study.by_fee), study.episodes["learnt"]["fills"]
+    fees, fills = sorted(study.by_fee), study.episodes["learned"]["fills"]
     assert fees == pytest.approx([0.006, 0.008, 0.01, 0.012, 0.014])
     extra = study.by_fee[fees[0]]["profit"] - study.by_fee[fees[-1]]["profit"]
     assert (extra / 0.008 - fills).between(-1e-6, 10.001).all()  # closing pays the fee too
@@ -146,7 +148,7 @@ def test_the_command_writes_figures_numbers_and_the_policy(tmp_path, capsys, stu
     assert f"inventory penalty of {study.folds[0].market.inventory_penalty:.3g}" in str(study)
 
     numbers = read_numbers(out / "numbers.json")
-    assert numbers["results"]["learnt_profit"] == pytest.approx(study.mean().estimate._asdict())
+    assert numbers["results"]["learned_profit"] == pytest.approx(study.mean().estimate._asdict())
     assert numbers["attachments"]["verdict"] == "edge shown"
     assert str(tmp_path) not in json.dumps(numbers)
     saved = sm.load_policy(out / "policy.json")
@@ -163,5 +165,5 @@ def test_the_command_writes_figures_numbers_and_the_policy(tmp_path, capsys, stu
 def test_a_replay_of_a_known_tape_agrees_with_its_optimum():
     result = learn_tape(known_tapes(sm.Market())["plain"], 18_000)
     assert result.closed_form.mean == pytest.approx(445.11, abs=3 * result.closed_form.stderr)
-    assert result.learnt.mean == pytest.approx(result.closed_form.mean, rel=0.06)
+    assert result.learned.mean == pytest.approx(result.closed_form.mean, rel=0.06)
     assert "445.1" in plot_known_tapes({"plain": result}).axes[0].get_title()
