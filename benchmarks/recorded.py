@@ -43,9 +43,9 @@ def expected_rewards(tape: KnownTape, result: Replay) -> Floats:
     income = -market.inventory_penalty * held**2
     rates, depths = by_side(market.flow.rate), 1 / by_side(market.fill_decay)
     for side, rate, depth in zip(("ask", "bid"), rates, depths, strict=True):
-        offset = events[f"{side}_offset"].clip(upper=100 * depth)
+        offset = events[f"{side}_offset"].replace(np.inf, np.nan)  # a side that is not quoted
         move = tape.impact + tape.depth_impact * (offset + depth)
-        income += rate * np.exp(-offset / depth) * (offset - move)
+        income += (rate * np.exp(-offset / depth) * (offset - move)).fillna(0.0)
     sizes = events["bid_size"], events["ask_size"]
     income += held * 4 * tape.signal_std * (sizes[0] - sizes[1]) / (sizes[0] + sizes[1])
     waits = time.groupby(episode).shift(-1, fill_value=market.horizon) - time

@@ -7,6 +7,8 @@ from sigmm_utils._support.files import PathLike, write_atomically
 from sigmm_utils.batch.numbers import FORMAT, read_numbers
 from sigmm_utils.studies.intervals import markdown_table, with_interval
 from sigmm_utils.studies.verdicts import (
+    DEPENDS,
+    FAILS,
     QUICK,
     RULE,
     Row,
@@ -15,15 +17,19 @@ from sigmm_utils.studies.verdicts import (
     statements,
     summary_table,
     tally,
+    verdict_under,
 )
 
 Numbers = dict[str, Any]  # the contents of one notebook's JSON file
 SHARES = "shares_of_optimum_by_seed"  # an attachment: {learner and recipe: [percentages]}
+SET_APART = {FAILS: "We found otherwise:", DEPENDS: "It depends on a choice that is left open:"}
 
 INTRODUCTION = """\
 This page sets the statements of *Signature Methods for Optimal Market Making* beside our own
-measurements. We train the paper's two learners under two recipes. **As written** follows the paper
-as closely as we can. **Tuned**, the package's default, has our own additions."""
+measurements. We train the paper's two learners under two recipes. **As written** is our
+reconstruction of them, and gives the verdict that bears on the paper. **Tuned**, the package's
+default, has our own additions. We have the paper's text and captions, but neither its figures nor
+its code."""
 
 RECIPES = """\
 **As written** (`recipe="paper"`), all levels of the signature learn at one pace, the result is the
@@ -34,20 +40,36 @@ figure [additions.png](additions.png) shows what each of these is worth.
 
 Even as written, the learners are our reconstruction, and differ from the text in these ways:
 
-- They whiten the signature features, and Sig-PPO has Algorithm 1's explicit term. We could not
-  make them learn otherwise.
-- Their reward charges the inventory risk ησ²∫Q²dt in place of ηI². It has the same mean and less
-  noise, and it uses the true σ². Their score uses the true compensator, as the paper's does.
-- The paper gives no step size, batch size or length of training. We chose these by reward, on
-  seeds that are not reported here, and never to resemble the paper's figures.
+- They whiten the signature features by the Fisher matrix, and renew that as they learn, which makes
+  a step much like a natural gradient's. Sig-PPO has Algorithm 1's explicit term. We could not make
+  them learn otherwise.
+- Quotes are held between events, and a fill earns the quote that was posted. Notebook 05 runs
+  Algorithm 1 to the letter, with quotes that move and the revenue as a pairing.
+- Their reward charges the inventory risk ησ²∫Q²dt in place of ηI², and reads the paper's γ as η.
+  It has the same mean and less noise, and it uses the true σ².
+- Both use the true fill law and compensator. That is how we read "the same score function" in
+  §4.2, although that section also says that Sig-PPO does not see the model.
+- Each episode has its own price path, where the paper freezes one for a batch.
+- The paper gives no step size, batch size or length of training. We chose the step sizes by reward,
+  on seeds that are not reported here. The other two are the same as in the tuned recipe.
 - Sig-PPO's critic is linear, and is fitted by least squares.
 
+The [method page](../docs/method.md) gives the reasons.
+
 The identities and the choice of level involve no learner. The other statements describe the
-authors' two trained policies. Where our trainings end nearer to the optimum than theirs, they need
+authors' two trained policies. If our trainings end nearer to the optimum than theirs, they need
 not differ from the expert, or from each other, in the same small ways.
 
-The [method page](../docs/method.md) gives the reasons. We do not judge the paper's theorem on
-universal approximation, nor its remarks on the variance of the gradient estimators."""
+We pass no verdict on these statements:
+
+- the approximation theorem that the paper cites, and its remarks on the estimators' variance;
+- that the gradient's estimator is unbiased (§3.2, §4.2), which notebook 05 sets beside a finite
+  difference;
+- that words with the price carry no signal in this market (§4.1), which
+  [the results](../docs/results.md) measure;
+- that the policy recovers the expert's qualitative behaviour (§1.3), which the figures show;
+- that Sig-REINFORCE takes less effort in the Hawkes market (§1.3), since a whole training's cost
+  depends on budgets that the paper does not give."""
 
 
 def write_ledger(figures_dir: PathLike) -> Path | None:
@@ -96,10 +118,12 @@ def _summary(runs: list[Numbers], has_recipes: bool) -> list[str]:
     rows = [row for run in runs for row in _rows(run) if not is_ours(row)]
     if not rows:
         return []
-    counts = [f"- Statements tested: {len(statements(rows))}."]
-    if has_recipes:
-        counts.append(f"- **With the learners as written:** {tally(rows, 'paper')}.")
-    counts.append(f"- {'Over both recipes' if has_recipes else 'Verdicts'}: {tally(rows)}.")
+    written = {says: verdict_under(own, "paper") for says, own in statements(rows).items()}
+    under = ", with the learners as written" if has_recipes else ""
+    counts = [f"- **Statements tested{under}: {len(written)}.** They get {tally(rows, 'paper')}."]
+    for verdict, heading in SET_APART.items():
+        found = [says for says in written if written[says] == verdict]
+        counts += [f"- **{heading}** {'; '.join(found)}."] if found else []
     if any(row["verdict"].endswith(QUICK) for row in rows):
         counts.append("- **Some verdicts come from a quick run, and cannot be relied on.**")
     return ["## Summary", "\n".join(counts), *_shares(runs), summary_table(rows)]
@@ -107,14 +131,24 @@ def _summary(runs: list[Numbers], has_recipes: bool) -> list[str]:
 
 def _shares(runs: list[Numbers]) -> list[str]:
     """A table of what each learner earns under each recipe, if any notebook has said."""
-    shares = {run["notebook"]: run["attachments"].get(SHARES) for run in runs}
+    shares = {_title(run): run["attachments"].get(SHARES) for run in runs}
     names = list(dict.fromkeys(name for own in shares.values() if own for name in own))
     lines = [
         [notebook, *(with_interval(own[name], 1) if name in own else "diverged" for name in names)]
         for notebook, own in shares.items()
         if own
     ]
-    return [markdown_table(["Reward, in % of the optimum", *names], lines)] if lines else []
+    optimum = (
+        "The optimum is the Poisson market's closed form, and our own numerical solution of the "
+        "Hawkes market, for which the paper has none. Brackets hold 95% intervals over seeds."
+    )
+    return (
+        [markdown_table(["Reward, in % of the optimum", *names], lines), optimum] if lines else []
+    )
+
+
+def _title(run: Numbers) -> str:
+    return run["notebook"].lstrip("0123456789_").capitalize()
 
 
 def _measurements(runs: list[Numbers]) -> list[str]:

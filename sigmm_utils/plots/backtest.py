@@ -9,7 +9,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sigmm_utils.market import Floats
-from sigmm_utils.plots.style import BLACK, GREEN, GREY, ORANGE, PURPLE, SKY, new_figure, styled
+from sigmm_utils.plots.style import (
+    BLACK,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    SKY,
+    new_figure,
+    styled,
+    titled_figure,
+)
 from sigmm_utils.studies.backtest import (
     CLOSED_FORM,
     INPUT_LABELS,
@@ -29,9 +39,9 @@ INTERVALS = "Whiskers and bands are 95% intervals that allow for dependence betw
 
 
 @styled
-def plot_backtest(study: Backtest) -> Figure:
+def plot_backtest(study: Backtest, title: str = "") -> Figure:
     """Draw the learned policy beside its baselines: profit and its parts, fills, and markouts."""
-    figure = new_figure(10.0, 6.6)
+    figure = titled_figure(title, 10.0, 6.6)
     (total, parts), (fills, markouts) = figure.subplots(2, 2)
     names = [name for name in COLOURS if name in study.episodes]
     width = 0.8 / len(names)
@@ -48,8 +58,8 @@ def plot_backtest(study: Backtest) -> Figure:
         label = "Trained again" if episode == retrained[0] else None
         total.axvline(episode, color=GREY, lw=0.8, ls=":", label=label)
 
-    title = f"Profit out of sample: {study.verdict}"
-    total.set(title=title, xlabel="Episodes replayed", ylabel="Running total (price units)")
+    heading = f"Profit out of sample: {study.verdict}"
+    total.set(title=heading, xlabel="Episodes replayed", ylabel="Running total (price units)")
     parts.set(title="Where the profit comes from", ylabel="Mean per episode (price units)")
     parts.set_xticks(range(len(PARTS)), PARTS)
     fills.set(title="How much each policy trades", ylabel="Fills per episode")
@@ -69,9 +79,9 @@ def plot_backtest(study: Backtest) -> Figure:
 
 
 @styled
-def plot_sensitivity(study: Backtest) -> Figure:
+def plot_sensitivity(study: Backtest, title: str = "") -> Figure:
     """Draw how the learned result moves with latency and fee, and what its inputs added."""
-    figure = new_figure(11.0, 3.9)
+    figure = titled_figure(title, 11.0, 3.9)
     latency, fee, inputs = figure.subplots(1, 3, width_ratios=[1.2, 1.2, 1])
     market = study.folds[0].market
     for axes, varied, own in (

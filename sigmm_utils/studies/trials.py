@@ -120,20 +120,20 @@ class Trials:
     @property
     def offset_std(self) -> Floats:
         """The standard deviation of one side's offset, over episodes and times."""
-        return self.offset_std_until(1.0)
-
-    def offset_std_until(self, until: float) -> Floats:
-        """The same as `offset_std`, up to the share `until` of the horizon."""
-        return np.sqrt(np.nanvar(self.offsets[:, :, _span(0, until)], axis=(1, 2)).mean(axis=-1))
+        return np.sqrt(np.nanvar(self.offsets, axis=(1, 2)).mean(axis=-1))
 
     def average_offset_std(self, until: float = 1.0) -> Floats:
         """The standard deviation over time of a side's average offset, up to the share `until`."""
         curves = np.nanmean(self.offsets[:, :, _span(0, until)], axis=1)
         return np.sqrt(np.nanvar(curves, axis=1).mean(axis=-1))
 
-    def spread_std(self, since: float = 0.0, until: float = 1.0) -> Floats:
-        """The spread's standard deviation, from the share `since` of the horizon to `until`."""
-        return np.nanstd(self.spreads[:, :, _span(since, until)], axis=(1, 2))
+    def spread_std(self, since: float = 0.0) -> Floats:
+        """The spread's standard deviation over episodes and time, from the share `since` on."""
+        return np.nanstd(self.spreads[:, :, _span(since, 1)], axis=(1, 2))
+
+    def spread_std_at_a_time(self, since: float = 0.0) -> Floats:
+        """The same as `spread_std`, but without the drift of the mean spread over time."""
+        return np.sqrt(np.nanvar(self.spreads[:, :, _span(since, 1)], axis=1).mean(axis=-1))
 
     @property
     def spread_densities(self) -> list[tuple[Floats, Floats]]:

@@ -25,11 +25,11 @@ Student's 95% interval of the mean. An identity has no sampling error, and is me
 |---|---|
 | {HOLDS} | The whole interval lies in the range. |
 | {EXCEEDED} | The paper reports a reward, and our whole interval lies above the range around it. \
-The method does better than reported, which does not confirm the number itself. |
+Ours is higher, which does not confirm the number, nor show that their learners were worse. |
 | {FAILS} | The whole interval lies outside the range in our runs. We do not have the authors' \
 code, and a setting that the paper leaves unstated may explain the difference. |
 | {UNDECIDED} | The interval lies partly in the range. More seeds might decide it. |
-| {IN_PART} | The statement has several rows, one for each learner or for each way to read it, \
+| {IN_PART} | The statement has several rows, one for each learner or for each measure, \
 and only some of them hold. If its rows differ and none holds, the statement is {UNDECIDED}. |
 | {DEPENDS} | The verdict changes with the recipe, or with a choice that the paper leaves open. \
 Where the recipes differ, the verdict "as written" is the one that bears on the paper. |
@@ -64,6 +64,12 @@ def overall_verdict(rows: Iterable[Row]) -> str:
     return _agreed(by_recipe(rows).values())
 
 
+def verdict_under(rows: Iterable[Row], recipe: str) -> str:
+    """The verdict on one statement under `recipe`, or its only one if it involves no learner."""
+    verdicts = by_recipe(rows)
+    return verdicts.get(recipe, verdicts.get("", NOT_MEASURED))
+
+
 def _of_rows(verdicts: set[str]) -> str:
     if len(verdicts) == 1:
         return min(verdicts)
@@ -91,11 +97,10 @@ def tally(rows: Iterable[Row], recipe: str | None = None) -> str:
     >>> tally([{"says": "A", "verdict": "holds"}, {"says": "B", "verdict": "undecided"}])
     '1 "holds", 1 "undecided"'
     """
-    counts: Counter[str] = Counter()
-    for own in statements(row for row in rows if not is_ours(row)).values():
-        verdicts = by_recipe(own)
-        fallback = verdicts.get("", NOT_MEASURED)
-        counts[verdicts.get(recipe, fallback) if recipe else overall_verdict(own)] += 1
+    theirs = statements(row for row in rows if not is_ours(row)).values()
+    counts = Counter(
+        verdict_under(own, recipe) if recipe else overall_verdict(own) for own in theirs
+    )
     kinds = dict.fromkeys(kind for kind in (*_BEST_FIRST, *counts) if counts[kind])
     return ", ".join(f'{counts[kind]} "{kind}"' for kind in kinds)
 
@@ -106,17 +111,23 @@ def is_ours(row: Row) -> bool:
 
 
 def summary_table(rows: Iterable[Row]) -> str:
-    """A Markdown table of each statement's verdict under each recipe, sorted by verdict."""
+    """A Markdown table of each statement's verdicts, sorted by the one that bears on the paper."""
     ranks = {verdict: rank for rank, verdict in enumerate(_BEST_FIRST)}
-    lines = []
-    for says, own in sorted(
-        statements(rows).items(), key=lambda item: ranks.get(overall_verdict(item[1]), len(ranks))
-    ):
-        verdicts = by_recipe(own)
-        absent = "–" if "" in verdicts else NOT_MEASURED
-        cells = [verdicts.get(recipe, absent) for recipe in RECIPE_LABELS]
-        lines.append([says, *cells, f"**{overall_verdict(own)}**{_mark(own)}"])
-    return markdown_table([COLUMNS["says"], *RECIPE_LABELS.values(), COLUMNS["verdict"]], lines)
+    lines = [
+        [
+            says,
+            verdict_under(own, "paper"),
+            by_recipe(own).get("tuned", "–"),
+            overall_verdict(own),
+            _mark(own),
+        ]
+        for says, own in statements(rows).items()
+    ]
+    lines.sort(key=lambda line: ranks.get(line[1], len(ranks)))
+    return markdown_table(
+        [COLUMNS["says"], *RECIPE_LABELS.values(), "Both together"],
+        ([says, f"**{written}**{mark}", tuned, both] for says, written, tuned, both, mark in lines),
+    )
 
 
 def claims_table(rows: Iterable[Row]) -> str:

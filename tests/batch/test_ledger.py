@@ -48,14 +48,21 @@ def test_the_summary_comes_first_and_leaves_out_our_own_reading(tmp_path):
     hand_in(tmp_path, "both", claims=claims, **{SHARES: {"A, as written": [95, 96, 97]}})
 
     summary, rest = ledger_of(tmp_path).split(RULE)
-    assert "| A beats B | holds | does not hold | **depends on the set-up** |" in summary
-    assert '**With the learners as written:** 1 "holds".' in summary
-    assert "| both | 96.0 [93.5, 98.5] |" in summary
+    assert "| A beats B | **holds** | does not hold | depends on the set-up |" in summary
+    assert 'with the learners as written: 1.** They get 1 "holds".' in summary
+    assert "We found otherwise" not in summary
+    assert "| Both | 96.0 [93.5, 98.5] |" in summary
     assert "We think so" not in summary
     assert "quick run" not in summary
     own_section = rest.split("### Our own reading")[1]
     assert "We think so" in own_section
     assert "The paper says" not in own_section
+
+
+def test_the_summary_names_what_does_not_hold(tmp_path):
+    wrong = replace(GAP, says="B beats C", values=[-0.9, -1.0, -1.1])
+    hand_in(tmp_path, "two", claims=judge([GAP, wrong], sm.Market(), quick=False, recipe="paper"))
+    assert "- **We found otherwise:** B beats C.\n" in ledger_of(tmp_path)
 
 
 def test_a_quick_run_and_checks_left_out_are_owned_up_to(tmp_path):

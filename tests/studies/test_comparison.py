@@ -137,5 +137,5 @@ def test_the_deviations_of_a_quote_that_follows_a_known_line():
     trials = Study(market, seeds=1, episodes=20).play(policy)
     line = 0.1 * np.arange(31.0)
     assert trials.average_offset_std(0.5) == pytest.approx(line.std())
-    assert trials.offset_std_until(0.5) == pytest.approx(line.std())
-    assert trials.spread_std(until=0.5) == pytest.approx(2 * line.std())
+    assert trials.spread_std(since=0.5) == pytest.approx(2 * line.std(), rel=0.01)
+    assert trials.spread_std_at_a_time() == pytest.approx(0, abs=1e-9)

@@ -8,6 +8,7 @@ from sigmm_utils.studies import readings
 from sigmm_utils.studies.claims import judge
 from sigmm_utils.studies.comparison import Study
 from sigmm_utils.studies.levels import LevelStudy
+from sigmm_utils.studies.readings.poisson import frozen_price_std
 from sigmm_utils.studies.verdicts import overall_verdict, statements
 
 MARKET = sm.Market(horizon=60.0)
@@ -33,8 +34,8 @@ def test_each_learner_is_judged_by_itself(results):
     claims = readings.poisson_claims(results, results["optimum"].reward.mean())
     assert verdicts(claims, "wider spreads") == ["holds", "does not hold"]
     assert verdicts(claims, "trade less") == ["holds", "does not hold"]
-    assert verdicts(claims, "vary more") == ["does not hold", "holds"] * 3
-    assert verdicts(claims, "vary slightly less") == ["holds"] * 3
+    assert verdicts(claims, "vary more") == ["does not hold", "holds"]
+    assert verdicts(claims, "vary slightly less") == ["holds"]
     assert verdicts(claims, "earns the most") == ["holds"] * 2
     assert verdicts(claims, "earns more than") == ["holds"]
     assert verdicts(claims, "come close")[1] == "does not hold"
@@ -47,7 +48,7 @@ def test_the_hawkes_rows_follow_which_learner_is_which(results):
         claims = readings.hawkes_claims(methods, 90.0)
         assert verdicts(claims, "varies") + verdicts(claims, "wider") == [verdict] * 3
         assert verdicts(claims, "indistinguishable") == ["does not hold"]
-        assert verdicts(claims, "same shape") == ["does not hold"]
+        assert verdicts(claims, "consistent shapes") == ["does not hold"]
 
 
 def test_a_learner_that_diverged_leaves_nothing_to_judge(results):
@@ -75,6 +76,16 @@ def test_a_gain_that_needs_a_heavy_penalty_depends_on_the_set_up():
     rows = judge(readings.level_claims(study), sm.Market(), quick=False)
     found = [overall_verdict(own) for own in statements(rows).values()]
     assert found == ["depends on the set-up", "holds", "holds"]
+    assert "raw features it is 97.0." in rows[4]["unstated"]
+    assert "raw features it is 1.0." in rows[5]["unstated"]
+
+
+def test_the_luck_of_one_frozen_price_path_matches_a_simulation():
+    random = np.random.default_rng(0)
+    inventory = random.normal(size=(200, 30)).cumsum(axis=1)
+    gains = inventory @ random.normal(size=(30, 40_000))
+    simulated = (0.3 * gains**2).mean(axis=0).std()
+    assert frozen_price_std(inventory, 0.3) == pytest.approx(simulated, rel=0.03)
 
 
 def test_one_broken_identity_fails_its_statement():

@@ -44,9 +44,9 @@ def hawkes_claims(results: Mapping[str, Trials], optimum: float) -> list[Claim]:
         ),
         Claim(
             "Hawkes: Sig-REINFORCE's spread varies slightly less than Sig-PPO's (§4.4)",
-            "Standard deviation of the spread over episodes and time: Sig-REINFORCE's minus "
+            "Standard deviation of the spread between episodes, at one time: Sig-REINFORCE's minus "
             "Sig-PPO's",
-            reinforce.spread_std() - ppo.spread_std(),
+            reinforce.spread_std_at_a_time() - ppo.spread_std_at_a_time(),
             below=0,
             unstated=f"{TRAINING} Sig-PPO's critic is unstated too.",
             digits=3,
@@ -54,7 +54,7 @@ def hawkes_claims(results: Mapping[str, Trials], optimum: float) -> list[Claim]:
         Claim(
             "Hawkes: Sig-REINFORCE's spread varies less especially near the horizon (§4.4)",
             "The same difference, over the last tenth of the horizon",
-            reinforce.spread_std(since=0.9) - ppo.spread_std(since=0.9),
+            reinforce.spread_std_at_a_time(since=0.9) - ppo.spread_std_at_a_time(since=0.9),
             below=0,
             unstated="We ask only that it varies less there, and not that the gap widens.",
             digits=3,
@@ -73,15 +73,17 @@ def hawkes_claims(results: Mapping[str, Trials], optimum: float) -> list[Claim]:
             "Sig-REINFORCE's mean spread minus Sig-PPO's",
             reinforce.mean_spread - ppo.mean_spread,
             above=0,
-            unstated="Unstated: how long the paper's learners trained, and from which quotes.",
+            unstated=f"Sig-PPO's mean spread is {ppo.mean_spread.mean():.1f}. Our two learners "
+            "have different budgets. Unstated: how long the paper's trained, and from which "
+            "quotes.",
             digits=3,
         ),
         Claim(
-            "Hawkes: the two learners' average quotes have the same shape in time (§4.4)",
+            "Hawkes: the two learners' average quotes have consistent shapes in time (§4.4)",
             "Standard deviation over time of the gap between their average spreads, in % of "
             "Sig-PPO's mean spread",
             100 * np.nanstd(curve_gap, axis=1) / np.abs(ppo.mean_spread),
             below=SAME_SHAPE,
-            unstated='The paper calls the shapes "consistent". A constant gap does not count.',
+            unstated="A constant gap does not count.",
         ),
     ]

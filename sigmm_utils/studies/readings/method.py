@@ -39,10 +39,10 @@ def theory_claims(integrals: Mapping[str, float], objective: Mapping[str, float]
             (
                 "Integrals of signature-linear quotes are linear in the signature (§2.4)",
                 integrals,
-                "We check examples numerically; the proof is the paper's.",
+                "We check examples numerically, and do not check the proof.",
             ),
             (
-                "The objective is a linear functional of the expected signature (§3.1)",
+                "The objective is pseudo-linear: a pairing with the expected signature (§3.1)",
                 objective,
                 "For quotes that move between fills, as in the paper's theory.",
             ),
@@ -61,26 +61,38 @@ def level_claims(study: LevelStudy) -> list[Claim]:
     says = "The gain from level K = 2 to K = 3 is substantial (§4.1)"
     note = (
         "Unstated: the penalty, the features' scaling and the times at which quotes are sampled. "
-        "The inventory is a difference of two level-1 terms, and the expert's quotes are nearly "
-        "linear in it."
+        "Our features are standardised unless called raw. The inventory is a difference of two "
+        "level-1 terms, and the expert's quotes are nearly linear in it."
     )
     claims = _gains(study, 0, 3, says, note, above=SUBSTANTIAL)
     note = (
         "We looked through several scalings and penalties for one that gives the paper's pattern. "
         "Under a heavy penalty, longer words can make up for what it takes from the short ones."
     )
-    for row in range(len(study.penalties) - study.raw, len(study.penalties)):
+    raw = range(len(study.penalties) - study.raw, len(study.penalties))
+    for row in raw:
         claims += _gains(study, row, 3, says, note, above=SUBSTANTIAL)
+
+    def at_raw(values: Floats) -> str:
+        return " ".join(
+            f"At a penalty of {study.labels[row]} it is {values[row].mean():.1f}." for row in raw
+        )
+
     claims.append(
         Claim(
             "K = 3 recovers essentially the full expert reward (§4.1)",
             f"Its reward, in % of the expert's, at a ridge penalty of {study.labels[0]}",
             study.shares[0, 2],
             above=100 - SUBSTANTIAL,
+            unstated=at_raw(study.shares[:, 2]),
         )
     )
     if len(study.levels) >= 4:
-        claims += _gains(study, 0, 4, "K = 4 adds only marginal value (§4.1)", below=SUBSTANTIAL)
+        says, note = (
+            "K = 4 adds only marginal value (§4.1)",
+            at_raw(np.diff(study.shares, 1, 1)[:, 2]),
+        )
+        claims += _gains(study, 0, 4, says, note, below=SUBSTANTIAL)
     return claims
 
 
@@ -114,12 +126,13 @@ def cost_claims(relative_cost: Floats | None) -> list[Claim]:
     measure = "Sig-PPO's training time for an event over Sig-REINFORCE's, at equal batch sizes"
     return [
         Claim(
-            "Sig-REINFORCE needs less computation than Sig-PPO (§1.3, §4.2)",
+            "At matched budgets, Sig-REINFORCE costs less than Sig-PPO (§4.2)",
             measure,
             relative_cost,
             above=1,
-            unstated="We time the Poisson market; §1.3 says this of the Hawkes market. A costlier "
-            "critic than ours would only widen the gap.",
+            unstated="Matched budgets mean equal numbers of events. By default our Sig-REINFORCE "
+            "takes more events than our Sig-PPO, which can cancel the saving; notebook 04 gives "
+            "the cost of whole trainings. A costlier critic than ours would widen the gap.",
             digits=1,
         ),
         Claim(

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from sigmm_utils.market import Floats
+from sigmm_utils.simulation import simulate
 from sigmm_utils.studies.claims import Claim
 from sigmm_utils.studies.trials import Trials
 
@@ -13,6 +14,7 @@ REWARD_TOLERANCE = 2  # percent; the paper gives no error, and this covers a few
 SMALL_GAP = 10  # percent of the optimum; the paper's own rewards are 4.5% and 6.2% below it
 SIMILAR = 5  # percent of the expert's figure
 STEADY_SHARE = 0.9  # of the horizon; after that the expert narrows its quotes on purpose
+TEST_PATHS, PRICE_STEPS = 1_000, 300
 
 TRAINING = "Unstated: step sizes, batch sizes, the length of training and the features' scaling."
 
@@ -43,13 +45,40 @@ def poisson_claims(results: Mapping[str, Trials], optimum: float) -> list[Claim]
     ]
 
 
+def frozen_price_std(inventory: Floats, step_penalty: float) -> float:
+    """How far the mean of ηI² moves from one price path to another, if all episodes share it.
+
+    That mean is a quadratic form in the path's Gaussian steps, so its variance has a closed form.
+
+    Parameters
+    ----------
+    inventory
+        What is held through each step, by episode and step.
+    step_penalty
+        ησ² times the length of a step.
+    """
+    moments = inventory.T @ inventory / len(inventory)
+    return float(np.sqrt(2) * step_penalty * np.linalg.norm(moments))
+
+
+def _sampling_note(expert: Trials) -> str:
+    market, score = expert.market, expert.scores[0]
+    step, paths = market.horizon / PRICE_STEPS, min(TEST_PATHS, len(expert.payoffs[0]))
+    held = simulate(market, score.policy, paths, score.seed).at(step * np.arange(PRICE_STEPS))
+    frozen = frozen_price_std(held.inventory.astype(float), market.inventory_penalty * step)
+    error = expert.payoffs[:, :, -1].std() / np.sqrt(TEST_PATHS)
+    return (
+        f"Unstated: the number of test paths, so we allow {REWARD_TOLERANCE}% either way. Over "
+        f"{TEST_PATHS:,} paths, each with its own price, the mean realised reward has a standard "
+        f"error of {error:.1f}. But §4.1 freezes one price path for a batch. If the test paths "
+        f"share one, the mean moves by about {frozen:.0f} (one standard deviation) from one such "
+        "path to another, and part or all of our lead may be the luck of that path."
+    )
+
+
 def _rewards(learners: dict[str, Trials], expert: Trials, optimum: float) -> list[Claim]:
     reinforce, ppo = learners.values()
-    error = expert.payoffs[:, :, -1].std() / np.sqrt(1_000)
-    sampling = (
-        f"Unstated: the number of test paths, so we allow {REWARD_TOLERANCE}% either way. Over "
-        f"1,000 paths, the mean realised reward has a standard error of {error:.1f}."
-    )
+    sampling = _sampling_note(expert)
     reported = [
         Claim(
             f"Poisson: {name} earns {reward} (§4.3)",
@@ -68,8 +97,10 @@ def _rewards(learners: dict[str, Trials], expert: Trials, optimum: float) -> lis
         reinforce.reward - ppo.reward,
         above=0,
         unstated="The paper's gap is 7.56; we judge only its sign. Unstated: its error, each "
-        "learner's budget, and Sig-PPO's critic, clip range and epochs. Each of ours has its own "
-        "default budget; notebook 04 also compares them at equal budgets.",
+        "learner's budget, and Sig-PPO's critic, clip range and epochs. Our Sig-REINFORCE trains "
+        "on more events than our Sig-PPO, and notebook 04 also compares them at equal budgets. "
+        "Only Sig-PPO gets the tailored critic, so the tuned verdict may be our doing: see the "
+        "figure additions.png.",
     )
     highest = [
         Claim(
@@ -87,7 +118,8 @@ def _rewards(learners: dict[str, Trials], expert: Trials, optimum: float) -> lis
             100 * (1 - trials.reward / optimum),
             below=SMALL_GAP,
             unstated="The paper calls the gap small, and its own rewards are 4.5% and 6.2% below "
-            "the optimum that we compute for its market.",
+            "the optimum that we compute for its market. A frozen price path may explain some of "
+            "that.",
         )
         for name, trials in learners.items()
     ]
@@ -98,11 +130,13 @@ def _trading(learners: dict[str, Trials], expert: Trials) -> list[Claim]:
     reinforce, ppo = learners.values()
     similar = [
         Claim(
-            "Poisson: the two learners trade in a very similar way (§4.3)",
+            "Poisson: the learners' patterns are very similar, relative to the expert (§4.3)",
             f"{name}: Sig-REINFORCE's minus Sig-PPO's, in % of the expert's",
             100 * (getattr(reinforce, field) - getattr(ppo, field)) / getattr(expert, field).mean(),
             above=-SIMILAR,
             below=SIMILAR,
+            unstated="We test only that they are close to each other. The next rows show on which "
+            "side of the expert each one lies.",
         )
         for name, field in (("Fills", "total_fills"), ("Mean spread", "mean_spread"))
     ]
@@ -135,42 +169,29 @@ def _trading(learners: dict[str, Trials], expert: Trials) -> list[Claim]:
 
 
 def _steadiness(learners: dict[str, Trials], expert: Trials) -> list[Claim]:
-    varied = {name: _deviations(trials) for name, trials in learners.items()}
+    varied = {name: trials.average_offset_std(STEADY_SHARE) for name, trials in learners.items()}
     reinforce, ppo = varied.values()
-    readings = (
-        "Unstated: which variance is meant, so we judge three. The average offset is what the "
-        "paper's figure plots. We leave out the last tenth of the horizon, where the expert "
-        "narrows its quotes on purpose."
-    )
+    measure = "Standard deviation over time of the average offset"
     against_expert = [
         Claim(
             "Poisson: both learners' quotes vary more than the expert's (§4.3)",
-            f"Standard deviation of {quote}: {name}'s minus the expert's",
-            varied[name][quote] - steady,
+            f"{measure}: {name}'s minus the expert's",
+            varied[name] - expert.average_offset_std(STEADY_SHARE),
             above=0,
-            unstated=readings,
+            unstated="The sentence describes a figure of average quotes, so we judge those. We "
+            "leave out the last tenth of the horizon, where the expert narrows its quotes on "
+            "purpose; with it, the expert's can vary most. Notebook 02 also gives how single "
+            "quotes vary.",
             digits=3,
         )
-        for quote, steady in _deviations(expert).items()
         for name in learners
     ]
-    between_learners = [
-        Claim(
-            "Poisson: Sig-REINFORCE's quotes vary slightly less than Sig-PPO's (§4.3)",
-            f"Standard deviation of {quote}: Sig-REINFORCE's minus Sig-PPO's",
-            reinforce[quote] - ppo[quote],
-            below=0,
-            unstated=f"The same three readings. {TRAINING}",
-            digits=3,
-        )
-        for quote in reinforce
-    ]
-    return [*against_expert, *between_learners]
-
-
-def _deviations(trials: Trials) -> dict[str, Floats]:
-    return {
-        "the average offset over time": trials.average_offset_std(STEADY_SHARE),
-        "an offset over episodes and time": trials.offset_std_until(STEADY_SHARE),
-        "the spread over episodes and time": trials.spread_std(until=STEADY_SHARE),
-    }
+    between_learners = Claim(
+        "Poisson: Sig-REINFORCE's quotes vary slightly less than Sig-PPO's (§4.3)",
+        f"{measure}: Sig-REINFORCE's minus Sig-PPO's",
+        reinforce - ppo,
+        below=0,
+        unstated=TRAINING,
+        digits=3,
+    )
+    return [*against_expert, between_learners]
