@@ -156,8 +156,8 @@ def trends() -> Iterator[Table]:
 
 
 def far() -> Iterator[Table]:
-    """Sixty markets far from the paper's. The defaults were chosen on draws from seed 1000."""
-    random = np.random.default_rng(2028)
+    """Sixty markets far from the paper's. The defaults were chosen on seeds 1000 and 2028."""
+    random = np.random.default_rng(2029)
     markets = [far_market(random, self_exciting=number % 2 == 1) for number in range(60)]
     trials = {
         method: [trial(market, seed, 0.1, method=method) for seed, market in enumerate(markets)]

@@ -7,7 +7,7 @@ cell alone would gain (eᵘ − 1 − u)/k for each fill expected there. The sum
 one step of policy iteration would gain.
 
 That needs no optimum, and does not depend on what the policy can express or on when it requotes.
-It can be wrong by a factor of two, is more often low than high, and knows nothing of the price.
+It can be wrong by a factor of three, is more often low than high, and knows nothing of the price.
 """
 
 import math

@@ -20,6 +20,7 @@ from sigmm_utils.market import ASK, BID, Floats, Market
 from sigmm_utils.simulation.simulator import Block
 
 _LONGEST_STEP = 0.5
+_CORE = 4  # the first directions of the basis: the constant, the time, and each side's fills
 # High words wait until the low ones ask for a shorter step than this. Where a batch is too noisy
 # for that ever to happen, they would only fit the noise.
 _SETTLED = 0.1
@@ -69,12 +70,20 @@ def natural(
     batch_size = batch_size or trainer.default_batch(fewest=128, most=8_192)
     steps: list[Floats] = []  # since the warm-up
     window, left, settled, previous = 1, np.inf, False, np.zeros(())
-    shared, previous_high = 0.0, np.zeros(())
+    shared, previous_high, earning = 0.0, np.zeros(()), False
 
     for _ in trainer.iterate(iterations, "Natural gradient"):
         blocks = trainer.play(batch_size, partial(measure, trainer.market, critic))
         mean = batch_mean(blocks, batch_size)
         step = trainer.basis.natural(mean.scored_traces @ solve_critic(mean.critic))
+
+        # A policy that loses money is often stuck at its cap, where a batch cannot tell the
+        # inventory from other terms. Those wait until the skew has been found.
+        earning = (
+            earning or trainer.history.batches[-1].reward > 0 or size(step[:, :_CORE]) < _SETTLED
+        )
+        if not earning:
+            step[:, _CORE:] = 0.0
 
         low = np.where(trainer.basis.is_high, 0.0, step)
         settled = settled or size(low) < _SETTLED
@@ -102,7 +111,7 @@ def natural(
             return trainer.finish(window, True, f"converged with about {left:.3%} left to gain")
 
     verdict = f"about {left:.3%} is left to gain" if left < 1 else "the policy is still moving fast"
-    trainer.cut_short = True
+    trainer.cut_short, trainer.gain_left = True, left
     return trainer.finish(window, False, f"not converged: {verdict}")
 
 

@@ -11,8 +11,9 @@ from sigmm_utils.learning.recipe import TUNED
 from sigmm_utils.learning.run import Run
 from sigmm_utils.learning.trainer import Trainer
 
-# The audit often finds only half of a shortfall, so these stand for 2%, 5% and 20% of the reward.
-_NATURAL_LIMIT, _TUNED_LIMIT, _PAPER_LIMIT = 0.009, 0.022, 0.1
+# The audit often finds only a third or a half of a shortfall, so these stand for 2%, 5% and
+# 20% of the reward.
+_NATURAL_LIMIT, _TUNED_LIMIT, _PAPER_LIMIT = 0.007, 0.022, 0.1
 _WORTH_NAMING = 0.25  # a cause is named if it is this share of the largest one
 _MOST_REQUOTES = 20_000  # in an episode, that we would advise
 
@@ -64,10 +65,12 @@ def _find_problem(run: Run, trainer: Trainer, method: str, reward: float) -> tup
             f"the policy falls short of the best reward by roughly {shortfall.total:.1%}, in an "
             f"estimate from its own episodes that is often low: {', and '.join(causes)}"
         ), advice
-    if shortfall.total + 2 * shortfall.stderr > 3 * limit:
+    # The audit cannot see a side that is never filled, so the learner's own doubt counts too.
+    doubt = max(shortfall.total + 2 * shortfall.stderr, trainer.gain_left)
+    if doubt > 3 * limit:
         return (
-            "the policy may be poor: its rewards are so noisy that its own episodes cannot rule "
-            f"out a shortfall of {min(shortfall.total + 2 * shortfall.stderr, 1):.0%}"
+            "the policy may be poor: its rewards or its steps are so noisy that its own episodes "
+            f"cannot rule out a shortfall of {min(doubt, 1):.0%}"
         ), retrain
     return "", {}
 

@@ -10,7 +10,6 @@ from sigmm_utils.simulation.records import LANES
 _WARM_UP = 0.25  # the share of iterations in which only levels 0 and 1 move
 _AVERAGED = 0.5  # the share of iterates, at the end, whose mean is the result
 _HIGH_PACE = 0.08  # high words are many, noisy and worth little
-_FEWEST_FILLS = 4  # with fewer in an episode, high words would be fitted to a handful of paths
 _FILLS_PER_BATCH = 4_000  # at least, by default; a batch of the paper's markets has over 20,000
 
 
@@ -24,7 +23,7 @@ def paces(trainer: Trainer, progress: float) -> Floats:
     """How fast each direction moves beside the others, when this share of the run is done."""
     high = 1.0
     if trainer.recipe.pacing:
-        high = _HIGH_PACE if progress >= _WARM_UP and trainer.fills >= _FEWEST_FILLS else 0.0
+        high = _HIGH_PACE if progress >= _WARM_UP and not trainer.sparse else 0.0
     return np.where(trainer.basis.is_high, high, 1.0)
 
 

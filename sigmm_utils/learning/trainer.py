@@ -36,6 +36,7 @@ _WHITEN_EVERY = 5
 _WHITEN_AFTER_MOVING = 0.75  # in kδ
 _EARLIER_WEIGHT = 0.3  # in the Fisher matrix
 _FORECAST_BATCHES = 4
+_FEWEST_FILLS = 4  # with fewer in an episode, high words would be fitted to a handful of paths
 _RECENTRE_FROM = 500  # orders an episode; with fewer it would only cost time
 
 
@@ -53,6 +54,7 @@ class Trainer:
     trial_reward: float | None = None  # the mean of the final policy, once `finish` has tried it
     trial_steps: float  # and its steps an episode
     cut_short = False  # whether the learner ran out of iterations before its test was met
+    gain_left = 0.0  # and the share that its steps then still promised
 
     def __init__(
         self,
@@ -164,6 +166,7 @@ class Trainer:
 
     def _take_stock(self, totals: Records) -> None:
         self.fills = float(totals["fills"].mean())  # an episode, in the latest batch
+        self.sparse = self.recipe.pacing and self.fills < _FEWEST_FILLS
         self.penalty_share = penalty_share(totals, self.fill_decay) if self.recipe.pacing else 1.0
 
     def _whiten(self, latest: Floats) -> None:
@@ -172,7 +175,9 @@ class Trainer:
         if self._fisher is not None:
             latest = (1 - _EARLIER_WEIGHT) * latest + _EARLIER_WEIGHT * self._fisher
         self._fisher, self._moved = latest, np.zeros(())
-        self.basis = Basis(self.features, self.fill_decay, self._fisher, self._rewriting)
+        self.basis = Basis(
+            self.features, self.fill_decay, self._fisher, self._rewriting, self.sparse
+        )
 
     def _policy(self, coefficients: Floats) -> SignaturePolicy:
         if self._fisher is None:

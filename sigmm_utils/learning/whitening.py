@@ -12,12 +12,13 @@ from sigmm_utils.market import Floats
 from sigmm_utils.signature.features import Features
 
 _RIDGE = 1e-11  # a word that adds less than this to the earlier ones is mostly rounding error
+_SPARSE_RIDGE = 1e-2  # and where fills are few, such a high word owes that to a handful of paths
 
 
-def gram_schmidt(gram: Floats) -> Floats:
+def gram_schmidt(gram: Floats, ridge: Floats | float = _RIDGE) -> Floats:
     """Upper-triangular W with Wᵀ·gram·W ≈ I: column j is feature j less what precedes it."""
     sizes = _sizes(gram)
-    correlations = gram / np.outer(sizes, sizes) + _RIDGE * np.eye(len(gram))
+    correlations = gram / np.outer(sizes, sizes) + ridge * np.eye(len(gram))
     return np.linalg.inv(np.linalg.cholesky(correlations).T) / sizes[:, None]
 
 
@@ -51,7 +52,9 @@ class Basis:
     """Directions that are orthonormal in the Fisher metric, lowest level first.
 
     A step θ in it moves kδ by |θ| in root mean square over fills, on any market. `fisher` is the
-    matrix of `rewriting` times the features, or of the features themselves by default.
+    matrix of `rewriting` times the features, or of the features themselves by default. If fills
+    are `sparse`, the directions of nearly redundant high words are shortened, since a full step
+    along one gives wild quotes on the next path that the batch did not have.
     """
 
     def __init__(
@@ -60,14 +63,16 @@ class Basis:
         fill_decay: Floats,
         fisher: Floats,
         rewriting: Floats | None = None,
+        sparse: bool = False,
     ) -> None:
         leading, self.is_high = _in_order_of_need(features, recentred=rewriting is not None)
         self.information = np.maximum(fisher[:, 0, 0], np.finfo(float).tiny ** 0.5)
         self._moments = fisher / self.information[:, None, None]
         self._fill_decay = fill_decay[:, None]
         self._directions = np.empty_like(fisher)
+        ridge = np.where(self.is_high & sparse, _SPARSE_RIDGE, _RIDGE)
         for side, moments in enumerate(self._moments):
-            self._directions[side] = leading @ gram_schmidt(leading.T @ moments @ leading)
+            self._directions[side] = leading @ gram_schmidt(leading.T @ moments @ leading, ridge)
         self._inverse = np.linalg.inv(np.eye(len(features)) if rewriting is None else rewriting)
         if rewriting is not None:
             self._directions = rewriting.T @ self._directions

@@ -1,5 +1,6 @@
 """The audit against the exact optimum, its warnings, and markets that are hard to learn."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -9,8 +10,11 @@ import sigmm_utils as sm
 from sigmm_utils.learning.audit import audit
 from sigmm_utils.learning.easing import eased, penalty_share
 from sigmm_utils.learning.gradient import fisher
+from sigmm_utils.learning.natural import natural
+from sigmm_utils.learning.review import reviewed
 from sigmm_utils.learning.trainer import Trainer
 from sigmm_utils.learning.whitening import Basis, recentring
+from sigmm_utils.simulation.randomness import TRAINING, seed_key
 from sigmm_utils.simulation.simulator import Simulator
 
 pytestmark = pytest.mark.filterwarnings("error::sigmm_utils.PoorPolicyWarning")
@@ -114,3 +118,39 @@ def test_recentred_words_keep_the_cube_of_the_inventory_in_a_long_episode(linear
 
     # A direction that survives rounding has a length of the order of 1.
     assert length_of_the_cubes_direction(None) < 0.5 < length_of_the_cubes_direction(rewriting)
+
+
+def test_where_fills_are_few_a_high_step_stays_short_on_other_episodes():
+    market, features = sm.Market(sm.Poisson((0.9, 0.09)), horizon=1.0), sm.Features(3)
+
+    def basis(seed, sparse):
+        simulator = Trainer(market, features, None, seed).simulator
+        blocks = simulator.record(seed_key(seed, TRAINING), range(2048))
+        moments = sum(fisher(block, None) for block in blocks)
+        return Basis(features, np.ones(2), moments, sparse=sparse)
+
+    def longest(sparse):
+        own, others = basis(0, sparse), [basis(seed, sparse) for seed in (1, 2, 3)]
+        changes = np.array([own.coefficients(np.array([step, step]))[1] for step in np.eye(40)])
+        return max(np.diag(other.products(1, changes)).max() for other in others) ** 0.5
+
+    assert longest(sparse=False) > 30 * longest(sparse=True)
+
+
+def test_memory_does_not_derail_a_maker_that_starts_stuck_at_its_cap():
+    market = sm.Market(sm.Hawkes((0.05, 0.76), 0.6, 1.0), horizon=2000, risk_aversion=0.1)
+    options = {"level": 2, "memory": "auto", "requote_interval": 2.0, "batch_size": 32}
+    with warnings.catch_warnings(action="ignore"):
+        run = sm.train(market, "natural", iterations=25, **options)
+    assert share(market, run.policy, 200) > 0.9
+
+
+def test_steps_that_never_settle_are_not_passed_in_silence():
+    """The policy is good, and the audit content, but the learner was still far from sure."""
+    market = sm.Market(horizon=60)
+    trainer = Trainer(market, sm.Features(2), None, seed=0)
+    run = natural(trainer)
+    assert reviewed(run, trainer, "natural") is run
+    trainer.gain_left = 0.3
+    with pytest.warns(sm.PoorPolicyWarning, match="shortfall of 30%"):
+        assert not reviewed(run, trainer, "natural").converged
