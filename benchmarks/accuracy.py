@@ -47,7 +47,7 @@ class Trial(NamedTuple):
 
     market: sm.Market
     seed: int
-    policy: sm.Policy
+    policy: sm.Policy | None  # None if training diverged
     share: float
     error: float
     advice: dict[str, Any] | None  # None without a warning
@@ -75,7 +75,11 @@ def mean_reward(market: sm.Market, policy: sm.Policy, seed: int, error: float) -
 def trial(market: sm.Market, seed: int, error: float = 0.01, **options: Any) -> Trial:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", sm.PoorPolicyWarning)
-        policy = sm.train(market, seed=seed, **options).policy
+        try:
+            policy = sm.train(market, seed=seed, **options).policy
+        except sm.DivergenceError as refusal:  # scored as a warned run that earns nothing
+            print(f"{options}, seed {seed}: {refusal}", file=sys.stderr, flush=True)
+            return Trial(market, seed, None, 0.0, 0.0, {})
     poor = [each.message for each in caught if isinstance(each.message, sm.PoorPolicyWarning)]
     point = solve(market).value / 100
     share, stderr = np.divide(mean_reward(market, policy, seed, error * point), point)
@@ -95,7 +99,7 @@ def best_deviation(market: sm.Market) -> float:
 def line(name: str, trials: Sequence[Trial]) -> Line:
     """The deviation is the reward's, over that of the optimum's policy; the largest is given."""
     shares = [each.share for each in trials]
-    scores = [sm.evaluate(t.market, t.policy, PLAIN_EPISODES, t.seed) for t in trials]
+    scores = [sm.evaluate(t.market, t.policy, PLAIN_EPISODES, t.seed) for t in trials if t.policy]
     return [
         name,
         str(len(trials)),
@@ -156,15 +160,23 @@ def trends() -> Iterator[Table]:
 
 
 def far() -> Iterator[Table]:
-    """Sixty markets far from the paper's. The defaults were chosen on seeds 1000 and 2028."""
-    random = np.random.default_rng(2029)
+    """Sixty markets far from the paper's. Seeds 1000, 2028 and 2029 shaped the defaults."""
+    random = np.random.default_rng(2030)
     markets = [far_market(random, self_exciting=number % 2 == 1) for number in range(60)]
     trials = {
         method: [trial(market, seed, 0.1, method=method) for seed, market in enumerate(markets)]
         for method in PROMISED
     }
     yield (
-        ["", "Markets", "Not warned", "Their worst (%)", "Poor, not warned", "Good, yet warned"],
+        [
+            "",
+            "Markets",
+            "Not warned",
+            "Their worst (%)",
+            "Poor, not warned",
+            "Good, yet warned",
+            "Diverged",
+        ],
         [
             _warnings_line(f"`{method}`, {name}", chosen, PROMISED[method])
             for method, runs in trials.items()
@@ -182,7 +194,7 @@ def _warnings_line(name: str, trials: list[Trial], promised: float) -> Line:
     silent = [each.share for each in trials if each.advice is None]
     needless = [each for each in trials if each.advice is not None and each.share >= promised]
     counts = len(trials), len(silent), f"{min(silent):.1f}", sum(x < promised for x in silent)
-    return [name, *map(str, counts), str(len(needless))]
+    return [name, *map(str, counts), str(len(needless)), str(sum(t.policy is None for t in trials))]
 
 
 def _advised(first: Trial) -> Line:

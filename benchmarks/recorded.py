@@ -27,7 +27,7 @@ MARKETS = {
     ),
 }
 REBATE = 0.002
-IBM_DELAY = -0.005  # the `quote_delay` that `read_ticks` advises for these files
+IBM_DELAY = -0.005  # IBM's two streams disagree by some milliseconds; this tests if that matters
 CENTS = 100
 
 
@@ -76,7 +76,7 @@ def samples() -> Iterator[tuple[str, Ticks, Ticks]]:
     folder = Path(os.environ["SIGMM_TICKS"])
     for stock in STOCKS:
         yield stock.upper(), lean(stock, "0[78]"), lean(stock, "09")
-    yield "IBM, clocks aligned", lean("ibm", "0[78]", IBM_DELAY), lean("ibm", "09", IBM_DELAY)
+    yield "IBM, trades 5 ms earlier", lean("ibm", "0[78]", IBM_DELAY), lean("ibm", "09", IBM_DELAY)
     yield (
         "AMZN",
         *sm.read_ticks(*sorted(folder.glob("lobster/*_34200000_*")), hours=HOURS).split(0.6),

@@ -32,11 +32,24 @@ class History:
         rewards = totals["reward"]
         self.require_finite(rewards)
         self._refuse_explosions(totals, above=0.5)
-        self.episodes += len(totals)
-        self.events += int(totals["fills"].sum() + totals["requotes"].sum())
+        self.spend(totals)
         seconds = time.perf_counter() - self._began
         stderr = rewards.std(ddof=1) / np.sqrt(len(rewards))
         self.batches.append(Batch(self.episodes, self.events, seconds, rewards.mean(), stderr))
+
+    def spend(self, totals: Records) -> None:
+        """Count a batch's cost, whether or not it is kept."""
+        self.episodes += len(totals)
+        self.events += int(totals["fills"].sum() + totals["requotes"].sum())
+
+    def is_setback(self, totals: Records) -> bool:
+        """Whether a policy that earned money has lost a fifth of it in one step, beyond chance."""
+        if not self.batches:
+            return False
+        last = self.batches[-1]
+        return bool(
+            last.reward > 0 and totals["reward"].mean() < 0.8 * last.reward - 6 * last.stderr
+        )
 
     def columns(self) -> dict[str, Floats]:
         return dict(zip(Batch._fields, np.array(self.batches).T, strict=True))

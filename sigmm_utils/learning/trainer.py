@@ -35,6 +35,7 @@ _WHITEN_ALWAYS_UNTIL = 10
 _WHITEN_EVERY = 5
 _WHITEN_AFTER_MOVING = 0.75  # in kδ
 _EARLIER_WEIGHT = 0.3  # in the Fisher matrix
+_MOST_RETREATS = 3  # for one step
 _FORECAST_BATCHES = 4
 _FEWEST_FILLS = 4  # with fewer in an episode, high words would be fitted to a handful of paths
 _RECENTRE_FROM = 500  # orders an episode; with fewer it would only cost time
@@ -70,6 +71,7 @@ class Trainer:
         self.fill_decay = by_side(market.fill_decay)
         self.coefficients = np.zeros((2, len(features)))
         self.coefficients[:, ONE] = 1 / self.fill_decay
+        self._last_played = self.coefficients
         self.random = np.random.default_rng(seed)
         self._start = SignaturePolicy.for_market(
             market, features, self.coefficients, requote_interval
@@ -117,8 +119,10 @@ class Trainer:
 
         The basis follows along: from every batch at first, and from one in a few once the policy
         moves slowly, since the Fisher matrix costs as much as all the rest.
+
+        A short step can still start a loop in which fills tighten the quotes and so bring more
+        fills. With pacing, a batch that shows such a setback is dropped, and the step is halved.
         """
-        self.simulator.follow(self._policy(self.coefficients))
         played = len(self.history.batches)
         renew = played < _WHITEN_ALWAYS_UNTIL or played % _WHITEN_EVERY == 0
         renew = renew or size(self._moved) > _WHITEN_AFTER_MOVING
@@ -130,11 +134,18 @@ class Trainer:
                 information = information + (fisher(block, self._rewriting) if renew else 0.0)
             return measured, information
 
-        blocks, information, numbers = [], np.zeros(()), self.unseen_episodes(episodes)
-        for measured, more in in_threads(play_part, split(numbers, LANES)):
-            blocks += measured
-            information = information + more
-        totals = np.concatenate([totals for _, totals in blocks])
+        for retreats_left in range(_MOST_RETREATS * self.recipe.pacing, -1, -1):
+            self.simulator.follow(self._policy(self.coefficients))
+            blocks, information, numbers = [], np.zeros(()), self.unseen_episodes(episodes)
+            for measured, more in in_threads(play_part, split(numbers, LANES)):
+                blocks += measured
+                information = information + more
+            totals = np.concatenate([totals for _, totals in blocks])
+            if not (retreats_left and self._iterates and self.history.is_setback(totals)):
+                break
+            self.history.spend(totals)
+            self.coefficients = self._iterates[-1] = (self.coefficients + self._last_played) / 2
+        self._last_played = self.coefficients
         self.history.add(totals)
         self._take_stock(totals)
         if renew:

@@ -154,3 +154,16 @@ def test_steps_that_never_settle_are_not_passed_in_silence():
     trainer.gain_left = 0.3
     with pytest.warns(sm.PoorPolicyWarning, match="shortfall of 30%"):
         assert not reviewed(run, trainer, "natural").converged
+
+
+@pytest.mark.parametrize(("recipe", "kept"), [(sm.Recipe(), 0.125), (sm.Recipe(pacing=False), 1.0)])
+def test_a_step_that_ruins_the_reward_is_taken_back_and_its_batches_are_counted(recipe, kept):
+    trainer = Trainer(
+        sm.Market(horizon=60, risk_aversion=0), sm.Features(1), None, 0, False, recipe
+    )
+    trainer.play(256, len)
+    trainer.move(np.array([[8.0, 0, 0, 0]] * 2))
+    trainer.play(256, len)
+    assert trainer.coefficients[:, 0] == pytest.approx(5 + 40 * kept)
+    assert trainer.history.episodes == 256 * (2 - np.log2(kept))
+    assert len(trainer.history.batches) == 2
