@@ -200,6 +200,7 @@ def _warnings_line(name: str, trials: list[Trial], promised: float) -> Line:
 def _advised(first: Trial) -> Line:
     market, advice = first.market, first.advice or {}
     second = trial(market, first.seed, 0.1, **{"method": "natural", **advice})
+    outcome = f"{second.share:.2f} ± {second.error:.2f}" + ", warned" * (second.advice is not None)
     rates = np.broadcast_to(market.flow.as_hawkes().baseline, 2)
     return [
         f"{market.typical_orders:.0f}, {type(market.flow).__name__}",
@@ -207,7 +208,7 @@ def _advised(first: Trial) -> Line:
         f"{market.risk_aversion:.2g}",
         f"{first.share:.1f}",
         ", ".join(f"`{name}={value!r}`" for name, value in advice.items()),
-        f"{second.share:.1f} ± {second.error:.1f}" + ", warned" * (second.advice is not None),
+        outcome if second.policy else "diverged",
     ]
 
 
