@@ -41,6 +41,8 @@ class Ticks:
     recognised, dropped, warnings
         How the files were understood, how many rows were left out for each reason, and what may
         make a fit wrong.
+    doubts
+        Those of the `warnings` that could explain a profit in a replay, such as a late clock.
     """
 
     orders: pd.DataFrame
@@ -53,6 +55,7 @@ class Ticks:
     prints: pd.DataFrame = None  # type: ignore[assignment]
     signals: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.prints is None:  # a tape built by hand: each order printed once

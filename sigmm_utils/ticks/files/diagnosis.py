@@ -10,6 +10,7 @@ import numpy as np
 from sigmm_utils.market import Floats
 from sigmm_utils.ticks.files.cells import Arrays, spaced, take
 from sigmm_utils.ticks.files.clock import SECOND, Nanoseconds
+from sigmm_utils.ticks.files.options import Notes
 from sigmm_utils.ticks.files.orders import ROUNDING
 from sigmm_utils.ticks.files.table import SIGN_FROM_QUOTES
 from sigmm_utils.ticks.files.text import Fault
@@ -20,10 +21,10 @@ _LAG = 100  # rows, after which a market has forgotten which side of the mid it 
 _DELAYS = np.geomspace(1e-3, 300, 16)  # seconds
 
 
-def diagnose(ticks: Ticks, prints: Arrays, quotes: Arrays) -> list[str]:
-    """Warnings, or a Fault if no fit could be right. `prints` have only the files' own sides."""
+def diagnose(ticks: Ticks, prints: Arrays, quotes: Arrays, notes: Notes) -> None:
+    """Warn, or raise a Fault if no fit could be right. `prints` have only the files' own sides."""
     if len(ticks.orders) < 30:
-        return []
+        return
     timing = (
         _coarse_stamps(ticks, prints["time"], quotes["time"])
         or _stale_quotes(ticks, quotes)
@@ -47,7 +48,8 @@ def diagnose(ticks: Ticks, prints: Arrays, quotes: Arrays) -> list[str]:
         )
     if wrong > 0.08 and not timing:
         timing = [f"{backward}: the quotes may be stale, or their clock off (see quote_delay)"]
-    return [*timing, *_bouncing_quotes(ticks, quotes), *_lone_jump(ticks)]
+    notes.doubt(*timing, *_bouncing_quotes(ticks, quotes))
+    notes.warnings += _lone_jump(ticks)
 
 
 def _persistence(distance: np.ndarray) -> float:

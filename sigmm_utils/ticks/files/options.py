@@ -56,9 +56,15 @@ class Notes:
 
     remarks: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
     dropped: Counter[str] = field(default_factory=Counter)
     labels: dict[str, int] = field(default_factory=dict)  # one code a name, across all files
     _lock: Lock = field(default_factory=Lock)
+
+    def doubt(self, *warnings: str) -> None:
+        """Warn of flaws that could explain a profit."""
+        self.warnings += warnings
+        self.doubts += warnings
 
     def count(self, reason: str, rows: Any) -> None:
         with self._lock:

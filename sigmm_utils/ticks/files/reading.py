@@ -141,8 +141,9 @@ def read_ticks(
             signals=options.signals,
         )
         with np.errstate(over="ignore", invalid="ignore"):
-            warnings = [*notes.warnings, *diagnose(ticks, prints, streams.quotes)]
-    return replace(ticks, warnings=tuple(dict.fromkeys(warnings)))
+            diagnose(ticks, prints, streams.quotes, notes)
+    warnings, doubts = (tuple(dict.fromkeys(said)) for said in (notes.warnings, notes.doubts))
+    return replace(ticks, warnings=warnings, doubts=doubts)
 
 
 def _read_tables(
