@@ -41,6 +41,7 @@ SECTIONS = {
     "policy": "Policies",
     "learning": "Training",
     "simulation": "Simulation and evaluation",
+    "_support": "Estimates and their errors",
     "optimum": "The exact optimum",
     "ticks": "Recorded trades and quotes",
 }

@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from sigmm_utils._support.estimates import Estimate
 from sigmm_utils._support.moved import MOVED, forward_moved_imports
 from sigmm_utils.learning import DivergenceError, PoorPolicyWarning, Recipe, Run, train
 from sigmm_utils.market import (
@@ -19,7 +20,7 @@ from sigmm_utils.policy import BookPolicy, Policy, SignaturePolicy, always_join,
 from sigmm_utils.signature.features import Features
 from sigmm_utils.signature.letters import add_letter
 from sigmm_utils.simulation import simulate
-from sigmm_utils.simulation.evaluation import Estimate, Score, compare, evaluate
+from sigmm_utils.simulation.evaluation import Score, compare, evaluate
 
 if TYPE_CHECKING:
     from sigmm_utils.optimum import Optimum, solve

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.learning.run import DivergenceError
 from sigmm_utils.market import Floats
 from sigmm_utils.simulation.records import Records
@@ -34,8 +35,7 @@ class History:
         self._refuse_explosions(totals, above=0.5)
         self.spend(totals)
         seconds = time.perf_counter() - self._began
-        stderr = rewards.std(ddof=1) / np.sqrt(len(rewards))
-        self.batches.append(Batch(self.episodes, self.events, seconds, rewards.mean(), stderr))
+        self.batches.append(Batch(self.episodes, self.events, seconds, *Estimate.of(rewards)))
 
     def spend(self, totals: Records) -> None:
         """Count a batch's cost, whether or not it is kept."""

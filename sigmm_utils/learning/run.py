@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from sigmm_utils._support.estimates import Estimate
 from sigmm_utils._support.views import html_view
 from sigmm_utils.market import Floats
 from sigmm_utils.policy import SignaturePolicy
-from sigmm_utils.simulation.evaluation import Estimate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,13 +6,14 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 from sigmm_utils._support import checks
+from sigmm_utils._support.estimates import Estimate
 from sigmm_utils._support.views import html_view
 from sigmm_utils.learning import DivergenceError, train
 from sigmm_utils.market import Bachelier, Market, Poisson
 from sigmm_utils.optimum import solve
 from sigmm_utils.plots.quotes import in_market
 from sigmm_utils.plots.style import as_png
-from sigmm_utils.simulation.evaluation import Estimate, evaluate
+from sigmm_utils.simulation.evaluation import evaluate
 
 SLIDERS = {
     "rate": "Orders a second, A",

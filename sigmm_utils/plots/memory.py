@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.market import ASK, BID, Floats
 from sigmm_utils.plots.style import BLUE, COLOURS, GREY, LABELS, ORANGE, new_figure, styled
 from sigmm_utils.simulation import Paths
-from sigmm_utils.simulation.evaluation import Estimate
 
 _LEARNED, _EXACT = COLOURS["natural"], COLOURS["optimum"]
 

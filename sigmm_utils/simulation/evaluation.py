@@ -4,11 +4,11 @@ import math
 import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from sigmm_utils._support import checks
+from sigmm_utils._support.estimates import Estimate
 from sigmm_utils._support.threads import in_threads
 from sigmm_utils._support.vectors import WIDTH
 from sigmm_utils._support.views import html_view
@@ -23,55 +23,6 @@ MAX_SEEDS = 100  # in one study
 MAX_FIT_EPISODES = 100_000  # in one regression of the expert's quotes
 SHORTFALL_SHARE = 0.01
 _STEPS_PER_TASK = 1_000_000  # some milliseconds: long beside a call, short beside an interrupt
-
-
-class Estimate(NamedTuple):
-    """A mean and its standard error, in one unit.
-
-    Attributes
-    ----------
-    mean
-        The estimate.
-    stderr
-        Its standard error.
-
-    Examples
-    --------
-    >>> print(sm.Estimate(445.3916, 0.123))
-    445.39 ± 0.12
-    """
-
-    mean: float
-    stderr: float
-
-    @classmethod
-    def of(cls, sample: Floats) -> "Estimate":
-        """Estimate a mean from independent draws.
-
-        Parameters
-        ----------
-        sample
-            The draws, as a NumPy array of one dimension.
-
-        Returns
-        -------
-        Estimate
-            Their mean and its standard error, which is infinite if there is only one draw.
-
-        Examples
-        --------
-        >>> sm.Estimate.of(np.array([1.0, 3.0]))
-        Estimate(mean=2.0, stderr=1.0)
-        """
-        spread = sample.std(ddof=1) if len(sample) > 1 else math.inf
-        return cls(float(sample.mean()), float(spread / math.sqrt(len(sample))))
-
-    def __str__(self) -> str:
-        """The mean and the error, both rounded to the error's second digit."""
-        if not 1e-12 < self.stderr < 1e12:
-            return f"{self.mean:.6g} ± {self.stderr:.2g}"
-        places = max(1 - math.floor(math.log10(self.stderr)), 0)
-        return f"{self.mean:.{places}f} ± {self.stderr:.{places}f}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

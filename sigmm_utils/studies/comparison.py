@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from sigmm_utils._support import checks
+from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.learning import DivergenceError, Run, train
 from sigmm_utils.learning.recipe import PAPER, Recipe
 from sigmm_utils.market import Floats, Market
 from sigmm_utils.policy import Policy
-from sigmm_utils.simulation.evaluation import MAX_SEEDS, Estimate, Score, evaluate
+from sigmm_utils.simulation.evaluation import MAX_SEEDS, Score, evaluate
 from sigmm_utils.studies.intervals import markdown_table, with_interval
 from sigmm_utils.studies.trials import Trials, density, valley_mass
 

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import stdtrit
+
+from sigmm_utils._support.estimates import Estimate
 
 
 def interval(values: ArrayLike) -> tuple[float, float]:
@@ -26,11 +27,7 @@ def interval(values: ArrayLike) -> tuple[float, float]:
     >>> interval([0.9, 1.0, 1.1])
     (0.751..., 1.248...)
     """
-    sample = np.asarray(values, dtype=float)
-    if sample.size < 2:
-        return -math.inf, math.inf
-    margin = stdtrit(sample.size - 1, 0.975) * sample.std(ddof=1) / math.sqrt(sample.size)
-    return float(sample.mean() - margin), float(sample.mean() + margin)
+    return Estimate.of(np.ravel(values)).interval
 
 
 def with_interval(values: ArrayLike, digits: int = 2) -> str:

@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 
 from sigmm_utils._support import checks
+from sigmm_utils._support.estimates import Estimate, jackknife_ratios
 from sigmm_utils._support.views import html_view
 from sigmm_utils.market import Bachelier, Floats, Market, Poisson
 from sigmm_utils.market.sides import PerSide
-from sigmm_utils.simulation.evaluation import Estimate
 from sigmm_utils.ticks.fit import shifts
-from sigmm_utils.ticks.fit.depths import fit_depths
+from sigmm_utils.ticks.fit.depths import BLOCKS, fit_depths
 from sigmm_utils.ticks.fit.hawkes import HawkesFit, fit_hawkes
-from sigmm_utils.ticks.fit.jackknife import BLOCKS, jackknife, ratios
 from sigmm_utils.ticks.tape import Ticks
 
 SUBSAMPLES = 10  # offsets of the volatility's grid
@@ -159,7 +158,7 @@ def calibrate(ticks: Ticks, min_depth: float = 0.0) -> Calibration:
         stderr={name: estimate.stderr for name, estimate in estimates.items()},
         reach=reach,
         warnings=(*warnings, *ticks.warnings),
-        buy_share=jackknife(ratios(buys, buys + sales)),
+        buy_share=Estimate.of_jackknife(jackknife_ratios(buys, buys + sales)),
     )
 
 
@@ -178,10 +177,10 @@ def _volatility(ticks: Ticks) -> tuple[Estimate, Floats]:
     growth = (first + second) ** 2 - squares
     if growth.sum() <= 0:  # all noise, or too short a sample: the plain estimate is an upper bound
         growth = squares
-    variances = ratios(*_totals(growth, BLOCKS)) / (lag * step)
+    variances = jackknife_ratios(*_totals(growth, BLOCKS)) / (lag * step)
     cells = int(np.clip(len(squares) // (lag * SPANS_PER_CELL), 1, shifts.MOST_CELLS))
     by_cell = np.divide(*_totals(squares, cells)) / (lag * step)
-    return jackknife(np.sqrt(np.maximum(variances, 0))), by_cell
+    return Estimate.of_jackknife(np.sqrt(np.maximum(variances, 0))), by_cell
 
 
 def _totals(values: Floats, parts: int) -> tuple[Floats, Floats]:

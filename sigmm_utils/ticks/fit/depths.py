@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from sigmm_utils._support.estimates import Estimate, jackknife_ratios
 from sigmm_utils.market import Floats
-from sigmm_utils.simulation.evaluation import Estimate
-from sigmm_utils.ticks.fit.jackknife import BLOCKS, jackknife, ratios
 from sigmm_utils.ticks.tape import Ticks
 
+BLOCKS = 50  # equal stretches of time, of which the jackknife leaves out each in turn
 MIN_ORDERS = 50
 CENSORED_SHARE = 0.005  # the deepest orders count only as deep, so a bad print cannot move k
 MIN_DEEPER_SHARE = 0.05
@@ -42,11 +42,11 @@ def fit_depths(
         )
     blocks = _blocks(ticks, depths, min_depth)
     side_seconds = np.full(BLOCKS, 2 * ticks.duration / BLOCKS)
-    rates = ratios(np.array([len(block.excess) for block in blocks]), side_seconds)
+    rates = jackknife_ratios(np.array([len(block.excess) for block in blocks]), side_seconds)
     usual, cap = (
         float(counted[int(share * (count - 1))]) - min_depth for share in (0.5, 1 - CENSORED_SHARE)
     )
-    estimates = {"rate": jackknife(rates)}
+    estimates = {"rate": Estimate.of_jackknife(rates)}
     reach, warnings = _reach(ranked, cap + min_depth, ticks.duration), []
     if (deeper := _share(block.excess > usual * 1.001 for block in blocks)) < MIN_DEEPER_SHARE:
         warnings.append(
@@ -57,8 +57,8 @@ def fit_depths(
         )
     else:
         decays, warnings = _decays(blocks, cap, ticks.tick, min_depth)
-        estimates["rate"] = jackknife(rates * np.exp(decays * min_depth))
-        estimates["fill_decay"] = jackknife(decays)
+        estimates["rate"] = Estimate.of_jackknife(rates * np.exp(decays * min_depth))
+        estimates["fill_decay"] = Estimate.of_jackknife(decays)
         reach["fitted"] = rates[0] * np.exp(-decays[0] * (reach["depth"] - min_depth))
         warnings = warnings or _judge_law(reach[reach["depth"] >= min_depth], rates[0])
     return estimates, reach, warnings
@@ -85,7 +85,7 @@ def _decays(
     whole ticks that an order goes past the best quote are geometric, however it was rounded.
     """
     sums = [(np.sum(excess < cap), np.minimum(excess, cap).sum()) for excess, _ in blocks]
-    overall = ratios(*np.transpose(sums))
+    overall = jackknife_ratios(*np.transpose(sums))
     tick = max(tick, 1e-6 * cap)
     margin = max(tick / 4, 1e-4 * cap)
     if not min_depth and (
@@ -97,12 +97,12 @@ def _decays(
         _trials(excess, 0.0 if min_depth else spread / 2 + margin, cap, tick)
         for excess, spread in blocks
     ]
-    tail = np.log1p(ratios(*np.transpose(trials))) / tick
+    tail = np.log1p(jackknife_ratios(*np.transpose(trials))) / tick
     if not 0 < tail[0] < math.inf:
         return overall, []
     if min_depth or abs(overall[0] / tail[0] - 1) < ROUNDING_SHARE:
         return tail, []
-    if abs(overall[0] - tail[0]) < 3 * jackknife(overall - tail).stderr:
+    if abs(overall[0] - tail[0]) < 3 * Estimate.of_jackknife(overall - tail).stderr:
         return overall, []
     return overall, [
         f"the exponential law fits poorly: fill_decay is {overall[0]:.3g} over all orders, and "

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import expm
 
+from sigmm_utils._support.estimates import Estimate
 from sigmm_utils._support.views import html_view
 from sigmm_utils.market import Floats, Hawkes, Market, by_side
 from sigmm_utils.market.sides import PerSide
-from sigmm_utils.simulation.evaluation import Estimate
 from sigmm_utils.ticks.fit import likelihood
 from sigmm_utils.ticks.fit.likelihood import EACH_SIDE, SIDES_ALIKE, Events
 from sigmm_utils.ticks.fit.shifts import order_rates

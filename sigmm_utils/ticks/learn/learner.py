@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.market import Floats
 from sigmm_utils.policy.book import BookPolicy, open_bounds
 from sigmm_utils.signature.features import Features
-from sigmm_utils.simulation.evaluation import Estimate
 from sigmm_utils.ticks.learn.forecast import (
     NO_FEATURES,
     Candidate,

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.market import ASK, BID, Floats
-from sigmm_utils.simulation.evaluation import Estimate
 from sigmm_utils.ticks.learn.probes import MIN_FILLS, Probes, half_spread, later_mid, mid
 from sigmm_utils.ticks.replay.feed import Feed
 

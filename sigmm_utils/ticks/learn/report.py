@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sigmm_utils._support.estimates import Estimate
 from sigmm_utils._support.views import html_view
 from sigmm_utils.learning.run import Run
 from sigmm_utils.policy import BookPolicy
 from sigmm_utils.policy.book import market_terms
 from sigmm_utils.signature.features import Features
-from sigmm_utils.simulation.evaluation import Estimate
 from sigmm_utils.ticks.learn.learner import Lesson
 from sigmm_utils.ticks.replay.feed import Feed
 

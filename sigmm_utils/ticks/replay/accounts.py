@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.market import ASK, Floats
-from sigmm_utils.simulation.evaluation import Estimate
 from sigmm_utils.ticks.replay.feed import Feed
 from sigmm_utils.ticks.replay.matching import UNFILLED, Log
 from sigmm_utils.ticks.tape import Ticks
@@ -65,13 +65,8 @@ def markouts(ticks: Ticks, fills: Fills) -> pd.DataFrame:
     if len(fills.time):
         session = np.searchsorted(ticks.sessions[:, 0], fills.time, "right") - 1
         later = np.minimum(np.add.outer(MARKOUT_DELAYS, fills.time), ticks.sessions[session, 1])
-        episode = np.unique(fills.episode, return_inverse=True)[1]
         rows = [
-            _clustered(moves, episode) for moves in fills.bought * (ticks.mid(later) - fills.mid)
+            Estimate.of_clusters(moves, fills.episode)
+            for moves in fills.bought * (ticks.mid(later) - fills.mid)
         ]
     return pd.DataFrame(np.array(rows), pd.Index(MARKOUT_DELAYS, name="delay"), Estimate._fields)
-
-
-def _clustered(values: Floats, episode: NDArray[np.intp]) -> Estimate:
-    surprises: np.ndarray = np.bincount(episode, values - values.mean())
-    return Estimate(values.mean(), Estimate.of(surprises).stderr * len(surprises) / len(values))

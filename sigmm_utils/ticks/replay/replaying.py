@@ -9,10 +9,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from sigmm_utils._support import checks
+from sigmm_utils._support.estimates import Estimate
 from sigmm_utils._support.views import html_view
 from sigmm_utils.market import ASK, BID, SIDES
 from sigmm_utils.policy import BookPolicy, Policy
-from sigmm_utils.simulation.evaluation import Estimate
 from sigmm_utils.ticks.replay import accounts
 from sigmm_utils.ticks.replay.feed import ORDER, Feed, build_feed, episode_starts, has_sizes
 from sigmm_utils.ticks.replay.landmarks import shares_orders
