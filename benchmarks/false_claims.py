@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import sigmm_utils as sm
-from sigmm_utils.studies.backtest import Backtest
+from sigmm_utils.ticks.study.backtest import Backtest
 
 SECONDS, HORIZON = 9_000, 100.0
 FIRST_SEED = 1_000

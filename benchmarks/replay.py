@@ -19,9 +19,9 @@ import numpy as np
 import sigmm_utils as sm
 from benchmarks.measuring import in_new_process, peak_bytes
 from benchmarks.table import Row, show
-from sigmm_utils.policy.book import market_terms
 from sigmm_utils.ticks import Ticks
 from sigmm_utils.ticks.known_tapes import known_tapes
+from sigmm_utils.ticks.policy.book import market_terms
 
 STOCKS = ("ibm", "aig", "bac")
 HOURS = ("09:35", "16:00")

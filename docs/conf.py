@@ -29,8 +29,8 @@ MODULES = {
         "theory.literal",
         "signature.whole_path",
     ],
-    "Studies": modules_in("studies"),
-    "Figures": modules_in("plots"),
+    "Studies": [*modules_in("studies"), *modules_in("ticks/study")],
+    "Figures": [*modules_in("plots"), *modules_in("ticks/plots")],
     "Notebooks in batch": ["batch"],
     "Gymnasium": ["environment"],
 }

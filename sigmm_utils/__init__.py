@@ -16,7 +16,7 @@ from sigmm_utils.market import (
     SwitchingVolatility,
 )
 from sigmm_utils.market.fill_laws import ExponentialLaw, FillLaw, PowerLaw
-from sigmm_utils.policy import BookPolicy, Policy, SignaturePolicy, always_join, load_policy
+from sigmm_utils.policy import Policy, SignaturePolicy, load_policy
 from sigmm_utils.signature.features import Features
 from sigmm_utils.signature.letters import add_letter
 from sigmm_utils.simulation import simulate
@@ -24,9 +24,10 @@ from sigmm_utils.simulation.evaluation import Score, compare, evaluate
 
 if TYPE_CHECKING:
     from sigmm_utils.optimum import Optimum, solve
-    from sigmm_utils.studies.walk_forward import walk_forward
     from sigmm_utils.theory import algebra
     from sigmm_utils.ticks import RecordedMarket, calibrate, read_ticks, replay, simulate_ticks
+    from sigmm_utils.ticks.policy.book import BookPolicy, always_join
+    from sigmm_utils.ticks.study.walk_forward import walk_forward
 
 __all__ = [
     "Bachelier",
@@ -73,7 +74,8 @@ _LAZY = {
     **dict.fromkeys(
         ("RecordedMarket", "calibrate", "read_ticks", "replay", "simulate_ticks"), "ticks"
     ),
-    "walk_forward": "studies.walk_forward",
+    **dict.fromkeys(("BookPolicy", "always_join"), "ticks.policy.book"),
+    "walk_forward": "ticks.study.walk_forward",
 }
 
 forward_moved_imports()

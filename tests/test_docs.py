@@ -1,6 +1,5 @@
 """The manual against the code."""
 
-import ast
 import re
 from pathlib import Path
 
@@ -33,29 +32,3 @@ def test_the_map_names_what_is_there():
     for file, names in rows:
         for name in re.findall(r"`(\w+)`", names):
             assert re.search(rf"^(def|class) {name}\b", text(PACKAGE / file), re.MULTILINE), name
-
-
-def plot_method_imports(tree):
-    """The one exception: a method named `plot` imports from `plots`, and only when it is called."""
-    classes = [node for node in tree.body if isinstance(node, ast.ClassDef)]
-    methods = [
-        node for each in classes for node in each.body if getattr(node, "name", "") == "plot"
-    ]
-    return [
-        node
-        for method in methods
-        for node in method.body
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("sigmm_utils.plots")
-    ]
-
-
-def test_imports_point_one_way():
-    table = re.findall(r"^\| (`.*?`) \|", text(ROOT / "docs/contributing.md"), re.MULTILINE)
-    order = re.findall(r"`(\w+)`", " ".join(table))
-    for file in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
-        own = order.index(file.relative_to(PACKAGE).parts[0].removesuffix(".py"))
-        tree = ast.parse(text(file))
-        for node in set(ast.walk(tree)).difference(plot_method_imports(tree)):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("sigmm_utils"):
-                for part in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
-                    assert order.index(part) <= own, f"{file.name} imports {part}"

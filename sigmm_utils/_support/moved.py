@@ -1,9 +1,11 @@
-"""Released import paths of modules that now live elsewhere. Each gives the module itself."""
+"""Released import paths of what now lives elsewhere. Each gives the module or the object itself."""
 
 import sys
+from collections.abc import Callable
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
+from pkgutil import resolve_name
 from types import ModuleType
 from typing import Any
 
@@ -42,7 +44,38 @@ MOVED = {
     "ticks.hawkes": "ticks.fit.hawkes",
     "ticks.matching": "ticks.replay.matching",
     "ticks.replaying": "ticks.replay.replaying",
+    "policy.book": "ticks.policy.book",
+    "policy.ladder": "ticks.policy.ladder",
+    "studies.backtest": "ticks.study.backtest",
+    "studies.dependence": "ticks.study.dependence",
+    "studies.known_optima": "ticks.study.known_optima",
+    "studies.walk_forward": "ticks.study.walk_forward",
+    "plots.backtest": "ticks.plots.backtest",
+    "plots.ticks": "ticks.plots.ticks",
+    "batch.backtest_command": "ticks.commands.backtest",
+    "batch.calibrate_command": "ticks.commands.calibrate",
+    "batch.reading_flags": "ticks.commands.reading_flags",
 }
+
+# Names that left a module which stays. That module sets `__getattr__ = moved_names(__name__)`.
+MOVED_NAMES = {
+    "policy:BookPolicy": "ticks.policy.book:BookPolicy",
+    "policy:always_join": "ticks.policy.book:always_join",
+    "plots.quotes:margins": "ticks.plots.training:margins",
+    "plots.quotes:on_tape": "ticks.plots.training:on_tape",
+}
+
+
+def moved_names(module: str) -> Callable[[str], Any]:
+    """A `__getattr__` for `module`, which finds the names and the submodules that have left it."""
+    path = module.partition(".")[2]
+
+    def find(name: str) -> Any:
+        if place := MOVED_NAMES.get(f"{path}:{name}") or MOVED.get(f"{path}.{name}"):
+            return resolve_name(f"{PACKAGE}.{place}")
+        raise AttributeError(f"module {module!r} has no attribute {name!r}")
+
+    return find
 
 
 class _Forwarder(MetaPathFinder, Loader):

@@ -3,13 +3,11 @@
 import argparse
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import metadata
 from pathlib import Path
 from typing import Any, NoReturn
 
-from sigmm_utils.batch import backtest_command as backtest
-from sigmm_utils.batch import calibrate_command as calibrate
 from sigmm_utils.batch.notebooks import bundled_notebooks, copy_notebooks, short_name
 from sigmm_utils.batch.reproduce import reproduce
 
@@ -17,10 +15,19 @@ BAD_INPUT, INTERRUPTED = 2, 130
 
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, **options: Any) -> None:
+    """A command gets its arguments only once it is chosen, so no other command is imported."""
+
+    def __init__(self, set_up: Callable[[Any], None] | None = None, **options: Any) -> None:
         super().__init__(**options)
+        self._set_up = set_up
         # argparse would take -1e-2 and -inf for options, and hide the parameter's own complaint.
         self._negative_number_matcher = re.compile(r"-(\.?\d|inf|nan)", re.IGNORECASE)
+
+    def parse_known_args(self, *given: Any, **named: Any) -> Any:
+        if self._set_up:
+            self._set_up(self)
+            self._set_up = None
+        return super().parse_known_args(*given, **named)
 
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{self.prog}: {message}")
@@ -47,16 +54,14 @@ def _parser() -> _Parser:
     parser = _Parser(prog="sigmm", description="Signature methods for optimal market making.")
     parser.add_argument("--version", action="version", version=metadata.version("sigmm"))
     commands = parser.add_subparsers(title="commands", required=True)
-    for name, summary, add_arguments, command in (
-        ("reproduce", "run notebooks and write their figures", _reproduce_arguments, _reproduce),
-        ("sweep", "run a notebook over a grid of parameters", _sweep_arguments, _sweep),
-        ("calibrate", "fit a market to trades and quotes", calibrate.add_arguments, calibrate.run),
-        ("backtest", "learn from ticks, test on later ones", backtest.add_arguments, backtest.run),
-        ("notebooks", "copy the notebooks to a folder for editing", _copy_arguments, _copy),
+    for name, summary, set_up in (
+        ("reproduce", "run notebooks and write their figures", _reproduce_arguments),
+        ("sweep", "run a notebook over a grid of parameters", _sweep_arguments),
+        ("calibrate", "fit a market to trades and quotes", _calibrate_arguments),
+        ("backtest", "learn from ticks, test on later ones", _backtest_arguments),
+        ("notebooks", "copy the notebooks to a folder for editing", _copy_arguments),
     ):
-        subparser = commands.add_parser(name, help=summary, description=summary)
-        add_arguments(subparser)
-        subparser.set_defaults(command=command)
+        commands.add_parser(name, help=summary, description=summary, set_up=set_up)
     return parser
 
 
@@ -74,6 +79,7 @@ def _add_jobs(parser: Any) -> None:
 
 
 def _reproduce_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.set_defaults(command=_reproduce)
     add = parser.add_argument
     names = ", ".join(map(short_name, bundled_notebooks()))
     add(
@@ -109,6 +115,7 @@ def _reproduce(arguments: argparse.Namespace) -> int:
 
 
 def _sweep_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.set_defaults(command=_sweep)
     parser.add_argument(
         "grid",
         type=_path,
@@ -137,7 +144,22 @@ def _sweep(arguments: argparse.Namespace) -> int:
     return sweep(arguments.grid, arguments.out, arguments.jobs, arguments.scheduler)
 
 
+def _calibrate_arguments(parser: argparse.ArgumentParser) -> None:
+    from sigmm_utils.ticks.commands import calibrate
+
+    calibrate.add_arguments(parser)
+    parser.set_defaults(command=calibrate.run)
+
+
+def _backtest_arguments(parser: argparse.ArgumentParser) -> None:
+    from sigmm_utils.ticks.commands import backtest
+
+    backtest.add_arguments(parser)
+    parser.set_defaults(command=backtest.run)
+
+
 def _copy_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.set_defaults(command=_copy)
     parser.add_argument(
         "folder",
         type=_path,

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from sigmm_utils._support.estimates import Estimate
+from sigmm_utils._support.upward import reach
 from sigmm_utils._support.views import html_view
 from sigmm_utils.market import Floats
 from sigmm_utils.policy import SignaturePolicy
@@ -46,8 +47,6 @@ class Run:
     def plot(self, optimum: float | None = None) -> "Figure":
         """Draw the reward as training went on. `run.policy.plot()` draws the quotes.
 
-        A run on recorded ticks shows the held-out reward at each margin of safety that it tried.
-
         Parameters
         ----------
         optimum : float, optional
@@ -64,10 +63,7 @@ class Run:
         >>> run.plot().axes[0].get_xlabel()
         'Episodes played so far'
         """
-        from sigmm_utils.plots import quotes
-
-        draw = quotes.margins if "margin" in self.history else quotes.training
-        return draw(self.history, optimum)
+        return reach("plot of a run")(self.history, optimum)
 
     def _repr_html_(self) -> str:
         last = {name: column[-1] for name, column in self.history.items()}

@@ -5,32 +5,35 @@ A policy is only ever asked for quotes, so its kind and its letters make no diff
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from sigmm_utils._support import checks
-from sigmm_utils.market import Floats, Market
+from sigmm_utils._support.moved import moved_names
+from sigmm_utils._support.upward import reach
+from sigmm_utils.market import EpisodeSource, Floats, Market
 from sigmm_utils.plots.style import BLACK, GREEN, GREY, ORANGE, SKY, new_figure, styled
 from sigmm_utils.policy import Policy
 from sigmm_utils.studies import quoting
-from sigmm_utils.ticks import RecordedMarket
 
 ASK_COLOUR, BID_COLOUR = ORANGE, SKY
 FROM_MID = "Quote less the mid (price units)"
 INVENTORY = "Inventory (units)"
+
+__getattr__ = moved_names(__name__)
 
 
 def of_policy(policy: Policy, market: object = None) -> Figure:
     """The figure that suits `market`, as `Policy.plot` describes."""
     if market is None:
         return reactions(policy)
-    if isinstance(market, RecordedMarket):
-        return on_tape(market, policy)
-    return in_market(checks.instance("market", market, Market, RecordedMarket), policy)
+    if isinstance(market, Market):
+        return in_market(market, policy)
+    if isinstance(market, EpisodeSource):
+        return reach("plot of a policy on ticks")(market, policy)
+    raise ValueError(f"market must be a Market or RecordedMarket, got {market!r:.80}")
 
 
 @styled
@@ -89,57 +92,6 @@ def in_market(
     for axes in (skew, held):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=6))
     figure.legend(*spread.get_legend_handles_labels(), loc="outside lower center", ncols=2)
-    return figure
-
-
-@styled
-def on_tape(recorded: RecordedMarket, policy: Policy) -> Figure:
-    """The first episode of a recording: the book, the policy's quotes, and its inventory."""
-    start = recorded.starts[0]
-    opening = replace(recorded, ticks=recorded.ticks.between(start, start + 1.5 * recorded.horizon))
-    played = opening.replay(policy)
-    events, fills = played.decisions, played.fills
-    time, mid = events["time"], (events["bid"] + events["ask"]) / 2
-    ask, bid = _from_mid(events[["ask_offset", "bid_offset"]].to_numpy()).T
-
-    figure = new_figure(height=5.0)
-    prices, held = figure.subplots(2, sharex=True, height_ratios=(5, 2))
-    book = {"color": GREY, "alpha": 0.35, "linewidth": 0, "label": "The book's spread"}
-    prices.fill_between(time, events["bid"], events["ask"], step="post", **book)
-    prices.step(time, mid + ask, where="post", color=ASK_COLOUR, linewidth=0.9, label="Ask")
-    prices.step(time, mid + bid, where="post", color=BID_COLOUR, linewidth=0.9, label="Bid")
-    prices.plot(fills["time"] - start, fills["price"], ".", color=BLACK, label="A fill")
-    prices.set(title="The first episode of the recording", ylabel="Price")
-    prices.ticklabel_format(axis="y", useOffset=False)
-    bought = 1 * (events["fill"] == "bid") - (events["fill"] == "ask")
-    held.step(time, bought.cumsum(), where="post", color=BLACK)
-    held.set(xlabel="Time (s)", ylabel=INVENTORY)
-    held.yaxis.set_major_locator(MaxNLocator(integer=True, nbins=4, min_n_ticks=1))
-    figure.legend(*prices.get_legend_handles_labels(), loc="outside lower center", ncols=4)
-    return figure
-
-
-@styled
-def margins(history: Mapping[str, Floats], optimum: float | None = None) -> Figure:
-    """The held-out reward and fills at each margin of safety that a training on ticks tried."""
-    figure = new_figure(height=3.3)
-    rewards, fills = figure.subplots(1, 2)
-    order = np.argsort(history["margin"])
-    margin, reward, error, count = (
-        history[key][order] for key in ("margin", "reward", "stderr", "fills")
-    )
-    label = "Mean ± two standard errors"
-    rewards.errorbar(margin, reward, 2 * error, fmt="o-", color=GREEN, capsize=2, label=label)
-    if optimum is not None:
-        rewards.axhline(optimum, color=BLACK, linestyle="--", label="Exact optimum")
-    rewards.set(title="Reward on the held-out stretch", ylabel="Reward of an episode")
-    rewards.legend()
-    fills.plot(margin, count, "o-", color=GREEN)
-    fills.set(title="Fills there", ylabel="Fills of an episode")
-    for axes in (rewards, fills):
-        axes.set_xlabel("Margin of safety asked of a fill (price units)")
-        axes.locator_params(axis="x", nbins=5)
-        zero_line(axes)
     return figure
 
 

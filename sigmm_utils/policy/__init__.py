@@ -1,7 +1,7 @@
 """Policies: from what has happened to quotes, live or in a kernel, and their files."""
 
+from sigmm_utils._support.moved import moved_names
 from sigmm_utils.policy.base import Policy
-from sigmm_utils.policy.book import BookPolicy, always_join
 from sigmm_utils.policy.linear import SignaturePolicy
 from sigmm_utils.policy.loading import load_policy
 from sigmm_utils.policy.quoter import Quoter
@@ -17,3 +17,5 @@ __all__ = [
     "always_join",
     "load_policy",
 ]
+
+__getattr__ = moved_names(__name__)

@@ -7,15 +7,15 @@ from typing import Any
 
 from sigmm_utils._support import checks
 from sigmm_utils._support.files import PathLike
+from sigmm_utils._support.upward import reach
 from sigmm_utils.policy.base import FORMAT, FORMAT_VERSION, Policy
-from sigmm_utils.policy.book import BookPolicy
 from sigmm_utils.policy.linear import SignaturePolicy
 from sigmm_utils.policy.table import TablePolicy
 
 MAX_FILE_BYTES = 2**30
 
 _KINDS: dict[str, Callable[..., Policy]] = {
-    BookPolicy.kind: BookPolicy.from_fields,
+    "book": lambda **fields: reach("policy of the kind book").from_fields(**fields),
     SignaturePolicy.kind: SignaturePolicy.from_fields,
     TablePolicy.kind: TablePolicy.from_fields,
 }

@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 from scipy.signal import lfilter
+from sigmm_utils.studies.dependence import SerialMean
 
 from sigmm_utils import Estimate
 from sigmm_utils._support.estimates import jackknife_ratios
-from sigmm_utils.studies.dependence import SerialMean
 
 
 def autoregressive(persistence, length, count):

@@ -14,11 +14,11 @@ import numpy as np
 
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.market import Floats
-from sigmm_utils.policy.book import market_terms
 from sigmm_utils.policy.rule import NO_TABLE, Rule
 from sigmm_utils.signature.features import Features, Term
 from sigmm_utils.signature.planning import ONE, plan
 from sigmm_utils.ticks.learn.probes import Probes, later_mid, mid
+from sigmm_utils.ticks.policy.book import market_terms
 from sigmm_utils.ticks.replay.feed import Feed
 from sigmm_utils.ticks.replay.watching import terms_at
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.market import Floats
-from sigmm_utils.policy.book import BookPolicy, open_bounds
 from sigmm_utils.signature.features import Features
 from sigmm_utils.ticks.learn.forecast import (
     NO_FEATURES,
@@ -21,6 +20,7 @@ from sigmm_utils.ticks.learn.forecast import (
 from sigmm_utils.ticks.learn.inventory import Stakes, holding_time, inventory_values
 from sigmm_utils.ticks.learn.prices import Prices, measure_prices
 from sigmm_utils.ticks.learn.probes import MIN_FILLS, Probes, distances_for, run_probes
+from sigmm_utils.ticks.policy.book import BookPolicy, open_bounds
 from sigmm_utils.ticks.replay.accounts import accounts, fills_of
 from sigmm_utils.ticks.replay.feed import Feed
 from sigmm_utils.ticks.replay.landmarks import landmarks_of

@@ -13,7 +13,6 @@ from sigmm_utils._support.views import field_facts, html_view
 from sigmm_utils.market import EpisodeSource, Floats, Market, Poisson
 from sigmm_utils.market.problem import MAX_INVENTORY
 from sigmm_utils.policy import Policy, SignaturePolicy
-from sigmm_utils.policy.book import open_bounds
 from sigmm_utils.signature.features import Features, Memory
 from sigmm_utils.signature.letters import SIGNAL
 from sigmm_utils.simulation.evaluation import Score
@@ -22,6 +21,7 @@ from sigmm_utils.ticks.learn.forecast import feature_sets
 from sigmm_utils.ticks.learn.learner import learn
 from sigmm_utils.ticks.learn.report import RecordedRun, report
 from sigmm_utils.ticks.learn.stepper import RecordedStepper
+from sigmm_utils.ticks.policy.book import open_bounds
 from sigmm_utils.ticks.replay.feed import episode_starts, has_sizes
 from sigmm_utils.ticks.replay.matching import Venue
 from sigmm_utils.ticks.replay.replaying import (

@@ -13,8 +13,8 @@ import numpy as np
 from sigmm_utils._support.compiled import kernel
 from sigmm_utils._support.threads import Bar, in_threads
 from sigmm_utils.market import ASK, Floats
-from sigmm_utils.policy import always_join
-from sigmm_utils.policy.ladder import Ladder
+from sigmm_utils.ticks.policy.book import always_join
+from sigmm_utils.ticks.policy.ladder import Ladder
 from sigmm_utils.ticks.replay.accounts import episode_of
 from sigmm_utils.ticks.replay.feed import Feed, Indices
 from sigmm_utils.ticks.replay.matching import UNFILLED, Venue

@@ -1,19 +1,22 @@
 """What training on a tape gives back, and the words for it."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from sigmm_utils._support.estimates import Estimate
+from sigmm_utils._support.upward import reach
 from sigmm_utils._support.views import html_view
 from sigmm_utils.learning.run import Run
-from sigmm_utils.policy import BookPolicy
-from sigmm_utils.policy.book import market_terms
 from sigmm_utils.signature.features import Features
 from sigmm_utils.ticks.learn.learner import Lesson
+from sigmm_utils.ticks.policy.book import BookPolicy, market_terms
 from sigmm_utils.ticks.replay.feed import Feed
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +44,10 @@ class RecordedRun(Run):
     choices: dict[str, Any]
     forecasts: pd.DataFrame = field(repr=False)
     held_out: Estimate
+
+    def plot(self, optimum: float | None = None) -> "Figure":
+        """Draw the held-out reward at each margin of safety, with a line at any `optimum`."""
+        return reach("plot of a run on ticks")(self.history, optimum)
 
     def _repr_html_(self) -> str:
         meanings = {

@@ -7,11 +7,12 @@ import numpy as np
 
 from sigmm_utils._support.compiled import inline, kernel
 from sigmm_utils.market import ASK, BID, NO_FILL, Floats
-from sigmm_utils.policy import BookPolicy, Policy
-from sigmm_utils.policy.ladder import Ladder, choose
+from sigmm_utils.policy import Policy
 from sigmm_utils.policy.rule import Rule, respond
 from sigmm_utils.signature.letters import EVENT, Event
 from sigmm_utils.signature.streaming import new_state, restart
+from sigmm_utils.ticks.policy.book import BookPolicy
+from sigmm_utils.ticks.policy.ladder import Ladder, choose
 from sigmm_utils.ticks.replay.feed import BEAT, ORDER, Feed
 from sigmm_utils.ticks.replay.matching import (
     Log,

@@ -12,7 +12,8 @@ from sigmm_utils._support import checks
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils._support.views import html_view
 from sigmm_utils.market import ASK, BID, SIDES
-from sigmm_utils.policy import BookPolicy, Policy
+from sigmm_utils.policy import Policy
+from sigmm_utils.ticks.policy.book import BookPolicy
 from sigmm_utils.ticks.replay import accounts
 from sigmm_utils.ticks.replay.feed import ORDER, Feed, build_feed, episode_starts, has_sizes
 from sigmm_utils.ticks.replay.landmarks import shares_orders

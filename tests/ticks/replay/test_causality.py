@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sigmm_utils as sm
-from sigmm_utils.policy.book import market_terms
 from sigmm_utils.ticks import Ticks
 from sigmm_utils.ticks.learn.forecast import rule_of
+from sigmm_utils.ticks.policy.book import market_terms
 from sigmm_utils.ticks.replay.feed import build_feed, episode_starts
 from sigmm_utils.ticks.replay.watching import terms_at
 

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import sigmm_utils as sm
-from sigmm_utils.plots.ticks import plot_calibration, plot_replays
 from sigmm_utils.ticks import calibrate, read_ticks, replay, simulate_ticks
+from sigmm_utils.ticks.plots.ticks import plot_calibration, plot_replays
 
 BURSTY = sm.Hawkes(baseline=0.3, jump=0.8, decay=2.0, cross_jump=0.2, excited_by="orders")
 

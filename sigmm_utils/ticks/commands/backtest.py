@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 from sigmm_utils._support.files import write_atomically
 from sigmm_utils.batch.numbers import numbers_json
-from sigmm_utils.batch.reading_flags import add_reading_arguments, read
+from sigmm_utils.ticks.commands.reading_flags import add_reading_arguments, read
 
 if TYPE_CHECKING:
-    from sigmm_utils.studies.backtest import Backtest
+    from sigmm_utils.ticks.study.backtest import Backtest
 
 _MARKET = ("horizon", "max_inventory", "inventory_penalty", "latency", "fee", "queue", "tick")
 
@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from sigmm_utils.studies.walk_forward import walk_forward
+    from sigmm_utils.ticks.study.walk_forward import walk_forward
 
     ticks = read(arguments)
     given = {name: value for name in _MARKET if (value := getattr(arguments, name)) is not None}
@@ -59,7 +59,7 @@ def _write(study: "Backtest", arguments: argparse.Namespace, out: Path) -> None:
     import pandas as pd
 
     from sigmm_utils.batch.report import render
-    from sigmm_utils.plots.backtest import plot_backtest, plot_sensitivity
+    from sigmm_utils.ticks.plots.backtest import plot_backtest, plot_sensitivity
 
     files: dict[str, str | bytes] = {}
     for name, figure in (

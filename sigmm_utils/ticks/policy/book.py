@@ -12,12 +12,12 @@ from sigmm_utils._support.views import html_view
 from sigmm_utils.market import SIDES, Floats
 from sigmm_utils.market.problem import MAX_INVENTORY
 from sigmm_utils.policy.base import Policy
-from sigmm_utils.policy.ladder import Ladder, respond_on_ladder
 from sigmm_utils.policy.quoter import Quoter
 from sigmm_utils.policy.rule import NO_TABLE, Table
 from sigmm_utils.signature.features import Features, Term
 from sigmm_utils.signature.letters import ALWAYS
 from sigmm_utils.signature.planning import Stream, plan
+from sigmm_utils.ticks.policy.ladder import Ladder, respond_on_ladder
 
 _OWN_LETTERS = frozenset(letter.symbol for letter in ALWAYS)
 

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
+from sigmm_utils._support.upward import reach
 from sigmm_utils._support.views import html_view
 from sigmm_utils.policy import Policy
-from sigmm_utils.studies.dependence import SerialMean
 from sigmm_utils.ticks import RecordedMarket, Ticks
 from sigmm_utils.ticks.learn.report import RecordedRun
+from sigmm_utils.ticks.study.dependence import SerialMean
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -198,9 +199,7 @@ class Backtest:
 
     def plot(self) -> "Figure":
         """Draw the profit's parts, its running total, the fills and the markouts."""
-        from sigmm_utils.plots.backtest import plot_backtest
-
-        return plot_backtest(self)
+        return reach("plot of a backtest")(self)
 
 
 def _range(name: str, unit: str, varied: dict[float, pd.DataFrame]) -> str:

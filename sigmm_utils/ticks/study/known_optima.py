@@ -5,10 +5,10 @@ from typing import NamedTuple, cast
 from sigmm_utils._support import checks
 from sigmm_utils.learning import train
 from sigmm_utils.optimum import solve
-from sigmm_utils.studies.dependence import SerialMean
 from sigmm_utils.ticks import RecordedMarket
 from sigmm_utils.ticks.known_tapes import KnownTape
 from sigmm_utils.ticks.learn.report import RecordedRun
+from sigmm_utils.ticks.study.dependence import SerialMean
 
 
 class TapeResult(NamedTuple):

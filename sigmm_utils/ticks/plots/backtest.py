@@ -20,7 +20,7 @@ from sigmm_utils.plots.style import (
     styled,
     titled_figure,
 )
-from sigmm_utils.studies.backtest import (
+from sigmm_utils.ticks.study.backtest import (
     CLOSED_FORM,
     INPUT_LABELS,
     JOIN,
@@ -29,8 +29,8 @@ from sigmm_utils.studies.backtest import (
     NOTHING,
     Backtest,
 )
-from sigmm_utils.studies.dependence import SerialMean
-from sigmm_utils.studies.known_optima import TapeResult
+from sigmm_utils.ticks.study.dependence import SerialMean
+from sigmm_utils.ticks.study.known_optima import TapeResult
 
 COLOURS = {LEARNED: GREEN, JOIN: ORANGE, CLOSED_FORM: PURPLE}
 PARTS = ("spread", "inventory", "closing", "fees", "profit")

@@ -6,10 +6,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from sigmm_utils.batch import calibrate_command, reading_flags
 from sigmm_utils.ticks import calibrate, read_ticks
+from sigmm_utils.ticks.commands import calibrate as calibrate_command
+from sigmm_utils.ticks.commands import reading_flags
 
-SAMPLE = Path(__file__).parents[1] / "samples" / "calibration_v1.json"
+SAMPLE = Path(__file__).parents[2] / "samples" / "calibration_v1.json"
 
 
 @pytest.fixture

@@ -14,9 +14,15 @@ from sigmm_utils._support.threads import Bar
 from sigmm_utils.learning import train
 from sigmm_utils.market import Floats
 from sigmm_utils.optimum import solve
-from sigmm_utils.policy import Policy, always_join
+from sigmm_utils.policy import Policy
 from sigmm_utils.signature.letters import SIGNAL
-from sigmm_utils.studies.backtest import (
+from sigmm_utils.ticks import RecordedMarket, Ticks, calibrate, replay
+from sigmm_utils.ticks.learn.market import MIN_EPISODES
+from sigmm_utils.ticks.learn.report import RecordedRun
+from sigmm_utils.ticks.policy.book import always_join
+from sigmm_utils.ticks.replay.accounts import MARKOUT_DELAYS
+from sigmm_utils.ticks.replay.feed import episode_starts
+from sigmm_utils.ticks.study.backtest import (
     BLIND,
     CLOSED_FORM,
     JOIN,
@@ -28,12 +34,7 @@ from sigmm_utils.studies.backtest import (
     Backtest,
     Fold,
 )
-from sigmm_utils.studies.dependence import SerialMean
-from sigmm_utils.ticks import RecordedMarket, Ticks, calibrate, replay
-from sigmm_utils.ticks.learn.market import MIN_EPISODES
-from sigmm_utils.ticks.learn.report import RecordedRun
-from sigmm_utils.ticks.replay.accounts import MARKOUT_DELAYS
-from sigmm_utils.ticks.replay.feed import episode_starts
+from sigmm_utils.ticks.study.dependence import SerialMean
 
 MAX_FOLDS = 50
 _SETTINGS = ("max_inventory", "inventory_penalty", "latency", "fee", "queue", "tick")

@@ -7,8 +7,8 @@ import sys
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from sigmm_utils.batch.reading_flags import add_reading_arguments, read
 from sigmm_utils.market import by_side
+from sigmm_utils.ticks.commands.reading_flags import add_reading_arguments, read
 
 if TYPE_CHECKING:
     from sigmm_utils.ticks import Calibration

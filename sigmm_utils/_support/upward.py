@@ -1,0 +1,22 @@
+"""The only way for a folder to reach one above it: by name, through this table.
+
+An object's `.plot()` and the loading of a policy need code that itself imports them. It is loaded
+at the first call, so `import sigmm_utils` brings in neither matplotlib nor the wing for ticks.
+"""
+
+from pkgutil import resolve_name
+from typing import Any
+
+ABOVE = {
+    "plot of a policy": "plots.quotes:of_policy",
+    "plot of a policy on ticks": "ticks.plots.training:on_tape",
+    "plot of a run": "plots.quotes:training",
+    "plot of a run on ticks": "ticks.plots.training:margins",
+    "plot of a backtest": "ticks.plots.backtest:plot_backtest",
+    "policy of the kind book": "ticks.policy.book:BookPolicy",
+}
+
+
+def reach(name: str) -> Any:
+    """The function or the class that `ABOVE` lists under `name`."""
+    return resolve_name(f"sigmm_utils.{ABOVE[name]}")

@@ -1,0 +1,1 @@
+"""The commands that read ticks: `sigmm calibrate` and `sigmm backtest`."""

@@ -1,0 +1,1 @@
+"""The walk-forward study: whether a policy learned from ticks has an edge on later ones."""
