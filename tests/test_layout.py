@@ -69,6 +69,4 @@ def test_the_papers_notebooks_and_their_command_load_nothing_of_the_wing():
     ]
     command = [sys.executable, "-c", "\n".join(program)]
     done = subprocess.run(command, capture_output=True, text=True)
-        [sys.executable, "-c", "\n".join(program)], capture_output=True, text=True
-    )
     assert done.stdout.strip() == "[]", done.stderr
