@@ -61,16 +61,16 @@ def _connect(address: str) -> Any:
         from distributed.comm import connect
     except ImportError:
         raise ValueError('--scheduler needs Dask: install sigmm with its "dask" extra') from None
-    for talker in ("distributed", "distributed.client"):  # they log what we report in one line
-        logging.getLogger(talker).setLevel(logging.CRITICAL)
+    for logger in ("distributed", "distributed.client"):  # they log what we report in one line
+        logging.getLogger(logger).setLevel(logging.CRITICAL)
 
-    async def knock() -> None:
+    async def try_connection() -> None:
         """A Client that fails on a malformed address hangs at exit, so try a bare connection."""
         security = Security().get_connection_args("client")
         await (await connect(address, timeout=CONNECT_SECONDS, **security)).close()
 
     try:
-        asyncio.run(knock())
+        asyncio.run(try_connection())
         return Client(address, timeout=4 * CONNECT_SECONDS, set_as_default=False)
     except Exception as error:  # each transport has its own
         raise ValueError(f"cannot reach a Dask scheduler at {address}: {error}") from None

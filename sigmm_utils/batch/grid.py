@@ -14,7 +14,7 @@ import yaml
 from sigmm_utils.batch.inputs import contents_digest, input_files
 from sigmm_utils.batch.notebooks import Notebook, find_notebook
 from sigmm_utils.batch.parameters import checked, refuse_unknown
-from sigmm_utils.batch.parameters_cell import Parameters, rederivation
+from sigmm_utils.batch.parameters_cell import Parameters
 from sigmm_utils.batch.provenance import CODE_DIGEST, digest, file_digest
 from sigmm_utils.batch.rules import FILES
 
@@ -95,20 +95,16 @@ def _points(notebook: Notebook, axes: dict[str, list[Any]]) -> list[Point]:
     count = math.prod(map(len, axes.values()))
     if count > MAX_RUNS:
         raise ValueError(f"a grid may have at most {MAX_RUNS:,} runs, got {count:,}")
-    defaults = {name: value for name, value in notebook.defaults.items() if name != "output_dir"}
-    usual = checked(defaults, {})
+    usual = checked(notebook.defaults, {})
     contents = cache(file_digest)
     points = {}
     for values in itertools.product(*axes.values()):
-        parameters = checked(defaults, dict(zip(axes, values, strict=True)))
+        parameters = notebook.checked(dict(zip(axes, values, strict=True)))
+        parameters.pop("output_dir", None)
         inputs = input_files(parameters)
         identity = parameters | {name: contents_digest(inputs[name], contents) for name in inputs}
         key = digest([notebook.code, identity, CODE_DIGEST])
         points[key] = Point(f"{_label(identity, usual)}-{key}", parameters)
-    # The cell is refused, if at all, for which parameters change, and not for their values.
-    changes = [point.parameters for point in points.values()]
-    for parameters in {tuple(p[n] == defaults[n] for n in axes): p for p in changes}.values():
-        rederivation(notebook.parameters_cell, parameters)
     return list(points.values())
 
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sigmm_utils._support.files import write_atomically
-from sigmm_utils.batch.parameters import refuse_unknown
-from sigmm_utils.batch.parameters_cell import Parameters, assignments
+from sigmm_utils.batch.inputs import input_files
+from sigmm_utils.batch.parameters import checked, refuse_unknown
+from sigmm_utils.batch.parameters_cell import Parameters, assignments, rederivation
 from sigmm_utils.batch.provenance import PACKAGE, digest
 
 
@@ -23,6 +24,13 @@ class Notebook:
     @property
     def name(self) -> str:
         return self.path.stem
+
+    def checked(self, given: Parameters) -> Parameters:
+        """Every parameter, with the `given` values. Raises a ValueError if they cannot be run."""
+        values = checked(self.defaults, given)
+        input_files(values)
+        rederivation(self.parameters_cell, {name: values[name] for name in given if name in values})
+        return values
 
     def writing_here(self, parameters: Parameters) -> Parameters:
         """A copy of `parameters` with which the notebook writes into its working directory."""

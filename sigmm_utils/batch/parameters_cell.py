@@ -7,6 +7,7 @@ cell has run, so whatever is derived from one that changed has to be computed ag
 
 import ast
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 Parameters = dict[str, Any]
@@ -50,6 +51,7 @@ def rederivation(source: str, values: Mapping[str, Any]) -> str:
     return DERIVED + "\n".join([*tuples, *map(ast.unparse, again)]) if again else ""
 
 
+@lru_cache(maxsize=16)  # a grid asks for the same cell once a run
 def _statements(source: str) -> list[ast.stmt]:
     try:
         return ast.parse(source).body

@@ -10,12 +10,11 @@ from typing import Any
 
 from sigmm_utils._support.files import write_atomically
 from sigmm_utils._support.threads import Bar
-from sigmm_utils.batch.inputs import input_files
 from sigmm_utils.batch.ledger import write_ledger
 from sigmm_utils.batch.notebooks import Notebook, bundled_notebooks, find_notebook, read_notebook
 from sigmm_utils.batch.numbers import read_numbers
-from sigmm_utils.batch.parameters import checked, refuse_unknown
-from sigmm_utils.batch.parameters_cell import Parameters, rederivation
+from sigmm_utils.batch.parameters import refuse_unknown
+from sigmm_utils.batch.parameters_cell import Parameters
 from sigmm_utils.batch.pool import checked_jobs, in_parallel
 from sigmm_utils.batch.progress import terminal_bar
 from sigmm_utils.batch.provenance import PACKAGE, library_versions
@@ -70,18 +69,15 @@ def _plan(notebooks: list[Notebook], out: Path, given: Parameters) -> list[Plan]
     given = {**given, "output_dir": str(out)}
     plans = []
     for notebook in notebooks:
-        values = checked(notebook.defaults, given)
-        input_files(values)
-        parameters = {name: values[name] for name in given if name in values}
-        rederivation(notebook.parameters_cell, parameters)
-        plans.append((notebook, parameters))
+        values = notebook.checked(given)
+        plans.append((notebook, {name: values[name] for name in given if name in values}))
     return plans
 
 
 def _run_all(plans: list[Plan], out: Path, jobs: int, in_place: bool) -> int:
     import nbformat
 
-    from sigmm_utils.batch.kernel import Execution, execute
+    from sigmm_utils.batch.execution import Execution, execute
 
     def run(plan: Plan, threads: int) -> Execution:
         notebook, parameters = plan
@@ -113,7 +109,7 @@ def _run_all(plans: list[Plan], out: Path, jobs: int, in_place: bool) -> int:
 
 def _by_hand(notebook: Any) -> Any:
     """Make an executed notebook look as if a reader had run it: no added cells, and no paths."""
-    from sigmm_utils.batch.kernel import ADDED_TAGS
+    from sigmm_utils.batch.execution import ADDED_TAGS
 
     added = [[tag] for tag in ADDED_TAGS]
     notebook.cells = [cell for cell in notebook.cells if cell.metadata.get("tags") not in added]

@@ -5,7 +5,6 @@ from collections.abc import Generator
 from contextlib import closing
 from pathlib import Path
 
-from sigmm_utils._support.threads import Bar
 from sigmm_utils.batch.cluster import on_cluster
 from sigmm_utils.batch.grid import Point, read_grid
 from sigmm_utils.batch.inputs import input_files, relocated
@@ -31,8 +30,15 @@ def sweep(grid_file: Path, out: Path, jobs: int | None, scheduler: str | None) -
         else:
             finished = on_cluster(grid.notebook, missing, scheduler)
         total, reused = len(grid.points), len(grid.points) - len(missing)
-        with terminal_bar(grid.notebook.name, total, unit="run", initial=reused) as bar:
-            errors = _keep_all(finished, folder, bar)
+        errors = {}  # all else goes to disk as each run ends
+        bar = terminal_bar(grid.notebook.name, total, unit="run", initial=reused)
+        with bar as progress, closing(finished):
+            for point, outcome in finished:
+                folder.keep(point.name, outcome)
+                if outcome.error:
+                    errors[point.name] = outcome.error
+                    progress.write(f"{point.name} failed: {outcome.error}", file=sys.stderr)
+                progress.update()
         write_results(grid, folder, errors)
     done = len(missing) - len(errors)
     print(f"{done} run, {reused} already done, {len(errors)} failed: {out / 'results.csv'}")
@@ -48,16 +54,3 @@ def _on_this_machine(notebook: Notebook, points: list[Point], jobs: int) -> Fini
         return run_point(notebook.path.name, notebook.text, parameters, threads)
 
     return in_parallel(run, points, jobs)
-
-
-def _keep_all(finished: Finished, folder: SweepFolder, bar: Bar) -> dict[str, str]:
-    """Write each run to disk as it ends. Only the reasons for failures stay in memory."""
-    errors = {}
-    with closing(finished):
-        for point, outcome in finished:
-            folder.keep(point.name, outcome)
-            if outcome.error:
-                errors[point.name] = outcome.error
-                bar.write(f"{point.name} failed: {outcome.error}", file=sys.stderr)
-            bar.update()
-    return errors

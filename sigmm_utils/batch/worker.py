@@ -26,7 +26,7 @@ def run_point(file_name: str, text: str, parameters: Parameters, threads: int) -
     try:
         import nbformat
 
-        from sigmm_utils.batch.kernel import execute
+        from sigmm_utils.batch.execution import execute
 
         with _scratch() as folder:
             executed, error = execute(text, parameters, Path(folder), threads)

@@ -38,7 +38,7 @@ class Execution(NamedTuple):
     error: str  # one line, or empty
 
 
-class OwnKernel(AsyncKernelManager):
+class SameInterpreter(AsyncKernelManager):
     """Ignores the installed kernels: the one named python3 may belong to another environment."""
 
     threads = Integer(1).tag(config=True)
@@ -90,7 +90,7 @@ def execute(
                 progress_bar=False,
                 request_save_on_cell_execute=False,
                 start_timeout=300,
-                kernel_manager_class=OwnKernel,
+                kernel_manager_class=SameInterpreter,
                 config=_kernel_config(scratch, threads),
                 resources={"metadata": {"path": str(folder)}},
                 coalesce_streams=True,
@@ -133,7 +133,7 @@ def _kernel_config(scratch: str, threads: int) -> Config:
     if os.name == "posix" and len(scratch) <= MAX_SOCKET_FOLDER:
         # Kernels that start together can race for a TCP port, but not for a private socket.
         settings |= {"transport": "ipc", "ip": os.path.join(scratch, "kernel")}
-    return Config(OwnKernel=settings)
+    return Config(SameInterpreter=settings)
 
 
 def _tidied(notebook: Any) -> Any:
