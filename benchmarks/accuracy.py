@@ -201,7 +201,7 @@ def _advised(first: Trial) -> Line:
     market, advice = first.market, first.advice or {}
     second = trial(market, first.seed, 0.1, **{"method": "natural", **advice})
     outcome = f"{second.share:.2f} ± {second.error:.2f}" + ", warned" * (second.advice is not None)
-    rates = np.broadcast_to(market.flow.as_hawkes().baseline, 2)
+    rates = market.order_rates
     return [
         f"{market.typical_orders:.0f}, {type(market.flow).__name__}",
         f"{rates.max() / rates.min():.1f}",

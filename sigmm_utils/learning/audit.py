@@ -25,9 +25,12 @@ from sigmm_utils.simulation.records import LANES, Records
 from sigmm_utils.simulation.simulator import Block
 
 _GAE_LAMBDA = 0.9  # high, so that the verdict owes little to the critic
+# A good policy is cleared by the first round, which costs about one batch of training.
 _FIRST_STEPS, _STEPS_PER_ROUND, _MOST_STEPS = 30_000, 120_000, 1_500_000
-_MOST_EPISODES = 100_000
-_MIDPOINTS = (np.arange(8) + 0.5) / 8
+_EPISODES_PER_ROUND, _MOST_EPISODES = 10_000, 100_000  # at most, where each has only a few steps
+_CLEAR_ERRORS = 3  # a shortfall this many standard errors from the limit is clearly on one side
+_FINEST_ERROR = 1 / 8  # of the limit: the estimate is itself too rough for more to be of use
+_MIDPOINTS = (np.arange(8) + 0.5) / 8  # of the midpoint rule over a step's last moments
 
 
 class Shortfall(NamedTuple):
@@ -54,8 +57,8 @@ def audit(trainer: Trainer, limit: float) -> Shortfall:
 
     while True:
         wanted = _STEPS_PER_ROUND if played else _FIRST_STEPS
-        count = min(LANES * math.ceil(wanted / steps / LANES), _MOST_EPISODES // 10)
-        blocks = list(trainer.simulator.record(trainer.key, trainer.unseen_episodes(count)))
+        count = min(LANES * math.ceil(wanted / steps / LANES), _EPISODES_PER_ROUND)
+        blocks = list(trainer.source.record(trainer.key, trainer.unseen_episodes(count)))
         traces = [_traces(market, critic, block, equations) for block in blocks]
         weights = solve_critic(equations)
         cells.add([block.steps for block in blocks], [weights @ each for each in traces])
@@ -68,7 +71,8 @@ def audit(trainer: Trainer, limit: float) -> Shortfall:
         gains[1] = max(gains[1], closing) if closing else gains[1]
         attainable = max(max(reward, 0.0) + max(gains.sum(), 0.0), np.finfo(float).tiny)
         shortfall = Shortfall._make([*gains / attainable, stderr / attainable, fills / played])
-        clear = shortfall.stderr < max(abs(shortfall.total - limit) / 3, limit / 8)
+        distance = abs(shortfall.total - limit)
+        clear = shortfall.stderr < max(distance / _CLEAR_ERRORS, _FINEST_ERROR * limit)
         if clear or played * steps >= _MOST_STEPS or played >= _MOST_EPISODES:
             return shortfall
 
@@ -91,7 +95,7 @@ def closing_gain(market: Market, steps: Records) -> float:
     costs = penalty * (least_left + np.multiply.outer(_MIDPOINTS, width))
     depths = np.minimum(1 + fill_decay * costs, HIGHEST_DEPTH)
     added = market.fill_law.share(depths) / fill_decay - shares * (offsets - costs)
-    rates = by_side(market.flow.as_hawkes().baseline)[:, None]
+    rates = market.order_rates[:, None]
     return float(np.sum(rates * width * np.maximum(added, 0.0).mean(axis=0)))
 
 

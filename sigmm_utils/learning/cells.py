@@ -20,6 +20,11 @@ Bins = NDArray[np.int64]
 _SHAPE = (2, 21, 12)  # sides, bins of inventory, and bins of time or of the last fill
 _GROUPS = 16  # of episodes; the spread between groups gives the noise
 _PRIOR_FILLS = 5.0  # a cell with fewer expected fills than this says little
+_TRUSTED_VARIANCES = 4  # a gradient within two standard errors of 0 may be all noise
+_EXCESS_RANGE = -2, 3  # of u, within which exp(u/3)·u²/2 is within a quarter of eᵘ − 1 − u
+_ORDERS_PER_FILL = 3  # about e, at the offset 1/k
+_FEWEST_TIME_STEPS = 8  # in an episode, however rare its fills
+_AGE_RESOLUTION = 4  # a burst fades well within the wait between fills, so its bins are finer
 _NEVER = 1e100  # seconds since a fill, before the first
 _TINY = np.finfo(float).tiny
 
@@ -31,7 +36,8 @@ def shortest_time(market: Market) -> float:
     one unit costs what a fill is worth.
     """
     holding = by_side(market.fill_decay).max() * market.inventory_penalty * market.horizon
-    return float(market.horizon / max(market.typical_orders / 3, holding, 8))
+    fill_count = market.typical_orders / _ORDERS_PER_FILL
+    return float(market.horizon / max(fill_count, holding, _FEWEST_TIME_STEPS))
 
 
 class Cells:
@@ -39,8 +45,8 @@ class Cells:
 
     def __init__(self, market: Market, random: np.random.Generator) -> None:
         self._market, self._random = market, random
-        self._flow, self._shortest = market.flow.as_hawkes(), shortest_time(market)
-        tables = 2 if self._flow.jumps.any() else 1  # the last fill matters only if it excites
+        self._excitation, self._shortest = market.excitation, shortest_time(market)
+        tables = 2 if self._excitation else 1  # the last fill matters only if it excites
         self._gradients = np.zeros((tables, *_SHAPE, _GROUPS))
         self._curvatures = np.zeros((tables, *_SHAPE))
         self._units_per_bin = 0
@@ -53,17 +59,17 @@ class Cells:
         last_side, since_fill = np.concatenate([_last_fills(block) for block in blocks], axis=1)
         slopes = sides_first(steps, "slope") * self._movable(steps)
         exposure, advantage = sides_first(steps, "exposure"), np.concatenate(advantages)
-        shelves = np.add.outer([0, _SHAPE[1]], self._inventory_bins(steps)) * _SHAPE[2]
+        first_cells = np.add.outer([0, _SHAPE[1]], self._inventory_bins(steps)) * _SHAPE[2]
 
         def cells(table: int, wait: Floats) -> Bins:
             if table == 0:
                 left = self._market.horizon - steps["time"] - wait
-                return shelves + self._doublings(left, _SHAPE[2])
-            age = self._doublings(4 * (since_fill + wait), _SHAPE[2] // 2)
-            return shelves + 2 * age + (last_side == BID)
+                return first_cells + self._doublings(left, _SHAPE[2])
+            age = self._doublings(_AGE_RESOLUTION * (since_fill + wait), _SHAPE[2] // 2)
+            return first_cells + 2 * age + (last_side == BID)
 
         ends, moments = steps["duration"], self._draw_moments(steps)
-        if self._flow.excited_by == "orders" and self._flow.jumps.any():
+        if self._market.exogenous_orders and self._excitation:
             ends = moments = np.zeros(len(steps))  # orders that we missed hide when ΔΛ accrued
         for table, gradients in enumerate(self._gradients):
             ending, during = cells(table, ends), cells(table, moments)
@@ -89,8 +95,10 @@ class Cells:
         gradient, noise = gradients.sum(-1), _GROUPS * gradients.var(-1, ddof=1)
         square = gradient**2 - noise
         # eᵘ − 1 − u is close to exp(u/3)·u²/2. The first factor counts where u stands out of noise.
-        trusted = np.clip(1 - 4 * noise / np.maximum(gradient**2, _TINY**0.5), 0, 1)
-        excess = np.clip(-fill_decay * gradient / curvatures * trusted, -2, 3)
+        trusted = np.clip(
+            1 - _TRUSTED_VARIANCES * noise / np.maximum(gradient**2, _TINY**0.5), 0, 1
+        )
+        excess = np.clip(-fill_decay * gradient / curvatures * trusted, *_EXCESS_RANGE)
         weight = np.exp(excess / 3) / (2 * curvatures)
         variance = weight**2 * noise * (2 * noise + 4 * np.maximum(square, 0))
         return float(np.sum(weight * square)), float(variance.sum())
@@ -105,9 +113,9 @@ class Cells:
         """Seconds into each step. The steady part of ΔΛ is spread evenly, and the rest decays."""
         duration = steps["duration"]
         place, part = self._random.random((2, 2, len(steps)))
-        if not self._flow.jumps.any():
+        if (flow := self._excitation) is None:
             return place * duration
-        baseline, decay = (by_side(v)[:, None] for v in (self._flow.baseline, self._flow.decay))
+        baseline, decay = (by_side(v)[:, None] for v in (flow.baseline, flow.decay))
         steady = sides_first(steps, "shares") * baseline * duration
         decaying = -np.log1p(place * np.expm1(-decay * duration)) / decay
         return np.where(part * sides_first(steps, "exposure") < steady, place * duration, decaying)

@@ -51,19 +51,18 @@ class Critic:
         Both are arrays (row, step, episode). The traces have one more row, for the rewards.
         """
         fading = self._gae_lambda ** sides_first(block.steps, "exposure").sum(axis=0)
-        values, episodes = len(self.features.values), len(block.episodes)
+        rows, values, rates = len(self), len(self.features.values), len(self.features.rates)
         # What follows the span in hand. Nothing follows the end of an episode.
-        next_values, next_traces = np.zeros((values, episodes)), np.zeros((len(self) + 1, episodes))
+        next_values = np.zeros((values, len(block.episodes)))
+        next_traces = np.zeros((rows + 1, len(block.episodes)))
 
         for span in reversed(spans(block)):
             seen = self.features.of(block, span)
-            traces = np.empty((len(self) + 1, *seen.shape[1:]))
-            _write_changes(seen[:values], next_values, traces[:values])
-            traces[values:-1] = seen[values:]
-            traces[len(self) - len(self.features.rates) : -1] *= block.steps["duration"][span]
-            traces[-1] = rewards[span]
-            _add_later_steps(traces, fading[span], next_traces)
-            next_values, next_traces = seen[:values, 0].copy(), traces[:, 0].copy()
+            traces = np.empty((rows + 1, *seen.shape[1:]))
+            traces[values:rows], traces[rows] = seen[values:], rewards[span]
+            if rates:
+                traces[rows - rates : rows] *= block.steps["duration"][span]
+            _look_ahead(seen, fading[span], next_values, next_traces, traces)
             yield span, seen, traces
 
 
@@ -78,24 +77,23 @@ def solve_critic(equations: Floats) -> Floats:
 
 
 @kernel
-def _write_changes(values: Floats, after_last: Floats, changes: Floats) -> None:
-    """changes[n] = values[n + 1] − values[n], along the steps of each row."""
-    rows, steps, episodes = values.shape
-    for row in range(rows):
-        for step in range(steps):
-            now, change = values[row, step], changes[row, step]
-            later = values[row, step + 1] if step + 1 < steps else after_last[row]
-            for episode in range(episodes):
-                change[episode] = later[episode] - now[episode]
+def _look_ahead(
+    seen: Floats, fading: Floats, next_values: Floats, next_traces: Floats, traces: Floats
+) -> None:
+    """traces[n] = its own term + fading[n]·traces[n + 1], from a span's last step to its first.
 
-
-@kernel
-def _add_later_steps(traces: Floats, fading: Floats, after_last: Floats) -> None:
-    """traces[n] += fading[n]·traces[n + 1], from the last step of each row to its first."""
+    A value's own term is its change, and those of the other rows stand in `traces` already.
+    `next_values` and `next_traces` are carried along, and so are left ready for the span before.
+    """
     rows, steps, episodes = traces.shape
     for row in range(rows):
+        later = next_traces[row]
         for step in range(steps - 1, -1, -1):
             now, kept = traces[row, step], fading[step]
-            later = traces[row, step + 1] if step + 1 < steps else after_last[row]
+            if row < len(next_values):
+                value, next_value = seen[row, step], next_values[row]
+                for episode in range(episodes):
+                    now[episode] = next_value[episode] - value[episode]
+                    next_value[episode] = value[episode]
             for episode in range(episodes):
-                now[episode] += kept[episode] * later[episode]
+                now[episode] = later[episode] = now[episode] + kept[episode] * later[episode]

@@ -3,12 +3,13 @@
 A factor is a row of the policy's features, or a `Derived` quantity: `(Q, Q, 7)` is the square of
 the inventory times the policy's term number 7, and `()` is the constant 1. To give the critic a new
 feature, add a tuple to a list in `tailored_features`. To give it a new factor, add a name to
-`Derived` and its values to `CriticFeatures._derive`.
+`Derived` and its values to `CriticFeatures.of`.
 """
 
 from collections.abc import Sequence
-from enum import Enum, auto
+from enum import Enum
 from itertools import combinations_with_replacement
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,23 +19,25 @@ from sigmm_utils.learning.forecast import Forecast
 from sigmm_utils.learning.gradient import flat
 from sigmm_utils.market import Floats
 from sigmm_utils.signature.features import Features
-from sigmm_utils.signature.streaming import ASKS, BIDS
+from sigmm_utils.signature.streaming import BIDS
 from sigmm_utils.simulation.simulator import Block
 
 
 class Derived(Enum):
-    """The factors that are not among the policy's own terms."""
+    """The factors that are not among the policy's own terms. Each value is its row among them."""
 
-    INVENTORY = auto()
-    ELAPSED = auto()  # t/T
-    LATE = auto()  # (t/T)¹⁶
-    LAST = auto()  # (t/T)⁶⁴, for the last moments, in which inventory stops costing anything
-    DRIFT = auto()  # the forecast of the price's change a second
-    SURPRISE = auto()  # the step's price move less its forecast
+    RUNNING = 0  # 1 until the episode ends, and then 0; every product has this factor
+    INVENTORY = 1
+    ELAPSED = 2  # t/T
+    LATE = 3  # (t/T)¹⁶
+    LAST = 4  # (t/T)⁶⁴, for the last moments, in which inventory stops costing anything
+    DRIFT = 5  # the forecast of the price's change a second
+    SURPRISE = 6  # the step's price move less its forecast
 
 
 Product = tuple[int | Derived, ...]
 Q, DRIFT = Derived.INVENTORY, Derived.DRIFT
+_DERIVED = len(Derived)
 _CLOCKS: list[Product] = [(), (Derived.ELAPSED,), (Derived.LATE,), (Derived.LAST,)]
 _DEGREE = 4  # a cubic quote is the slope of a quartic value
 
@@ -67,28 +70,17 @@ class CriticFeatures:
 
     def of(self, block: Block, span: slice) -> Floats:
         """Each product as (row, step, episode). All are 0 once an episode has ended."""
-        derived = self._derive(block, span)
-        factors = np.concatenate(
-            [[derived[name] for name in Derived], block.features[self._rows, span]]
-        )
-        running = (derived[Derived.ELAPSED] < 1).astype(float)
-        products = np.empty((len(self), *running.shape))
-        _multiply(running.ravel(), flat(factors), self._places, flat(products))
-        return products
-
-    def _derive(self, block: Block, span: slice) -> dict[Derived, Floats]:
         terms, steps = block.features[:, span], block.steps[span]
-        elapsed = steps["time"] / self._horizon
-        late = np.square(np.square(np.square(np.square(elapsed))))  # far faster than a power
-        drift = np.zeros_like(elapsed) if self._forecast is None else self._forecast.drift(terms)
-        return {
-            Derived.INVENTORY: terms[BIDS] - terms[ASKS],
-            Derived.ELAPSED: elapsed,
-            Derived.LATE: late,
-            Derived.LAST: np.square(np.square(late)),
-            Derived.DRIFT: drift,
-            Derived.SURPRISE: steps["price_move"] - drift * steps["duration"],
-        }
+        factors = np.empty((_DERIVED + len(self._rows), *steps.shape))
+        _write_state(steps, self._horizon, factors)
+        if self._forecast is not None:
+            factors[DRIFT.value] = drift = self._forecast.drift(terms)
+            factors[Derived.SURPRISE.value] = steps["price_move"] - drift * steps["duration"]
+        if self._rows:
+            factors[_DERIVED:] = terms[self._rows]
+        products = np.empty((len(self._places), *steps.shape))
+        _multiply(flat(factors), self._places, flat(products))
+        return products
 
 
 def signature_features(features: Features, horizon: float) -> CriticFeatures:
@@ -143,14 +135,31 @@ def tailored_features(
 
 
 @kernel
-def _multiply(start: Floats, factors: Floats, places: NDArray[np.int64], products: Floats) -> None:
-    """Fill row i with `start` times the rows of `factors` that `places[i]` names. −1 names none."""
+def _write_state(steps: Any, horizon: float, factors: Floats) -> None:
+    """Fill the rows of the `Derived` factors that need no forecast."""
+    for step in range(steps.shape[0]):
+        for episode in range(steps.shape[1]):
+            elapsed = steps[step, episode].time / horizon
+            late = elapsed
+            for _ in range(4):  # far faster than a power
+                late *= late
+            factors[Derived.RUNNING.value, step, episode] = elapsed < 1
+            factors[Derived.INVENTORY.value, step, episode] = steps[step, episode].inventory
+            factors[Derived.ELAPSED.value, step, episode] = elapsed
+            factors[Derived.LATE.value, step, episode] = late
+            factors[Derived.LAST.value, step, episode] = (late * late) * (late * late)
+
+
+@kernel
+def _multiply(factors: Floats, places: NDArray[np.int64], products: Floats) -> None:
+    """Fill row i with the product of the `factors` that `places[i]` names. −1 names none."""
+    running = factors[Derived.RUNNING.value]
     for row in range(len(places)):
         product = products[row]
-        for column in range(len(start)):
-            product[column] = start[column]
+        for column in range(len(running)):
+            product[column] = running[column]
         for place in places[row]:
             if place >= 0:
                 factor = factors[place]
-                for column in range(len(start)):
+                for column in range(len(running)):
                     product[column] *= factor[column]

@@ -13,7 +13,9 @@ from sigmm_utils.market import Floats
 from sigmm_utils.simulation.records import Records
 from sigmm_utils.simulation.simulator import Block
 
-_LARGEST_COST = 6.0  # that is shown for each fill, in units of 1/k
+_LARGEST_COST = (
+    6.0  # that is shown for each fill, in units of 1/k: a quote that covers it still fills
+)
 
 
 def penalty_share(totals: Records, fill_decay: Floats) -> float:

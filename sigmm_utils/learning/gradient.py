@@ -6,7 +6,7 @@ from sigmm_utils.market import ASK, BID, Floats, Market
 from sigmm_utils.simulation.records import Records
 from sigmm_utils.simulation.simulator import Block
 
-_SPAN = 1024  # steps, over all of a block's episodes
+_SPAN = 1024  # steps, over all of a block's episodes: 40 features of them fit a core's cache
 
 
 def sides_first(steps: Records, field: str) -> Floats:
@@ -32,7 +32,7 @@ def compensated_rewards(market: Market, steps: Records) -> Floats:
     """
     slope = sides_first(steps, "slope")
     worth = np.divide(-1, slope, out=np.zeros_like(slope), where=slope < 0)
-    if market.flow.as_hawkes().excited_by == "orders":  # the luck is then an order's coin toss
+    if market.exogenous_orders:  # the luck is then an order's coin toss
         worth *= 1 - sides_first(steps, "shares")
     return steps["reward"] - np.sum(worth * (fills(steps) - sides_first(steps, "exposure")), axis=0)
 

@@ -11,8 +11,8 @@ from sigmm_utils.learning.whitening import Basis
 from sigmm_utils.market import Floats, Market, by_side
 from sigmm_utils.signature.streaming import ASKS, BIDS, ONE
 
-_DEVIATIONS = 4.0  # the band's half-width, in deviations from the line
-_MARGIN = 0.25  # and this much more, in units of 1/k
+_DEVIATIONS = 4.0  # the band's half-width, in deviations from the line: usual paths never reach it
+_MARGIN = 0.25  # and this much more, in units of 1/k, or a straight policy could never bend
 
 
 def guarded_bounds(market: Market, coefficients: Floats, basis: Basis) -> Floats:

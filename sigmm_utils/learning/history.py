@@ -11,6 +11,12 @@ from sigmm_utils.market import Floats
 from sigmm_utils.simulation.records import Records
 
 _ADVICE = "try a lower learning_rate or level, or a larger batch_size"
+# Shares of a batch's episodes that may explode. Early policies quote tight, and recover.
+_EXPLOSIONS_IN_TRAINING, _EXPLOSIONS_AT_THE_END = 0.5, 0.02
+_SETBACK = 0.8  # of the last batch's reward: no sound step of the default length loses more
+_FINAL_LAG = 0.1  # of the best batch's reward, by which the final policy may fall short
+_BEYOND_CHANCE = 6  # standard errors, as rewards have heavy tails and there are hundreds of batches
+_LUCK = 3  # standard errors taken off each batch, so that the best is not merely the noisiest
 
 
 class Batch(NamedTuple):
@@ -32,7 +38,7 @@ class History:
         """Note a batch, from the final state of its episodes."""
         rewards = totals["reward"]
         self.require_finite(rewards)
-        self._refuse_explosions(totals, above=0.5)
+        self._refuse_explosions(totals, above=_EXPLOSIONS_IN_TRAINING)
         self.spend(totals)
         seconds = time.perf_counter() - self._began
         self.batches.append(Batch(self.episodes, self.events, seconds, *Estimate.of(rewards)))
@@ -47,9 +53,8 @@ class History:
         if not self.batches:
             return False
         last = self.batches[-1]
-        return bool(
-            last.reward > 0 and totals["reward"].mean() < 0.8 * last.reward - 6 * last.stderr
-        )
+        floor = _SETBACK * last.reward - _BEYOND_CHANCE * last.stderr
+        return bool(last.reward > 0 and totals["reward"].mean() < floor)
 
     def columns(self) -> dict[str, Floats]:
         return dict(zip(Batch._fields, np.array(self.batches).T, strict=True))
@@ -60,15 +65,13 @@ class History:
 
     def require_sound(self, totals: Records) -> None:
         """The final policy's episodes must trade, not explode, and not lag the best batch."""
-        self._refuse_explosions(totals, above=0.02)
+        self._refuse_explosions(totals, above=_EXPLOSIONS_AT_THE_END)
         if not totals["fills"].any():
             raise DivergenceError(f"training diverged: the policy is never filled; {_ADVICE}")
         # Only the best batch's error is allowed for: a ruinous policy's own would excuse it.
-        best, reward = (
-            max(self.batches, key=lambda b: b.reward - 3 * b.stderr),
-            totals["reward"].mean(),
-        )
-        if not reward >= best.reward - 0.1 * abs(best.reward) - 6 * best.stderr:
+        best = max(self.batches, key=lambda batch: batch.reward - _LUCK * batch.stderr)
+        reward = totals["reward"].mean()
+        if not reward >= best.reward - _FINAL_LAG * abs(best.reward) - _BEYOND_CHANCE * best.stderr:
             raise DivergenceError(
                 f"training diverged: the mean reward fell from {best.reward:.4g} to {reward:.4g}; "
                 f"{_ADVICE}"

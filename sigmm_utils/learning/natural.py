@@ -19,7 +19,8 @@ from sigmm_utils.learning.whitening import clipped, size
 from sigmm_utils.market import ASK, BID, Floats, Market
 from sigmm_utils.simulation.simulator import Block
 
-_LONGEST_STEP = 0.5
+DEFAULT_ITERATIONS = 400  # the eased tolerance ends nearly every training well before this
+_LONGEST_STEP = 0.5  # in kδ: further out, the reward is far from the quadratic that Newton assumes
 _CORE = 4  # the first directions of the basis: the constant, the time, and each side's fills
 # High words wait until the low ones ask for a shorter step than this. Where a batch is too noisy
 # for that ever to happen, they would only fit the noise.
@@ -29,7 +30,13 @@ _HIGH_PACE = 0.4  # high words have heavy tails, in which a full step overshoots
 # rest is noise, which widens the band and so makes room for more noise.
 _LONGEST_HIGH_STEP = 0.01
 _NEWEST = 0.2  # the latest batch's weight in that agreement
-_SHORTEST_WINDOW = 6  # of iterates to average
+_SHORTEST_WINDOW = 6  # of iterates to average: fewer say too little of their own noise
+_AVERAGED = 0.75  # the share of the iterates since the warm-up; the first still carry its drift
+_FEWEST_EPISODES, _MOST_EPISODES = 128, 8_192  # in a default batch, none of which is kept
+# The default tolerance rises from the first of these to the second, which it reaches after so many
+# events or batches. That bounds the time that a noisy market takes.
+_FINEST_TOLERANCE, _COARSEST_TOLERANCE = 1e-4, 2e-3
+_PATIENCE_EVENTS, _PATIENCE_BATCHES = 4e7, 160
 
 
 class Sums(NamedTuple):
@@ -53,7 +60,7 @@ def measure(market: Market, critic: Critic, block: Block) -> Sums:
 
 def natural(
     trainer: Trainer,
-    iterations: int = 400,
+    iterations: int = DEFAULT_ITERATIONS,
     batch_size: int | None = None,
     learning_rate: float = 0.5,
     gae_lambda: float = 0.85,
@@ -67,7 +74,7 @@ def natural(
     if tolerance is not None:
         checks.non_negative("tolerance", tolerance)
     critic = trainer.critic(gae_lambda)
-    batch_size = batch_size or trainer.default_batch(fewest=128, most=8_192)
+    batch_size = batch_size or trainer.default_batch(_FEWEST_EPISODES, _MOST_EPISODES)
     steps: list[Floats] = []  # since the warm-up
     window, left, settled, previous = 1, np.inf, False, np.zeros(())
     shared, previous_high, earning = 0.0, np.zeros(()), False
@@ -101,7 +108,7 @@ def natural(
         if not (steps or settled or turned_back):  # still on its way: nothing to average yet
             continue
         steps.append(low + clipped(high, 2 * _SETTLED))  # or one rare path delays the end for long
-        window = max(3 * len(steps) // 4, 1)
+        window = max(int(_AVERAGED * len(steps)), 1)
         left = _gain_left(np.array(steps[-window:]))
         enough = _eased_tolerance(trainer.history) if tolerance is None else tolerance
         if window >= _SHORTEST_WINDOW and left < enough:
@@ -117,8 +124,8 @@ def natural(
 
 def _eased_tolerance(history: History) -> float:
     """Noise falls as 1/events, so each further gain costs more than the one before."""
-    effort = max(history.events / 4e7, (len(history.batches) / 160) ** 2)
-    return float(np.clip(2e-3 * effort, 1e-4, 2e-3))
+    effort = max(history.events / _PATIENCE_EVENTS, (len(history.batches) / _PATIENCE_BATCHES) ** 2)
+    return float(np.clip(_COARSEST_TOLERANCE * effort, _FINEST_TOLERANCE, _COARSEST_TOLERANCE))
 
 
 def _gain_left(steps: Floats) -> float:

@@ -14,7 +14,12 @@ from sigmm_utils.learning.whitening import clipped
 from sigmm_utils.market import Floats
 from sigmm_utils.simulation.simulator import Block
 
-_LONGEST_STEP = 1.0
+_LONGEST_STEP = 1.0  # in kδ, before the learning rate, as Sig-REINFORCE's default clip
+_RATE = 0.04  # a step; the 16 steps on a batch then go about half of Newton's way
+_USUAL_MINIBATCHES = 4  # in the paper's Poisson market, to which that rate refers
+_FEWEST_EPISODES = 128  # in a default batch, so that it has two minibatches
+_FEWEST_THAT_FIT = 16  # episodes: a default batch is never cut to fewer, to save memory
+_LARGEST_LOG_RATIO = 5  # ln(λ/λ_old); far past the clip, so this only keeps the exponential finite
 _DEFAULT_BYTES = 2**28  # the epochs reuse a batch, so all of it is kept
 _MAX_BYTES = 2**32
 
@@ -49,7 +54,7 @@ def surrogate_gradient(
 ) -> Floats:
     """The gradient of min(ρÂ, clip(ρ)Â) an episode, where α has moved by `change`."""
     shift = batch.free * (change @ batch.features)
-    log_rates = np.clip(batch.slope * shift, -5, 5)  # ln(λ/λ_old)
+    log_rates = np.clip(batch.slope * shift, -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO)
     exposure = batch.exposure * np.exp(log_rates)
     ratio = np.exp(np.sum(batch.fills * log_rates - exposure + batch.exposure, axis=0))
     held_ratio = np.clip(ratio, 1 - clip_range, 1 + clip_range)
@@ -79,8 +84,8 @@ def ppo(
     explicit_term = checks.flag("explicit_term", explicit_term)
     critic = trainer.critic(gae_lambda)
     most = _batch_that_fits(trainer, critic, batch_size)
-    usual_batch = min(trainer.default_batch(fewest=128), most)
-    learning_rate = learning_rate or default_rate(trainer, with_pacing=0.04)
+    usual_batch = min(trainer.default_batch(_FEWEST_EPISODES), most)
+    learning_rate = learning_rate or default_rate(trainer, _RATE)
     moves = 0
 
     def measure(block: Block) -> tuple[Block, list[Floats], Floats]:
@@ -103,7 +108,7 @@ def ppo(
 
         # Climb the clipped surrogate. An epoch goes as far whatever the number of minibatches.
         progress = iteration / iterations
-        rate = learning_rate * decay(trainer, progress) * 4 / len(minibatches)
+        rate = learning_rate * decay(trainer, progress) * _USUAL_MINIBATCHES / len(minibatches)
         for _ in range(epochs):
             for index in trainer.random.permutation(len(minibatches)):
                 change = trainer.coefficients - old
@@ -118,9 +123,9 @@ def ppo(
 
 def _batch_that_fits(trainer: Trainer, critic: Critic, batch_size: int | None) -> int:
     """`batch_size` if memory allows it, or without one the largest default that it allows."""
-    episode_bytes = 8 * trainer.simulator.likely_steps * (len(trainer.features) + len(critic))
+    episode_bytes = 8 * trainer.source.likely_steps * (len(trainer.features) + len(critic))
     if batch_size is None:
-        batch_size = min(LARGEST_BATCH, max(_DEFAULT_BYTES // episode_bytes, 16))
+        batch_size = min(LARGEST_BATCH, max(_DEFAULT_BYTES // episode_bytes, _FEWEST_THAT_FIT))
     if batch_size * episode_bytes > _MAX_BYTES:
         raise ValueError(
             f"batch_size must keep Sig-PPO's batch under {_MAX_BYTES:,} bytes, got {batch_size:,} "

@@ -13,6 +13,9 @@ from sigmm_utils.learning.whitening import clipped, size
 from sigmm_utils.market import Floats
 from sigmm_utils.simulation.simulator import Block
 
+_RATE = 0.1  # of Newton's step, so that a policy reflects about ten of these noisy batches
+_FEWEST_EPISODES = 256  # in a default batch: twice Sig-PPO's, as each has only one reward
+
 
 class Sums(NamedTuple):
     """Over a block's episodes. The baseline is not known yet, so the score is kept both ways."""
@@ -42,8 +45,8 @@ def reinforce(
     weight = checks.between("baseline_weight", baseline_weight, 1e-6, 1)
     gradient_clip = checks.positive("gradient_clip", gradient_clip)
     tolerance = checks.non_negative("tolerance", tolerance)
-    usual_batch = trainer.default_batch(fewest=256)
-    learning_rate = learning_rate or default_rate(trainer, with_pacing=0.1)
+    usual_batch = trainer.default_batch(_FEWEST_EPISODES)
+    learning_rate = learning_rate or default_rate(trainer, _RATE)
     baseline = 0.0
 
     for iteration in trainer.iterate(iterations, "Sig-REINFORCE"):

@@ -7,6 +7,7 @@ from typing import Any
 
 from sigmm_utils.learning.audit import Shortfall, audit
 from sigmm_utils.learning.cells import shortest_time
+from sigmm_utils.learning.natural import DEFAULT_ITERATIONS
 from sigmm_utils.learning.recipe import TUNED
 from sigmm_utils.learning.run import Run
 from sigmm_utils.learning.trainer import Trainer
@@ -16,6 +17,9 @@ from sigmm_utils.learning.trainer import Trainer
 _NATURAL_LIMIT, _TUNED_LIMIT, _PAPER_LIMIT = 0.007, 0.022, 0.1
 _WORTH_NAMING = 0.25  # a cause is named if it is this share of the largest one
 _MOST_REQUOTES = 20_000  # in an episode, that we would advise
+_SURE_ERRORS = 2  # a shortfall within this many standard errors of 0 may be chance
+_DOUBT_LIMITS = 3  # a shortfall that is merely possible must be this many limits to be named
+_MORE_EFFORT = 4  # times the iterations or the batch, which halves the noise
 
 Advice = dict[str, Any]
 
@@ -57,7 +61,7 @@ def _find_problem(run: Run, trainer: Trainer, method: str, reward: float) -> tup
     limit = _NATURAL_LIMIT if method == "natural" else _TUNED_LIMIT
     limit = limit if trainer.recipe == TUNED else _PAPER_LIMIT
     shortfall = audit(trainer, limit)
-    if shortfall.total > max(limit, 2 * shortfall.stderr):
+    if shortfall.total > max(limit, _SURE_ERRORS * shortfall.stderr):
         causes, advice = _diagnose(shortfall, trainer)
         if not advice or method != "natural" or trainer.cut_short:
             advice |= retrain
@@ -66,8 +70,8 @@ def _find_problem(run: Run, trainer: Trainer, method: str, reward: float) -> tup
             f"estimate from its own episodes that is often low: {', and '.join(causes)}"
         ), advice
     # The audit cannot see a side that is never filled, so the learner's own doubt counts too.
-    doubt = max(shortfall.total + 2 * shortfall.stderr, trainer.gain_left)
-    if doubt > 3 * limit:
+    doubt = max(shortfall.total + _SURE_ERRORS * shortfall.stderr, trainer.gain_left)
+    if doubt > _DOUBT_LIMITS * limit:
         return (
             "the policy may be poor: its rewards or its steps are so noisy that its own episodes "
             f"cannot rule out a shortfall of {min(doubt, 1):.0%}"
@@ -95,7 +99,7 @@ def _diagnose(shortfall: Shortfall, trainer: Trainer) -> tuple[list[str], Advice
 
     if max(shortfall.time_left, shortfall.recent_fills) >= least:
         interval = _fine_interval(trainer)
-        if interval < trainer.simulator.model.requote_interval:
+        if interval < trainer.requote_interval:
             advice = {"requote_interval": interval, **advice}
     if features.level == 1:
         advice["level"] = 2
@@ -107,8 +111,8 @@ def _train_better(run: Run, trainer: Trainer, method: str) -> Advice:
     if method != "natural":
         return {"method": "natural"} | ({} if trainer.recipe == TUNED else {"recipe": "tuned"})
     if trainer.cut_short:
-        return {"iterations": max(4 * len(run.history["reward"]), 400)}
-    return {"batch_size": 4 * int(run.history["episodes"][0])}
+        return {"iterations": max(_MORE_EFFORT * len(run.history["reward"]), DEFAULT_ITERATIONS)}
+    return {"batch_size": _MORE_EFFORT * int(run.history["episodes"][0])}
 
 
 def _fine_interval(trainer: Trainer) -> float:

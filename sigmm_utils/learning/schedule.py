@@ -10,12 +10,14 @@ from sigmm_utils.simulation.records import LANES
 _WARM_UP = 0.25  # the share of iterations in which only levels 0 and 1 move
 _AVERAGED = 0.5  # the share of iterates, at the end, whose mean is the result
 _HIGH_PACE = 0.08  # high words are many, noisy and worth little
+_UNPACED_RATE = 0.25  # of the usual rate, where the many high words move at it too
+_FEWEST_FILLS = 0.01  # an episode, so that a batch without any fill asks for a finite one
 _FILLS_PER_BATCH = 4_000  # at least, by default; a batch of the paper's markets has over 20,000
 
 
 def next_batch(trainer: Trainer, usual: int, most: int) -> int:
     """The default batch: `usual` episodes, or up to `most` where the quotes are seldom filled."""
-    wanted = LANES * round(_FILLS_PER_BATCH / max(trainer.fills, 0.01) / LANES)
+    wanted = LANES * round(_FILLS_PER_BATCH / max(trainer.fills, _FEWEST_FILLS) / LANES)
     return max(usual, min(wanted, most))
 
 
@@ -28,8 +30,8 @@ def paces(trainer: Trainer, progress: float) -> Floats:
 
 
 def default_rate(trainer: Trainer, with_pacing: float) -> float:
-    """The learning rate. Where the many high words move at it too, a quarter of it earns most."""
-    return with_pacing if trainer.recipe.pacing else with_pacing / 4
+    """The learning rate of the trainer's recipe."""
+    return with_pacing if trainer.recipe.pacing else _UNPACED_RATE * with_pacing
 
 
 def decay(trainer: Trainer, progress: float) -> float:

@@ -1,5 +1,6 @@
 """What all learners do alike: play batches, and keep α with its basis and its guard."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -17,6 +18,7 @@ from sigmm_utils.learning.guard import guarded_bounds
 from sigmm_utils.learning.history import History
 from sigmm_utils.learning.recipe import TUNED, Recipe
 from sigmm_utils.learning.run import Run
+from sigmm_utils.learning.source import OpenSource
 from sigmm_utils.learning.whitening import Basis, recentring, size
 from sigmm_utils.market import Floats, Market, by_side
 from sigmm_utils.policy import SignaturePolicy
@@ -30,13 +32,14 @@ Measure = TypeVar("Measure")
 Sums = TypeVar("Sums", bound=tuple)
 
 _ORDERS_PER_BATCH = 80_000  # 256 episodes of the paper's market
-LARGEST_BATCH = 2_048  # by default
-_WHITEN_ALWAYS_UNTIL = 10
-_WHITEN_EVERY = 5
-_WHITEN_AFTER_MOVING = 0.75  # in kδ
-_EARLIER_WEIGHT = 0.3  # in the Fisher matrix
-_MOST_RETREATS = 3  # for one step
-_FORECAST_BATCHES = 4
+LARGEST_BATCH = 2_048  # by default, which bounds an iteration's time where episodes are short
+_WHITEN_ALWAYS_UNTIL = 10  # batches, in which the policy moves far from its start
+_WHITEN_EVERY = 5  # batches after that: the Fisher matrix then adds about a fifth to their cost
+_WHITEN_AFTER_MOVING = 0.75  # in kδ, which doubles or halves the fills that the matrix weighs
+_EARLIER_WEIGHT = 0.3  # in the Fisher matrix, to steady the words that few paths reach
+_MOST_RETREATS = 3  # for one step, which has then shrunk to an eighth
+_FORECAST_BATCHES = 4  # so that the forecast's error is half that of one batch
+_TRIAL_BATCHES = 4  # likewise for the final policy's reward, beside the batch that it must match
 _FEWEST_FILLS = 4  # with fewer in an episode, high words would be fitted to a handful of paths
 _RECENTRE_FROM = 500  # orders an episode; with fewer it would only cost time
 
@@ -49,7 +52,10 @@ def batch_mean(blocks: list[Sums], episodes: int) -> Sums:
 
 
 class Trainer:
-    """Starts from the constant offset 1/k, which knows nothing of inventory or risk."""
+    """Starts from the constant offset 1/k, which knows nothing of inventory or risk.
+
+    Every episode comes from the `source`. `market` is only what the learner is told of them.
+    """
 
     basis: Basis
     trial_reward: float | None = None  # the mean of the final policy, once `finish` has tried it
@@ -65,8 +71,10 @@ class Trainer:
         seed: int,
         progress: bool = False,
         recipe: Recipe = TUNED,
+        source: OpenSource = Simulator,
     ) -> None:
         self.recipe = recipe
+        self.requote_interval = requote_interval or math.inf
         self.market, self.features = replace(market, tick=None), features
         self.fill_decay = by_side(market.fill_decay)
         self.coefficients = np.zeros((2, len(features)))
@@ -76,15 +84,15 @@ class Trainer:
         self._start = SignaturePolicy.for_market(
             market, features, self.coefficients, requote_interval
         )
-        self.simulator = Simulator(self.market, self._start)
+        self.source = source(self.market, self._start, with_price=False)
         self.key, self._progress = seed_key(seed, TRAINING), progress
         self._fisher: Floats | None = None
         self._iterates: list[Floats] = []
         self._rewriting = recentring(features) if market.typical_orders > _RECENTRE_FROM else None
         self._next_episode = 0
         self._moved = np.zeros(())  # since the basis was renewed
-        self.history = History(self.simulator.model.max_fills)
-        self._take_stock(self.simulator.totals(self.key, range(LANES)))
+        self.history = History(self.source.max_fills)
+        self._take_stock(self.source.totals(self.key, range(LANES)))
 
     def default_batch(self, fewest: int, most: int = LARGEST_BATCH // 2) -> int:
         """Episodes a batch: more where each has few orders to learn from."""
@@ -104,7 +112,7 @@ class Trainer:
         if not can_forecast(self.features):
             return None
         episodes = range(_FORECAST_BATCHES * self.default_batch(fewest=LANES))
-        return fit_forecast(self.features, self.simulator.record(self.key, episodes))
+        return fit_forecast(self.features, self.source.record(self.key, episodes))
 
     def unseen_episodes(self, count: int) -> range:
         """The numbers of the next `count` episodes that nothing has played."""
@@ -115,7 +123,7 @@ class Trainer:
         yield from Bar(range(iterations), label, disable=not self._progress, leave=False)
 
     def play(self, episodes: int, measure: Callable[[Block], Measure]) -> list[Measure]:
-        """Simulate fresh episodes under the current α, and `measure` each block as it comes.
+        """Play fresh episodes under the current α, and `measure` each block as it comes.
 
         The basis follows along: from every batch at first, and from one in a few once the policy
         moves slowly, since the Fisher matrix costs as much as all the rest.
@@ -129,13 +137,13 @@ class Trainer:
 
         def play_part(part: range) -> tuple[list[tuple[Measure, Records]], Floats]:
             measured, information = [], np.zeros(())
-            for block in self.simulator.record(self.key, part):
+            for block in self.source.record(self.key, part):
                 measured.append((measure(eased(block, self.penalty_share)), block.episodes))
                 information = information + (fisher(block, self._rewriting) if renew else 0.0)
             return measured, information
 
         for retreats_left in range(_MOST_RETREATS * self.recipe.pacing, -1, -1):
-            self.simulator.follow(self._policy(self.coefficients))
+            self.source.follow(self._policy(self.coefficients))
             blocks, information, numbers = [], np.zeros(()), self.unseen_episodes(episodes)
             for measured, more in in_threads(play_part, split(numbers, LANES)):
                 blocks += measured
@@ -165,11 +173,12 @@ class Trainer:
         unless the learner is known not to climb the reward.
         """
         policy = self._policy(np.mean(self._iterates[-max(averaged, 1) :], axis=0))
-        self.simulator.follow(policy)
+        self.source.follow(policy)
         episodes, batches = self.history.episodes, self.history.batches
         summary = f"{verdict}, after {len(batches):,} iterations and {episodes:,} episodes"
         if climbs:
-            trial = self.simulator.totals(self.key, self.unseen_episodes(4 * batches[0].episodes))
+            count = _TRIAL_BATCHES * batches[0].episodes
+            trial = self.source.totals(self.key, self.unseen_episodes(count))
             self.history.require_sound(trial)
             self.trial_reward = float(trial["reward"].mean())
             self.trial_steps = float(np.mean(trial["fills"] + trial["requotes"]))

@@ -14,9 +14,11 @@ from sigmm_utils.learning.recipe import Recipe, check_recipe
 from sigmm_utils.learning.reinforce import reinforce
 from sigmm_utils.learning.review import reviewed
 from sigmm_utils.learning.run import Run
+from sigmm_utils.learning.source import OpenSource
 from sigmm_utils.learning.trainer import Trainer
-from sigmm_utils.market import EpisodeSource, Market
+from sigmm_utils.market import ExternalMarket, Market
 from sigmm_utils.signature.features import Features, Memory
+from sigmm_utils.simulation.simulator import Simulator
 
 METHODS: dict[str, Callable[..., Run]] = {"reinforce": reinforce, "ppo": ppo, "natural": natural}
 MAX_ITERATIONS = 100_000
@@ -24,7 +26,7 @@ MIN_BATCH_SIZE, MAX_BATCH_SIZE = 8, 100_000
 
 
 def train(
-    market: Market | EpisodeSource,
+    market: Market | ExternalMarket,
     method: str | None = None,
     level: int | None = None,
     seed: int = 0,
@@ -41,6 +43,7 @@ def train(
     batch_size: int | None = None,
     learning_rate: float | None = None,
     progress: bool = False,
+    source: OpenSource = Simulator,
     **options: Any,
 ) -> Run:
     """Learn a policy whose quotes are linear in the signature of the episode so far.
@@ -82,6 +85,9 @@ def train(
         own defaults, which do not depend on a market's units.
     progress
         Whether to show a progress bar.
+    source
+        What plays the episodes, in place of the simulator: see `learning.source.Source`. The
+        `market` is then only what the learner is told, which may be wrong.
     **options
         Further settings of the method, which docs/interface.md lists.
 
@@ -106,7 +112,9 @@ def train(
         "memory_level": memory_level,
         "inventory_products": inventory_products,
     }
-    if isinstance(market, EpisodeSource):
+    if isinstance(market, ExternalMarket):
+        if source is not Simulator:
+            raise ValueError(f"source needs a Market, and a {type(market).__name__} has its own")
         options |= {"iterations": iterations, "batch_size": batch_size, "recipe": recipe}
         options |= {"learning_rate": learning_rate, "requote_interval": requote_interval}
         return market.train(method, level, seed, progress=progress, **seen, **options)
@@ -127,7 +135,8 @@ def train(
     for name in options:
         checks.one_of(f"an option of {method!r}", name, known)
 
-    trainer = Trainer(market, features, requote_interval, checks.seed(seed), progress, recipe)
+    seed = checks.seed(seed)
+    trainer = Trainer(market, features, requote_interval, seed, progress, recipe, source)
     # Threads share out whole blocks. BLAS's own would make sums depend on how many there are.
     # An overflow is reported by the trainer, as divergence.
     with threadpool_limits(1, "blas"), np.errstate(over="ignore", invalid="ignore"):

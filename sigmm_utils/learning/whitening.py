@@ -13,6 +13,8 @@ from sigmm_utils.signature.features import Features
 
 _RIDGE = 1e-11  # a word that adds less than this to the earlier ones is mostly rounding error
 _SPARSE_RIDGE = 1e-2  # and where fills are few, such a high word owes that to a handful of paths
+_RCOND = 1e-10  # likewise for a least-squares solve, beside the largest singular value
+_PRODUCT_RANK = 1.5  # the inventory times a first-level term comes between levels 1 and 2
 
 
 def gram_schmidt(gram: Floats, ridge: Floats | float = _RIDGE) -> Floats:
@@ -25,7 +27,7 @@ def gram_schmidt(gram: Floats, ridge: Floats | float = _RIDGE) -> Floats:
 def solve_scaled(matrix: Floats, target: Floats) -> Floats:
     """A least-squares solution that does not depend on the units of the unknowns."""
     sizes = _sizes(matrix)
-    return np.linalg.lstsq(matrix / np.outer(sizes, sizes), target / sizes, rcond=1e-10)[0] / sizes
+    return np.linalg.lstsq(matrix / np.outer(sizes, sizes), target / sizes, _RCOND)[0] / sizes
 
 
 def _sizes(matrix: Floats) -> Floats:
@@ -104,10 +106,10 @@ def _in_order_of_need(features: Features, recentred: bool) -> tuple[Floats, NDAr
     `recentred`, b stands for the inventory, and the product is bx + xb.
     """
     columns, signs = np.eye(len(features)), (1, 1, 0, 0) if recentred else (1, 1, -1, -1)
-    ranks = np.array([1.5 if term.is_product else len(term.word) for term in features.terms])
+    ranks = np.array([_PRODUCT_RANK if t.is_product else len(t.word) for t in features.terms])
     for x in (letter.symbol for letter in features.other_letters if features.level >= 2):
         rows = [features.rows_of(*word)[0] for word in [("b", x), (x, "b"), ("a", x), (x, "a")]]
-        columns[rows, rows[0]], ranks[rows[0]] = signs, 1.5
+        columns[rows, rows[0]], ranks[rows[0]] = signs, _PRODUCT_RANK
     order = np.argsort(ranks, kind="stable")
     return columns[:, order], ranks[order] >= 2
 

@@ -4,7 +4,7 @@ from sigmm_utils.market.flows import Hawkes, Poisson
 from sigmm_utils.market.prices import Bachelier, HiddenTrend, PriceModel, SwitchingVolatility
 from sigmm_utils.market.problem import MAX_FILL_CHANCE, MAX_INVENTORY, MAX_ORDERS, Market
 from sigmm_utils.market.sides import ASK, BID, NO_FILL, SIDES, Floats, PerSide, by_side
-from sigmm_utils.market.source import EpisodeSource
+from sigmm_utils.market.source import EpisodeSource, ExternalMarket
 
 __all__ = [
     "ASK",
@@ -16,6 +16,7 @@ __all__ = [
     "SIDES",
     "Bachelier",
     "EpisodeSource",
+    "ExternalMarket",
     "Floats",
     "Hawkes",
     "HiddenTrend",

@@ -1,12 +1,14 @@
 """Order flows: when market orders come. Time is in seconds."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
 from sigmm_utils._support import checks
 from sigmm_utils.market.sides import ASK, BID, Floats, PerSide, by_side, check_sides
+
+_PAPER_DECAY = 2.0  # β, a second
 
 
 @dataclass(frozen=True)
@@ -27,8 +29,23 @@ class Poisson:
 
     rate: PerSide = 0.517
 
+    # What a `Hawkes` flow without jumps would say, so that callers can treat both flows alike.
+    decay: ClassVar[PerSide] = _PAPER_DECAY
+    excited_by: ClassVar[str] = "fills"
+    branching_ratio: ClassVar[float] = 0.0
+
     def __post_init__(self) -> None:
         checks.settle(self, rate=check_sides("rate", self.rate, checks.positive))
+
+    @property
+    def baseline(self) -> PerSide:
+        """The orders a second that come without any excitation, which here is all of `rate`."""
+        return self.rate
+
+    @property
+    def jumps(self) -> Floats:
+        """Zeros, as in `Hawkes.jumps`: no event excites this flow."""
+        return np.zeros((2, 2))
 
     def as_hawkes(self) -> "Hawkes":
         """The same flow, written as a `Hawkes` flow whose jumps are zero."""
@@ -65,7 +82,7 @@ class Hawkes:
 
     baseline: PerSide = 0.3102
     jump: PerSide = 1.0
-    decay: PerSide = 2.0
+    decay: PerSide = _PAPER_DECAY
     cross_jump: PerSide = 0.0
     excited_by: Literal["fills", "orders"] = "fills"
 
@@ -85,7 +102,7 @@ class Hawkes:
             )
 
     def as_hawkes(self) -> "Hawkes":
-        """This flow itself. `Poisson` has the same method, so code can treat both flows alike."""
+        """This flow itself. `Poisson` has the same method."""
         return self
 
     @property

@@ -17,6 +17,8 @@ MAX_INVENTORY = 1_000
 MAX_ORDERS = 10_000_000  # expected in one episode
 # Where orders come whatever the quote, f is a probability, and the score has a pole at f = 1.
 MAX_FILL_CHANCE = 0.95
+_LEAST_DAMPING = 0.01  # a flow that can explode is given room for 100 times its steady orders
+_VARIANCE_SAMPLE = 64, 1025  # paths and nodes: their squared moves give a steady σ² to 0.6%
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,8 @@ class Market:
         `solve` never round them.
     fill_law
         The function f. The default is the paper's, exp(−kδ).
+    terminal_penalty
+        In price units. The reward loses this times Q² at the horizon, as the cost of closing out.
 
     Examples
     --------
@@ -63,6 +67,7 @@ class Market:
     max_inventory: int = 10
     tick: float | None = None
     fill_law: FillLaw = field(default_factory=ExponentialLaw)
+    terminal_penalty: float = 0.0
 
     def __post_init__(self) -> None:
         checks.settle(
@@ -75,6 +80,7 @@ class Market:
             max_inventory=checks.whole("max_inventory", self.max_inventory, 1, MAX_INVENTORY),
             tick=None if self.tick is None else checks.positive("tick", self.tick),
             fill_law=checks.instance("fill_law", self.fill_law, FillLaw),
+            terminal_penalty=checks.non_negative("terminal_penalty", self.terminal_penalty),
         )
         variance = self.price.structure().variance or 0.0
         checks.finite("risk_aversion times volatility squared", self.risk_aversion * variance)
@@ -92,7 +98,7 @@ class Market:
             return known.variance
         if known.regimes is not None:
             return float(known.regimes.variances @ known.regimes.shares)
-        shape = episodes, nodes = 64, 1025
+        shape = episodes, nodes = _VARIANCE_SAMPLE
         times, random = np.linspace(0, self.horizon, nodes), np.random.default_rng(0)
         prices = checked_paths(self.price, self.price.paths(times, episodes, random), shape)
         return float(np.sum(np.diff(prices) ** 2) / episodes / self.horizon)
@@ -114,13 +120,28 @@ class Market:
         return float(f"{1 / max(pace, 2 / self.horizon):.3g}")
 
     @property
+    def exogenous_orders(self) -> bool:
+        """Whether orders come whatever the quote, which then sets only their chance to fill."""
+        return self.flow.excited_by == "orders"
+
+    @property
+    def order_rates(self) -> Floats:
+        """The orders a second that hit the ask and the bid, apart from any excitation."""
+        return by_side(self.flow.baseline)
+
+    @property
+    def excitation(self) -> Hawkes | None:
+        """The flow, if it is known to excite itself, and otherwise None."""
+        return self.flow if isinstance(self.flow, Hawkes) and self.flow.jumps.any() else None
+
+    @property
     def offset_bounds(self) -> Floats:
         """The lowest and the highest offset that the market allows, in price units.
 
         `offset_bounds[inventory + max_inventory, side]` is that pair. The ask is side 0.
         """
         lowest = self.fill_law.lowest_depth
-        if self.flow.as_hawkes().excited_by == "orders":
+        if self.exogenous_orders:
             lowest = self.fill_law.depth_of(MAX_FILL_CHANCE)
         bounds = np.array([lowest, HIGHEST_DEPTH]) / by_side(self.fill_decay)[:, None]
         return np.tile(bounds, (2 * self.max_inventory + 1, 1, 1))
@@ -128,10 +149,9 @@ class Market:
     @property
     def typical_orders(self) -> float:
         """Roughly how many orders an episode has on both sides. It sizes buffers and grids."""
-        flow = self.flow.as_hawkes()
-        exciting = 1.0 if flow.excited_by == "orders" else 1 / math.e
-        damping = max(1 - exciting * flow.branching_ratio, 0.01)
-        return float(by_side(flow.baseline).sum() * self.horizon / damping)
+        exciting = 1.0 if self.exogenous_orders else 1 / math.e  # the share filled at 1/k
+        damping = max(1 - exciting * self.flow.branching_ratio, _LEAST_DAMPING)
+        return float(self.order_rates.sum() * self.horizon / damping)
 
     def _repr_html_(self) -> str:
         facts = field_facts(
@@ -144,5 +164,6 @@ class Market:
             max_inventory="the most that the maker may hold, long or short",
             tick="the step to which offsets are rounded in evaluation",
             fill_law="the shape of the fall in fills with the offset",
+            terminal_penalty="the cost of the inventory at the horizon, per unit squared",
         )
         return html_view("Simulated market", facts)

@@ -1,4 +1,4 @@
-"""Episodes that come from somewhere other than the simulator, such as a recorded tape."""
+"""Markets that the simulator cannot play, such as a recorded order book with its queues."""
 
 from abc import ABC, abstractmethod
 from typing import Any, Protocol
@@ -25,10 +25,12 @@ class Stepper(Protocol):
         """Hold these offsets until the next event, and return the reward until then."""
 
 
-class EpisodeSource(ABC):
-    """What `train`, `evaluate` and `MarketEnv` hand over to when they are given no `Market`.
+class ExternalMarket(ABC):
+    """A market with a learner, an evaluation and a stepper of its own.
 
-    Each method gets the arguments of its caller. One that the user left out is None or empty.
+    `train`, `evaluate` and `MarketEnv` hand their whole call over to it. Each method gets the
+    arguments of its caller, and one that the user left out is None or empty. To give the package's
+    own learners other episodes, see `learning.source.Source`.
     """
 
     horizon: float
@@ -43,3 +45,6 @@ class EpisodeSource(ABC):
 
     @abstractmethod
     def stepper(self, level: int, requote_interval: float | None, **features: Any) -> Stepper: ...
+
+
+EpisodeSource = ExternalMarket  # its released name

@@ -9,19 +9,20 @@ import math
 import numpy as np
 from scipy.linalg import expm
 
-from sigmm_utils.market import ASK, BID, Floats, Market, by_side
+from sigmm_utils.market import ASK, BID, Floats, Market
 from sigmm_utils.market.fill_laws import ExponentialLaw
 
 LARGEST_CAP = 100  # past it, dense products cost more than integrating the equation
 SMALLEST_OMEGA = 1e-250  # of the largest; below it, underflow eats the digits
-STEPS_PER_DOUBLING = 4
+STEPS_PER_DOUBLING = 4  # so the policy's table has a row for every fifth or so of the time left
+_FEWEST_DOUBLINGS, _MOST_DOUBLINGS = 3, 40  # past that, a first step is lost beside the horizon
 
 
 def times_left(market: Market) -> Floats:
     """Times to the horizon, from 0. The step doubles now and then, as the quotes settle."""
     penalty = np.max(market.fill_decay) * market.inventory_penalty * market.max_inventory**2
     fastest = penalty * market.horizon + market.typical_orders
-    doublings = min(max(math.ceil(math.log2(1 + fastest)), 3), 40)
+    doublings = min(max(math.ceil(math.log2(1 + fastest)), _FEWEST_DOUBLINGS), _MOST_DOUBLINGS)
     steps = np.repeat(2.0 ** np.arange(doublings), STEPS_PER_DOUBLING)
     return np.append(0.0, steps.cumsum()) / steps.sum() * market.horizon
 
@@ -34,7 +35,7 @@ def closed_form(market: Market) -> Floats | None:
     k, cap = market.fill_decay, market.max_inventory
     if isinstance(k, tuple) or market.fill_law != ExponentialLaw() or cap > LARGEST_CAP:
         return None
-    rate = by_side(market.flow.as_hawkes().baseline) / math.e
+    rate = market.order_rates / math.e
     matrix = np.diag(-k * market.inventory_penalty * np.arange(-cap, cap + 1.0) ** 2)
     matrix += rate[ASK] * np.eye(2 * cap + 1, k=-1) + rate[BID] * np.eye(2 * cap + 1, k=1)
     log_omega = _log_omega(matrix, times_left(market))

@@ -6,9 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from sigmm_utils.market import ASK, BID, Floats, Market, by_side
+from sigmm_utils.market import ASK, BID, Floats, Hawkes, Market, by_side
 from sigmm_utils.market.prices import Regimes, TrendFilter
 from sigmm_utils.policy import Filter
+
+# The first grids. `solve` refines them until the value settles, so these set only its speed.
+_EXCITATION_NODES, _MORE_EXCITATION_NODES = 6, 2  # at first, and with each refinement
+_TREND_NODES, _TREND_GROWTH = 16, 1.6  # on each side of 0, and their factor at each refinement
+_EXCITATION_REACH, _TREND_REACH = 4, 4.5  # standard deviations
+_WIDENING = 0.25  # at each refinement: of an excitation's range, or in a trend's deviations
 
 
 class Factor(NamedTuple):
@@ -25,8 +31,9 @@ class Factor(NamedTuple):
 
 def factors(market: Market, refinement: int) -> list[Factor]:
     """The market's factors. Each `refinement` has more nodes than the last, over a wider range."""
-    jumps = market.flow.as_hawkes().jumps
-    found = [_excitation(market, side, refinement) for side in (ASK, BID) if jumps[side].any()]
+    found = []
+    if flow := market.excitation:
+        found += [_excitation(flow, s, refinement) for s in (ASK, BID) if flow.jumps[s].any()]
     known = market.price.structure()
     if known.trend is not None:
         found.append(_filtered_trend(known.trend, market, refinement))
@@ -35,16 +42,15 @@ def factors(market: Market, refinement: int) -> list[Factor]:
     return found
 
 
-def _excitation(market: Market, side: int, refinement: int) -> Factor:
+def _excitation(flow: Hawkes, side: int, refinement: int) -> Factor:
     """The X of one side of a Hawkes flow, by Chebyshev collocation in z = ln(1 + X/scale).
 
     The value bends most at small X and tends to a straight line, so it is smooth in z.
     """
-    flow = market.flow.as_hawkes()
     jumps, decay = flow.jumps[side], by_side(flow.decay)[side]
     scale = by_side(flow.baseline)[side] + jumps.max()
-    top = (1 + refinement / 4) * _high_excitation(market, side)
-    count, span = 6 + 2 * refinement, math.log1p(top / scale)
+    top = (1 + _WIDENING * refinement) * _high_excitation(flow, side)
+    count, span = _EXCITATION_NODES + _MORE_EXCITATION_NODES * refinement, math.log1p(top / scale)
     points = chebyshev.chebpts2(count)
     nodes = scale * np.expm1(span * (points + 1) / 2)
     series = np.linalg.inv(chebyshev.chebvander(points, count - 1))
@@ -67,12 +73,11 @@ def _excitation(market: Market, side: int, refinement: int) -> Factor:
     )
 
 
-def _high_excitation(market: Market, side: int) -> float:
+def _high_excitation(flow: Hawkes, side: int) -> float:
     """A level that X seldom passes: its mean and some deviations, if every order were filled."""
-    flow = market.flow.as_hawkes()
     jump, damping = flow.jumps[side].max(), 1 - flow.branching_ratio / 2
     mean = flow.offspring[side] @ by_side(flow.baseline) / damping
-    return float(mean + 4 * (math.sqrt(mean * jump / 2) + jump) / damping)
+    return float(mean + _EXCITATION_REACH * (math.sqrt(mean * jump / 2) + jump) / damping)
 
 
 def _filtered_trend(trend: TrendFilter, market: Market, refinement: int) -> Factor:
@@ -83,8 +88,8 @@ def _filtered_trend(trend: TrendFilter, market: Market, refinement: int) -> Fact
     reversion, gain = trend
     diffusion = gain**2 * market.variance / 2
     variance = diffusion / reversion * -math.expm1(-2 * reversion * market.horizon)
-    half = round(16 * 1.6**refinement)
-    step = (4.5 + refinement / 4) * math.sqrt(variance) / half
+    half = round(_TREND_NODES * _TREND_GROWTH**refinement)
+    step = (_TREND_REACH + _WIDENING * refinement) * math.sqrt(variance) / half
     places = np.arange(-half, half + 1.0)
     spreading, pull = diffusion / step**2, reversion * places / 2
     up, down = (spreading - pull)[:-1], (spreading + pull)[1:]

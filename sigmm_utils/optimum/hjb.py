@@ -19,6 +19,10 @@ from sigmm_utils.market import ASK, BID, Floats, Market, by_side
 from sigmm_utils.market.fill_laws import HIGHEST_DEPTH
 from sigmm_utils.optimum.factors import Factor
 
+# Of the time steps, relative to the value. A factor's grid is coarser than the first of these.
+_TOLERANCE_WITH_FACTORS, _TOLERANCE = 1e-6, 1e-9
+_DEPTH_NODES = 4001  # a hundredth of 1/k apart; a quote's error costs only its square
+
 
 class Equation:
     """A state is one point of `shape`, flattened. Arrays of two rows are by side: ask, bid."""
@@ -37,7 +41,7 @@ class Equation:
         self.start = reduce(np.kron, [factor.start for factor in factors], flat)  # the state's law
         self.quoted: NDArray[np.bool_] = np.array([inventory > -cap, inventory < cap])
 
-        self.orders = self.quoted * by_side(market.flow.as_hawkes().baseline)[:, None]
+        self.orders = self.quoted * market.order_rates[:, None]
         penalty = market.risk_aversion * inventory**2.0
         self.income = -penalty * (market.price.structure().variance or 0.0)
         self.motion = sparse.csr_array((len(inventory), len(inventory)))
@@ -81,7 +85,7 @@ class Equation:
     @np.errstate(over="ignore", invalid="ignore")
     def integrate(self, times_left: Floats) -> Floats:
         """V[time left, state]. The steps are implicit, since a whole day may settle in a second."""
-        tolerance = 1e-6 if self.factors else 1e-9
+        tolerance = _TOLERANCE_WITH_FACTORS if self.factors else _TOLERANCE
         scale = min(self.market.typical_orders, 1.0) / self.fill_decay.max()
         solution = solve_ivp(
             lambda _, value: self.growth(value),
@@ -111,7 +115,7 @@ def _product(matrices: Sequence[Floats | sparse.sparray]) -> sparse.csr_array:
 def _best_depths(market: Market) -> tuple[Floats, Floats]:
     """Costs c of a fill, and the depths d that maximise f(d)(d − c): there c = d + f/f′."""
     law, bounds = market.fill_law, market.offset_bounds[0, ASK] * by_side(market.fill_decay)[ASK]
-    depths = np.linspace(bounds[0], bounds[1], 4001)
+    depths = np.linspace(bounds[0], bounds[1], _DEPTH_NODES)
     with np.errstate(all="ignore"):
         costs = depths + 1 / np.gradient(np.log(law.share(depths)), depths, edge_order=2)
     if not (np.isfinite(costs).all() and (np.diff(costs) > 0).all()):

@@ -17,9 +17,9 @@ from sigmm_utils.optimum.requoting import HOLDING_COST, requote_interval
 from sigmm_utils.policy import TablePolicy
 
 GRID_TOLERANCE = 2e-4  # of the value, from one grid to the next
-FIRST_CAP = 12
-MAX_REFINEMENTS = 5
-MAX_STATES = 40_000
+FIRST_CAP = 12  # just above the paper's, so that its markets are solved whole at the first try
+MAX_REFINEMENTS = 5  # a trend's grid has then grown tenfold
+MAX_STATES = 40_000  # past it, the sparse solves of the implicit steps take too long
 
 
 @dataclass(frozen=True)
@@ -101,10 +101,9 @@ def _check_solvable(market: Market) -> None:
             f"no exact optimum is known for the price model {type(market.price).__name__}; train "
             "and evaluate still work, and compare sets one policy beside another"
         )
-    flow = market.flow.as_hawkes()
-    if not flow.jumps.any():
+    if (flow := market.excitation) is None:
         return
-    if flow.excited_by == "orders":
+    if market.exogenous_orders:
         raise ValueError(
             'no exact optimum for a flow with excited_by="orders": a policy sees only its own '
             "fills, so the excitation is hidden from it"

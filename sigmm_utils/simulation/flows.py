@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from sigmm_utils._support.compiled import inline
 from sigmm_utils._support.vectors import padded
-from sigmm_utils.market import ASK, BID, NO_FILL, Hawkes, by_side
+from sigmm_utils.market import ASK, BID, NO_FILL, Hawkes, Poisson, by_side
 from sigmm_utils.simulation.randomness import exponential, uniform
 from sigmm_utils.simulation.records import Lanes
 
@@ -24,7 +24,7 @@ class Flow(NamedTuple):
     every_order_excites: bool
 
 
-def flow_of(flow: Hawkes) -> Flow:
+def flow_of(flow: Poisson | Hawkes) -> Flow:
     after_ask, after_bid = map(tuple, flow.jumps.T)
     return Flow(
         baseline=tuple(by_side(flow.baseline)),

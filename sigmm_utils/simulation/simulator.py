@@ -33,7 +33,7 @@ class Block(NamedTuple):
 def model_of(market: Market, policy: Policy, grid: PriceGrid | None) -> Model:
     known = market.price.structure()
     return Model(
-        flow=flow_of(market.flow.as_hawkes()),
+        flow=flow_of(market.flow),
         fills=fill_curve(market),
         nodes_per_second=grid.nodes_per_second if grid else 0.0,
         horizon=market.horizon,
@@ -70,7 +70,7 @@ class Simulator:
         drawn = with_price or policy.needs_price or not known.martingale or known.variance is None
         self.grid = PriceGrid(market) if drawn else None
         self.model = model_of(market, policy, self.grid)
-        self._market = market
+        self._market, self.max_fills = market, self.model.max_fills
         self.follow(policy)
         clock_events = market.horizon / self.model.requote_interval
         self.likely_steps = int(clock_events + market.typical_orders) + 64

@@ -52,7 +52,7 @@ class _Flow(NamedTuple):
 
 @lru_cache(maxsize=8)
 def _flow(market: Market) -> _Flow:
-    flow = market.flow.as_hawkes()
+    flow = market.flow
     decay = by_side(flow.decay)
     window = _DECAYS / decay.max() if flow.jumps.any() else np.inf
     fill_decay = by_side(market.fill_decay)
@@ -285,6 +285,4 @@ def _check_market(market: Market) -> None:
     if not known.martingale or known.variance is None:
         raise ValueError(f"price, for continuous quoting, must be a Bachelier, got {market.price}")
     checks.instance("fill_law, for continuous quoting,", market.fill_law, ExponentialLaw)
-    checks.one_of(
-        "excited_by, for continuous quoting,", market.flow.as_hawkes().excited_by, ["fills"]
-    )
+    checks.one_of("excited_by, for continuous quoting,", market.flow.excited_by, ["fills"])

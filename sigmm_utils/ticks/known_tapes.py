@@ -136,7 +136,7 @@ class _EquationWithImpact(Equation):
 
         # Orders move the mid whether or not they fill, so a one-sided flow is a drift.
         moves = tape.impact + tape.depth_impact * reached[0] / self.fill_decay[:, 0]
-        pressure = by_side(tape.market.flow.as_hawkes().baseline) * moves
+        pressure = by_side(tape.market.flow.baseline) * moves
         inventory = np.indices(self.shape)[0].ravel() - tape.market.max_inventory
         self.income += inventory * (pressure[ASK] - pressure[BID])
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.signal import lfilter
 
 from sigmm_utils._support import checks
-from sigmm_utils.market import ASK, BID, Bachelier, Floats, Hawkes, Market, by_side
+from sigmm_utils.market import ASK, BID, Bachelier, Floats, Hawkes, Market, Poisson, by_side
 from sigmm_utils.market.fill_laws import HIGHEST_DEPTH
 from sigmm_utils.simulation.arrivals import order_times
 
@@ -81,7 +81,7 @@ def simulate_ticks(
     >>> list(quotes.columns)
     ['time', 'bid', 'ask', 'bid_size', 'ask_size']
     """
-    flow = checks.instance("market", market, Market).flow.as_hawkes()
+    flow = checks.instance("market", market, Market).flow
     price = checks.instance("the market's price", market.price, Bachelier)
     if flow.jumps.any() and flow.excited_by != "orders":
         raise ValueError('a tape has no maker to fill: give the flow excited_by="orders"')
@@ -164,9 +164,11 @@ def _depths(market: Market, shares: Floats) -> Floats:
     return np.interp(-np.log1p(-shares), -np.log(market.fill_law.share(grid)), grid)
 
 
-def _arrivals(flow: Hawkes, duration: float, random: np.random.Generator) -> tuple[Floats, NDArray]:
+def _arrivals(
+    flow: Poisson | Hawkes, duration: float, random: np.random.Generator
+) -> tuple[Floats, NDArray]:
     """The time stamp of each order, and the side of the book that it hits."""
-    if flow.jumps.any():
+    if isinstance(flow, Hawkes) and flow.jumps.any():
         times, sides = order_times(flow, duration, random)
         return _stamp(times), sides
     sides = np.repeat([ASK, BID], random.poisson(by_side(flow.baseline) * duration))

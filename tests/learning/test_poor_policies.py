@@ -124,7 +124,7 @@ def test_where_fills_are_few_a_high_step_stays_short_on_other_episodes():
     market, features = sm.Market(sm.Poisson((0.9, 0.09)), horizon=1.0), sm.Features(3)
 
     def basis(seed, sparse):
-        simulator = Trainer(market, features, None, seed).simulator
+        simulator = Trainer(market, features, None, seed).source
         blocks = simulator.record(seed_key(seed, TRAINING), range(2048))
         moments = sum(fisher(block, None) for block in blocks)
         return Basis(features, np.ones(2), moments, sparse=sparse)

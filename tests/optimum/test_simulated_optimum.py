@@ -25,7 +25,7 @@ MARKETS = {
 
 def orders_expected(paths):
     """∫(μ + X)dt over each step, by side."""
-    flow = paths.market.flow.as_hawkes()
+    flow = paths.market.flow
     decay = by_side(flow.decay)
     faded = np.exp(-paths.duration[..., None] * decay)
     kicks = (paths.side[..., None] == np.arange(2)) @ flow.jumps.T
