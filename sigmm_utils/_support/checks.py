@@ -12,7 +12,8 @@ Option = TypeVar("Option")
 
 
 def finite(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real):
+    # A live quoter checks its input too, and the test for any Real is slow.
+    if type(value) not in (float, int) and (isinstance(value, bool) or not isinstance(value, Real)):
         raise ValueError(f"{name} must be a number, got {value!r}")
     try:
         number = float(value)

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -17,10 +18,20 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 JIT_IS_OFF = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
 
-# Kernels never allocate, so reference counting is off: it would cost more than the arithmetic.
-# Fused multiply-adds are the only liberty taken with floating point; inf keeps its meaning.
-OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
 
+def _if_known(**options: Any) -> dict[str, Any]:
+    """Those of numba's private options that it still has. They bring speed and nothing else."""
+    known = numba.njit(lambda: None).targetdescr.options  # type: ignore[attr-defined]
+    return {name: value for name, value in options.items() if hasattr(known, name)}
+
+
+# Fused multiply-adds are the only liberty taken with floating point; inf keeps its meaning.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+INLINE_OPTIONS = {**OPTIONS, "forceinline": True}
+if not JIT_IS_OFF:
+    # Kernels never allocate, so reference counting is off: it would cost more than the arithmetic.
+    OPTIONS |= _if_known(_nrt=False)
+    INLINE_OPTIONS |= _if_known(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 _ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(r"^from (sigmm_utils[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -62,8 +73,28 @@ def kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """Compile a function that only kernels call."""
-    options: Any = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(**OPTIONS, **options)(function))
+    return cast(Function, numba.njit(**INLINE_OPTIONS)(function))
+
+
+_ENTRY_POINTS: dict[tuple[Any, type], Any] = {}
+
+
+def entry_point(function: Function, varying: type, *arguments: Any) -> Function:
+    """An `inline` function as a kernel for arguments whose types the class `varying` decides.
+
+    It skips numba's look at the types, which costs more than one event does. Each class has a
+    cache file of its own, since opening one imports every class that it names.
+    """
+    if JIT_IS_OFF:
+        return kernel(function)
+    if (function, varying) not in _ENTRY_POINTS:
+        plain = cast(Any, function).py_func
+        twin = FunctionType(plain.__code__, plain.__globals__)
+        twin.__qualname__ += f"_{varying.__name__}_{_digest(varying.__module__)}"
+        dispatcher: Any = kernel(twin)
+        compiled = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        _ENTRY_POINTS[function, varying] = compiled, dispatcher  # which keeps the code alive
+    return _ENTRY_POINTS[function, varying][0]
 
 
 def emitted_by(
@@ -99,6 +130,7 @@ def address_of(function: Callable[[Any], float], record: np.dtype, label: str) -
     """Compile a function of one `record` by itself, so that kernels can `call` it.
 
     A kernel is then the same whichever functions it calls, and is not compiled again for each.
+    The address means nothing in another process, so it must never be pickled.
     """
     function = getattr(function, "py_func", function)
     if JIT_IS_OFF:
@@ -125,7 +157,7 @@ def address_of(function: Callable[[Any], float], record: np.dtype, label: str) -
 def _emit_call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     address, record = arguments
     kind = ir.FunctionType(ir.DoubleType(), [record.type])
-    return builder.call(builder.inttoptr(address, kind.as_pointer()), [record])
+    return builder.call(builder.inttoptr(address, ir.PointerType(kind)), [record])
 
 
 @emitted_by(_emit_call, lambda _, record: types.float64(types.int64, record))

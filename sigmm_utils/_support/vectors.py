@@ -52,7 +52,7 @@ def _pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     kind = signature.args[0]
     matrix = context.make_array(kind)(context, builder, arguments[0])
     first = cgutils.get_item_pointer(context, builder, kind, matrix, arguments[1:3])
-    return builder.bitcast(first, _DOUBLES.as_pointer())
+    return builder.bitcast(first, ir.PointerType(_DOUBLES))
 
 
 def _emit_load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

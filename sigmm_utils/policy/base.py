@@ -13,8 +13,9 @@ from sigmm_utils._support.files import PathLike, write_atomically
 from sigmm_utils._support.upward import reach
 from sigmm_utils._support.views import Fact, html_view
 from sigmm_utils.market import ASK, BID, EpisodeSource, Floats, Market
+from sigmm_utils.policy.heads import Head
 from sigmm_utils.policy.quoter import Quoter
-from sigmm_utils.policy.rule import Rule, Table
+from sigmm_utils.policy.rule import Rule
 from sigmm_utils.signature.streaming import Stream
 
 if TYPE_CHECKING:
@@ -106,7 +107,7 @@ class Policy(ABC):
     @cached_property
     def rule(self) -> Rule:
         """The policy as plain arrays, for kernels."""
-        return Rule(*self._readout(), bounds=with_cap(self.bounds))
+        return Rule(*self._stages(), bounds=with_cap(self.bounds))
 
     def start(self) -> Quoter:
         """Begin an episode, at time 0 with no inventory.
@@ -151,7 +152,8 @@ class Policy(ABC):
         write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
 
     @abstractmethod
-    def _readout(self) -> tuple[Stream, Floats, Table]: ...
+    def _stages(self) -> tuple[Stream, Floats, Head]:
+        """Its features, the weights of its linear readout, and its head."""
 
     @abstractmethod
     def _own_fields(self) -> dict[str, Any]: ...

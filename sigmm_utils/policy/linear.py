@@ -9,7 +9,7 @@ from sigmm_utils._support import checks
 from sigmm_utils._support.views import html_view
 from sigmm_utils.market import SIDES, Floats, Market
 from sigmm_utils.policy.base import Policy
-from sigmm_utils.policy.rule import NO_TABLE, Table
+from sigmm_utils.policy.heads import Head, NoHead
 from sigmm_utils.signature.features import Features
 from sigmm_utils.signature.streaming import Stream, stream_of
 
@@ -112,8 +112,8 @@ class SignaturePolicy(Policy):
             for side, row in zip(SIDES, self.coefficients.tolist(), strict=True)
         }
 
-    def _readout(self) -> tuple[Stream, Floats, Table]:
-        return stream_of(self.features), self.coefficients.copy(), NO_TABLE
+    def _stages(self) -> tuple[Stream, Floats, Head]:
+        return stream_of(self.features), self.coefficients.copy(), NoHead()
 
     def _own_fields(self) -> dict[str, Any]:
         return {"features": self.features.arguments(), "coefficients": self.by_word()}

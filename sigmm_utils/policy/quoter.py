@@ -1,12 +1,14 @@
 """A policy at work: events in, quotes out."""
 
+import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from sigmm_utils._support import checks
-from sigmm_utils.policy.rule import respond
+from sigmm_utils._support.compiled import entry_point
+from sigmm_utils.policy.rule import new_readouts, respond
 from sigmm_utils.signature.letters import EVENT
 from sigmm_utils.signature.streaming import new_state
 
@@ -15,6 +17,13 @@ if TYPE_CHECKING:
 
 _FILLS = {"ask": -1, "bid": 1, None: 0}  # what each does to the inventory
 _ORDERS = {"buy": 1, "sell": -1, None: 0}
+_ROUNDING = 1e-9  # of the horizon, by which a sum of waits may pass it
+
+# An event is all floats. Writing one by its place is five times as fast as by its field's name.
+_TIME, _WAIT, _BOUGHT, _PRICE_MOVE, _ORDER, _BOOK, _SIGNALS = (
+    EVENT.fields[name][1] // 8  # type: ignore[index]
+    for name in ("time", "wait", "bought", "price_move", "order", "bid", "signals")
+)
 
 
 class Quoter:
@@ -28,19 +37,30 @@ class Quoter:
 
     def __init__(self, policy: "Policy") -> None:
         self._policy, self._needs, self._signals = policy, policy.needs, policy.signals
-        self._needs_sizes = policy.needs_sizes
-        self._state = new_state(policy.rule.stream, lanes=1)
-        self._offsets = np.empty_like(self._state[:2])
+        self._needs_sizes, self._latest = policy.needs_sizes, policy.horizon * (1 + _ROUNDING)
+        self._rule, self._cap = policy.rule, policy.max_inventory
+        self._state = new_state(self._rule.stream, lanes=1)
+        self._readouts = new_readouts(self._rule, self._state)
+        self._events = np.zeros(1, EVENT)
+        self._events["horizon"] = policy.horizon
+        self._events["bid"] = self._events["ask"] = math.nan  # no book has been seen yet
+        self._fields = memoryview(self._events.view(float))
         self._price: float | None = None
         self.time = 0.0
         self.inventory = 0
-        self.quotes = self._respond(np.zeros(0, EVENT))
+        arguments = (self._rule, self._state, self._readouts, self._events, False)
+        self._respond = entry_point(respond, type(self._rule.head), *arguments)
+        self.quotes = self._respond(*arguments)
 
-    def __copy__(self) -> Self:
+    def __getstate__(self) -> dict[str, Any]:
+        kept = ("_policy", "_state", "_price", "time", "inventory", "quotes")
+        return {name: getattr(self, name) for name in kept}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
         """A copy goes its own way, so it can try out what an event would do."""
-        twin = object.__new__(type(self))
-        vars(twin).update(vars(self), _state=self._state.copy(), _offsets=self._offsets.copy())
-        return twin
+        Quoter.__init__(self, state["_policy"])
+        self._state[:] = state["_state"]
+        vars(self).update(state, _state=self._state)
 
     def update(
         self,
@@ -73,77 +93,78 @@ class Quoter:
 
         `policy.needs` and `policy.signals` say which of these a policy must have at every update.
         """
-        time = self._check_time(time)
-        events = np.zeros(1, EVENT)
-        event = events[0]
-        event["bought"] = bought = self._check_fill(fill)
-        event["order"] = _ORDERS[checks.one_of("order", order, _ORDERS)]
-        if self._given("book", book):
-            touch = _check_book(book, self._needs_sizes)
-            event["bid"], event["ask"], event["bid_size"], event["ask_size"] = touch
-            price = (touch[0] + touch[1]) / 2 if price is None else price
-        if self._given("price", price):
+        if not (isinstance(time, float) and self.time <= time <= self._latest):
+            time = self._check_time(time)
+        try:
+            bought, sign = _FILLS[fill], _ORDERS[order]
+        except (KeyError, TypeError):
+            bought = _FILLS[checks.one_of("fill", fill, _FILLS)]
+            sign = _ORDERS[checks.one_of("order", order, _ORDERS)]
+        # Short of the cap, a side that is off can still fill: its cancellation may be on the way.
+        if abs(self.inventory + bought) > self._cap:
+            raise ValueError(
+                f"fill cannot be {fill!r}: that side is off at an inventory of {self.inventory}"
+            )
+        event, move = self._fields, 0.0
+        if book is not None:
+            bid, ask, event[_BOOK + 2], event[_BOOK + 3] = _check_book(book, self._needs_sizes)
+            event[_BOOK], event[_BOOK + 1] = bid, ask
+            price = (bid + ask) / 2 if price is None else price
+        elif "book" in self._needs:
+            raise _missing("book")
+        if price is not None:
             price = checks.finite("price", price)
-            event["price_move"] = 0.0 if self._price is None else price - self._price
-        for place, name in enumerate(self._signals):
-            if not isinstance(signals, Mapping) or name not in signals:
-                raise ValueError(f"signals must have {name!r} at every update of this policy")
-            event["signals"][place] = checks.finite(f"the signal {name!r}", signals[name])
-        event["time"], event["wait"] = time, time - self.time
-        event["horizon"] = self._policy.horizon
+            move = 0.0 if self._price is None else price - self._price
+        elif "price" in self._needs:
+            raise _missing("price")
+        if self._signals:
+            self._write_signals(signals)
+        event[_TIME], event[_WAIT], event[_PRICE_MOVE] = time, time - self.time, move
+        event[_BOUGHT], event[_ORDER] = bought, sign
 
-        self.quotes = self._respond(events)
-        self.time, self._price = time, price
+        self.quotes = self._respond(self._rule, self._state, self._readouts, self._events, True)
+        self.time, self._price = float(time), price
         self.inventory += bought
         return self.quotes
 
-    def _respond(self, events: Any) -> tuple[float, float]:
-        return respond(self._policy.rule, self._state, self._offsets, events)
-
-    def _given(self, name: str, value: object) -> bool:
-        if value is None and name in self._needs:
-            raise ValueError(
-                f"{name} is needed at every update of a policy that watches it, got None"
-            )
-        return value is not None
+    def _write_signals(self, signals: Mapping[str, float] | None) -> None:
+        for place, name in enumerate(self._signals, start=_SIGNALS):
+            if not isinstance(signals, dict | Mapping) or name not in signals:
+                raise ValueError(f"signals must have {name!r} at every update of this policy")
+            self._fields[place] = checks.finite(f"the signal {name!r}", signals[name])
 
     def _check_time(self, time: float) -> float:
         time = checks.finite("time", time)
         if time < self.time:
             raise ValueError(f"time must not run backwards, got {time} after {self.time}")
-        if time > self._policy.horizon * (1 + 1e-9):
+        if time > self._latest:
             raise ValueError(
                 f"time must be at most the policy's horizon of {self._policy.horizon:g} s, "
                 f"got {time}; it counts from the start of the episode"
             )
         return time
 
-    def _check_fill(self, fill: str | None) -> int:
-        bought = _FILLS[checks.one_of("fill", fill, _FILLS)]
-        # Short of the cap, a side that is off can still fill: its cancellation may be on the way.
-        if abs(self.inventory + bought) > self._policy.max_inventory:
-            raise ValueError(
-                f"fill cannot be {fill!r}: that side is off at an inventory of {self.inventory}"
-            )
-        return bought
+
+def _missing(name: str) -> ValueError:
+    return ValueError(f"{name} is needed at every update of a policy that watches it, got None")
 
 
-def _check_book(book: Any, needs_sizes: bool) -> list[float]:
-    lengths = (4,) if needs_sizes else (2, 4)
-    if isinstance(book, str) or not hasattr(book, "__len__") or len(book) not in lengths:
+def _check_book(book: Any, needs_sizes: bool) -> tuple[float, float, float, float]:
+    length = len(book) if hasattr(book, "__len__") and not isinstance(book, str) else 0
+    if length != 4 and (length != 2 or needs_sizes):
         raise ValueError(f"book must be (bid, ask, bid size, ask size), got {book!r:.80}")
-    bid, ask, *sizes = book
+    bid, ask, bid_size, ask_size = book if length == 4 else (*book, None, None)
     bid, ask = checks.finite("the book's bid", bid), checks.finite("the book's ask", ask)
-    if bid > ask or any(price == size == 0 for price, size in zip((bid, ask), sizes, strict=False)):
+    if bid > ask or bid == bid_size == 0 or ask == ask_size == 0:
         raise ValueError(
             f"book must have two sides that do not cross, got {book!r:.80}; give the last such "
             "book instead, as read_ticks does"
         )
-    if not needs_sizes and all(size is None or size != size for size in sizes):  # None or NaN
-        return [bid, ask, 0.0, 0.0]
-    return [
-        bid,
-        ask,
-        checks.non_negative("the book's bid size", sizes[0]),
-        checks.non_negative("the book's ask size", sizes[1]),
-    ]
+    if not needs_sizes and _is_unknown(bid_size) and _is_unknown(ask_size):
+        return bid, ask, 0.0, 0.0
+    bid_size = checks.non_negative("the book's bid size", bid_size)
+    return bid, ask, bid_size, checks.non_negative("the book's ask size", ask_size)
+
+
+def _is_unknown(size: Any) -> bool:
+    return size is None or size != size  # NaN

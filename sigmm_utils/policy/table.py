@@ -11,7 +11,7 @@ from sigmm_utils._support import checks
 from sigmm_utils._support.views import html_view
 from sigmm_utils.market import Floats, Market
 from sigmm_utils.policy.base import Policy
-from sigmm_utils.policy.rule import Table
+from sigmm_utils.policy.heads import Head, OffsetTable
 from sigmm_utils.signature.features import Features, Term
 from sigmm_utils.signature.planning import Stream, plan
 
@@ -92,7 +92,7 @@ class TablePolicy(Policy):
     def needs(self) -> frozenset[str]:
         return frozenset("price" for each in self.filters if each.price_gain)
 
-    def _readout(self) -> tuple[Stream, Floats, Table]:
+    def _stages(self) -> tuple[Stream, Floats, Head]:
         fading = dict.fromkeys(term for each in self.filters for term in each.weights)
         plain = Features(level=1, price_letter=self.needs_price)
         terms = (*plain.terms, *fading)
@@ -102,7 +102,7 @@ class TablePolicy(Policy):
             weights[axis] = [each.weights.get(term, 0.0) for term in terms]
             nodes[axis] = each.nodes.copy()
         offsets = self.offsets.reshape(*self.offsets.shape[:2], *map(len, nodes), 2)
-        table = Table(self.times.copy(), nodes[0], nodes[1], offsets.copy())
+        table = OffsetTable(self.times.copy(), nodes[0], nodes[1], offsets.copy())
         return plan(terms, plain.alphabet), weights, table
 
     def _own_fields(self) -> dict[str, Any]:

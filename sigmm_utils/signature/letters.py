@@ -15,6 +15,7 @@ import numpy as np
 
 from sigmm_utils._support import checks
 from sigmm_utils._support.compiled import address_of, names_read_by, record_type
+from sigmm_utils._support.pickling import Portable
 
 MAX_SIGNALS = 16
 SIGNAL = "signal:"  # "signal:lead" is the letter that follows the user's column "lead"
@@ -51,14 +52,24 @@ _INPUTS = {
 
 
 @dataclass(frozen=True)
-class Letter:
-    """One coordinate of the path. `add_letter` describes the fields; words spell it as `symbol`."""
+class Letter(Portable):
+    """One coordinate of the path. `add_letter` describes the fields; words spell it as `symbol`.
+
+    `mirror` is the factor by which it changes when buying and selling swap, or 0 if none is known.
+    """
 
     name: str
     symbol: str
     increment: Callable[[Event], float]
     jumps: bool = False
     signal: str | None = None
+    mirror: int = 0
+
+    def __setstate__(self, state: Any) -> None:
+        """A process that is sent a letter can name it too."""
+        super().__setstate__(state)
+        if not self.name.startswith(SIGNAL):
+            LETTERS.setdefault(self.name, self)
 
     @cached_property
     def reads(self) -> frozenset[str]:
@@ -124,12 +135,12 @@ _SHIPPED = (
     Letter("time", "t", _time),
     Letter("ask_fills", "a", _ask_fills, jumps=True),
     Letter("bid_fills", "b", _bid_fills, jumps=True),
-    Letter("price", "s", _price),
-    Letter("quadratic_variation", "qs", _quadratic_variation),
-    Letter("closing", "closing", _closing),
-    Letter("order_flow", "order_flow", _order_flow, jumps=True),
-    Letter("imbalance", "imbalance", _imbalance, jumps=True),
-    Letter("spread", "spread", _spread, jumps=True),
+    Letter("price", "s", _price, mirror=-1),
+    Letter("quadratic_variation", "qs", _quadratic_variation, mirror=1),
+    Letter("closing", "closing", _closing, mirror=1),
+    Letter("order_flow", "order_flow", _order_flow, jumps=True, mirror=-1),
+    Letter("imbalance", "imbalance", _imbalance, jumps=True, mirror=-1),
+    Letter("spread", "spread", _spread, jumps=True, mirror=1),
 )
 ALWAYS = _SHIPPED[:3]  # every path starts with these
 LETTERS = {letter.name: letter for letter in _SHIPPED}

@@ -16,7 +16,7 @@ of h, and counts the wait's own increments at c = (1 − e^(−λh))/(λh) of th
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,9 +31,7 @@ Rows = NDArray[np.uint32]  # unsigned, so that numba need not test for negative 
 ONE, TIME, ASKS, BIDS = range(4)  # every state starts with these terms
 
 
-class Stream(NamedTuple):
-    """A plan. A state's rows are its terms, then each letter's increment, and then scratch."""
-
+class _Lists(NamedTuple):
     increments: int  # the first row after the terms
     height: int  # the number of rows
     time_scale: float
@@ -46,6 +44,16 @@ class Stream(NamedTuple):
     fades: Rows  # (target, factor): target *= factor
     chen: Rows  # (target, prefix, exponential): target += prefix · exponential
     skews: Rows  # (target, term): target = inventory · term
+
+
+class Stream(_Lists):
+    """A plan. A state's rows are its terms, then each letter's increment, and then scratch."""
+
+    planned_for: tuple[Any, ...]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Its addresses hold in one process only, so a pickle says how to plan it again."""
+        return plan, self.planned_for
 
 
 @lru_cache(maxsize=32)
@@ -73,20 +81,24 @@ def plan(
         (rows.words[Term((each.symbol,))], signals.index(each.signal) if each.signal else 0)
         for each in others
     ]
-    return Stream(
+    stream = Stream(
         increments=len(terms),
         height=rows.height,
         time_scale=time_scale,
         addresses=np.array([letter.address for letter in others], dtype=np.int64),
-        sources=_table(sources, 2),
+        sources=_as_rows(sources, 2),
         rates=np.array([math.log(2) / half_life for half_life in rows.fading], dtype=float),
-        rate_rows=_table(list(rows.fading.values()), 2),
-        products=_table([(row, left, right) for (left, right, _), row in rows.products.items()], 3),
+        rate_rows=_as_rows(list(rows.fading.values()), 2),
+        products=_as_rows(
+            [(row, left, right) for (left, right, _), row in rows.products.items()], 3
+        ),
         scales=np.array([scale for _, _, scale in rows.products], dtype=float),
-        fades=_table(fades, 2),
-        chen=_table(chen, 3),
-        skews=_table(skews, 2),
+        fades=_as_rows(fades, 2),
+        chen=_as_rows(chen, 3),
+        skews=_as_rows(skews, 2),
     )
+    stream.planned_for = (terms, alphabet, time_scale)
+    return stream
 
 
 class _Fading(NamedTuple):
@@ -154,5 +166,5 @@ def _fades(term: Term) -> bool:
     return term.half_life < math.inf
 
 
-def _table(rows: Sequence[Sequence[int]], width: int) -> Rows:
+def _as_rows(rows: Sequence[Sequence[int]], width: int) -> Rows:
     return np.array(rows, dtype=np.uint32).reshape(-1, width)

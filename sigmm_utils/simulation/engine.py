@@ -27,7 +27,7 @@ from sigmm_utils.simulation.randomness import open_stream
 from sigmm_utils.simulation.records import Lanes, Records, keep_step, keep_totals
 
 
-class Model(NamedTuple):
+class Dynamics(NamedTuple):
     """A market as kernels see it."""
 
     flow: Flow
@@ -48,7 +48,7 @@ class Workspace(NamedTuple):
     """Where lanes work. `steps` and `features` keep as many steps as they have room for."""
 
     state: Floats  # (row, lane), padded to whole vectors
-    offsets: Floats  # (side, lane), likewise: what the policy asks for
+    offsets: Floats  # (readout, lane), likewise; the first two rows are what the policy asks for
     episodes: Records  # one of Lanes
     latest_steps: Records  # one of Lanes
     prices: Floats  # (episode, node), from the first episode that is played
@@ -59,7 +59,7 @@ class Workspace(NamedTuple):
 
 @kernel
 def run_episodes(
-    model: Model, rule: Rule, work: Workspace, totals: Records, key: np.uint64, first: int
+    market: Dynamics, rule: Rule, work: Workspace, totals: Records, key: np.uint64, first: int
 ) -> int:
     """Play episodes `first`, `first` + 1, … into `totals`, and count the steps taken.
 
@@ -71,14 +71,14 @@ def run_episodes(
 
     count, started, running = 0, used, True
     while running:
-        propose(rule, work.state, work.offsets, used)
-        play(model, rule.bounds, work, first)
+        propose(rule, work.state, work.offsets, used, work.event[0])
+        play(market, rule.bounds, work, first)
         if count < len(work.steps):
-            _keep(model, work, count)
-        _set_events(model, rule, work)
+            _keep(market, work, count)
+        _set_events(market, rule, work)
         running = False
         for lane in range(used):
-            if episodes.time[lane] >= model.horizon:
+            if episodes.time[lane] >= market.horizon:
                 keep_totals(episodes, lane, totals[episodes.number[lane] - first])
                 stand_still(rule.stream, work.state, lane)
                 if started == len(totals):
@@ -99,12 +99,12 @@ def begin_episode(work: Workspace, key: np.uint64) -> None:
 
 
 @kernel
-def take_step(model: Model, rule: Rule, work: Workspace, ask: float, bid: float) -> float:
+def take_step(market: Dynamics, rule: Rule, work: Workspace, ask: float, bid: float) -> float:
     """One event of one episode, under offsets that come from outside. Returns its reward."""
     steps = work.latest_steps[0]
     work.offsets[ASK, 0], work.offsets[BID, 0] = ask, bid
-    play(model, rule.bounds, work, 0)
-    _set_events(model, rule, work)
+    play(market, rule.bounds, work, 0)
+    _set_events(market, rule, work)
     advance(rule.stream, work.state)
     return steps.reward[0]
 
@@ -119,22 +119,22 @@ def open_episode(episodes: Lanes, lane: int, key: np.uint64, number: int) -> Non
 
 
 @inline
-def play(model: Model, bounds: Floats, work: Workspace, first: int) -> None:
+def play(market: Dynamics, bounds: Floats, work: Workspace, first: int) -> None:
     """Post quotes, and hold them until a fill, a tick of the clock or the horizon."""
     episodes, steps, used = work.episodes[0], work.latest_steps[0], work.steps.shape[1]
     for lane in range(used):
         limit(bounds, work.offsets, episodes, steps, lane)
     for lane in range(padded(used)):
-        post(model, episodes, steps, lane)
+        post(market, episodes, steps, lane)
     for lane in range(used):
-        attract(model, steps, lane)
-    next_fills(model.flow, episodes, steps, used)
-    if model.nodes_per_second:
+        attract(market, steps, lane)
+    next_fills(market.flow, episodes, steps, used)
+    if market.nodes_per_second:
         for lane in range(used):
             path = work.prices[episodes.number[lane] - first]
-            move_price(path, model.nodes_per_second, episodes, steps, lane)
+            move_price(path, market.nodes_per_second, episodes, steps, lane)
     for lane in range(padded(used)):
-        book(model, episodes, steps, lane)
+        book(market, episodes, steps, lane)
 
 
 @inline
@@ -148,49 +148,52 @@ def limit(bounds: Floats, asked: Floats, episodes: Lanes, steps: Lanes, lane: in
 
 
 @inline
-def post(model: Model, episodes: Lanes, steps: Lanes, lane: int) -> None:
+def post(market: Dynamics, episodes: Lanes, steps: Lanes, lane: int) -> None:
     """Turn bounded offsets into those that the market sees, and say until when they stand."""
     ask, bid = steps.offsets[ASK, lane], steps.offsets[BID, lane]
     steps.crossed[lane] = ask + bid < 0
     ask, bid = uncross(ask, bid)
-    if model.tick > 0:
-        ask, bid = np.rint(ask / model.tick) * model.tick, np.rint(bid / model.tick) * model.tick
-    if episodes.fills[lane] >= model.max_fills:  # the flow has exploded; the maker withdraws
+    if market.tick > 0:
+        ask, bid = (
+            np.rint(ask / market.tick) * market.tick,
+            np.rint(bid / market.tick) * market.tick,
+        )
+    if episodes.fills[lane] >= market.max_fills:  # the flow has exploded; the maker withdraws
         ask = bid = np.inf
     steps.offsets[ASK, lane], steps.offsets[BID, lane] = ask, bid
     steps.time[lane] = episodes.time[lane]
-    next_tick = (episodes.requotes[lane] + 1) * model.requote_interval
-    episodes.deadline[lane] = min(next_tick, model.horizon)
+    next_tick = (episodes.requotes[lane] + 1) * market.requote_interval
+    episodes.deadline[lane] = min(next_tick, market.horizon)
 
 
 @inline
-def attract(model: Model, steps: Lanes, lane: int) -> None:
+def attract(market: Dynamics, steps: Lanes, lane: int) -> None:
     """Find the share of the flow that the posted quotes reach."""
     for side in range(2):
-        steps.shares[side, lane] = fill_share(model.fills, side, steps.offsets[side, lane])
+        steps.shares[side, lane] = fill_share(market.fills, side, steps.offsets[side, lane])
 
 
 @inline
-def book(model: Model, episodes: Lanes, steps: Lanes, lane: int) -> None:
+def book(market: Dynamics, episodes: Lanes, steps: Lanes, lane: int) -> None:
     """Account for the step that has just ended."""
     held, duration = episodes.inventory[lane], episodes.time[lane] - steps.time[lane]
     sold, bought = steps.side[lane] == ASK, steps.side[lane] == BID
     ask, bid = steps.offsets[ASK, lane], steps.offsets[BID, lane]
     revenue = ask if sold else bid if bought else 0.0
     gain = held * steps.price_move[lane]
-    risk = model.inventory_penalty * duration + model.variation_penalty * steps.variation[lane]
-    reward = revenue - (held * held) * risk + model.gain_weight * gain
+    risk = market.inventory_penalty * duration + market.variation_penalty * steps.variation[lane]
+    reward = revenue - (held * held) * risk + market.gain_weight * gain
     steps.duration[lane], steps.inventory[lane], steps.reward[lane] = duration, held, reward
     episodes.inventory[lane] += _bought(steps, lane)
     episodes.fills[lane] += bought | sold
-    episodes.requotes[lane] += (steps.side[lane] == NO_FILL) & (steps.time[lane] < model.horizon)
+    episodes.requotes[lane] += (steps.side[lane] == NO_FILL) & (steps.time[lane] < market.horizon)
     episodes.revenue[lane] += revenue
     episodes.gain[lane] += gain
     episodes.reward[lane] += reward
 
 
 @inline
-def _set_events(model: Model, rule: Rule, work: Workspace) -> None:
+def _set_events(market: Dynamics, rule: Rule, work: Workspace) -> None:
     """Show the latest step of each lane to the policy's letters."""
     steps, event = work.latest_steps[0], work.event[0]
     if len(rule.stream.addresses) == 0:
@@ -198,7 +201,7 @@ def _set_events(model: Model, rule: Rule, work: Workspace) -> None:
             bought = _bought(steps, lane)
             set_wait_and_fill(rule.stream, work.state, lane, steps.duration[lane], bought)
         return
-    event.horizon = model.policy_horizon
+    event.horizon = market.policy_horizon
     for lane in range(work.steps.shape[1]):
         event.time, event.wait = work.episodes[0].time[lane], steps.duration[lane]
         event.bought, event.price_move = _bought(steps, lane), steps.price_move[lane]
@@ -211,7 +214,7 @@ def _bought(steps: Lanes, lane: int) -> int:
 
 
 @inline
-def _keep(model: Model, work: Workspace, count: int) -> None:
+def _keep(market: Dynamics, work: Workspace, count: int) -> None:
     """Record the latest steps, and for a learner what the policy saw at their start."""
     steps = work.steps[count]
     for lane in range(len(steps)):
@@ -224,4 +227,4 @@ def _keep(model: Model, work: Workspace, count: int) -> None:
             kept[lane] = term[lane]
     for step in steps:
         for side in range(2):
-            step.slope[side] = log_slope(model.fills, side, step.offsets[side], step.shares[side])
+            step.slope[side] = log_slope(market.fills, side, step.offsets[side], step.shares[side])

@@ -8,6 +8,7 @@ node early.
 import math
 from dataclasses import dataclass, field
 from threading import Lock
+from typing import Any
 
 import numpy as np
 
@@ -27,7 +28,7 @@ _BLOCK_NUMBERS = 2**22
 
 
 @dataclass
-class _Block:
+class _Drawn:
     prices: Floats | None = None
     lock: Lock = field(default_factory=Lock)
 
@@ -39,7 +40,7 @@ class PriceGrid:
     """
 
     def __init__(self, market: Market) -> None:
-        self._model = market.price
+        self._market, self._model = market, market.price
         time_constants = market.price.structure().fastest_rate * market.horizon
         nodes = max(
             _FEWEST_NODES,
@@ -51,7 +52,11 @@ class PriceGrid:
         fitting = max(_BLOCK_NUMBERS // self.nodes, 1)
         self.block = min(2 ** int(math.log2(fitting)), _LARGEST_BLOCK)
         self._horizon, self._lock = market.horizon, Lock()
-        self._recent: dict[tuple[np.uint64, int], _Block] = {}
+        self._recent: dict[tuple[np.uint64, int], _Drawn] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Locks cannot be pickled, and the prices can be drawn again."""
+        return PriceGrid, (self._market,)
 
     def blocks(self, episodes: range) -> list[range]:
         """`episodes`, cut where one block ends and the next begins."""
@@ -62,7 +67,7 @@ class PriceGrid:
         """(episode, node), for `episodes` of one block."""
         block, first = divmod(episodes.start, self.block)
         with self._lock:
-            kept = self._recent.setdefault((key, block), _Block())
+            kept = self._recent.setdefault((key, block), _Drawn())
             if len(self._recent) > thread_count() + 1:
                 del self._recent[next(iter(self._recent))]
         with kept.lock:  # threads that share a block wait for one of them to draw it

@@ -10,9 +10,10 @@ from sigmm_utils._support import checks
 from sigmm_utils._support.vectors import WIDTH
 from sigmm_utils.market import Floats, Market
 from sigmm_utils.policy.base import Policy, with_cap
+from sigmm_utils.policy.rule import new_readouts
 from sigmm_utils.signature.letters import EVENT
 from sigmm_utils.signature.streaming import new_state
-from sigmm_utils.simulation.engine import Model, Workspace, run_episodes
+from sigmm_utils.simulation.engine import Dynamics, Workspace, run_episodes
 from sigmm_utils.simulation.fills import fill_curve
 from sigmm_utils.simulation.flows import flow_of
 from sigmm_utils.simulation.prices import PriceGrid
@@ -30,9 +31,9 @@ class Block(NamedTuple):
     features: Floats  # (feature, step, lane): what the policy saw at each step's start
 
 
-def model_of(market: Market, policy: Policy, grid: PriceGrid | None) -> Model:
+def _dynamics(market: Market, policy: Policy, grid: PriceGrid | None) -> Dynamics:
     known = market.price.structure()
-    return Model(
+    return Dynamics(
         flow=flow_of(market.flow),
         fills=fill_curve(market),
         nodes_per_second=grid.nodes_per_second if grid else 0.0,
@@ -69,7 +70,7 @@ class Simulator:
         known = market.price.structure()
         drawn = with_price or policy.needs_price or not known.martingale or known.variance is None
         self.grid = PriceGrid(market) if drawn else None
-        self.model = model_of(market, policy, self.grid)
+        self.model = _dynamics(market, policy, self.grid)
         self._market, self.max_fills = market, self.model.max_fills
         self.follow(policy)
         clock_events = market.horizon / self.model.requote_interval
@@ -124,7 +125,7 @@ class Simulator:
         state = new_state(self.rule.stream, lanes)
         return Workspace(
             state=state,
-            offsets=np.empty_like(state[:2]),
+            offsets=new_readouts(self.rule, state),
             episodes=np.zeros(1, EPISODE_LANES),
             latest_steps=np.zeros(1, STEP_LANES),
             prices=np.empty((0, 0)) if prices is None else prices,

@@ -70,3 +70,19 @@ def test_the_cache_sees_an_edit_to_a_constant_in_a_file_with_no_kernel(tmp_path)
         (package / "number.py").write_text(f"NUMBER = {number}\n")
         program = "from sigmm_utils.probe import number; print(number())"
         assert python(program, tmp_path, PYTHONPATH=str(tmp_path)).split() == [number]
+
+
+def test_kernels_work_if_numba_drops_its_private_options(tmp_path):
+    program = """
+from numba.core.cpu import CPUTargetOptions
+for parent in CPUTargetOptions.__mro__:
+    if "_nrt" in vars(parent):
+        del parent._nrt
+import sigmm_utils as sm
+from sigmm_utils._support.compiled import OPTIONS
+
+rows = [[5, 0, 1, -1], [5, 0, -1, 1]]
+policy = sm.SignaturePolicy.for_market(sm.Market(), sm.Features(level=1), rows)
+print("_nrt" in OPTIONS, *policy.start().update(2.0, "ask"))
+"""
+    assert python(program, NUMBA_CACHE_DIR=str(tmp_path)).split() == ["False", "6.0", "4.0"]

@@ -14,7 +14,8 @@ import numpy as np
 
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.market import Floats
-from sigmm_utils.policy.rule import NO_TABLE, Rule
+from sigmm_utils.policy.heads import NoHead
+from sigmm_utils.policy.rule import Rule
 from sigmm_utils.signature.features import Features, Term
 from sigmm_utils.signature.planning import ONE, plan
 from sigmm_utils.ticks.learn.probes import Probes, later_mid, mid
@@ -26,9 +27,6 @@ PARTS = (1 / 16, 1 / 4, 1.0)  # of the holding time: where each part of the mark
 RIDGES = np.geomspace(1e-4, 10, 11)  # for each row, on terms of unit variance
 _MOST_CELLS = 30_000_000  # of the regression's table; a longer tape is thinned evenly
 _PROOF = 2.0  # standard errors by which a forecast must beat none, on the held-out stretch
-
-# How a letter changes when buying and selling swap places. Of any other letter nothing is assumed.
-_MIRRORED = {"s": -1, "order_flow": -1, "imbalance": -1, "spread": 1, "qs": 1, "closing": 1}
 
 NO_FEATURES = Features(level=1)
 
@@ -46,7 +44,7 @@ def rule_of(features: Features, coefficients: Floats | None = None) -> Rule:
     terms = market_terms(features)
     weights = np.zeros((2, len(terms))) if coefficients is None else coefficients
     stream = plan(terms, features.alphabet, features.time_scale)
-    return Rule(stream, weights, NO_TABLE, np.empty((0, 2, 2)))
+    return Rule(stream, weights, NoHead(), np.empty((0, 2, 2)))
 
 
 def states_only(features: Features) -> Features:
@@ -185,10 +183,11 @@ def _columns(features: Features) -> list[tuple[Term, bool]]:
     The plain sum of a letter since the episode began is left out, unless it is a state's value.
     """
     states = {each.symbol for each in features.alphabet if "so_far" in each.reads}
+    mirrors = {letter.symbol: letter.mirror for letter in features.alphabet}
     columns = []
     for term in market_terms(features):
         if term.half_life < math.inf or (term.word and states.issuperset(term.word)):
-            mirrored = math.prod(_MIRRORED.get(letter, 0) for letter in term.word)
+            mirrored = math.prod(mirrors[letter] for letter in term.word)
             columns += [
                 (term, signed) for signed in ([mirrored < 0] if mirrored else [False, True])
             ]

@@ -1,8 +1,8 @@
 """A policy that quotes from the order book, which is the kind that a recorded market trains."""
 
-import math
 import sys
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -12,12 +12,12 @@ from sigmm_utils._support.views import html_view
 from sigmm_utils.market import SIDES, Floats
 from sigmm_utils.market.problem import MAX_INVENTORY
 from sigmm_utils.policy.base import Policy
-from sigmm_utils.policy.quoter import Quoter
-from sigmm_utils.policy.rule import NO_TABLE, Table
+from sigmm_utils.policy.heads import Head
+from sigmm_utils.policy.rule import Rule
 from sigmm_utils.signature.features import Features, Term
 from sigmm_utils.signature.letters import ALWAYS
 from sigmm_utils.signature.planning import Stream, plan
-from sigmm_utils.ticks.policy.ladder import Ladder, respond_on_ladder
+from sigmm_utils.ticks.policy.ladder import Ladder
 
 _OWN_LETTERS = frozenset(letter.symbol for letter in ALWAYS)
 
@@ -144,13 +144,14 @@ class BookPolicy(Policy):
             for side, row in zip(SIDES, self.coefficients.tolist(), strict=True)
         }
 
-    def start(self) -> Quoter:
-        """A live quoter at time 0. It quotes nothing until it is shown the book."""
-        return _BookQuoter(self)
+    @cached_property
+    def rule(self) -> Rule:
+        """Its ladder alone decides when a side is off, so no bound may bring that side back."""
+        return Rule(*self._stages(), bounds=np.full_like(self.bounds, np.inf) * [-1, 1])
 
-    def _readout(self) -> tuple[Stream, Floats, Table]:
+    def _stages(self) -> tuple[Stream, Floats, Head]:
         stream = plan(self.terms, self.features.alphabet, self.features.time_scale)
-        return stream, self.coefficients.copy(), NO_TABLE
+        return stream, self.coefficients.copy(), self.ladder
 
     def _own_fields(self) -> dict[str, Any]:
         arrays = ("distances", "rates", "markouts", "times", "values", "typical_book", "landmarks")
@@ -173,18 +174,6 @@ class BookPolicy(Policy):
         words |= dict(zip(SIDES, self.coefficients, strict=True))
         details = {"The prices that it chooses from": prices, "The markout's forecast": words}
         return html_view("Policy that quotes from the book", facts + self._facts(), (), details)
-
-
-class _BookQuoter(Quoter):
-    def __init__(self, policy: BookPolicy) -> None:
-        self._ladder = policy.ladder
-        super().__init__(policy)
-
-    def _respond(self, events: Any) -> tuple[float, float]:
-        if not len(events):
-            return math.inf, math.inf
-        rule = self._policy.rule
-        return respond_on_ladder(rule, self._ladder, self._state, self._offsets, events[0])
 
 
 def open_bounds(max_inventory: int) -> Floats:

@@ -8,22 +8,30 @@ The policy quotes the rung where that worth, times the rate of fills, is greates
 import math
 from typing import NamedTuple
 
-from sigmm_utils._support.compiled import inline, kernel
+from sigmm_utils._support.compiled import inline
 from sigmm_utils.market import ASK, BID, Floats
-from sigmm_utils.policy.rule import Rule, neighbours, propose
+from sigmm_utils.policy.heads import neighbours
 from sigmm_utils.signature.letters import Event
-from sigmm_utils.signature.streaming import ASKS, BIDS, advance, set_event
+from sigmm_utils.signature.streaming import ASKS, BIDS
 
 _ROUNDING = 1e-9  # of a price: an offset this close to zero is at the mid
 
 
 class Ladder(NamedTuple):
+    """The head of a `BookPolicy`. Its two readouts are the forecasts of each side's markout."""
+
     distances: Floats  # of each rung behind the best quote, in price
     rates: Floats  # (side, rung): fills a second
     markouts: Floats  # (side, rung)
     times: Floats
     values: Floats  # (times, inventory + cap); with no times, the two sides ignore each other
     cap: int
+
+    def apply(self, state: Floats, readouts: Floats, used: int, event: Event) -> None:
+        inventory = int(state[BIDS, 0] - state[ASKS, 0])
+        forecasts = (readouts[ASK, 0], readouts[BID, 0])
+        quotes = choose(self, event.time, inventory, event.bid, event.ask, forecasts)
+        readouts[ASK, 0], readouts[BID, 0] = quotes
 
 
 @inline
@@ -69,16 +77,3 @@ def _best_offset(
         if income > best and offset >= nearest:
             best, chosen = income, max(offset, 0.0)
     return chosen
-
-
-@kernel
-def respond_on_ladder(
-    rule: Rule, ladder: Ladder, state: Floats, forecasts: Floats, event: Event
-) -> tuple[float, float]:
-    """Take one event on a single path, and give the new ask and bid. `rule` makes the forecasts."""
-    set_event(rule.stream, state, 0, event)
-    advance(rule.stream, state)
-    propose(rule, state, forecasts, 1)
-    inventory = int(state[BIDS, 0] - state[ASKS, 0])
-    on_sides = (forecasts[ASK, 0], forecasts[BID, 0])
-    return choose(ladder, event.time, inventory, event.bid, event.ask, on_sides)

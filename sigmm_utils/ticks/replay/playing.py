@@ -8,7 +8,8 @@ import numpy as np
 from sigmm_utils._support.compiled import inline, kernel
 from sigmm_utils.market import ASK, BID, NO_FILL, Floats
 from sigmm_utils.policy import Policy
-from sigmm_utils.policy.rule import Rule, respond
+from sigmm_utils.policy.heads import NoHead
+from sigmm_utils.policy.rule import Rule, new_readouts, respond
 from sigmm_utils.signature.letters import EVENT, Event
 from sigmm_utils.signature.streaming import new_state, restart
 from sigmm_utils.ticks.policy.book import BookPolicy
@@ -47,15 +48,15 @@ class Maker(NamedTuple):
 
 def maker_for(policy: Policy, feed: Feed, forecasts: Floats = NO_FORECASTS) -> Maker:
     """A caller who has the policy's `forecasts` on this feed saves their being made again."""
-    ladder = _NO_LADDER
+    ladder, rule = _NO_LADDER, policy.rule
     if isinstance(policy, BookPolicy):
-        ladder = policy.ladder
+        ladder, rule = policy.ladder, rule._replace(head=NoHead())
         if policy.coefficients.any() and not len(forecasts):
             forecasts = readouts(feed, policy.rule)
     state = new_state(policy.rule.stream, lanes=1)
     watches_tape = bool(policy.needs - {"price"} or policy.signals)
-    offsets, seen = np.empty_like(state[:2]), np.zeros(1, EVENT)
-    return Maker(ladder, forecasts, policy.rule, watches_tape, state, offsets, seen)
+    offsets, seen = new_readouts(policy.rule, state), np.zeros(1, EVENT)
+    return Maker(ladder, forecasts, rule, watches_tape, state, offsets, seen)
 
 
 def play(feed: Feed, venue: Venue, maker: Maker) -> Log:
@@ -124,4 +125,4 @@ def _from_rule(feed: Feed, maker: Maker, log: Log, row: int, filled: int) -> tup
     describe(feed, desk.first, desk.last_seen, row, seen)
     desk.last_seen = row
     seen.bought = (filled == BID) - (filled == ASK)
-    return respond(maker.rule, maker.state, maker.offsets, maker.seen)
+    return respond(maker.rule, maker.state, maker.offsets, maker.seen, True)

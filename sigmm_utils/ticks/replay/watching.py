@@ -5,7 +5,8 @@ import numpy as np
 from sigmm_utils._support.compiled import inline, kernel
 from sigmm_utils._support.vectors import WIDTH
 from sigmm_utils.market import Floats
-from sigmm_utils.policy.rule import Rule, propose
+from sigmm_utils.policy.heads import NoHead
+from sigmm_utils.policy.rule import Rule, read_out
 from sigmm_utils.signature.letters import EVENT, Event
 from sigmm_utils.signature.streaming import advance, new_state, restart, set_event, stand_still
 from sigmm_utils.ticks.replay.feed import ORDER, Feed, Indices
@@ -55,6 +56,7 @@ def _run(feed: Feed, rule: Rule, places: Indices, values: Floats) -> None:
     longest_first = np.argsort(-np.diff(feed.edges), kind="stable")  # so the lanes end together
     state, lanes = new_state(rule.stream, WIDTH), np.zeros((WIDTH, 3), np.int64)
     scratch = np.empty_like(state[:2])
+    rule = rule._replace(head=NoHead())  # which is not used, and one kernel then serves all
     _stream(feed, rule, longest_first, lanes, state, scratch, np.zeros(1, EVENT), places, values)
 
 
@@ -86,7 +88,7 @@ def _stream(
             else:
                 stand_still(rule.stream, state, lane)
         advance(rule.stream, state)
-        propose(rule, state, scratch, WIDTH)
+        read_out(rule.weights, state, scratch)
         busy = False
         for lane in range(WIDTH):
             row = lanes[lane, _ROW]

@@ -1,0 +1,72 @@
+"""Heads: the last stage of a policy, which turns its linear readouts into offsets.
+
+A head is a named tuple of arrays with one method, `apply`, which numba compiles. It finds the
+readouts of the `used` lanes in the rows of `readouts`, and leaves the ask and the bid in the first
+two rows. `state` holds the signature, and `event` is the latest event of a single path.
+"""
+
+from typing import Any, NamedTuple, Protocol
+
+from numba import extending
+
+from sigmm_utils._support.compiled import INLINE_OPTIONS, inline
+from sigmm_utils.market import ASK, BID, Floats
+from sigmm_utils.signature.letters import Event
+from sigmm_utils.signature.streaming import ASKS, BIDS, TIME
+
+
+class Head(Protocol):
+    def apply(self, state: Floats, readouts: Floats, used: int, event: Event) -> None: ...
+
+
+def apply_head(self: Head, state: Floats, readouts: Floats, used: int, event: Event) -> None:
+    """`head.apply`, in a form that kernels can call: they know a named tuple's fields alone."""
+    self.apply(state, readouts, used, event)
+
+
+@extending.overload(apply_head, jit_options=INLINE_OPTIONS, strict=False)
+def _compiled_apply(self: Any, state: Any, readouts: Any, used: Any, event: Any) -> Any:
+    return self.instance_class.apply
+
+
+class NoHead(NamedTuple):
+    """The paper's policy, whose two readouts are its offsets."""
+
+    def apply(self, state: Floats, readouts: Floats, used: int, event: Event) -> None:
+        pass
+
+
+class OffsetTable(NamedTuple):
+    """Offsets by time, inventory, two readouts and side: multilinear, and flat past the nodes."""
+
+    times: Floats
+    first_nodes: Floats
+    second_nodes: Floats
+    offsets: Floats
+
+    def apply(self, state: Floats, readouts: Floats, used: int, event: Event) -> None:
+        for lane in range(used):
+            held = int(state[BIDS, lane] - state[ASKS, lane]) + self.offsets.shape[1] // 2
+            times = neighbours(self.times, state[TIME, lane])
+            firsts = neighbours(self.first_nodes, readouts[0, lane])
+            seconds = neighbours(self.second_nodes, readouts[1, lane])
+            ask = bid = 0.0
+            for n, time_weight in times:
+                for i, first_weight in firsts:
+                    for j, second_weight in seconds:
+                        weight = time_weight * first_weight * second_weight
+                        ask += weight * self.offsets[n, held, i, j, ASK]
+                        bid += weight * self.offsets[n, held, i, j, BID]
+            readouts[ASK, lane], readouts[BID, lane] = ask, bid
+
+
+@inline
+def neighbours(nodes: Floats, x: float) -> tuple[tuple[int, float], tuple[int, float]]:
+    """The nodes on either side of `x`, each with its weight."""
+    below, above = 0, len(nodes) - 1
+    while above - below > 1:
+        middle = (below + above) // 2
+        below, above = (middle, above) if nodes[middle] <= x else (below, middle)
+    gap = nodes[above] - nodes[below]
+    weight = min(max((x - nodes[below]) / gap, 0.0), 1.0) if gap > 0 else 0.0
+    return (below, 1.0 - weight), (above, weight)
