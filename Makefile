@@ -7,7 +7,10 @@ LAB_FLAGS ?= $(if $(filter 0,$(shell id -u)),--allow-root)
 # takes longest, starts first.
 PYTEST_FLAGS ?= --numprocesses auto --maxprocesses 8 --dist loadfile --no-loadscope-reorder
 
-.PHONY: figures notebooks test docs bench lab setup
+.PHONY: paper figures notebooks test docs bench lab setup
+
+paper: .venv/.installed  ## draw only the paper's five figures, in figures/paper
+	$(BIN)/sigmm reproduce --paper
 
 figures: .venv/.installed  ## run every notebook, and write figures/
 	$(BIN)/sigmm reproduce

@@ -226,3 +226,14 @@ shown, _ = DisplayFormatter().format(sm.Run(None, history, True, "").plot())
 assert "image/png" in shown
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_pyplot_shows_a_plot_unless_the_notebook_has_shown_it_already(run):
+    from IPython.core.formatters import DisplayFormatter
+    from matplotlib import pyplot
+
+    figure = run.plot()
+    assert pyplot.gcf() is figure
+    number = figure.number
+    DisplayFormatter().format(figure)
+    assert not pyplot.fignum_exists(number)

@@ -61,6 +61,8 @@ MOVED = {
 MOVED_NAMES = {
     "policy:BookPolicy": "ticks.policy.book:BookPolicy",
     "policy:always_join": "ticks.policy.book:always_join",
+    "studies.quoting:Habits": "studies.quoting:MeanQuotes",
+    "studies.quoting:habits": "studies.quoting:mean_quotes",
     "plots.quotes:margins": "ticks.plots.training:margins",
     "plots.quotes:on_tape": "ticks.plots.training:on_tape",
 }

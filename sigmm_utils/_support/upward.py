@@ -13,6 +13,7 @@ ABOVE = {
     "plot of a run": "plots.quotes:training",
     "plot of a run on ticks": "ticks.plots.training:margins",
     "plot of a backtest": "ticks.plots.backtest:plot_backtest",
+    "a figure in pyplot": "plots.style:in_pyplot",
     "policy of the kind book": "ticks.policy.book:BookPolicy",
 }
 
@@ -20,3 +21,8 @@ ABOVE = {
 def reach(name: str) -> Any:
     """The function or the class that `ABOVE` lists under `name`."""
     return resolve_name(f"sigmm_utils.{ABOVE[name]}")
+
+
+def draw(name: str, *arguments: Any) -> Any:
+    """Draw the plot that `ABOVE` lists under `name`, as a figure that `plt.show()` shows."""
+    return reach("a figure in pyplot")(reach(name)(*arguments))

@@ -95,6 +95,7 @@ def _reproduce_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="write figures to DIR/figures, and executed notebooks to DIR/runs (default: .)",
     )
+    add("--paper", action="store_true", help="draw only the paper's figures, in DIR/figures/paper")
     add("--quick", action="store_true", help="use few seeds and episodes, for a fast but rough run")
     add(
         "-p",
@@ -111,7 +112,8 @@ def _reproduce_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _reproduce(arguments: argparse.Namespace) -> int:
     given = dict(arguments.parameters) | ({"quick": True} if arguments.quick else {})
-    return reproduce(arguments.notebooks, arguments.out, given, arguments.jobs, arguments.in_place)
+    options = arguments.jobs, arguments.in_place, arguments.paper
+    return reproduce(arguments.notebooks, arguments.out, given, *options)
 
 
 def _sweep_arguments(parser: argparse.ArgumentParser) -> None:

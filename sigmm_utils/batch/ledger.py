@@ -86,8 +86,7 @@ def write_ledger(figures_dir: PathLike) -> Path | None:
         The ledger, or None if no notebook has judged a claim.
     """
     folder = Path(figures_dir)
-    ours = (path for path in sorted(folder.glob("*.json")) if FORMAT.encode() in path.read_bytes())
-    runs = list(map(read_numbers, ours))
+    runs = numbers_in(folder)
     judged = [run for run in runs if _rows(run)]
     if not judged:
         return None
@@ -108,6 +107,12 @@ def write_ledger(figures_dir: PathLike) -> Path | None:
     ]
     write_atomically(folder / "claims.md", "\n\n".join(parts) + "\n")
     return folder / "claims.md"
+
+
+def numbers_in(folder: Path) -> list[Numbers]:
+    """What the notebooks left in `folder`, in their order. A user's own JSON files are ignored."""
+    ours = (path for path in sorted(folder.glob("*.json")) if FORMAT.encode() in path.read_bytes())
+    return list(map(read_numbers, ours))
 
 
 def _rows(run: Numbers) -> list[Row]:

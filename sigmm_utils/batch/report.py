@@ -1,12 +1,12 @@
 """A notebook's figures and numbers, collected as it runs and written together when it ends."""
 
-import io
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import redirect_stderr
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from sigmm_utils._support import checks
 from sigmm_utils._support.files import write_atomically
 from sigmm_utils._support.threads import Bar
 from sigmm_utils.batch.numbers import numbers_json, plain
@@ -26,6 +26,8 @@ SCRATCH = "output"  # for a notebook run by hand, which should not replace the p
 INJECTED = "# Parameters\n"  # how papermill opens the cell that it adds
 SCREEN_DPI = 100
 LEFT_OUT = "left_out"  # the attachment that lists the checks for which roughpy was missing
+CAPTIONS = "captions"  # the attachment that has each figure's caption, by the name of its file
+PAPER_FIGURE = "paper/figure_"
 
 
 class Report:
@@ -89,7 +91,15 @@ class Report:
         store = self._folder / "runs" / "policies"
         return stored_or_trained(store, market, method, options, train_with_bar)
 
-    def figure(self, name: str, figure: "Figure") -> None:
+    def figure(
+        self,
+        name: str,
+        figure: "Figure",
+        caption: str = "",
+        *,
+        number: int | None = None,
+        show: bool = True,
+    ) -> None:
         """Show a figure in the notebook, and keep it for `finish` to write as PNG and PDF.
 
         Parameters
@@ -98,13 +108,29 @@ class Report:
             The name of the two files, without a folder or a suffix.
         figure
             A matplotlib Figure. It is drawn now, so later changes to it are not kept.
+        caption
+            Markdown that stands under the figure, here and in the gallery figures/README.md.
+        number
+            Its number in the paper, if it has one. It is then also written as paper/figure_N.
+        show
+            Whether to show it here as well as writing it.
         """
+        copies = [_file_name(name)]
+        if number is not None:
+            copies.append(f"{PAPER_FIGURE}{checks.whole('number', number, 1, 99)}")
+            caption = f"**Figure {number}.** {caption}"
         for kind in ("png", "pdf"):
-            self._files[f"{_file_name(name)}.{kind}"] = render(figure, kind)
-        if current_kernel() is not None:
-            from IPython.display import Image, display
+            self._files |= dict.fromkeys(
+                (f"{each}.{kind}" for each in copies), render(figure, kind)
+            )
+        if caption:
+            self._attachments.setdefault(CAPTIONS, {})[copies[-1]] = caption
+        if show and current_kernel() is not None:
+            from IPython.display import Image, Markdown, display
 
             display(Image(render(figure, "png", SCREEN_DPI), alt=name.replace("_", " ")))
+            if caption:
+                display(Markdown(caption))
 
     def record(self, name: str, mean: float, stderr: float | None = None) -> None:
         """Keep a result for the numbers file.
@@ -175,6 +201,12 @@ class Report:
         with bar_stream() as stream:
             yield from Bar(items, label, file=stream, leave=False)
 
+    def write_paper_figures(self) -> None:
+        """Write only the figures that have a number in the paper, in place of `finish`."""
+        for name, content in self._files.items():
+            if name.startswith(PAPER_FIGURE):
+                write_atomically(self._folder / "figures" / name, content)
+
     def finish(self) -> None:
         """Write the figures and then the numbers file.
 
@@ -186,19 +218,10 @@ class Report:
 
 
 def render(figure: "Figure", kind: str, dpi: int = 180) -> bytes:
-    """The bytes of a PNG or PDF file. They hold no date, so equal figures give equal files."""
-    from sigmm_utils.plots.style import styled
+    """`plots.style.render`, which loads matplotlib and so is imported only now."""
+    from sigmm_utils.plots import style
 
-    content = io.BytesIO()
-
-    @styled  # matplotlib makes some ticks only when it draws
-    def draw() -> "Figure":
-        undated = {"CreationDate": None} if kind == "pdf" else None
-        figure.savefig(content, format=kind, dpi=dpi, metadata=undated)
-        return figure
-
-    draw()
-    return content.getvalue()
+    return style.render(figure, kind, dpi)
 
 
 def _file_name(name: str) -> str:

@@ -4,15 +4,16 @@ import re
 import sys
 import tempfile
 import time
-from contextlib import closing, suppress
+from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from sigmm_utils._support.files import write_atomically
 from sigmm_utils._support.threads import Bar
-from sigmm_utils.batch.ledger import write_ledger
+from sigmm_utils.batch.gallery import write_gallery
+from sigmm_utils.batch.ledger import numbers_in, write_ledger
 from sigmm_utils.batch.notebooks import Notebook, bundled_notebooks, find_notebook, read_notebook
-from sigmm_utils.batch.numbers import read_numbers
 from sigmm_utils.batch.parameters import refuse_unknown
 from sigmm_utils.batch.parameters_cell import Parameters
 from sigmm_utils.batch.pool import checked_jobs, in_parallel
@@ -22,33 +23,68 @@ from sigmm_utils.batch.report import LEFT_OUT
 
 Plan = tuple[Notebook, Parameters]
 
+PAPER_TAG = "paper"  # of the cells that draw the paper's figures, and of those that they need
+# The paper's notebooks start first, and 04 after 02, whose trainings it reuses. Within each group
+# the longest go first, which keeps every core busy to the end.
+STARTING_ORDER = ("02", "03", "01", "04", "05", "09", "06", "08", "07", "00")
+
 
 def reproduce(
-    names: list[str], out: Path, given: Parameters, jobs: int | None, in_place: bool
+    names: list[str],
+    out: Path,
+    given: Parameters,
+    jobs: int | None,
+    in_place: bool,
+    paper: bool = False,
 ) -> int:
-    """Run the named notebooks, or all, each with the `given` parameters that it has."""
-    if in_place and given:
-        raise ValueError("--in-place saves a run of the defaults, so it takes no -p or --quick")
-    plans = _plan(_choose(names), out, given)
+    """Run the named notebooks, or all, each with the `given` parameters that it has.
+
+    With `paper`, only the cells that draw the paper's figures run, and nothing else is written.
+    """
+    if in_place and (given or paper):
+        raise ValueError(
+            "--in-place saves a whole run of the defaults, so it takes no -p or --quick or --paper"
+        )
+    notebooks = _choose(names)
+    plans = _plan(_paper_parts(notebooks) if paper else notebooks, out, given)
     jobs = checked_jobs(jobs)
-    for folder in ("figures", "runs"):
-        (out / folder).mkdir(parents=True, exist_ok=True)
-    failures = _run_all(plans, out, jobs, in_place)
+    figures, runs = (out / folder / ("paper" * paper) for folder in ("figures", "runs"))
+    for folder in figures, runs:
+        folder.mkdir(parents=True, exist_ok=True)
+    failures = _run_all(plans, runs, jobs, in_place)
     if failures < len(plans):
-        write_ledger(out / "figures")
-        print(f"figures are in {out / 'figures'}, and the executed notebooks in {out / 'runs'}")
-        _note_missing_roughpy(out / "figures")
+        write_ledger(figures)
+        write_gallery(figures)
+        print(f"figures are in {figures}, and the executed notebooks in {runs}")
+        _note_missing_roughpy(figures)
     return 1 if failures else 0
+
+
+def _paper_parts(notebooks: list[Notebook]) -> list[Notebook]:
+    """Those that draw a figure of the paper, cut down to the cells that it takes."""
+    import nbformat
+
+    parts = []
+    for notebook in notebooks:
+        content = nbformat.reads(notebook.text, as_version=4)
+        tags = {PAPER_TAG, "parameters"}
+        cells = [cell for cell in content.cells if tags & {*cell.metadata.get("tags", [])}]
+        if any(PAPER_TAG in cell.metadata.tags for cell in cells):
+            content.cells = [*cells, nbformat.v4.new_code_cell("report.write_paper_figures()")]
+            text = nbformat.writes(content)
+            parts.append(replace(notebook, text=text, code_cells=len(content.cells)))
+    if not parts:
+        raise ValueError("the paper's figures are drawn by level_selection, poisson and hawkes")
+    return parts
 
 
 def _note_missing_roughpy(figures: Path) -> None:
     if "roughpy" in library_versions():
         return
     print("roughpy is not installed, so sigmm's own code computed every signature")
-    for path in sorted(figures.glob("*.json")):
-        with suppress(ValueError):  # a file of the user's
-            for check in read_numbers(path)["attachments"].get(LEFT_OUT, []):
-                print(f"{path.stem} left out {check}")
+    for run in numbers_in(figures):
+        for check in run["attachments"].get(LEFT_OUT, []):
+            print(f"{run['notebook']} left out {check}")
 
 
 def _choose(names: list[str]) -> list[Notebook]:
@@ -74,7 +110,7 @@ def _plan(notebooks: list[Notebook], out: Path, given: Parameters) -> list[Plan]
     return plans
 
 
-def _run_all(plans: list[Plan], out: Path, jobs: int, in_place: bool) -> int:
+def _run_all(plans: list[Plan], runs: Path, jobs: int, in_place: bool) -> int:
     import nbformat
 
     from sigmm_utils.batch.execution import Execution, execute
@@ -90,10 +126,11 @@ def _run_all(plans: list[Plan], out: Path, jobs: int, in_place: bool) -> int:
         return execution
 
     failures, originals = 0, {notebook.path: notebook.path.read_bytes() for notebook, _ in plans}
-    # The later notebooks are the longer ones: starting with them keeps every core busy.
-    with closing(in_parallel(run, plans[::-1], jobs)) as finished:
+    places = {number: place for place, number in enumerate(STARTING_ORDER)}
+    ordered = sorted(plans, key=lambda plan: places.get(plan[0].name[:2], len(places)))
+    with closing(in_parallel(run, ordered, jobs)) as finished:
         for (notebook, _), (executed, error) in finished:
-            saved = out / "runs" / notebook.path.name
+            saved = runs / notebook.path.name
             write_atomically(saved, nbformat.writes(executed) + "\n")
             if error:
                 failures += 1

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from sigmm_utils._support.estimates import Estimate
-from sigmm_utils._support.upward import reach
+from sigmm_utils._support.upward import draw
 from sigmm_utils._support.views import html_view
 from sigmm_utils.market import Floats
 from sigmm_utils.policy import SignaturePolicy
@@ -63,7 +63,7 @@ class Run:
         >>> run.plot().axes[0].get_xlabel()
         'Episodes played so far'
         """
-        return reach("plot of a run")(self.history, optimum)
+        return draw("plot of a run", self.history, optimum)
 
     def _repr_html_(self) -> str:
         last = {name: column[-1] for name, column in self.history.items()}

@@ -79,10 +79,10 @@ def in_market(
     if optimum is not None:
         lines.append((optimum, {"color": BLACK, "linestyle": "--", "label": "Exact optimum"}))
     for each, line in lines:
-        habits = quoting.habits(market, each)
-        skew.plot(habits.inventories, _from_mid(habits.offsets), marker=".", **line)
-        held.plot(habits.inventories, 100 * habits.time_shares, marker=".", **line)
-        spread.plot(habits.times, habits.spreads, **line)
+        means = quoting.mean_quotes(market, each)
+        skew.plot(means.inventories, _from_mid(means.offsets), marker=".", **line)
+        held.plot(means.inventories, 100 * means.time_shares, marker=".", **line)
+        spread.plot(means.times, means.spreads, **line)
     zero_line(skew)
     skew.set(title="Mean ask (upper) and bid (lower)", xlabel=INVENTORY, ylabel=FROM_MID)
     held.set(title="Time at each inventory", xlabel=INVENTORY, ylabel="Share of the time (%)")

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, ParamSpec
 
 import seaborn as sns
-from matplotlib import rc_context
+from matplotlib import pyplot, rc_context
 from matplotlib.figure import Figure
 
 Arguments = ParamSpec("Arguments")
@@ -40,6 +40,7 @@ _SETTINGS: Any = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "legend.frameon": False,
+    "pdf.fonttype": 42,  # TrueType, since publishers refuse the default Type 3
 }
 
 
@@ -48,11 +49,23 @@ def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
     return rc_context(_SETTINGS)(draw)
 
 
-def as_png(figure: Figure, dpi: int = 100) -> bytes:
-    picture = io.BytesIO()
+def render(figure: Figure, kind: str, dpi: int = 180) -> bytes:
+    """The bytes of a PNG or PDF file. They hold no date, so equal figures give equal files."""
+    content, undated = io.BytesIO(), {"CreationDate": None} if kind == "pdf" else None
     with rc_context(_SETTINGS):  # matplotlib makes some ticks only when it draws
-        figure.savefig(picture, format="png", dpi=dpi)
-    return picture.getvalue()
+        figure.savefig(content, format=kind, dpi=dpi, metadata=undated)
+    if figure.canvas.manager:  # or a notebook would show it again at the end of the cell
+        pyplot.close(figure)
+    return content.getvalue()
+
+
+def as_png(figure: Figure, dpi: int = 100) -> bytes:
+    return render(figure, "png", dpi)
+
+
+def in_pyplot(figure: Figure) -> Figure:
+    """Hand `figure` to pyplot, so that `plt.show()` shows it, as it does after pandas' `plot`."""
+    return pyplot.figure(FigureClass=lambda **_: figure)  # type: ignore[arg-type]
 
 
 class _NotebookFigure(Figure):
@@ -60,6 +73,10 @@ class _NotebookFigure(Figure):
 
     def _repr_png_(self) -> bytes:
         return as_png(self)
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, bytes]:
+        """IPython asks for this even where pyplot's printer takes the place of `_repr_png_`."""
+        return {"image/png": as_png(self)}
 
 
 def new_figure(width: float = 9.0, height: float = 3.6) -> Figure:

@@ -10,7 +10,7 @@ import numpy as np
 
 from sigmm_utils._support import checks
 from sigmm_utils._support.files import PathLike, write_atomically
-from sigmm_utils._support.upward import reach
+from sigmm_utils._support.upward import draw
 from sigmm_utils._support.views import Fact, html_view
 from sigmm_utils.market import ASK, BID, EpisodeSource, Floats, Market
 from sigmm_utils.policy.heads import Head
@@ -180,7 +180,7 @@ class Policy(ABC):
         >>> figure.axes[0].get_xlabel()
         'Inventory (units)'
         """
-        return reach("plot of a policy")(self, market)
+        return draw("plot of a policy", self, market)
 
     def _repr_html_(self) -> str:
         return html_view(type(self).__name__, self._facts())

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sigmm_utils._support.moved import moved_names
 from sigmm_utils.market import Floats, Market
 from sigmm_utils.policy import Policy
 from sigmm_utils.simulation import simulate
@@ -15,13 +16,15 @@ from sigmm_utils.simulation import simulate
 RARE_SHARE = 0.001  # of the time: an inventory that is held less often has too noisy a mean
 _STEPS = 200_000  # simulated for one figure, or as near as whole episodes allow
 
+__getattr__ = moved_names(__name__)
+
 
 class Curve(NamedTuple):
     across: Floats
     offsets: Floats  # a row of (ask, bid) for each point `across`
 
 
-class Habits(NamedTuple):
+class MeanQuotes(NamedTuple):
     """Averages over simulated episodes. One over a side that is never quoted is NaN."""
 
     inventories: Floats  # those that are not rare
@@ -35,11 +38,11 @@ def by_inventory(policy: Policy) -> Curve:
     """The offsets at each inventory, when it is reached by a burst of fills on one side."""
     offsets = {}
     for fill, step in (("ask", -1), ("bid", 1)):
-        script = _Script(policy)
-        offsets[0] = script.show(0.0)
+        episode = _QuietEpisode(policy)
+        offsets[0] = episode.show(0.0)
         with suppress(ValueError):  # a quoter may refuse a fill on a side that is off
             for count in range(1, policy.max_inventory + 1):
-                offsets[step * count] = script.show(0.0, fill=fill)
+                offsets[step * count] = episode.show(0.0, fill=fill)
     inventories = sorted(offsets)
     return Curve(np.array(inventories), np.array([offsets[each] for each in inventories]))
 
@@ -47,7 +50,7 @@ def by_inventory(policy: Policy) -> Curve:
 def by_imbalance(policy: Policy) -> Curve:
     """The offsets when the book has stood at each imbalance since the episode began."""
     imbalances = np.linspace(-0.95, 0.95, 39)
-    offsets = [_Script(policy, each).show(0.0) for each in imbalances]
+    offsets = [_QuietEpisode(policy, each).show(0.0) for each in imbalances]
     return Curve(imbalances, np.array(offsets))
 
 
@@ -57,7 +60,7 @@ def by_age(policy: Policy) -> dict[str | None, Curve]:
     Nothing else happens. The key None has the episode with no event at all.
     Ages stop at a tenth of the horizon, since training sees few longer waits.
     """
-    calm = _Script(policy)
+    calm = _QuietEpisode(policy)
     events: dict[str | None, dict[str, Any]] = {None: {}}
     ask, bid = calm.show(0.0)
     if np.isfinite(ask):
@@ -72,18 +75,18 @@ def by_age(policy: Policy) -> dict[str | None, Curve]:
 
     ages, curves = policy.horizon * np.geomspace(1e-4, 0.1, 60), {}
     for title, event in events.items():
-        script = _Script(policy)
-        script.show(1e-6 * policy.horizon, **event)
-        curves[title] = Curve(ages, np.array([script.show(age) for age in ages]))
+        episode = _QuietEpisode(policy)
+        episode.show(1e-6 * policy.horizon, **event)
+        curves[title] = Curve(ages, np.array([episode.show(age) for age in ages]))
     return curves
 
 
 def half_spread(policy: Policy) -> float:
     """Half the spread of the book that the policy is shown here."""
-    return _Script(policy).half_spread
+    return _QuietEpisode(policy).half_spread
 
 
-def habits(market: Market, policy: Policy, seed: int = 1) -> Habits:
+def mean_quotes(market: Market, policy: Policy, seed: int = 1) -> MeanQuotes:
     """Play `policy` in `market`, and average its quotes by inventory and by time."""
     requotes = market.horizon / (policy.requote_interval or market.horizon)
     episodes = int(np.clip(_STEPS / (market.typical_orders / 2 + requotes), 8, 2_000))
@@ -104,10 +107,10 @@ def habits(market: Market, policy: Policy, seed: int = 1) -> Habits:
     spreads = np.ma.masked_invalid(paths.at(times).offsets.sum(axis=2)).mean(axis=0)
     with np.errstate(invalid="ignore"):
         means = np.transpose([mean_by_inventory(side) for side in paths.offsets.reshape(-1, 2).T])
-    return Habits(usual + lowest, shares[usual], means[usual], times, spreads.filled(np.nan))
+    return MeanQuotes(usual + lowest, shares[usual], means[usual], times, spreads.filled(np.nan))
 
 
-class _Script:
+class _QuietEpisode:
     """A quoter in a made-up episode, in which nothing changes until `show` changes it.
 
     The first sight of a book is itself an event. So a policy that reads the book is given time to

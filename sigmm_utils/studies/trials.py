@@ -15,7 +15,7 @@ from sigmm_utils.simulation.evaluation import Score
 
 _SNAPSHOTS = 60  # in an episode
 # Each seed's episodes are followed through time until any one of these limits is reached.
-_WATCHED_EPISODES, _WATCHED_ORDERS, _WATCHED_REQUOTES = 2_000, 1_000_000, 2_000_000
+_FOLLOWED_EPISODES, _FOLLOWED_ORDERS, _FOLLOWED_REQUOTES = 2_000, 1_000_000, 2_000_000
 _BINS, _BANDWIDTH = 400, 0.15  # of a density; the bandwidth is in standard deviations
 
 
@@ -57,11 +57,13 @@ class Trials:
         return np.linspace(0, self.market.horizon, _SNAPSHOTS + 1)
 
     @cached_property
-    def _watched(self) -> list[Floats]:
+    def _snapshots(self) -> list[Floats]:
         first = self.scores[0]
         requotes = max(self.market.horizon / (first.policy.requote_interval or math.inf), 1)
-        affordable = min(_WATCHED_ORDERS / self.market.typical_orders, _WATCHED_REQUOTES / requotes)
-        episodes = min(len(first.rewards), _WATCHED_EPISODES, math.ceil(affordable))
+        affordable = min(
+            _FOLLOWED_ORDERS / self.market.typical_orders, _FOLLOWED_REQUOTES / requotes
+        )
+        episodes = min(len(first.rewards), _FOLLOWED_EPISODES, math.ceil(affordable))
         seen = [
             simulate(self.market, score.policy, episodes, score.seed).at(self.times)
             for score in self.scores
@@ -75,7 +77,7 @@ class Trials:
     @property
     def offsets(self) -> Floats:
         """The quotes by seed, episode, time and side, with NaN where a side is not quoted."""
-        return self._watched[0]
+        return self._snapshots[0]
 
     @property
     def spreads(self) -> Floats:
@@ -85,12 +87,12 @@ class Trials:
     @property
     def fills(self) -> Floats:
         """The number of fills so far on both sides, by seed, episode and time."""
-        return self._watched[1]
+        return self._snapshots[1]
 
     @property
     def payoffs(self) -> Floats:
         """The realised reward Z − ηI² so far, by seed, episode and time."""
-        return self._watched[2]
+        return self._snapshots[2]
 
     @property
     def realised(self) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sigmm_utils._support.estimates import Estimate
-from sigmm_utils._support.upward import reach
+from sigmm_utils._support.upward import draw
 from sigmm_utils._support.views import html_view
 from sigmm_utils.learning.run import Run
 from sigmm_utils.signature.features import Features
@@ -47,7 +47,7 @@ class RecordedRun(Run):
 
     def plot(self, optimum: float | None = None) -> "Figure":
         """Draw the held-out reward at each margin of safety, with a line at any `optimum`."""
-        return reach("plot of a run on ticks")(self.history, optimum)
+        return draw("plot of a run on ticks", self.history, optimum)
 
     def _repr_html_(self) -> str:
         meanings = {

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
-from sigmm_utils._support.upward import reach
+from sigmm_utils._support.upward import draw
 from sigmm_utils._support.views import html_view
 from sigmm_utils.policy import Policy
 from sigmm_utils.ticks import RecordedMarket, Ticks
@@ -199,7 +199,7 @@ class Backtest:
 
     def plot(self) -> "Figure":
         """Draw the profit's parts, its running total, the fills and the markouts."""
-        return reach("plot of a backtest")(self)
+        return draw("plot of a backtest", self)
 
 
 def _range(name: str, unit: str, varied: dict[float, pd.DataFrame]) -> str:
