@@ -58,13 +58,14 @@ def audit(trainer: Trainer, limit: float) -> Shortfall:
     while True:
         wanted = _STEPS_PER_ROUND if played else _FIRST_STEPS
         count = min(LANES * math.ceil(wanted / steps / LANES), _EPISODES_PER_ROUND)
-        blocks = list(trainer.source.record(trainer.key, trainer.unseen_episodes(count)))
-        traces = [_traces(market, critic, block, equations) for block in blocks]
-        weights = solve_critic(equations)
-        cells.add([block.steps for block in blocks], [weights @ each for each in traces])
-        for block in blocks:
+        kept, traces = [], []  # but not the features, which are most of a block
+        for block in trainer.source.record(trainer.key, trainer.unseen_episodes(count)):
+            kept.append(block.steps)
+            traces.append(_traces(market, critic, block, equations))
             totals = block.episodes
             sums += totals["reward"].sum(), totals["fills"].sum(), closing_gain(market, block.steps)
+        weights = solve_critic(equations)
+        cells.add(kept, [weights @ each for each in traces])
         played += count
 
         (reward, fills, closing), (gains, stderr) = sums, cells.gains()

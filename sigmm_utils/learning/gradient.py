@@ -16,7 +16,8 @@ def sides_first(steps: Records, field: str) -> Floats:
 
 def fills(steps: Records) -> Floats:
     """ΔN, as (side, step, episode). It is also the derivative of revenue in the offset."""
-    return np.array([steps["side"] == ASK, steps["side"] == BID], dtype=float)
+    sides = steps["side"].copy()  # a field is slow to read, as its values lie far apart
+    return np.array([sides == ASK, sides == BID], dtype=float)
 
 
 def scores(steps: Records) -> Floats:
@@ -31,7 +32,7 @@ def compensated_rewards(market: Market, steps: Records) -> Floats:
     Its covariance with the score is minus the explicit gradient, which therefore drops out too.
     """
     slope = sides_first(steps, "slope")
-    worth = np.divide(-1, slope, out=np.zeros_like(slope), where=slope < 0)
+    worth = -1 / np.where(slope < 0, slope, -np.inf)  # 0 for a side that is off
     if market.exogenous_orders:  # the luck is then an order's coin toss
         worth *= 1 - sides_first(steps, "shares")
     return steps["reward"] - np.sum(worth * (fills(steps) - sides_first(steps, "exposure")), axis=0)
@@ -73,7 +74,8 @@ def fisher(block: Block, rewriting: Floats | None = None) -> Floats:
         terms = block.features[:, span]
         if rewriting is not None:
             terms = (rewriting @ flat(terms)).reshape(terms.shape)
+        rows = np.empty((len(terms), terms[0].size))
         for side in (ASK, BID):
-            rows = flat(terms * roots[side, span])
+            np.multiply(flat(terms), roots[side, span].ravel(), out=rows)
             total[side] += rows @ rows.T
     return total

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sigmm_utils._support import checks
+from sigmm_utils._support.pickling import Portable
 from sigmm_utils._support.views import field_facts, html_view
 from sigmm_utils.market.fill_laws import HIGHEST_DEPTH, ExponentialLaw, FillLaw
 from sigmm_utils.market.flows import Hawkes, Poisson
@@ -22,7 +23,7 @@ _VARIANCE_SAMPLE = 64, 1025  # paths and nodes: their squared moves give a stead
 
 
 @dataclass(frozen=True)
-class Market:
+class Market(Portable):
     """The maker's problem in a simulated market. The defaults are the paper's Poisson market.
 
     A quote at the offset δ from the mid is filled at the rate of orders times f(kδ), one unit at a
