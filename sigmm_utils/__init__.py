@@ -10,9 +10,11 @@ from sigmm_utils.market import (
     Bachelier,
     Hawkes,
     HiddenTrend,
+    InformedFlow,
     Market,
     Poisson,
     PriceModel,
+    Scenario,
     SwitchingVolatility,
 )
 from sigmm_utils.market.fill_laws import ExponentialLaw, FillLaw, PowerLaw
@@ -39,6 +41,7 @@ __all__ = [
     "FillLaw",
     "Hawkes",
     "HiddenTrend",
+    "InformedFlow",
     "Market",
     "Optimum",
     "Poisson",
@@ -49,6 +52,7 @@ __all__ = [
     "Recipe",
     "RecordedMarket",
     "Run",
+    "Scenario",
     "Score",
     "SignaturePolicy",
     "SwitchingVolatility",

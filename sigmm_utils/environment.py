@@ -40,8 +40,10 @@ class MarketEnv(gymnasium.Env[Vector, Vector]):
     ----------
     market
         A `Market`, by default the paper's, or a `RecordedMarket`.
-    level, letters, price_letter, quadratic_variation, memory, memory_level, requote_interval
-        What the agent sees and when, as in `train`.
+    level, letters, price_letter, quadratic_variation, memory, memory_level, nested
+        What the agent sees, as in `train`.
+    requote_interval
+        Seconds between steps that the clock ends, as in `train`.
     reach
         How far an action of 1 moves a quote, in units of 1/k.
     render_mode
@@ -67,6 +69,7 @@ class MarketEnv(gymnasium.Env[Vector, Vector]):
         quadratic_variation: bool = False,
         memory: Memory = (),
         memory_level: int = 1,
+        nested: bool = False,
         requote_interval: float | None = None,
         reach: float = 4.0,
         render_mode: str | None = None,
@@ -87,6 +90,7 @@ class MarketEnv(gymnasium.Env[Vector, Vector]):
             quadratic_variation=quadratic_variation,
             memory=memory,
             memory_level=memory_level,
+            nested=nested,
         )
         self.features = self._stepper.features
         self.action_space = gymnasium.spaces.Box(-1.0, 1.0, (2,))

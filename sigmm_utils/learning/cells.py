@@ -105,7 +105,7 @@ class Cells:
 
     def _movable(self, steps: Records) -> NDArray[np.bool_]:
         """Whether the market allows a quote to move. The policy's own band is no excuse."""
-        lowest, highest = self._market.offset_bounds[0].T[..., None]
+        lowest, highest = self._market.learning_bounds[0].T[..., None]
         offsets = sides_first(steps, "offsets")
         return (offsets > lowest) & (offsets < highest) & ~steps["crossed"]
 

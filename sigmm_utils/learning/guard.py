@@ -21,7 +21,7 @@ def guarded_bounds(market: Market, coefficients: Floats, basis: Basis) -> Floats
     line_terms[0, ONE], line_terms[1, BIDS], line_terms[1, ASKS] = 1.0, 1.0, -1.0
     inventories = np.arange(-market.max_inventory, market.max_inventory + 1)
 
-    allowed = market.offset_bounds
+    allowed = market.learning_bounds
     bands = np.empty_like(allowed)
     for side, fill_decay in enumerate(by_side(market.fill_decay)):
         products = basis.products(side, np.vstack([line_terms, coefficients[side]]))

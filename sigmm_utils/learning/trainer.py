@@ -84,6 +84,7 @@ class Trainer:
         self._start = SignaturePolicy.for_market(
             market, features, self.coefficients, requote_interval
         )
+        self._start = replace(self._start, bounds=market.learning_bounds)
         self.source = source(self.market, self._start, with_price=False)
         self.key, self._progress = seed_key(seed, TRAINING), progress
         self._fisher: Floats | None = None

@@ -38,6 +38,8 @@ def train(
     memory: Memory | None = None,
     memory_level: int = 1,
     inventory_products: bool | None = None,
+    nested: bool = False,
+    products: bool = False,
     requote_interval: float | None = None,
     iterations: int | None = None,
     batch_size: int | None = None,
@@ -78,6 +80,9 @@ def train(
     inventory_products
         Whether to add the inventory times each fading term. By default that is done with
         `memory="auto"` from level 2.
+    nested, products
+        Whether to add nested words, such as a running markout, or the products of fading sums that
+        are their simple rival. `Features` defines both.
     requote_interval
         Seconds between new quotes. Without it, quotes change only at fills.
     iterations, batch_size, learning_rate
@@ -112,6 +117,7 @@ def train(
         "memory_level": memory_level,
         "inventory_products": inventory_products,
     }
+    seen |= {name: on for name, on in (("nested", nested), ("products", products)) if on}
     if isinstance(market, ExternalMarket):
         if source is not Simulator:
             raise ValueError(f"source needs a Market, and a {type(market).__name__} has its own")

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmm_utils.market import Floats
-from sigmm_utils.signature.features import Features
+from sigmm_utils.signature.features import Features, PairTerm
 
 _RIDGE = 1e-11  # a word that adds less than this to the earlier ones is mostly rounding error
 _SPARSE_RIDGE = 1e-2  # and where fills are few, such a high word owes that to a handful of paths
@@ -103,10 +103,11 @@ def _in_order_of_need(features: Features, recentred: bool) -> tuple[Floats, NDAr
     The inventory times a first-level term lets the skew follow that term. Such products are few and
     can be worth a great deal, so they count as low. For a plain letter x, the shuffle identity
     gives the product as bx + xb − ax − xa, which takes the place of bx. Once the words are
-    `recentred`, b stands for the inventory, and the product is bx + xb.
+    `recentred`, b stands for the inventory, and the product is bx + xb. Pair terms are low too.
     """
     columns, signs = np.eye(len(features)), (1, 1, 0, 0) if recentred else (1, 1, -1, -1)
-    ranks = np.array([_PRODUCT_RANK if t.is_product else len(t.word) for t in features.terms])
+    low = [term.is_product or isinstance(term, PairTerm) for term in features.terms]
+    ranks = np.where(low, _PRODUCT_RANK, [len(term.word) for term in features.terms])
     for x in (letter.symbol for letter in features.other_letters if features.level >= 2):
         rows = [features.rows_of(*word)[0] for word in [("b", x), (x, "b"), ("a", x), (x, "a")]]
         columns[rows, rows[0]], ranks[rows[0]] = signs, _PRODUCT_RANK

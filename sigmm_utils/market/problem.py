@@ -11,7 +11,8 @@ from sigmm_utils._support.pickling import Portable
 from sigmm_utils._support.views import field_facts, html_view
 from sigmm_utils.market.fill_laws import HIGHEST_DEPTH, ExponentialLaw, FillLaw
 from sigmm_utils.market.flows import Hawkes, Poisson
-from sigmm_utils.market.prices import Bachelier, PriceModel, checked_paths
+from sigmm_utils.market.prices import Bachelier, PriceModel, Structure, checked_paths
+from sigmm_utils.market.scenarios import Scenario, Survey, survey
 from sigmm_utils.market.sides import Floats, PerSide, by_side, check_sides
 
 MAX_INVENTORY = 1_000
@@ -52,6 +53,8 @@ class Market(Portable):
         The function f. The default is the paper's, exp(−kδ).
     terminal_penalty
         In price units. The reward loses this times Q² at the horizon, as the cost of closing out.
+    scenario
+        A `Scenario`, which draws the orders and the price together, in place of `flow` and `price`.
 
     Examples
     --------
@@ -69,6 +72,7 @@ class Market(Portable):
     tick: float | None = None
     fill_law: FillLaw = field(default_factory=ExponentialLaw)
     terminal_penalty: float = 0.0
+    scenario: Scenario | None = None
 
     def __post_init__(self) -> None:
         checks.settle(
@@ -83,7 +87,11 @@ class Market(Portable):
             fill_law=checks.instance("fill_law", self.fill_law, FillLaw),
             terminal_penalty=checks.non_negative("terminal_penalty", self.terminal_penalty),
         )
-        variance = self.price.structure().variance or 0.0
+        if self.scenario is not None:
+            checks.instance("scenario", self.scenario, Scenario)
+            if (self.flow, self.price) != (Poisson(), Bachelier()):
+                raise ValueError("flow and price must be left out, since a scenario draws both")
+        variance = self.price_structure.variance or 0.0
         checks.finite("risk_aversion times volatility squared", self.risk_aversion * variance)
         if self.typical_orders > MAX_ORDERS:
             raise ValueError(
@@ -92,9 +100,20 @@ class Market(Portable):
             )
 
     @cached_property
+    def _survey(self) -> Survey | None:
+        return None if self.scenario is None else survey(self.scenario, self.horizon)
+
+    @property
+    def price_structure(self) -> Structure:
+        """What is known of the price beyond its paths. Of a scenario's price nothing is."""
+        return Structure() if self._survey else self.price.structure()
+
+    @cached_property
     def variance(self) -> float:
         """σ², the price's mean variance a second. If the model does not state it, it is sampled."""
-        known = self.price.structure()
+        if self._survey:
+            return self._survey.variance
+        known = self.price_structure
         if known.variance is not None:
             return known.variance
         if known.regimes is not None:
@@ -123,12 +142,12 @@ class Market(Portable):
     @property
     def exogenous_orders(self) -> bool:
         """Whether orders come whatever the quote, which then sets only their chance to fill."""
-        return self.flow.excited_by == "orders"
+        return self.scenario is not None or self.flow.excited_by == "orders"
 
     @property
     def order_rates(self) -> Floats:
         """The orders a second that hit the ask and the bid, apart from any excitation."""
-        return by_side(self.flow.baseline)
+        return by_side(self._survey.order_rates if self._survey else self.flow.baseline)
 
     @property
     def excitation(self) -> Hawkes | None:
@@ -141,9 +160,16 @@ class Market(Portable):
 
         `offset_bounds[inventory + max_inventory, side]` is that pair. The ask is side 0.
         """
-        lowest = self.fill_law.lowest_depth
-        if self.exogenous_orders:
-            lowest = self.fill_law.depth_of(MAX_FILL_CHANCE)
+        return self._bounds(sure_fills=self.flow.excited_by != "orders")
+
+    @property
+    def learning_bounds(self) -> Floats:
+        """Those within which a learner stays: a quote that is sure to fill would teach nothing."""
+        return self._bounds(sure_fills=not self.exogenous_orders)
+
+    def _bounds(self, sure_fills: bool) -> Floats:
+        law = self.fill_law
+        lowest = law.lowest_depth if sure_fills else law.depth_of(MAX_FILL_CHANCE)
         bounds = np.array([lowest, HIGHEST_DEPTH]) / by_side(self.fill_decay)[:, None]
         return np.tile(bounds, (2 * self.max_inventory + 1, 1, 1))
 
@@ -153,6 +179,11 @@ class Market(Portable):
         exciting = 1.0 if self.exogenous_orders else 1 / math.e  # the share filled at 1/k
         damping = max(1 - exciting * self.flow.branching_ratio, _LEAST_DAMPING)
         return float(self.order_rates.sum() * self.horizon / damping)
+
+    @property
+    def typical_rows(self) -> float:
+        """Roughly how many rows an episode of a scenario has, or else `typical_orders`."""
+        return self._survey.rows if self._survey else self.typical_orders
 
     def _repr_html_(self) -> str:
         facts = field_facts(
@@ -166,5 +197,7 @@ class Market(Portable):
             tick="the step to which offsets are rounded in evaluation",
             fill_law="the shape of the fall in fills with the offset",
             terminal_penalty="the cost of the inventory at the horizon, per unit squared",
+            scenario="draws the orders, the price and any signals",
         )
-        return html_view("Simulated market", facts)
+        unused = ("flow", "price") if self.scenario else ("scenario",)
+        return html_view("Simulated market", [fact for fact in facts if fact[0] not in unused])

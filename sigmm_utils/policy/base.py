@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT = "sigmm-policy"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_CLOCK_EVENTS = 1_000_000  # in one episode
 
 

@@ -5,6 +5,7 @@ readouts of the `used` lanes in the rows of `readouts`, and leaves the ask and t
 two rows. `state` holds the signature, and `event` is the latest event of a single path.
 """
 
+import math
 from typing import Any, NamedTuple, Protocol
 
 from numba import extending
@@ -12,7 +13,7 @@ from numba import extending
 from sigmm_utils._support.compiled import INLINE_OPTIONS, inline
 from sigmm_utils.market import ASK, BID, Floats
 from sigmm_utils.signature.letters import Event
-from sigmm_utils.signature.streaming import ASKS, BIDS, TIME
+from sigmm_utils.signature.streaming import ASKS, BIDS, TIME, share_lost
 
 
 class Head(Protocol):
@@ -34,6 +35,23 @@ class NoHead(NamedTuple):
 
     def apply(self, state: Floats, readouts: Floats, used: int, event: Event) -> None:
         pass
+
+
+class HiddenUnits(NamedTuple):
+    """Adds to the first two readouts a weighted sum of the tanh of each later one."""
+
+    outputs: Floats  # (side, unit)
+
+    def apply(self, state: Floats, readouts: Floats, used: int, event: Event) -> None:
+        asks, bids = readouts[ASK], readouts[BID]
+        for unit in range(self.outputs.shape[1]):
+            inputs = readouts[2 + unit]
+            on_ask, on_bid = self.outputs[ASK, unit], self.outputs[BID, unit]
+            for lane in range(len(inputs)):
+                lost = share_lost(2 * abs(inputs[lane]))  # unlike `tanh`, this runs in vectors
+                activation = math.copysign(lost / (2 - lost), inputs[lane])
+                asks[lane] += on_ask * activation
+                bids[lane] += on_bid * activation
 
 
 class OffsetTable(NamedTuple):

@@ -57,7 +57,7 @@ def _from_fields(fields: Any) -> Policy:
     if not isinstance(fields, dict) or fields.pop("format", None) != FORMAT:
         raise ValueError(f'its "format" is not "{FORMAT}"')
     version = fields.pop("version")
-    if version not in range(1, FORMAT_VERSION + 1):  # version 2 only added to version 1
+    if version not in range(1, FORMAT_VERSION + 1):  # each version only added fields
         raise ValueError(
             f"it has format version {version!r}; this sigmm reads 1 to {FORMAT_VERSION}"
         )

@@ -44,16 +44,21 @@ class Quoter:
         self._events = np.zeros(1, EVENT)
         self._events["horizon"] = policy.horizon
         self._events["bid"] = self._events["ask"] = math.nan  # no book has been seen yet
-        self._fields = memoryview(self._events.view(float))
+        self._fields: Any = memoryview(self._events.view(float))
         self._price: float | None = None
         self.time = 0.0
-        self.inventory = 0
+        self._inventory = 0
         arguments = (self._rule, self._state, self._readouts, self._events, False)
         self._respond = entry_point(respond, type(self._rule.head), *arguments)
         self.quotes = self._respond(*arguments)
 
+    @property
+    def inventory(self) -> int:
+        """The units held. Only a fill that `update` is told can change it."""
+        return self._inventory
+
     def __getstate__(self) -> dict[str, Any]:
-        kept = ("_policy", "_state", "_price", "time", "inventory", "quotes")
+        kept = ("_policy", "_state", "_price", "time", "_inventory", "quotes")
         return {name: getattr(self, name) for name in kept}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -101,7 +106,7 @@ class Quoter:
             bought = _FILLS[checks.one_of("fill", fill, _FILLS)]
             sign = _ORDERS[checks.one_of("order", order, _ORDERS)]
         # Short of the cap, a side that is off can still fill: its cancellation may be on the way.
-        if abs(self.inventory + bought) > self._cap:
+        if abs(self._inventory + bought) > self._cap:
             raise ValueError(
                 f"fill cannot be {fill!r}: that side is off at an inventory of {self.inventory}"
             )
@@ -124,7 +129,7 @@ class Quoter:
 
         self.quotes = self._respond(self._rule, self._state, self._readouts, self._events, True)
         self.time, self._price = float(time), price
-        self.inventory += bought
+        self._inventory += bought
         return self.quotes
 
     def _write_signals(self, signals: Mapping[str, float] | None) -> None:

@@ -12,7 +12,7 @@ from sigmm_utils._support.views import html_view
 from sigmm_utils.market import Floats, Market
 from sigmm_utils.policy.base import Policy
 from sigmm_utils.policy.heads import Head, OffsetTable
-from sigmm_utils.signature.features import Features, Term
+from sigmm_utils.signature.features import AnyTerm, Features, Term
 from sigmm_utils.signature.planning import Stream, plan
 
 
@@ -41,7 +41,7 @@ class Filter:
         )
 
     @property
-    def weights(self) -> dict[Term, float]:
+    def weights(self) -> dict[AnyTerm, float]:
         gains = {"a": self.ask_gain, "b": self.bid_gain, "s": self.price_gain}
         half_life = math.log(2) / self.decay
         return {Term((letter,), half_life): gain for letter, gain in gains.items() if gain}

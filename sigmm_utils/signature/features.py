@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations_with_replacement
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -16,6 +17,7 @@ from sigmm_utils.signature.words import MAX_LEVEL, Word, words
 MAX_FEATURES = 2_000
 _HALF_LIFE_RATIO = 3.0  # exponentials this close together can imitate any one between them
 _MOST_HALF_LIVES = 6
+_INNER_HALF_LIVES = 1
 
 Memory = Sequence[float] | Literal["auto"]
 
@@ -40,7 +42,46 @@ class Term(NamedTuple):
             spelt = spelt.replace(" ", " * ", 1)
         if self.half_life == math.inf:
             return spelt
-        return f"{spelt} @{repr(self.half_life).removesuffix('.0')}"
+        return _fading(spelt, self.half_life)
+
+
+class PairTerm(NamedTuple):
+    """A term of two letters, each with its own half-life. y is the first letter's fading sum.
+
+    A `nested` word follows dY = −(ln 2/`half_life`)·Y dt + y dX, where X is the second letter.
+    Otherwise the term is y times the second letter's fading sum.
+    """
+
+    word: Word
+    half_life: float
+    first_half_life: float
+    nested: bool
+
+    @property
+    def is_product(self) -> bool:
+        """Whether it has the inventory as a factor, which a pair never has."""
+        return False
+
+    @property
+    def first(self) -> Term:
+        return Term(self.word[:1], self.first_half_life)
+
+    @property
+    def second(self) -> Term:
+        return Term(self.word[1:], self.half_life)
+
+    @property
+    def name(self) -> str:
+        if self.nested:
+            return f"({self.first.name}) {self.second.name}"
+        return f"{self.first.name} * {self.second.name}"
+
+
+AnyTerm = Term | PairTerm
+
+
+def _fading(spelt: str, half_life: float) -> str:
+    return f"{spelt} @{repr(half_life).removesuffix('.0')}"
 
 
 @dataclass(frozen=True, init=False)
@@ -65,6 +106,14 @@ class Features:
         The names of further letters, such as "closing" or one from `add_letter`.
     inventory_products
         Whether to add the inventory times each fading term of the first level.
+    nested
+        Whether to add nested words: for each pair of letters besides t, a and b, a fading sum of
+        the second one's moves, each weighted by the first one's recent sum. Order flow, then price,
+        is a running markout. The recent sum has the shortest half-life of `memory`, and the outer
+        sum has each of the others.
+    products
+        Whether to add the product of each two fading sums of those letters. They are the simple
+        rival of nested words.
     time_scale
         Seconds, for letters that have a time constant, as "closing" has.
     other_letters
@@ -84,6 +133,8 @@ class Features:
     other_letters: tuple[Letter, ...]
     inventory_products: bool
     time_scale: float
+    nested: bool = False
+    products: bool = False
 
     def __init__(
         self,
@@ -95,6 +146,8 @@ class Features:
         *,
         letters: Sequence[str] = (),
         inventory_products: bool = False,
+        nested: bool = False,
+        products: bool = False,
         time_scale: float = 1.0,
         other_letters: Sequence[Letter] = (),  # `letters`, as `dataclasses.replace` passes them
     ) -> None:
@@ -112,7 +165,15 @@ class Features:
             ),
             inventory_products=checks.flag("inventory_products", inventory_products),
             time_scale=checks.positive("time_scale", time_scale),
+            nested=checks.flag("nested", nested),
+            products=checks.flag("products", products),
         )
+        for name, half_lives in (("nested", 2), ("products", 1)):
+            if getattr(self, name) and (len(self.memory) < half_lives or self.alphabet == ALWAYS):
+                raise ValueError(
+                    f"{name} needs letters besides t, a and b, and {half_lives} or more half-lives "
+                    'in memory, as in letters=("order_flow", "price"), memory="auto"'
+                )
         if len(self) > MAX_FEATURES:
             raise ValueError(
                 f"level, memory and memory_level must give at most {MAX_FEATURES:,} features, "
@@ -175,7 +236,7 @@ class Features:
             return sum(len(self.letters) ** length for length in range(1, level + 1))
 
         fading = count(self.memory_level) + self.inventory_products * count(1)
-        return 1 + count(self.level) + len(self.memory) * fading
+        return 1 + count(self.level) + len(self.memory) * fading + len(self._pairs())
 
     def __repr__(self) -> str:
         given = ", ".join(f"{name}={value!r}" for name, value in self.arguments().items())
@@ -184,8 +245,9 @@ class Features:
     def arguments(self) -> dict[str, Any]:
         """The arguments that make these features again, as a policy file stores them."""
         kept = ("level", "memory", "memory_level", "inventory_products", "time_scale")
+        added = {name: True for name in ("nested", "products") if getattr(self, name)}
         letters = tuple(letter.name for letter in self.alphabet[len(ALWAYS) :])
-        return {"letters": letters, **{name: getattr(self, name) for name in kept}}
+        return {"letters": letters, **{name: getattr(self, name) for name in kept}, **added}
 
     @cached_property
     def alphabet(self) -> tuple[Letter, ...]:
@@ -219,8 +281,8 @@ class Features:
         return tuple(dict.fromkeys(each.signal for each in self.alphabet if each.signal))
 
     @cached_property
-    def terms(self) -> tuple[Term, ...]:
-        """The terms in order: the plain signature, the fading ones, and products with inventory.
+    def terms(self) -> tuple[AnyTerm, ...]:
+        """The terms in order: the plain signature, fading ones, products with inventory, and pairs.
 
         The constant term, or empty word, comes first and is not repeated in a fading signature.
         """
@@ -230,14 +292,26 @@ class Features:
             *(Term(word) for word in words(self.letters, self.level)),
             *(Term(word, half_life) for half_life in self.memory for word in fading),
             *(Term(word, half_life) for half_life in self.memory for word in products),
+            *self._pairs(),
         )
+
+    def _pairs(self) -> list[PairTerm]:
+        letters, memory = self.letters[len(ALWAYS) :], sorted(self.memory)
+        sums = [(letter, half_life) for half_life in memory for letter in letters]
+        return [
+            PairTerm((first, second), outer, inner, nested)
+            for nested in [True] * self.nested + [False] * self.products
+            for (first, inner), (second, outer) in combinations_with_replacement(sums, 2)
+            if not nested or (inner < outer and inner in memory[:_INNER_HALF_LIVES])
+        ]
 
     @property
     def names(self) -> list[str]:
         """The name of each term, in the order of a policy's coefficients.
 
         "1" is the constant and "a b" is a word of the plain signature. "s @4" is the word s with a
-        half-life of 4 s, and "q * s @4" is the inventory times that.
+        half-life of 4 s, and "q * s @4" is the inventory times that. "(order_flow @1) s @9" is
+        a nested word, whose inner sum has a half-life of 1 s.
         """
         return [term.name for term in self.terms]
 

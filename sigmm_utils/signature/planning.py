@@ -11,6 +11,13 @@ down the lists.
 
 A signature that fades at the rate λ first shrinks each word of length n by e^(−nλh) over a wait
 of h, and counts the wait's own increments at c = (1 − e^(−λh))/(λh) of their size.
+
+A nested word, dY = −ΛY dt + y dX, holds a sum y of the letter x that fades at its own rate λ. Over
+a wait, along which x and X move evenly, Y shrinks by e^(−Λh) and gains ΔX·(A·y + B·Δx), where
+
+    A = (λ·c(λ) − Λ·c(Λ))/(λ − Λ)   and   B = (c(Λ) − c(λ))/((λ − Λ)h).
+
+Over a jump, which takes no time, A is 1 and B is 1/2.
 """
 
 import math
@@ -22,7 +29,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmm_utils.market import Floats
-from sigmm_utils.signature.features import Term
+from sigmm_utils.signature.features import AnyTerm, PairTerm, Term
 from sigmm_utils.signature.letters import ALWAYS, Letter
 from sigmm_utils.signature.words import Word
 
@@ -39,11 +46,13 @@ class _Lists(NamedTuple):
     sources: Rows  # for each of those: the row of its sum so far, and the place of its signal
     rates: Floats  # λ = ln 2 / half-life, for each fading signature
     rate_rows: Rows  # for each of those: where e^(−λh) and c go
+    nests: Rows  # (inner, outer, row of A, row of B), the first two as places in `rates`
     products: Rows  # (target, left, right): target = left · right · scale
     scales: Floats
     fades: Rows  # (target, factor): target *= factor
     chen: Rows  # (target, prefix, exponential): target += prefix · exponential
     skews: Rows  # (target, term): target = inventory · term
+    pairs: Rows  # (target, left, right): target = left · right, of the terms as they end
 
 
 class Stream(_Lists):
@@ -58,7 +67,7 @@ class Stream(_Lists):
 
 @lru_cache(maxsize=32)
 def plan(
-    terms: tuple[Term, ...], alphabet: tuple[Letter, ...] = ALWAYS, time_scale: float = 1.0
+    terms: tuple[AnyTerm, ...], alphabet: tuple[Letter, ...] = ALWAYS, time_scale: float = 1.0
 ) -> Stream:
     """The work of one event on `terms`, of the path of `alphabet`.
 
@@ -71,7 +80,14 @@ def plan(
     signals = list(dict.fromkeys(letter.signal for letter in others if letter.signal))
 
     fades = [(row, rows.fade(term)) for term, row in rows.words.items() if _fades(term)]
-    chen = [row for moving in (waiting, jumping, {"a"}, {"b"}) for row in _chen(rows, moving)]
+    chen, pairs = _chen(rows, waiting), []
+    for row, term in enumerate(terms):
+        if isinstance(term, PairTerm) and term.nested:
+            fades.append((row, rows.fade(term.second)))
+            chen += [(row, *factors) for factors in rows.nested_gains(term)]
+        elif isinstance(term, PairTerm):
+            pairs.append((row, rows.words[term.first], rows.words[term.second]))
+    chen += [row for moving in (jumping, {"a"}, {"b"}) for row in _chen(rows, moving)]
     skews = [
         (row, rows.words[Term(term.word[1:], term.half_life)])
         for row, term in enumerate(terms)
@@ -89,6 +105,7 @@ def plan(
         sources=_as_rows(sources, 2),
         rates=np.array([math.log(2) / half_life for half_life in rows.fading], dtype=float),
         rate_rows=_as_rows(list(rows.fading.values()), 2),
+        nests=_as_rows([(*places, *nest) for places, nest in rows.nests.items()], 4),
         products=_as_rows(
             [(row, left, right) for (left, right, _), row in rows.products.items()], 3
         ),
@@ -96,6 +113,7 @@ def plan(
         fades=_as_rows(fades, 2),
         chen=_as_rows(chen, 3),
         skews=_as_rows(skews, 2),
+        pairs=_as_rows(pairs, 3),
     )
     stream.planned_for = (terms, alphabet, time_scale)
     return stream
@@ -109,14 +127,19 @@ class _Fading(NamedTuple):
 class _Rows:
     """Says which row holds each number. A product gets a new row when it is first asked for."""
 
-    def __init__(self, terms: Sequence[Term], alphabet: Sequence[Letter]) -> None:
+    def __init__(self, terms: Sequence[AnyTerm], alphabet: Sequence[Letter]) -> None:
         self.height = len(terms)
-        self.words = {term: row for row, term in enumerate(terms) if not term.is_product}
+        self.words = {
+            term: row
+            for row, term in enumerate(terms)
+            if isinstance(term, Term) and not term.is_product
+        }
         self._increments = {letter.symbol: self._new() for letter in alphabet}
         self._instant = {letter.symbol for letter in alphabet if letter.jumps}
         half_lives = sorted({term.half_life for term in terms if _fades(term)})
         self.fading = {half_life: _Fading(self._new(), self._new()) for half_life in half_lives}
         self.products: dict[tuple[int, int, float], int] = {}
+        self.nests: dict[tuple[int, int], tuple[int, int]] = {}
 
     def fade(self, term: Term) -> int:
         """The row of e^(−nλh), for a word of length n."""
@@ -134,6 +157,21 @@ class _Rows:
                 increment = self._product(increment, self.fading[half_life].weight)
             row = self._product(row, increment, 1 / length)
         return row
+
+    def nested_gains(self, term: PairTerm) -> list[tuple[int, int]]:
+        """The pairs of rows whose products a nested word gains, between the wait and the jumps."""
+        inner, (x, outer) = self.words[term.first], (self._increments[each] for each in term.word)
+        x_jumps, outer_jumps = (letter in self._instant for letter in term.word)
+        if outer_jumps:
+            return [(inner, outer)] + ([(ONE, self._product(x, outer, 1 / 2))] if x_jumps else [])
+        half_lives = list(self.fading)
+        places = half_lives.index(term.first_half_life), half_lives.index(term.half_life)
+        if places not in self.nests:
+            self.nests[places] = self._new(), self._new()
+        a, b = self.nests[places]
+        # Products are formed first of all, so this one has y as it was before the wait.
+        gains = [(a, self._product(inner, outer))]
+        return gains if x_jumps else [*gains, (b, self._product(x, outer))]
 
     def _product(self, left: int, right: int, scale: float = 1.0) -> int:
         if left == ONE and scale == 1:
@@ -162,7 +200,7 @@ def _chen(rows: _Rows, moving: set[str]) -> list[tuple[int, int, int]]:
     return updates
 
 
-def _fades(term: Term) -> bool:
+def _fades(term: AnyTerm) -> bool:
     return term.half_life < math.inf
 
 

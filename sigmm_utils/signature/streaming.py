@@ -27,12 +27,14 @@ __all__ = [
     "restart",
     "set_event",
     "set_wait_and_fill",
+    "share_lost",
     "stand_still",
     "stream_of",
 ]
 
 _OLDEST = 40.0  # e^(−40) is lost in rounding beside 1
 _DOUBLINGS, _POWERS = 5, 12
+_BRIEF = 1e-5  # below this λh, a series gives a nested word's B better than a difference does
 
 
 def stream_of(features: Features) -> Stream:
@@ -93,11 +95,12 @@ def stand_still(stream: Stream, state: Floats, lane: int) -> None:
 def advance(stream: Stream, state: Floats) -> None:
     """Extend every lane's path by the increments that were written for it."""
     _weigh_waits(stream, state)
+    _weigh_nests(stream, state)
     for lanes in range(0, state.shape[1], WIDTH):
         _form_products(stream, state, lanes)
         _fade(stream, state, lanes)
         _apply_chen(stream, state, lanes)
-        _multiply_by_inventory(stream, state, lanes)
+        _multiply_terms(stream, state, lanes)
 
 
 @inline
@@ -109,12 +112,27 @@ def _weigh_waits(stream: Stream, state: Floats) -> None:
         rate = stream.rates[i]
         for lane in range(len(waits)):
             age = rate * waits[lane]
-            lost = _share_lost(age)
+            lost = share_lost(age)
             kept[lane], weight[lane] = 1.0 - lost, lost / age if lost > 0 else 1.0
 
 
 @inline
-def _share_lost(age: float) -> float:
+def _weigh_nests(stream: Stream, state: Floats) -> None:
+    """A and B, for each pair of half-lives that nested words have, and each lane."""
+    waits = state[stream.increments]
+    for nest in stream.nests:
+        fast, slow = stream.rates[nest[0]], stream.rates[nest[1]]
+        inner, outer = state[stream.rate_rows[nest[0], 1]], state[stream.rate_rows[nest[1], 1]]
+        a, b = state[nest[2]], state[nest[3]]
+        for lane in range(len(waits)):
+            wait = waits[lane]
+            a[lane] = (fast * inner[lane] - slow * outer[lane]) / (fast - slow)
+            exact = (outer[lane] - inner[lane]) / ((fast - slow) * wait)
+            b[lane] = exact if fast * wait > _BRIEF else 0.5 - (fast + slow) * wait / 6
+
+
+@inline
+def share_lost(age: float) -> float:
     """1 − e^(−age), to a few roundings. Unlike a call to `expm1`, this runs in vectors.
 
     A Taylor series gives it for a small part of the age, and each doubling of the age turns a
@@ -154,8 +172,11 @@ def _apply_chen(stream: Stream, state: Floats, lanes: int) -> None:
 
 
 @inline
-def _multiply_by_inventory(stream: Stream, state: Floats, lanes: int) -> None:
+def _multiply_terms(stream: Stream, state: Floats, lanes: int) -> None:
     for i in range(len(stream.skews)):
         target, term = stream.skews[i, 0], stream.skews[i, 1]
         inventory = load(state, BIDS, lanes) - load(state, ASKS, lanes)
         store(state, target, lanes, inventory * load(state, term, lanes))
+    for i in range(len(stream.pairs)):
+        target, left, right = stream.pairs[i, 0], stream.pairs[i, 1], stream.pairs[i, 2]
+        store(state, target, lanes, load(state, left, lanes) * load(state, right, lanes))

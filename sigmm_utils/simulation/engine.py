@@ -5,7 +5,7 @@ over whole vectors, so that an episode is rounded alike in any company. Those th
 up or draw an uncertain number of times run over the `used` lanes alone.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,9 +22,10 @@ from sigmm_utils.signature.streaming import (
 )
 from sigmm_utils.simulation.fills import FillCurve, fill_share, log_slope
 from sigmm_utils.simulation.flows import Flow, next_fills
-from sigmm_utils.simulation.prices import move_price
+from sigmm_utils.simulation.prices import diffuse, move_price
 from sigmm_utils.simulation.randomness import open_stream
-from sigmm_utils.simulation.records import Lanes, Records, keep_step, keep_totals
+from sigmm_utils.simulation.records import Lanes, Records, extend_step, keep_step, keep_totals
+from sigmm_utils.simulation.scenarios import next_row, show_row
 
 
 class Dynamics(NamedTuple):
@@ -33,6 +34,8 @@ class Dynamics(NamedTuple):
     flow: Flow
     fills: FillCurve
     nodes_per_second: float  # of the price's grid; 0 where nothing needs the price
+    volatility: float  # of a price that is drawn at the events alone, or 0
+    row_width: int  # of a scenario, which takes the place of the flow and the price, or 0
     horizon: float
     policy_horizon: float  # what the policy's letters are told
     requote_interval: float  # inf without a clock
@@ -40,6 +43,7 @@ class Dynamics(NamedTuple):
     # η[I] is inventory_penalty·∫Q²dt where d[S]/dt is constant, and else η∫Q²d[S].
     inventory_penalty: float
     variation_penalty: float
+    terminal_penalty: float
     gain_weight: float  # 0 where the price is a martingale: I would only add noise
     max_fills: int
 
@@ -51,7 +55,7 @@ class Workspace(NamedTuple):
     offsets: Floats  # (readout, lane), likewise; the first two rows are what the policy asks for
     episodes: Records  # one of Lanes
     latest_steps: Records  # one of Lanes
-    prices: Floats  # (episode, node), from the first episode that is played
+    draws: Floats  # a line of `Draws` for each episode, from the first that is played
     event: Records  # one of letters.EVENT, to show each lane's event to the letters
     steps: Records  # (step, lane)
     features: Floats  # (feature, step, lane)
@@ -73,9 +77,12 @@ def run_episodes(
     while running:
         propose(rule, work.state, work.offsets, used, work.event[0])
         play(market, rule.bounds, work, first)
-        if count < len(work.steps):
+        if market.row_width and len(work.features):
+            count = _keep_orders(market, work)
+        else:
             _keep(market, work, count)
-        _set_events(market, rule, work)
+            count += 1
+        _set_events(market, rule, work, first)
         running = False
         for lane in range(used):
             if episodes.time[lane] >= market.horizon:
@@ -88,7 +95,6 @@ def run_episodes(
                 started += 1
             running = True
         advance(rule.stream, work.state)
-        count += 1
     return count
 
 
@@ -104,14 +110,15 @@ def take_step(market: Dynamics, rule: Rule, work: Workspace, ask: float, bid: fl
     steps = work.latest_steps[0]
     work.offsets[ASK, 0], work.offsets[BID, 0] = ask, bid
     play(market, rule.bounds, work, 0)
-    _set_events(market, rule, work)
+    _set_events(market, rule, work, 0)
     advance(rule.stream, work.state)
     return steps.reward[0]
 
 
 @inline
 def open_episode(episodes: Lanes, lane: int, key: np.uint64, number: int) -> None:
-    episodes.number[lane], episodes.node[lane] = number, 0
+    episodes.number[lane] = number
+    episodes.node[lane] = episodes.quiet_rows[lane] = episodes.kept[lane] = 0
     episodes.requotes[lane] = episodes.fills[lane] = episodes.inventory[lane] = 0
     episodes.time[lane] = episodes.excitation[ASK, lane] = episodes.excitation[BID, lane] = 0.0
     episodes.revenue[lane] = episodes.gain[lane] = episodes.reward[lane] = 0.0
@@ -120,7 +127,7 @@ def open_episode(episodes: Lanes, lane: int, key: np.uint64, number: int) -> Non
 
 @inline
 def play(market: Dynamics, bounds: Floats, work: Workspace, first: int) -> None:
-    """Post quotes, and hold them until a fill, a tick of the clock or the horizon."""
+    """Post quotes, and hold them until a fill, a scenario's row, the clock or the horizon."""
     episodes, steps, used = work.episodes[0], work.latest_steps[0], work.steps.shape[1]
     for lane in range(used):
         limit(bounds, work.offsets, episodes, steps, lane)
@@ -128,11 +135,19 @@ def play(market: Dynamics, bounds: Floats, work: Workspace, first: int) -> None:
         post(market, episodes, steps, lane)
     for lane in range(used):
         attract(market, steps, lane)
-    next_fills(market.flow, episodes, steps, used)
+    if market.row_width:
+        for lane in range(used):
+            line = work.draws[episodes.number[lane] - first]
+            next_row(line, market.row_width, episodes, steps, lane)
+    else:
+        next_fills(market.flow, episodes, steps, used)
     if market.nodes_per_second:
         for lane in range(used):
-            path = work.prices[episodes.number[lane] - first]
+            path = work.draws[episodes.number[lane] - first]
             move_price(path, market.nodes_per_second, episodes, steps, lane)
+    elif market.volatility:
+        for lane in range(used):
+            diffuse(market.volatility, episodes, steps, lane)
     for lane in range(padded(used)):
         book(market, episodes, steps, lane)
 
@@ -162,7 +177,7 @@ def post(market: Dynamics, episodes: Lanes, steps: Lanes, lane: int) -> None:
         ask = bid = np.inf
     steps.offsets[ASK, lane], steps.offsets[BID, lane] = ask, bid
     steps.time[lane] = episodes.time[lane]
-    next_tick = (episodes.requotes[lane] + 1) * market.requote_interval
+    next_tick = (episodes.requotes[lane] - episodes.quiet_rows[lane] + 1) * market.requote_interval
     episodes.deadline[lane] = min(next_tick, market.horizon)
 
 
@@ -180,9 +195,13 @@ def book(market: Dynamics, episodes: Lanes, steps: Lanes, lane: int) -> None:
     sold, bought = steps.side[lane] == ASK, steps.side[lane] == BID
     ask, bid = steps.offsets[ASK, lane], steps.offsets[BID, lane]
     revenue = ask if sold else bid if bought else 0.0
-    gain = held * steps.price_move[lane]
+    # The move in a scenario's row is its order's impact, so it meets the position after the fill.
+    exposed = held + _bought(steps, lane) if market.row_width else held
+    gain = exposed * steps.price_move[lane]
     risk = market.inventory_penalty * duration + market.variation_penalty * steps.variation[lane]
-    reward = revenue - (held * held) * risk + market.gain_weight * gain
+    reward = revenue - (exposed * exposed) * risk + market.gain_weight * gain
+    closes = (episodes.time[lane] >= market.horizon) & (duration > 0)
+    reward -= market.terminal_penalty * (held * held) if closes else 0.0
     steps.duration[lane], steps.inventory[lane], steps.reward[lane] = duration, held, reward
     episodes.inventory[lane] += _bought(steps, lane)
     episodes.fills[lane] += bought | sold
@@ -193,9 +212,9 @@ def book(market: Dynamics, episodes: Lanes, steps: Lanes, lane: int) -> None:
 
 
 @inline
-def _set_events(market: Dynamics, rule: Rule, work: Workspace) -> None:
+def _set_events(market: Dynamics, rule: Rule, work: Workspace, first: int) -> None:
     """Show the latest step of each lane to the policy's letters."""
-    steps, event = work.latest_steps[0], work.event[0]
+    episodes, steps, event = work.episodes[0], work.latest_steps[0], work.event[0]
     if len(rule.stream.addresses) == 0:
         for lane in range(work.state.shape[1]):
             bought = _bought(steps, lane)
@@ -203,8 +222,11 @@ def _set_events(market: Dynamics, rule: Rule, work: Workspace) -> None:
         return
     event.horizon = market.policy_horizon
     for lane in range(work.steps.shape[1]):
-        event.time, event.wait = work.episodes[0].time[lane], steps.duration[lane]
+        event.time, event.wait = episodes.time[lane], steps.duration[lane]
         event.bought, event.price_move = _bought(steps, lane), steps.price_move[lane]
+        if market.row_width:
+            line = work.draws[episodes.number[lane] - first]
+            show_row(line, market.row_width, episodes, lane, event)
         set_event(rule.stream, work.state, lane, event)
 
 
@@ -216,6 +238,8 @@ def _bought(steps: Lanes, lane: int) -> int:
 @inline
 def _keep(market: Dynamics, work: Workspace, count: int) -> None:
     """Record the latest steps, and for a learner what the policy saw at their start."""
+    if count >= len(work.steps):
+        return
     steps = work.steps[count]
     for lane in range(len(steps)):
         keep_step(work.latest_steps[0], lane, steps[lane])
@@ -226,5 +250,35 @@ def _keep(market: Dynamics, work: Workspace, count: int) -> None:
         for lane in range(len(kept)):
             kept[lane] = term[lane]
     for step in steps:
-        for side in range(2):
-            step.slope[side] = log_slope(market.fills, side, step.offsets[side], step.shares[side])
+        _keep_slopes(market, step)
+
+
+@inline
+def _keep_orders(market: Dynamics, work: Workspace) -> int:
+    """Record a scenario for a learner, and give the most steps that any lane has on record.
+
+    Only the quote that an order meets can earn anything. So each step on record starts with that
+    quote and its order, and runs on to the next one.
+    """
+    episodes, latest, most = work.episodes[0], work.latest_steps[0], 0
+    for lane in range(work.steps.shape[1]):
+        opens = episodes.order[lane] != 0 or episodes.kept[lane] == 0
+        episodes.kept[lane] += opens
+        place, most = episodes.kept[lane] - 1, max(most, episodes.kept[lane])
+        if place >= len(work.steps):
+            continue
+        step = work.steps[place, lane]
+        if opens:
+            keep_step(latest, lane, step)
+            _keep_slopes(market, step)
+            for row in range(len(work.features)):
+                work.features[row, place, lane] = work.state[row, lane]
+        else:
+            extend_step(latest, lane, step)
+    return most
+
+
+@inline
+def _keep_slopes(market: Dynamics, step: Any) -> None:
+    for side in range(2):
+        step.slope[side] = log_slope(market.fills, side, step.offsets[side], step.shares[side])

@@ -41,7 +41,7 @@ def next_fills(flow: Flow, episodes: Lanes, steps: Lanes, used: int) -> None:
         draw_threshold(episodes, lane)
     if flow.every_order_excites:
         for lane in range(used):
-            steps.side[lane] = _tape_fill(flow, episodes, steps, lane)
+            steps.side[lane] = _fill_among_orders(flow, episodes, steps, lane)
     elif flow.excitable:
         for lane in range(used):
             steps.side[lane] = _hawkes_fill(flow, episodes, steps, lane)
@@ -83,23 +83,31 @@ def _hawkes_fill(flow: Flow, episodes: Lanes, steps: Lanes, lane: int) -> int:
 
 
 @inline
-def _tape_fill(flow: Flow, episodes: Lanes, steps: Lanes, lane: int) -> int:
-    """Every order excites, and fills with chance f.
-
-    The quote moves only that coin, whose score is f'/f for a fill and −f'/(1 − f) for a miss. So
-    f/(1 − f) for each miss takes the compensator's place, and has the same mean.
-    """
+def _fill_among_orders(flow: Flow, episodes: Lanes, steps: Lanes, lane: int) -> int:
+    """Every order excites the flow, whether or not it fills."""
     steps.exposure[ASK, lane] = steps.exposure[BID, lane] = 0.0
     while True:
         side = thin(flow, episodes, lane, (1.0, 1.0))
         if side == NO_FILL:
             return side
         excite(flow, episodes, lane, side)
-        share = steps.shares[side, lane]
-        if uniform(episodes, lane) < share:
+        if toss(episodes, steps, lane, side) == side:
             return side
-        steps.exposure[side, lane] += share / (1 - share)
         draw_threshold(episodes, lane)
+
+
+@inline
+def toss(episodes: Lanes, steps: Lanes, lane: int, side: int) -> int:
+    """An order that comes whatever the quote fills with the chance f. Give `side`, or NO_FILL.
+
+    The quote moves only that coin, whose score is f'/f for a fill and −f'/(1 − f) for a miss. So
+    f/(1 − f) for each miss takes the compensator's place, and has the same mean.
+    """
+    share = steps.shares[side, lane]
+    if uniform(episodes, lane) < share:
+        return side
+    steps.exposure[side, lane] += share / (1 - share)
+    return NO_FILL
 
 
 @inline

@@ -1,5 +1,6 @@
 """Whole episodes, event by event, for figures and analysis."""
 
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,10 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 from sigmm_utils._support import checks
 from sigmm_utils._support.threads import in_threads
 from sigmm_utils.market import ASK, BID, NO_FILL, Floats, Market
+from sigmm_utils.market.scenarios import Rows
 from sigmm_utils.policy import Policy
 from sigmm_utils.simulation.prices import NODE_SLACK, PriceGrid
 from sigmm_utils.simulation.randomness import EVALUATION, seed_key
 from sigmm_utils.simulation.records import LANES, STEP, Records
+from sigmm_utils.simulation.scenarios import ScenarioRows
 from sigmm_utils.simulation.simulator import Simulator, split
 
 MAX_RECORDED_STEPS = 100_000_000
@@ -51,6 +54,7 @@ class Paths:
     trend: Floats  # `hidden` where the price has a trend, and else 0
     reward: Floats
     hidden: Floats | None = None  # what drives the price, such as its volatility, at the step's end
+    rows: tuple[Rows, ...] = ()  # what a scenario returned for each episode
 
     def at(self, times: ArrayLike) -> Snapshots:
         """The state of each episode at each of `times`."""
@@ -66,9 +70,12 @@ class Paths:
         inventory = self.inventory[episode, current]
         moves = np.diff(self.price, axis=1, prepend=0.0)
         earned = np.select([self.side == ASK, self.side == BID], np.moveaxis(self.offsets, 2, 0))
-        revenue, gain = so_far(earned), so_far(self.inventory * moves)
+        exposed = self.inventory
+        if self.market.scenario:  # the move in an order's row meets the position after the fill
+            exposed = exposed + (self.side == BID) - (self.side == ASK)
+        revenue, gain = so_far(earned), so_far(exposed * moves)
         held = times - self.time[episode, current]
-        penalty = self.market.risk_aversion * (self.market.price.structure().variance or 0.0)
+        penalty = self.market.risk_aversion * (self.market.price_structure.variance or 0.0)
         reward = so_far(self.reward) - penalty * inventory**2 * held
         return Snapshots(
             inventory=inventory,
@@ -88,7 +95,7 @@ def realised_reward(market: Market, revenue: Floats, gain: Floats, reward: Float
     For a martingale it is the paper's Z − ηI², since E[I²] is then the mean of [I] = ∫Q²d[S]. For
     any other price the two differ, and `reward`, Z + I − η[I], is already what was realised.
     """
-    if market.price.structure().martingale:
+    if market.price_structure.martingale:
         return revenue - market.risk_aversion * gain**2
     return reward
 
@@ -127,13 +134,18 @@ def simulate(market: Market, policy: Policy, episodes: int = 1_000, seed: int = 
     parts = in_threads(record, split(range(episodes), 4 * LANES))
     steps = _padded([block for part in parts for block in part], market.horizon)
     kept = ("time", "duration", "inventory", "offsets", "side", "reward")
-    hidden = _hidden(PriceGrid(market), key, steps["time"] + steps["duration"])
-    trend = hidden if market.price.structure().trend else None
+    hidden, rows = None, []
+    if isinstance(draws := simulator.grid, ScenarioRows):
+        rows = [deepcopy(draws.rows(key, episode)) for episode in range(episodes)]
+    elif isinstance(draws, PriceGrid):
+        hidden = _hidden(draws, key, steps["time"] + steps["duration"])
+    trend = hidden if market.price_structure.trend else None
     return Paths(
         market,
         price=np.cumsum(steps["price_move"], axis=1),
         trend=np.zeros(steps.shape) if trend is None else trend,
         hidden=hidden,
+        rows=tuple(rows),
         **{name: np.ascontiguousarray(steps[name]) for name in kept},
     )
 

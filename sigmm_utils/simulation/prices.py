@@ -6,6 +6,7 @@ node early.
 """
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from threading import Lock
 from typing import Any
@@ -16,6 +17,7 @@ from sigmm_utils._support.compiled import inline
 from sigmm_utils._support.threads import thread_count
 from sigmm_utils.market import Floats, Market
 from sigmm_utils.market.prices import checked_paths
+from sigmm_utils.simulation.randomness import normal
 from sigmm_utils.simulation.records import Lanes
 
 NODE_SLACK = 1e-6  # of a node's width; without it, rounding could lose the node at the horizon
@@ -33,7 +35,33 @@ class _Drawn:
     lock: Lock = field(default_factory=Lock)
 
 
-class PriceGrid:
+class Draws(ABC):
+    """What a market does whatever the maker quotes, drawn ahead: a line of numbers an episode."""
+
+    block: int  # episodes that are drawn together
+    nodes_per_second = 0.0  # if a line is the price on a grid
+    width = 0  # of a row, if a line is a scenario's rows
+
+    @staticmethod
+    def fitting(numbers: float) -> int:
+        """The largest power of two of episodes of so many `numbers` that a block has room for."""
+        return 2 ** int(math.log2(max(_BLOCK_NUMBERS // numbers, 1)))
+
+    def blocks(self, episodes: range) -> list[range]:
+        """`episodes`, cut where one block ends and the next begins."""
+        starts = range(episodes.start - episodes.start % self.block, episodes.stop, self.block)
+        return [range(max(n, episodes.start), min(n + self.block, episodes.stop)) for n in starts]
+
+    @abstractmethod
+    def paths(self, key: np.uint64, episodes: range) -> Floats:
+        """The lines of `episodes` of one block."""
+
+    @abstractmethod
+    def draw(self, key: np.uint64, block: int, episodes: int) -> Floats:
+        """The lines of a block that has only so many `episodes`."""
+
+
+class PriceGrid(Draws):
     """A market's prices, drawn a block of episodes at a time.
 
     Episode n of a key is always the same row of the same block, whoever asks for it.
@@ -49,8 +77,7 @@ class PriceGrid:
         )
         self.nodes = math.ceil(min(nodes, _MOST_NODES))
         self.nodes_per_second = self.nodes / market.horizon
-        fitting = max(_BLOCK_NUMBERS // self.nodes, 1)
-        self.block = min(2 ** int(math.log2(fitting)), _LARGEST_BLOCK)
+        self.block = min(self.fitting(self.nodes), _LARGEST_BLOCK)
         self._horizon, self._lock = market.horizon, Lock()
         self._recent: dict[tuple[np.uint64, int], _Drawn] = {}
 
@@ -58,13 +85,7 @@ class PriceGrid:
         """Locks cannot be pickled, and the prices can be drawn again."""
         return PriceGrid, (self._market,)
 
-    def blocks(self, episodes: range) -> list[range]:
-        """`episodes`, cut where one block ends and the next begins."""
-        starts = range(episodes.start - episodes.start % self.block, episodes.stop, self.block)
-        return [range(max(n, episodes.start), min(n + self.block, episodes.stop)) for n in starts]
-
-    def prices(self, key: np.uint64, episodes: range) -> Floats:
-        """(episode, node), for `episodes` of one block."""
+    def paths(self, key: np.uint64, episodes: range) -> Floats:
         block, first = divmod(episodes.start, self.block)
         with self._lock:
             kept = self._recent.setdefault((key, block), _Drawn())
@@ -78,18 +99,18 @@ class PriceGrid:
     def hidden(self, key: np.uint64, episodes: range) -> Floats | None:
         """The model's hidden state along the same paths, if it shows one."""
         block, first = divmod(episodes.start, self.block)
-        _, hidden = self._model.paths_and_hidden(self._times(), self.block, _random(key, block))
+        _, hidden = self._model.paths_and_hidden(self._times(), self.block, random_for(key, block))
         return None if hidden is None else hidden[first : first + len(episodes)]
 
     def draw(self, key: np.uint64, block: int, episodes: int) -> Floats:
-        paths = self._model.paths(self._times(), episodes, _random(key, block))
+        paths = self._model.paths(self._times(), episodes, random_for(key, block))
         return checked_paths(self._model, paths, (episodes, self.nodes + 1))
 
     def _times(self) -> Floats:
         return np.linspace(0, self._horizon, self.nodes + 1)
 
 
-def _random(key: np.uint64, block: int) -> np.random.Generator:
+def random_for(key: np.uint64, block: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64([int(key), block]))
 
 
@@ -105,3 +126,10 @@ def move_price(
         variation += (path[node + 1] - path[node]) ** 2
     episodes.node[lane] = latest
     steps.price_move[lane], steps.variation[lane] = path[latest] - path[first], variation
+
+
+@inline
+def diffuse(volatility: float, episodes: Lanes, steps: Lanes, lane: int) -> None:
+    """A Brownian price needs no grid if nobody watches it: each step's move is one normal draw."""
+    duration = episodes.time[lane] - steps.time[lane]
+    steps.price_move[lane] = volatility * math.sqrt(duration) * normal(episodes, lane)

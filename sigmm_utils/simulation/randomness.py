@@ -45,6 +45,13 @@ def exponential(episodes: Lanes, lane: int) -> float:
 
 
 @inline
+def normal(episodes: Lanes, lane: int) -> float:
+    """A standard normal, by the transform of Box and Muller."""
+    radius = math.sqrt(2 * exponential(episodes, lane))
+    return radius * math.cos(math.pi * uniform(episodes, lane))
+
+
+@inline
 def log(x: float) -> float:
     """ln x of a positive, normal x. A call to `math.log` would keep a loop from vectorising.
 

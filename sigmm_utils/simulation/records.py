@@ -15,8 +15,9 @@ LANES = 64  # the most episodes that run side by side
 _EIGHT_BYTES = {"f": "f8", "u": "u8", "i": "i8", "b": "i8"}  # one width, or vectors need packing
 
 _TOTALS = [
-    ("requotes", "i8"),  # clock events so far, and the horizon
+    ("requotes", "i8"),  # events that were not fills, such as the clock's and the horizon
     ("fills", "i8"),
+    ("inventory", "i8"),
     ("revenue", "f8"),  # Z
     ("gain", "f8"),  # I
     ("reward", "f8"),
@@ -31,9 +32,11 @@ _EPISODE = np.dtype(
         ("time", "f8"),
         ("deadline", "f8"),  # the next tick of the clock, or the horizon
         ("threshold", "f8"),  # the flow's next event comes when ∫λ dt reaches this
-        ("inventory", "i8"),
         ("excitation", "f8", 2),
-        ("node", "i8"),  # of the price's grid
+        ("node", "i8"),  # of the price's grid, or the next row of a scenario
+        ("quiet_rows", "i8"),  # the `requotes` that a scenario's rows caused, and not the clock
+        ("order", "f8"),  # in a scenario's latest row
+        ("kept", "i8"),  # steps on record
     ]
 )
 
@@ -76,7 +79,7 @@ EPISODE_LANES, STEP_LANES = _side_by_side(_EPISODE), _side_by_side(STEP)
 def keep_totals(episodes: Lanes, lane: int, kept: Any) -> None:
     kept.requotes, kept.fills = episodes.requotes[lane], episodes.fills[lane]
     kept.revenue, kept.gain = episodes.revenue[lane], episodes.gain[lane]
-    kept.reward = episodes.reward[lane]
+    kept.reward, kept.inventory = episodes.reward[lane], episodes.inventory[lane]
 
 
 @inline
@@ -89,3 +92,12 @@ def keep_step(steps: Lanes, lane: int, kept: Any) -> None:
         kept.offsets[side], kept.shares[side] = steps.offsets[side, lane], steps.shares[side, lane]
         kept.exposure[side] = steps.exposure[side, lane]
         kept.bounded[side] = steps.bounded[side, lane]
+
+
+@inline
+def extend_step(steps: Lanes, lane: int, kept: Any) -> None:
+    """Let a step on record run on through one in which nothing could be filled."""
+    kept.duration += steps.duration[lane]
+    kept.price_move += steps.price_move[lane]
+    kept.variation += steps.variation[lane]
+    kept.reward += steps.reward[lane]

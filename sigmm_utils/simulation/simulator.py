@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from sigmm_utils._support import checks
 from sigmm_utils._support.vectors import WIDTH
-from sigmm_utils.market import Floats, Market
+from sigmm_utils.market import NO_FILL, Bachelier, Floats, Market
+from sigmm_utils.market.scenarios import MAX_ROWS
 from sigmm_utils.policy.base import Policy, with_cap
 from sigmm_utils.policy.rule import new_readouts
 from sigmm_utils.signature.letters import EVENT
@@ -16,11 +17,13 @@ from sigmm_utils.signature.streaming import new_state
 from sigmm_utils.simulation.engine import Dynamics, Workspace, run_episodes
 from sigmm_utils.simulation.fills import fill_curve
 from sigmm_utils.simulation.flows import flow_of
-from sigmm_utils.simulation.prices import PriceGrid
+from sigmm_utils.simulation.prices import Draws, PriceGrid
 from sigmm_utils.simulation.records import EPISODE_LANES, LANES, STEP, STEP_LANES, TOTALS, Records
+from sigmm_utils.simulation.scenarios import ScenarioRows
 
 _BLOCK_BYTES = 2**25  # what a recorded block should stay under
 _MAX_EPISODE_BYTES = 2**30
+_ROOM_FOR_ORDERS = 1.5  # times their mean number, since they may come in bursts
 
 
 class Block(NamedTuple):
@@ -31,20 +34,23 @@ class Block(NamedTuple):
     features: Floats  # (feature, step, lane): what the policy saw at each step's start
 
 
-def _dynamics(market: Market, policy: Policy, grid: PriceGrid | None) -> Dynamics:
-    known = market.price.structure()
+def _dynamics(market: Market, policy: Policy, draws: Draws | None, volatility: float) -> Dynamics:
+    known = market.price_structure
     return Dynamics(
         flow=flow_of(market.flow),
         fills=fill_curve(market),
-        nodes_per_second=grid.nodes_per_second if grid else 0.0,
+        nodes_per_second=draws.nodes_per_second if draws else 0.0,
+        volatility=volatility,
+        row_width=draws.width if draws else 0,
         horizon=market.horizon,
         policy_horizon=policy.horizon,
         requote_interval=policy.requote_interval or math.inf,
         tick=market.tick or 0.0,
         inventory_penalty=market.risk_aversion * (known.variance or 0.0),
         variation_penalty=market.risk_aversion * (known.variance is None),
+        terminal_penalty=market.terminal_penalty,
         gain_weight=float(not known.martingale),
-        max_fills=int(10 * market.typical_orders) + 1000,
+        max_fills=MAX_ROWS + 1 if market.scenario else int(10 * market.typical_orders) + 1000,
     )
 
 
@@ -52,29 +58,40 @@ class Simulator:
     """Plays a policy in a market. Episode `n` of a `key` has the same luck under every policy.
 
     Where the reward does not need the price, as in the paper's markets, it is drawn only
-    `with_price` or for a policy that watches it.
+    `with_price` or for a policy that watches it. With "at events" a Brownian price that nobody
+    watches is drawn far faster, but its path then differs from one policy to the next.
     """
 
-    def __init__(self, market: Market, policy: Policy, with_price: bool = False) -> None:
+    def __init__(
+        self, market: Market, policy: Policy, with_price: bool | Literal["at events"] = False
+    ) -> None:
         checks.instance("market", market, Market)
         checks.instance("policy", policy, Policy)
         if market.horizon > policy.horizon:
             raise ValueError(
                 f"horizon must be at most the policy's {policy.horizon:g} s, got {market.horizon:g}"
             )
-        if unseen := [*sorted(policy.needs - {"price"}), *policy.signals]:
+        unseen = sorted(policy.needs - ({"price", "order"} if market.scenario else {"price"}))
+        if unseen := unseen if market.scenario else [*unseen, *policy.signals]:
             raise ValueError(
                 f"the policy watches {', '.join(map(repr, unseen))}, which a simulated market does "
-                "not have: play it on recorded ticks, with replay or a RecordedMarket"
+                "not have: play it on recorded ticks, with replay or a RecordedMarket. A Scenario "
+                "has orders and signals, but no book"
             )
-        known = market.price.structure()
-        drawn = with_price or policy.needs_price or not known.martingale or known.variance is None
-        self.grid = PriceGrid(market) if drawn else None
-        self.model = _dynamics(market, policy, self.grid)
+        known, volatility = market.price_structure, 0.0
+        needed = policy.needs_price or not known.martingale or known.variance is None
+        self.grid: Draws | None = None
+        if market.scenario:
+            self.grid = ScenarioRows(market, policy.signals)
+        elif with_price == "at events" and type(market.price) is Bachelier and not needed:
+            volatility = market.price.volatility
+        elif with_price or needed:
+            self.grid = PriceGrid(market)
+        self.model = _dynamics(market, policy, self.grid, volatility)
         self._market, self.max_fills = market, self.model.max_fills
         self.follow(policy)
         clock_events = market.horizon / self.model.requote_interval
-        self.likely_steps = int(clock_events + market.typical_orders) + 64
+        self.likely_steps = int(clock_events + market.typical_rows) + 64
 
     def follow(self, policy: Policy) -> None:
         """Quote by another policy of the same horizon, clock and features."""
@@ -84,7 +101,7 @@ class Simulator:
         """What each episode came to."""
         totals = np.zeros(len(episodes), TOTALS)
         for part in self._within_blocks(episodes):
-            work = self.workspace(min(WIDTH, len(part)), self._prices(key, part))
+            work = self.workspace(min(WIDTH, len(part)), self._draws(key, part))
             kept = totals[part.start - episodes.start : part.stop - episodes.start]
             run_episodes(self.model, self.rule, work, kept, key, part.start)
         return totals
@@ -92,8 +109,11 @@ class Simulator:
     def record(self, key: np.uint64, episodes: range, features: bool = True) -> Iterator[Block]:
         """Every step of each episode, in blocks of bounded size."""
         rows = self.rule.weights.shape[1] if features else 0
+        room = self.likely_steps
+        if features and self._market.scenario:  # a learner's step is then an order
+            room = int(_ROOM_FOR_ORDERS * self._market.typical_orders) + 64
         for part in self._within_blocks(episodes):
-            yield from self._record(key, part, rows, self.likely_steps)
+            yield from self._record(key, part, rows, room)
 
     def _record(self, key: np.uint64, episodes: range, rows: int, room: int) -> Iterator[Block]:
         episode_bytes = room * (STEP.itemsize + 8 * rows)
@@ -104,10 +124,12 @@ class Simulator:
             )
         fitting = max(_BLOCK_BYTES // episode_bytes, 1)
         for part in split(episodes, min(LANES, 1 << (fitting.bit_length() - 1))):
-            work = self.workspace(len(part), self._prices(key, part), room, rows)
+            work = self.workspace(len(part), self._draws(key, part), room, rows)
             totals = np.zeros(len(part), TOTALS)
             count = run_episodes(self.model, self.rule, work, totals, key, part.start)
             if count <= room:
+                if rows and self.model.row_width:
+                    _pad(work, count, self._market.horizon)
                 yield Block(totals, work.steps[:count], work.features[:, :count])
             else:  # the same luck again, with the room that it turned out to need
                 yield from self._record(key, part, rows, count)
@@ -115,11 +137,11 @@ class Simulator:
     def _within_blocks(self, episodes: range) -> list[range]:
         return self.grid.blocks(episodes) if self.grid else [episodes]
 
-    def _prices(self, key: np.uint64, episodes: range) -> Floats | None:
-        return self.grid.prices(key, episodes) if self.grid else None
+    def _draws(self, key: np.uint64, episodes: range) -> Floats | None:
+        return self.grid.paths(key, episodes) if self.grid else None
 
     def workspace(
-        self, lanes: int, prices: Floats | None, room: int = 0, rows: int = 0
+        self, lanes: int, draws: Floats | None, room: int = 0, rows: int = 0
     ) -> Workspace:
         """For `lanes` episodes at a time, with `room` to keep steps and `rows` of features."""
         state = new_state(self.rule.stream, lanes)
@@ -128,11 +150,19 @@ class Simulator:
             offsets=new_readouts(self.rule, state),
             episodes=np.zeros(1, EPISODE_LANES),
             latest_steps=np.zeros(1, STEP_LANES),
-            prices=np.empty((0, 0)) if prices is None else prices,
+            draws=np.empty((0, 0)) if draws is None else draws,
             event=np.zeros(1, EVENT),
             steps=np.empty((room, lanes), STEP),
             features=np.empty((rows, room | 1, lanes)),  # odd, or the rows share cache sets
         )
+
+
+def _pad(work: Workspace, count: int, horizon: float) -> None:
+    """Follow each episode's last order with steps of no duration, up to `count`."""
+    blank = np.zeros((), STEP)
+    blank["time"], blank["side"] = horizon, NO_FILL
+    for lane, kept in enumerate(work.episodes["kept"][0, : work.steps.shape[1]]):
+        work.steps[kept:count, lane], work.features[:, kept:count, lane] = blank, 0.0
 
 
 def split(episodes: range, size: int) -> list[range]:

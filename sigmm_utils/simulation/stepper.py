@@ -7,7 +7,7 @@ import numpy as np
 
 from sigmm_utils.market import Floats, Market, by_side
 from sigmm_utils.policy import SignaturePolicy
-from sigmm_utils.signature.features import Features
+from sigmm_utils.signature.features import Features, Term
 from sigmm_utils.signature.letters import INVENTORY
 from sigmm_utils.signature.streaming import BIDS
 from sigmm_utils.simulation.engine import begin_episode, take_step
@@ -54,9 +54,15 @@ def _typical_sizes(market: Market, features: Features) -> Floats:
         span = min(market.horizon, half_life / math.log(2))
         fills, squares = max(fill_rate * span, 1.0), variance * span
         known = {"t": span, "a": fills, "b": fills, "s": math.sqrt(squares), "qs": squares}
+        known["order_flow"] = math.sqrt(2 * math.e * fills)
         known[INVENTORY] = market.max_inventory
         return math.prod(known.get(letter, 1.0) for letter in word) / math.factorial(len(word))
 
-    sizes = np.array([size(*term) for term in features.terms])
+    sizes = np.array(
+        [
+            size(*term) if isinstance(term, Term) else size(*term.first) * size(*term.second)
+            for term in features.terms
+        ]
+    )
     sizes[BIDS] = market.max_inventory
     return sizes

@@ -281,7 +281,7 @@ def _typical_steps(market: Market) -> float:
 
 def _check_market(market: Market) -> None:
     checks.instance("market", market, Market)
-    known = market.price.structure()
+    known = market.price_structure
     if not known.martingale or known.variance is None:
         raise ValueError(f"price, for continuous quoting, must be a Bachelier, got {market.price}")
     checks.instance("fill_law, for continuous quoting,", market.fill_law, ExponentialLaw)

@@ -2,6 +2,7 @@
 
 import copy
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -139,3 +140,28 @@ def test_the_optimum_weighs_a_price_move_as_the_kalman_filter_does():
     rate = np.sqrt(0.05**2 + 2 * 0.05 / 2.0**2)
     assert weights[0] > 0
     assert weights / weights[0] == pytest.approx(np.exp(-rate * ages), rel=0.01)
+
+
+def test_a_version_3_file_quotes_as_its_numbers_say():
+    quoter = sm.load_policy(SAMPLES / "policy_v3_signature.json").start()
+    quoter.update(1.0, price=100.0, order="buy")
+    markout = 8.0  # the price follows the order at once, so nothing has faded
+    expected = (5 + 0.5 * markout + 2 * np.tanh(0.1 * markout), 5 - np.tanh(0.1 * markout))
+    assert quoter.update(1.0, price=108.0) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("units", [1, 4])
+def test_hidden_units_add_a_network_of_the_terms(tmp_path, units):
+    random, features = np.random.default_rng(units), sm.Features(1)
+    linear = sm.SignaturePolicy.for_market(sm.Market(), features, [[9, 0, 1, -1], [9, 0, -1, 1]])
+    inputs, outputs = random.normal(size=(units, 4)), random.normal(size=(2, units))
+    replace(linear, hidden_inputs=inputs, hidden_outputs=outputs).save(tmp_path / "policy.json")
+    terms = np.array([1, 0.7, 1, 0])
+    expected = linear.coefficients @ terms + outputs @ np.tanh(inputs @ terms)
+    quoter = sm.load_policy(tmp_path / "policy.json").start()
+    assert quoter.update(0.7, "ask") == pytest.approx(expected, rel=1e-12)
+
+
+def test_a_position_cannot_be_set_by_hand():
+    with pytest.raises(AttributeError, match="inventory"):
+        sm.solve(sm.Market(horizon=10)).policy.start().inventory = 2

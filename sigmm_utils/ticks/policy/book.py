@@ -14,7 +14,7 @@ from sigmm_utils.market.problem import MAX_INVENTORY
 from sigmm_utils.policy.base import Policy
 from sigmm_utils.policy.heads import Head
 from sigmm_utils.policy.rule import Rule
-from sigmm_utils.signature.features import Features, Term
+from sigmm_utils.signature.features import AnyTerm, Features
 from sigmm_utils.signature.letters import ALWAYS
 from sigmm_utils.signature.planning import Stream, plan
 from sigmm_utils.ticks.policy.ladder import Ladder
@@ -22,7 +22,7 @@ from sigmm_utils.ticks.policy.ladder import Ladder
 _OWN_LETTERS = frozenset(letter.symbol for letter in ALWAYS)
 
 
-def market_terms(features: Features) -> tuple[Term, ...]:
+def market_terms(features: Features) -> tuple[AnyTerm, ...]:
     """The terms of `features` that the market alone decides, after the usual 1, t, a and b."""
     first = 1 + len(ALWAYS)
     rest = (term for term in features.terms[first:] if not term.is_product)
@@ -109,7 +109,7 @@ class BookPolicy(Policy):
         return cls(features=seen, coefficients=np.array(by_side), **fields)
 
     @property
-    def terms(self) -> tuple[Term, ...]:
+    def terms(self) -> tuple[AnyTerm, ...]:
         """The terms of the signature that the forecast reads."""
         return market_terms(self.features)
 

@@ -1,0 +1,95 @@
+"""A scenario's episodes as the simulator plays them: one row at a time, the same for every policy.
+
+Each episode is one line of numbers, in which a row is its time, the price's move, the order, and
+the signals that the policy reads. A row whose time is infinite ends it.
+"""
+
+import math
+from collections.abc import Sequence
+from threading import Lock
+from typing import Any
+
+import numpy as np
+
+from sigmm_utils._support.compiled import inline
+from sigmm_utils.market import ASK, BID, NO_FILL, Floats, Market
+from sigmm_utils.market.scenarios import KEYS, Rows, draw_rows
+from sigmm_utils.signature.letters import Event
+from sigmm_utils.simulation.flows import toss
+from sigmm_utils.simulation.prices import Draws, random_for
+from sigmm_utils.simulation.records import LANES, Lanes
+
+_TIME, _MOVE, _ORDER, _SIGNALS = range(4)
+
+
+class ScenarioRows(Draws):
+    """Episode n of a key always has the same rows, whoever asks for it."""
+
+    def __init__(self, market: Market, signals: Sequence[str] = ()) -> None:
+        self._market, self._signals = market, tuple(signals)
+        self.width = _SIGNALS + len(signals)
+        self.block = min(self.fitting(self.width * market.typical_rows), LANES)
+        # A user's code then need not be safe for threads, and threads do not fight for Python.
+        self._lock = Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ScenarioRows, (self._market, self._signals)
+
+    def rows(self, key: np.uint64, episode: int) -> Rows:
+        """What the scenario returned for one episode."""
+        assert self._market.scenario is not None
+        return draw_rows(self._market.scenario, self._market.horizon, random_for(key, episode))
+
+    def paths(self, key: np.uint64, episodes: range) -> Floats:
+        with self._lock:
+            # Copied at once, since a scenario may write its next episode into the same arrays.
+            tables = [self._table(self.rows(key, episode)) for episode in episodes]
+        lines = np.full((len(tables), max(map(len, tables)) + 1, self.width), math.inf)
+        for line, table in zip(lines, tables, strict=True):
+            line[: len(table)] = table
+        return lines.reshape(len(tables), -1)
+
+    def draw(self, key: np.uint64, block: int, episodes: int) -> Floats:
+        return self.paths(key, range(block * self.block, block * self.block + episodes))
+
+    def _table(self, rows: Rows) -> Floats:
+        table = np.zeros((len(rows["time"]), self.width))
+        # An episode ends on reaching the horizon, so rows that stand there come just before it.
+        table[:, _TIME] = np.minimum(rows["time"], math.nextafter(self._market.horizon, 0))
+        table[1:, _MOVE] = rows["price"][1:] - rows["price"][:-1]
+        table[:, _ORDER] = rows["order"]
+        for place, name in enumerate(self._signals, start=_SIGNALS):
+            if name not in rows:
+                raise ValueError(
+                    f"the policy watches the signal {name!r}, so "
+                    f"{type(self._market.scenario).__name__}.episode must return that key; its "
+                    f"signals are {[key for key in rows if key not in KEYS]}"
+                )
+            table[:, place] = rows[name]
+        return table
+
+
+@inline
+def next_row(line: Floats, width: int, episodes: Lanes, steps: Lanes, lane: int) -> None:
+    """Move an episode to its next row, or to its deadline if that comes first."""
+    row = line[episodes.node[lane] * width :]
+    side, move, order = NO_FILL, 0.0, 0.0
+    steps.exposure[ASK, lane] = steps.exposure[BID, lane] = 0.0
+    if row[_TIME] <= episodes.deadline[lane]:
+        episodes.time[lane], move, order = row[_TIME], row[_MOVE], row[_ORDER]
+        episodes.node[lane] += 1
+        if order:
+            side = toss(episodes, steps, lane, ASK if order > 0 else BID)
+        episodes.quiet_rows[lane] += side == NO_FILL
+    else:
+        episodes.time[lane] = episodes.deadline[lane]
+    steps.side[lane], episodes.order[lane] = side, order
+    steps.price_move[lane], steps.variation[lane] = move, move * move
+
+
+@inline
+def show_row(line: Floats, width: int, episodes: Lanes, lane: int, event: Event) -> None:
+    """Write the latest order and signals into `event`. Before the first row they are zero."""
+    event.order, latest = episodes.order[lane], episodes.node[lane] - 1
+    for place in range(width - _SIGNALS):
+        event.signals[place] = line[latest * width + _SIGNALS + place] if latest >= 0 else 0.0
