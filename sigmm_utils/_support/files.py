@@ -1,10 +1,24 @@
-"""Atomic writes: a reader sees the old file or the new one, never a part."""
+"""Finding the files that a user names, and writing files atomically."""
 
+import glob
 import os
 import uuid
 from pathlib import Path
 
 PathLike = str | os.PathLike[str]
+
+
+def matching_files(name: PathLike) -> list[str]:
+    """The files, sorted, that a name stands for: itself, a folder's, or a glob pattern's.
+
+    A name that exists is never a pattern. `**` spans folders, and hidden files are passed over.
+    """
+    name = os.path.expanduser(name)
+    if os.path.isdir(name):
+        name = os.path.join(glob.escape(name), "*")
+    elif os.path.exists(name):
+        return [name]
+    return sorted(filter(os.path.isfile, glob.glob(name, recursive=True)))
 
 
 def write_atomically(path: PathLike, content: str | bytes) -> None:

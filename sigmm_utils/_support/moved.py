@@ -32,7 +32,6 @@ MOVED = {
     "ticks.cells": "ticks.files.cells",
     "ticks.clock": "ticks.files.clock",
     "ticks.delimited": "ticks.files.delimited",
-    "ticks.digits": "ticks.files.digits",
     "ticks.layouts": "ticks.files.layouts",
     "ticks.orders": "ticks.files.orders",
     "ticks.reading": "ticks.files.reading",

@@ -6,11 +6,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from sigmm_utils._support.files import matching_files
 from sigmm_utils.batch.parameters_cell import Parameters
 from sigmm_utils.batch.provenance import digest
 from sigmm_utils.batch.rules import FILES
 
-_WILDCARD = re.compile(r"[*?[]")
+_WILD = re.compile(r"[*?[]")
 
 
 class Input(NamedTuple):
@@ -50,22 +51,14 @@ def relocated(value: Any, places: list[tuple[Path, str]]) -> str | list[str]:
 
 def _find(name: str, text: str) -> Input:
     path = Path(text).expanduser()
-    if path.is_file():
-        return Input(path.absolute().parent, path.name, [path.name])
-    if path.is_dir():
-        path = path.resolve()
-        inside = [file for file in sorted(path.iterdir()) if file.is_file()]
-        if not inside:
-            raise ValueError(f"{name} must name some files, and the folder {path} has none")
-        return Input(path.parent, path.name, [f"{path.name}/{file.name}" for file in inside])
-    depth = next((i for i, part in enumerate(path.parts) if _WILDCARD.search(part)), None)
-    if depth is None:
-        raise ValueError(f"{name} must be a file, and there is none at {path}")
-    folder, pattern = Path(*path.parts[:depth]).absolute(), "/".join(path.parts[depth:])
+    path = path.resolve() if path.is_dir() else path
+    wild = [] if path.exists() else [n for n, part in enumerate(path.parts) if _WILD.search(part)]
+    depth = min(wild, default=len(path.parts) - 1)
     if ".." in path.parts[depth:]:
         raise ValueError(f'{name} must not have ".." after a wildcard, got {path}')
-    matches = map(Path, glob.glob(pattern, root_dir=folder))
-    files = sorted(match.as_posix() for match in matches if (folder / match).is_file())
-    if not files:
-        raise ValueError(f"{name} must name some files, and none matches {path}")
-    return Input(folder, pattern, files)
+    if not (files := matching_files(path)):
+        if wild or path.is_dir():
+            raise ValueError(f"{name} must name some files, and none matches {path}")
+        raise ValueError(f"{name} must be a file, and there is none at {path}")
+    inside = ["/".join(Path(file).parts[depth:]) for file in files]
+    return Input(Path(*path.parts[:depth]).absolute(), "/".join(path.parts[depth:]), inside)

@@ -6,10 +6,10 @@ from numpy.typing import NDArray
 
 from sigmm_utils._support.compiled import kernel
 from sigmm_utils.market import Floats
-from sigmm_utils.ticks.files.cells import Arrays, spaced, take
+from sigmm_utils.ticks.files.cells import SAMPLE, Arrays, even_sample, take
 from sigmm_utils.ticks.files.clock import HOUR, Nanoseconds
 from sigmm_utils.ticks.files.layouts import Layout
-from sigmm_utils.ticks.files.options import Notes, some
+from sigmm_utils.ticks.files.options import Notes, abridged
 from sigmm_utils.ticks.files.text import Fault
 
 Flags = NDArray[np.bool_]
@@ -18,6 +18,9 @@ SIZES = ("bid_size", "ask_size")
 MAX_VENUES = 100
 CLOSED = 4 * HOUR  # after so long a silence, no earlier quote still stands
 STUB_SPREADS, STUB_SHARE = 20, 0.005  # a stub is wider than both: usual spreads, share of price
+FAR = 3  # usual prices: only beyond it may a row of nines stand for no price
+ONE_SIDED_BLANKS, ONE_SIDED_ZEROS = 0.02, 0.3  # shares of rows from which each row is of one side
+OVERTAKEN = 0.05  # the share of rows that cross another venue's, from which all may be one book
 MANY = 0.1  # the share of quotes that may be dropped for one cause before we warn
 
 
@@ -26,9 +29,9 @@ def is_absent(*columns: Floats) -> list[Flags]:
 
     0 and −1 are prices in a market that shows other negative prices too, as a futures spread does.
     """
-    sample = np.concatenate([spaced(prices) for prices in columns])
+    sample = np.concatenate([even_sample(prices) for prices in columns])
     sample = sample[(np.abs(sample) > 0) & (sample != -1) & ~_is_nines(sample)]
-    far = 3 * np.median(np.abs(sample)) if len(sample) else np.inf
+    far = FAR * np.median(np.abs(sample)) if len(sample) else np.inf
     goes_negative = np.count_nonzero((sample < 0) & (sample > -1e3 * far)) > len(sample) / 1000
     flags = []
     for prices in columns:
@@ -50,21 +53,21 @@ def _is_nines(prices: Floats) -> Flags:
 def best_quotes(rows: Arrays, layout: Layout, notes: Notes) -> Arrays:
     """Time, bid, ask and sizes of the quotes that have two sound sides."""
     venues = rows.pop("venue", None)
-    if not all(size in rows and (spaced(rows[size]) > 0).any() for size in SIZES):
+    if not all(size in rows and (even_sample(rows[size]) > 0).any() for size in SIZES):
         rows = {role: rows[role] for role in ("time", "bid", "ask")}
     absent = is_absent(rows["bid"], rows["ask"])
     unchanged = _sides_left_out(rows, absent) if layout.vendor != "Databento" else None
     quotes = rows
     if unchanged is not None:
         notes.remarks.append("quotes come one side a row, and the other side stands")
-        quotes, _ = _build(rows, absent, unchanged, np.zeros(len(rows["time"]), np.intp))
+        quotes, _ = _build_book(rows, absent, unchanged, np.zeros(len(rows["time"]), np.intp))
     if venues is not None and not layout.consolidated and len(venues) and np.ptp(venues):
         codes, labels = pd.factorize(venues)
-        names = some(notes.names(labels))
+        names = abridged(notes.names(labels))
         if len(labels) > MAX_VENUES:
             raise Fault(f"names over {MAX_VENUES} venues ({names}); map venue to None in columns")
-        across, overtaken = _build(rows, absent, unchanged, codes)
-        if overtaken > 0.05 * len(codes) and _is_one_book(quotes, codes):
+        across, overtaken = _build_book(rows, absent, unchanged, codes)
+        if overtaken > OVERTAKEN * len(codes) and _is_one_book(quotes, codes):
             notes.remarks.append(f"the quotes name venues ({names}), but are the best of all")
         else:
             quotes = across
@@ -73,7 +76,7 @@ def best_quotes(rows: Arrays, layout: Layout, notes: Notes) -> Arrays:
         # Until the last row of a time stamp, the book may be only half updated.
         quotes = take(quotes, np.r_[np.diff(quotes["time"]) > 0, True])
         absent = [np.isnan(quotes["bid"]), np.isnan(quotes["ask"])]
-    quotes = _sound(quotes, absent[0] | absent[1], notes)
+    quotes = _without_unusable(quotes, absent[0] | absent[1], notes)
     for size in quotes.keys() & SIZES:
         if not (known := quotes[size] >= 0).all():
             quotes[size] = pd.Series(quotes[size]).where(known).ffill().fillna(0).to_numpy()
@@ -85,13 +88,13 @@ def _sides_left_out(rows: Arrays, absent: list[Flags]) -> list[Flags] | None:
     if not absent[0].any() or not absent[1].any():
         return None
     blank = [np.isnan(rows["bid"]), np.isnan(rows["ask"])]
-    for (no_bid, no_ask), least in (blank, 0.02), (absent, 0.3):
+    for (no_bid, no_ask), least in (blank, ONE_SIDED_BLANKS), (absent, ONE_SIDED_ZEROS):
         if min((no_bid & ~no_ask).mean(), (no_ask & ~no_bid).mean()) > least:
             return [no_bid, no_ask]
     return None
 
 
-def _build(
+def _build_book(
     rows: Arrays, absent: list[Flags], unchanged: list[Flags] | None, venues: NDArray[np.intp]
 ) -> tuple[Arrays, int]:
     """The book after each row, and how often a row overtook another venue's quote."""
@@ -146,7 +149,7 @@ def _best(
 
 def _is_one_book(quotes: Arrays, venues: NDArray[np.intp]) -> bool:
     """Whether rows go on from the row above, and not from the last row of their own venue."""
-    bid, ask, venues = quotes["bid"][:100_000], quotes["ask"][:100_000], venues[:100_000]
+    bid, ask, venues = quotes["bid"][:SAMPLE], quotes["ask"][:SAMPLE], venues[:SAMPLE]
     book = pd.DataFrame({"mid": (bid + ask) / 2, "spread": ask - bid})
     switches = np.diff(venues, prepend=venues[0]) != 0
     above, own = (
@@ -157,7 +160,7 @@ def _is_one_book(quotes: Arrays, venues: NDArray[np.intp]) -> bool:
     return bool(above["mid"] < 0.8 * own["mid"] and above["spread"] <= own["spread"] + noise)
 
 
-def _sound(quotes: Arrays, empty: Flags, notes: Notes) -> Arrays:
+def _without_unusable(quotes: Arrays, empty: Flags, notes: Notes) -> Arrays:
     """Drop the quotes that no order could have met. The one before each stands."""
     if empty.all():
         raise Fault("no quote has both a bid and an ask")
@@ -172,7 +175,7 @@ def _sound(quotes: Arrays, empty: Flags, notes: Notes) -> Arrays:
         )
     if (empty | crossed | locked).all():
         locked[:] = False  # a file of mids
-    sample = spaced(spread)
+    sample = even_sample(spread)
     stub = spread > (STUB_SPREADS * np.median(sample[sample > 0]) if (sample > 0).any() else np.inf)
     stub[stub] = spread[stub] > STUB_SHARE * np.abs(quotes["ask"][stub])
     reasons = {"quotes with an empty side": empty, "crossed quotes": crossed, "stub quotes": stub}

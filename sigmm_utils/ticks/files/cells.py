@@ -8,9 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sigmm_utils._support.threads import in_threads
 from sigmm_utils.ticks.files.text import Fault
 
 BLANKS = ("", "nan", "null", "none", "na", "n/a")
+
+SAMPLE = 100_000  # rows that a check looks at, so that none slows the reading of a large file
 
 Arrays = dict[str, NDArray]  # the columns of a table, by role
 
@@ -21,7 +24,16 @@ def take(arrays: Arrays, rows: slice | NDArray) -> Arrays:
     return {role: values[rows] for role, values in arrays.items()}
 
 
-def spaced(values: NDArray, count: int = 20_000) -> NDArray:
+def concatenate(parts: list[Arrays]) -> Arrays:
+    """The roles that all the parts have, end to end. Empties `parts` as it goes, to save memory."""
+    roles = [role for role in parts[0] if all(role in part for part in parts)]
+    columns = in_threads(lambda role: np.concatenate([part.pop(role) for part in parts]), roles)
+    joined = dict(zip(roles, columns, strict=True))
+    parts.clear()
+    return joined
+
+
+def even_sample(values: NDArray, count: int = 20_000) -> NDArray:
     """At most `count` of the values, evenly spaced. An odd step sees both of alternating rows."""
     return values[:: len(values) // count + 1 | 1]
 

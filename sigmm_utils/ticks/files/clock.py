@@ -18,13 +18,16 @@ HOUR, DAY = 3600 * SECOND, 86_400 * SECOND
 UNITS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1, "days": DAY}
 EPOCH = (3e8 * SECOND, 4.2e9 * SECOND)  # 1979 to 2103: no two units overlap in this range
 SPREADSHEET_1970 = 25_569  # days
+SPREADSHEET_DAYS = (30_000, 60_000)  # 1982 to 2064
+LONGEST_STAMP = 100  # characters; a longer cell would make the patterns slow
+RARE_STEPS = 0.01  # a file with a greater share of steps back in time is simply unsorted
 _ZONED = r":\d\d([.,]\d+)?\s*([AaPp][Mm])?\s*(Z|UTC|[-+]\d\d(:?\d\d)?)\s*$"
 _ASK_FOR_UNIT = "set time_unit to s, ms, us, ns or days"
 
 
 @dataclass
-class Clock:
-    """Reads one table's times, block by block. `spellings` says what it has found."""
+class TimeParser:
+    """Reads one table's times, chunk by chunk. `spellings` says what it has found."""
 
     unit: str | None = None
     day_first: bool | None = None
@@ -41,7 +44,7 @@ class Clock:
         elif pd.api.types.is_numeric_dtype(times) or not _looks_like_dates(times):
             stamps = self._from_numbers(to_numbers(times, decimal))
         else:
-            self.universal |= bool(re.search(_ZONED, str(times.iloc[0])[:100]))
+            self.universal |= bool(re.search(_ZONED, str(times.iloc[0])[:LONGEST_STAMP]))
             stamps = self._from_text(times.astype(str))
         if dates is None or stamps.min() >= EPOCH[0]:
             return stamps
@@ -57,7 +60,7 @@ class Clock:
         if np.isnan(low):
             refuse(np.isnan(values), times, "is missing")
         unit = self.unit or _epoch_unit(low)
-        if unit == "days" and low > 30_000:
+        if unit == "days" and low > SPREADSHEET_DAYS[0]:
             values = values - SPREADSHEET_1970
         usual = None if self.unit else self.usual_unit
         if usual and max(-low, high) * UNITS[usual] < 2 * DAY:
@@ -92,12 +95,13 @@ class Clock:
         """A count from midnight or from the start is taken for seconds only if it looks so."""
         whole = np.array_equal(times, np.floor(times))
         too_large = max(-low, high) > 86_400 * (2 if whole else 40)
-        spreadsheet_days = 30_000 < low < 60_000 and high - low < 10 and len(times) > 50
+        is_a_day_number = SPREADSHEET_DAYS[0] < low < SPREADSHEET_DAYS[1]
+        spreadsheet_days = is_a_day_number and high - low < 10 and len(times) > 50
         if too_large or (spreadsheet_days and not self.spellings):
             refuse(times.abs() == max(-low, high), times, f"has no clear unit; {_ASK_FOR_UNIT}")
 
     def _from_text(self, times: pd.Series) -> Nanoseconds:
-        refuse(times.str.len() > 100, times, "is not a time")
+        refuse(times.str.len() > LONGEST_STAMP, times, "is not a time")
         if found := re.match(r"\s*(\d{4}-\d\d-\d\d).\d|\d\d?:\d\d", str(times.iloc[0])):  # quick
             parsed = _parse_iso(times if found[1] else "1970-01-01 " + times)
             if not parsed.hasnans:
@@ -129,7 +133,7 @@ class Clock:
                 refuse(True, rows, f"does not have the {'day' if day_first else 'month'} first")
         with warnings.catch_warnings(action="ignore"):
             day = pd.to_datetime(text, dayfirst=day_first, errors="coerce")
-        return "" if pd.isna(day) else day.date().isoformat()
+        return "" if pd.isna(day) else str(day.to_datetime64().astype("datetime64[D]"))
 
     def _from_dates(self, parsed: pd.Series, times: pd.Series) -> Nanoseconds:
         index = pd.DatetimeIndex(parsed)
@@ -150,7 +154,7 @@ def put_in_order(times: Nanoseconds, sequence: NDArray | None) -> tuple[slice | 
         # Reversed before the sort, so that the last quote of a time stamp is still the last.
         return len(times) - 1 - np.argsort(times[::-1], kind="stable"), "newest first"
     longest = (times[back] - times[back + 1]).max() / SECOND
-    if times.max() < EPOCH[0] and longest > 3600 and len(back) < len(times) / 100:
+    if times.max() < EPOCH[0] and longest > 3600 and len(back) < RARE_STEPS * len(times):
         raise Fault(
             f"time starts again, {longest:,.0f} s back, and has no date; "
             "add a date column, or sort the rows if they are of one day"

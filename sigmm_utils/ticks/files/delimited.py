@@ -1,27 +1,29 @@
 """Delimited text as frames of the columns that matter, indexed by line number.
 
-A block of bare digits takes the quick way, and another regular one goes through pandas' parser. The
-rest are split line by line, which skips what is harmless and finds the line of what is not.
+pandas parses every chunk. A chunk that it cannot take as it stands first loses its harmless lines,
+and is then read as text, so that a bad cell can be named with its line.
 """
 
 import csv
 import io
 import re
 from collections.abc import Generator, Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from sigmm_utils._support.threads import ahead_in_threads
 from sigmm_utils.ticks.files.cells import decimal_mark
-from sigmm_utils.ticks.files.digits import parse_digits
 from sigmm_utils.ticks.files.layouts import Columns, Layout, is_number, recognise
 from sigmm_utils.ticks.files.text import LONGEST_LINE, Fault
 
 SEPARATORS = ",;\t| "
 MAX_TITLE_LINES = 100
 SAMPLE = 200  # lines that show the decimal mark
+ISO_STAMP = "S32"  # bytes enough for 2024-01-15T09:30:00.123456789Z
+_ISO = re.compile(rb"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:[\d.]{2,12}Z?")
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # but for a spreadsheet's #N/A or #DIV/0!
 UNKNOWN_COLUMNS = (
     "has neither time and price nor time, bid and ask among its columns ({}); "
@@ -37,9 +39,9 @@ class Dialect(NamedTuple):
     skipped: int  # lines above the data
 
 
-def sniff(block: bytes, columns: Columns, decimal: str | None) -> Dialect:
+def sniff(chunk: bytes, columns: Columns, decimal: str | None) -> Dialect:
     """Find the header, or a vendor's first bare row, below any title."""
-    text = block[: 8 * LONGEST_LINE].decode(errors="replace")
+    text = chunk[: 8 * LONGEST_LINE].decode(errors="replace")
     lines = (text + "\n")[: 4 * LONGEST_LINE].split("\n", MAX_TITLE_LINES + SAMPLE)[:-1]
     if not text.strip():
         raise Fault("is empty")
@@ -59,41 +61,39 @@ def sniff(block: bytes, columns: Columns, decimal: str | None) -> Dialect:
     raise Fault(UNKNOWN_COLUMNS.format(text.lstrip()[:80].partition("\n")[0]))
 
 
-def frames(blocks: Iterable[bytes], dialect: Dialect) -> Generator[pd.DataFrame, None, None]:
-    """One frame a block, with a column for each role."""
+def frames(chunks: Iterable[bytes], dialect: Dialect) -> Generator[pd.DataFrame, None, None]:
+    """One frame a chunk, with a column for each role."""
 
-    def parse(block: tuple[bytes, range]) -> pd.DataFrame:
-        marks = dialect.separator + dialect.decimal
-        frame = parse_digits(*block, len(dialect.first_row), dialect.layout.positions, marks)
-        frame = _parse_regular(*block, dialect) if frame is None else frame
-        return _parse_by_line(*block, dialect) if frame is None else frame
+    def parse(chunk: tuple[bytes, range]) -> pd.DataFrame:
+        frame = _as_numbers(*chunk, dialect)
+        return _as_text(*chunk, dialect) if frame is None else frame
 
-    yield from ahead_in_threads(parse, _number_lines(blocks, dialect))
+    yield from ahead_in_threads(parse, _number_lines(chunks, dialect))
 
 
-def _number_lines(blocks: Iterable[bytes], dialect: Dialect) -> Iterator[tuple[bytes, range]]:
+def _number_lines(chunks: Iterable[bytes], dialect: Dialect) -> Iterator[tuple[bytes, range]]:
     line = 1 + dialect.skipped
-    for number, block in enumerate(blocks):
+    for number, chunk in enumerate(chunks):
         if number == 0:
-            block = b"".join(block.split(b"\n", dialect.skipped)[dialect.skipped :])
-        if block and not block.endswith(b"\n"):
-            _check_last_line(block.decode(), line, dialect.separator)
-            block += b"\n"
-        lines = range(line, line + _count(block, "\n"))
-        yield block, lines
+            chunk = b"".join(chunk.split(b"\n", dialect.skipped)[dialect.skipped :])
+        if chunk and not chunk.endswith(b"\n"):
+            _check_last_line(chunk.decode(), line, dialect.separator)
+            chunk += b"\n"
+        lines = range(line, line + _count(chunk, "\n"))
+        yield chunk, lines
         line = lines.stop
 
 
-def _check_last_line(block: str, first_line: int, separator: str) -> None:
+def _check_last_line(chunk: str, first_line: int, separator: str) -> None:
     """A last field that is empty on this line alone, with no line end after it, was cut off."""
-    above, _, last = block.rpartition("\n")
+    above, _, last = chunk.rpartition("\n")
     if last.endswith(separator) and last.strip(separator) and not above.endswith(separator):
         raise Fault(
-            "ends before its last field; the file may be cut off", first_line + block.count("\n")
+            "ends before its last field; the file may be cut off", first_line + chunk.count("\n")
         )
 
 
-def _count(encoded: bytes, character: str) -> int:
+def _count(encoded: bytes | NDArray[np.uint8], character: str) -> int:
     return int(np.count_nonzero(np.frombuffer(encoded, np.uint8) == ord(character)))
 
 
@@ -114,49 +114,91 @@ def _sample(lines: list[str], separator: str, layout: Layout) -> list[str]:
     return [row[position] for row in rows for position in wanted if position < len(row)]
 
 
-def _parse_regular(encoded: bytes, lines: range, dialect: Dialect) -> pd.DataFrame | None:
+def _parse(encoded: bytes, dialect: Dialect, **options: Any) -> pd.DataFrame:
+    positions = dialect.layout.positions
+    frame = pd.read_csv(
+        io.BytesIO(encoded),
+        sep=dialect.separator,
+        header=None,
+        usecols=list(positions.values()),
+        keep_default_na=False,
+        low_memory=False,
+        **options,
+    )
+    return pd.DataFrame({role: frame[column] for role, column in positions.items()}, copy=False)
+
+
+def _as_numbers(
+    encoded: bytes, lines: range, dialect: Dialect, try_iso: bool = True
+) -> pd.DataFrame | None:
+    """The chunk with its cells converted, or None unless every line is a sound row."""
     positions, width = dialect.layout.positions, len(dialect.first_row)
-    separators = _count(encoded, dialect.separator)
-    if separators != len(lines) * (width - 1) or b"\0" in encoded:
+    if _count(encoded, dialect.separator) != len(lines) * (width - 1) or b"\0" in encoded:
         return None
     numeric = list(filter(is_number, positions))
     kinds = {role: "float64" if role in numeric else "category" for role in positions}
-    kinds.pop("time", None)
+    first_row = encoded[: encoded.find(b"\n")].split(dialect.separator.encode())
+    if kinds.pop("time", None) and try_iso and len(first_row) == width:
+        kinds |= {"time": ISO_STAMP} if _ISO.fullmatch(first_row[positions["time"]]) else {}
     try:
-        frame = pd.read_csv(
-            io.BytesIO(encoded),
-            sep=dialect.separator,
+        frame = _parse(
+            encoded,
+            dialect,
             decimal=dialect.decimal,
-            header=None,
-            usecols=list(positions.values()),
-            dtype={column: kinds[role] for role, column in positions.items() if role in kinds},
-            keep_default_na=False,
+            dtype={positions[role]: kind for role, kind in kinds.items()},
             na_values={positions[role]: [""] for role in numeric},
             # Only where needed, for it makes the parser half as slow again.
             skipinitialspace=dialect.first_row[-1].startswith(" "),
-            low_memory=False,
         )
     except (ValueError, OverflowError):
         return None
-    frame = pd.DataFrame({role: frame[column] for role, column in positions.items()}, copy=False)
-    numbers = [frame[role].to_numpy() for role in numeric]
-    has_bare_row = np.logical_and.reduce([np.isnan(column) for column in numbers]).any()
+    if "time" in kinds:
+        if (stamps := _iso_times(np.array(frame["time"], ISO_STAMP))) is None:
+            return _as_numbers(encoded, lines, dialect, try_iso=False)
+        frame["time"] = stamps
+    has_bare_row = np.logical_and.reduce([np.isnan(frame[role].to_numpy()) for role in numeric]).any()
     return None if has_bare_row or len(frame) != len(lines) else frame.set_axis(lines)
 
 
-def _parse_by_line(encoded: bytes, lines: range, dialect: Dialect) -> pd.DataFrame:
-    width, positions = len(dialect.first_row), dialect.layout.positions
+def _iso_times(cells: NDArray[np.bytes_]) -> pd.DatetimeIndex | None:
+    """NumPy reads ISO times six times as fast as pandas, but checks neither zones nor years."""
+    letters = cells.view(np.uint8).reshape(len(cells), -1)
+    if in_utc := _count(letters, "Z") == len(cells):
+        letters *= letters != ord("Z")
+    # 2024-01-15 09:30:00 has five marks, and then perhaps a point. An offset would add more.
+    marks = np.count_nonzero(letters) - np.count_nonzero(letters - np.uint8(ord("0")) < 10)
+    is_plain = marks == 5 * len(cells) + np.count_nonzero(letters[:, 19] == ord("."))
+    centuries = letters[:, :2].view(">u2")
+    in_range = int.from_bytes(b"19") <= centuries.min() <= centuries.max() <= int.from_bytes(b"21")
+    if not (is_plain and in_range) or letters[:, -1].any():
+        return None
+    try:
+        return pd.DatetimeIndex(cells.astype("datetime64[ns]"), tz="UTC" if in_utc else None)
+    except ValueError:
+        return None
+
+
+def _as_text(encoded: bytes, lines: range, dialect: Dialect) -> pd.DataFrame:
+    """The chunk's cells as they are written, without empty lines, comments and headers."""
+    width, separator = len(dialect.first_row), dialect.separator
     header = dialect.first_row if dialect.layout.has_header else None
     needed = width - (not dialect.first_row[-1].strip())
     rows = {}
-    for number, line in zip(lines, encoded.decode().split("\n"), strict=False):
-        if not line.strip(' \t"`\x1a' + dialect.separator) or _COMMENT.match(line):
+    # pandas would end a cell at a NUL, and so read a damaged number as a shorter one.
+    for number, line in zip(lines, encoded.decode().replace("\0", "?").split("\n"), strict=False):
+        if not line.strip(' \t"`\x1a' + separator) or _COMMENT.match(line):
             continue
-        cells = _split(line.lstrip("\ufeff"), dialect.separator, number)
+        cells = _split(line := line.lstrip("\ufeff"), separator, number)
         if cells == header:  # files that were joined end to end
             continue
         if len(cells) < needed or "".join(cells[width:]).strip():
             cause = "; the file may be cut off" if len(cells) < needed else ""
             raise Fault(f"has {len(cells)} of the {width} fields expected{cause}", number)
-        rows[number] = [cells[position] for position in positions.values()]
-    return pd.DataFrame(list(rows.values()), list(rows), list(positions), dtype=object)
+        if '"' in line:  # an unclosed quotation must not run on into the next line
+            line = separator.join('"' + cell.replace('"', '""') + '"' for cell in cells)
+        rows[number] = line + separator * (width - len(cells))
+    if not rows:
+        return pd.DataFrame(columns=list(dialect.layout.positions), dtype=object)
+    text = "\n".join(rows.values()).encode()
+    frame = _parse(text, dialect, dtype=object, skipinitialspace=separator != " ")
+    return frame.set_axis(list(rows))

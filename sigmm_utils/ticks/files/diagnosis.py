@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sigmm_utils.market import Floats
-from sigmm_utils.ticks.files.cells import Arrays, spaced, take
+from sigmm_utils.ticks.files.cells import SAMPLE, Arrays, even_sample, take
 from sigmm_utils.ticks.files.clock import SECOND, Nanoseconds
 from sigmm_utils.ticks.files.options import Notes
 from sigmm_utils.ticks.files.orders import ROUNDING
@@ -16,14 +16,23 @@ from sigmm_utils.ticks.files.table import SIGN_FROM_QUOTES
 from sigmm_utils.ticks.files.text import Fault
 from sigmm_utils.ticks.tape import Ticks
 
-SAMPLE = 100_000
+FEWEST_ORDERS = 30  # with fewer, every sign is chance
+DRIFTING = 0.7  # the persistence from which trades and quotes are of different markets or hours
+SOME_BACKWARD, MANY_BACKWARD = 0.08, 0.35  # shares of orders on the wrong side: warn, and refuse
+CROWDED_STAMPS = 0.04  # orders of a side to a stamp; half of this share is lost by merging
+# How far the mid may move, in depths of a usual order, within one stamp or between two snapshots.
+STAMP_BLUR, SNAPSHOT_BLUR, UNEVEN_SNAPSHOT_BLUR = 0.25, 0.2, 0.3
+BETTER_AGREEMENT, BETTER_NEARNESS = 0.05, 0.03  # the least that another delay must gain
+DELAY_ERRORS = 4.5  # standard errors of that gain, as it is the best of many delays
+BOUNCING_SHARE = 0.1  # of the steps of the mid that pass two ticks
+LONE_JUMP_SHARE = 0.1  # of all the variance, in one move
 _LAG = 100  # rows, after which a market has forgotten which side of the mid it traded on
 _DELAYS = np.geomspace(1e-3, 300, 16)  # seconds
 
 
 def diagnose(ticks: Ticks, prints: Arrays, quotes: Arrays, notes: Notes) -> None:
     """Warn, or raise a Fault if no fit could be right. `prints` have only the files' own sides."""
-    if len(ticks.orders) < 30:
+    if len(ticks.orders) < FEWEST_ORDERS:
         return
     timing = (
         _coarse_stamps(ticks, prints["time"], quotes["time"])
@@ -34,19 +43,19 @@ def diagnose(ticks: Ticks, prints: Arrays, quotes: Arrays, notes: Notes) -> None
     mid = orders["mid"].to_numpy()
     distance = orders["price"].to_numpy() - mid
     hint = "".join(f"; {warning}" for warning in timing)
-    if len(orders) >= 3 * _LAG and _persistence(distance) > 0.7:
+    if len(orders) >= 3 * _LAG and _persistence(distance) > DRIFTING:
         raise Fault(
             "the trades stay on one side of the quotes for long stretches; "
             f"check that both have the same instrument, price unit and time zone{hint}"
         )
     wrong = np.mean(orders["depth"].to_numpy() < -ROUNDING * np.abs(mid))
     backward = f"{wrong:.0%} of the orders buy below the mid or sell above it"
-    if wrong > 0.35:
+    if wrong > MANY_BACKWARD:
         raise Fault(
             f"{backward}, so the quotes are stale, the clocks differ or side is not the taker's; "
             f"{SIGN_FROM_QUOTES}{hint}"
         )
-    if wrong > 0.08 and not timing:
+    if wrong > SOME_BACKWARD and not timing:
         timing = [f"{backward}: the quotes may be stale, or their clock off (see quote_delay)"]
     notes.doubt(*timing, *_bouncing_quotes(ticks, quotes))
     notes.warnings += _lone_jump(ticks)
@@ -58,7 +67,7 @@ def _persistence(distance: np.ndarray) -> float:
     return (distance[_LAG:] @ distance[:-_LAG]) / (distance[_LAG:] @ distance[_LAG:] or 1.0)
 
 
-def _grid(times: Nanoseconds) -> float:
+def _clock_step(times: Nanoseconds) -> float:
     """The seconds between the marks of a clock that all of `times` lie on, or 0."""
     waits = np.diff(times[:SAMPLE]) / SECOND
     waits = waits[waits > 0]
@@ -72,14 +81,14 @@ def _grid(times: Nanoseconds) -> float:
 
 def _coarse_stamps(ticks: Ticks, trades: Nanoseconds, quotes: Nanoseconds) -> list[str]:
     rate = len(ticks.orders) / (2 * ticks.duration)
-    step = _grid(trades)
-    if rate * step > 0.04:  # twice the share of orders that are lost
+    step = _clock_step(trades)
+    if rate * step > CROWDED_STAMPS:
         return [
             f"the time stamps of the trades are too coarse, at {step:.3g} s: orders that share one "
             "merge, so the rate is too low and depths are too large; only finer stamps settle that"
         ]
-    step = max(step, _grid(quotes) if np.mean(np.diff(quotes[:SAMPLE]) == 0) > 0.1 else 0.0)
-    if step and _blur(ticks, step) > 0.25:
+    step = max(step, _clock_step(quotes) if np.mean(np.diff(quotes[:SAMPLE]) == 0) > 0.1 else 0.0)
+    if step and _move_in_depths(ticks, step) > STAMP_BLUR:
         return [
             f"the time stamps are too coarse, at {step:.3g} s, to tell which quote an order met, "
             "so its depth is uncertain; only finer stamps settle that"
@@ -87,7 +96,7 @@ def _coarse_stamps(ticks: Ticks, trades: Nanoseconds, quotes: Nanoseconds) -> li
     return []
 
 
-def _blur(ticks: Ticks, age: float) -> float:
+def _move_in_depths(ticks: Ticks, age: float) -> float:
     """How far the mid moves in `age` seconds before an order, in depths of a usual order."""
     orders = ticks.orders.iloc[:: len(ticks.orders) // 5000 + 1]
     times = orders["time"].to_numpy() - age
@@ -100,12 +109,13 @@ def _stale_quotes(ticks: Ticks, quotes: Arrays) -> list[str]:
     times = quotes["time"][:SAMPLE]
     if len(times) < 3:
         return []
-    age = _grid(times)
-    if not age or _blur(ticks, age) < 0.2:
+    age = _clock_step(times)
+    if not age or _move_in_depths(ticks, age) < SNAPSHOT_BLUR:
         age = float(np.median(np.diff(times))) / SECOND
         moves = np.abs(np.diff(quotes["bid"][:SAMPLE]))
         rare = age * len(ticks.orders) / ticks.duration > 0.5
-        if not (rare and np.median(moves) > 1.5 * ticks.tick and _blur(ticks, age) > 0.3):
+        leaping = rare and np.median(moves) > 1.5 * ticks.tick
+        if not (leaping and _move_in_depths(ticks, age) > UNEVEN_SNAPSHOT_BLUR):
             return []
     return [
         f"the quotes look like snapshots, about {age:.3g} s apart, so orders meet stale ones and "
@@ -137,12 +147,12 @@ def _late_clock(prints: Arrays, quotes: Arrays) -> list[str]:
     def nearness(delay: float) -> Floats:
         return -np.abs(np.subtract(*past_the_quotes(delay)))
 
-    delay = _better_delay(agreement, agreement(0), 0.05)
+    delay = _better_delay(agreement, agreement(0), BETTER_AGREEMENT)
     if not delay and not prints["side"].any():
         # Without sides, a wrong quote shows mostly as a greater distance from the mid. So does
         # the right one, beside the quote that the trade itself has moved.
         at_once = max(nearness(0), nearness(_DELAYS[0]), key=np.mean)
-        delay = _better_delay(nearness, at_once, -0.03 * at_once.mean())
+        delay = _better_delay(nearness, at_once, -BETTER_NEARNESS * at_once.mean())
         if agreement(delay).mean() <= agreement(0).mean():
             return []
     if not delay:
@@ -165,13 +175,13 @@ def _better_delay(score: Callable[[float], Floats], as_given: Floats, least: flo
     for reach in 3.0, 1.3, 1.07, 1.02:
         best = max(best * np.geomspace(1 / reach, reach, 9), key=gain)
     error = np.std(score(best) - as_given) / np.sqrt(len(as_given))
-    return float(best) if gain(best) > max(least, 4.5 * error) else 0.0
+    return float(best) if gain(best) > max(least, DELAY_ERRORS * error) else 0.0
 
 
 def _bouncing_quotes(ticks: Ticks, quotes: Arrays) -> list[str]:
     mids = (quotes["bid"][:SAMPLE] + quotes["ask"][:SAMPLE]) / 2
     steps = np.abs(np.diff(mids))
-    if len(steps) < 5 * _LAG or np.mean(steps > 2 * ticks.tick) < 0.1:
+    if len(steps) < 5 * _LAG or np.mean(steps > 2 * ticks.tick) < BOUNCING_SHARE:
         return []
     # A random walk goes ten times as far in a hundred steps as in one.
     if np.abs(mids[_LAG:] - mids[:-_LAG]).mean() > 3 * steps.mean():
@@ -184,12 +194,12 @@ def _bouncing_quotes(ticks: Ticks, quotes: Arrays) -> list[str]:
 
 def _lone_jump(ticks: Ticks) -> list[str]:
     times, bids, asks = (
-        spaced(ticks.quotes[role].to_numpy(), SAMPLE) for role in ("time", "bid", "ask")
+        even_sample(ticks.quotes[role].to_numpy(), SAMPLE) for role in ("time", "bid", "ask")
     )
     mids = (bids + asks) / 2
     place = np.searchsorted(ticks.sessions.ravel(), times)  # odd within a session
     squares = np.diff(mids) ** 2 * ((np.diff(place) == 0) & (place[1:] % 2 == 1))
-    if np.count_nonzero(squares) < 2 * _LAG or squares.max() < 0.1 * squares.sum():
+    if np.count_nonzero(squares) < 2 * _LAG or squares.max() < LONE_JUMP_SHARE * squares.sum():
         return []
     row = int(squares.argmax())
     return [

@@ -7,23 +7,22 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmm_utils._support.threads import in_threads
 from sigmm_utils.ticks.files import vendors, zones
-from sigmm_utils.ticks.files.cells import Arrays, take
+from sigmm_utils.ticks.files.cells import Arrays, concatenate, take
 from sigmm_utils.ticks.files.clock import EPOCH, SECOND, put_in_order, refuse_packed_times
-from sigmm_utils.ticks.files.options import Notes, Options, some
-from sigmm_utils.ticks.files.table import Table
-from sigmm_utils.ticks.files.text import Fault, blaming, printable
+from sigmm_utils.ticks.files.options import Notes, Options, abridged
+from sigmm_utils.ticks.files.table import TickTable
+from sigmm_utils.ticks.files.text import Fault, faults_of, printable
 
 OVERLAP = 0.02  # the share of a file's time that its neighbour may cover too, as late rows do
 
 
-def name_of(tables: Sequence[Table], whole_path: bool = True) -> str:
+def name_of(tables: Sequence[TickTable], whole_path: bool = True) -> str:
     names = [table.name if whole_path else Path(table.name).name for table in tables]
     return " and ".join(names) if len(names) < 3 else f"{names[0]} and {len(names) - 1} more"
 
 
-def tell_apart(tables: Sequence[Table]) -> tuple[list[Table], list[Table]]:
+def trades_and_quotes(tables: Sequence[TickTable]) -> tuple[list[TickTable], list[TickTable]]:
     """The tables to take trades from, and those to take quotes from, in any order given."""
     both = [table for table in tables if table.has_trades and table.has_quotes]
     trades = [table for table in tables if not table.has_quotes]
@@ -39,40 +38,40 @@ def tell_apart(tables: Sequence[Table]) -> tuple[list[Table], list[Table]]:
     return trades or both, quotes or both
 
 
-def _follow_each_other(tables: Sequence[Table]) -> bool:
+def _follow_each_other(tables: Sequence[TickTable]) -> bool:
     spans = sorted((table.arrays["time"].min(), table.arrays["time"].max()) for table in tables)
     return all(earlier[1] < later[0] for earlier, later in pairwise(spans))
 
 
-def put_on_one_clock(tables: Sequence[Table], options: Options, notes: Notes) -> None:
+def put_on_one_clock(tables: Sequence[TickTable], options: Options, notes: Notes) -> None:
     """Give each table dates, UTC where the zone is known, prices in their unit, and time order."""
-    _lend_times(tables)
+    _times_from_messages(tables)
     undated = [table for table in tables if table.arrays["time"][0] < EPOCH[0]]
     midnights = [zones.midnight_in_name(table.name) for table in undated]
     for table in undated:
-        with blaming(table.name):
+        with faults_of(table.name):
             symbols = set(notes.names(np.unique(table.arrays.get("symbol", [])))) - {""}
             if len(symbols) > 1:  # without dates, they cannot be shown to follow each other
-                raise _several(symbols)
+                raise _several_instruments(symbols)
             if table.layout.time_unit is None:
                 refuse_packed_times(table.arrays["time"])
     if None not in midnights:
         for table, midnight in zip(undated, midnights, strict=True):
-            with blaming(table.name):
+            with faults_of(table.name):
                 put_in_order(table.arrays["time"], None)  # refuses several days without dates
             table.arrays["time"] = table.arrays["time"] + midnight
             table.remarks.append("dated by name")
     for table in tables:
-        with blaming(table.name):
+        with faults_of(table.name):
             if table.arrays["time"][0] >= EPOCH[0] and not table.clock.universal:
                 _from_local_clock(table, options, notes)
-            table.remarks += vendors.undo_habits(table.layout.vendor, table.arrays)
+            table.remarks += vendors.normalise(table.layout.vendor, table.arrays)
             rows, remark = put_in_order(table.arrays["time"], table.arrays.pop("sequence", None))
         table.arrays = take(table.arrays, rows)
         table.remarks += [remark] if remark else []
 
 
-def _lend_times(tables: Sequence[Table]) -> None:
+def _times_from_messages(tables: Sequence[TickTable]) -> None:
     """LOBSTER's book has no times: its row n is the state after message n."""
     books = [table for table in tables if "time" not in table.arrays]
     messages = [table for table in tables if table.layout.vendor == "LOBSTER" and table.has_trades]
@@ -97,7 +96,7 @@ def _lend_times(tables: Sequence[Table]) -> None:
         book.arrays["time"], book.clock = pair.arrays["time"], pair.clock
 
 
-def _from_local_clock(table: Table, options: Options, notes: Notes) -> None:
+def _from_local_clock(table: TickTable, options: Options, notes: Notes) -> None:
     if options.time_zone is None:
         zones.refuse_repeated_hour(table.arrays["time"])
         return
@@ -109,7 +108,7 @@ def _from_local_clock(table: Table, options: Options, notes: Notes) -> None:
     table.remarks.append(f"on the clock of {options.time_zone}")
 
 
-def refuse_overlaps(tables: Sequence[Table]) -> None:
+def refuse_overlaps(tables: Sequence[TickTable]) -> None:
     """Two files of one time would count their rows twice, unless they are of different venues."""
     for first, second in pairwise(sorted(tables, key=lambda table: table.arrays["time"][0])):
         (start, end), (next_start, next_end) = (t.arrays["time"][[0, -1]] for t in (first, second))
@@ -131,18 +130,15 @@ def join(parts: list[Arrays]) -> Arrays:
     if len(parts) == 1:
         return parts.pop()
     parts.sort(key=lambda part: part["time"][:1].tolist())
-    roles = [role for role in parts[0] if all(role in part for part in parts)]
-    columns = in_threads(lambda role: np.concatenate([part.pop(role) for part in parts]), roles)
-    joined = dict(zip(roles, columns, strict=True))
-    parts.clear()
+    joined = concatenate(parts)
     times = joined["time"]
     return (
         take(joined, np.argsort(times, kind="stable")) if (times[1:] < times[:-1]).any() else joined
     )
 
 
-def _several(names: Iterable[str]) -> Fault:
-    return Fault(f"holds several instruments ({some(names)}); choose one with symbol")
+def _several_instruments(names: Iterable[str]) -> Fault:
+    return Fault(f"holds several instruments ({abridged(names)}); choose one with symbol")
 
 
 def find_rolls(stream: Arrays, notes: Notes) -> NDArray[np.int64]:
@@ -165,12 +161,14 @@ def find_rolls(stream: Arrays, notes: Notes) -> NDArray[np.int64]:
         if len(changes) >= len(names):
             if role == "instrument" and has_symbol and np.ptp(stream.get("venue", 0)):
                 continue  # each venue has its own number for the symbol
-            raise _several(names)
+            raise _several_instruments(names)
         last, first = times[changes], times[changes + 1]
         rolls = np.r_[rolls, np.column_stack([np.minimum(last, first - 1), first])]
         said = notes.warnings if role == "symbol" else notes.remarks
         said.append(
-            printable(f"one instrument follows another ({some(names)}), which is taken for a roll ")
+            printable(
+                f"one instrument follows another ({abridged(names)}), which is taken for a roll "
+            )
             + "and not for a price move; symbol reads one alone"
         )
     return rolls

@@ -73,10 +73,6 @@ def is_number(role: str) -> bool:
     return role in NUMBERS or role.startswith(SIGNAL)
 
 
-def is_label(role: str) -> bool:
-    return not is_number(role) and role not in ("time", "date")
-
-
 def check_columns(columns: Columns) -> Columns:
     for role, column in checks.instance("columns", columns, Mapping).items():
         checks.one_of("a key of columns", role, tuple(NAMES))

@@ -79,7 +79,7 @@ class Notes:
         return [labels[code] for code in codes]
 
 
-def some(names: Iterable[str]) -> str:
+def abridged(names: Iterable[str]) -> str:
     listed = sorted(set(names))
     return ", ".join(listed[:5]) + (", ..." if len(listed) > 5 else "")
 

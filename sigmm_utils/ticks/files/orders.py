@@ -7,14 +7,15 @@ from numpy.typing import NDArray
 
 from sigmm_utils._support.compiled import inline, kernel
 from sigmm_utils.market import Floats
-from sigmm_utils.ticks.files.cells import Arrays, take
+from sigmm_utils.ticks.files.cells import SAMPLE, Arrays, take
 from sigmm_utils.ticks.files.clock import SECOND, Nanoseconds
 from sigmm_utils.ticks.files.options import Notes
 from sigmm_utils.ticks.files.vendors import BUY, SELL, UNSIGNED
 
 ROUNDING = 1e-12  # prices this close, as a share of their size, are the same price
 SWEEP_WINDOWS = (1e-5, 1e-4, 1e-3)  # seconds
-SAMPLE = 100_000
+FEW_SWEEPS, MANY_SWEEPS = 0.01, 0.05  # shares of the orders: worth merging, and worth a warning
+CLEAR_WINDOW = 1.03  # the most by which a window ten times as long may multiply the prints merged
 
 
 class _Trades(NamedTuple):
@@ -88,9 +89,10 @@ def _sweep_window(orders: Arrays, notes: Notes) -> float:
 
     for window in SWEEP_WINDOWS:
         swept = beyond_chance(window)
-        if swept > max(0.01, 5 / len(wait)) and beyond_chance(10 * window) < 1.03 * swept:
+        is_clear = beyond_chance(10 * window) < CLEAR_WINDOW * swept
+        if swept > max(FEW_SWEEPS, 5 / len(wait)) and is_clear:
             return window
-    if (swept := beyond_chance(SWEEP_WINDOWS[-1])) > 0.05:
+    if (swept := beyond_chance(SWEEP_WINDOWS[-1])) > MANY_SWEEPS:
         notes.warnings.append(
             f"{swept:.0%} of the orders come within 1 ms of the last on their side. If those are "
             "the prints of one sweep, the rate is too high: merge_within=0.001 joins them, and "

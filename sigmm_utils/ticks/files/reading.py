@@ -25,11 +25,13 @@ from sigmm_utils.ticks.files.sessions import (
 )
 from sigmm_utils.ticks.files.sources import Source, expand
 from sigmm_utils.ticks.files.streams import Streams, to_streams, with_signals
-from sigmm_utils.ticks.files.table import Table, TableReader, check_size
-from sigmm_utils.ticks.files.text import Budget, Fault, blaming, printable
+from sigmm_utils.ticks.files.table import TableReader, TickTable, check_size
+from sigmm_utils.ticks.files.text import Fault, SizeLimit, faults_of, printable
 from sigmm_utils.ticks.files.vendors import LEAN_HOURS, UNSIGNED
 from sigmm_utils.ticks.files.zones import open_hours
 from sigmm_utils.ticks.tape import Ticks
+
+MOST_LOST = 0.2  # the share of the prints that may lie in gaps of the quotes without a warning
 
 
 def read_ticks(
@@ -111,7 +113,7 @@ def read_ticks(
     notes = Notes()
     tables = _read_tables(trades, quotes, columns or {}, options, notes)
     streams = to_streams(tables, options, notes)
-    with blaming(name := name_of(tables)):
+    with faults_of(name := name_of(tables)):
         zone = options.time_zone if streams.quotes["time"][0] >= EPOCH[0] else None
         daily = _hours(tables, options, notes)
         ends = np.r_[streams.prints["time"][[0, -1]], streams.quotes["time"][[0, -1]]]
@@ -152,15 +154,15 @@ def _read_tables(
     columns: Columns | Sequence[Columns],
     options: Options,
     notes: Notes,
-) -> list[Table]:
+) -> list[TickTable]:
     pair = columns if isinstance(columns, Sequence) and len(columns) == 2 else [columns] * 2
     mappings = [check_columns(mapping) for mapping in pair]  # type: ignore[arg-type]
     sources = {"trades": expand(trades, "trades")}
     if quotes is not None:
         sources["quotes"] = expand(quotes, "quotes")
-    reader = TableReader(options, notes, Budget())
-    check_size([each for group in sources.values() for each in group], reader.budget)
-    tables: list[Table] = []
+    reader = TableReader(options, notes, SizeLimit())
+    check_size([each for group in sources.values() for each in group], reader.limit)
+    tables: list[TickTable] = []
     for (argument, group), mapping in zip(sources.items(), mappings, strict=False):
         mapping = {**mapping, **{SIGNAL + name: name for name in options.signals}}
         last = argument == "quotes" or quotes is None
@@ -189,14 +191,14 @@ def _no_overlap(streams: Streams) -> str:
 
 def _warn_of_lost_prints(times: Nanoseconds, hours: Spans | None, kept: int, notes: Notes) -> None:
     wanted = len(times) if hours is None else np.count_nonzero(within(times, hours))
-    if kept < 0.8 * wanted:
+    if kept < (1 - MOST_LOST) * wanted:
         notes.warnings.append(
             f"{1 - kept / wanted:.0%} of the prints were dropped for lying in gaps of the quotes; "
             "check that the files cover the same days, in one time zone, or raise max_gap"
         )
 
 
-def _hours(tables: Sequence[Table], options: Options, notes: Notes) -> tuple[int, int] | None:
+def _hours(tables: Sequence[TickTable], options: Options, notes: Notes) -> tuple[int, int] | None:
     if options.hours is None and all(table.layout.vendor == "Lean" for table in tables):
         notes.remarks.append("the regular hours are kept, 09:30 to 16:00; hours sets others")
         return LEAN_HOURS

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmm_utils.ticks.files.cells import spaced
+from sigmm_utils.ticks.files.cells import even_sample
 from sigmm_utils.ticks.files.clock import DAY, SECOND, Nanoseconds
 from sigmm_utils.ticks.files.options import Notes
 from sigmm_utils.ticks.files.streams import Streams
@@ -13,6 +13,9 @@ Spans = NDArray[np.int64]  # rows of start and end
 SHORTEST_GAP = 120 * SECOND
 GAP_IN_LONG_WAITS = 30  # a Poisson stream falls silent for so long once in 10^30 waits
 SHORTEST_OUTAGE = 2 * SECOND
+LINGER = 3  # long waits for which a last quote stands, as many feeds write only changes
+OUTAGE_SHARE, SILENT_SHARE = 0.02, 0.04  # of the time: outages worth leaving out, or a warning
+MOSTLY_SILENT = 0.95  # past this share of the time, the silences are the stream's usual waits
 _ALWAYS = np.iinfo(np.int64)
 
 
@@ -29,8 +32,7 @@ def find_sessions(
         if hours is not None:
             busy = [_Silences(each[within(each, hours)], None) for each in times]
         pauses = np.r_[pauses, _outages(busy[0], busy[1], notes)]
-    # Many feeds write a quote only when it changes, so the last one stands for a while.
-    both = intersect(trading.runs(linger=0), quoting.runs(linger=3))
+    both = intersect(trading.runs(linger=0), quoting.runs(linger=LINGER))
     return intersect(both, _outside(pauses))
 
 
@@ -38,8 +40,8 @@ def _outages(trading: "_Silences", quoting: "_Silences", notes: Notes) -> Spans:
     """Clear outages of the quotes. Trades come in bursts, so theirs are only warned of."""
     shortest = quoting.shortest_outage()
     if shortest is None:
-        notes.warnings += quoting.doubts("quotes", None)
-        notes.warnings += trading.doubts("trades", trading.shortest_outage())
+        notes.warnings += quoting.warnings("quotes", None)
+        notes.warnings += trading.warnings("trades", trading.shortest_outage())
         return np.empty((0, 2), np.int64)
     rows = quoting.rows[quoting.longer_than(shortest)]
     notes.remarks.append(
@@ -63,7 +65,7 @@ class _Silences:
 
     def __init__(self, times: Nanoseconds, max_gap: float | None) -> None:
         waits = np.diff(times)
-        sample = spaced(waits)
+        sample = even_sample(waits)
         sample = sample[sample > 0]
         self.times, self.count = times, len(sample)
         self.long_wait = float(np.quantile(sample, 0.9, method="lower")) if len(sample) else np.inf
@@ -94,17 +96,17 @@ class _Silences:
         more time than the silences that are a little shorter, and the stream is busy between them.
         """
         wait = max(4 * self.long_wait, SHORTEST_OUTAGE)
-        while self.count >= 200 and wait < self.gap and (beyond := self.share(wait)) > 0.02:
+        while self.count >= 200 and wait < self.gap and (beyond := self.share(wait)) > OUTAGE_SHARE:
             between = np.diff(self.rows[self.longer_than(wait)], prepend=0, append=len(self.times))
             stand_apart = self.share(wait / 2.5) - beyond < beyond / 5 and np.median(between) >= 10
-            if stand_apart and beyond < 0.95:
+            if stand_apart and beyond < MOSTLY_SILENT:
                 return wait
             wait *= 1.25
         return None
 
-    def doubts(self, stream: str, outage: float | None) -> list[str]:
+    def warnings(self, stream: str, outage: float | None) -> list[str]:
         wait = outage or max(GAP_IN_LONG_WAITS * self.long_wait, SHORTEST_OUTAGE)
-        if not 0.04 < (share := self.share(wait)) < 0.95:
+        if not SILENT_SHARE < (share := self.share(wait)) < MOSTLY_SILENT:
             return []
         return [
             f"the {stream} fall silent for over {wait / SECOND:.3g} s at a time, in {share:.0%} of "

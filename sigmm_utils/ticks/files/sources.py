@@ -1,6 +1,5 @@
 """What the user gave as trades or quotes: lists and globs of files, and tables in memory."""
 
-import glob
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -8,8 +7,8 @@ from typing import Any, TypeAlias, TypeGuard
 
 import pandas as pd
 
-from sigmm_utils._support.files import PathLike
-from sigmm_utils.ticks.files.text import Budget, Fault, import_pyarrow
+from sigmm_utils._support.files import PathLike, matching_files
+from sigmm_utils.ticks.files.text import Fault, SizeLimit, import_pyarrow
 
 Source: TypeAlias = PathLike | pd.DataFrame | Any  # Any: a table of polars, Arrow or the like
 BATCH = 1 << 19  # rows
@@ -24,7 +23,9 @@ def expand(source: Source, argument: str) -> list[Source]:
         named = {os.path.realpath(each) if is_path(each) else id(each): each for each in found}
         return list(named.values())
     if is_path(source) and os.fspath(source):
-        return _files(os.path.expanduser(source))
+        if not (files := matching_files(source)):
+            raise ValueError(f"{os.fspath(source)}: cannot be read: no file is found there")
+        return [*files]
     if hasattr(source, "collect_schema") and hasattr(source, "collect"):  # polars' LazyFrame
         return [source.collect()]
     if isinstance(source, pd.DataFrame) or hasattr(source, "__arrow_c_stream__"):
@@ -35,19 +36,6 @@ def expand(source: Source, argument: str) -> list[Source]:
 
 def is_path(source: Source) -> TypeGuard[PathLike]:
     return isinstance(source, str | os.PathLike)
-
-
-def _files(name: str) -> list[Source]:
-    if os.path.isdir(name):
-        pattern = os.path.join(glob.escape(name), "*")
-    elif os.path.exists(name) or glob.escape(name) == name:
-        return [name]
-    else:
-        pattern = name
-    files = sorted(filter(os.path.isfile, glob.glob(pattern, recursive=True)))
-    if not files:
-        raise ValueError(f"{name}: no file is found there")
-    return [*files]
 
 
 def is_parquet(path: Path) -> bool:
@@ -63,7 +51,7 @@ def is_parquet(path: Path) -> bool:
 class Columnar:
     """A DataFrame, an Arrow table or a Parquet file: its header, then the columns asked for."""
 
-    def __init__(self, source: Source, budget: Budget) -> None:
+    def __init__(self, source: Source, limit: SizeLimit) -> None:
         if isinstance(source, pd.DataFrame):
             self._source = _without_index(source)
             self.header = [str(label) for label in self._source.columns]
@@ -76,7 +64,7 @@ class Columnar:
         except (arrow.ArrowException, OSError, ValueError) as error:
             raise Fault(f"is cut off, damaged or no table ({error!s:.80})") from None
         if is_path(source):  # Parquet's own sizes are those of its encodings, not of the values
-            budget.expect(Path(source), 8 * len(self._names) * self._source.metadata.num_rows)
+            limit.expect(Path(source), 8 * len(self._names) * self._source.metadata.num_rows)
         self.header = [
             "time" if each.name == "__index_level_0__" and "time" in str(each.type) else each.name
             for each in schema

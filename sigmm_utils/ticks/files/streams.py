@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from sigmm_utils.ticks.files import joining, vendors
 from sigmm_utils.ticks.files.book import best_quotes, is_absent
-from sigmm_utils.ticks.files.cells import Arrays, take
+from sigmm_utils.ticks.files.cells import SAMPLE, Arrays, take
 from sigmm_utils.ticks.files.clock import SECOND
 from sigmm_utils.ticks.files.layouts import SIGNAL
 from sigmm_utils.ticks.files.options import QUOTE_COLUMNS, Notes, Options
-from sigmm_utils.ticks.files.table import Table
-from sigmm_utils.ticks.files.text import Fault, blaming
+from sigmm_utils.ticks.files.table import TickTable
+from sigmm_utils.ticks.files.text import Fault, faults_of
 from sigmm_utils.ticks.files.vendors import OTHER, TRADE
 
 _LABELS = ("symbol", "instrument", "venue")
@@ -26,9 +26,9 @@ class Streams(NamedTuple):
     signals: dict[str, Arrays]  # time and value, by name
 
 
-def to_streams(tables: Sequence[Table], options: Options, notes: Notes) -> Streams:
+def to_streams(tables: Sequence[TickTable], options: Options, notes: Notes) -> Streams:
     """Tell the trades from the quotes, and clean both. The tables give up their arrays."""
-    trades, quotes = joining.tell_apart(tables)
+    trades, quotes = joining.trades_and_quotes(tables)
     joining.put_on_one_clock(tables, options, notes)
     # The stream that is early is delayed, so that nothing is known before its row's time.
     delay = round(options.quote_delay * SECOND)
@@ -45,11 +45,11 @@ def to_streams(tables: Sequence[Table], options: Options, notes: Notes) -> Strea
     _describe(tables, notes)
     for table in tables:
         table.arrays = {}  # they are the bulk of the memory
-    with blaming(joining.name_of(trades)):
+    with faults_of(joining.name_of(trades)):
         prints = _delayed(joining.join(printed), trade_delay)
         rolls = joining.find_rolls(prints, notes)
         prints = _priced(prints, notes)
-    with blaming(joining.name_of(quotes)):
+    with faults_of(joining.name_of(quotes)):
         book = _delayed(joining.join(quoted), quote_delay)
         rolls = np.r_[rolls, joining.find_rolls(book, notes)]
         book = best_quotes(book, quotes[0].layout, notes)
@@ -58,9 +58,9 @@ def to_streams(tables: Sequence[Table], options: Options, notes: Notes) -> Strea
     return Streams(prints, book, pauses[pauses[:, 1] > pauses[:, 0]], signals)
 
 
-def _describe(tables: Sequence[Table], notes: Notes) -> None:
+def _describe(tables: Sequence[TickTable], notes: Notes) -> None:
     """One line for each group of files that were read alike."""
-    groups: dict[tuple[str, ...], list[Table]] = {}
+    groups: dict[tuple[str, ...], list[TickTable]] = {}
     for table in tables:
         reading = (table.layout.vendor, *table.remarks, table.describe_columns())
         groups.setdefault(reading, []).append(table)
@@ -73,7 +73,7 @@ def _delayed(stream: Arrays, delay: int) -> Arrays:
     return stream | {"time": stream["time"] + delay} if delay else stream
 
 
-def _signal(name: str, *groups: tuple[Sequence[Table], int]) -> Arrays:
+def _signal(name: str, *groups: tuple[Sequence[TickTable], int]) -> Arrays:
     role = SIGNAL + name
     holding = [group for group in groups if any(role in table.arrays for table in group[0])]
     tables, _ = (holding or groups)[0]
@@ -87,7 +87,7 @@ def _signal(name: str, *groups: tuple[Sequence[Table], int]) -> Arrays:
     return _delayed(joining.join(parts), delay)
 
 
-def _print_rows(table: Table, keep_off_exchange: bool, notes: Notes) -> Arrays:
+def _print_rows(table: TickTable, keep_off_exchange: bool, notes: Notes) -> Arrays:
     arrays = table.arrays
     roles = ("time", "price", "size", "side", *_LABELS)
     prints = {role: arrays[role] for role in roles if role in arrays}
@@ -116,10 +116,10 @@ def _print_rows(table: Table, keep_off_exchange: bool, notes: Notes) -> Arrays:
 
 def _repeats_last_trade(arrays: Arrays) -> bool:
     """A new trade seldom has the price of the last one once both quotes have moved."""
-    price, bid, ask = (np.diff(arrays[role][:100_000]) != 0 for role in ("price", "bid", "ask"))
+    price, bid, ask = (np.diff(arrays[role][:SAMPLE]) != 0 for role in ("price", "bid", "ask"))
     moved = bid & ask
     if "size" in arrays:
-        price |= np.abs(np.diff(arrays["size"][:100_000])) > 0
+        price |= np.abs(np.diff(arrays["size"][:SAMPLE])) > 0
     return bool(moved.sum() > 100 and price[moved].mean() < 0.5)
 
 
@@ -133,7 +133,7 @@ def _priced(prints: Arrays, notes: Notes) -> Arrays:
     return take({role: prints[role] for role in ("time", "side", "price", "size")}, ~unpriced)
 
 
-def _quote_rows(table: Table) -> Arrays:
+def _quote_rows(table: TickTable) -> Arrays:
     arrays = table.arrays
     quotes = {role: arrays[role] for role in (*QUOTE_COLUMNS, *_LABELS) if role in arrays}
     if "event" not in arrays:

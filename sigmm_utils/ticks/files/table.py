@@ -13,12 +13,19 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sigmm_utils.ticks.files import delimited, text, vendors
-from sigmm_utils.ticks.files.cells import Arrays, map_labels, refuse, to_codes, to_numbers
-from sigmm_utils.ticks.files.clock import Clock
+from sigmm_utils.ticks.files.cells import (
+    Arrays,
+    concatenate,
+    map_labels,
+    refuse,
+    to_codes,
+    to_numbers,
+)
+from sigmm_utils.ticks.files.clock import TimeParser
 from sigmm_utils.ticks.files.layouts import Columns, Layout, is_number, recognise
-from sigmm_utils.ticks.files.options import Notes, Options, some
+from sigmm_utils.ticks.files.options import Notes, Options, abridged
 from sigmm_utils.ticks.files.sources import Columnar, Source, is_parquet, is_path
-from sigmm_utils.ticks.files.text import Budget, Fault, blaming
+from sigmm_utils.ticks.files.text import Fault, SizeLimit, faults_of
 from sigmm_utils.ticks.files.vendors import BUY, OTHER, SELL, TRADE, UNSIGNED
 
 SIGN_FROM_QUOTES = "to sign trades from the quotes, map side to None in columns"
@@ -29,12 +36,12 @@ NAMED = ("symbol", "instrument", "venue")  # labels that are compared across fil
 
 
 @dataclass
-class Table:
+class TickTable:
     name: str
     argument: str  # "trades" or "quotes"
     layout: Layout
     header: list[str]
-    clock: Clock = field(default_factory=Clock)
+    clock: TimeParser = field(default_factory=TimeParser)
     arrays: Arrays = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)
 
@@ -57,15 +64,15 @@ class Table:
         return text.printable("columns " + ", ".join(pairs))
 
 
-def check_size(sources: Sequence[Source], budget: Budget) -> None:
+def check_size(sources: Sequence[Source], limit: SizeLimit) -> None:
     """Judge every file by its first part, so that too much data is refused before any is read."""
     for source in filter(is_path, sources):
-        with blaming(os.fspath(source)):
+        with faults_of(os.fspath(source)):
             if is_parquet(path := Path(source)):
-                Columnar(path, budget)
+                Columnar(path, limit)
             elif path.is_file():
-                with closing(text.blocks(path, budget, text.BLOCK // 16)) as blocks:
-                    next(blocks, b"")
+                with closing(text.chunks(path, limit, text.CHUNK_BYTES // 16)) as chunks:
+                    next(chunks, b"")
 
 
 @dataclass
@@ -74,58 +81,46 @@ class TableReader:
 
     options: Options
     notes: Notes
-    budget: Budget
+    limit: SizeLimit
 
-    def read(self, source: Source, argument: str, columns: Columns, need_quotes: bool) -> Table:
+    def read(self, source: Source, argument: str, columns: Columns, need_quotes: bool) -> TickTable:
         """With `need_quotes`, prices whose side is "bid" or "ask" are quotes, not trades."""
         name = os.fspath(source) if is_path(source) else f"the {argument} DataFrame"
         if not is_path(source) or is_parquet(Path(source)):
-            with blaming(name, "row"):
-                columnar = Columnar(source, self.budget)
+            with faults_of(name, "row"):
+                columnar = Columnar(source, self.limit)
                 layout = recognise(columnar.header, columns)
                 if layout is None:
                     raise Fault(delimited.UNKNOWN_COLUMNS.format(", ".join(columnar.header)[:80]))
-                table = Table(name, argument, layout, columnar.header)
+                table = TickTable(name, argument, layout, columnar.header)
                 frames = columnar.frames(layout.positions)
                 return self._fill(table, frames, self.options.decimal or ".", need_quotes)
-        with blaming(name), closing(text.blocks(Path(source), self.budget)) as blocks:
-            first = next(blocks, b"")
+        with faults_of(name), closing(text.chunks(Path(source), self.limit)) as chunks:
+            first = next(chunks, b"")
             dialect = delimited.sniff(first, columns, self.options.decimal)
-            table = Table(name, argument, dialect.layout, dialect.first_row)
-            count = self.budget.blocks_in(Path(source))
+            table = TickTable(name, argument, dialect.layout, dialect.first_row)
             # Left to the garbage collector, the joining of the parser's threads can deadlock.
-            with closing(delimited.frames(chain([first], blocks), dialect)) as frames:
-                return self._fill(table, frames, dialect.decimal, need_quotes, count)
+            with closing(delimited.frames(chain([first], chunks), dialect)) as frames:
+                return self._fill(table, frames, dialect.decimal, need_quotes)
 
     def _fill(
-        self,
-        table: Table,
-        frames: Iterable[pd.DataFrame],
-        decimal: str,
-        need_quotes: bool,
-        frames_expected: float = 1.0,
-    ) -> Table:
-        layout, symbols, rows = table.layout, set[str](), 0
-        table.clock = Clock(self.options.time_unit, self.options.day_first, layout.time_unit)
-        buffers: Arrays = {}
+        self, table: TickTable, frames: Iterable[pd.DataFrame], decimal: str, need_quotes: bool
+    ) -> TickTable:
+        layout, symbols = table.layout, set[str]()
+        table.clock = TimeParser(self.options.time_unit, self.options.day_first, layout.time_unit)
+        parts: list[Arrays] = []
         sides_in = None
         for frame in frames:
             frame = vendors.usable_rows(self._of_symbol(frame, symbols), layout, self.notes)
             if not len(frame):
                 continue
-            if not rows and need_quotes and not layout.has_quotes:
+            if not parts and need_quotes and not layout.has_quotes:
                 sides_in = _column_of_quote_sides(frame, table.header)
-            part = self._convert(frame, table, decimal, sides_in)
-            for role, values in part.items():
-                if role not in buffers:
-                    room = len(values) * (1.1 * frames_expected + 1)
-                    buffers[role] = np.empty(int(room), values.dtype)
-                buffers[role] = _append(buffers[role], rows, values)
-            rows += len(frame)
-        if not rows:
-            only = f" of {self.options.symbol}, only {some(symbols)}" if symbols else ""
+            parts.append(self._convert(frame, table, decimal, sides_in))
+        if not parts:
+            only = f" of {self.options.symbol}, only {abridged(symbols)}" if symbols else ""
             raise Fault(f"has no rows{only}")
-        table.arrays = {role: values[:rows] for role, values in buffers.items()}
+        table.arrays = concatenate(parts)
         if sides_in and not table.arrays["event"].any():
             del table.arrays["price"], table.arrays["event"]
         if table.clock.spellings:
@@ -143,7 +138,7 @@ class TableReader:
         return frame[np.logical_or.reduce(matches)]
 
     def _convert(
-        self, frame: pd.DataFrame, table: Table, decimal: str, sides_in: str | None
+        self, frame: pd.DataFrame, table: TickTable, decimal: str, sides_in: str | None
     ) -> Arrays:
         arrays: Arrays = {}
         if "time" in frame:
@@ -206,13 +201,3 @@ def _unfold_quotes(kinds: pd.Series, arrays: Arrays) -> Arrays:
         if "size" in arrays:
             unfolded[f"{side}_size"] = np.where(rows, arrays["size"], np.nan)
     return unfolded
-
-
-def _append(buffer: NDArray, used: int, values: NDArray) -> NDArray:
-    """Write after the `used` rows, in a larger buffer if need be. Spare room is never paged in."""
-    end = used + len(values)
-    if end > len(buffer):
-        kept, buffer = buffer[:used], np.empty(max(end, 4 * used), buffer.dtype)
-        buffer[:used] = kept
-    buffer[used:end] = values
-    return buffer

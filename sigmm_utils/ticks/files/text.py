@@ -1,4 +1,4 @@
-"""A file as blocks of whole lines, whatever its packing, encoding and line ends."""
+"""A file as chunks of whole lines, whatever its packing, encoding and line ends."""
 
 import bz2
 import codecs
@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import IO, Any, AnyStr
 
 MAX_BYTES = 4_000_000_000  # of all the files together, unpacked
-BLOCK = 1 << 23  # bytes
+CHUNK_BYTES = 1 << 22  # smaller chunks cost more in calls of pandas, and larger ones in memory
 LONGEST_LINE = 1 << 16
 _DAMAGED = (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, zipfile.BadZipFile)
 
@@ -27,7 +27,7 @@ class Fault(ValueError):
 
 
 @contextmanager
-def blaming(name: str, unit: str = "line") -> Iterator[None]:
+def faults_of(name: str, unit: str = "line") -> Iterator[None]:
     """Turn a Fault into the one line that users see."""
     try:
         yield
@@ -40,14 +40,11 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
-class Budget:
+class SizeLimit:
     """The latest estimate of each file's unpacked size, held to the limit on their sum."""
 
     def __init__(self) -> None:
         self._sizes: dict[Path, float] = {}
-
-    def blocks_in(self, path: Path) -> float:
-        return self._sizes.get(path, 0) / BLOCK
 
     def expect(self, path: Path, size: float) -> None:
         self._sizes[path] = size
@@ -70,8 +67,8 @@ def import_pyarrow(what: str) -> Any:
     return pyarrow
 
 
-def blocks(path: Path, budget: Budget, length: int | None = None) -> Generator[bytes, None, None]:
-    """A plain or packed file in UTF-8, with Unix line ends. Only the last block can cut a line."""
+def chunks(path: Path, limit: SizeLimit, length: int | None = None) -> Generator[bytes, None, None]:
+    """A plain or packed file in UTF-8, with Unix line ends. Only the last chunk can cut a line."""
     try:
         with ExitStack() as stack:
             packed = stack.enter_context(path.open("rb"))
@@ -81,11 +78,11 @@ def blocks(path: Path, budget: Budget, length: int | None = None) -> Generator[b
             if encoding not in ("utf-8-sig", "cp1252") or b"\n" not in head:
                 stream = stack.enter_context(io.TextIOWrapper(stream, encoding, errors="replace"))
             size, read = path.stat().st_size, 0  # a pipe has no size
-            while block := stream.read(length or BLOCK):
-                read += len(block)
+            while chunk := stream.read(length or CHUNK_BYTES):
+                read += len(chunk)
                 # Only zip states a true size. For the rest, go by the ratio so far.
-                budget.expect(path, stated or (read * size / packed.tell() if size else read))
-                yield _to_utf8(_to_line_end(block, stream), encoding)
+                limit.expect(path, stated or (read * size / packed.tell() if size else read))
+                yield _to_utf8(_to_line_end(chunk, stream), encoding)
     except _DAMAGED as error:
         raise Fault(f"the archive is cut off or damaged ({error})") from None
     except OSError as error:
@@ -94,19 +91,19 @@ def blocks(path: Path, budget: Budget, length: int | None = None) -> Generator[b
         raise Fault("is not a table of text") from None
 
 
-def _to_line_end(block: AnyStr, stream: IO[AnyStr]) -> AnyStr:
+def _to_line_end(chunk: AnyStr, stream: IO[AnyStr]) -> AnyStr:
     rest = stream.readline(LONGEST_LINE)
     if len(rest) == LONGEST_LINE:
         raise Fault(f"is not a table: a line is longer than {LONGEST_LINE:,} characters")
-    return block + rest
+    return chunk + rest
 
 
-def _to_utf8(block: str | bytes, encoding: str) -> bytes:
-    if isinstance(block, str):
-        return block.encode()
-    if b"\r" in block:
-        block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return block if block.isascii() else block.decode(encoding, "replace").encode()
+def _to_utf8(chunk: str | bytes, encoding: str) -> bytes:
+    if isinstance(chunk, str):
+        return chunk.encode()
+    if b"\r" in chunk:
+        chunk = chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return chunk if chunk.isascii() else chunk.decode(encoding, "replace").encode()
 
 
 def _open_zstd(packed: io.BufferedReader) -> io.BufferedReader:

@@ -78,7 +78,7 @@ def off_exchange(frame: pd.DataFrame, layout: Layout) -> NDArray[np.bool_]:
     return marked
 
 
-def undo_habits(vendor: str, arrays: Arrays) -> list[str]:
+def normalise(vendor: str, arrays: Arrays) -> list[str]:
     """Put prices in their own unit and settle hidden executions, in place. Returns remarks."""
     remarks = _to_price_units(arrays, *FIXED_POINT[vendor]) if vendor in FIXED_POINT else []
     if "event" in arrays and (hidden := arrays["event"] == HIDDEN).any():

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sigmm_utils.ticks.files.clock import DAY, HOUR, SECOND, Nanoseconds
+from sigmm_utils.ticks.files.clock import DAY, HOUR, RARE_STEPS, SECOND, Nanoseconds
 from sigmm_utils.ticks.files.text import Fault
 
 _QUARTER = HOUR // 4  # clocks change only on a quarter of an hour
@@ -61,7 +61,7 @@ def refuse_repeated_hour(times: Nanoseconds) -> None:
         times = times[::-1]
         back = np.flatnonzero(times[1:] < times[:-1])
     back = back[times[back] - times[back + 1] > HOUR / 4]
-    for row in back if len(back) < len(times) / 100 else ():
+    for row in back if len(back) < RARE_STEPS * len(times) else ():
         step, at_night = times[row] - times[row + 1], (times[row + 1] + HOUR) % DAY < 5 * HOUR
         if at_night and step <= HOUR and (times[row + 1 : row + 5] < times[row]).all():
             raise Fault(

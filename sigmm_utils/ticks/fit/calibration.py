@@ -17,6 +17,8 @@ from sigmm_utils.ticks.fit.hawkes import HawkesFit, fit_hawkes
 from sigmm_utils.ticks.tape import Ticks
 
 SUBSAMPLES = 10  # offsets of the volatility's grid
+SPANS, SPAN_SECONDS = 2000, (1.0, 30.0)  # spans to a tape: long enough for flicker to die out
+MOST_GRID_POINTS = 2e6
 SPANS_PER_CELL = 10  # moves of the mid in each cell in which we look for a shift of volatility
 LOPSIDED_SHARE, LOPSIDED_ERRORS = 0.025, 4.5  # how far from a half the share of buys must be
 
@@ -167,8 +169,8 @@ def _volatility(ticks: Ticks) -> tuple[Estimate, Floats]:
 
     The second result is the variance a second over the span h, in equal cells of the time observed.
     """
-    span = min(np.clip(ticks.duration / 2000, 1.0, 30.0), ticks.duration / (2 * BLOCKS))
-    step = max(span / SUBSAMPLES, ticks.duration / 2e6)
+    span = min(np.clip(ticks.duration / SPANS, *SPAN_SECONDS), ticks.duration / (2 * BLOCKS))
+    step = max(span / SUBSAMPLES, ticks.duration / MOST_GRID_POINTS)
     times, session = ticks.locate(np.arange(0, ticks.duration, step))
     moves = np.diff(ticks.mid(times)) * (np.diff(session) == 0)  # none across a gap
     path, lag = np.r_[0, moves.cumsum()], SUBSAMPLES

@@ -16,10 +16,12 @@ MIN_ORDERS = 50
 CENSORED_SHARE = 0.005  # the deepest orders count only as deep, so a bad print cannot move k
 MIN_DEEPER_SHARE = 0.05
 POOR_FIT = 1 / 3  # the share of orders by which the fitted law may miss before we warn
+REACH_DEPTHS = 40
+DIFFERENT_ERRORS = 3  # standard errors by which the two fits of k must differ before we warn
 ROUNDING_SHARE = 0.25  # of k: what the spread and the tick may explain, where the law holds
 
 
-class _Block(NamedTuple):
+class _BlockOfOrders(NamedTuple):
     """The orders of one stretch of time."""
 
     excess: Floats  # of each depth over `min_depth`
@@ -64,7 +66,7 @@ def fit_depths(
     return estimates, reach, warnings
 
 
-def _blocks(ticks: Ticks, depths: np.ndarray, min_depth: float) -> list[_Block]:
+def _blocks(ticks: Ticks, depths: np.ndarray, min_depth: float) -> list[_BlockOfOrders]:
     """The orders that count. A block at a time, their arithmetic stays in the cache."""
     starts = ticks.locate(np.arange(1, BLOCKS) * ticks.duration / BLOCKS)[0]
     edges = np.searchsorted(ticks.orders["time"].to_numpy(), starts)
@@ -72,12 +74,12 @@ def _blocks(ticks: Ticks, depths: np.ndarray, min_depth: float) -> list[_Block]:
     blocks = []
     for depth, spread in zip(np.split(depths, edges), spreads, strict=True):
         counted = depth >= np.float32(min_depth) if min_depth else slice(None)
-        blocks.append(_Block(depth[counted].astype(float) - min_depth, spread[counted]))
+        blocks.append(_BlockOfOrders(depth[counted].astype(float) - min_depth, spread[counted]))
     return blocks
 
 
 def _decays(
-    blocks: list[_Block], cap: float, tick: float, min_depth: float
+    blocks: list[_BlockOfOrders], cap: float, tick: float, min_depth: float
 ) -> tuple[Floats, list[str]]:
     """k, then k without each block, and a warning if the law fails near the best quote.
 
@@ -102,7 +104,7 @@ def _decays(
         return overall, []
     if min_depth or abs(overall[0] / tail[0] - 1) < ROUNDING_SHARE:
         return tail, []
-    if abs(overall[0] - tail[0]) < 3 * Estimate.of_jackknife(overall - tail).stderr:
+    if abs(overall[0] - tail[0]) < DIFFERENT_ERRORS * Estimate.of_jackknife(overall - tail).stderr:
         return overall, []
     return overall, [
         f"the exponential law fits poorly: fill_decay is {overall[0]:.3g} over all orders, and "
@@ -124,8 +126,8 @@ def _share(flags: Iterable[np.ndarray]) -> float:
 
 
 def _reach(ranked: np.ndarray, deepest: float, duration: float) -> pd.DataFrame:
-    """Orders a second on one side that reach each of 40 depths, with a count's error."""
-    levels = np.linspace(0, deepest or 1.0, 40, endpoint=False, dtype=np.float32)
+    """Orders a second on one side that reach each of some depths, with a count's error."""
+    levels = np.linspace(0, deepest or 1.0, REACH_DEPTHS, endpoint=False, dtype=np.float32)
     reaching = len(ranked) - np.searchsorted(ranked, levels)
     rate, error = reaching / (2 * duration), np.sqrt(reaching) / (2 * duration)
     return pd.DataFrame({"depth": levels.astype(float), "observed": rate, "stderr": error})

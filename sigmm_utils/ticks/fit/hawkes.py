@@ -16,6 +16,7 @@ from sigmm_utils.ticks.fit.shifts import order_rates
 from sigmm_utils.ticks.tape import Ticks
 
 PARAMETERS = ("baseline", "jump", "cross_jump", "decay")
+KOLMOGOROV_95 = 1.358  # the 95% quantile of Kolmogorov's distribution
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,7 +47,7 @@ class HawkesFit:
     @property
     def critical_distance(self) -> float:
         """The distance that a true model exceeds on 5% of tapes."""
-        return 1.358 / math.sqrt(len(self.residuals["hawkes"]))
+        return KOLMOGOROV_95 / math.sqrt(len(self.residuals["hawkes"]))
 
     def __repr__(self) -> str:
         lines = []
@@ -100,7 +101,8 @@ def fit_hawkes(ticks: Ticks, rate: PerSide) -> HawkesFit:
     best = max(maxima, key=lambda maximum: maximum.log_likelihood)
     if not isinstance(rate, tuple):
         alike = likelihood.maximise(events, best.point, SIDES_ALIKE)
-        if best.log_likelihood - alike.log_likelihood < 1.5 * math.log(len(events.time)):
+        spared = EACH_SIDE.max() - SIDES_ALIKE.max()  # parameters
+        if best.log_likelihood - alike.log_likelihood < spared / 2 * math.log(len(events.time)):
             best = alike
     (_, own, cross), decay = best.point[:6].reshape(2, 3).T, best.point[6]
     offspring = np.array([[own[0], cross[0]], [cross[1], own[1]]])

@@ -41,7 +41,7 @@ def edit(frame, line, new):
     ],
 )
 def test_a_bad_row_is_found_in_a_later_block(tmp_path, monkeypatch, tape, row, cause):
-    monkeypatch.setattr(text, "BLOCK", 5000)
+    monkeypatch.setattr(text, "CHUNK_BYTES", 5000)
     trades = "A title\n\n" + edit(tape[0], 1039, row)
     assert message(tmp_path, trades, tape[1]) == f"trades.csv, line 1041: {cause}"
 
@@ -132,7 +132,7 @@ def test_a_file_past_the_limit_is_refused_before_its_first_block(tmp_path, monke
             archive.writestr("large.csv", content)
     monkeypatch.setattr(text, "MAX_BYTES", len(content) // 2)
     with pytest.raises(ValueError, match="unpacked, past the limit"):
-        next(text.blocks(path, text.Budget()))
+        next(text.chunks(path, text.SizeLimit()))
 
 
 @pytest.mark.parametrize(

@@ -93,7 +93,7 @@ def expected(tape):
 
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_every_spelling_gives_the_same_fit(tmp_path, monkeypatch, tape, expected, spelling):
-    monkeypatch.setattr(text, "BLOCK", 30_000)  # several blocks a file
+    monkeypatch.setattr(text, "CHUNK_BYTES", 30_000)  # several blocks a file
     paths = save(tmp_path, tape, SPELLINGS[spelling])
     assert values(read_ticks(*paths)) == pytest.approx(expected, rel=1e-9)
 
