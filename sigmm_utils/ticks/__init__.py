@@ -3,7 +3,8 @@
 from sigmm_utils.ticks.files.reading import read_ticks
 from sigmm_utils.ticks.fit.calibration import Calibration, calibrate
 from sigmm_utils.ticks.learn.market import RecordedMarket
-from sigmm_utils.ticks.replay.replaying import Replay, replay
+from sigmm_utils.ticks.replay.replaying import replay
+from sigmm_utils.ticks.replay.result import Replay
 from sigmm_utils.ticks.synthetic import simulate_ticks
 from sigmm_utils.ticks.tape import Ticks
 

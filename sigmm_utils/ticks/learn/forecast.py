@@ -7,25 +7,22 @@ ridge, so that the noise of the slow part cannot drown what the quick part shows
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.market import Floats
-from sigmm_utils.policy.heads import NoHead
-from sigmm_utils.policy.rule import Rule
 from sigmm_utils.signature.features import Features, Term
-from sigmm_utils.signature.planning import ONE, plan
-from sigmm_utils.ticks.learn.probes import Probes, later_mid, mid
+from sigmm_utils.signature.planning import ONE
+from sigmm_utils.ticks.learn.probes import Probes, later_mid
 from sigmm_utils.ticks.policy.book import market_terms
-from sigmm_utils.ticks.replay.feed import Feed
+from sigmm_utils.ticks.replay.feed import Feed, mid
 from sigmm_utils.ticks.replay.watching import terms_at
 
 PARTS = (1 / 16, 1 / 4, 1.0)  # of the holding time: where each part of the markout ends
 RIDGES = np.geomspace(1e-4, 10, 11)  # for each row, on terms of unit variance
-_MOST_CELLS = 30_000_000  # of the regression's table; a longer tape is thinned evenly
+_MOST_CELLS = 30_000_000  # of the regression's design; a longer tape is thinned evenly
 _PROOF = 2.0  # standard errors by which a forecast must beat none, on the held-out stretch
 
 NO_FEATURES = Features(level=1)
@@ -38,20 +35,6 @@ class Candidate(NamedTuple):
     ridges: tuple[float, ...]
     explained: float  # the share of the markout's variance
     gains: Floats  # in each episode: the fall in squared error, each part over its own variance
-
-
-def rule_of(features: Features, coefficients: Floats | None = None) -> Rule:
-    terms = market_terms(features)
-    weights = np.zeros((2, len(terms))) if coefficients is None else coefficients
-    stream = plan(terms, features.alphabet, features.time_scale)
-    return Rule(stream, weights, NoHead(), np.empty((0, 2, 2)))
-
-
-def states_only(features: Features) -> Features:
-    """Without memory, only the letters that follow a state, such as imbalance, say anything."""
-    if features.memory:
-        return features
-    return Features(1, letters=[each.name for each in features.alphabet if "so_far" in each.reads])
 
 
 class Regression:
@@ -69,24 +52,24 @@ class Regression:
         self._held_out_episodes = len(probes.seconds) - held_out
 
         moments, moment_of = np.unique(self._decided, return_inverse=True)
-        known = terms_at(feed, rule_of(features), moments)
-        table = known[:, [terms.index(term) for term, _ in self._columns]][moment_of]
+        known = terms_at(feed, features, moments)
+        design = known[:, [terms.index(term) for term, _ in self._columns]][moment_of]
         self._signed = np.array([signed for _, signed in self._columns], bool)
-        self._means, self._scales, self._shifts = self._standardise(table)
-        self._table = table
-        self._grams = [part.T @ part for part in np.split(table, [self._cut])]
+        self._means, self._scales, self._shifts = self._standardise(design)
+        self._design = design
+        self._grams = [part.T @ part for part in np.split(design, [self._cut])]
 
-    def _standardise(self, table: Floats) -> tuple[Floats, Floats, Floats]:
+    def _standardise(self, design: Floats) -> tuple[Floats, Floats, Floats]:
         """In place, by the fitting stretch alone. A constant term becomes zero."""
-        fitting = table[: self._cut]
+        fitting = design[: self._cut]
         means = fitting.mean(axis=0)
-        table -= means
-        table[:, self._signed] *= self._bought[:, None]
+        design -= means
+        design[:, self._signed] *= self._bought[:, None]
         shifts = fitting.mean(axis=0)
-        table -= shifts
+        design -= shifts
         scales = np.sqrt(np.einsum("ij,ij->j", fitting, fitting) / self._cut)
         scales[scales <= 1e-7 * np.abs(means)] = np.inf
-        table /= scales
+        design /= scales
         return means, scales, shifts
 
     def aim_at(self, holding_time: float) -> None:
@@ -98,7 +81,7 @@ class Regression:
                 parts[side] -= parts[: self._cut][side[: self._cut]].mean(axis=0)
         self._parts = parts
         stretches = (slice(self._cut), slice(self._cut, None))
-        self._moments = [self._table[rows].T @ parts[rows] for rows in stretches]
+        self._moments = [self._design[rows].T @ parts[rows] for rows in stretches]
 
     def try_out(self, features: Features) -> Candidate:
         """Fit on the first stretch, and take each part's ridge from the held-out one.
@@ -112,7 +95,7 @@ class Regression:
         slopes = np.zeros((len(self._columns), len(PARTS)))
         slopes[used] = fits[best, :, np.arange(len(PARTS))].T
 
-        actual, forecasts = self._parts[self._cut :], self._table[self._cut :] @ slopes
+        actual, forecasts = self._parts[self._cut :], self._design[self._cut :] @ slopes
         gains = np.zeros((self._held_out_episodes, len(PARTS)))
         np.add.at(gains, self._episode[self._cut :], forecasts * (2 * actual - forecasts))
         proven = np.array([gain.mean > _PROOF * gain.stderr for gain in map(Estimate.of, gains.T)])
@@ -161,20 +144,6 @@ def simplest_good(candidates: Sequence[Candidate]) -> Candidate:
         if gain.mean > gain.stderr:
             best = candidate
     return best
-
-
-def feature_sets(
-    letters: Sequence[str], levels: Sequence[int], memories: Sequence[tuple[float, ...]]
-) -> list[Features]:
-    """What to try, from no forecast at all up to a set that holds every other."""
-    plain = Features(1, letters=letters)
-    sets = [
-        states_only(replace(plain, memory=memory, memory_level=level))
-        for level in levels
-        for memory in memories
-        if letters
-    ]
-    return list(dict.fromkeys([NO_FEATURES, *sets]))
 
 
 def _columns(features: Features) -> list[tuple[Term, bool]]:

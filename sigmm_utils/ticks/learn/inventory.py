@@ -5,8 +5,8 @@ Let V(t, q) be the reward still to come from an inventory q at time t, φ the in
 
     −∂V/∂t = μq − φq² + Σ over sides of E max(0, rate · (edge + V(q ± 1) − V(q)) at each price),
 
-where the edge is what a fill earns against the later mid, and E averages over the scenes. At the
-horizon, V is the cost of closing the position.
+where the edge is what a fill earns against the later mid, and E averages over the market's
+states. At the horizon, V is the cost of closing the position.
 """
 
 from typing import NamedTuple
@@ -16,64 +16,69 @@ from scipy.integrate import solve_ivp
 
 from sigmm_utils._support.compiled import kernel
 from sigmm_utils.market import ASK, BID, Floats
-from sigmm_utils.ticks.learn.prices import Prices
+from sigmm_utils.ticks.learn.rungs import Rungs
 
-_TIMES = 32
-_LAST_MOMENT = 1e-3  # of the horizon: how close to the end the table of values still has a row
+_TIMES = 32  # rows of the table of values, which crowd toward the horizon, where V bends
+_LAST_MOMENT = 1e-3  # of the horizon: how close to the end the table still has a row
+_ACCURACY = 1e-5  # of V, in typical offsets: far below a tick's worth
+_TRIAL_DRIFT = 0.05  # typical offsets a horizon: above that accuracy, and too small to move quotes
 
 
-class Stakes(NamedTuple):
+class Objective(NamedTuple):
+    """The maker's problem for orders of one unit, all in units of price."""
+
     horizon: float
     cap: int
     penalty: float
     fee: float
+    closing_fee: float
 
 
-def inventory_values(prices: Prices, stakes: Stakes) -> tuple[Floats, Floats]:
+def inventory_values(rungs: Rungs, objective: Objective) -> tuple[Floats, Floats]:
     """Some times, and V at each of them by inventory + cap."""
-    inventory = np.arange(-stakes.cap, stakes.cap + 1)
-    offsets = np.add.outer(prices.half_spreads, prices.distances)  # (scene, rung)
-    short_of_mid = offsets > -1e-6 * prices.half_spreads.mean()
-    rates = np.ascontiguousarray(prices.rates[:, None] * short_of_mid)
-    edges = np.ascontiguousarray(offsets + prices.forecasts[:, None] + prices.markouts[:, None])
-    running = prices.drift * inventory - stakes.penalty * inventory**2.0
+    inventory = np.arange(-objective.cap, objective.cap + 1)
+    offsets = np.add.outer(rungs.half_spreads, rungs.distances)  # (state, rung)
+    short_of_mid = offsets > -1e-6 * rungs.half_spreads.mean()
+    rates = np.ascontiguousarray(rungs.rates[:, None] * short_of_mid)
+    edges = np.ascontiguousarray(offsets + rungs.forecasts[:, None] + rungs.markouts[:, None])
+    running = rungs.drift * inventory - objective.penalty * inventory**2.0
 
     def growth(_: float, values: Floats) -> Floats:
         total = running.copy()
         _add_fills(rates, edges, values, total)
         return total
 
-    closing = -np.abs(inventory) * (prices.half_spreads.mean() + max(stakes.fee, 0.0))
-    left = stakes.horizon * np.r_[0.0, np.geomspace(_LAST_MOMENT, 1.0, _TIMES)]
-    accuracy = {"rtol": 1e-7, "atol": 1e-5 * prices.typical_offset, "lband": 1, "uband": 1}
-    solved = solve_ivp(growth, (0.0, stakes.horizon), closing, "LSODA", left, **accuracy)
+    closing = -np.abs(inventory) * (rungs.half_spreads.mean() + objective.closing_fee)
+    left = objective.horizon * np.r_[0.0, np.geomspace(_LAST_MOMENT, 1.0, _TIMES)]
+    accuracy = {"rtol": 1e-7, "atol": _ACCURACY * rungs.typical_offset, "lband": 1, "uband": 1}
+    solved = solve_ivp(growth, (0.0, objective.horizon), closing, "LSODA", left, **accuracy)
     if not solved.success:
         raise ArithmeticError(f"the value of inventory could not be found: {solved.message}")
-    return stakes.horizon - left[::-1], solved.y.T[::-1]
+    return objective.horizon - left[::-1], solved.y.T[::-1]
 
 
 @kernel
 def _add_fills(rates: Floats, edges: Floats, values: Floats, growth: Floats) -> None:
-    """Add the sum over sides to `growth`. `rates` and `edges` go by side, scene and rung."""
-    _, scenes, rungs = rates.shape
-    for shelf in range(len(values)):
-        for side, after in ((ASK, shelf - 1), (BID, shelf + 1)):
+    """Add the sum over sides to `growth`. `rates` and `edges` go by side, state and rung."""
+    _, states, count = rates.shape
+    for held in range(len(values)):
+        for side, after in ((ASK, held - 1), (BID, held + 1)):
             if 0 <= after < len(values):
-                change = values[after] - values[shelf]
-                for scene in range(scenes):
+                change = values[after] - values[held]
+                for state in range(states):
                     best = 0.0
-                    for rung in range(rungs):
-                        income = rates[side, scene, rung] * (edges[side, scene, rung] + change)
+                    for rung in range(count):
+                        income = rates[side, state, rung] * (edges[side, state, rung] + change)
                         best = income if income > best else best
-                    growth[shelf] += best / scenes
+                    growth[held] += best / states
 
 
-def holding_time(prices: Prices, stakes: Stakes) -> float:
+def holding_time(rungs: Rungs, objective: Objective) -> float:
     """The seconds for which one more unit stays on the maker's book.
 
     A drift of the mid raises the value of that unit by the drift times those seconds.
     """
-    drift = 0.05 * prices.typical_offset / stakes.horizon
-    drifting = prices._replace(drift=prices.drift + drift)
-    values = inventory_values(drifting, stakes)[1] - inventory_values(prices, stakes)[1]
-    return float(values[0, stakes.cap + 1] - values[0, stakes.cap - 1]) / (2 * drift)
+    drift = _TRIAL_DRIFT * rungs.typical_offset / objective.horizon
+    drifting = rungs._replace(drift=rungs.drift + drift)
+    values = inventory_values(drifting, objective)[1] - inventory_values(rungs, objective)[1]
+    return float(values[0, objective.cap + 1] - values[0, objective.cap - 1]) / (2 * drift)

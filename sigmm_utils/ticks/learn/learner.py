@@ -1,4 +1,4 @@
-"""Learning a `BookPolicy` from a tape, in five steps that docs/replay.md explains."""
+"""Learning a `BookPolicy` from a tape, in five steps that docs/backtest.md explains."""
 
 import time
 from collections.abc import Sequence
@@ -14,35 +14,34 @@ from sigmm_utils.ticks.learn.forecast import (
     NO_FEATURES,
     Candidate,
     Regression,
-    rule_of,
     simplest_good,
 )
-from sigmm_utils.ticks.learn.inventory import Stakes, holding_time, inventory_values
-from sigmm_utils.ticks.learn.prices import Prices, measure_prices
+from sigmm_utils.ticks.learn.inventory import Objective, holding_time, inventory_values
 from sigmm_utils.ticks.learn.probes import MIN_FILLS, Probes, distances_for, run_probes
+from sigmm_utils.ticks.learn.rungs import Rungs, measure_rungs
 from sigmm_utils.ticks.policy.book import BookPolicy, open_bounds
-from sigmm_utils.ticks.replay.accounts import accounts, fills_of
-from sigmm_utils.ticks.replay.feed import Feed
-from sigmm_utils.ticks.replay.landmarks import landmarks_of
-from sigmm_utils.ticks.replay.playing import NO_FORECASTS, maker_for, play
-from sigmm_utils.ticks.replay.watching import readouts
+from sigmm_utils.ticks.replay.accounts import accounts, fills_of, rewards
+from sigmm_utils.ticks.replay.feed import Feed, mid
+from sigmm_utils.ticks.replay.notes import landmarks_of
+from sigmm_utils.ticks.replay.playing import play_ladder
+from sigmm_utils.ticks.replay.watching import NO_FORECASTS, forecasts_of
 
 if TYPE_CHECKING:
     from sigmm_utils.ticks.learn.market import RecordedMarket
 
-HELD_OUT_SHARE = 1 / 3
+HELD_OUT_SHARE = 1 / 3  # of the episodes: enough to judge by, and most are left to fit
 MARGINS = (0.0, 0.1, 0.2, 0.4, 0.8)  # as shares of the typical offset of a fill
 _LONGEST_HOLD = 0.25  # of the horizon; beyond it a markout is all noise
-_PROOF = 2.0  # standard errors by which the held-out reward must be positive
+_PROOF = 2.0  # standard errors by which a reward must be positive, or better than another
 
 
-class Model(NamedTuple):
+class Fit(NamedTuple):
     """All that is estimated from a stretch of the tape."""
 
     features: Features
     coefficients: Floats
     forecasts: Floats  # after every event of the whole tape
-    prices: Prices
+    rungs: Rungs
 
 
 class Trial(NamedTuple):
@@ -55,7 +54,7 @@ class Trial(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Lesson:
+class Training:
     """What training found, for `report.py` to put into words."""
 
     policy: BookPolicy
@@ -69,16 +68,16 @@ class Lesson:
 
 def learn(
     market: "RecordedMarket", feed: Feed, feature_sets: Sequence[Features], progress: bool
-) -> Lesson:
+) -> Training:
     """`feature_sets` are those to choose from. The last holds the terms of all the others."""
     began = time.perf_counter()
     episodes = len(feed.edges) - 1
     held_out = episodes - round(HELD_OUT_SHARE * episodes)
-    stakes = Stakes(market.horizon, market.max_inventory, market.inventory_penalty, market.fee)
+    objective = _objective(market, feed)
 
     # 1. The fills of a quote at every price.
-    distances = distances_for(market.ticks, market.venue.tick)
-    probes = run_probes(feed, market.venue, distances, progress)
+    distances = distances_for(market.ticks, market.tick)
+    probes = run_probes(feed, market.rules.venue, distances, progress)
     earlier = probes.before(held_out)
     if np.bincount(earlier.rung, minlength=1).max() < 2 * MIN_FILLS:
         raise ValueError(
@@ -87,7 +86,7 @@ def learn(
         )
 
     # 2. How long a unit is held, which is how far ahead a markout must look.
-    hold = _holding_time(feed, earlier, stakes, market.ticks.duration / len(market.ticks.orders))
+    hold = _holding_time(feed, earlier, objective, market.ticks.duration / len(market.ticks.orders))
 
     # 3. The forecast of a fill's markout, with level, memory and ridge from the held-out stretch.
     regression = Regression(feed, probes, feature_sets[-1], held_out)
@@ -95,60 +94,68 @@ def learn(
     candidates = [regression.try_out(features) for features in feature_sets]
     chosen = simplest_good(candidates)
 
-    def estimate(fills: Probes, stretches: int) -> Model:
+    def estimate(fills: Probes, stretches: int) -> Fit:
         coefficients = regression.coefficients(chosen, stretches)
-        forecasts = NO_FORECASTS
-        if coefficients.any():
-            forecasts = readouts(feed, rule_of(chosen.features, coefficients))
-        prices = measure_prices(feed, fills, forecasts, hold)
-        return Model(chosen.features, coefficients, forecasts, prices)
+        forecasts = forecasts_of(feed, chosen.features, coefficients)
+        rungs = measure_rungs(feed, fills, forecasts, hold)
+        return Fit(chosen.features, coefficients, forecasts, rungs)
 
     # 4. The policy under each margin of safety, replayed through the venue.
-    model, trials = estimate(earlier, stretches=1), []
-    for margin in np.multiply(MARGINS, model.prices.typical_offset):
-        rewards, fills = _replay(market, feed, _policy(model, stakes, margin), model)
-        trials.append(Trial(margin, rewards, fills, time.perf_counter() - began))
+    fit, trials = estimate(earlier, stretches=1), []
+    for margin in np.multiply(MARGINS, fit.rungs.typical_offset):
+        played = _replay(market, feed, _policy(fit, objective, margin), fit)
+        earned = rewards(played, market.inventory_penalty)
+        trials.append(Trial(margin, earned, played["fills"], time.perf_counter() - began))
     best = _smallest_good_margin(trials, held_out)
 
     # 5. If it paid on the held-out stretch, estimate it again from the whole tape.
     check = Estimate.of(best.rewards[held_out:])
     if check.mean > _PROOF * check.stderr:
-        model = estimate(probes, stretches=2)
+        fit = estimate(probes, stretches=2)
     else:
-        idle = model.prices._replace(rates=0 * model.prices.rates)
-        model = Model(NO_FEATURES, np.zeros((2, len(NO_FEATURES))), NO_FORECASTS, idle)
+        idle = fit.rungs._replace(rates=0 * fit.rungs.rates)
+        fit = Fit(NO_FEATURES, np.zeros((2, len(NO_FEATURES))), NO_FORECASTS, idle)
     policy = replace(
-        _policy(model, stakes, best.margin),
+        _policy(fit, objective, best.margin),
         typical_book=_typical_book(feed),
         landmarks=landmarks_of(market.ticks),
     )
-    return Lesson(policy, held_out, hold, candidates, chosen, trials, best)
+    return Training(policy, held_out, hold, candidates, chosen, trials, best)
 
 
-def _holding_time(feed: Feed, probes: Probes, stakes: Stakes, wait: float) -> float:
+def _objective(market: "RecordedMarket", feed: Feed) -> Objective:
+    """Fees in basis points are taken at the tape's mean price."""
+    rules = market.rules
+    base = float(rules.fee_base(mid(feed, feed.edges[:-1]).mean()))
+    fees = rules.fee * base, rules.closing_fee * base
+    penalty = market.inventory_penalty / rules.size
+    return Objective(market.horizon, market.max_inventory, penalty, *fees)
+
+
+def _holding_time(feed: Feed, probes: Probes, objective: Objective, wait: float) -> float:
     """It depends on the markouts, and they on it. Start from the `wait` between market orders."""
     hold = wait
     for _ in range(2):
-        prices = _net(measure_prices(feed, probes, NO_FORECASTS, hold), stakes.fee)
-        hold = min(max(holding_time(prices, stakes), wait), _LONGEST_HOLD * stakes.horizon)
+        rungs = _net(measure_rungs(feed, probes, NO_FORECASTS, hold), objective.fee)
+        hold = min(max(holding_time(rungs, objective), wait), _LONGEST_HOLD * objective.horizon)
     return hold
 
 
-def _net(prices: Prices, cost: float) -> Prices:
-    return prices._replace(markouts=prices.markouts - cost)
+def _net(rungs: Rungs, cost: float) -> Rungs:
+    return rungs._replace(markouts=rungs.markouts - cost)
 
 
-def _policy(model: Model, stakes: Stakes, margin: float) -> BookPolicy:
-    prices = _net(model.prices, stakes.fee + margin)
-    times, values = inventory_values(prices, stakes)
+def _policy(fit: Fit, objective: Objective, margin: float) -> BookPolicy:
+    rungs = _net(fit.rungs, objective.fee + margin)
+    times, values = inventory_values(rungs, objective)
     return BookPolicy(
-        horizon=stakes.horizon,
-        bounds=open_bounds(stakes.cap),
-        features=model.features,
-        coefficients=model.coefficients,
-        distances=prices.distances,
-        rates=prices.rates,
-        markouts=prices.markouts,
+        horizon=objective.horizon,
+        bounds=open_bounds(objective.cap),
+        features=fit.features,
+        coefficients=fit.coefficients,
+        distances=rungs.distances,
+        rates=rungs.rates,
+        markouts=rungs.markouts,
         times=times,
         values=values,
     )
@@ -162,12 +169,10 @@ def _typical_book(feed: Feed) -> Floats:
 
 
 def _replay(
-    market: "RecordedMarket", feed: Feed, policy: BookPolicy, model: Model
-) -> tuple[Floats, Floats]:
-    """The reward and the number of fills of each episode."""
-    log = play(feed, market.venue, maker_for(policy, feed, model.forecasts))
-    episodes = accounts(feed, fills_of(feed, log), market.fee)
-    return episodes["profit"] - market.inventory_penalty * episodes["exposure"], episodes["fills"]
+    market: "RecordedMarket", feed: Feed, policy: BookPolicy, fit: Fit
+) -> dict[str, Floats]:
+    log = play_ladder(feed, market.rules.venue, policy.ladder, fit.forecasts)
+    return accounts(fills_of(feed, log), market.rules)
 
 
 def _smallest_good_margin(trials: Sequence[Trial], held_out: int) -> Trial:
@@ -175,6 +180,6 @@ def _smallest_good_margin(trials: Sequence[Trial], held_out: int) -> Trial:
     best = max(trials, key=lambda trial: trial.rewards[:held_out].mean())
     for trial in trials:
         shortfall = Estimate.of((best.rewards - trial.rewards)[:held_out])
-        if shortfall.mean <= 2 * shortfall.stderr:
+        if shortfall.mean <= _PROOF * shortfall.stderr:
             return trial
     return best

@@ -1,50 +1,41 @@
-"""A recorded tape as a market to train in, to evaluate on and to step through."""
+"""A recorded tape as a market: its episodes, the maker's limits and the exchange's rules."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from sigmm_utils._support import checks
 from sigmm_utils._support.views import field_facts, html_view
-from sigmm_utils.market import EpisodeSource, Floats, Market, Poisson
+from sigmm_utils.market import ExternalMarket, Floats, Market, Poisson
 from sigmm_utils.market.problem import MAX_INVENTORY
-from sigmm_utils.policy import Policy, SignaturePolicy
-from sigmm_utils.signature.features import Features, Memory
+from sigmm_utils.policy import Policy
+from sigmm_utils.policy.base import check_requote_interval
+from sigmm_utils.signature.features import Features
 from sigmm_utils.signature.letters import SIGNAL
 from sigmm_utils.simulation.evaluation import Score
 from sigmm_utils.ticks.fit.calibration import calibrate
-from sigmm_utils.ticks.learn.forecast import feature_sets
-from sigmm_utils.ticks.learn.learner import learn
-from sigmm_utils.ticks.learn.report import RecordedRun, report
+from sigmm_utils.ticks.learn.report import RecordedRun
 from sigmm_utils.ticks.learn.stepper import RecordedStepper
-from sigmm_utils.ticks.policy.book import open_bounds
-from sigmm_utils.ticks.replay.feed import episode_starts, has_sizes
+from sigmm_utils.ticks.learn.training import half_lives_of, train_on
+from sigmm_utils.ticks.replay.accounts import rewards
+from sigmm_utils.ticks.replay.feed import Feed, build_feed, episode_starts, has_sizes
 from sigmm_utils.ticks.replay.matching import Venue
-from sigmm_utils.ticks.replay.replaying import (
-    Queue,
-    Replay,
-    check_venue,
-    feed_for,
-    notes_on_sizes,
-    replay,
-)
+from sigmm_utils.ticks.replay.notes import notes_on_sizes
+from sigmm_utils.ticks.replay.replaying import replay
+from sigmm_utils.ticks.replay.result import Replay
+from sigmm_utils.ticks.replay.rules import FeeUnit, Queue, Rules, check_rules
 from sigmm_utils.ticks.tape import Ticks
 
-MIN_EPISODES, MIN_ORDERS = 9, 200  # to train on
-MAX_LEVEL = 3
-_HALF_LIVES = 4
-_MOST_LETTERS_AT_LEVEL_TWO = 8  # with more, level 2 is tried only on request
-
-# What `train` passes on for the learners of a simulated market, when its caller says nothing.
-_UNUSED = {"recipe": "tuned", "memory_level": 1}
+_HALF_LIVES = 4  # so that a short pair and a long pair can be tried apart
+_LONGEST_HALF_LIFE = 10  # times shorter than the horizon, so that a term settles early in it
+_LEAST_SPAN = 30  # the ratio of the longest half-life to the shortest, on the slowest tape
+_CLOSING_TIME = 1 / 60  # of the horizon: the time scale of the letter "closing"
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class RecordedMarket(EpisodeSource):
+class RecordedMarket(ExternalMarket):
     """Recorded ticks as a market, which `train`, `evaluate` and `MarketEnv` take.
 
     Each session, or unbroken stretch of the recording, is cut into episodes of `horizon` seconds.
@@ -59,11 +50,12 @@ class RecordedMarket(EpisodeSource):
         The length of an episode in seconds. Each starts with no inventory, and what is left at its
         end is closed by crossing the spread.
     max_inventory
-        The most units that the maker may hold, long or short.
+        The most orders that the maker may hold, long or short.
     inventory_penalty
-        The cost of holding one unit for one second, in units of price. By default it is as large,
-        beside the worth of the order flow, as in the paper, which is how `calibrate` sets it.
-    latency, fee, queue, tick
+        φ, the cost in money of holding one order for one second. By default it is 0.077·A/k times
+        the order's size, for A market orders a second on each side and a mean depth of 1/k. That
+        is the paper's own ratio, and is how `calibrate` sets it.
+    latency, fee, queue, tick, order_size, taker_fee, fee_unit
         The exchange's rules, as in `replay`, but with other defaults: a latency of 1 ms and a
         tracked queue.
 
@@ -84,6 +76,9 @@ class RecordedMarket(EpisodeSource):
     fee: float
     queue: Queue
     tick: float
+    order_size: float | None
+    taker_fee: float | None
+    fee_unit: FeeUnit
 
     def __init__(
         self,
@@ -95,19 +90,17 @@ class RecordedMarket(EpisodeSource):
         fee: float = 0.0,
         queue: Queue = "track",
         tick: float | None = None,
+        order_size: float | None = None,
+        taker_fee: float | None = None,
+        fee_unit: FeeUnit = "price",
     ) -> None:
         ticks, horizon = checks.instance("ticks", ticks, Ticks), checks.positive("horizon", horizon)
-        venue = check_venue(ticks, horizon, tick, latency, queue)
-        checks.settle(
-            self,
-            ticks=ticks,
-            horizon=horizon,
-            max_inventory=checks.whole("max_inventory", max_inventory, 1, MAX_INVENTORY),
-            latency=venue.latency,
-            fee=checks.finite("fee", fee),
-            queue=queue,
-            tick=venue.tick,
+        money: Any = {"taker_fee": taker_fee, "fee_unit": fee_unit, "order_size": order_size}
+        rules = check_rules(
+            ticks, horizon, tick=tick, latency=latency, queue=queue, fee=fee, **money
         )
+        cap = checks.whole("max_inventory", max_inventory, 1, MAX_INVENTORY)
+        checks.settle(self, ticks=ticks, horizon=horizon, max_inventory=cap, **vars(rules))
         self.starts  # noqa: B018  (a tape without one whole episode is refused now)
         penalty = self._penalty_from_tape() if inventory_penalty is None else inventory_penalty
         checks.settle(self, inventory_penalty=checks.non_negative("inventory_penalty", penalty))
@@ -118,9 +111,14 @@ class RecordedMarket(EpisodeSource):
         return episode_starts(self.ticks, self.horizon)
 
     @cached_property
+    def rules(self) -> Rules:
+        """The exchange's rules alone."""
+        return Rules(**{each.name: getattr(self, each.name) for each in fields(Rules)})
+
+    @property
     def venue(self) -> Venue:
-        """The venue's settings, as kernels take them."""
-        return check_venue(self.ticks, self.horizon, self.tick, self.latency, self.queue)
+        """The part of them that decides fills, as kernels take it."""
+        return self.rules.venue
 
     @cached_property
     def mean_depth(self) -> float:
@@ -140,13 +138,13 @@ class RecordedMarket(EpisodeSource):
 
         There are four, from about the wait between events to a tenth of the horizon.
         """
-        longest = self.horizon / 10
+        longest = self.horizon / _LONGEST_HALF_LIFE
         wait = self.ticks.duration / (len(self.ticks.quotes) + len(self.ticks.orders))
-        ladder = np.geomspace(min(wait, longest / 30), longest, _HALF_LIVES)
+        ladder = np.geomspace(min(wait, longest / _LEAST_SPAN), longest, _HALF_LIVES)
         return tuple(float(f"{half_life:.2g}") for half_life in ladder)
 
     def replay(self, policy: Policy) -> Replay:
-        """Replay a policy on these ticks, with this market's tick, fee, latency and queue.
+        """Replay a policy on these ticks, under this market's rules.
 
         Parameters
         ----------
@@ -168,8 +166,7 @@ class RecordedMarket(EpisodeSource):
                 f"the policy's max_inventory must be at most the market's {self.max_inventory}, "
                 f"got {policy.max_inventory}"
             )
-        venue = {"tick": self.tick, "fee": self.fee, "latency": self.latency}
-        return replay(self.ticks, policy, **venue, queue=self.queue)
+        return replay(self.ticks, policy, **vars(self.rules))
 
     def train(
         self, method: str | None, level: int | None, seed: int, **options: Any
@@ -181,27 +178,7 @@ class RecordedMarket(EpisodeSource):
         The ticks must have at least 9 episodes and 200 market orders.
         """
         checks.seed(seed)
-        progress = checks.flag("progress", options.pop("progress", False))
-        letters, memory = options.pop("letters", None), options.pop("memory", None)
-        added = {name: options.pop(name, False) for name in ("price_letter", "quadratic_variation")}
-        for name, value in {"method": method, **options}.items():
-            if value is not None and value != _UNUSED.get(name):
-                raise ValueError(
-                    f"{name} does not apply to a RecordedMarket, which has a learner of its own; "
-                    f"it takes level, letters and memory, got {name}={value!r:.40}"
-                )
-        seen = Features(1, letters=self.letters if letters is None else letters, **added)
-        sets = self._feature_sets(seen.arguments()["letters"], level, memory)
-        if len(self.starts) < MIN_EPISODES or len(self.ticks.orders) < MIN_ORDERS:
-            raise ValueError(
-                f"{self.ticks.name}: too little data to train on: {len(self.starts):,} episodes of "
-                f"{self.horizon:g} s and {len(self.ticks.orders):,} market orders, where "
-                f"{MIN_EPISODES} and {MIN_ORDERS} are needed; give more ticks or a shorter horizon"
-            )
-        feed = feed_for(self.ticks, self._silent(sets[-1]), self.venue, self.starts)
-        with threadpool_limits(1, "blas"):  # or sums would depend on the number of threads
-            lesson = learn(self, feed, sets, progress)
-        return report(lesson, feed, notes_on_sizes(self.ticks, self.venue))
+        return train_on(self, level, method=method, **options)
 
     def evaluate(
         self, policy: Any, episodes: int | None, seed: int, requote_interval: float | None
@@ -215,62 +192,43 @@ class RecordedMarket(EpisodeSource):
         if requote_interval is not None:
             policy = checks.instance("policy", policy, Policy)
             policy = replace(policy, requote_interval=requote_interval)
-        played = self.replay(policy).episodes[:count]
-        rewards = played["profit"] - self.inventory_penalty * played["exposure"]
-        return _RecordedScore(self, policy, checks.seed(seed), rewards.to_numpy())  # type: ignore[arg-type]
+        earned = rewards(self.replay(policy).episodes[:count], self.inventory_penalty)
+        return _RecordedScore(self, policy, checks.seed(seed), earned)  # type: ignore[arg-type]
 
     def stepper(
         self, level: int, requote_interval: float | None, **features: Any
     ) -> RecordedStepper:
         """Make the object through which `MarketEnv` plays these episodes, one event at a time."""
-        features["memory"] = self._memory(features.get("memory", ()))
-        seen = Features(level, **features, time_scale=self.horizon / 60)
-        return RecordedStepper(self, self._silent(seen, requote_interval))
+        features["memory"] = half_lives_of(self, features.get("memory", ()))
+        seen = Features(level, **features, time_scale=_CLOSING_TIME * self.horizon)
+        return RecordedStepper(self, seen, check_requote_interval(requote_interval, self.horizon))
 
-    def _memory(self, memory: Memory) -> Sequence[float]:
-        if isinstance(memory, str):
-            checks.one_of("memory", memory, ["auto"])
-            return self.half_lives
-        return memory
-
-    def _feature_sets(
-        self, letters: Sequence[str], level: int | None, memory: Memory | None
-    ) -> list[Features]:
-        levels = [1, 2] if len(letters) <= _MOST_LETTERS_AT_LEVEL_TWO else [1]
-        if level is not None:
-            levels = [checks.whole("level", level, 1, MAX_LEVEL)]
-        ladder = Features(memory=self._memory("auto" if memory is None else memory)).memory
-        memories = [ladder]
-        if memory is None or isinstance(memory, str):
-            half = len(ladder) // 2
-            memories = [()] * (1 in levels) + [ladder[:half], ladder[half:], ladder]
-        return feature_sets(letters, levels, memories)
-
-    def _silent(self, features: Features, requote_interval: float | None = None) -> SignaturePolicy:
-        """A policy that reads `features`, which is all that a feed needs to know."""
-        return SignaturePolicy(
-            horizon=self.horizon,
-            bounds=open_bounds(self.max_inventory),
-            requote_interval=requote_interval,
-            features=features,
-            coefficients=np.zeros((2, len(features))),
-        )
+    def feed(
+        self, features: Features, starts: Floats, requote_interval: float | None = None
+    ) -> Feed:
+        """The episodes from `starts` as kernels take them, with all that `features` read."""
+        reads: Any = {"signals": features.signals, "needs_sizes": features.needs_sizes}
+        reads |= {"by_print": self.queue == "track", "requote_interval": requote_interval}
+        return build_feed(self.ticks, starts, self.horizon, **reads)
 
     def _penalty_from_tape(self) -> float:
         """Keep the paper's φk/A. Where k cannot be fitted, the mean depth stands for 1/k."""
         fit, paper = calibrate(self.ticks), Market()
         ratio = paper.inventory_penalty * np.mean(paper.fill_decay) / np.mean(Poisson().rate)
         depth = self.mean_depth if fit.fill_decay is None else 1 / fit.fill_decay
-        return float(ratio * fit.rate * depth)
+        return float(ratio * fit.rate * depth * self.rules.size)
 
     def _repr_html_(self) -> str:
         meanings = field_facts(
             self,
             horizon="seconds in an episode",
-            max_inventory="the most units held, long or short",
-            inventory_penalty="the cost of holding one unit for one second",
+            max_inventory="the most orders held, long or short",
+            inventory_penalty="the cost of holding one order for one second",
             latency="seconds that a message takes, each way",
-            fee="the cost of each unit traded",
+            fee="on each unit that fills",
+            taker_fee="on each unit closed at the end of an episode",
+            fee_unit="of both fees: units of price, or basis points",
+            order_size="the units in one order",
             queue="how a quote waits for its fill",
             tick="the step between prices",
         )
@@ -278,7 +236,7 @@ class RecordedMarket(EpisodeSource):
         return html_view(
             "Recorded market",
             facts,
-            notes_on_sizes(self.ticks, self.venue),
+            notes_on_sizes(self.ticks, self.rules),
             {"The ticks": self.ticks},
         )
 

@@ -13,17 +13,17 @@ import numpy as np
 from sigmm_utils._support.compiled import kernel
 from sigmm_utils._support.threads import Bar, in_threads
 from sigmm_utils.market import ASK, Floats
-from sigmm_utils.ticks.policy.book import always_join
 from sigmm_utils.ticks.policy.ladder import Ladder
-from sigmm_utils.ticks.replay.accounts import episode_of
-from sigmm_utils.ticks.replay.feed import Feed, Indices
+from sigmm_utils.ticks.replay.feed import Feed, Indices, episode_of, half_spread
 from sigmm_utils.ticks.replay.matching import UNFILLED, Venue
-from sigmm_utils.ticks.replay.playing import maker_for, play
+from sigmm_utils.ticks.replay.playing import play_ladder
 from sigmm_utils.ticks.tape import Ticks
 
 MIN_FILLS = 30  # at a price, before anything is believed of it
-_RUNGS = 48
+_RUNGS = 48  # so that neighbours differ by about an eighth in their fills
 _RAREST = 0.002  # the share of orders that reach the farthest price tried
+_WIDE_SPREAD = 0.9  # the quantile of the spread whose mid is the nearest price tried
+_SLACK = 0.01  # in ticks, for rounding
 _NO_CAP = 2**62
 
 
@@ -55,25 +55,25 @@ def distances_for(ticks: Ticks, tick: float) -> Floats:
     orders = ticks.orders
     reach = (orders["depth"].to_numpy() - orders["spread"].to_numpy() / 2) / tick
     shares = np.geomspace(1, max(_RAREST, MIN_FILLS / len(reach)), _RUNGS)
-    farthest_inside = -math.floor(orders["spread"].quantile(0.9) / (2 * tick) + 0.01)
+    farthest_inside = -math.floor(orders["spread"].quantile(_WIDE_SPREAD) / (2 * tick) + _SLACK)
     steps = np.r_[np.rint(np.quantile(reach, 1 - shares)), -1, 0, 1]
     return np.unique(np.maximum(steps, farthest_inside)) * tick + 0.0
 
 
 def run_probes(feed: Feed, venue: Venue, distances: Floats, progress: bool = False) -> Probes:
-    joining, venue = always_join(feed.horizon), venue._replace(two_makers=True)
+    venue = venue._replace(two_makers=True)
     half_spreads = half_spread(feed, slice(None))
     waits = np.diff(feed.events["time"], append=0.0)
     lasts = feed.edges[1:] - 1
     waits[lasts] = feed.events["time"][feed.edges[:-1]] + feed.horizon - feed.events["time"][lasts]
 
     def probe(distance: float) -> tuple[np.ndarray, Floats]:
-        one = np.ones((2, 1))
-        ladder = Ladder(np.array([distance]), one, one, np.empty(0), np.empty((0, 0)), _NO_CAP)
-        offers = play(feed, venue, maker_for(joining, feed)._replace(ladder=ladder)).offers
+        none = np.empty((2, 0))
+        ladder = Ladder(np.array([distance]), none, none, np.empty(0), none, _NO_CAP)
+        offers = play_ladder(feed, venue, ladder).offers
         seconds = np.full(len(lasts), feed.horizon)
         if distance < 0:  # no quote goes past the mid, so this one needs a wide spread
-            fits = half_spreads + distance > -0.01 * venue.tick
+            fits = half_spreads + distance > -_SLACK * venue.tick
             seconds = np.add.reduceat(waits * fits, feed.edges[:-1])
         return offers[offers["cause"] != UNFILLED], seconds
 
@@ -90,16 +90,6 @@ def run_probes(feed: Feed, venue: Venue, distances: Floats, progress: bool = Fal
     episode = episode_of(feed, event).astype(np.int32)
     columns = (rung[order], side[order].astype(np.int32), episode, event, decided[order])
     return Probes(distances, np.column_stack(seconds), *columns, price[order])
-
-
-def mid(feed: Feed, rows: Indices | slice) -> Floats:
-    book = feed.events["book"][rows]
-    return (feed.books.bid[book] + feed.books.ask[book]) / 2
-
-
-def half_spread(feed: Feed, rows: Indices | slice) -> Floats:
-    book = feed.events["book"][rows]
-    return (feed.books.ask[book] - feed.books.bid[book]) / 2
 
 
 def later_mid(feed: Feed, rows: Indices, holding_time: float) -> Floats:

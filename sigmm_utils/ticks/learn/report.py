@@ -11,7 +11,7 @@ from sigmm_utils._support.upward import draw
 from sigmm_utils._support.views import html_view
 from sigmm_utils.learning.run import Run
 from sigmm_utils.signature.features import Features
-from sigmm_utils.ticks.learn.learner import Lesson
+from sigmm_utils.ticks.learn.learner import Training
 from sigmm_utils.ticks.policy.book import BookPolicy, market_terms
 from sigmm_utils.ticks.replay.feed import Feed
 
@@ -27,7 +27,8 @@ class RecordedRun(Run):
     ----------
     history
         A row for each `margin` of safety that was tried, with its mean `reward`, `stderr` and
-        `fills` an episode on the held-out stretch.
+        `fills` an episode on the held-out stretch. Each trial replays the tape once, and
+        `episodes`, `events` and `seconds` count what has been replayed and spent so far.
     converged
         Always true, since nothing is iterated. See `policy.stands_aside` for the outcome.
     choices
@@ -65,18 +66,18 @@ class RecordedRun(Run):
         return html_view("Training on recorded ticks", facts, [self.summary], details)
 
 
-def report(lesson: Lesson, feed: Feed, notes: list[str]) -> RecordedRun:
-    later = slice(lesson.held_out, None)
-    rewards = [Estimate.of(trial.rewards[later]) for trial in lesson.trials]
-    passes = len(lesson.policy.distances) + 1.0 + np.arange(len(rewards))
+def report(training: Training, feed: Feed, notes: list[str]) -> RecordedRun:
+    later = slice(training.held_out, None)
+    rewards = [Estimate.of(trial.rewards[later]) for trial in training.trials]
+    replays = 1.0 + np.arange(len(rewards))
     history = {
-        "episodes": passes * (len(feed.edges) - 1),
-        "events": passes * len(feed.events),
-        "seconds": np.array([trial.seconds for trial in lesson.trials]),
+        "episodes": replays * (len(feed.edges) - 1),
+        "events": replays * len(feed.events),
+        "seconds": np.array([trial.seconds for trial in training.trials]),
         "reward": np.array([reward.mean for reward in rewards]),
         "stderr": np.array([reward.stderr for reward in rewards]),
-        "margin": np.array([trial.margin for trial in lesson.trials]),
-        "fills": np.array([trial.fills[later].mean() for trial in lesson.trials]),
+        "margin": np.array([trial.margin for trial in training.trials]),
+        "fills": np.array([trial.fills[later].mean() for trial in training.trials]),
     }
     forecasts = pd.DataFrame(
         {
@@ -84,36 +85,36 @@ def report(lesson: Lesson, feed: Feed, notes: list[str]) -> RecordedRun:
             "memory": each.features.memory,
             "terms": len(market_terms(each.features)) - len(Features(level=1)),
             "explained": each.explained,
-            "chosen": each is lesson.chosen,
+            "chosen": each is training.chosen,
         }
-        for each in lesson.candidates
+        for each in training.candidates
     )
-    features = lesson.chosen.features
+    features = training.chosen.features
     choices = {
         "letters": features.arguments()["letters"],
         "level": _level(features),
         "memory": features.memory,
-        "ridge": lesson.chosen.ridges,
-        "holding_time": lesson.holding_time,
-        "margin": float(lesson.best.margin),
-        "stands_aside": lesson.policy.stands_aside,
+        "ridge": training.chosen.ridges,
+        "holding_time": training.holding_time,
+        "margin": float(training.best.margin),
+        "stands_aside": training.policy.stands_aside,
     }
-    held_out = Estimate.of(lesson.best.rewards[later])
-    summary = " ".join([_forecast(lesson, choices), _outcome(lesson, held_out), *notes])
-    return RecordedRun(lesson.policy, history, True, summary, choices, forecasts, held_out)
+    held_out = Estimate.of(training.best.rewards[later])
+    summary = " ".join([_forecast(training, choices), _outcome(training, held_out), *notes])
+    return RecordedRun(training.policy, history, True, summary, choices, forecasts, held_out)
 
 
 def _level(features: Features) -> int:
     return features.memory_level if features.arguments()["letters"] else 0
 
 
-def _forecast(lesson: Lesson, choices: dict[str, Any]) -> str:
-    episodes = len(lesson.best.rewards)
+def _forecast(training: Training, choices: dict[str, Any]) -> str:
+    episodes = len(training.best.rewards)
     opening = (
-        f"The last {episodes - lesson.held_out:,} of {episodes:,} episodes were held out, and "
-        f"markouts look about {lesson.holding_time:.3g} s ahead."
+        f"The last {episodes - training.held_out:,} of {episodes:,} episodes were held out, and "
+        f"markouts look about {training.holding_time:.3g} s ahead."
     )
-    if len(lesson.candidates) == 1:
+    if len(training.candidates) == 1:
         return f"{opening} With no letters, nothing forecasts them."
     if not choices["level"]:
         return f"{opening} No level or memory forecast them there beyond chance, so none is used."
@@ -123,18 +124,18 @@ def _forecast(lesson: Lesson, choices: dict[str, Any]) -> str:
         f"{opening} Their forecast reads {', '.join(choices['letters'])} at level "
         f"{choices['level']}, with {memory} and a ridge of "
         f"{', '.join(f'{each:.2g}' for each in choices['ridge'])} on their quick, middle and slow "
-        f"parts. It explained {lesson.chosen.explained:.1%} of their held-out variance."
+        f"parts. It explained {training.chosen.explained:.1%} of their held-out variance."
     )
 
 
-def _outcome(lesson: Lesson, reward: Estimate) -> str:
-    fills = lesson.best.fills[lesson.held_out :].mean()
+def _outcome(training: Training, reward: Estimate) -> str:
+    fills = training.best.fills[training.held_out :].mean()
     if not fills:
         return "No fill was worth having on the held-out stretch, so the policy does not quote."
     result = (
-        f"With a margin of safety of {lesson.best.margin:.2g} a fill, the held-out reward was "
+        f"With a margin of safety of {training.best.margin:.2g} a fill, the held-out reward was "
         f"{reward} an episode, from {fills:.1f} fills."
     )
-    if lesson.policy.stands_aside:
+    if training.policy.stands_aside:
         return f"{result} That is not two errors above zero, so the policy does not quote."
     return f"{result} The policy was then estimated again from all the episodes."

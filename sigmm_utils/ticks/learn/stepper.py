@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sigmm_utils.market import Floats
-from sigmm_utils.policy import SignaturePolicy
 from sigmm_utils.policy.rule import uncross
-from sigmm_utils.signature.streaming import BIDS
-from sigmm_utils.ticks.learn.probes import half_spread, mid
+from sigmm_utils.signature.features import Features
+from sigmm_utils.signature.streaming import BIDS, stream_of
+from sigmm_utils.ticks.replay.accounts import accounts, fills_of, rewards
+from sigmm_utils.ticks.replay.feed import mid
 from sigmm_utils.ticks.replay.matching import new_log
-from sigmm_utils.ticks.replay.playing import hold, maker_for
-from sigmm_utils.ticks.replay.replaying import feed_for
+from sigmm_utils.ticks.replay.playing import hold, new_path
 
 if TYPE_CHECKING:
     from sigmm_utils.ticks.learn.market import RecordedMarket
@@ -28,43 +28,51 @@ class RecordedStepper:
     order. The `unit` of an action is the mean distance from the mid that market orders reach.
     """
 
-    def __init__(self, market: "RecordedMarket", policy: SignaturePolicy) -> None:
-        """`policy` gives the features and the clock. Its quotes are not used."""
-        self._market, self._policy, self.features = market, policy, policy.features
-        self.unit = np.full(2, market.mean_depth)
+    def __init__(
+        self, market: "RecordedMarket", features: Features, requote_interval: float | None
+    ) -> None:
+        self._market, self.features, self._interval = market, features, requote_interval
+        self._venue, self.unit = market.venue, np.full(2, market.mean_depth)
         self.sizes = self._typical_sizes()
 
     @property
     def terms(self) -> Floats:
-        return self._maker.state[: len(self.features), 0]
+        return self._path.state[: len(self.features), 0]
 
     def begin(self, seed: int) -> None:
         market, episode = self._market, seed % len(self._market.starts)
-        start = market.starts[episode : episode + 1]
-        self._feed = feed_for(market.ticks, self._policy, market.venue, start)
-        self._maker, self._log = maker_for(self._policy, self._feed), new_log(self._feed)
-        self._row = hold(self._feed, market.venue, self._maker, self._log, -1, 0.0, 0.0)
-        self.time, self._inventory, self._mid = 0.0, 0, float(mid(self._feed, slice(1))[0])
+        feed = market.feed(self.features, market.starts[episode : episode + 1], self._interval)
+        self._feed, self._log = feed, new_log(feed)
+        self._path = new_path(stream_of(self.features), self.features)
+        self._row = hold(feed, self._venue, self._log, self._path, -1, 0.0, 0.0)
+        self.time, self._inventory, self._mid, self._paid = 0.0, 0, mid(feed, 0), 0.0
 
     def step(self, ask: float, bid: float) -> float:
+        """Each step pays what has accrued at the mid, and the last one settles the accounts."""
         market, feed, log, held = self._market, self._feed, self._log, self._inventory
-        ask, bid = uncross.py_func(float(ask), float(bid))  # type: ignore[attr-defined]
+        ask, bid = getattr(uncross, "py_func", uncross)(float(ask), float(bid))
         ask = ask if held > -market.max_inventory else math.inf
         bid = bid if held < market.max_inventory else math.inf
-        self._row = hold(feed, market.venue, self._maker, log, self._row, ask, bid)
+        self._row = hold(feed, self._venue, log, self._path, self._row, ask, bid)
 
-        times = feed.events["time"]
+        times, maker = feed.events["time"], log.maker[0]
         row = min(self._row, len(times) - 1)
         time = market.horizon if self._row > row else min(times[row] - times[0], market.horizon)
-        inventory, now = int(log.desk["inventory"][0]), float(mid(feed, slice(row, row + 1))[0])
-        reward = held * (now - self._mid) - market.inventory_penalty * held**2 * (time - self.time)
-        if inventory != held:
-            price = log.offers["price"][log.desk["offers"][0] - 1]
-            reward += (inventory - held) * (now - price) - market.fee
+        inventory, now = int(maker["inventory"]), mid(feed, row)
         if time == market.horizon:
-            closing = half_spread(feed, slice(-1, None))[0] + max(market.fee, 0.0)
-            reward += inventory * (mid(feed, slice(-1, None))[0] - now) - abs(inventory) * closing
+            episode = accounts(fills_of(feed, log), market.rules)
+            reward = rewards(episode, market.inventory_penalty)[0] - self._paid
+        else:
+            gain = held * (now - self._mid)
+            if inventory != held:
+                price = log.offers["price"][maker["offers"] - 1]
+                gain += (inventory - held) * (now - price) - market.fee * market.rules.fee_base(
+                    price
+                )
+            risk = market.inventory_penalty * held**2 * (time - self.time)
+            reward = market.rules.size * gain - risk
         self.time, self._inventory, self._mid = float(time), inventory, now
+        self._paid += reward
         return float(reward)
 
     def _typical_sizes(self) -> Floats:

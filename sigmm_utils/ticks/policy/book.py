@@ -29,6 +29,11 @@ def market_terms(features: Features) -> tuple[AnyTerm, ...]:
     return (*features.terms[:first], *(term for term in rest if _OWN_LETTERS.isdisjoint(term.word)))
 
 
+def market_stream(features: Features) -> Stream:
+    """The plan whose state has the `market_terms` as its first rows."""
+    return plan(market_terms(features), features.alphabet, features.time_scale)
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class BookPolicy(Policy):
     """A policy that quotes from the order book, as `train` makes on a `RecordedMarket`.
@@ -50,6 +55,7 @@ class BookPolicy(Policy):
     rates, markouts
         For each side and distance, the fills a second, and the markout that the forecast is added
         to. The markouts are net of the fee and of the margin of safety that training chose.
+        A policy that has neither, as `always_join` makes, always quotes at its one distance.
     times, values
         `values[n, inventory + max_inventory]` is the reward still to come at `times[n]`.
     typical_book
@@ -63,8 +69,8 @@ class BookPolicy(Policy):
     features: Features
     coefficients: Floats
     distances: Floats
-    rates: Floats
-    markouts: Floats
+    rates: Floats = field(default_factory=lambda: np.empty((2, 0)))
+    markouts: Floats = field(default_factory=lambda: np.empty((2, 0)))
     times: Floats
     values: Floats
     typical_book: Floats = field(default_factory=lambda: np.array([-1.0, 1.0, 1.0, 1.0]))
@@ -82,12 +88,13 @@ class BookPolicy(Policy):
         times = checks.array("times", self.times, (None,))
         if not len(times) or (np.diff(times) <= 0).any():
             raise ValueError("times must be one or more increasing numbers")
+        choices = len(distances) if np.size(self.rates) or len(distances) != 1 else 0
         checks.settle(
             self,
             coefficients=checks.array("coefficients", self.coefficients, (2, len(self.terms))),
             distances=distances,
-            rates=checks.array("rates", self.rates, (2, len(distances))),
-            markouts=checks.array("markouts", self.markouts, (2, len(distances))),
+            rates=checks.array("rates", self.rates, (2, choices)),
+            markouts=checks.array("markouts", self.markouts, (2, choices)),
             times=times,
             values=checks.array("values", self.values, (len(times), len(self.bounds))),
             typical_book=checks.array("typical_book", self.typical_book, (4,)),
@@ -128,7 +135,7 @@ class BookPolicy(Policy):
     @property
     def stands_aside(self) -> bool:
         """Whether it never quotes at all."""
-        return not self.rates.any()
+        return self.rates.shape[1] == len(self.distances) and not self.rates.any()
 
     @property
     def ladder(self) -> Ladder:
@@ -150,8 +157,7 @@ class BookPolicy(Policy):
         return Rule(*self._stages(), bounds=np.full_like(self.bounds, np.inf) * [-1, 1])
 
     def _stages(self) -> tuple[Stream, Floats, Head]:
-        stream = plan(self.terms, self.features.alphabet, self.features.time_scale)
-        return stream, self.coefficients.copy(), self.ladder
+        return market_stream(self.features), self.coefficients.copy(), self.ladder
 
     def _own_fields(self) -> dict[str, Any]:
         arrays = ("distances", "rates", "markouts", "times", "values", "typical_book", "landmarks")
@@ -169,7 +175,8 @@ class BookPolicy(Policy):
         ]
         prices = {"distance behind the best quote": self.distances}
         for side, rates, markouts in zip(SIDES, self.rates, self.markouts, strict=True):
-            prices |= {f"{side}: fills a second": rates, f"{side}: markout": markouts}
+            if len(rates):
+                prices |= {f"{side}: fills a second": rates, f"{side}: markout": markouts}
         words = {"word": [term.name for term in self.terms]}
         words |= dict(zip(SIDES, self.coefficients, strict=True))
         details = {"The prices that it chooses from": prices, "The markout's forecast": words}
@@ -209,8 +216,6 @@ def always_join(horizon: float = 300.0, max_inventory: int = 10) -> BookPolicy:
         features=features,
         coefficients=np.zeros((2, len(features))),
         distances=np.zeros(1),
-        rates=np.ones((2, 1)),
-        markouts=np.ones((2, 1)),  # any positive number makes every fill seem worth having
         times=np.zeros(1),
         values=np.zeros((1, len(bounds))),
     )

@@ -21,7 +21,7 @@ class Ladder(NamedTuple):
     """The head of a `BookPolicy`. Its two readouts are the forecasts of each side's markout."""
 
     distances: Floats  # of each rung behind the best quote, in price
-    rates: Floats  # (side, rung): fills a second
+    rates: Floats  # (side, rung): fills a second; with none, a lone rung is quoted come what may
     markouts: Floats  # (side, rung)
     times: Floats
     values: Floats  # (times, inventory + cap); with no times, the two sides ignore each other
@@ -71,6 +71,9 @@ def _best_offset(
 ) -> float:
     """`worth` is what a fill on `side` brings at any price: its forecast and its inventory."""
     best, chosen = 0.0, math.inf
+    if ladder.rates.shape[1] < len(ladder.distances):
+        offset = half_spread + ladder.distances[0]
+        return max(offset, 0.0) if offset >= nearest else chosen
     for rung in range(len(ladder.distances)):
         offset = half_spread + ladder.distances[rung]
         income = ladder.rates[side, rung] * (offset + ladder.markouts[side, rung] + worth)

@@ -55,6 +55,20 @@ class Feed(NamedTuple):
     horizon: float
 
 
+def episode_of(feed: Feed, rows: np.ndarray) -> NDArray[np.intp]:
+    return np.searchsorted(feed.edges, rows, "right") - 1
+
+
+def mid(feed: Feed, rows: Indices | int) -> Floats:
+    book = feed.events["book"][rows]
+    return (feed.books.bid[book] + feed.books.ask[book]) / 2
+
+
+def half_spread(feed: Feed, rows: Indices | slice) -> Floats:
+    book = feed.events["book"][rows]
+    return (feed.books.ask[book] - feed.books.bid[book]) / 2
+
+
 def has_sizes(ticks: Ticks) -> bool:
     return "bid_size" in ticks.quotes and "ask_size" in ticks.quotes
 
@@ -80,9 +94,14 @@ def build_feed(
     *,
     by_print: bool,
     signals: tuple[str, ...] = (),
+    needs_sizes: bool = False,
     requote_interval: float | None = None,
 ) -> Feed:
-    """The episodes that begin at `starts`. An order is one trade, unless it comes `by_print`."""
+    """The episodes that begin at `starts`. An order is one trade, unless it comes `by_print`.
+
+    The ticks must have the `signals` that a policy reads, and the book's sizes if it `needs_sizes`.
+    """
+    _check_inputs(ticks, signals, needs_sizes)
     orders = _trades(ticks.orders)
     trades = _joined(_trades(ticks.prints)) if by_print else orders
     books = _books(ticks, signals)
@@ -109,6 +128,19 @@ def build_feed(
     feed = Feed(np.empty(edges[-1], _EVENT), edges, trades, books, float(horizon))
     _merge(feed, orders, starts, beats, spans)
     return feed
+
+
+def _check_inputs(ticks: Ticks, signals: tuple[str, ...], needs_sizes: bool) -> None:
+    if needs_sizes and not has_sizes(ticks):
+        raise ValueError(
+            f"{ticks.name}: the policy reads bid_size and ask_size, and the quotes have no sizes"
+        )
+    for name in signals:
+        if name not in ticks.signals:
+            raise ValueError(
+                f"{ticks.name}: the policy reads the signal {name!r}, which is missing; name its "
+                "column in the signals of read_ticks"
+            )
 
 
 def _trades(frame: pd.DataFrame) -> Trades:

@@ -1,7 +1,7 @@
 """The exchange: when the maker's decisions arrive, where its orders rest, and what fills them.
 
 A price is held as a level: its number of ticks, negated on the bid side. On both sides a higher
-level is then farther from the market, and each rule is written once. docs/replay.md numbers the
+level is then farther from the market, and each rule is written once. docs/backtest.md numbers the
 rules as the comments here do.
 """
 
@@ -23,11 +23,14 @@ UNFILLED, BY_QUEUE, TRADED_THROUGH, CROSSED = range(4)
 
 SAME_PRICE = 1e-6  # in ticks
 _SAME_SIZE = 1e-9  # as a share of a trade's size
+_SAME_TIME = 1e-10  # seconds, which is finer than any stamp
+_FLOAT_ERROR = 1e-15  # of a number, after a few roundings
 
-_DESK = np.dtype(
+_MAKER = np.dtype(
     [
         ("level", "f8", 2),  # of the resting order on each side; infinite if there is none
         ("ahead", "f8", 2),  # the size in front of it; infinite while that is unknown
+        ("own", "f8", 2),  # the part of its own size that has yet to trade
         ("last_fill", "i8", 2),  # the event that last filled each side
         ("known", "i8"),  # the latest event to which the maker's answer has reached the exchange
         ("sent", "i8"),  # the messages written
@@ -52,18 +55,19 @@ _OFFER = np.dtype(
     align=True,
 )
 
-Desk = Any  # one record of _DESK
+Maker = Any  # one record of _MAKER
 
 
 class Venue(NamedTuple):
     tick: float
     latency: float
     queue: int  # BACK, FRONT or TRACK
+    order_size: float  # 0 if the first unit past the queue fills an order
     two_makers: bool = False  # whether the sides are separate makers, whose prices may meet
 
 
 class Log(NamedTuple):
-    desk: NDArray[np.void]  # one record: the maker's standing at the exchange
+    maker: NDArray[np.void]  # one record: the maker's orders and position
     quotes: Floats  # (events, side): the offsets from the mid that the maker chose at each event
     messages: NDArray[np.uint32]  # the events after which the maker wanted its orders changed
     offers: NDArray[np.void]
@@ -72,15 +76,15 @@ class Log(NamedTuple):
 def new_log(feed: Feed) -> Log:
     count = len(feed.events)
     quotes, messages = np.empty((count, 2)), np.empty(count, np.uint32)
-    return Log(np.zeros(1, _DESK), quotes, messages, np.empty(count, _OFFER))
+    return Log(np.zeros(1, _MAKER), quotes, messages, np.empty(count, _OFFER))
 
 
 @inline
-def open_episode(desk: Desk, first: int) -> None:
-    desk.first, desk.last_seen, desk.known = first, first, first - 1
-    desk.inventory = desk.sent = desk.delivered = 0
+def open_episode(maker: Maker, first: int) -> None:
+    maker.first, maker.last_seen, maker.known = first, first, first - 1
+    maker.inventory = maker.sent = maker.delivered = 0
     for side in (ASK, BID):
-        desk.level[side], desk.last_fill[side] = math.inf, first
+        maker.level[side], maker.last_fill[side] = math.inf, first
 
 
 @inline
@@ -96,36 +100,36 @@ def post(feed: Feed, log: Log, row: int, ask: float, bid: float, news: bool) -> 
 
     They are new, too, if the event was `news`: the start, a fill or a move of the best prices.
     """
-    desk = log.desk[0]
+    maker = log.maker[0]
     if news or ask != log.quotes[row - 1, ASK] or bid != log.quotes[row - 1, BID]:
         # The maker reads all that has one time stamp before it answers.
-        if desk.sent and feed.events[log.messages[desk.sent - 1]].time == feed.events[row].time:
-            desk.sent -= 1
-        log.messages[desk.sent] = row
-        desk.sent += 1
+        if maker.sent and feed.events[log.messages[maker.sent - 1]].time == feed.events[row].time:
+            maker.sent -= 1
+        log.messages[maker.sent] = row
+        maker.sent += 1
     log.quotes[row, ASK], log.quotes[row, BID] = ask, bid
 
 
 @inline
 def meet(feed: Feed, venue: Venue, log: Log, row: int) -> int:
     """Let event `row` meet the maker's quotes, and give the side that it fills, or NO_FILL."""
-    desk, event = log.desk[0], feed.events[row]
+    maker, event = log.maker[0], feed.events[row]
     if venue.queue == TRACK:
         _deliver(feed, venue, log, row)
-        side, cause = _meet_resting(feed, venue, desk, row)
+        side, cause = _meet_resting(feed, venue, maker, row)
     else:
         side, cause = _meet_pegged(feed, venue, log, row)
     if cause != UNFILLED or event.kind == ORDER:
-        _catch_up(feed, venue, desk, row)
-        offer, before = log.offers[desk.offers], feed.events[row - 1].book
-        offer.event, offer.decided, offer.side, offer.cause = row, desk.known, side, cause
-        offer.price = _sign(side) * desk.level[side] * venue.tick
+        _catch_up(feed, venue, maker, row)
+        offer, before = log.offers[maker.offers], feed.events[row - 1].book
+        offer.event, offer.decided, offer.side, offer.cause = row, maker.known, side, cause
+        offer.price = _sign(side) * maker.level[side] * venue.tick
         offer.mid = (feed.books.bid[before] + feed.books.ask[before]) / 2
-        desk.offers += 1
+        maker.offers += 1
     if cause == UNFILLED:
         return NO_FILL
-    desk.level[side], desk.last_fill[side] = math.inf, row
-    desk.inventory -= _sign(side)
+    maker.level[side], maker.last_fill[side] = math.inf, row
+    maker.inventory -= _sign(side)
     return side
 
 
@@ -159,94 +163,98 @@ def _has_arrived(venue: Venue, seen: float, now: float) -> bool:
     An answer that arrives on an event's very time stamp comes after it, however sums were rounded.
     """
     if venue.queue == TRACK:
-        return seen + 2 * venue.latency + (1e-10 + 1e-15 * abs(now)) < now
+        return seen + 2 * venue.latency + (_SAME_TIME + _FLOAT_ERROR * abs(now)) < now
     return seen + venue.latency <= now
 
 
 @inline
-def _catch_up(feed: Feed, venue: Venue, desk: Desk, row: int) -> None:
-    known, now = desk.known, feed.events[row].time
+def _catch_up(feed: Feed, venue: Venue, maker: Maker, row: int) -> None:
+    known, now = maker.known, feed.events[row].time
     while known + 1 < row and _has_arrived(venue, feed.events[known + 1].time, now):
         known += 1
-    desk.known = known
+    maker.known = known
 
 
 @inline
 def _deliver(feed: Feed, venue: Venue, log: Log, row: int) -> None:
     """Rule 1: carry out the messages that reach the exchange before event `row`."""
-    desk, events = log.desk[0], feed.events
-    while desk.delivered < desk.sent:
-        decided = log.messages[desk.delivered]
+    maker, events = log.maker[0], feed.events
+    while maker.delivered < maker.sent:
+        decided = log.messages[maker.delivered]
         if not _has_arrived(venue, events[decided].time, events[row].time):
             return
-        desk.delivered += 1
+        maker.delivered += 1
         moved = ASK
         for side in (ASK, BID):
-            if decided >= desk.last_fill[side]:  # or else it would move an order that is gone
+            if decided >= maker.last_fill[side]:  # or else it would move an order that is gone
                 offset = log.quotes[decided, side]
                 level = _level(feed.books, events[decided].book, side, offset, venue.tick)
-                if level != desk.level[side]:  # rule 5: only a move loses the place
-                    desk.level[side], desk.ahead[side], moved = level, math.inf, side
-                    if _update_place(feed.books, events[row - 1].book, venue, desk, side):
-                        desk.level[side] = math.inf  # it would cross, and is rejected
-        if desk.level[ASK] + desk.level[BID] <= 0 and not venue.two_makers:
-            desk.level[moved] = math.inf  # so is one that would trade with the maker's other order
+                if level != maker.level[side]:  # rule 5: only a move loses the place
+                    maker.level[side], maker.ahead[side], moved = level, math.inf, side
+                    maker.own[side] = venue.order_size
+                    if _update_place(feed.books, events[row - 1].book, venue, maker, side):
+                        maker.level[side] = math.inf  # it would cross, and is rejected
+        if maker.level[ASK] + maker.level[BID] <= 0 and not venue.two_makers:
+            maker.level[moved] = math.inf  # so is one that would meet the maker's other order
 
 
 @inline
-def _update_place(books: Books, book: int, venue: Venue, desk: Desk, side: int) -> bool:
+def _update_place(books: Books, book: int, venue: Venue, maker: Maker, side: int) -> bool:
     """Rules 2, 3 and 6: what the best quotes show of the queue. True if they cross the order."""
     best, facing = _best(books, book, side, venue.tick)
-    level = desk.level[side]
+    level = maker.level[side]
     if level < best - SAME_PRICE:
-        desk.ahead[side] = 0.0
+        maker.ahead[side] = 0.0
     elif level <= best + SAME_PRICE and len(books.bid_size):
         shown = books.ask_size[book] if side == ASK else books.bid_size[book]
         if shown > 0:  # a quoted price always has some size, so 0 means that it is unknown
-            desk.ahead[side] = min(desk.ahead[side], shown)
+            maker.ahead[side] = min(maker.ahead[side], shown)
     return facing >= level - SAME_PRICE
 
 
 @inline
-def _meet_resting(feed: Feed, venue: Venue, desk: Desk, row: int) -> tuple[int, int]:
+def _meet_resting(feed: Feed, venue: Venue, maker: Maker, row: int) -> tuple[int, int]:
     """Rules 3 and 4: the side that an event bears on, and why it fills there if it does."""
     event, trades = feed.events[row], feed.trades
     if event.kind == QUOTE:
-        ask_crossed = _update_place(feed.books, event.book, venue, desk, ASK)
-        bid_crossed = _update_place(feed.books, event.book, venue, desk, BID)
+        ask_crossed = _update_place(feed.books, event.book, venue, maker, ASK)
+        bid_crossed = _update_place(feed.books, event.book, venue, maker, BID)
         return ASK if ask_crossed else BID, CROSSED if ask_crossed or bid_crossed else UNFILLED
     if event.kind < ORDER:
         return ASK, UNFILLED
     side = ASK if trades.side[event.trade] > 0 else BID
-    through = _sign(side) * trades.price[event.trade] / venue.tick - desk.level[side]
+    through = _sign(side) * trades.price[event.trade] / venue.tick - maker.level[side]
     if through > SAME_PRICE:
         return side, TRADED_THROUGH
     if through > -SAME_PRICE:
-        size = trades.size[event.trade]
-        if desk.ahead[side] == 0 or size * (1 - _SAME_SIZE) > desk.ahead[side]:
+        size, ahead = trades.size[event.trade], maker.ahead[side]
+        if not venue.order_size and (ahead == 0 or size * (1 - _SAME_SIZE) > ahead):
             return side, BY_QUEUE
         if size > 0:  # a size that the file does not give is NaN, and uses up nothing
-            desk.ahead[side] = max(desk.ahead[side] - size, 0.0)
+            maker.ahead[side] = max(ahead - size, 0.0)
+            maker.own[side] -= max(size - ahead, 0.0)
+            if venue.order_size and maker.own[side] <= _SAME_SIZE * size:
+                return side, BY_QUEUE
     return side, UNFILLED
 
 
 @inline
 def _meet_pegged(feed: Feed, venue: Venue, log: Log, row: int) -> tuple[int, int]:
     """At the back or the front of the queue: a quote follows the mid, one latency late."""
-    desk, events, books = log.desk[0], feed.events, feed.books
+    maker, events, books = log.maker[0], feed.events, feed.books
     event = events[row]
     if event.kind != ORDER:
         return ASK, UNFILLED
-    _catch_up(feed, venue, desk, row)
+    _catch_up(feed, venue, maker, row)
     side = ASK if feed.trades.side[event.trade] > 0 else BID
-    desk.level[side] = math.inf
-    if desk.known < desk.last_fill[side]:  # a filled quote is gone until the next one arrives
+    maker.level[side] = math.inf
+    if maker.known < maker.last_fill[side]:  # a filled quote is gone until the next one arrives
         return side, UNFILLED
     seen = event.book + 0  # signed, so that it can count down
     while seen > 0 and books.time[seen] >= event.time - venue.latency:
         seen -= 1
-    desk.level[side] = _level(books, seen, side, log.quotes[desk.known, side], venue.tick)
-    through = _sign(side) * feed.trades.price[event.trade] / venue.tick - desk.level[side]
+    maker.level[side] = _level(books, seen, side, log.quotes[maker.known, side], venue.tick)
+    through = _sign(side) * feed.trades.price[event.trade] / venue.tick - maker.level[side]
     if through > SAME_PRICE:
         return side, TRADED_THROUGH
     return side, BY_QUEUE if venue.queue == FRONT and through > -SAME_PRICE else UNFILLED

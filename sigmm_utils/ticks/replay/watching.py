@@ -5,12 +5,21 @@ import numpy as np
 from sigmm_utils._support.compiled import inline, kernel
 from sigmm_utils._support.vectors import WIDTH
 from sigmm_utils.market import Floats
-from sigmm_utils.policy.heads import NoHead
-from sigmm_utils.policy.rule import Rule, read_out
+from sigmm_utils.policy.rule import read_out
+from sigmm_utils.signature.features import Features
 from sigmm_utils.signature.letters import EVENT, Event
-from sigmm_utils.signature.streaming import advance, new_state, restart, set_event, stand_still
+from sigmm_utils.signature.streaming import (
+    Stream,
+    advance,
+    new_state,
+    restart,
+    set_event,
+    stand_still,
+)
+from sigmm_utils.ticks.policy.book import market_stream, market_terms
 from sigmm_utils.ticks.replay.feed import ORDER, Feed, Indices
 
+NO_FORECASTS = np.empty((0, 2))
 _ROW, _FIRST, _END = range(3)  # what is kept of each lane: its next event, and its episode's span
 
 
@@ -36,34 +45,37 @@ def describe(feed: Feed, first: int, last: int, row: int, seen: Event) -> None:
         seen.signals[place] = books.signals[book, place]
 
 
-def readouts(feed: Feed, rule: Rule) -> Floats:
-    """The two linear readouts of `rule` after every event, for a rule that ignores its fills."""
+def forecasts_of(feed: Feed, features: Features, coefficients: Floats) -> Floats:
+    """A `BookPolicy`'s forecast for each side after every event, or none if all would be zero."""
+    if not coefficients.any():
+        return NO_FORECASTS
     values = np.empty((len(feed.events), 2))
-    _run(feed, rule, np.empty(0, np.int32), values)
+    _run(feed, features, np.array(coefficients), np.empty(0, np.int32), values)
     return values
 
 
-def terms_at(feed: Feed, rule: Rule, rows: Indices) -> Floats:
-    """The terms of the signature after each of the distinct events `rows`, one event a row."""
+def terms_at(feed: Feed, features: Features, rows: Indices) -> Floats:
+    """The `market_terms` after each of the distinct events `rows`, one event a row."""
     places = np.full(len(feed.events), -1, np.int32)
     places[rows] = np.arange(len(rows))
-    values = np.empty((len(rows), rule.stream.increments))
-    _run(feed, rule, places, values)
+    values = np.empty((len(rows), len(market_terms(features))))
+    _run(feed, features, np.empty((0, 0)), places, values)
     return values
 
 
-def _run(feed: Feed, rule: Rule, places: Indices, values: Floats) -> None:
-    longest_first = np.argsort(-np.diff(feed.edges), kind="stable")  # so the lanes end together
-    state, lanes = new_state(rule.stream, WIDTH), np.zeros((WIDTH, 3), np.int64)
-    scratch = np.empty_like(state[:2])
-    rule = rule._replace(head=NoHead())  # which is not used, and one kernel then serves all
-    _stream(feed, rule, longest_first, lanes, state, scratch, np.zeros(1, EVENT), places, values)
+def _run(feed: Feed, features: Features, weights: Floats, places: Indices, values: Floats) -> None:
+    order = np.argsort(-np.diff(feed.edges), kind="stable")  # longest first, so lanes end together
+    stream = market_stream(features)
+    state, lanes = new_state(stream, WIDTH), np.zeros((WIDTH, 3), np.int64)
+    scratch, seen = np.empty_like(state[:2]), np.zeros(1, EVENT)
+    _stream(feed, stream, weights, order, lanes, state, scratch, seen, places, values)
 
 
 @kernel
 def _stream(
     feed: Feed,
-    rule: Rule,
+    stream: Stream,
+    weights: Floats,
     episodes: np.ndarray,
     lanes: np.ndarray,
     state: Floats,
@@ -81,14 +93,14 @@ def _stream(
                 at[_ROW] = at[_FIRST] = feed.edges[episodes[begun]]
                 at[_END] = feed.edges[episodes[begun] + 1]
                 begun += 1
-                restart(rule.stream, state, lane)
+                restart(stream, state, lane)
             if at[_ROW] < at[_END]:
                 describe(feed, at[_FIRST], max(at[_ROW] - 1, at[_FIRST]), at[_ROW], seen[0])
-                set_event(rule.stream, state, lane, seen[0])
+                set_event(stream, state, lane, seen[0])
             else:
-                stand_still(rule.stream, state, lane)
-        advance(rule.stream, state)
-        read_out(rule.weights, state, scratch)
+                stand_still(stream, state, lane)
+        advance(stream, state)
+        read_out(weights, state, scratch)
         busy = False
         for lane in range(WIDTH):
             row = lanes[lane, _ROW]

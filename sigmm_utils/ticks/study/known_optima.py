@@ -8,6 +8,7 @@ from sigmm_utils.optimum import solve
 from sigmm_utils.ticks import RecordedMarket
 from sigmm_utils.ticks.known_tapes import KnownTape
 from sigmm_utils.ticks.learn.report import RecordedRun
+from sigmm_utils.ticks.replay.accounts import rewards
 from sigmm_utils.ticks.study.dependence import SerialMean
 
 
@@ -41,7 +42,6 @@ def learn_tape(tape: KnownTape, duration: float, seed: int = 0) -> TapeResult:
     run = cast(RecordedRun, train(seen))
     played = [fresh.replay(policy).episodes for policy in (run.policy, solve(market).policy)]
     learned, closed_form = (
-        SerialMean.of(each["profit"] - market.inventory_penalty * each["exposure"])
-        for each in played
+        SerialMean.of(rewards(each, market.inventory_penalty)) for each in played
     )
     return TapeResult(tape.optimum, learned, closed_form, played[0]["fills"].mean(), run)

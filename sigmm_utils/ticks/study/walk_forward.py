@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import fields, replace
 from itertools import pairwise
 from typing import Any, NamedTuple, cast
 
@@ -17,11 +17,12 @@ from sigmm_utils.optimum import solve
 from sigmm_utils.policy import Policy
 from sigmm_utils.signature.letters import SIGNAL
 from sigmm_utils.ticks import RecordedMarket, Ticks, calibrate, replay
-from sigmm_utils.ticks.learn.market import MIN_EPISODES
 from sigmm_utils.ticks.learn.report import RecordedRun
+from sigmm_utils.ticks.learn.training import MIN_EPISODES
 from sigmm_utils.ticks.policy.book import always_join
-from sigmm_utils.ticks.replay.accounts import MARKOUT_DELAYS
+from sigmm_utils.ticks.replay.accounts import MARKOUT_DELAYS, markouts, rewards
 from sigmm_utils.ticks.replay.feed import episode_starts
+from sigmm_utils.ticks.replay.rules import Rules
 from sigmm_utils.ticks.study.backtest import (
     BLIND,
     CLOSED_FORM,
@@ -37,7 +38,7 @@ from sigmm_utils.ticks.study.backtest import (
 from sigmm_utils.ticks.study.dependence import SerialMean
 
 MAX_FOLDS = 50
-_SETTINGS = ("max_inventory", "inventory_penalty", "latency", "fee", "queue", "tick")
+_SETTINGS = ("max_inventory", "inventory_penalty", *(each.name for each in fields(Rules)))
 LATENCIES = (0.0, 0.001, 0.01, 0.1, 1.0)  # seconds
 FEE_STEPS = (-0.4, -0.2, 0.0, 0.2, 0.4)  # ticks, added to the market's own fee
 
@@ -170,28 +171,22 @@ def _replay_all(fold: Fold, policies: dict[str, Policy]) -> dict[Any, _Played]:
     return played
 
 
-def _replay(fold: Fold, policy: Policy, changes: dict[str, float] | None = None) -> _Played:
+def _replay(fold: Fold, policy: Policy, changes: dict[str, Any] | None = None) -> _Played:
     market, ticks = fold.market, fold.replayed
-    venue: dict[str, Any] = {name: getattr(market, name) for name in ("tick", "fee", "latency")}
-    result = replay(ticks, policy, queue=market.queue, **venue | (changes or {}))
-    fills, episodes = result.fills, result.episodes
-    time, bought = fills["time"].to_numpy(), np.where(fills["side"] == "bid", 1, -1)
-    session_end = ticks.sessions[np.searchsorted(ticks.sessions[:, 0], time, "right") - 1, 1]
-    later = np.minimum(np.add.outer(time, MARKOUT_DELAYS), session_end[:, None])
-    moves = np.zeros((len(episodes), len(MARKOUT_DELAYS)))
-    gains = bought[:, None] * (ticks.mid(later) - fills[["mid"]].to_numpy())
-    np.add.at(moves, fills["episode"].to_numpy(), gains)
-    reward = episodes["profit"] - market.inventory_penalty * episodes["exposure"]
+    result = replay(ticks, policy, **vars(market.rules) | (changes or {}))
+    fills, episodes = result.record.fills, result.episodes
+    moves = np.column_stack([fills.total(each) for each in markouts(ticks, fills)])
+    reward = rewards(episodes, market.inventory_penalty)
     return _Played(episodes.assign(reward=reward), moves, result.notes)
 
 
 def _pooled(folds: list[Fold], played: list[dict[Any, _Played]], notes: list[str]) -> Backtest:
-    episodes, markouts = {}, {}
+    episodes, after_fills = {}, {}
     for key in (key for key in played[0] if all(key in each for each in played)):
         parts = [each[key].episodes.assign(fold=number) for number, each in enumerate(played, 1)]
         episodes[key] = pd.concat(parts, ignore_index=True)
         moves = np.concatenate([each[key].moves for each in played])
-        markouts[key] = _markouts(moves, episodes[key]["fills"].to_numpy())
+        after_fills[key] = _markouts(moves, episodes[key]["fills"].to_numpy())
     money = episodes[LEARNED].columns.drop(["start", "fold"])
     episodes[NOTHING] = episodes[LEARNED].assign(**dict.fromkeys(money, 0.0))
     names = [name for name in LABELS if name in episodes]
@@ -200,7 +195,7 @@ def _pooled(folds: list[Fold], played: list[dict[Any, _Played]], notes: list[str
     return Backtest(
         folds=tuple(folds),
         episodes={name: episodes[name] for name in names},
-        markouts={name: markouts[name] for name in names if markouts.get(name)},
+        markouts={name: after_fills[name] for name in names if after_fills.get(name)},
         by_latency={key[1]: episodes[key] for key in varied if key[0] == "latency"},
         by_fee={key[1]: episodes[key] for key in varied if key[0] == "fee"},
         notes=tuple(dict.fromkeys(notes)),

@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 
 import sigmm_utils as sm
 from sigmm_utils.ticks import Ticks
-from sigmm_utils.ticks.learn.forecast import rule_of
 from sigmm_utils.ticks.policy.book import market_terms
 from sigmm_utils.ticks.replay.feed import build_feed, episode_starts
 from sigmm_utils.ticks.replay.watching import terms_at
@@ -115,7 +114,7 @@ def test_changing_later_ticks_changes_no_earlier_feature_of_training(seed, cut):
         starts = episode_starts(ticks, HORIZON)
         feed = build_feed(ticks, starts, HORIZON, by_print=True, signals=("lead",))
         count = np.count_nonzero(feed.events["time"] < cut)
-        tables.append(terms_at(feed, rule_of(FEATURES), np.arange(count + 10)))
+        tables.append(terms_at(feed, FEATURES, np.arange(count + 10)))
     assert np.array_equal(tables[0][:count], tables[1][:count])
     assert not np.array_equal(tables[0][count:], tables[1][count:])
 

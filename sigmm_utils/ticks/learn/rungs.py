@@ -6,22 +6,23 @@ import numpy as np
 
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.market import ASK, BID, Floats
-from sigmm_utils.ticks.learn.probes import MIN_FILLS, Probes, half_spread, later_mid, mid
-from sigmm_utils.ticks.replay.feed import Feed
+from sigmm_utils.ticks.learn.probes import MIN_FILLS, Probes, later_mid
+from sigmm_utils.ticks.replay.feed import Feed, half_spread, mid
 
-_SCENES = 32
+_STATES = 32  # quantiles of the spread and the forecast, which stand for their law
+_RANKED_FILLS = 50_000  # enough to find those quantiles
 _NOISE = 2.0  # standard errors, within which a difference is put down to chance
 _TREND_NOISE = 4.0  # the same for a drift, since a trend of one day seldom lasts into the next
 
 
-class Prices(NamedTuple):
-    """The ladder of a policy, and some equally likely *scenes* in which fills come."""
+class Rungs(NamedTuple):
+    """What each price of a ladder brings, and some equally likely states in which fills come."""
 
     distances: Floats
     rates: Floats  # (side, rung)
     markouts: Floats  # (side, rung)
-    half_spreads: Floats  # (scene,)
-    forecasts: Floats  # (scene,)
+    half_spreads: Floats  # (state,)
+    forecasts: Floats  # (state,)
     drift: float  # of the mid, a second; the markouts leave it out
 
     @property
@@ -32,7 +33,7 @@ class Prices(NamedTuple):
         return float(max(mean, self.half_spreads.mean() / 2) or 1e-6)
 
 
-def measure_prices(feed: Feed, probes: Probes, forecasts: Floats, holding_time: float) -> Prices:
+def measure_rungs(feed: Feed, probes: Probes, forecasts: Floats, holding_time: float) -> Rungs:
     """Average the probes' fills by side and price. `forecasts` has a row an event, or none."""
     expected = forecasts[probes.decided, probes.side] if len(forecasts) else 0.0 * probes.price
     half_spreads = half_spread(feed, probes.decided)
@@ -54,11 +55,11 @@ def measure_prices(feed: Feed, probes: Probes, forecasts: Floats, holding_time: 
     rates = np.where(fills[:, known] >= MIN_FILLS, fills[:, known] / seconds, 0.0)
     markouts = _steady_means(probes.distances[known], counts[..., known], sums[..., known])
 
-    sample = np.arange(0, len(expected), len(expected) // 50_000 + 1)
+    sample = np.arange(0, len(expected), len(expected) // _RANKED_FILLS + 1)
     ranked = sample[np.argsort((half_spreads + expected)[sample], kind="stable")]
-    scenes = ranked[((np.arange(_SCENES) + 0.5) * len(ranked) / _SCENES).astype(int)]
+    states = ranked[((np.arange(_STATES) + 0.5) * len(ranked) / _STATES).astype(int)]
     distances = probes.distances[known]
-    return Prices(distances, rates, markouts, half_spreads[scenes], expected[scenes], drift)
+    return Rungs(distances, rates, markouts, half_spreads[states], expected[states], drift)
 
 
 def _steady_drift(feed: Feed, episodes: int) -> float:

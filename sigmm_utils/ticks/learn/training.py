@@ -1,0 +1,91 @@
+"""`train` on a recorded market: its arguments, and the sets of features that they leave open."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from threadpoolctl import threadpool_limits
+
+from sigmm_utils._support import checks
+from sigmm_utils.signature.features import Features, Memory
+from sigmm_utils.ticks.learn.forecast import NO_FEATURES
+from sigmm_utils.ticks.learn.learner import learn
+from sigmm_utils.ticks.learn.report import RecordedRun, report
+from sigmm_utils.ticks.replay.notes import notes_on_sizes
+
+if TYPE_CHECKING:
+    from sigmm_utils.ticks.learn.market import RecordedMarket
+
+MIN_EPISODES, MIN_ORDERS = 9, 200  # which leaves three episodes to hold out
+MAX_LEVEL = 3
+_MOST_LETTERS_AT_LEVEL_TWO = 8  # with more, level 2 is tried only on request
+
+# What `train` passes on for the learners of a simulated market, when its caller says nothing.
+_UNUSED = {"recipe": "tuned", "memory_level": 1}
+
+
+def train_on(
+    market: "RecordedMarket",
+    level: int | None,
+    *,
+    progress: bool = False,
+    letters: Sequence[str] | None = None,
+    memory: Memory | None = None,
+    price_letter: bool = False,
+    quadratic_variation: bool = False,
+    **others: Any,
+) -> RecordedRun:
+    checks.flag("progress", progress)
+    for name, value in others.items():
+        if value is not None and value != _UNUSED.get(name):
+            raise ValueError(
+                f"{name} does not apply to a RecordedMarket, which has a learner of its own; "
+                f"it takes level, letters and memory, got {name}={value!r:.40}"
+            )
+    letters = market.letters if letters is None else letters
+    plain = Features(1, price_letter, quadratic_variation, letters=letters)
+    sets, ticks = _feature_sets(market, plain, level, memory), market.ticks
+    if len(market.starts) < MIN_EPISODES or len(ticks.orders) < MIN_ORDERS:
+        raise ValueError(
+            f"{ticks.name}: too little data to train on: {len(market.starts):,} episodes of "
+            f"{market.horizon:g} s and {len(ticks.orders):,} market orders, where "
+            f"{MIN_EPISODES} and {MIN_ORDERS} are needed; give more ticks or a shorter horizon"
+        )
+    feed = market.feed(sets[-1], market.starts)
+    with threadpool_limits(1, "blas"):  # or sums would depend on the number of threads
+        training = learn(market, feed, sets, progress)
+    return report(training, feed, notes_on_sizes(ticks, market.rules))
+
+
+def half_lives_of(market: "RecordedMarket", memory: Memory) -> Sequence[float]:
+    if isinstance(memory, str):
+        checks.one_of("memory", memory, ["auto"])
+        return market.half_lives
+    return memory
+
+
+def _feature_sets(
+    market: "RecordedMarket", plain: Features, level: int | None, memory: Memory | None
+) -> list[Features]:
+    """What to try, from no forecast at all up to a set that holds every other."""
+    letters = plain.arguments()["letters"]
+    levels = [1, 2] if len(letters) <= _MOST_LETTERS_AT_LEVEL_TWO else [1]
+    if level is not None:
+        levels = [checks.whole("level", level, 1, MAX_LEVEL)]
+    every = Features(memory=half_lives_of(market, "auto" if memory is None else memory)).memory
+    memories = [every]
+    if memory is None or isinstance(memory, str):
+        half = len(every) // 2
+        memories = [()] * (1 in levels) + [every[:half], every[half:], every]
+    sets = [
+        replace(plain, memory=each, memory_level=level) if each else _states_only(plain)
+        for level in levels
+        for each in memories
+        if letters
+    ]
+    return list(dict.fromkeys([NO_FEATURES, *sets]))
+
+
+def _states_only(features: Features) -> Features:
+    """Without memory, only the letters that follow a state, such as imbalance, say anything."""
+    return Features(1, letters=[each.name for each in features.alphabet if "so_far" in each.reads])

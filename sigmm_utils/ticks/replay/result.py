@@ -1,0 +1,171 @@
+"""What a replay gives back: the accounts of its episodes, and tables of what happened in them."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sigmm_utils._support.estimates import Estimate
+from sigmm_utils._support.views import html_view
+from sigmm_utils.market import ASK, BID, SIDES
+from sigmm_utils.ticks.replay.accounts import MARKOUT_DELAYS, Fills, markouts
+from sigmm_utils.ticks.replay.feed import ORDER, Feed, episode_of
+from sigmm_utils.ticks.replay.matching import CAUSES, UNFILLED, Log
+from sigmm_utils.ticks.replay.notes import IN_SAMPLE
+from sigmm_utils.ticks.replay.rules import Rules
+from sigmm_utils.ticks.tape import Ticks
+
+
+class Played(NamedTuple):
+    """A replay as arrays."""
+
+    ticks: Ticks
+    feed: Feed
+    log: Log
+    fills: Fills
+    rules: Rules
+    signals: tuple[str, ...]
+
+
+class Replay:
+    """What `replay` returns. Money is in units of price, for a maker who trades one unit a fill.
+
+    Every table but `episodes` is built when it is first asked for.
+
+    Attributes
+    ----------
+    episodes
+        A row for each episode. Its `profit` is the sum of `spread` (what fills earned against the
+        mid), `inventory` (∫Q dS), `closing` (crossing the spread to end flat) and `fees`. It also
+        has the number of `fills`, and the `exposure` ∫Q²dt.
+    notes
+        Sentences on what limits this result, such as that it is in sample.
+    """
+
+    def __init__(
+        self,
+        episodes: pd.DataFrame,
+        offers: pd.DataFrame | None = None,
+        markouts: pd.DataFrame | None = None,
+        notes: tuple[str, ...] = (),
+        played: Played | None = None,
+    ) -> None:
+        self.episodes, self.notes, self._played = episodes, notes, played
+        given = {"offers": offers, "markouts": markouts}
+        vars(self).update({name: table for name, table in given.items() if table is not None})
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """The mean of each column over episodes, and its standard error."""
+        columns = self.episodes.drop(columns="start")
+        estimates = [Estimate.of(columns[name].to_numpy()) for name in columns]
+        return pd.DataFrame(estimates, columns.columns)
+
+    @property
+    def profit(self) -> Estimate:
+        """The mean profit of an episode, and its standard error."""
+        return Estimate.of(self.episodes["profit"].to_numpy())
+
+    @property
+    def in_sample(self) -> bool:
+        """Whether the policy was trained on some of these ticks."""
+        return IN_SAMPLE in self.notes
+
+    @cached_property
+    def offers(self) -> pd.DataFrame:
+        """The maker's quote as each market order met it, at an infinite `price` if there was none.
+
+        With a tracked queue there is also a row for every other fill.
+        """
+        feed, offers = self.record.feed, self.record.log.offers
+        return pd.DataFrame(
+            {
+                "episode": episode_of(feed, offers["event"]),
+                "time": feed.events["time"][offers["event"]],
+                "side": pd.Index(SIDES).take(offers["side"]),
+                "price": offers["price"],
+                "mid": offers["mid"],
+                "filled": offers["cause"] != UNFILLED,
+            }
+        )
+
+    @cached_property
+    def markouts(self) -> pd.DataFrame:
+        """The mean move of the mid in the maker's favour, by the seconds since a fill."""
+        ticks, fills = self.record.ticks, self.record.fills
+        rows = [
+            Estimate.of_clusters(moves, fills.episode) if len(moves) else (np.nan, np.nan)
+            for moves in markouts(ticks, fills)
+        ]
+        delays = pd.Index(MARKOUT_DELAYS, name="delay")
+        return pd.DataFrame(np.array(rows), delays, Estimate._fields)
+
+    @cached_property
+    def fills(self) -> pd.DataFrame:
+        """The `offers` that filled, each with its `cause`.
+
+        That is "queue" if its turn came, "through" if a trade went through its price, and
+        "crossed" if the other side's best quote reached it.
+        """
+        causes = self.record.log.offers["cause"]
+        fills = self.offers[causes != UNFILLED].drop(columns="filled").reset_index(drop=True)
+        return fills.assign(cause=np.array(CAUSES)[causes[causes != UNFILLED]])
+
+    @cached_property
+    def decisions(self) -> pd.DataFrame:
+        """Every event, in the terms of `Quoter.update`, and the offsets that stood after it.
+
+        `time` counts from the start of the episode. A signal's column is "signal:" and its name.
+        """
+        feed, log, signals = self.record.feed, self.record.log, self.record.signals
+        events, books, book = feed.events, feed.books, feed.events["book"]
+        episode = episode_of(feed, np.arange(len(events)))
+        since_start = events["time"] - events["time"][feed.edges[episode]]
+        fill, order = np.full((2, len(events)), None)
+        filled, opens = log.offers[log.offers["cause"] != UNFILLED], events["kind"] == ORDER
+        fill[filled["event"]] = np.array(SIDES)[filled["side"]]
+        order[opens] = np.where(feed.trades.side[events["trade"][opens]] > 0, "buy", "sell")
+        shown = ("bid", "ask", "bid_size", "ask_size")[: 4 if len(books.bid_size) else 2]
+        return pd.DataFrame(
+            {"episode": episode, "time": np.minimum(since_start, feed.horizon)}
+            | {"fill": pd.Series(fill, dtype=object), "order": pd.Series(order, dtype=object)}
+            | {name: getattr(books, name)[book] for name in shown}
+            | {f"signal:{name}": books.signals[book, place] for place, name in enumerate(signals)}
+            | {"ask_offset": log.quotes[:, ASK], "bid_offset": log.quotes[:, BID]}
+        )
+
+    @property
+    def record(self) -> Played:
+        """The arrays behind the tables, for the package's own use."""
+        if self._played is None:
+            raise ValueError("only a Replay that `replay` made has fills and decisions")
+        return self._played
+
+    def __repr__(self) -> str:
+        title = f"Replay of {len(self.episodes):,} episodes"
+        return "\n".join([title, self.summary.to_string(), *self.notes])
+
+    def _repr_html_(self) -> str:
+        meanings = {
+            "profit": "in price units: the sum of the next four",
+            "spread": "earned on fills, against the mid at the time",
+            "inventory": "gained on inventory as the mid moved",
+            "closing": "from crossing the spread to end flat",
+            "fees": "rebates less fees",
+            "fills": "units traded",
+            "exposure": "inventory squared, integrated over seconds",
+        }
+        facts = [
+            (name, Estimate(*row), meanings.get(name, ""))
+            for name, *row in self.summary.itertuples()
+        ]
+        markouts = {
+            "seconds after a fill": self.markouts.index,
+            "move in the maker's favour": [Estimate(*row) for row in self.markouts.to_numpy()],
+        }
+        title = (
+            f"Replay of {len(self.episodes):,} episodes: means per episode, with standard errors"
+        )
+        details = {"Markouts: the mid's move after a fill": markouts}
+        return html_view(title, facts, self.notes, details)

@@ -1,0 +1,93 @@
+"""The exchange's rules as a user gives them: checked once, and then used by every replay."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sigmm_utils._support import checks
+from sigmm_utils.ticks.replay.matching import QUEUES, SAME_PRICE, Venue
+from sigmm_utils.ticks.tape import ON_GRID, Ticks
+
+Queue = Literal["back", "front", "track"]
+FeeUnit = Literal["price", "bp"]
+
+BASIS_POINT = 1e-4
+_GRID_SAMPLE = 2_000  # quotes, which is plenty to tell a share of ON_GRID
+
+
+@dataclass(frozen=True)
+class Rules:
+    """How orders fill and what they cost. `replay` describes the fields."""
+
+    tick: float
+    latency: float
+    queue: Queue
+    fee: float
+    taker_fee: float | None
+    fee_unit: FeeUnit
+    order_size: float | None
+
+    @property
+    def venue(self) -> Venue:
+        """The part that decides fills, as kernels take it."""
+        return Venue(self.tick, self.latency, QUEUES.index(self.queue), self.order_size or 0.0)
+
+    @property
+    def size(self) -> float:
+        """The units in one order, which turn a difference of prices into money."""
+        return self.order_size or 1.0
+
+    @property
+    def closing_fee(self) -> float:
+        """Closing takes liquidity, so it never earns the maker's rebate."""
+        return max(self.fee, 0.0) if self.taker_fee is None else self.taker_fee
+
+    def fee_base(self, price: Any) -> Any:
+        """What a fee of 1 costs on one unit at `price`."""
+        return BASIS_POINT * np.abs(price) if self.fee_unit == "bp" else np.ones_like(price)
+
+
+def check_rules(
+    ticks: Ticks,
+    horizon: float,
+    *,
+    tick: float | None,
+    latency: float,
+    queue: Queue,
+    fee: float,
+    taker_fee: float | None,
+    fee_unit: FeeUnit,
+    order_size: float | None,
+) -> Rules:
+    rules = Rules(
+        checks.positive("tick", ticks.tick if tick is None else tick),
+        checks.between("latency", latency, 0, horizon),
+        checks.one_of("queue", queue, get_args(Queue)),
+        checks.finite("fee", fee),
+        None if taker_fee is None else checks.finite("taker_fee", taker_fee),
+        checks.one_of("fee_unit", fee_unit, get_args(FeeUnit)),
+        None if order_size is None else checks.positive("order_size", order_size),
+    )
+    if queue == "track":
+        _check_grid(ticks, rules.tick)
+    return rules
+
+
+def _check_grid(ticks: Ticks, tick: float) -> None:
+    """Off the grid, an order never equals the best quote, and so would never wait in its queue."""
+    quoted = ticks.quotes["bid"].to_numpy()[:: len(ticks.quotes) // _GRID_SAMPLE + 1]
+
+    def on_grid(prices: ArrayLike, step: float) -> float:
+        steps = np.divide(prices, step)
+        return float(np.mean(np.abs(steps - np.rint(steps)) < SAME_PRICE))
+
+    if on_grid(quoted, tick) < ON_GRID and not (
+        ticks.tick and on_grid(quoted, ticks.tick) >= ON_GRID and on_grid(tick, ticks.tick)
+    ):
+        raise ValueError(
+            f"{ticks.name}: a tracked queue needs quotes that are whole ticks, and only "
+            f"{on_grid(quoted, tick):.0%} are with tick={tick:g}; give prices that are not "
+            "adjusted for dividends or splits, or give their exact tick"
+        )
