@@ -8,6 +8,7 @@ from sigmm_utils._support.moved import MOVED, forward_moved_imports
 from sigmm_utils.learning import DivergenceError, PoorPolicyWarning, Recipe, Run, train
 from sigmm_utils.market import (
     Bachelier,
+    ExponentialUtility,
     Hawkes,
     HiddenTrend,
     InformedFlow,
@@ -37,6 +38,7 @@ __all__ = [
     "DivergenceError",
     "Estimate",
     "ExponentialLaw",
+    "ExponentialUtility",
     "Features",
     "FillLaw",
     "Hawkes",

@@ -112,7 +112,8 @@ def test_a_market_shows_every_field_and_a_users_own_model():
             return np.exp(-depth)
 
     values = Page(sm.Market(horizon=45, fill_law=Mine())).values
-    assert list(values) == [field.name for field in dataclasses.fields(sm.Market)]
+    fields = [field.name for field in dataclasses.fields(sm.Market)]
+    assert [*values, "scenario", "utility"] == fields  # those two show where they are given
     assert (values["horizon"], values["fill_law"]) == ("45", "Mine")
 
 

@@ -22,7 +22,8 @@ A rate enters dₙ times the step's duration. It stands for a part of the value 
 move, such as what a calm spell is worth: it has that part's expected change, without its noise.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -50,7 +51,7 @@ class Critic:
 
         Both are arrays (row, step, episode). The traces have one more row, for the rewards.
         """
-        fading = self._gae_lambda ** sides_first(block.steps, "exposure").sum(axis=0)
+        fading = _fading(block, self._gae_lambda)
         rows, values, rates = len(self), len(self.features.values), len(self.features.rates)
         # What follows the span in hand. Nothing follows the end of an episode.
         next_values = np.zeros((values, len(block.episodes)))
@@ -64,6 +65,32 @@ class Critic:
                 traces[rows - rates : rows] *= block.steps["duration"][span]
             _look_ahead(seen, fading[span], next_values, next_traces, traces)
             yield span, seen, traces
+
+    def measure(self, block: Block) -> tuple[list[Floats], Floats]:
+        """The block's traces, a matrix for each span in order, and its part of the equations."""
+        traces, equations = [], np.zeros((len(self), len(self) + 1))
+        for _, seen, span_traces in self.sweep(block, block.steps["reward"]):
+            traces.append(flat(span_traces))
+            equations += critic_equations(seen, span_traces)
+        return traces[::-1], equations
+
+    def advantages(self, _: Sequence[Block], measured: Sequence[Any]) -> list[Floats]:
+        """Each block's advantages in a row, under the weights that fit all that were `measured`."""
+        traces, equations = zip(*measured, strict=True)
+        weights = solve_critic(np.sum(equations, axis=0))
+        return [np.concatenate([weights @ span for span in block]) for block in traces]
+
+
+def advantages_of(block: Block, values: Floats, gae_lambda: float) -> Floats:
+    """Â as (step, episode), under a critic of any kind that gives the steps these `values`."""
+    traces = np.array([values, block.steps["reward"]])
+    ended = np.zeros((3, len(block.episodes)))  # the value and the two traces after the last step
+    _look_ahead(values[None], _fading(block, gae_lambda), ended[:1], ended[1:], traces)
+    return traces.sum(axis=0)
+
+
+def _fading(block: Block, gae_lambda: float) -> Floats:
+    return gae_lambda ** sides_first(block.steps, "exposure").sum(axis=0)
 
 
 def critic_equations(seen: Floats, traces: Floats) -> Floats:

@@ -1,12 +1,12 @@
 """Sig-PPO: a critic, generalised advantages and the clipped surrogate, one step an event."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sigmm_utils._support import checks
-from sigmm_utils.learning.critic import Critic, critic_equations, solve_critic
 from sigmm_utils.learning.gradient import fills, flat, sides_first
+from sigmm_utils.learning.network_critic import NetworkCritic
 from sigmm_utils.learning.run import Run
 from sigmm_utils.learning.schedule import decay, default_rate, finish_on_schedule, next_batch, paces
 from sigmm_utils.learning.trainer import LARGEST_BATCH, Trainer
@@ -77,34 +77,33 @@ def ppo(
     clip_range: float = 0.2,
     gae_lambda: float = 0.6,
     explicit_term: bool = True,
+    critic: str = "linear",
 ) -> Run:
-    """`explicit_term=False` gives the paper's surrogate, which has the likelihood ratio only."""
+    """`explicit_term=False` gives the paper's surrogate, which has the likelihood ratio only.
+
+    The "linear" critic is fitted by least squares, and the "network" by gradient steps.
+    """
     epochs = checks.whole("epochs", epochs, 1, 1000)
     clip_range = checks.positive("clip_range", clip_range)
     explicit_term = checks.flag("explicit_term", explicit_term)
-    critic = trainer.critic(gae_lambda)
-    most = _batch_that_fits(trainer, critic, batch_size)
+    is_linear = checks.one_of("critic", critic, ("linear", "network")) == "linear"
+    value = trainer.critic(gae_lambda) if is_linear else NetworkCritic(trainer, gae_lambda)
+    most = _batch_that_fits(trainer, len(value), batch_size)
     usual_batch = min(trainer.default_batch(_FEWEST_EPISODES), most)
     learning_rate = learning_rate or default_rate(trainer, _RATE)
     moves = 0
 
-    def measure(block: Block) -> tuple[Block, list[Floats], Floats]:
-        traces, equations = [], np.zeros((len(critic), len(critic) + 1))
-        for _, seen, span_traces in critic.sweep(block, block.steps["reward"]):
-            traces.append(flat(span_traces))
-            equations += critic_equations(seen, span_traces)
-        return block, traces[::-1], equations
+    def measure(block: Block) -> tuple[Block, Any]:
+        return block, value.measure(block)
 
     for iteration in trainer.iterate(iterations, "Sig-PPO"):
         # Roll out the old policy.
         episodes = batch_size or next_batch(trainer, usual_batch, most)
-        blocks, traces, equations = zip(*trainer.play(episodes, measure), strict=True)
+        blocks, measured = zip(*trainer.play(episodes, measure), strict=True)
         old = trainer.coefficients
 
         # Fit the critic, and estimate each step's advantage.
-        weights = solve_critic(np.sum(equations, axis=0))
-        advantages = (np.concatenate([weights @ span for span in spans]) for spans in traces)
-        minibatches = list(map(minibatch, blocks, advantages))
+        minibatches = list(map(minibatch, blocks, value.advantages(blocks, measured)))
 
         # Climb the clipped surrogate. An epoch goes as far whatever the number of minibatches.
         progress = iteration / iterations
@@ -116,14 +115,14 @@ def ppo(
                 paced = paces(trainer, progress) * trainer.basis.natural(gradient)
                 trainer.move(rate * clipped(paced, _LONGEST_STEP))
                 moves += 1
-        del blocks, traces, minibatches  # or two batches would be held at once
+        del blocks, measured, minibatches  # or two batches would be held at once
 
     return finish_on_schedule(trainer, moves, climbs=explicit_term)
 
 
-def _batch_that_fits(trainer: Trainer, critic: Critic, batch_size: int | None) -> int:
+def _batch_that_fits(trainer: Trainer, critic_rows: int, batch_size: int | None) -> int:
     """`batch_size` if memory allows it, or without one the largest default that it allows."""
-    episode_bytes = 8 * trainer.source.likely_steps * (len(trainer.features) + len(critic))
+    episode_bytes = 8 * trainer.source.likely_steps * (len(trainer.features) + critic_rows)
     if batch_size is None:
         batch_size = min(LARGEST_BATCH, max(_DEFAULT_BYTES // episode_bytes, _FEWEST_THAT_FIT))
     if batch_size * episode_bytes > _MAX_BYTES:

@@ -1,16 +1,20 @@
 """Sig-REINFORCE: the paper's Algorithm 1, for quotes held between events."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from sigmm_utils._support import checks
 from sigmm_utils.learning.gradient import along_features, fills, scores
+from sigmm_utils.learning.objective import Worth, reward_worth
 from sigmm_utils.learning.run import Run
 from sigmm_utils.learning.schedule import decay, default_rate, finish_on_schedule, next_batch, paces
 from sigmm_utils.learning.trainer import LARGEST_BATCH, Trainer, batch_mean
 from sigmm_utils.learning.whitening import clipped, size
 from sigmm_utils.market import Floats
+from sigmm_utils.simulation.records import Records
 from sigmm_utils.simulation.simulator import Block
 
 _RATE = 0.1  # of Newton's step, so that a policy reflects about ten of these noisy batches
@@ -20,16 +24,17 @@ _FEWEST_EPISODES = 256  # in a default batch: twice Sig-PPO's, as each has only 
 class Sums(NamedTuple):
     """Over a block's episodes. The baseline is not known yet, so the score is kept both ways."""
 
-    reward: float
-    explicit: Floats  # Σ φₙ ΔNₙ₊₁
+    reward: float  # R, which under a utility is U
+    marginal: float  # |∂R/∂Z|, which is 1 without a utility
+    explicit: Floats  # ∂R/∂Z·Σ φₙ ΔNₙ₊₁
     score: Floats  # ∇ log p
     rewarded_score: Floats  # R·∇ log p
 
 
-def measure(block: Block) -> Sums:
-    rewards, score = block.episodes["reward"], scores(block.steps)
-    derivatives = np.array([fills(block.steps), score, rewards * score])
-    return Sums(rewards.sum(), *along_features(block, derivatives))
+def measure(block: Block, worth: Callable[[Records], Worth] = reward_worth) -> Sums:
+    (rewards, marginals), score = worth(block.episodes), scores(block.steps)
+    derivatives = np.array([marginals * fills(block.steps), score, rewards * score])
+    return Sums(rewards.sum(), np.abs(marginals).sum(), *along_features(block, derivatives))
 
 
 def reinforce(
@@ -47,12 +52,12 @@ def reinforce(
     tolerance = checks.non_negative("tolerance", tolerance)
     usual_batch = trainer.default_batch(_FEWEST_EPISODES)
     learning_rate = learning_rate or default_rate(trainer, _RATE)
-    baseline = 0.0
+    measured, baseline = partial(measure, worth=trainer.objective.worth), 0.0
 
     for iteration in trainer.iterate(iterations, "Sig-REINFORCE"):
         # 1. Simulate trajectories under the current policy.
         episodes = batch_size or next_batch(trainer, usual_batch, LARGEST_BATCH)
-        mean = batch_mean(trainer.play(episodes, measure), episodes)
+        mean = batch_mean(trainer.play(episodes, measured), episodes)
 
         # 2. Evaluate the pathwise reward.
         reward = mean.reward
@@ -66,8 +71,8 @@ def reinforce(
         # 5. Evaluate the score function.
         likelihood_ratio = mean.rewarded_score - baseline * mean.score
 
-        # 6. Assemble the policy-gradient estimator.
-        gradient = trainer.basis.natural(explicit + likelihood_ratio)
+        # 6. Assemble the policy-gradient estimator, in money whatever the utility's scale.
+        gradient = trainer.basis.natural((explicit + likelihood_ratio) / (mean.marginal or 1.0))
 
         # 7. Clipped gradient ascent.
         progress = iteration / iterations

@@ -44,10 +44,13 @@ def reviewed(run: Run, trainer: Trainer, method: str) -> Run:
         return run
     problem, advice = _find_problem(run, trainer, method, trainer.trial_reward)
     if not problem:
-        return run
+        unaudited = "; a policy is not audited under a utility" * (
+            trainer.market.utility is not None
+        )
+        return replace(run, summary=run.summary + unaudited)
     changes = ", ".join(f"{name}={value!r}" for name, value in advice.items())
     message = f"{problem}; try {changes}"
-    warnings.warn(PoorPolicyWarning(message, advice), stacklevel=3)
+    warnings.warn(PoorPolicyWarning(f"{trainer.label}: {message}", advice), stacklevel=3)
     summary = run.summary.replace("converged", "stopped", 1) if run.converged else run.summary
     return replace(run, converged=False, summary=f"{summary}; {message}")
 
@@ -55,8 +58,10 @@ def reviewed(run: Run, trainer: Trainer, method: str) -> Run:
 def _find_problem(run: Run, trainer: Trainer, method: str, reward: float) -> tuple[str, Advice]:
     """What is wrong with the policy, if anything, and what to try."""
     retrain = _train_better(run, trainer, method)
-    if reward < 0:
+    if reward < trainer.objective.idle_reward:
         return f"the policy earns {reward:.3g}, which is less than not quoting", retrain
+    if trainer.market.utility is not None:  # a fill is then not worth 1/k, as the audit assumes
+        return "", {}
 
     limit = _NATURAL_LIMIT if method == "natural" else _TUNED_LIMIT
     limit = limit if trainer.recipe == TUNED else _PAPER_LIMIT
@@ -108,9 +113,11 @@ def _diagnose(shortfall: Shortfall, trainer: Trainer) -> tuple[list[str], Advice
 
 def _train_better(run: Run, trainer: Trainer, method: str) -> Advice:
     """What would bring the coefficients nearer to the best that these features allow."""
-    if method != "natural":
+    if method != "natural" and trainer.market.utility is None:
         return {"method": "natural"} | ({} if trainer.recipe == TUNED else {"recipe": "tuned"})
-    if trainer.cut_short:
+    if trainer.recipe != TUNED:
+        return {"recipe": "tuned"}
+    if trainer.cut_short or method != "natural":
         return {"iterations": max(_MORE_EFFORT * len(run.history["reward"]), DEFAULT_ITERATIONS)}
     return {"batch_size": _MORE_EFFORT * int(run.history["episodes"][0])}
 

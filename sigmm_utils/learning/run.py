@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from sigmm_utils._support import checks
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils._support.upward import draw
 from sigmm_utils._support.views import html_view
@@ -12,6 +13,8 @@ from sigmm_utils.policy import SignaturePolicy
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from sigmm_utils.optimum import Optimum
+
 
 class DivergenceError(RuntimeError):
     """Training went wrong, and there is no policy to trust.
@@ -19,6 +22,11 @@ class DivergenceError(RuntimeError):
     `train` raises it if its numbers overflow, if the order flow explodes, or if the final policy is
     never filled or earns far less than an earlier one. The message says what to change.
     """
+
+
+def reward_to_mark(optimum: "Optimum | float | None") -> float | None:
+    """The number that a plot's `optimum` stands for."""
+    return None if optimum is None else checks.finite("optimum", getattr(optimum, "value", optimum))
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,13 +52,13 @@ class Run:
     converged: bool
     summary: str
 
-    def plot(self, optimum: float | None = None) -> "Figure":
+    def plot(self, optimum: "Optimum | float | None" = None) -> "Figure":
         """Draw the reward as training went on. `run.policy.plot()` draws the quotes.
 
         Parameters
         ----------
-        optimum : float, optional
-            A reward to mark with a line, such as `solve(market).value`.
+        optimum : Optimum or float, optional
+            A reward to mark with a line, such as what `solve(market)` returns.
 
         Returns
         -------
@@ -63,7 +71,7 @@ class Run:
         >>> run.plot().axes[0].get_xlabel()
         'Episodes played so far'
         """
-        return draw("plot of a run", self.history, optimum)
+        return draw("plot of a run", self.history, reward_to_mark(optimum))
 
     def _repr_html_(self) -> str:
         last = {name: column[-1] for name, column in self.history.items()}

@@ -1,7 +1,7 @@
 """Where a learner's episodes come from. It asks for them, and does not know what drew them."""
 
 from collections.abc import Iterator
-from typing import Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 
@@ -39,7 +39,9 @@ class Source(Protocol):
 class OpenSource(Protocol):
     """Makes a `Source` that follows `policy`, as the class `Simulator` does.
 
-    `with_price` asks for the gain on inventory even where the expected reward does not need it.
+    A true `with_price` asks for the gain on inventory even where the reward leaves it out.
     """
 
-    def __call__(self, market: Market, policy: Policy, *, with_price: bool) -> Source: ...
+    def __call__(
+        self, market: Market, policy: Policy, *, with_price: bool | Literal["at events"]
+    ) -> Source: ...

@@ -11,12 +11,12 @@ import numpy as np
 from sigmm_utils._support.threads import Bar, in_threads
 from sigmm_utils.learning.critic import Critic
 from sigmm_utils.learning.critic_features import signature_features, tailored_features
-from sigmm_utils.learning.easing import eased, penalty_share
 from sigmm_utils.learning.forecast import Forecast, can_forecast, fit_forecast
 from sigmm_utils.learning.gradient import fisher
 from sigmm_utils.learning.guard import guarded_bounds
 from sigmm_utils.learning.history import History
-from sigmm_utils.learning.recipe import TUNED, Recipe
+from sigmm_utils.learning.objective import objective_of
+from sigmm_utils.learning.recipe import TUNED, Recipe, describe
 from sigmm_utils.learning.run import Run
 from sigmm_utils.learning.source import OpenSource
 from sigmm_utils.learning.whitening import Basis, recentring, size
@@ -74,6 +74,7 @@ class Trainer:
         source: OpenSource = Simulator,
     ) -> None:
         self.recipe = recipe
+        self.label = self._setting = f"({describe(recipe)}, seed {seed})"
         self.requote_interval = requote_interval or math.inf
         self.market, self.features = replace(market, tick=None), features
         self.fill_decay = by_side(market.fill_decay)
@@ -85,7 +86,10 @@ class Trainer:
             market, features, self.coefficients, requote_interval
         )
         self._start = replace(self._start, bounds=market.learning_bounds)
-        self.source = source(self.market, self._start, with_price=False)
+        self.objective = objective = objective_of(self.market, recipe)
+        self.source = source(
+            objective.played, self._start, with_price=objective.needs_gain and "at events"
+        )
         self.key, self._progress = seed_key(seed, TRAINING), progress
         self._fisher: Floats | None = None
         self._iterates: list[Floats] = []
@@ -121,7 +125,9 @@ class Trainer:
         return range(self._next_episode - count, self._next_episode)
 
     def iterate(self, iterations: int, label: str) -> Iterator[int]:
-        yield from Bar(range(iterations), label, disable=not self._progress, leave=False)
+        """Count the iterations of the learner of this name, which bars and messages then bear."""
+        self.label = f"{label} {self._setting}"
+        yield from Bar(range(iterations), self.label, disable=not self._progress, leave=False)
 
     def play(self, episodes: int, measure: Callable[[Block], Measure]) -> list[Measure]:
         """Play fresh episodes under the current α, and `measure` each block as it comes.
@@ -139,7 +145,7 @@ class Trainer:
         def play_part(part: range) -> tuple[list[tuple[Measure, Records]], Floats]:
             measured, information = [], np.zeros(())
             for block in self.source.record(self.key, part):
-                measured.append((measure(eased(block, self.penalty_share)), block.episodes))
+                measured.append((measure(self.objective.shown(block)), block.episodes))
                 information = information + (fisher(block, self._rewriting) if renew else 0.0)
             return measured, information
 
@@ -150,12 +156,13 @@ class Trainer:
                 blocks += measured
                 information = information + more
             totals = np.concatenate([totals for _, totals in blocks])
-            if not (retreats_left and self._iterates and self.history.is_setback(totals)):
+            reported = self.objective.reported(totals)
+            if not (retreats_left and self._iterates and self.history.is_setback(reported)):
                 break
             self.history.spend(totals)
             self.coefficients = self._iterates[-1] = (self.coefficients + self._last_played) / 2
         self._last_played = self.coefficients
-        self.history.add(totals)
+        self.history.add(reported)
         self._take_stock(totals)
         if renew:
             self._whiten(information / episodes)
@@ -177,9 +184,12 @@ class Trainer:
         self.source.follow(policy)
         episodes, batches = self.history.episodes, self.history.batches
         summary = f"{verdict}, after {len(batches):,} iterations and {episodes:,} episodes"
+        if self.objective.caveat:
+            summary += f"; {self.objective.caveat}"
         if climbs:
             count = _TRIAL_BATCHES * batches[0].episodes
             trial = self.source.totals(self.key, self.unseen_episodes(count))
+            trial = self.objective.reported(trial)
             self.history.require_sound(trial)
             self.trial_reward = float(trial["reward"].mean())
             self.trial_steps = float(np.mean(trial["fills"] + trial["requotes"]))
@@ -188,7 +198,7 @@ class Trainer:
     def _take_stock(self, totals: Records) -> None:
         self.fills = float(totals["fills"].mean())  # an episode, in the latest batch
         self.sparse = self.recipe.pacing and self.fills < _FEWEST_FILLS
-        self.penalty_share = penalty_share(totals, self.fill_decay) if self.recipe.pacing else 1.0
+        self.objective.take_stock(totals)
 
     def _whiten(self, latest: Floats) -> None:
         """Earlier batches steady the matrix, and so the basis and the guard."""

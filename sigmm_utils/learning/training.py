@@ -13,7 +13,7 @@ from sigmm_utils.learning.ppo import ppo
 from sigmm_utils.learning.recipe import Recipe, check_recipe
 from sigmm_utils.learning.reinforce import reinforce
 from sigmm_utils.learning.review import reviewed
-from sigmm_utils.learning.run import Run
+from sigmm_utils.learning.run import DivergenceError, Run
 from sigmm_utils.learning.source import OpenSource
 from sigmm_utils.learning.trainer import Trainer
 from sigmm_utils.market import ExternalMarket, Market
@@ -60,14 +60,14 @@ def train(
         only the level, the letters, `memory` and `progress`, and chooses any that are left out.
     method
         "reinforce" (the default) or "ppo", which are the paper's learners, or "natural", a natural
-        gradient that is quicker and more accurate.
+        gradient that is quicker and more accurate. Only "reinforce" takes a market's `utility`.
     level
         The length of the signature's longest word, from 1 to 6. The default is 3.
     seed
         Fixes the training episodes, which `evaluate` never plays.
     recipe
-        "tuned" adds our improvements to the paper's learners, and "paper" leaves them out. A
-        `Recipe` chooses them one by one. The method "natural" takes only "tuned".
+        "tuned" adds our improvements to the paper's learners, and "paper" leaves them out and
+        trains on Z − ηI². A `Recipe` chooses them one by one. "natural" takes only "tuned".
     letters
         The names of further letters of the path, such as "price" or "closing".
     price_letter, quadratic_variation
@@ -128,6 +128,11 @@ def train(
     checks.instance("market", market, Market)
     method = checks.one_of("method", "reinforce" if method is None else method, METHODS)
     learner, recipe = METHODS[method], check_recipe(recipe, method)
+    if market.utility is not None and method in ("ppo", "natural"):
+        raise ValueError(
+            f"method {method!r} needs a reward for each step, and a utility values only a whole "
+            "episode: use 'reinforce', or leave utility out and set risk_aversion"
+        )
     features = Features.for_market(market, 3 if level is None else level, **seen)
     if iterations is not None:
         options["iterations"] = checks.whole("iterations", iterations, 1, MAX_ITERATIONS)
@@ -146,4 +151,8 @@ def train(
     # Threads share out whole blocks. BLAS's own would make sums depend on how many there are.
     # An overflow is reported by the trainer, as divergence.
     with threadpool_limits(1, "blas"), np.errstate(over="ignore", invalid="ignore"):
-        return reviewed(learner(trainer, **options), trainer, method)
+        try:
+            return reviewed(learner(trainer, **options), trainer, method)
+        except DivergenceError as error:
+            error.args = (f"{trainer.label}: {error}",)
+            raise

@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmm_utils.market import Floats
+from sigmm_utils.market import ASK, Floats
 from sigmm_utils.signature.features import Features, PairTerm
 
 _RIDGE = 1e-11  # a word that adds less than this to the earlier ones is mostly rounding error
@@ -83,6 +83,10 @@ class Basis:
         """E[⟨u, Y⟩·⟨v, Y⟩] over a side's fills, for each pair of `rows` of coefficients."""
         rewritten = rows @ self._inverse
         return rewritten @ self._moments[side] @ rewritten.T
+
+    def whitened(self, terms: Floats) -> Floats:
+        """Terms as (feature, step), made uncorrelated and of size 1 over the ask's fills."""
+        return self._directions[ASK].T @ terms
 
     def natural(self, gradient: Floats) -> Floats:
         """The step that an episode's mean `gradient` calls for.

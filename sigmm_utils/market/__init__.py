@@ -6,6 +6,7 @@ from sigmm_utils.market.problem import MAX_FILL_CHANCE, MAX_INVENTORY, MAX_ORDER
 from sigmm_utils.market.scenarios import InformedFlow, Scenario
 from sigmm_utils.market.sides import ASK, BID, NO_FILL, SIDES, Floats, PerSide, by_side
 from sigmm_utils.market.source import EpisodeSource, ExternalMarket
+from sigmm_utils.market.utilities import ExponentialUtility
 
 __all__ = [
     "ASK",
@@ -17,6 +18,7 @@ __all__ = [
     "SIDES",
     "Bachelier",
     "EpisodeSource",
+    "ExponentialUtility",
     "ExternalMarket",
     "Floats",
     "Hawkes",

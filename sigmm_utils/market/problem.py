@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,12 @@ from sigmm_utils.market.flows import Hawkes, Poisson
 from sigmm_utils.market.prices import Bachelier, PriceModel, Structure, checked_paths
 from sigmm_utils.market.scenarios import Scenario, Survey, survey
 from sigmm_utils.market.sides import Floats, PerSide, by_side, check_sides
+from sigmm_utils.market.utilities import (
+    ExponentialUtility,
+    Utility,
+    check_utility,
+    checked_utilities,
+)
 
 MAX_INVENTORY = 1_000
 MAX_ORDERS = 10_000_000  # expected in one episode
@@ -55,6 +62,10 @@ class Market(Portable):
         In price units. The reward loses this times Q² at the horizon, as the cost of closing out.
     scenario
         A `Scenario`, which draws the orders and the price together, in place of `flow` and `price`.
+    utility
+        The paper's U, whose mean is then the objective, so that `risk_aversion` plays no part. It
+        is an `ExponentialUtility`, or a NumPy function of the arrays `revenue`, `gain` and
+        `inventory`: each episode's Z less any terminal penalty, its I, and its last Q.
 
     Examples
     --------
@@ -73,6 +84,7 @@ class Market(Portable):
     fill_law: FillLaw = field(default_factory=ExponentialLaw)
     terminal_penalty: float = 0.0
     scenario: Scenario | None = None
+    utility: Utility | None = None
 
     def __post_init__(self) -> None:
         checks.settle(
@@ -86,13 +98,14 @@ class Market(Portable):
             tick=None if self.tick is None else checks.positive("tick", self.tick),
             fill_law=checks.instance("fill_law", self.fill_law, FillLaw),
             terminal_penalty=checks.non_negative("terminal_penalty", self.terminal_penalty),
+            utility=check_utility(self.utility),
         )
         if self.scenario is not None:
             checks.instance("scenario", self.scenario, Scenario)
             if (self.flow, self.price) != (Poisson(), Bachelier()):
                 raise ValueError("flow and price must be left out, since a scenario draws both")
         variance = self.price_structure.variance or 0.0
-        checks.finite("risk_aversion times volatility squared", self.risk_aversion * variance)
+        checks.finite("risk_aversion times volatility squared", self.risk_weight * variance)
         if self.typical_orders > MAX_ORDERS:
             raise ValueError(
                 f"horizon and the flow's rate must give at most {MAX_ORDERS:,} orders an episode, "
@@ -124,9 +137,27 @@ class Market(Portable):
         return float(np.sum(np.diff(prices) ** 2) / episodes / self.horizon)
 
     @property
+    def risk_weight(self) -> float:
+        """η, or under a utility what is known to stand for it: γ/2 if exponential, and else 0."""
+        if isinstance(self.utility, ExponentialUtility):
+            return self.utility.risk_aversion / 2
+        return self.risk_aversion if self.utility is None else 0.0
+
+    def net_revenue(self, totals: Any) -> Floats:
+        """Z less the terminal penalty, from the columns "revenue" and "inventory" of `totals`."""
+        return totals["revenue"] - self.terminal_penalty * totals["inventory"] ** 2.0
+
+    def utilities(self, totals: Any) -> Floats:
+        """U of each episode, from the columns "revenue", "gain" and "inventory" of `totals`."""
+        if self.utility is None:
+            raise ValueError("this market has no utility: its objective is the mean reward")
+        revenue = self.net_revenue(totals)
+        return checked_utilities(self.utility, revenue, totals["gain"], totals["inventory"])
+
+    @property
     def inventory_penalty(self) -> float:
         """φ = ησ², the mean cost of holding one unit for one second."""
-        return self.risk_aversion * self.variance
+        return self.risk_weight * self.variance
 
     @property
     def holding_time(self) -> float:
@@ -198,6 +229,8 @@ class Market(Portable):
             fill_law="the shape of the fall in fills with the offset",
             terminal_penalty="the cost of the inventory at the horizon, per unit squared",
             scenario="draws the orders, the price and any signals",
+            utility="U: the function of an episode's totals whose mean is the objective",
         )
-        unused = ("flow", "price") if self.scenario else ("scenario",)
+        unused: tuple[str, ...] = ("flow", "price") if self.scenario else ("scenario",)
+        unused += ("utility" if self.utility is None else "risk_aversion",)
         return html_view("Simulated market", [fact for fact in facts if fact[0] not in unused])

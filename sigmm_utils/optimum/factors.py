@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from sigmm_utils.market import ASK, BID, Floats, Hawkes, Market, by_side
+from sigmm_utils.market import ASK, BID, Floats, Hawkes, InformedFlow, Market, by_side
 from sigmm_utils.market.prices import Regimes, TrendFilter
 from sigmm_utils.policy import Filter
 
@@ -27,6 +27,7 @@ class Factor(NamedTuple):
     trend: Floats  # [node]: what it adds to the price's drift
     variance: Floats  # [node]: what it adds to the price's variance
     start: Floats  # [node]: its law at time 0
+    impact: Floats | None = None  # [2, node]: the price's move against a fill: mean, mean square
 
 
 def factors(market: Market, refinement: int) -> list[Factor]:
@@ -118,3 +119,18 @@ def _seen_regimes(regimes: Regimes) -> Factor:
         variance=regimes.variances,
         start=regimes.shares,
     )
+
+
+def spells(flow: InformedFlow, seen: bool) -> Factor:
+    """The quiet and the informed spell, if the maker sees them, and else their long-run mix.
+
+    Jumps come as often in both, so only a fill tells them apart: an informed one is followed by a
+    jump against the maker.
+    """
+    leaving, shares = 1 / np.array(flow.durations), np.array(flow.durations) / sum(flow.durations)
+    if seen:
+        informed, generator = np.array([0.0, 1.0]), leaving[:, None] * (1 - 2 * np.eye(2))
+    else:
+        informed, generator, shares = shares[1:], np.zeros((1, 1)), np.ones(1)
+    factor = _seen_regimes(Regimes(np.zeros(len(shares)), generator, shares))
+    return factor._replace(impact=np.outer([flow.jump, flow.jump**2], informed))

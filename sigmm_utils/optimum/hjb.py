@@ -1,9 +1,11 @@
 """The HJB equation on a grid of inventory q and factors y, in the time left τ:
 
-    ∂V/∂τ = LV + q·m − φq² + Σ_sides (μ + X) max_δ f(kδ)(δ + V after the fill − V),   V(0) = 0
+    ∂V/∂τ = LV + q·m − φq² + Σ_sides (μ + X) max_δ f(kδ)(δ + V after the fill − V)
 
 L is the factors' generator, m the filtered trend, X the excitation and f the fill law. The
-penalty φ = ησ² may depend on a factor too.
+penalty φ = ησ² may depend on a factor too, and V(0) is minus the terminal penalty. Under the
+exponential utility V is the certainty equivalent, η is γ/2, and a fill that is worth w counts as
+(1 − exp(−γw))/γ.
 """
 
 from collections.abc import Sequence
@@ -17,6 +19,7 @@ from scipy.sparse.linalg import spsolve
 
 from sigmm_utils.market import ASK, BID, Floats, Market, by_side
 from sigmm_utils.market.fill_laws import HIGHEST_DEPTH
+from sigmm_utils.optimum.closed_form import absolute_aversion
 from sigmm_utils.optimum.factors import Factor
 
 # Of the time steps, relative to the value. A factor's grid is coarser than the first of these.
@@ -25,15 +28,21 @@ _DEPTH_NODES = 4001  # a hundredth of 1/k apart; a quote's error costs only its 
 
 
 class Equation:
-    """A state is one point of `shape`, flattened. Arrays of two rows are by side: ask, bid."""
+    """A state is one point of `shape`, flattened. Arrays of two rows are by side: ask, bid.
 
-    def __init__(self, market: Market, factors: Sequence[Factor]) -> None:
+    Quotes are no tighter than the market allows, or than `lowest_depth` if that is given.
+    """
+
+    def __init__(
+        self, market: Market, factors: Sequence[Factor], lowest_depth: float | None = None
+    ) -> None:
         cap = market.max_inventory
         self.market, self.factors = market, factors
         self.filters = [factor.filter for factor in factors if factor.filter]
         self.shape = (2 * cap + 1, *(len(factor.trend) for factor in factors))
         self.fill_decay = by_side(market.fill_decay)[:, None]
-        self._best_depths = _best_depths(market)
+        self._aversion = absolute_aversion(market)
+        self._best_depths = [_best_depths(market, side, lowest_depth) for side in (ASK, BID)]
 
         places = np.indices(self.shape).reshape(len(self.shape), -1)
         inventory = places[0] - cap
@@ -42,13 +51,19 @@ class Equation:
         self.quoted: NDArray[np.bool_] = np.array([inventory > -cap, inventory < cap])
 
         self.orders = self.quoted * market.order_rates[:, None]
-        penalty = market.risk_aversion * inventory**2.0
+        penalty = market.risk_weight * inventory**2.0
+        self._at_horizon = 0.0 - market.terminal_penalty * inventory**2.0
+        self._fill_costs = np.zeros(self.quoted.shape)
+        rise_in_square = 1 + 2 * np.outer([-1, 1], inventory)  # of q², at a fill
         self.income = -penalty * (market.price.structure().variance or 0.0)
         self.motion = sparse.csr_array((len(inventory), len(inventory)))
         for axis, factor in enumerate(factors, start=1):
             self.orders += self.quoted * factor.orders[:, places[axis]]
             self.income += inventory * factor.trend[places[axis]]
             self.income -= penalty * factor.variance[places[axis]]
+            if factor.impact is not None:
+                move, square = factor.impact[:, places[axis]]
+                self._fill_costs += move + market.risk_weight * square * rise_in_square
             still = [sparse.eye_array(size) for size in self.shape]
             self.motion += _product([*still[:axis], factor.generator, *still[axis + 1 :]])
         self.fills = [self._fill(ASK, -1), self._fill(BID, +1)]
@@ -61,19 +76,26 @@ class Equation:
 
     def quotes(self, value: Floats) -> tuple[Floats, Floats, Floats]:
         """The best offsets, the rates at which they fill, and what a fill is then worth."""
-        change = np.array([fill @ value for fill in self.fills])
-        depth = np.interp(-self.fill_decay * change, *self._best_depths)
+        change = np.array([fill @ value for fill in self.fills]) - self._fill_costs
+        costs = -self.fill_decay * change
+        depth = np.array([np.interp(costs[side], *self._best_depths[side]) for side in (ASK, BID)])
         offsets = np.where(self.quoted, depth, HIGHEST_DEPTH) / self.fill_decay
         return offsets, self.orders * self.market.fill_law.share(depth), offsets + change
 
     def growth(self, value: Floats) -> Floats:
         """∂V/∂τ."""
         _, rates, worth = self.quotes(value)
+        if self._aversion:
+            worth = -np.expm1(-self._aversion * worth * self.quoted) / self._aversion
         return self.motion @ value + self.income + (rates * worth).sum(axis=0)
 
     def generator(self, value: Floats) -> sparse.csc_array:
-        """The state's generator under the best quotes, which is the Jacobian of `growth` too."""
-        _, rates, _ = self.quotes(value)
+        """The state's generator under the best quotes, which is the Jacobian of `growth` too.
+
+        Under the exponential utility each fill is weighed by the marginal utility after it.
+        """
+        _, rates, worth = self.quotes(value)
+        rates = rates * np.exp(-self._aversion * worth * self.quoted)
         ask, bid = (sparse.diags_array(rates[side]) @ self.fills[side] for side in (ASK, BID))
         return sparse.csc_array(self.motion + ask + bid)
 
@@ -90,7 +112,7 @@ class Equation:
         solution = solve_ivp(
             lambda _, value: self.growth(value),
             (0.0, times_left[-1]),
-            np.zeros_like(self.income),
+            self._at_horizon,
             method="BDF",
             t_eval=times_left,
             jac=lambda _, value: self.generator(value),
@@ -112,12 +134,18 @@ def _product(matrices: Sequence[Floats | sparse.sparray]) -> sparse.csr_array:
     )
 
 
-def _best_depths(market: Market) -> tuple[Floats, Floats]:
-    """Costs c of a fill, and the depths d that maximise f(d)(d − c): there c = d + f/f′."""
-    law, bounds = market.fill_law, market.offset_bounds[0, ASK] * by_side(market.fill_decay)[ASK]
-    depths = np.linspace(bounds[0], bounds[1], _DEPTH_NODES)
+def _best_depths(market: Market, side: int, lowest: float | None) -> tuple[Floats, Floats]:
+    """Costs c of a fill, and the depths d that maximise f(d)(d − c): there c = d − r, r = −f/f′.
+
+    Under the exponential utility r becomes ln(1 + gr)/g, where g = γ/k.
+    """
+    law, fill_decay = market.fill_law, by_side(market.fill_decay)
+    allowed, highest = market.offset_bounds[0, ASK] * fill_decay[ASK]
+    depths = np.linspace(allowed if lowest is None else lowest, highest, _DEPTH_NODES)
+    aversion = absolute_aversion(market) / fill_decay[side]
     with np.errstate(all="ignore"):
-        costs = depths + 1 / np.gradient(np.log(law.share(depths)), depths, edge_order=2)
+        margins = -1 / np.gradient(np.log(law.share(depths)), depths, edge_order=2)
+        costs = depths - (np.log1p(aversion * margins) / aversion if aversion else margins)
     if not (np.isfinite(costs).all() and (np.diff(costs) > 0).all()):
         raise ValueError(
             "fill_law must have f·f″ < 2f′² at every depth for the best quote to be unique, "

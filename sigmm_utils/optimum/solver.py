@@ -9,9 +9,10 @@ from threadpoolctl import threadpool_limits
 
 from sigmm_utils._support import checks
 from sigmm_utils._support.views import html_view
-from sigmm_utils.market import Bachelier, Floats, Market
+from sigmm_utils.market import Bachelier, ExponentialUtility, Floats, InformedFlow, Market, Poisson
+from sigmm_utils.market.utilities import name_of
 from sigmm_utils.optimum.closed_form import closed_form, times_left
-from sigmm_utils.optimum.factors import factors
+from sigmm_utils.optimum.factors import factors, spells
 from sigmm_utils.optimum.hjb import Equation
 from sigmm_utils.optimum.requoting import HOLDING_COST, requote_interval
 from sigmm_utils.policy import TablePolicy
@@ -20,6 +21,7 @@ GRID_TOLERANCE = 2e-4  # of the value, from one grid to the next
 FIRST_CAP = 12  # just above the paper's, so that its markets are solved whole at the first try
 MAX_REFINEMENTS = 5  # a trend's grid has then grown tenfold
 MAX_STATES = 40_000  # past it, the sparse solves of the implicit steps take too long
+_INSTEAD = "train and evaluate still work, and compare sets one policy beside another"
 
 
 @dataclass(frozen=True)
@@ -29,24 +31,30 @@ class Optimum:
     Attributes
     ----------
     value
-        The highest expected reward of an episode, in price units.
+        The highest expected reward of an episode, in price units. Under an `ExponentialUtility` it
+        is the highest certainty equivalent.
     policy
         A policy that earns it, to within the small cost of holding quotes between events.
     is_bound
-        If true, `value` is only an upper bound: it is what a maker would earn who saw the
-        volatility's regime. `policy` is then the best one that ignores the regime, and earns less.
+        If true, `value` is only an upper bound: it is what a maker would earn who saw the hidden
+        regime, which is the volatility's, or the spell of an `InformedFlow`. `policy` is then the
+        best one that ignores the regime, and earns less.
+    is_certainty_equivalent
+        Whether `value` is one, as it is under an `ExponentialUtility`.
     """
 
     value: float
     policy: TablePolicy
     is_bound: bool = False
+    is_certainty_equivalent: bool = False
 
     def _repr_html_(self) -> str:
         if self.is_bound:
             facts = [("value", self.value, "what a maker who saw the regime would earn")]
             blind = {"The best policy that ignores the regime, which earns less": self.policy}
             return html_view("Upper bound on the optimum", facts, details=blind)
-        facts = [("value", self.value, "the highest expected reward of an episode")]
+        objective = "certainty equivalent" if self.is_certainty_equivalent else "expected reward"
+        facts = [("value", self.value, f"the highest {objective} of an episode")]
         return html_view("Exact optimum", facts, details={"The policy that earns it": self.policy})
 
 
@@ -69,13 +77,14 @@ def solve(market: Market) -> Optimum:
     Parameters
     ----------
     market
-        A simulated `Market`. Where no exact answer is known, as for a price model of your own, or
-        where the numerical solution does not converge, a ValueError says why.
+        A simulated `Market`. Where no exact answer is known, as for a price model, a scenario or a
+        utility of your own, or where the solution does not converge, a ValueError says why.
 
     Returns
     -------
     Optimum
-        The best expected reward and its policy. For `SwitchingVolatility` it is a bound.
+        The best expected reward and its policy. For `SwitchingVolatility` and `InformedFlow` it
+        is a bound.
 
     Examples
     --------
@@ -85,21 +94,59 @@ def solve(market: Market) -> Optimum:
     """
     _check_solvable(checks.instance("market", market, Market))
     with threadpool_limits(1):  # the matrices are small, and one market gives one answer
+        if isinstance(market.scenario, InformedFlow):
+            return _informed(market, market.scenario)
         solution = _converged(market) if factors(market, 0) else _memoryless(market)
         _check_uncrossed(solution)
         if market.price.structure().regimes is None:
-            return Optimum(solution.value, _policy(market, solution))
+            policy, has_utility = _policy(market, solution), market.utility is not None
+            return Optimum(solution.value, policy, is_certainty_equivalent=has_utility)
     blind = solve(replace(market, price=Bachelier(math.sqrt(market.variance))))
     return Optimum(solution.value, blind.policy, is_bound=True)
 
 
+def _informed(market: Market, flow: InformedFlow) -> Optimum:
+    """But for its fills, this is a Poisson market whose variance includes the jumps'."""
+    volatility = math.sqrt(flow.volatility**2 + 2 * flow.rate * flow.jump**2)
+    plain = replace(market, scenario=None, flow=Poisson(flow.rate), price=Bachelier(volatility))
+    times = times_left(plain)
+
+    def solved(seen: bool) -> _Solution:
+        # Every order fills a quote at the mid, so a tighter one would gain nothing.
+        equation = Equation(plain, [spells(flow, seen)], lowest_depth=0.0)
+        return _Solution(equation, times, equation.integrate(times))
+
+    return Optimum(solved(seen=True).value, _policy(plain, solved(seen=False)), is_bound=True)
+
+
+def _check_utility(market: Market) -> None:
+    if not isinstance(market.utility, ExponentialUtility):
+        raise ValueError(
+            f"no exact optimum is known for the utility {name_of(market.utility)}, only for an "
+            f"ExponentialUtility; {_INSTEAD}"
+        )
+    known = market.price_structure
+    if not known.martingale or known.variance is None:
+        model = type(market.scenario or market.price).__name__
+        raise ValueError(
+            f"an ExponentialUtility is solved only with a Bachelier price, got {model}; {_INSTEAD}"
+        )
+
+
 def _check_solvable(market: Market) -> None:
+    if market.utility is not None:
+        _check_utility(market)
+    if type(market.scenario) is InformedFlow:  # a subclass may draw anything
+        return
+    if market.scenario is not None:
+        name = type(market.scenario).__name__
+        raise ValueError(f"no exact optimum is known for the scenario {name}; {_INSTEAD}")
     known = market.price.structure()
     steady = known.variance is not None and (known.martingale or known.trend is not None)
     if not (steady or (known.martingale and known.regimes is not None)):
         raise ValueError(
-            f"no exact optimum is known for the price model {type(market.price).__name__}; train "
-            "and evaluate still work, and compare sets one policy beside another"
+            f"no exact optimum is known for the price model {type(market.price).__name__}; "
+            f"{_INSTEAD}"
         )
     if (flow := market.excitation) is None:
         return
@@ -179,7 +226,8 @@ def _on_grid(market: Market, cap: int, refinement: int) -> _Solution:
 def _policy(market: Market, solution: _Solution) -> TablePolicy:
     equation, times, values = solution
     offsets = np.array([equation.quotes(value)[0].T for value in values[::-1]])
-    offsets = offsets.reshape(len(times), *equation.shape, 2)
+    nodes = [len(each.nodes) for each in equation.filters]
+    offsets = offsets.reshape(len(times), equation.shape[0], *nodes, 2)
     # Inventories that were left out quote as the nearest one that was solved: only to unwind.
     solved = equation.market.max_inventory
     inventory = np.arange(-market.max_inventory, market.max_inventory + 1)

@@ -4,6 +4,7 @@ import math
 import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,10 +12,10 @@ from sigmm_utils._support import checks
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils._support.threads import in_threads
 from sigmm_utils._support.vectors import WIDTH
-from sigmm_utils._support.views import html_view
-from sigmm_utils.market import EpisodeSource, Floats, Market
+from sigmm_utils._support.views import Fact, html_view
+from sigmm_utils.market import ExponentialUtility, ExternalMarket, Floats, Market
 from sigmm_utils.policy import Policy
-from sigmm_utils.simulation.paths import realised_reward
+from sigmm_utils.simulation.paths import realised_reward, without_utility
 from sigmm_utils.simulation.randomness import EVALUATION, seed_key
 from sigmm_utils.simulation.simulator import Simulator, split
 
@@ -23,6 +24,38 @@ MAX_SEEDS = 100  # in one study
 MAX_FIT_EPISODES = 100_000  # in one regression of the expert's quotes
 SHORTFALL_SHARE = 0.01
 _STEPS_PER_TASK = 1_000_000  # some milliseconds: long beside a call, short beside an interrupt
+_UTILITY_TOTALS = "revenue", "gain", "inventory"
+_MOST_REPLAYED = 100_000  # episodes, for the whole risk: a score's view must come at once
+_FEWEST_WEIGHTY = 100  # episodes that a certainty equivalent must rest on, or a tenth of them all
+
+
+class Risk(NamedTuple):
+    """The spread and the lower tail of an amount over episodes, in price units.
+
+    Attributes
+    ----------
+    std
+        Its standard deviation.
+    expected_shortfall
+        Its mean in the worst 1% of episodes.
+    worst
+        Its lowest value.
+    """
+
+    std: float
+    expected_shortfall: float
+    worst: float
+
+    @classmethod
+    def of(cls, amounts: Floats) -> "Risk":
+        """From the amount in each episode."""
+        std = Estimate.of(amounts).stderr * math.sqrt(len(amounts))
+        count = math.ceil(SHORTFALL_SHARE * len(amounts))
+        lowest = np.partition(amounts, count - 1)[:count]
+        return cls(std, float(lowest.mean()), float(lowest.min()))
+
+    def __str__(self) -> str:
+        return "std {:.4g}, expected shortfall {:.4g}, worst {:.4g}".format(*self)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,23 +71,33 @@ class Score:
         on the inventory Q, and [S] is the price's quadratic variation. Where the price is a
         martingale, I has mean zero and is left out, so for the paper's price the reward is
         Z − ησ²∫Q²dt. On a `RecordedMarket` it is the profit less the penalty on inventory.
+
+        Under a utility it is each episode's U. The exponential one is shifted and scaled into
+        money, so that its mean is the certainty equivalent.
+    wealth
+        Under a utility, each episode's Z + I, less any terminal penalty. Otherwise None.
     """
 
     market: Market
     policy: Policy
     seed: int
     rewards: Floats
+    wealth: Floats | None = None
 
     def __repr__(self) -> str:
-        return (
-            f"Score({Estimate.of(self.rewards)} over {len(self.rewards):,} episodes, "
-            f"std {self.std:.4g}, expected shortfall {self.expected_shortfall:.4g}, "
-            f"worst {self.worst:.4g})"
-        )
+        headline = f"{Estimate.of(self.rewards)} over {len(self.rewards):,} episodes"
+        if self.wealth is not None:
+            return f"Score({self._objective} {headline}; of the wealth: {self.whole_risk})"
+        if self._leaves_out_gain:
+            return (
+                f"Score({headline}; without the gain on inventory: {Risk.of(self.rewards)}; "
+                f"with it: {self.whole_risk})"
+            )
+        return f"Score({headline}, {self.whole_risk})"
 
     @property
     def mean(self) -> float:
-        """The mean reward of an episode."""
+        """The mean reward of an episode: under a utility its mean, or its certainty equivalent."""
         return float(self.rewards.mean())
 
     @property
@@ -64,44 +107,87 @@ class Score:
 
     @property
     def std(self) -> float:
-        """The standard deviation of an episode's reward."""
-        return self.stderr * math.sqrt(len(self.rewards))
+        """The standard deviation of `rewards`, which may leave out I: see `whole_risk`."""
+        return Risk.of(self.rewards).std
 
     @property
     def worst(self) -> float:
-        """The lowest reward of any episode."""
+        """The lowest of `rewards`, which may leave out I: see `whole_risk`."""
         return float(self.rewards.min())
 
     @property
     def expected_shortfall(self) -> float:
-        """The mean reward of the worst 1% of episodes."""
-        count = math.ceil(SHORTFALL_SHARE * len(self.rewards))
-        return float(np.partition(self.rewards, count - 1)[:count].mean())
+        """The mean of the worst 1% of `rewards`, which may leave out I: see `whole_risk`."""
+        return Risk.of(self.rewards).expected_shortfall
+
+    @cached_property
+    def whole_risk(self) -> Risk:
+        """The `std`, `expected_shortfall` and `worst` of the reward with the gain on inventory.
+
+        This means the same for every price. Where `rewards` leave that gain out, the episodes are
+        drawn again with their prices, up to 100,000 of them. Under a utility it is of `wealth`.
+        """
+        if not self._leaves_out_gain:
+            return Risk.of(self.rewards if self.wealth is None else self.wealth)
+        simulator = Simulator(self.market, self.policy, with_price="at events")
+        totals = _play(
+            simulator, self.seed, min(len(self.rewards), _MOST_REPLAYED), "reward", "gain"
+        )
+        return Risk.of(totals["reward"] + totals["gain"])
 
     @cached_property
     def realised(self) -> Floats:
         """Each episode's reward as the paper writes it, Z − ηI², with the price's noise in it.
 
-        Its expectation is that of `rewards`. Where the price is not a martingale, the two are the
-        same. The episodes are played again, with their prices, when this is first asked for.
+        Its expectation is that of `rewards`. Where the price is not a martingale, or under a
+        utility, the two are the same. Otherwise the episodes are played again, with their prices,
+        when this is first asked for.
         """
+        if not self._leaves_out_gain:
+            return self.rewards
         simulator = Simulator(self.market, self.policy, with_price=True)
-        revenue, gain = _play(simulator, self.seed, len(self.rewards), "revenue", "gain")
-        return realised_reward(self.market, revenue, gain, self.rewards)
+        totals = _play(simulator, self.seed, len(self.rewards), *_UTILITY_TOTALS)
+        revenue = self.market.net_revenue(totals)
+        return realised_reward(self.market, revenue, totals["gain"], self.rewards)
+
+    @property
+    def _leaves_out_gain(self) -> bool:
+        simulated = isinstance(self.market, Market) and self.market.utility is None
+        return simulated and self.market.price_structure.martingale
+
+    @property
+    def _objective(self) -> str:
+        """What `mean` is."""
+        if self.wealth is None:
+            return "mean reward"
+        is_exponential = isinstance(self.market.utility, ExponentialUtility)
+        return "certainty equivalent" if is_exponential else "mean utility"
 
     def _repr_html_(self) -> str:
         facts = [
-            ("mean ± stderr", Estimate.of(self.rewards), "the reward of an episode"),
-            ("std", self.std, "its standard deviation over episodes"),
-            ("expected_shortfall", self.expected_shortfall, "its mean in the worst 1% of them"),
-            ("worst", self.worst, "the lowest reward of all"),
+            ("mean ± stderr", Estimate.of(self.rewards), f"the {self._objective} of an episode")
         ]
+        if self.wealth is not None:
+            facts += _facts(self.whole_risk, "whole_risk.", "the wealth, Z + I")
+        elif self._leaves_out_gain:
+            facts += _facts(Risk.of(self.rewards), "", "the reward without the gain on inventory")
+            facts += _facts(self.whole_risk, "whole_risk.", "the reward with that gain")
+        else:
+            facts += _facts(self.whole_risk, "", "the reward, with the gain on inventory")
         details = {"The market": self.market, "The policy": self.policy}
         return html_view(f"Score over {len(self.rewards):,} episodes", facts, details=details)
 
 
+def _facts(risk: Risk, prefix: str, amount: str) -> list[Fact]:
+    return [
+        (f"{prefix}std", risk.std, f"the standard deviation of {amount}"),
+        (f"{prefix}expected_shortfall", risk.expected_shortfall, "its mean in the worst 1%"),
+        (f"{prefix}worst", risk.worst, "its lowest value"),
+    ]
+
+
 def evaluate(
-    market: Market | EpisodeSource,
+    market: Market | ExternalMarket,
     policy: Policy,
     episodes: int | None = None,
     seed: int = 1,
@@ -127,7 +213,9 @@ def evaluate(
     Returns
     -------
     Score
-        Each episode's reward, with their mean, its standard error and their lower tail.
+        Each episode's reward, with their mean, its standard error and their lower tail. Under an
+        `ExponentialUtility` that mean is the certainty equivalent, with a warning if it rests on
+        only a few episodes.
 
     Examples
     --------
@@ -137,23 +225,44 @@ def evaluate(
     >>> abs(score.mean - optimum.value) < 4 * score.stderr
     True
     """
-    if isinstance(market, EpisodeSource):
+    if isinstance(market, ExternalMarket):
         return market.evaluate(policy, episodes, seed, requote_interval)
     episodes = checks.whole("episodes", 100_000 if episodes is None else episodes, 1, MAX_EPISODES)
     seed = checks.seed(seed)
     if requote_interval is not None:
         policy = checks.instance("policy", policy, Policy)
         policy = replace(policy, requote_interval=requote_interval)
-    simulator = Simulator(market, policy)
-    rewards, fills = _play(simulator, seed, episodes, "reward", "fills")
-    if exploded := np.count_nonzero(fills >= simulator.model.max_fills):
+    played = without_utility(market)
+    simulator = Simulator(played, policy, with_price=market.utility is not None)
+    fields = ("reward",) if market.utility is None else _UTILITY_TOTALS
+    totals = _play(simulator, seed, episodes, "fills", *fields)
+    if exploded := np.count_nonzero(totals["fills"] >= simulator.max_fills):
         warnings.warn(
             f"the flow exploded in {exploded:,} of {episodes:,} episodes; there the maker "
-            f"stopped quoting after {simulator.model.max_fills:,} fills",
+            f"stopped quoting after {simulator.max_fills:,} fills",
             RuntimeWarning,
             stacklevel=2,
         )
-    return Score(market, policy, seed, rewards)
+    if market.utility is None:
+        return Score(market, policy, seed, totals["reward"])
+    wealth = market.net_revenue(totals) + totals["gain"]
+    if not isinstance(market.utility, ExponentialUtility):
+        return Score(market, policy, seed, market.utilities(totals), wealth)
+    _warn_of_heavy_tails(market.utility, wealth)
+    return Score(market, policy, seed, market.utility.in_money(wealth), wealth)
+
+
+def _warn_of_heavy_tails(utility: ExponentialUtility, wealth: Floats) -> None:
+    weights = np.exp(-utility.risk_aversion * (wealth - wealth.min()))
+    weighty = weights.sum() ** 2 / np.sum(weights**2)  # Kish's effective size of a sample
+    if weighty < min(_FEWEST_WEIGHTY, len(wealth) / 10):
+        warnings.warn(
+            f"the certainty equivalent rests on the worst {weighty:.0f} or so of {len(wealth):,} "
+            "episodes, so it is probably too high, by more than its error: γ times the deviation "
+            f"of wealth is {utility.risk_aversion * wealth.std():.2g}, and should be under 2",
+            RuntimeWarning,
+            stacklevel=3,
+        )
 
 
 def compare(first: Score, second: Score) -> Estimate:
@@ -170,6 +279,7 @@ def compare(first: Score, second: Score) -> Estimate:
     -------
     Estimate
         The mean reward of `first` less that of `second`, in price units, and its standard error.
+        Under an `ExponentialUtility` it is the difference of their certainty equivalents.
 
     Examples
     --------
@@ -188,16 +298,21 @@ def compare(first: Score, second: Score) -> Estimate:
             f"{first.seed} and {len(first.rewards):,}, "
             f"then {second.seed} and {len(second.rewards):,}"
         )
+    if first._objective != second._objective:
+        raise ValueError(
+            f"first and second must measure the same thing, got a {first._objective} and a "
+            f"{second._objective}"
+        )
     return Estimate.of(first.rewards - second.rewards)
 
 
-def _play(simulator: Simulator, seed: int, episodes: int, *fields: str) -> list[Floats]:
+def _play(simulator: Simulator, seed: int, episodes: int, *fields: str) -> dict[str, Floats]:
     key = seed_key(seed, EVALUATION)
-    columns = [np.empty(episodes) for _ in fields]
+    columns = {field: np.empty(episodes) for field in fields}
 
     def play(part: range) -> None:
         totals = simulator.totals(key, part)
-        for column, field in zip(columns, fields, strict=True):
+        for field, column in columns.items():
             column[part.start : part.stop] = totals[field]
 
     steps = simulator.likely_steps

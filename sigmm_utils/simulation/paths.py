@@ -1,7 +1,7 @@
 """Whole episodes, event by event, for figures and analysis."""
 
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +41,8 @@ class Snapshots(NamedTuple):
 class Paths:
     """Arrays of (episode, step). A step runs from one event to the next, under held quotes.
 
-    Shorter episodes end in steps of no duration.
+    Shorter episodes end in steps of no duration. A utility values only a whole episode, so under
+    one the rewards here, and in `at`, are those of the wealth: Z + I, less any terminal penalty.
     """
 
     market: Market
@@ -75,8 +76,10 @@ class Paths:
             exposed = exposed + (self.side == BID) - (self.side == ASK)
         revenue, gain = so_far(earned), so_far(exposed * moves)
         held = times - self.time[episode, current]
-        penalty = self.market.risk_aversion * (self.market.price_structure.variance or 0.0)
+        market = without_utility(self.market)
+        penalty = market.risk_aversion * (market.price_structure.variance or 0.0)
         reward = so_far(self.reward) - penalty * inventory**2 * held
+        closing_cost = market.terminal_penalty * inventory**2.0 * (times == market.horizon)
         return Snapshots(
             inventory=inventory,
             offsets=self.offsets[episode, current],
@@ -85,8 +88,14 @@ class Paths:
             revenue=revenue,
             gain=gain,
             reward=reward,
-            realised=realised_reward(self.market, revenue, gain, reward),
+            realised=realised_reward(self.market, revenue - closing_cost, gain, reward),
         )
+
+
+def without_utility(market: Market) -> Market:
+    """The market to simulate. A utility is applied afterwards, in place of the penalty."""
+    checks.instance("market", market, Market)
+    return market if market.utility is None else replace(market, utility=None, risk_aversion=0.0)
 
 
 def realised_reward(market: Market, revenue: Floats, gain: Floats, reward: Floats) -> Floats:
@@ -95,7 +104,7 @@ def realised_reward(market: Market, revenue: Floats, gain: Floats, reward: Float
     For a martingale it is the paper's Z − ηI², since E[I²] is then the mean of [I] = ∫Q²d[S]. For
     any other price the two differ, and `reward`, Z + I − η[I], is already what was realised.
     """
-    if market.price_structure.martingale:
+    if market.price_structure.martingale and market.utility is None:
         return revenue - market.risk_aversion * gain**2
     return reward
 
@@ -124,7 +133,7 @@ def simulate(market: Market, policy: Policy, episodes: int = 1_000, seed: int = 
     >>> paths.at([0, 150, 300]).inventory.shape
     (3, 3)
     """
-    simulator = Simulator(market, policy, with_price=True)
+    simulator = Simulator(without_utility(market), policy, with_price=True)
     episodes = checks.whole("episodes", episodes, 1, MAX_RECORDED_STEPS // simulator.likely_steps)
     key = seed_key(checks.seed(seed), EVALUATION)
 
@@ -133,6 +142,8 @@ def simulate(market: Market, policy: Policy, episodes: int = 1_000, seed: int = 
 
     parts = in_threads(record, split(range(episodes), 4 * LANES))
     steps = _padded([block for part in parts for block in part], market.horizon)
+    if market.utility is not None and market.price_structure.martingale:
+        steps["reward"] += steps["inventory"] * steps["price_move"]
     kept = ("time", "duration", "inventory", "offsets", "side", "reward")
     hidden, rows = None, []
     if isinstance(draws := simulator.grid, ScenarioRows):

@@ -67,6 +67,11 @@ class Simulator:
     ) -> None:
         checks.instance("market", market, Market)
         checks.instance("policy", policy, Policy)
+        if market.utility is not None:
+            raise ValueError(
+                "utility must be left out where each step needs a reward, as in MarketEnv: a "
+                "utility values only a whole episode. train, evaluate and simulate take one"
+            )
         if market.horizon > policy.horizon:
             raise ValueError(
                 f"horizon must be at most the policy's {policy.horizon:g} s, got {market.horizon:g}"

@@ -9,7 +9,7 @@ import pandas as pd
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils._support.upward import draw
 from sigmm_utils._support.views import html_view
-from sigmm_utils.learning.run import Run
+from sigmm_utils.learning.run import Run, reward_to_mark
 from sigmm_utils.signature.features import Features
 from sigmm_utils.ticks.learn.learner import Training
 from sigmm_utils.ticks.policy.book import BookPolicy, market_terms
@@ -46,9 +46,9 @@ class RecordedRun(Run):
     forecasts: pd.DataFrame = field(repr=False)
     held_out: Estimate
 
-    def plot(self, optimum: float | None = None) -> "Figure":
+    def plot(self, optimum: Any = None) -> "Figure":
         """Draw the held-out reward at each margin of safety, with a line at any `optimum`."""
-        return draw("plot of a run on ticks", self.history, optimum)
+        return draw("plot of a run on ticks", self.history, reward_to_mark(optimum))
 
     def _repr_html_(self) -> str:
         meanings = {

@@ -1,0 +1,189 @@
+"""What a training climbs: our reward, the paper's, or the mean of a utility.
+
+A source books the reward Z + I − η[I], without I where its mean is zero. Each objective turns that
+into what the learner is shown, and into the figure that the history of the training reports.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sigmm_utils.learning.easing import eased, penalty_share
+from sigmm_utils.learning.recipe import Recipe
+from sigmm_utils.market import ExponentialUtility, Floats, Market, by_side
+from sigmm_utils.simulation.records import Records
+from sigmm_utils.simulation.simulator import Block
+
+_NUDGE = 0.1  # of revenue's deviation: wide enough for a utility with a step, and exact to 0.2%
+_LEAST_NUDGE = 1e-3  # in units of 1/k, where all episodes earn the same
+# γ times the deviation of wealth. At this value a batch is worth a tenth of its episodes, and at
+# twice this value a ten-thousandth.
+_HEAVIEST_TAIL = 1.5
+_LARGEST_EXPONENT = 100.0  # of an episode's weight, so that sums and squares stay finite
+
+
+class Worth(NamedTuple):
+    """What each episode was worth to the maker."""
+
+    utility: Floats
+    marginal: Floats  # its derivative in the revenue
+
+
+def reward_worth(totals: Records) -> Worth:
+    return Worth(totals["reward"], np.ones(len(totals)))
+
+
+class Objective:
+    """The reward as the source books it, which charges the penalty's expected value."""
+
+    needs_gain = False
+    idle_reward = 0.0  # of a maker who never quotes
+    caveat = ""  # for the summary of the run
+
+    def __init__(self, market: Market, recipe: Recipe) -> None:
+        self._market, self._eases = market, recipe.pacing
+        self._fill_decay, self._share = by_side(market.fill_decay), 1.0
+        self.played = market  # what the source is to play
+
+    def shown(self, block: Block) -> Block:
+        """The block with the rewards that the learner is to see. Its steps are changed in place."""
+        return eased(block, self._share)
+
+    def worth(self, totals: Records) -> Worth:
+        """Of the episodes of a block that has been `shown`."""
+        return reward_worth(totals)
+
+    def reported(self, totals: Records) -> Records:
+        """A batch's totals, with rewards whose mean is the objective."""
+        return totals
+
+    def take_stock(self, totals: Records) -> None:
+        """Adapt to the latest batch, before the next is played."""
+        if self._eases:
+            self._share = penalty_share(totals, self._fill_decay)
+
+
+class PapersReward(Objective):
+    """Z − ηI², the sum of the steps' rewards ΔZ − ηΔ(I²). Its mean is that of Z − η[I]."""
+
+    needs_gain = True
+
+    def shown(self, block: Block) -> Block:
+        steps, known = block.steps, self._market.price_structure
+        held, duration = steps["inventory"].astype(float), steps["duration"]
+        variation = steps["variation"] if known.variance is None else known.variance * duration
+        gains = held * steps["price_move"]
+        squares = gains * (2 * np.cumsum(gains, axis=0) - gains)  # Δ(I²)
+        steps["reward"] += self._market.risk_aversion * (held * held * variation - squares)
+        return super().shown(block._replace(episodes=self.reported(block.episodes)))
+
+    def reported(self, totals: Records) -> Records:
+        penalty = self._market.risk_aversion * totals["gain"] ** 2
+        return _with_rewards(totals, self._market.net_revenue(totals) - penalty)
+
+
+class AnyUtility(Objective):
+    """A user's function of the totals. Its slope in the revenue is found by central differences."""
+
+    needs_gain = True
+
+    def __init__(self, market: Market, recipe: Recipe) -> None:
+        super().__init__(market, recipe)
+        self.played = replace(market, utility=None, risk_aversion=0.0)
+        self._nudge, self._per_money = _LEAST_NUDGE / self._fill_decay.mean(), 1.0
+        assert market.utility is not None
+        with np.errstate(all="ignore"):  # it need not be finite there, as a logarithm is not
+            self.idle_reward = float(np.asarray(market.utility(*np.zeros((3, 2)))).mean())
+
+    def shown(self, block: Block) -> Block:
+        return block
+
+    def worth(self, totals: Records) -> Worth:
+        rest = (1 - self._share) * self._per_money  # what easing takes from U, it gives to revenue
+        utility = self._share * self._market.utilities(totals) + rest * totals["revenue"]
+        return Worth(utility, self._share * self._marginal(totals) + rest)
+
+    def reported(self, totals: Records) -> Records:
+        return _with_rewards(totals, self._market.utilities(totals))
+
+    def take_stock(self, totals: Records) -> None:
+        least = _LEAST_NUDGE / self._fill_decay.mean()
+        self._nudge = max(_NUDGE * float(totals["revenue"].std()), least)
+        self._per_money = float(np.abs(self._marginal(totals)).mean())
+        if self._per_money and np.isfinite(self.idle_reward):
+            money = (self._market.utilities(totals) - self.idle_reward) / self._per_money
+            super().take_stock(_with_rewards(totals, money))
+        else:
+            self._share = 1.0
+
+    def _marginal(self, totals: Records) -> Floats:
+        nudged = totals.copy()
+        nudged["revenue"] = totals["revenue"] + self._nudge
+        above = self._market.utilities(nudged)
+        nudged["revenue"] = totals["revenue"] - self._nudge
+        return (above - self._market.utilities(nudged)) / (2 * self._nudge)
+
+
+class CertaintyEquivalent(Objective):
+    """The exponential utility, whose gradient weighs an episode of wealth W by exp(−γW).
+
+    Where γ times the deviation of W is well above 1, the worst episode of a batch takes all the
+    weight. With pacing the weights then use a lower γ′, and W is charged (γ − γ′)/2·[I] for the
+    rest. For a Brownian price that keeps the whole aversion to the risk of inventory. Only the
+    aversion to the luck of the order flow is lowered.
+    """
+
+    needs_gain = True
+
+    def __init__(self, market: Market, recipe: Recipe) -> None:
+        super().__init__(market, recipe)
+        self.played = replace(market, utility=None, risk_aversion=market.risk_weight)
+        self._aversion = 2 * market.risk_weight
+        self._weighing, self._reference = ExponentialUtility(self._aversion), 0.0
+
+    def worth(self, totals: Records) -> Worth:
+        aversion = self._weighing.risk_aversion
+        wealth = np.maximum(self._charged(totals), self._reference - _LARGEST_EXPONENT / aversion)
+        weights = np.exp(-aversion * (wealth - self._reference))
+        return Worth(self._weighing.in_money(wealth, self._reference), weights)
+
+    def reported(self, totals: Records) -> Records:
+        return _with_rewards(totals, self._weighing.in_money(self._charged(totals)))
+
+    def take_stock(self, totals: Records) -> None:
+        super().take_stock(totals)
+        revenue = totals["revenue"]
+        shown = _with_rewards(totals, revenue + self._share * (totals["reward"] - revenue))
+        if self._eases:
+            aversion = _HEAVIEST_TAIL / max(self._charged(shown).std(), np.finfo(float).tiny)
+            self._weighing = ExponentialUtility(min(aversion, self._aversion))
+        self._reference = self._weighing.certainty_equivalent(self._charged(shown))
+        lowered = self._weighing.risk_aversion
+        self.caveat = (
+            f"a batch is too small for γ = {self._aversion:g}, so episodes were weighed at γ = "
+            f"{lowered:.2g}, and the rest was charged on the variance of the gain on inventory"
+        ) * (lowered < self._aversion)
+
+    def _charged(self, totals: Records) -> Floats:
+        """W − (γ − γ′)/2·[I], as a mix of W and of the source's reward, which is W − γ/2·[I]."""
+        wealth = self._market.net_revenue(totals) + totals["gain"]
+        reward = totals["reward"] + self._market.price_structure.martingale * totals["gain"]
+        return reward + self._weighing.risk_aversion / self._aversion * (wealth - reward)
+
+
+def objective_of(market: Market, recipe: Recipe) -> Objective:
+    if isinstance(market.utility, ExponentialUtility):
+        return CertaintyEquivalent(market, recipe)
+    if market.utility is not None:
+        return AnyUtility(market, recipe)
+    # Where the price may drift, the reward Z + I − η[I] is already what was realised.
+    if market.price_structure.martingale and not recipe.expected_penalty:
+        return PapersReward(market, recipe)
+    return Objective(market, recipe)
+
+
+def _with_rewards(totals: Records, rewards: Floats) -> Records:
+    changed = totals.copy()
+    changed["reward"] = rewards
+    return changed

@@ -1,0 +1,110 @@
+"""The paper's general objective: the mean of a utility U of what an episode came to."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, final
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sigmm_utils._support import checks
+from sigmm_utils.market.sides import Floats
+
+Utility = Callable[[Floats, Floats, Floats], ArrayLike]  # of arrays of Z, I and Q at the horizon
+
+
+@final
+@dataclass(frozen=True)
+class ExponentialUtility:
+    """The utility −exp(−γW) of the wealth W = Z + I, as in Avellaneda and Stoikov (2008).
+
+    Under it, `solve` and `evaluate` give the certainty equivalent, −ln E[exp(−γW)]/γ. That is the
+    sure amount of money that the maker would take in place of the episode.
+
+    Parameters
+    ----------
+    risk_aversion
+        γ, per unit of price. For a normal W the certainty equivalent is its mean less γ/2 times
+        its variance, so γ/2 corresponds to the paper's η.
+
+    Examples
+    --------
+    >>> market = sm.Market(horizon=60, utility=sm.ExponentialUtility(0.02))
+    >>> round(sm.solve(market).value, 1)
+    99.2
+    """
+
+    risk_aversion: float
+
+    def __post_init__(self) -> None:
+        checks.settle(self, risk_aversion=checks.positive("risk_aversion", self.risk_aversion))
+
+    def __call__(self, revenue: Floats, gain: Floats, inventory: Floats) -> Floats:
+        return -np.exp(-self.risk_aversion * (revenue + gain))
+
+    def certainty_equivalent(self, wealth: Floats) -> float:
+        """The sure amount that is worth as much as an even chance of each of these amounts.
+
+        Examples
+        --------
+        >>> round(sm.ExponentialUtility(0.1).certainty_equivalent(np.array([0.0, 10.0])), 2)
+        3.8
+        """
+        least = wealth.min()  # measured from it, no exponential can overflow
+        losses = np.expm1(-self.risk_aversion * (wealth - least))
+        return float(least - np.log1p(losses.mean()) / self.risk_aversion)
+
+    def in_money(self, wealth: Floats, reference: float | None = None) -> Floats:
+        """The utility of each `wealth`, shifted and scaled to touch the line U = W at `reference`.
+
+        By default that is the certainty equivalent. The mean of the result is then the certainty
+        equivalent itself, and the error of that mean is its error, to first order.
+        """
+        if reference is None:
+            reference = self.certainty_equivalent(wealth)
+        return reference - np.expm1(-self.risk_aversion * (wealth - reference)) / self.risk_aversion
+
+
+def check_utility(utility: Any) -> Utility | None:
+    """`utility`, if it is None or can be called with an episode's three totals."""
+    if utility is None:
+        return None
+    try:
+        if not isinstance(utility, type):
+            inspect.signature(utility).bind("revenue", "gain", "inventory")
+            return utility
+    except ValueError:  # a compiled function may not say what it takes
+        return utility
+    except TypeError:
+        pass
+    raise ValueError(
+        "utility must be an ExponentialUtility(γ), or a function of the three arrays revenue, gain "
+        f"and inventory, got {name_of(utility)}"
+    )
+
+
+def checked_utilities(utility: Utility, revenue: Floats, gain: Floats, inventory: Any) -> Floats:
+    """U of each episode, or an error that names the utility and the fault."""
+    totals = [np.array(total, dtype=float) for total in (revenue, gain, inventory)]
+    with np.errstate(all="ignore"):  # the error below says more than NumPy's warning
+        values = np.asarray(utility(*totals))
+    name = f"the utility {name_of(utility)}"
+    if values.shape != revenue.shape:
+        raise ValueError(
+            f"{name} must return one number for each episode, in the shape {revenue.shape}, got "
+            f"the shape {values.shape}"
+        )
+    if values.dtype.kind not in "fiub":
+        raise ValueError(f"{name} must return real numbers, got {values.dtype}")
+    if not (finite := np.isfinite(values)).all():
+        at = finite.argmin()
+        raise ValueError(
+            f"{name} must return finite numbers, with no NaN, got {values[at]} for revenue="
+            f"{revenue[at]:.6g}, gain={gain[at]:.6g} and inventory={inventory[at]:g}"
+        )
+    return values.astype(float)
+
+
+def name_of(utility: Any) -> str:
+    return getattr(utility, "__name__", None) or f"{utility!r:.80}"
