@@ -1,6 +1,5 @@
 """A recorded market: its orders, its quotes, and when it was observed."""
 
-import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -11,9 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from sigmm_utils._support import checks
 from sigmm_utils._support.views import html_view
 from sigmm_utils.market import Floats
+from sigmm_utils.ticks.files.grid import find_tick, price_changes, steps_in_force
 from sigmm_utils.ticks.files.sessions import within
-
-ON_GRID = 0.8  # the share of quoted prices that must be whole ticks
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,24 +67,25 @@ class Ticks:
     @cached_property
     def tick(self) -> float:
         """The step of the grid that quotes lie on, whatever the odd quote between its marks."""
-        sample = self.quotes.iloc[:: len(self.quotes) // 50_000 + 1]
-        quoted = sample[["bid", "ask"]].to_numpy()
-        digits = 11 - math.ceil(math.log10(np.abs(quoted).max() or 1.0))  # the rest is float noise
-        prices, counts = np.unique(quoted.round(digits), return_counts=True)
-        steps = np.repeat(np.diff(prices), np.minimum(counts[1:], counts[:-1]))
-        if not len(steps):
-            return 0.0
-        finest = np.quantile(steps, 0.02, method="lower")
-        decimal = np.outer(10.0 ** np.arange(5), [1, 2, 2.5, 5]) * 10 ** np.floor(np.log10(finest))
-        for step in sorted([*decimal.flat, *finest * 2.0 ** np.arange(1, 4)], reverse=True):
-            on_grid = np.abs(prices / step - np.rint(prices / step)) < 1e-6
-            if (
-                step > finest
-                and on_grid.sum() > 1
-                and counts[on_grid].sum() > ON_GRID * counts.sum()
-            ):
-                return float(f"{step:.6g}")
-        return float(f"{finest:.6g}")
+        return find_tick(*self._prices)
+
+    def tick_at(self, times: ArrayLike) -> Floats:
+        """The step of the grid at `times`, which may be wider than `tick`, or 0 if it is unclear.
+
+        A step counts once 50 changes of price in a row have all kept to it.
+        """
+        starts, steps = self._steps
+        return steps[np.maximum(np.searchsorted(starts, times, "right") - 1, 0)]
+
+    @cached_property
+    def _steps(self) -> tuple[Floats, Floats]:
+        rows, steps = steps_in_force(*self._prices, self.tick)
+        return self.quotes["time"].to_numpy()[rows], steps
+
+    @cached_property
+    def _prices(self) -> tuple[Floats, Floats, NDArray[np.intp]]:
+        bid, ask = (self.quotes[side].to_numpy(float) for side in ("bid", "ask"))
+        return bid, ask, price_changes(bid, ask)
 
     @property
     def _elapsed(self) -> Floats:

@@ -1,6 +1,10 @@
 """The options of `read_ticks` as flags, for every command that reads trades and quotes."""
 
 import argparse
+import json
+import os
+import re
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -8,7 +12,7 @@ if TYPE_CHECKING:
 
 _PASSED_ON = (
     *("merge_within", "max_gap", "symbol", "time_unit", "day_first", "decimal"),
-    *("time_zone", "hours", "quote_delay", "signals", "keep_off_exchange"),
+    *("time_zone", "hours", "quote_delay", "quote_lot", "keep_off_exchange"),
 )
 
 
@@ -32,9 +36,19 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         dest="signals",
-        metavar="NAME",
-        help="a numeric column of your own to keep; give it once for each",
+        metavar="NAME[=FILES]",
+        help="a numeric column of your own, or another instrument's files, as in 'spy=spy/*.zip'",
     )
+    add(
+        "--signal-option",
+        action="append",
+        default=[],
+        nargs=3,
+        metavar=("NAME", "OPTION", "VALUE"),
+        help="how to read such files: delay, symbol, columns, time-zone, time-unit, day-first or "
+        "decimal, as in spy delay 0.002",
+    )
+    add("--quote-lot", type=float, metavar="UNITS", help="traded units to a quoted one, as in 100")
     add("--keep-off-exchange", action="store_true", help="keep prints made off the exchanges")
     add(
         "--merge-within",
@@ -65,7 +79,31 @@ def read(arguments: argparse.Namespace) -> "Ticks":
     if len(files) > 2 and columns[0] != columns[1]:
         raise ValueError("--columns is given twice, so give TRADES and QUOTES as two quoted globs")
     sources = [files] if len(files) > 2 else files  # as when the shell has expanded a glob
-    return read_ticks(*sources, columns=columns, **options)
+    return read_ticks(*sources, columns=columns, signals=_signals(arguments), **options)
+
+
+def _signals(arguments: argparse.Namespace) -> dict[str, Any]:
+    signals: dict[str, Any] = {}
+    for given in arguments.signals:
+        name, _, files = given.partition("=")
+        if re.search(r"[/\\*]|\.[A-Za-z]", files) or (files and os.path.exists(files)):
+            signals[name] = {"files": [*(signals.get(name) or {}).get("files", []), files]}
+        else:  # a column, whose name may hold = too
+            signals[given] = None
+    for name, option, text in arguments.signal_option:
+        if signals.get(name) is None:
+            raise ValueError(f"--signal-option is for {name}, so give --signal {name}=FILES too")
+        signals[name][option := option.replace("-", "_")] = _value(option, text)
+    return signals
+
+
+def _value(option: str, text: str) -> Any:
+    """An option's value as `read_ticks` takes it. What is wrong is left for that to name."""
+    if option == "columns":
+        return _columns([text])[0]
+    with suppress(ValueError):
+        return json.loads(text.lower()) if option in ("delay", "day_first") else text
+    return text
 
 
 def _columns(options: list[str]) -> Any:

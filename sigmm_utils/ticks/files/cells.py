@@ -14,6 +14,7 @@ from sigmm_utils.ticks.files.text import Fault
 BLANKS = ("", "nan", "null", "none", "na", "n/a")
 
 SAMPLE = 100_000  # rows that a check looks at, so that none slows the reading of a large file
+RUNS = 20  # stretches of a file that such a sample comes from
 
 Arrays = dict[str, NDArray]  # the columns of a table, by role
 
@@ -36,6 +37,19 @@ def concatenate(parts: list[Arrays]) -> Arrays:
 def even_sample(values: NDArray, count: int = 20_000) -> NDArray:
     """At most `count` of the values, evenly spaced. An odd step sees both of alternating rows."""
     return values[:: len(values) // count + 1 | 1]
+
+
+def sample_runs(rows: int, count: int = SAMPLE) -> NDArray[np.intp]:
+    """All of so many rows, or `count` of them in runs of neighbours from all over."""
+    if rows <= count:
+        return np.arange(rows)
+    return (np.arange(RUNS)[:, None] * rows // RUNS + np.arange(count // RUNS)).ravel()
+
+
+def runs_of(flags: NDArray[np.bool_], shortest: int) -> NDArray[np.intp]:
+    """The start and the end of each run of at least `shortest` true flags, one run a row."""
+    runs = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+    return runs[runs[:, 1] - runs[:, 0] >= shortest]
 
 
 def refuse(bad: Any, column: pd.Series, cause: str) -> None:
@@ -95,6 +109,18 @@ def to_numbers(column: pd.Series, decimal: str) -> pd.Series:
     numbers = numbers if numbers.dtype == np.float64 else numbers.astype(float)
     refuse(np.isinf(numbers.to_numpy()), column, "is not a finite number")
     return numbers
+
+
+def to_whole_numbers(column: pd.Series) -> NDArray[np.int64]:
+    """Whole numbers as they are, blanks as 0, and a hash of anything else, such as a UUID."""
+    if column.dtype.kind in "iu" and not column.hasnans:
+        return column.to_numpy(np.int64)
+    text = column.astype(object).where(column.notna(), "").astype(str).str.strip()
+    text = text.str.removesuffix(".0").replace("", "0")
+    digits = text.str.fullmatch("[0-9]{1,18}").to_numpy(bool)
+    values = pd.util.hash_array(text.to_numpy(object), categorize=False).view(np.int64)
+    values[digits] = text[digits].astype(np.int64)
+    return values
 
 
 def map_labels(column: pd.Series, meaning: Callable[..., Any], kind: type) -> NDArray:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sigmm_utils.ticks.files.cells import refuse, to_numbers
+from sigmm_utils.ticks.files.cells import SAMPLE, refuse, to_numbers
 from sigmm_utils.ticks.files.text import Fault
 
 Nanoseconds = NDArray[np.int64]
@@ -22,6 +22,9 @@ SPREADSHEET_DAYS = (30_000, 60_000)  # 1982 to 2064
 LONGEST_STAMP = 100  # characters; a longer cell would make the patterns slow
 RARE_STEPS = 0.01  # a file with a greater share of steps back in time is simply unsorted
 _ZONED = r":\d\d([.,]\d+)?\s*([AaPp][Mm])?\s*(Z|UTC|[-+]\d\d(:?\d\d)?)\s*$"
+_PACKED = re.compile(  # 20240305 143000 1740000, with any of the gaps closed
+    r"^\s*((?:19|20)\d\d)([01]\d)([0-3]\d)[ T_-]?([012]\d)([0-5]\d)([0-5]\d)[ .,]?(\d*)(Z?)\s*$"
+)
 _ASK_FOR_UNIT = "set time_unit to s, ms, us, ns or days"
 
 
@@ -36,6 +39,9 @@ class TimeParser:
     universal: bool = False  # the stamps are epoch times or name their zone, so they come out UTC
 
     def read(self, times: pd.Series, dates: pd.Series | None, decimal: str) -> Nanoseconds:
+        if times.dtype.kind in "iO" and not self.unit and _is_packed(str(times.iloc[0])):
+            times = times.astype(str).str.replace(_PACKED, r"\1-\2-\3 \4:\5:\6.\7\8", regex=True)
+            times = times.str.replace(r"\.(?=Z?$)", "", regex=True)
         if pd.api.types.is_timedelta64_dtype(times):
             times = pd.Timestamp(0) + times
         if pd.api.types.is_datetime64_any_dtype(times):
@@ -133,7 +139,7 @@ class TimeParser:
                 refuse(True, rows, f"does not have the {'day' if day_first else 'month'} first")
         with warnings.catch_warnings(action="ignore"):
             day = pd.to_datetime(text, dayfirst=day_first, errors="coerce")
-        return "" if pd.isna(day) else str(day.to_datetime64().astype("datetime64[D]"))
+        return "" if pd.isna(day) else str(day.tz_localize(None).asm8.astype("datetime64[D]"))
 
     def _from_dates(self, parsed: pd.Series, times: pd.Series) -> Nanoseconds:
         index = pd.DatetimeIndex(parsed)
@@ -168,6 +174,34 @@ def refuse_packed_times(times: Nanoseconds) -> None:
     endings = np.unique(seconds % 100)
     if len(endings) > 30 and endings[-1] < 60 and len(np.unique(seconds // 100)) > 3:
         raise Fault("the times look like HHMMSS, not like seconds; write them as HH:MM:SS")
+
+
+def clock_step(times: Nanoseconds) -> float:
+    """The seconds between the marks of a clock that all of `times` lie on, or 0."""
+    waits = np.diff(times[:SAMPLE]) / SECOND
+    waits = waits[waits > 0]
+    if len(waits) < 10:
+        return 0.0
+    step = float(np.quantile(waits, 0.002, method="lower"))
+    steps = waits[waits < 20 * step] / step
+    on_marks = np.abs(steps - np.rint(steps)) < 0.1
+    return step if len(steps) >= 10 and on_marks.mean() > 0.9 else 0.0
+
+
+def show_time(time: int) -> str:
+    """A stamp for a message: a date in UTC or as the file has it, or else a count of seconds."""
+    return (
+        f"{time / SECOND:,.0f} s" if time < EPOCH[0] else f"{pd.Timestamp(time):%Y-%m-%d %H:%M:%S}"
+    )
+
+
+def show_span(times: Nanoseconds) -> str:
+    return f"{show_time(times[0])} to {show_time(times[-1])}"
+
+
+def _is_packed(cell: str) -> bool:
+    """Bare digits are a date only if they are no epoch time."""
+    return bool(_PACKED.match(cell)) and not (cell.isdecimal() and _epoch_unit(int(cell)))
 
 
 def _looks_like_dates(times: pd.Series) -> bool:

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from sigmm_utils._support.threads import ahead_in_threads
 from sigmm_utils.ticks.files.cells import decimal_mark
-from sigmm_utils.ticks.files.layouts import Columns, Layout, is_number, recognise
+from sigmm_utils.ticks.files.layouts import UNTYPED, Columns, Layout, is_number, recognise
 from sigmm_utils.ticks.files.text import LONGEST_LINE, Fault
 
 SEPARATORS = ",;\t| "
@@ -69,6 +69,12 @@ def frames(chunks: Iterable[bytes], dialect: Dialect) -> Generator[pd.DataFrame,
         return _as_text(*chunk, dialect) if frame is None else frame
 
     yield from ahead_in_threads(parse, _number_lines(chunks, dialect))
+
+
+def labels(chunk: bytes, dialect: Dialect, positions: dict[str, int]) -> Iterator[pd.DataFrame]:
+    """Other columns of a file's first chunk than those of its layout."""
+    layout = dialect.layout._replace(positions=positions)
+    return iter(list(frames([chunk], dialect._replace(layout=layout))))
 
 
 def _number_lines(chunks: Iterable[bytes], dialect: Dialect) -> Iterator[tuple[bytes, range]]:
@@ -136,9 +142,10 @@ def _as_numbers(
     if _count(encoded, dialect.separator) != len(lines) * (width - 1) or b"\0" in encoded:
         return None
     numeric = list(filter(is_number, positions))
-    kinds = {role: "float64" if role in numeric else "category" for role in positions}
+    typed = (role for role in positions if role not in UNTYPED)
+    kinds = {role: "float64" if role in numeric else "category" for role in typed}
     first_row = encoded[: encoded.find(b"\n")].split(dialect.separator.encode())
-    if kinds.pop("time", None) and try_iso and len(first_row) == width:
+    if "time" in positions and try_iso and len(first_row) == width:
         kinds |= {"time": ISO_STAMP} if _ISO.fullmatch(first_row[positions["time"]]) else {}
     try:
         frame = _parse(
@@ -156,7 +163,8 @@ def _as_numbers(
         if (stamps := _iso_times(np.array(frame["time"], ISO_STAMP))) is None:
             return _as_numbers(encoded, lines, dialect, try_iso=False)
         frame["time"] = stamps
-    has_bare_row = np.logical_and.reduce([np.isnan(frame[role].to_numpy()) for role in numeric]).any()
+    blanks = [np.isnan(frame[role].to_numpy()) for role in numeric]
+    has_bare_row = blanks and np.logical_and.reduce(blanks).any()
     return None if has_bare_row or len(frame) != len(lines) else frame.set_axis(lines)
 
 

@@ -8,10 +8,11 @@ from collections.abc import Callable
 import numpy as np
 
 from sigmm_utils.market import Floats
-from sigmm_utils.ticks.files.cells import SAMPLE, Arrays, even_sample, take
-from sigmm_utils.ticks.files.clock import SECOND, Nanoseconds
+from sigmm_utils.ticks.files.cells import SAMPLE, Arrays, even_sample, sample_runs, take
+from sigmm_utils.ticks.files.clock import SECOND, Nanoseconds, clock_step
 from sigmm_utils.ticks.files.options import Notes
 from sigmm_utils.ticks.files.orders import ROUNDING
+from sigmm_utils.ticks.files.strays import flashing_quotes, late_prints
 from sigmm_utils.ticks.files.table import SIGN_FROM_QUOTES
 from sigmm_utils.ticks.files.text import Fault
 from sigmm_utils.ticks.tape import Ticks
@@ -25,6 +26,7 @@ STAMP_BLUR, SNAPSHOT_BLUR, UNEVEN_SNAPSHOT_BLUR = 0.25, 0.2, 0.3
 BETTER_AGREEMENT, BETTER_NEARNESS = 0.05, 0.03  # the least that another delay must gain
 DELAY_ERRORS = 4.5  # standard errors of that gain, as it is the best of many delays
 BOUNCING_SHARE = 0.1  # of the steps of the mid that pass two ticks
+COARSER_SHARE = 0.02  # of the orders that meet a wider tick than the tape's own
 LONE_JUMP_SHARE = 0.1  # of all the variance, in one move
 _LAG = 100  # rows, after which a market has forgotten which side of the mid it traded on
 _DELAYS = np.geomspace(1e-3, 300, 16)  # seconds
@@ -57,7 +59,8 @@ def diagnose(ticks: Ticks, prints: Arrays, quotes: Arrays, notes: Notes) -> None
         )
     if wrong > SOME_BACKWARD and not timing:
         timing = [f"{backward}: the quotes may be stale, or their clock off (see quote_delay)"]
-    notes.doubt(*timing, *_bouncing_quotes(ticks, quotes))
+    notes.doubt(*(timing or late_prints(prints, quotes)), *_changing_tick(ticks))
+    notes.doubt(*(_bouncing_quotes(ticks, quotes) or flashing_quotes(quotes)))
     notes.warnings += _lone_jump(ticks)
 
 
@@ -67,27 +70,15 @@ def _persistence(distance: np.ndarray) -> float:
     return (distance[_LAG:] @ distance[:-_LAG]) / (distance[_LAG:] @ distance[_LAG:] or 1.0)
 
 
-def _clock_step(times: Nanoseconds) -> float:
-    """The seconds between the marks of a clock that all of `times` lie on, or 0."""
-    waits = np.diff(times[:SAMPLE]) / SECOND
-    waits = waits[waits > 0]
-    if len(waits) < 10:
-        return 0.0
-    step = float(np.quantile(waits, 0.002, method="lower"))
-    steps = waits[waits < 20 * step] / step
-    on_marks = np.abs(steps - np.rint(steps)) < 0.1
-    return step if len(steps) >= 10 and on_marks.mean() > 0.9 else 0.0
-
-
 def _coarse_stamps(ticks: Ticks, trades: Nanoseconds, quotes: Nanoseconds) -> list[str]:
     rate = len(ticks.orders) / (2 * ticks.duration)
-    step = _clock_step(trades)
+    step = clock_step(trades)
     if rate * step > CROWDED_STAMPS:
         return [
             f"the time stamps of the trades are too coarse, at {step:.3g} s: orders that share one "
             "merge, so the rate is too low and depths are too large; only finer stamps settle that"
         ]
-    step = max(step, _clock_step(quotes) if np.mean(np.diff(quotes[:SAMPLE]) == 0) > 0.1 else 0.0)
+    step = max(step, clock_step(quotes) if np.mean(np.diff(quotes[:SAMPLE]) == 0) > 0.1 else 0.0)
     if step and _move_in_depths(ticks, step) > STAMP_BLUR:
         return [
             f"the time stamps are too coarse, at {step:.3g} s, to tell which quote an order met, "
@@ -109,7 +100,7 @@ def _stale_quotes(ticks: Ticks, quotes: Arrays) -> list[str]:
     times = quotes["time"][:SAMPLE]
     if len(times) < 3:
         return []
-    age = _clock_step(times)
+    age = clock_step(times)
     if not age or _move_in_depths(ticks, age) < SNAPSHOT_BLUR:
         age = float(np.median(np.diff(times))) / SECOND
         moves = np.abs(np.diff(quotes["bid"][:SAMPLE]))
@@ -125,10 +116,7 @@ def _stale_quotes(ticks: Ticks, quotes: Arrays) -> list[str]:
 
 def _late_clock(prints: Arrays, quotes: Arrays) -> list[str]:
     """Look for a delay at which the prints fit the quotes clearly better than as stamped."""
-    # Twenty runs of neighbouring prints, which are quick to look up, from all over the recording.
-    count = len(prints["time"])
-    rows = np.unique((np.arange(20)[:, None] * count // 20 + np.arange(200)) % count)
-    prints = take(prints, rows)
+    prints = take(prints, sample_runs(len(prints["time"]), 4000))
 
     def past_the_quotes(delay: float) -> tuple[Floats, Floats]:
         """How far each print lies above the ask, and how far below the bid."""
@@ -189,6 +177,18 @@ def _bouncing_quotes(ticks: Ticks, quotes: Arrays) -> list[str]:
     return [
         "the quotes jump back and forth, as the rows of several venues or book levels do; "
         "map venue in columns to the column that names them, or keep only the best quotes"
+    ]
+
+
+def _changing_tick(ticks: Ticks) -> list[str]:
+    times = even_sample(ticks.orders["time"].to_numpy())
+    steps = ticks.tick_at(times)
+    if (wider := steps > ticks.tick).mean() < COARSER_SHARE:
+        return []
+    return [
+        f"the tick changes: it is {ticks.tick:g}, but {np.median(steps[wider]):g} for "
+        f"{wider.mean():.0%} of the orders, the first of them {times[wider][0]:,.0f} s into the "
+        "data. What is learned on one grid does not hold on the other, so read each part alone"
     ]
 
 

@@ -11,15 +11,11 @@ from sigmm_utils.ticks.files import vendors, zones
 from sigmm_utils.ticks.files.cells import Arrays, concatenate, take
 from sigmm_utils.ticks.files.clock import EPOCH, SECOND, put_in_order, refuse_packed_times
 from sigmm_utils.ticks.files.options import Notes, Options, abridged
-from sigmm_utils.ticks.files.table import TickTable
+from sigmm_utils.ticks.files.strays import steps_back
+from sigmm_utils.ticks.files.table import TickTable, name_of
 from sigmm_utils.ticks.files.text import Fault, faults_of, printable
 
 OVERLAP = 0.02  # the share of a file's time that its neighbour may cover too, as late rows do
-
-
-def name_of(tables: Sequence[TickTable], whole_path: bool = True) -> str:
-    names = [table.name if whole_path else Path(table.name).name for table in tables]
-    return " and ".join(names) if len(names) < 3 else f"{names[0]} and {len(names) - 1} more"
 
 
 def trades_and_quotes(tables: Sequence[TickTable]) -> tuple[list[TickTable], list[TickTable]]:
@@ -34,7 +30,10 @@ def trades_and_quotes(tables: Sequence[TickTable]) -> tuple[list[TickTable], lis
         trades = [table for table in both if table.argument == "trades"]
     if not both and not (trades and quotes):
         held, lacking = ("trades", "quotes") if trades else ("quotes", "trades")
-        raise ValueError(f"{name_of(tables)}: only {held} found; give a file of {lacking} too")
+        hint = vendors.BINANCE_QUOTES if trades and trades[0].layout.vendor == "Binance" else ""
+        raise ValueError(
+            f"{name_of(tables)}: only {held} found; give a file of {lacking} too{hint}"
+        )
     return trades or both, quotes or both
 
 
@@ -66,6 +65,8 @@ def put_on_one_clock(tables: Sequence[TickTable], options: Options, notes: Notes
             if table.arrays["time"][0] >= EPOCH[0] and not table.clock.universal:
                 _from_local_clock(table, options, notes)
             table.remarks += vendors.normalise(table.layout.vendor, table.arrays)
+            if table.layout.vendor != "Binance":  # its rows come in any order
+                notes.doubt(*(f"in {table.name}, {doubt}" for doubt in steps_back(table.arrays)))
             rows, remark = put_in_order(table.arrays["time"], table.arrays.pop("sequence", None))
         table.arrays = take(table.arrays, rows)
         table.remarks += [remark] if remark else []

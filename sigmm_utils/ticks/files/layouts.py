@@ -32,12 +32,22 @@ NAMES = {
     "venue": "venue exchange ex exch publisherid marketcent(er|re) mic",
     "off_exchange": "(is)?offexchange (is)?trf trfid",
     "kind": "type ticktype eventtype event",
+    "id": "(agg)?tradeid tid (exec|match|trdmatch)id trade(no|number) trseqnum id",
+    "subsecond": "(update|time)?(milli|micro|nano)(s|secs?|seconds?) [mun]secs? [mun]s",
+    "cancelled": "(is)?(cancell?ed|busted) qucancel quotecancelcorrection",
+    "correction": "trcorr (trade)?correction(indicator)?",
+    "sale_condition": "trscond saleconditions?",
+    "quote_condition": "qucond quotecondition",
+    "flags": "flags",
 }
 LEVELLED = ("bid", "ask", "bid_size", "ask_size")
 NUMBERS = ("price", "size", *LEVELLED, "sequence")
+UNTYPED = ("time", "id", "subsecond")  # numbers or text, whichever the file has
 SIGNAL = "signal "  # before the name of a user's own column, this makes it a role
 
+_DATABENTO = {"rtype", "publisherid", "tsrecv", "tsindelta", "action", "bidpx00"}
 _WHOLE, _REAL, _FLAG = r"-?\d+", r"-?[\d.]+(e-?\d+)?", "(true|false)"
+_MONTHLY_TAQ = {"correction": "corr", "sale_condition": "cond"}
 _LEAN = r"\d{1,8}(\.\d+)?,(\d+,){%d}[a-z]*,[\da-f]*,[01]"
 # Vendors that write no header: the pattern of a row, and the header that it stands for.
 _BARE = {
@@ -59,6 +69,7 @@ class Layout(NamedTuple):
     has_header: bool = True
     time_unit: str | None = None  # of a count from midnight, where the layout fixes it
     consolidated: bool = False  # each quote is the best of all venues, whichever it names
+    is_guess: bool = False  # only a column's name hints at the vendor, and others use that name too
 
     @property
     def has_trades(self) -> bool:
@@ -121,9 +132,12 @@ def _from_names(names: Sequence[str], columns: Columns) -> Layout | None:
     if "bid_size" not in positions or "ask_size" not in positions or not layout.has_quotes:
         _forget(positions, "bid_size", "ask_size")
     if not layout.has_quotes:
-        _forget(positions, "bid", "ask")
+        _forget(positions, "bid", "ask", "quote_condition")
     if not layout.has_trades:
         _forget(positions, "price", "size", "side", "buyer_is_maker", "buyer_is_taker")
+        _forget(positions, "id", "correction", "sale_condition")
+    if layout.vendor != "Databento" or layout.is_guess:
+        _forget(positions, "flags")
     if layout.has_quotes or layout.vendor != "plain":
         _forget(positions, "kind")
     return layout if layout.has_trades or layout.has_quotes else None
@@ -177,7 +191,10 @@ def _vendor(layout: Layout, names: Sequence[str], keys: Sequence[str], columns: 
             # bbo-1s and bbo-1m: the book at ts_recv, beside the last trade, which may be old.
             add(**({} if "time" in columns else {"time": "tsrecv"}))
             _forget(positions, *({"price"} - columns.keys()))
-        return layout._replace(vendor="Databento", consolidated="bidpb00" in keys)
+        is_guess = _DATABENTO.isdisjoint(keys)
+        return layout._replace(
+            vendor="Databento", consolidated="bidpb00" in keys, is_guess=is_guess
+        )
     if has({"orderid", "direction"}) and (has({"type"}) or has({"eventtype"})):
         add(event="type" if "type" in keys else "eventtype")
         return layout._replace(vendor="LOBSTER", time_unit="s")
@@ -191,5 +208,7 @@ def _vendor(layout: Layout, names: Sequence[str], keys: Sequence[str], columns: 
         return layout._replace(vendor="Binance")
     if has({"exchange", "localtimestamp"}):
         return layout._replace(vendor="Tardis")
+    if has({"corr", "cond"}):  # the monthly files of TAQ
+        add(**{role: key for role, key in _MONTHLY_TAQ.items() if role not in columns})
     unit = re.search(r"[\W_]([mun]s)\W*$", names[positions["time"]][:200].lower())
     return layout._replace(time_unit=unit[1] if unit else None)

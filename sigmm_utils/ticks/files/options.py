@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from threading import Lock
 from typing import Any
@@ -14,6 +14,7 @@ from sigmm_utils._support import checks
 from sigmm_utils.ticks.files.clock import DAY, SECOND, UNITS
 
 QUOTE_COLUMNS = ("time", "bid", "ask", "bid_size", "ask_size")
+_RANGES = ("merge_within", 0, 60), ("max_gap", 1e-3, 1e9), ("quote_lot", 1e-12, 1e12)
 
 
 @dataclass(frozen=True)
@@ -31,15 +32,18 @@ class Options:
     quote_delay: float
     signals: Any  # becomes a tuple of names
     keep_off_exchange: bool
+    quote_lot: float | None
+    instruments: dict[str, Any] = field(init=False)  # the signals that have files of their own
 
     def __post_init__(self) -> None:
-        for name, lowest, highest in ("merge_within", 0, 60), ("max_gap", 1e-3, 1e9):
+        for name, lowest, highest in _RANGES:
             if getattr(self, name) is not None:
                 checks.between(name, getattr(self, name), lowest, highest)
         checks.between("quote_delay", self.quote_delay, -86_400, 86_400)
         checks.one_of("time_unit", self.time_unit, (*UNITS, None))
         checks.one_of("decimal", self.decimal, (".", ",", None))
         checks.flag("keep_off_exchange", self.keep_off_exchange)
+        given = self.signals if isinstance(self.signals, Mapping) else {}
         checks.settle(
             self,
             day_first=None if self.day_first is None else checks.flag("day_first", self.day_first),
@@ -47,7 +51,12 @@ class Options:
             time_zone=None if self.time_zone is None else _zone(self.time_zone),
             hours=None if self.hours is None else _hours(self.hours),
             signals=_signals(self.signals),
+            instruments={name: files for name, files in given.items() if files is not None},
         )
+
+    @property
+    def signal_columns(self) -> list[str]:
+        return [name for name in self.signals if name not in self.instruments]
 
 
 @dataclass
@@ -109,6 +118,7 @@ def _hours(hours: Any) -> tuple[int, int]:
 
 def _signals(signals: Any) -> tuple[str, ...]:
     names = (signals,) if isinstance(signals, str) else signals
+    names = tuple(names) if isinstance(names, Mapping) else names
     names = checks.instance("signals", () if names is None else names, list, tuple)
     for name in names:
         if not checks.instance("each of signals", name, str).strip() or name in QUOTE_COLUMNS:

@@ -10,6 +10,7 @@ from sigmm_utils.market import Floats
 from sigmm_utils.ticks.files.cells import SAMPLE, Arrays, take
 from sigmm_utils.ticks.files.clock import SECOND, Nanoseconds
 from sigmm_utils.ticks.files.options import Notes
+from sigmm_utils.ticks.files.strays import far_prints
 from sigmm_utils.ticks.files.vendors import BUY, SELL, UNSIGNED
 
 ROUNDING = 1e-12  # prices this close, as a share of their size, are the same price
@@ -42,6 +43,10 @@ def to_orders(
         first_orders = _merge(take(prints, slice(SAMPLE)), quotes, 0.0)[0]
         merge_within = _sweep_window(first_orders, notes)
     orders, sides, early, at_mid = _merge(prints, quotes, merge_within)
+    if (far := far_prints(prints, quotes, orders)).any():
+        notes.count("prints far outside a book that did not move", far)
+        orders, near_sides, early, at_mid = _merge(take(prints, ~far), quotes, merge_within)
+        sides[far], sides[~far] = UNSIGNED, near_sides
     orders["depth"] = orders["price"] - orders["mid"]
     orders["depth"] *= orders["side"]
     notes.dropped.update(

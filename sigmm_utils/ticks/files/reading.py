@@ -1,19 +1,18 @@
 """`read_ticks`: from the user's files to market orders."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
+from collections.abc import Mapping, Sequence
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
-from sigmm_utils._support.threads import ahead_in_threads, in_threads
+from sigmm_utils._support import checks
+from sigmm_utils._support.threads import in_threads
 from sigmm_utils.ticks.files.cells import Arrays, take
-from sigmm_utils.ticks.files.clock import EPOCH, SECOND, Nanoseconds
+from sigmm_utils.ticks.files.clock import EPOCH, SECOND, Nanoseconds, show_span
 from sigmm_utils.ticks.files.diagnosis import diagnose
-from sigmm_utils.ticks.files.joining import name_of
-from sigmm_utils.ticks.files.layouts import SIGNAL, Columns, check_columns, unused_names
+from sigmm_utils.ticks.files.layouts import Columns
 from sigmm_utils.ticks.files.options import Notes, Options
 from sigmm_utils.ticks.files.orders import to_orders
 from sigmm_utils.ticks.files.sessions import (
@@ -23,9 +22,11 @@ from sigmm_utils.ticks.files.sessions import (
     intersect,
     within,
 )
-from sigmm_utils.ticks.files.sources import Source, expand
-from sigmm_utils.ticks.files.streams import Streams, to_streams, with_signals
-from sigmm_utils.ticks.files.table import TableReader, TickTable, check_size
+from sigmm_utils.ticks.files.signals import with_instrument, with_signals
+from sigmm_utils.ticks.files.sizes import check_units
+from sigmm_utils.ticks.files.sources import Source
+from sigmm_utils.ticks.files.streams import Streams, to_streams
+from sigmm_utils.ticks.files.table import TickTable, name_of, read_tables
 from sigmm_utils.ticks.files.text import Fault, SizeLimit, faults_of, printable
 from sigmm_utils.ticks.files.vendors import LEAN_HOURS, UNSIGNED
 from sigmm_utils.ticks.files.zones import open_hours
@@ -48,14 +49,15 @@ def read_ticks(
     time_zone: str | None = None,
     hours: tuple[str, str] | str | None = None,
     quote_delay: float = 0.0,
-    signals: Sequence[str] = (),
+    signals: Sequence[str] | Mapping[str, Any] = (),
     keep_off_exchange: bool = False,
+    quote_lot: float | None = None,
 ) -> Ticks:
     """Read recorded trades and quotes, and turn the trades into market orders.
 
     Files with plain column names are recognised, and so are the layouts of LOBSTER, Lean, Binance,
-    Databento and Tardis. What a file leaves open is refused, or warned of, with the name of the
-    option that settles it.
+    Databento, Tardis and TAQ. The trades and the quotes are checked against each other. What they
+    leave open is refused, or warned of, with the name of the option that settles it.
 
     Parameters
     ----------
@@ -90,9 +92,16 @@ def read_ticks(
         The seconds by which the quotes' clock runs later than the trades'. It may be negative.
     signals
         Names of your own numeric columns, to keep as columns of `Ticks.quotes`. A value is known
-        from its row's time on.
+        from its row's time on. Or a mapping, as in ``{"spy": "spy/*.zip", "lead": None}``, in
+        which None stands for such a column, and files for another instrument: its mid, or its last
+        price if it has only trades. In place of the files, a dict may hold `files`, a `delay` in
+        seconds, and their own `columns`, `symbol`, `time_zone`, `time_unit`, `day_first` or
+        `decimal`. The last four default to those of the trades.
     keep_off_exchange
         Keep the prints that the files mark as made off the exchanges, which can fill no quote.
+    quote_lot
+        How many of the trades' units make one unit of the quotes' sizes: 100 if quotes count round
+        lots and trades count shares. 1 says that the units are the same, however it may look.
 
     Returns
     -------
@@ -108,11 +117,15 @@ def read_ticks(
     """
     options = Options(
         *(merge_within, max_gap, symbol, time_unit, day_first, decimal),
-        *(time_zone, hours, quote_delay, signals, keep_off_exchange),
+        *(time_zone, hours, quote_delay, signals, keep_off_exchange, quote_lot),
     )
-    notes = Notes()
-    tables = _read_tables(trades, quotes, columns or {}, options, notes)
+    notes, limit = Notes(), SizeLimit()
+    arguments = {"trades": trades} | ({} if quotes is None else {"quotes": quotes})
+    pair = columns if isinstance(columns, Sequence) and len(columns) == 2 else [columns or {}] * 2
+    tables = read_tables(arguments, pair, options, limit, notes)  # type: ignore[arg-type]
     streams = to_streams(tables, options, notes)
+    for signal, files in options.instruments.items():
+        streams = with_instrument(streams, signal, files, options, limit, notes)
     with faults_of(name := name_of(tables)):
         zone = options.time_zone if streams.quotes["time"][0] >= EPOCH[0] else None
         daily = _hours(tables, options, notes)
@@ -130,6 +143,7 @@ def read_ticks(
             book = _standing(book, sessions)
         _warn_of_lost_prints(streams.prints["time"], opened, len(prints["time"]), notes)
         orders, sides = to_orders(prints, book, options.merge_within, notes)
+        check_units(orders, streams.quotes, options.quote_lot, notes)
         origin = int(sessions[0, 0])
         signed = take(prints | {"side": sides}, sides != UNSIGNED)
         frames = in_threads(lambda arrays: _frame(arrays, origin), [book, orders, signed])
@@ -145,37 +159,8 @@ def read_ticks(
         with np.errstate(over="ignore", invalid="ignore"):
             diagnose(ticks, prints, streams.quotes, notes)
     warnings, doubts = (tuple(dict.fromkeys(said)) for said in (notes.warnings, notes.doubts))
-    return replace(ticks, warnings=warnings, doubts=doubts)
-
-
-def _read_tables(
-    trades: Source,
-    quotes: Source | None,
-    columns: Columns | Sequence[Columns],
-    options: Options,
-    notes: Notes,
-) -> list[TickTable]:
-    pair = columns if isinstance(columns, Sequence) and len(columns) == 2 else [columns] * 2
-    mappings = [check_columns(mapping) for mapping in pair]  # type: ignore[arg-type]
-    sources = {"trades": expand(trades, "trades")}
-    if quotes is not None:
-        sources["quotes"] = expand(quotes, "quotes")
-    reader = TableReader(options, notes, SizeLimit())
-    check_size([each for group in sources.values() for each in group], reader.limit)
-    tables: list[TickTable] = []
-    for (argument, group), mapping in zip(sources.items(), mappings, strict=False):
-        mapping = {**mapping, **{SIGNAL + name: name for name in options.signals}}
-        last = argument == "quotes" or quotes is None
-        need_quotes = last and not any(table.has_quotes for table in tables)
-        read = partial(reader.read, argument=argument, columns=mapping, need_quotes=need_quotes)
-        tables += ahead_in_threads(read, group)
-    headers = [name for table in tables for name in table.header]
-    for mapping in mappings:
-        if unused := unused_names(mapping, headers):
-            raise ValueError(
-                f"{name_of(tables)}: no column is called {unused[0]!r}, as columns has it"
-            )
-    return tables
+    checks.settle(ticks, warnings=warnings, doubts=doubts)  # a copy would find its tick again
+    return ticks
 
 
 def _no_overlap(streams: Streams) -> str:
@@ -183,7 +168,8 @@ def _no_overlap(streams: Streams) -> str:
     if trades[0] == trades[-1]:
         return "too few orders: all the trades have one time stamp"
     return (
-        f"the trades ({_span(trades)}) and the quotes ({_span(quotes)}) do not overlap in time"
+        f"the trades ({show_span(trades)}) and the quotes ({show_span(quotes)}) "
+        "do not overlap in time"
         + (" once every signal is known" if streams.signals else "")
         + "; if one is in UTC and the other is local, set time_zone"
     )
@@ -213,7 +199,7 @@ def _in_hours(sessions: Spans, hours: Spans, zone: ZoneInfo | None) -> Spans:
     kept = intersect(sessions, hours)
     if not len(kept):
         raise Fault(
-            f"nothing was observed within the hours, only from {_span(sessions.ravel())}"
+            f"nothing was observed within the hours, only from {show_span(sessions.ravel())}"
             f"{' UTC' if zone else ''}; check hours and time_zone"
         )
     return kept
@@ -236,9 +222,3 @@ def _frame(arrays: Arrays, origin: int) -> pd.DataFrame:
     seconds = np.subtract(arrays["time"], origin, out=np.empty(len(arrays["time"])))
     seconds /= SECOND
     return pd.DataFrame(arrays | {"time": seconds}, copy=False)
-
-
-def _span(times: Nanoseconds) -> str:
-    if times[0] < EPOCH[0]:
-        return f"{times[0] / SECOND:,.0f} s to {times[-1] / SECOND:,.0f} s"
-    return " to ".join(f"{pd.Timestamp(time):%Y-%m-%d %H:%M:%S}" for time in times[[0, -1]])

@@ -26,7 +26,10 @@ def find_sessions(
 
     Outages are looked for within the `hours`, for a market may be much quieter outside them.
     """
-    times, pauses = (streams.prints["time"], streams.quotes["time"]), streams.pauses
+    times = streams.prints["time"], streams.quotes["time"]
+    waits = [(times[1][0] - 1, signal["time"][0]) for signal in streams.signals.values()]
+    pauses = np.r_[streams.pauses, np.array(waits, np.int64).reshape(-1, 2)]
+    pauses = pauses[pauses[:, 1] > pauses[:, 0]]
     trading, quoting = busy = [_Silences(each, max_gap) for each in times]
     if max_gap is None:
         if hours is not None:
@@ -34,6 +37,11 @@ def find_sessions(
         pauses = np.r_[pauses, _outages(busy[0], busy[1], notes)]
     both = intersect(trading.runs(linger=0), quoting.runs(linger=LINGER))
     return intersect(both, _outside(pauses))
+
+
+def recorded(times: Nanoseconds) -> Spans:
+    """The stretches in which one stream has no gap."""
+    return _Silences(times, None).runs(LINGER)
 
 
 def _outages(trading: "_Silences", quoting: "_Silences", notes: Notes) -> Spans:

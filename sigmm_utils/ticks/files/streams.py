@@ -10,19 +10,23 @@ from sigmm_utils.ticks.files import joining, vendors
 from sigmm_utils.ticks.files.book import best_quotes, is_absent
 from sigmm_utils.ticks.files.cells import SAMPLE, Arrays, take
 from sigmm_utils.ticks.files.clock import SECOND
+from sigmm_utils.ticks.files.grid import mend_noise
 from sigmm_utils.ticks.files.layouts import SIGNAL
 from sigmm_utils.ticks.files.options import QUOTE_COLUMNS, Notes, Options
-from sigmm_utils.ticks.files.table import TickTable
+from sigmm_utils.ticks.files.sizes import mend_quote_sizes, mend_trade_sizes
+from sigmm_utils.ticks.files.strays import without_repeats
+from sigmm_utils.ticks.files.table import TickTable, name_of
 from sigmm_utils.ticks.files.text import Fault, faults_of
 from sigmm_utils.ticks.files.vendors import OTHER, TRADE
 
 _LABELS = ("symbol", "instrument", "venue")
+_NEVER = np.empty((0, 2), np.int64)
 
 
 class Streams(NamedTuple):
     prints: Arrays  # time, side, price, size
     quotes: Arrays  # time, bid, ask, and both sizes or neither
-    pauses: NDArray[np.int64]  # rows of start and end: halts, rolls, the wait for a first signal
+    pauses: NDArray[np.int64]  # rows of start and end: halts, rolls and gaps in the feed
     signals: dict[str, Arrays]  # time and value, by name
 
 
@@ -35,27 +39,56 @@ def to_streams(tables: Sequence[TickTable], options: Options, notes: Notes) -> S
     trade_delay, quote_delay = max(delay, 0), max(-delay, 0)
     signals = {
         name: _signal(name, (quotes, quote_delay), (trades, trade_delay))
-        for name in options.signals
+        for name in options.signal_columns
     }
-    halts = np.concatenate([vendors.halts(table.arrays) for table in trades]) + trade_delay
+    prints, book, pauses = _clean(tables, trades, quotes, options, notes)
+    book["bid"], book["ask"], prints["price"] = mend_noise(
+        book["bid"], book["ask"], prints["price"]
+    )
+    pauses = np.r_[pauses[0] + trade_delay, pauses[1] + quote_delay]
+    return Streams(_delayed(prints, trade_delay), _delayed(book, quote_delay), pauses, signals)
+
+
+def to_prices(
+    tables: Sequence[TickTable], options: Options, notes: Notes
+) -> tuple[Arrays, NDArray[np.int64], str]:
+    """The time and value of the mid, or else of each trade; any pauses; and which price it is."""
+    joining.put_on_one_clock(tables, options, notes)
+    quotes = [table for table in tables if table.has_quotes]
+    prints, book, pauses = _clean(tables, [] if quotes else tables, quotes, options, notes)
+    if quotes:
+        return {"time": book["time"], "value": (book["bid"] + book["ask"]) / 2}, pauses[1], "mid"
+    return {"time": prints["time"], "value": prints["price"]}, pauses[0], "last price"
+
+
+def _clean(
+    tables: Sequence[TickTable],
+    trades: Sequence[TickTable],
+    quotes: Sequence[TickTable],
+    options: Options,
+    notes: Notes,
+) -> tuple[Arrays, Arrays, list[NDArray[np.int64]]]:
+    """The prints, the best quotes, and the pauses that each of the two shows."""
+    halts = [vendors.halts(table.arrays) for table in trades]
+    gaps = [vendors.bad_books(table.arrays, notes) for table in quotes]
     printed = [_print_rows(table, options.keep_off_exchange, notes) for table in trades]
-    quoted = [_quote_rows(table) for table in quotes]
+    quoted = [_quote_rows(table, options.quote_lot, notes) for table in quotes]
     for group in trades, quotes:
         joining.refuse_overlaps(group)
     _describe(tables, notes)
     for table in tables:
         table.arrays = {}  # they are the bulk of the memory
-    with faults_of(joining.name_of(trades)):
-        prints = _delayed(joining.join(printed), trade_delay)
-        rolls = joining.find_rolls(prints, notes)
-        prints = _priced(prints, notes)
-    with faults_of(joining.name_of(quotes)):
-        book = _delayed(joining.join(quoted), quote_delay)
-        rolls = np.r_[rolls, joining.find_rolls(book, notes)]
-        book = best_quotes(book, quotes[0].layout, notes)
-    waits = [(book["time"][0] - 1, signal["time"][0]) for signal in signals.values()]
-    pauses = np.concatenate([halts, rolls, np.array(waits, np.int64).reshape(-1, 2)])
-    return Streams(prints, book, pauses[pauses[:, 1] > pauses[:, 0]], signals)
+    prints: Arrays = {}
+    book: Arrays = {}
+    if trades:
+        with faults_of(name_of(trades)):
+            halts.append(joining.find_rolls(prints := joining.join(printed), notes))
+            prints = _priced(without_repeats(prints, notes), notes)
+    if quotes:
+        with faults_of(name_of(quotes)):
+            gaps.append(joining.find_rolls(book := joining.join(quoted), notes))
+            book = best_quotes(book, quotes[0].layout, notes)
+    return prints, book, [np.concatenate([_NEVER, *pauses]) for pauses in (halts, gaps)]
 
 
 def _describe(tables: Sequence[TickTable], notes: Notes) -> None:
@@ -66,7 +99,7 @@ def _describe(tables: Sequence[TickTable], notes: Notes) -> None:
         groups.setdefault(reading, []).append(table)
     for (vendor, *remarks, columns), alike in groups.items():
         facts = [f"{vendor} layout", f"{sum(table.rows for table in alike):,} rows", *remarks]
-        notes.remarks.append(f"{joining.name_of(alike, False)}: {', '.join(facts)}; {columns}")
+        notes.remarks.append(f"{name_of(alike, False)}: {', '.join(facts)}; {columns}")
 
 
 def _delayed(stream: Arrays, delay: int) -> Arrays:
@@ -89,12 +122,14 @@ def _signal(name: str, *groups: tuple[Sequence[TickTable], int]) -> Arrays:
 
 def _print_rows(table: TickTable, keep_off_exchange: bool, notes: Notes) -> Arrays:
     arrays = table.arrays
-    roles = ("time", "price", "size", "side", *_LABELS)
+    if "size" in arrays:
+        mend_trade_sizes(table)
+    roles = ("time", "price", "size", "side", "id", *_LABELS)
     prints = {role: arrays[role] for role in roles if role in arrays}
     if "side" not in prints:
         prints["side"] = np.zeros(table.rows, np.int8)
     wanted = arrays["event"] == TRADE if "event" in arrays else np.ones(table.rows, bool)
-    if "size" in prints and (sized := np.abs(prints["size"], out=prints["size"]) > 0).any():
+    if "size" in prints and (sized := prints["size"] > 0).any():
         # Feeds that write a row at each change repeat the last price, with no size.
         repeats = wanted & (~sized if table.has_quotes else prints["size"] == 0)
         notes.count("prints of size 0", repeats)
@@ -133,8 +168,10 @@ def _priced(prints: Arrays, notes: Notes) -> Arrays:
     return take({role: prints[role] for role in ("time", "side", "price", "size")}, ~unpriced)
 
 
-def _quote_rows(table: TickTable) -> Arrays:
+def _quote_rows(table: TickTable, lot: float | None, notes: Notes) -> Arrays:
     arrays = table.arrays
+    if "bid_size" in arrays:
+        mend_quote_sizes(table, lot, notes)
     quotes = {role: arrays[role] for role in (*QUOTE_COLUMNS, *_LABELS) if role in arrays}
     if "event" not in arrays:
         return quotes
@@ -144,21 +181,3 @@ def _quote_rows(table: TickTable) -> Arrays:
     # As in Databento's tbbo, a quote on a trade's own row is the one that the trade met.
     table.remarks.append("each row's quote taken to precede its trade")
     return _delayed(take(quotes, np.r_[True, np.diff(quotes["time"]) > 0]), -1)
-
-
-def with_signals(quotes: Arrays, signals: dict[str, Arrays]) -> Arrays:
-    """The quotes with each signal's latest value, and a row of their own where only it changes."""
-    if not signals:
-        return quotes
-    quoted = quotes["time"]
-    changes = [s["time"][np.diff(s["value"], prepend=np.nan) != 0] for s in signals.values()]
-    extra = np.unique(np.concatenate(changes))
-    after = np.searchsorted(quoted, extra, "right")
-    is_new = (after > 0) & (quoted[after - 1] != extra)
-    rows = np.insert(np.arange(len(quoted)), after[is_new], after[is_new] - 1)
-    times = np.insert(quoted, after[is_new], extra[is_new])
-    known = times >= max(signal["time"][0] for signal in signals.values())
-    quotes = take(quotes, rows[known]) | {"time": times[known]}
-    for name, signal in signals.items():
-        quotes[name] = signal["value"][np.searchsorted(signal["time"], times[known], "right") - 1]
-    return quotes

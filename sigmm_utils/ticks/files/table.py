@@ -2,9 +2,10 @@
 
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import chain
 from pathlib import Path
 
@@ -12,6 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sigmm_utils._support.threads import ahead_in_threads
 from sigmm_utils.ticks.files import delimited, text, vendors
 from sigmm_utils.ticks.files.cells import (
     Arrays,
@@ -20,11 +22,20 @@ from sigmm_utils.ticks.files.cells import (
     refuse,
     to_codes,
     to_numbers,
+    to_whole_numbers,
 )
-from sigmm_utils.ticks.files.clock import TimeParser
-from sigmm_utils.ticks.files.layouts import Columns, Layout, is_number, recognise
+from sigmm_utils.ticks.files.clock import SECOND, TimeParser
+from sigmm_utils.ticks.files.layouts import (
+    SIGNAL,
+    Columns,
+    Layout,
+    check_columns,
+    is_number,
+    recognise,
+    unused_names,
+)
 from sigmm_utils.ticks.files.options import Notes, Options, abridged
-from sigmm_utils.ticks.files.sources import Columnar, Source, is_parquet, is_path
+from sigmm_utils.ticks.files.sources import Columnar, Source, expand, is_parquet, is_path
 from sigmm_utils.ticks.files.text import Fault, SizeLimit, faults_of
 from sigmm_utils.ticks.files.vendors import BUY, OTHER, SELL, TRADE, UNSIGNED
 
@@ -32,6 +43,7 @@ SIGN_FROM_QUOTES = "to sign trades from the quotes, map side to None in columns"
 FLAGS = {"": 0} | dict.fromkeys(["true", "t", "yes", "y", "1"], 1)
 FLAGS |= dict.fromkeys(["false", "f", "no", "n", "0"], -1)
 QUOTE_SIDES = {"bid": ("bid", "bestbid", "b"), "ask": ("ask", "bestask", "offer", "a")}
+TRADE_KINDS = ("trade", "last", "t")
 NAMED = ("symbol", "instrument", "venue")  # labels that are compared across files
 
 
@@ -57,11 +69,49 @@ class TickTable:
     def rows(self) -> int:
         return len(next(iter(self.arrays.values())))
 
+    def column_name(self, role: str) -> str:
+        at = self.layout.positions.get(role, self.layout.positions.get("size", 0))
+        return text.printable(self.header[at].strip()) if self.layout.has_header else str(at)
+
     def describe_columns(self) -> str:
-        by_place = sorted(self.layout.positions.items(), key=lambda item: item[1])
-        named = self.layout.has_header
-        pairs = (f"{role}={self.header[at].strip() if named else at}" for role, at in by_place)
-        return text.printable("columns " + ", ".join(pairs))
+        roles = sorted(self.layout.positions, key=self.layout.positions.__getitem__)
+        return "columns " + ", ".join(f"{role}={self.column_name(role)}" for role in roles)
+
+
+def read_tables(
+    arguments: Mapping[str, Source],
+    columns: Sequence[Columns],
+    options: Options,
+    limit: SizeLimit,
+    notes: Notes,
+) -> list[TickTable]:
+    """Every file and table that the `arguments` stand for. Each argument has its own `columns`."""
+    mappings = [check_columns(mapping) for mapping in columns]
+    sources = {argument: expand(source, argument) for argument, source in arguments.items()}
+    reader = TableReader(options, notes, limit)
+    check_size([each for group in sources.values() for each in group], limit)
+    tables: list[TickTable] = []
+    for (argument, group), mapping in zip(sources.items(), mappings, strict=False):
+        mapping = {**mapping, **{SIGNAL + name: name for name in options.signal_columns}}
+        is_last = argument == list(sources)[-1]
+        need_quotes = is_last and not any(table.has_quotes for table in tables)
+        read = partial(reader.read, argument=argument, columns=mapping, need_quotes=need_quotes)
+        tables += ahead_in_threads(read, group)
+    headers = [name for table in tables for name in table.header]
+    for mapping in mappings:
+        if unused := unused_names(mapping, headers):
+            raise ValueError(
+                f"{name_of(tables)}: no column is called {unused[0]!r}, as columns has it"
+            )
+    if all(table.layout.is_guess or table.layout.vendor != "Databento" for table in tables):
+        for table in (table for table in tables if table.layout.is_guess):
+            table.layout = table.layout._replace(vendor="plain")
+    return tables
+
+
+def name_of(tables: Sequence[TickTable], whole_path: bool = True) -> str:
+    names = [table.name if whole_path else Path(table.name).name for table in tables]
+    return " and ".join(names) if len(names) < 3 else f"{names[0]} and {len(names) - 1} more"
 
 
 def check_size(sources: Sequence[Source], limit: SizeLimit) -> None:
@@ -93,15 +143,33 @@ class TableReader:
                 if layout is None:
                     raise Fault(delimited.UNKNOWN_COLUMNS.format(", ".join(columnar.header)[:80]))
                 table = TickTable(name, argument, layout, columnar.header)
+                self._find_symbol(table, columns, columnar.frames)
                 frames = columnar.frames(layout.positions)
                 return self._fill(table, frames, self.options.decimal or ".", need_quotes)
         with faults_of(name), closing(text.chunks(Path(source), self.limit)) as chunks:
             first = next(chunks, b"")
             dialect = delimited.sniff(first, columns, self.options.decimal)
             table = TickTable(name, argument, dialect.layout, dialect.first_row)
+            self._find_symbol(table, columns, partial(delimited.labels, first, dialect))
             # Left to the garbage collector, the joining of the parser's threads can deadlock.
             with closing(delimited.frames(chain([first], chunks), dialect)) as frames:
                 return self._fill(table, frames, dialect.decimal, need_quotes)
+
+    def _find_symbol(
+        self,
+        table: TickTable,
+        columns: Columns,
+        frames: Callable[[dict[str, int]], Iterator[pd.DataFrame]],
+    ) -> None:
+        """Where no column has a symbol's usual name, take the one that holds the symbol wanted."""
+        wanted, positions = self.options.symbol or "", table.layout.positions
+        # A number or a single letter might be a size or a code.
+        if len(wanted) < 2 or wanted.isdecimal() or "symbol" in {**positions, **columns}:
+            return
+        spare = {str(at): at for at in range(len(table.header)) if at not in positions.values()}
+        for place, cells in next(frames(spare), {}).items() if spare else ():
+            if cells.dtype.kind == "O" and (cells.astype(str).str.strip() == wanted).any():
+                positions.setdefault("symbol", spare[place])
 
     def _fill(
         self, table: TickTable, frames: Iterable[pd.DataFrame], decimal: str, need_quotes: bool
@@ -114,13 +182,15 @@ class TableReader:
             frame = vendors.usable_rows(self._of_symbol(frame, symbols), layout, self.notes)
             if not len(frame):
                 continue
-            if not parts and need_quotes and not layout.has_quotes:
-                sides_in = _column_of_quote_sides(frame, table.header)
+            if not parts and not layout.has_quotes:
+                sides_in = _column_of_quote_sides(frame, table.header, need_quotes)
             parts.append(self._convert(frame, table, decimal, sides_in))
         if not parts:
             only = f" of {self.options.symbol}, only {abridged(symbols)}" if symbols else ""
             raise Fault(f"has no rows{only}")
         table.arrays = concatenate(parts)
+        if "subsecond" in table.arrays:
+            _add_fractions(table)
         if sides_in and not table.arrays["event"].any():
             del table.arrays["price"], table.arrays["event"]
         if table.clock.spellings:
@@ -148,12 +218,25 @@ class TableReader:
                 arrays[role] = to_numbers(frame[role], decimal).to_numpy(float)
             elif role in NAMED:
                 arrays[role] = map_labels(frame[role], self.notes.code, np.int32)
+            elif role in ("id", "subsecond"):
+                arrays[role] = to_whole_numbers(frame[role])
+        vendors.apply_quote_marks(frame, arrays)
         if table.layout.has_trades:
             arrays["off_exchange"] = vendors.off_exchange(frame, table.layout)
             if sides_in:
                 return arrays | _unfold_quotes(frame[sides_in], arrays)
             arrays |= _trade_marks(frame, table.layout, arrays["price"])
         return arrays
+
+
+def _add_fractions(table: TickTable) -> None:
+    """Join whole seconds and a column of their thousandths, millionths or billionths."""
+    fractions, times = table.arrays.pop("subsecond"), table.arrays.get("time")
+    if times is None or (times % SECOND).any() or fractions.min() < 0 or fractions.max() >= SECOND:
+        del table.layout.positions["subsecond"]
+        return
+    parts = next(parts for parts in (10**3, 10**6, SECOND) if fractions.max() < parts)
+    table.arrays["time"] = times + fractions * (SECOND // parts)
 
 
 def _trade_marks(frame: pd.DataFrame, layout: Layout, prices: NDArray) -> Arrays:
@@ -180,10 +263,13 @@ def _word(label: str) -> str:
     return re.sub(r"[\W_]", "", label.lower())
 
 
-def _column_of_quote_sides(frame: pd.DataFrame, header: Sequence[str]) -> str | None:
+def _column_of_quote_sides(
+    frame: pd.DataFrame, header: Sequence[str], need_quotes: bool
+) -> str | None:
     for role in [role for role in ("kind", "side") if role in frame]:
         words = {_word(str(label)) for label in frame[role].unique()}
-        if all(words.intersection(names) for names in QUOTE_SIDES.values()):
+        has_sides = all(words.intersection(names) for names in QUOTE_SIDES.values())
+        if has_sides and (need_quotes or words.intersection(TRADE_KINDS)):
             if "issnapshot" in map(_word, header):
                 raise Fault("holds changes to the whole book; give a file of the best quotes")
             return role
@@ -192,7 +278,7 @@ def _column_of_quote_sides(frame: pd.DataFrame, header: Sequence[str]) -> str | 
 
 def _unfold_quotes(kinds: pd.Series, arrays: Arrays) -> Arrays:
     """Rows that each hold a bid, an ask or a trade, as columns that are blank on other rows."""
-    is_trade = map_labels(kinds, lambda label: _word(label) in ("trade", "last", "t"), bool)
+    is_trade = map_labels(kinds, lambda label: _word(label) in TRADE_KINDS, bool)
     unfolded: Arrays = {"event": np.where(is_trade, TRADE, OTHER).astype(np.int8)}
     unfolded["side"] = np.full(len(kinds), UNSIGNED, np.int8)
     for side, names in QUOTE_SIDES.items():

@@ -1,13 +1,15 @@
 """Vendors' codes and habits, as their own documents give them."""
 
 import re
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sigmm_utils.ticks.files.cells import BLANKS, Arrays, map_labels
-from sigmm_utils.ticks.files.clock import SECOND
+from sigmm_utils.ticks.files.cells import BLANKS, Arrays, map_labels, runs_of
+from sigmm_utils.ticks.files.clock import DAY, SECOND, show_time
 from sigmm_utils.ticks.files.layouts import Layout
 from sigmm_utils.ticks.files.options import Notes
 
@@ -25,8 +27,16 @@ EVENTS = dict.fromkeys("1236acmrfn", OTHER) | {"4": TRADE, "t": TRADE, "5": HIDD
 FIXED_POINT = {"LOBSTER": (1e4, 9_999_999_999), "Databento": (1e9, 9e18), "Lean": (1e4, np.inf)}
 # D is FINRA on the consolidated tape of US stocks. The rest are reporting facilities by name.
 OFF_EXCHANGE = re.compile(r"d|.*\b(trf|adf|finra)\b.*|fin[nyc]|xadf|xoff|sint|otc|off.?exchange")
-# Databento's publishers for FINRA's facilities, and for ICE's trades off the market.
-OFF_PUBLISHERS = re.compile("1[789]|5[456]|6[89]|70|8[2-5]|98|100")
+# Databento's publishers for FINRA's facilities, and for the off-market trades of futures venues.
+OFF_PUBLISHERS = re.compile("1[789]|5[456]|6[89]|70|8[2-5]|98|10[0346]")
+MAYBE_BAD_BOOK = 4  # the bit of Databento's flags for a gap in the feed that was never filled
+# TAQ's corrections from 7 on are errors, cancelled trades, and the records that amend others.
+FIRST_VOID_CORRECTION = 7
+# Its sale conditions, of which a print may have four, for what Lean's mask below covers.
+IRREGULAR_SALE = re.compile(r"(?=.*[BCGHLMNOPQRUVWXZ45679])(?!\d\d+$)[@A-Z\d ]{1,4}")
+# Its quote conditions other than regular, slow, opening and one-sided: closed, halted or not firm.
+NOT_FIRM = re.compile("[^ABHORWY@]")
+BINANCE_QUOTES = "; Binance stopped publishing its bookTicker files in 2024, so record that stream"
 # Lean's conditions for prints that met no resting order at that time: special settlement,
 # auctions and crosses, derived, average and earlier prices, late reports, official prices.
 LEAN_IRREGULAR = 0xE | 0x2001C0 | 0x2100200 | 0x800 | 0x5000000
@@ -39,12 +49,9 @@ def usable_rows(frame: pd.DataFrame, layout: Layout, notes: Notes) -> pd.DataFra
     unfit = {}
     if layout.vendor == "Databento" and "time" in frame:
         unfit["rows without a time"] = _has_no_time(frame["time"])
-    if "suspicious" in frame:
-        marked = map_labels(frame["suspicious"], lambda flag: flag.lower() in ("1", "true"), bool)
-        unfit["rows marked as suspicious"] = marked
-    if "condition" in frame:
-        irregular = map_labels(frame["condition"], _is_irregular, bool)
-        unfit["prints of auctions, or reported late or at a special price"] = irregular
+    for role, (reason, is_unfit) in _MARKS.items():
+        if role in frame:
+            unfit[reason] = unfit.get(reason, False) | map_labels(frame[role], is_unfit, bool)
     kept = np.ones(len(frame), bool)
     for reason, rows in unfit.items():
         notes.count(reason, rows & kept)
@@ -66,11 +73,42 @@ def _is_irregular(condition: str) -> bool:
     return bool(re.fullmatch("[0-9a-fA-F]+", condition) and int(condition, 16) & LEAN_IRREGULAR)
 
 
+def _is_true(flag: str) -> bool:
+    return flag.lower() in ("1", "true", "t", "yes", "y", "b")  # B is TAQ's mark of a cancel
+
+
+def _is_void(correction: str) -> bool:
+    return correction.isdecimal() and int(correction) >= FIRST_VOID_CORRECTION
+
+
+_IRREGULAR = "prints of auctions, or reported late or at a special price"
+_MARKS: dict[str, tuple[str, Callable[[str], Any]]] = {
+    "suspicious": ("rows marked as suspicious", _is_true),
+    "cancelled": ("rows marked as cancelled", _is_true),
+    "correction": ("rows marked as cancelled", _is_void),
+    "condition": (_IRREGULAR, _is_irregular),
+    "sale_condition": (_IRREGULAR, lambda code: bool(IRREGULAR_SALE.fullmatch(code))),
+}
+
+
+def apply_quote_marks(frame: pd.DataFrame, arrays: Arrays) -> None:
+    """Withdraw the quotes that are not firm, and note where the book may be wrong."""
+    if "quote_condition" in frame:
+        codes = frame["quote_condition"]
+        withdrawn = map_labels(codes, lambda code: bool(NOT_FIRM.fullmatch(code)), bool)
+        for side in "bid", "ask":
+            arrays[side] = np.where(withdrawn, np.nan, arrays[side])
+    if "flags" in frame:
+        flags = map_labels(frame["flags"], lambda bits: int(bits) if bits.isdecimal() else 0, float)
+        arrays["bad_book"] = flags // MAYBE_BAD_BOOK % 2 == 1
+
+
 def off_exchange(frame: pd.DataFrame, layout: Layout) -> NDArray[np.bool_]:
     """Which rows the file marks as traded away from any exchange's book."""
     marked = np.zeros(len(frame), bool)
     if "venue" in frame:
-        names = OFF_PUBLISHERS if layout.vendor == "Databento" else OFF_EXCHANGE
+        by_number = layout.vendor == "Databento" and not layout.is_guess
+        names = OFF_PUBLISHERS if by_number else OFF_EXCHANGE
         marked |= map_labels(frame["venue"], lambda name: bool(names.fullmatch(name.lower())), bool)
     if "off_exchange" in frame:
         denials = (*BLANKS, "0", "false", "f", "no", "n")
@@ -113,3 +151,18 @@ def halts(arrays: Arrays) -> NDArray[np.int64]:
     times, prices = arrays["time"][notices], arrays["price"][notices]
     starts, ends = times[prices < 0], np.r_[times[prices > 0], arrays["time"][-1]]
     return np.column_stack([starts, ends[np.searchsorted(ends, starts)]])
+
+
+def bad_books(arrays: Arrays, notes: Notes) -> NDArray[np.int64]:
+    """The stretches in which Databento marks its book as maybe wrong, to be left out."""
+    marked, times = arrays.get("bad_book", np.zeros(0, bool)), arrays["time"]
+    if not marked.any():
+        return np.empty((0, 2), np.int64)
+    warning = f"rows from {show_time(times[marked][0])} on have Databento's flag MAYBE_BAD_BOOK"
+    if marked.mean() > 0.5:
+        notes.doubt(
+            f"most {warning}, for a gap in the feed, so quotes may be stale; read other days"
+        )
+        return np.empty((0, 2), np.int64)
+    notes.warnings.append(f"some {warning}, for a gap in the feed, and their time is left out")
+    return np.r_[times, times[-1] + DAY][runs_of(marked, 1)] - [1, 0]

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sigmm_utils._support import checks
+from sigmm_utils.ticks.files.grid import ON_GRID
 from sigmm_utils.ticks.replay.matching import QUEUES, SAME_PRICE, Venue
-from sigmm_utils.ticks.tape import ON_GRID, Ticks
+from sigmm_utils.ticks.tape import Ticks
 
 Queue = Literal["back", "front", "track"]
 FeeUnit = Literal["price", "bp"]

@@ -1,0 +1,111 @@
+"""Sizes that are not what their names say: running totals, signs, and other units."""
+
+import numpy as np
+
+from sigmm_utils.market import Floats
+from sigmm_utils.ticks.files.book import SIZES
+from sigmm_utils.ticks.files.cells import Arrays, sample_runs, take
+from sigmm_utils.ticks.files.options import Notes
+from sigmm_utils.ticks.files.table import TickTable
+
+FEWEST = 30  # cases, below which a pattern may be chance
+RESETS = 0.02  # falls of a running total, as a share of its rises; true sizes fall half the time
+OFTEN_EMPTY = 0.25  # the share of quoted prices with a size of 0, from which the sizes are no queue
+SAME_RATIO = 0.25  # the share of the book's falls that must show one lot, to name that lot
+MANY_FALLS, MANY_BOOKS = 8, 5  # a usual order, in falls of the book and in sizes shown: too large
+
+
+def _is_running_total(sizes: Floats) -> bool:
+    sample = sizes[sample_runs(len(sizes))]
+    steps = np.diff(sample[sample > 0])
+    rises = np.count_nonzero(steps > 0)
+    return rises >= FEWEST and np.count_nonzero(steps < 0) <= RESETS * rises
+
+
+def mend_trade_sizes(table: TickTable) -> None:
+    """Drop the signs, and turn the day's volume so far into the size of each trade."""
+    sizes = table.arrays["size"] = np.abs(table.arrays["size"])
+    if not _is_running_total(sizes):
+        return
+    totals = sizes[known := sizes > 0]
+    rises = np.diff(totals, prepend=np.inf)
+    # Where the total starts again it may hold trades that were not recorded.
+    starts = rises < 0
+    rises[starts] = np.where(totals[starts] <= rises.max(), totals[starts], 0)
+    sizes[known] = rises.round(13 - int(np.log10(totals.max())))
+    table.remarks.append("size taken as a running total, whose rises are the trades")
+
+
+def mend_quote_sizes(table: TickTable, lot: float | None, notes: Notes) -> None:
+    """Put the sizes in the trades' unit and without signs, or forget them if they are no queue."""
+    arrays = table.arrays
+    sample = take(arrays, sample_runs(table.rows))
+    is_queue = True
+    for side, role in zip(("bid", "ask"), SIZES, strict=True):
+        shown = sample[role][np.abs(sample[side]) > 0]
+        if np.count_nonzero(shown < 0) > np.count_nonzero(shown > 0) and (shown != -1).any():
+            arrays[role] = np.abs(arrays[role])
+            table.remarks.append(f"the minus sign of {role} dropped")
+        if shown.any() and (np.mean(shown == 0) > OFTEN_EMPTY or _is_running_total(shown)):
+            is_queue = False
+        arrays[role] = arrays[role] * lot if lot else arrays[role]
+    if "size" in sample:
+        traded = sample["size"] > 0
+        repeats = np.nansum([sample[role] for role in SIZES], axis=0) == sample["size"]
+        is_queue &= traded.sum() < FEWEST or repeats[traded].mean() < 1 - OFTEN_EMPTY
+    if not is_queue:
+        names = " and ".join(table.column_name(role) for role in SIZES)
+        notes.warnings.append(
+            f"{names} look like volume traded and not like the sizes in the book, so they were "
+            "left out; if other columns hold those sizes, map bid_size and ask_size in columns"
+        )
+        for role in SIZES:
+            del arrays[role]
+
+
+def check_units(orders: Arrays, quotes: Arrays, lot: float | None, notes: Notes) -> None:
+    """An order at the best quote takes its own size out of the book, if both count alike."""
+    if SIZES[0] not in quotes:
+        return
+    orders = take(orders, sample_runs(len(orders["time"]), 20_000))
+    before = np.searchsorted(quotes["time"], orders["time"]) - 1
+    last = len(quotes["time"]) - 1
+    after = np.searchsorted(quotes["time"], quotes["time"][np.minimum(before + 1, last)], "right")
+
+    def side_hit(rows: np.ndarray, suffix: str = "") -> Floats:
+        asks, bids = quotes["ask" + suffix][rows], quotes["bid" + suffix][rows]
+        return np.where(orders["side"] > 0, asks, bids)
+
+    shown, sizes = side_hit(before, "_size"), orders["size"]
+    at_best = np.isclose(orders["price"], side_hit(before), rtol=1e-9) & (shown > 0) & (sizes > 0)
+    if at_best.sum() < FEWEST:
+        return
+    falls = (shown - side_hit(after - 1, "_size")) * (side_hit(after - 1) == side_hit(before))
+    fell = at_best & (falls > 0)
+    responds = fell.sum() >= max(FEWEST, 2 * np.count_nonzero(at_best & (falls < 0)))
+    factor = _lot_shown(sizes[fell], falls[fell]) if responds else 1.0
+    if factor != 1:
+        evidence = f"an order is usually {factor:g} times the fall of the size shown"
+    elif (books := np.median(sizes[at_best] / shown[at_best])) >= MANY_BOOKS:
+        evidence = f"an order is usually {books:.3g} times the size shown"
+        factor = 10 ** np.ceil(np.log10(books))
+    else:
+        return
+    warning = (
+        f"the quotes and the trades seem to count in different units, for {evidence}. If one "
+        f"quoted lot is {factor * (lot or 1):g} of the trades' units, pass "
+        f"quote_lot={factor * (lot or 1):g}; quote_lot=1 says that the units are the same"
+    )
+    # Queues that look too long only hide a profit.
+    notes.doubt(warning) if factor > 1 and lot != 1 else notes.warnings.append(warning)
+
+
+def _lot_shown(sizes: Floats, falls: Floats) -> float:
+    """The trades' units in one unit of the book, or 1 unless they clearly differ."""
+    ratios = np.log10(sizes / falls).round(6)
+    values, counts = np.unique(ratios, return_counts=True)
+    usual = ratios == values[counts.argmax()]
+    if usual.mean() > SAME_RATIO and len(np.unique(sizes[usual])) > 2:
+        return float(f"{10 ** ratios[usual][0]:.4g}")
+    middle = np.median(ratios)
+    return float(10 ** np.rint(middle)) if 10**middle >= MANY_FALLS else 1.0

@@ -1,0 +1,148 @@
+"""Rows that the market never showed as recorded: repeated, far from the book, or out of time."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sigmm_utils.market import Floats
+from sigmm_utils.ticks.files.cells import Arrays, even_sample, runs_of, sample_runs, take
+from sigmm_utils.ticks.files.clock import DAY, RARE_STEPS, SECOND, Nanoseconds, show_time
+from sigmm_utils.ticks.files.options import Notes
+
+Flags = NDArray[np.bool_]
+
+DISTINCT_IDS = 0.2  # the share of a column's values that must differ, for it to number the trades
+TWINS_IN_A_ROW = 60  # prints; in real samples, runs of equal neighbours are far shorter
+FAR_DEPTHS = 25  # upper quartiles of the depth; an exponential law passes so many once in 10^15
+FAR_REACH, LATE_REACH = 1.0, 0.05  # seconds, either way, in which the book may explain a print
+FEWEST_STRAYS = 10
+LATE_SHARE, FLASH_SHARE = 0.002, 0.0002  # of the prints and of the quotes, from which we warn
+FLASH_LIFE = 1e-3  # of the wait before a quote: too short for a price to go and come back
+LASTING_ROWS = 5  # that stay behind after a step back; fewer are only late, and sorting mends that
+
+
+def without_repeats(prints: Arrays, notes: Notes) -> Arrays:
+    """Drop prints whose id has come before that day. Without ids, repeats can only be warned of."""
+    ids = prints.pop("id", None)
+    if ids is not None and (ids[1:] <= ids[:-1]).any():
+        shared = pd.Series(ids).duplicated(keep=False).to_numpy() & (ids != 0)
+        if shared.any() and len(pd.unique(ids)) > DISTINCT_IDS * len(ids):
+            keys = take(prints | {"id": ids, "time": prints["time"] // DAY}, shared)
+            shared[shared.copy()] = pd.DataFrame(keys).duplicated()
+            notes.count("prints that repeat an earlier id", shared)
+            return take(prints, ~shared)
+    crowded = prints["time"][1:] == prints["time"][:-1]
+    if ids is None and crowded.sum() >= TWINS_IN_A_ROW / 2 and not np.isnan(prints["size"][0]):
+        _warn_of_twins(prints, np.r_[crowded, False] | np.r_[False, crowded], notes)
+    return prints
+
+
+def _warn_of_twins(prints: Arrays, crowded: Flags, notes: Notes) -> None:
+    suspects = np.zeros(len(crowded), bool)
+    for start, end in runs_of(crowded, TWINS_IN_A_ROW):
+        suspects[start:end] = True
+    suspects[suspects.copy()] = pd.DataFrame(take(prints, suspects)).duplicated(keep=False)
+    times = prints["time"]
+    # One sweep may well meet many equal orders, so a run must span many time stamps.
+    runs = [
+        (start, end)
+        for start, end in runs_of(suspects, TWINS_IN_A_ROW)
+        if np.count_nonzero(np.diff(times[start:end])) >= TWINS_IN_A_ROW / 3
+    ]
+    if runs:
+        notes.doubt(
+            f"{sum(end - start for start, end in runs):,} prints, the first at "
+            f"{show_time(times[runs[0][0]])}, each come twice or more, which empties queues too "
+            "fast; remove the repeats, or map id in columns to the column that numbers the trades"
+        )
+
+
+def _range_quoted(quotes: Arrays, times: Nanoseconds, reach: float) -> tuple[Floats, Floats]:
+    """The lowest bid and highest ask from `reach` before each time to the next quote after it."""
+    last = len(quotes["time"]) - 1
+    starts = np.maximum(np.searchsorted(quotes["time"], times - round(reach * SECOND)) - 1, 0)
+    ends = np.minimum(np.searchsorted(quotes["time"], times + round(reach * SECOND)), last)
+    edges = np.column_stack([starts, ends]).ravel()
+    lowest = np.minimum(np.minimum.reduceat(quotes["bid"], edges)[::2], quotes["bid"][ends])
+    return lowest, np.maximum(np.maximum.reduceat(quotes["ask"], edges)[::2], quotes["ask"][ends])
+
+
+def far_prints(prints: Arrays, quotes: Arrays, orders: Arrays) -> Flags:
+    """Prints far outside a book that did not move, as block trades and mistyped prices are."""
+    far = np.zeros(len(prints["time"]), bool)
+    if len(orders["time"]) < FEWEST_STRAYS:
+        return far
+    depths = np.abs(orders["price"] - orders["mid"])
+    usual = np.maximum(even_sample(depths), even_sample(orders["spread"]) / 2)
+    limit = FAR_DEPTHS * np.quantile(usual, 0.75)
+    if not 0 < limit < depths.max():
+        return far
+    met = np.maximum(np.searchsorted(quotes["time"], prints["time"]) - 1, 0)
+    rows = np.flatnonzero(np.abs(prints["price"] - quotes["bid"][met]) > limit)
+    lowest, highest = _range_quoted(quotes, prints["time"][rows], FAR_REACH)
+    prices, before = prints["price"][rows], quotes["bid"][met[rows]]
+    beyond = np.maximum(prices - highest, lowest - prices)
+    # After a true sweep the book has gone a good part of the way.
+    far[rows] = (beyond > limit) & (beyond > 0.9 * np.abs(prices - before))
+    return far
+
+
+def late_prints(prints: Arrays, quotes: Arrays) -> list[str]:
+    """A buy below every recent bid was made at another time. As many such prints hide above."""
+    prints = take(prints, sample_runs(len(prints["time"]), 20_000))
+    met = np.maximum(np.searchsorted(quotes["time"], prints["time"]) - 1, 0)
+    buys, sales = prints["side"] > 0, prints["side"] < 0
+    bid, ask = quotes["bid"][met], quotes["ask"][met]
+    prints = take(prints, (buys & (prints["price"] < bid)) | (sales & (prints["price"] > ask)))
+    lowest, highest = _range_quoted(quotes, prints["time"], LATE_REACH)
+    late = np.where(prints["side"] > 0, prints["price"] < lowest, prints["price"] > highest).sum()
+    if late < max(FEWEST_STRAYS, LATE_SHARE * len(met)):
+        return []
+    return [
+        f"{late / len(met):.1%} of the prints buy below the bid or sell above the ask, as late "
+        "reports do, and such prints fill quotes that they never met; use the time of execution "
+        "(map time in columns), or remove the prints that are marked as late"
+    ]
+
+
+def flashing_quotes(quotes: Arrays) -> list[str]:
+    """Quotes wholly apart from both neighbours, and gone at once, as resent old rows are."""
+    rows = sample_runs(len(quotes["time"]) - 2) + 1
+    bid, ask, time = quotes["bid"], quotes["ask"], quotes["time"]
+    brief = rows[time[rows + 1] - time[rows] < FLASH_LIFE * (time[rows] - time[rows - 1])]
+    above = bid[brief] - np.maximum(ask[brief - 1], ask[brief + 1])
+    below = np.minimum(bid[brief - 1], bid[brief + 1]) - ask[brief]
+    flashes = brief[np.maximum(above, below) > np.abs(bid[brief + 1] - bid[brief - 1]) / 2]
+    if len(flashes) < max(FEWEST_STRAYS, FLASH_SHARE * len(rows)):
+        return []
+    return [
+        f"{len(flashes) / len(rows):.2%} of the quotes, from {show_time(time[flashes[0]])} on, "
+        "leap past the other side of the book and are gone at once, as stale rows do, and each "
+        "fills a quote at no risk; remove them, or map venue in columns if they are another venue's"
+    ]
+
+
+def steps_back(arrays: Arrays) -> list[str]:
+    """A clock that goes back and stays there, in rows that are otherwise in order."""
+    times = arrays["time"]
+    back = np.flatnonzero(times[1:] < times[:-1])
+    if len(back) > RARE_STEPS * len(times):
+        return []
+    edges = np.r_[0, back + 1, len(times)]
+    for start, row, end in zip(edges, back, edges[2:], strict=False):
+        step = times[row] - times[row + 1]
+        lasts = end - row > LASTING_ROWS < row - start and times[row + LASTING_ROWS] < times[row]
+        # Blocks of one venue or one kind of row each cover the same time, and sorting merges them.
+        shared = min(times[row], times[end - 1]) - max(times[start], times[row + 1])
+        are_blocks = 2 * shared > max(times[row] - times[start], times[end - 1] - times[row + 1])
+        one_kind = all(
+            np.ptp(arrays[role][row : row + 2]) == 0 for role in arrays.keys() & {"venue"}
+        )
+        if lasts and SECOND <= step < DAY and one_kind and not are_blocks:
+            return [
+                f"time steps back by {step / SECOND:,.0f} s after {show_time(times[row])}, and the "
+                "rows were sorted. If their order was true, as when a clock is reset or an evening "
+                "has the next trading day's date, a study learns from its future: correct the "
+                "stamps. If the file was only out of order, sort it"
+            ]
+    return []
