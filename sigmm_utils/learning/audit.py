@@ -82,19 +82,21 @@ def closing_gain(market: Market, steps: Records) -> float:
     """The least that tighter quotes would add in the last moments of steps without inventory.
 
     At a high risk aversion the quotes are so wide that no fill falls in those moments, and the
-    cells learn nothing. But with s seconds left a new unit costs at most φs, so the quote φs + 1/k
-    nets at least 1/k a fill. Where it is tighter than the posted quote, we count what it adds.
+    cells learn nothing. But with s seconds left a new unit costs at most φs + c, where c is the
+    terminal penalty, so the quote φs + c + 1/k nets at least 1/k a fill. Where it is tighter than
+    the posted quote, we count what it adds.
     """
     penalty, fill_decay = market.inventory_penalty, by_side(market.fill_decay)[:, None]
     if fill_decay.max() * penalty * market.horizon < market.typical_orders:
         return 0.0
     steps = steps[(steps["inventory"] == 0) & (steps["duration"] > 0)]
-    offsets, shares = sides_first(steps, "offsets"), sides_first(steps, "shares")
+    offsets = sides_first(steps, "offsets") - market.terminal_penalty
+    shares = sides_first(steps, "shares")
     left = market.horizon - steps["time"]
     least_left = left - steps["duration"]
     width = np.maximum(np.minimum(left, (offsets - 1 / fill_decay) / penalty) - least_left, 0.0)
     costs = penalty * (least_left + np.multiply.outer(_MIDPOINTS, width))
-    depths = np.minimum(1 + fill_decay * costs, HIGHEST_DEPTH)
+    depths = np.minimum(1 + fill_decay * (costs + market.terminal_penalty), HIGHEST_DEPTH)
     added = market.fill_law.share(depths) / fill_decay - shares * (offsets - costs)
     rates = market.order_rates[:, None]
     return float(np.sum(rates * width * np.maximum(added, 0.0).mean(axis=0)))

@@ -44,13 +44,12 @@ def reviewed(run: Run, trainer: Trainer, method: str) -> Run:
         return run
     problem, advice = _find_problem(run, trainer, method, trainer.trial_reward)
     if not problem:
-        unaudited = "; a policy is not audited under a utility" * (
-            trainer.market.utility is not None
-        )
-        return replace(run, summary=run.summary + unaudited)
+        if trainer.market.utility is None:
+            return run
+        return replace(run, summary=f"{run.summary}; a policy is not audited under a utility")
     changes = ", ".join(f"{name}={value!r}" for name, value in advice.items())
-    message = f"{problem}; try {changes}"
-    warnings.warn(PoorPolicyWarning(f"{trainer.label}: {message}", advice), stacklevel=3)
+    message = f"{trainer.label}: {problem}; try {changes}"
+    warnings.warn(PoorPolicyWarning(message, advice), stacklevel=3)
     summary = run.summary.replace("converged", "stopped", 1) if run.converged else run.summary
     return replace(run, converged=False, summary=f"{summary}; {message}")
 

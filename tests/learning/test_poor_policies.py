@@ -26,7 +26,7 @@ def share(market, policy, episodes):
 
 def audited(market, policy, steps):
     trainer = Trainer(market, sm.Features(1), None, seed=0)
-    trainer.simulator, trainer.trial_steps = Simulator(market, policy), steps
+    trainer.source, trainer.trial_steps = Simulator(market, policy), steps
     return audit(trainer, limit=0.01)
 
 
