@@ -64,3 +64,12 @@ def test_a_batch_run_trains_nothing_and_makes_no_widget():
 @pytest.mark.parametrize("path", bundled_notebooks(), ids=lambda path: path.stem)
 def test_no_saved_notebook_holds_a_widget(path):
     assert "vnd.jupyter.widget" not in path.read_text("utf-8")
+
+
+def test_advice_says_what_the_sliders_cannot_set(monkeypatch):
+    def diverge(*_):
+        raise sm.DivergenceError("training diverged; try a lower learning_rate or level")
+
+    monkeypatch.setattr(explorer, "train", diverge)
+    caption = Explorer(MARKET, seed=98).widget.children[2].value
+    assert "Set level with the sliders. You cannot set learning_rate" in caption

@@ -1,12 +1,14 @@
 """An estimate with its error. Every error bar and interval of the package is made here."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 CONFIDENCE = 0.95
+_QUANTILE = (1 + CONFIDENCE) / 2
 
 
 class _Pair(NamedTuple):
@@ -65,6 +67,36 @@ class Estimate(_Pair):
         return cls(float(draws.mean()), stderr, max(len(draws) - 1, 1))
 
     @classmethod
+    def of_seeds(cls, seeds: "Sequence[Estimate]") -> "Estimate":
+        """Pool the results of several seeds, each of which has an error of evaluation.
+
+        The scatter between seeds holds that error too, but a few seeds can agree by chance. So
+        neither the error nor the interval is ever less than that of evaluation alone.
+
+        Parameters
+        ----------
+        seeds
+            Each seed's estimate, from episodes of its own.
+
+        Examples
+        --------
+        >>> print(sm.Estimate.of_seeds([sm.Estimate(90.0, 0.4), sm.Estimate(90.01, 0.4)]))
+        90.00 ± 0.28
+        """
+        from scipy.special import stdtridf
+
+        if len(seeds) == 1:
+            return seeds[0]
+        scatter = cls.of([seed.mean for seed in seeds])
+        evaluation = cls(scatter.mean, math.hypot(*(seed.stderr for seed in seeds)) / len(seeds))
+        if not evaluation.stderr > scatter.stderr:
+            return scatter
+        if evaluation.margin >= scatter.margin:
+            return evaluation
+        # The degrees of freedom that give the larger error the wider interval.
+        return cls(*evaluation, float(stdtridf(_QUANTILE, scatter.margin / evaluation.stderr)))
+
+    @classmethod
     def of_series(cls, series: ArrayLike) -> "Estimate":
         """Estimate the mean of a series whose neighbours may be dependent, as on a tape.
 
@@ -119,7 +151,7 @@ class Estimate(_Pair):
         """Half the width of the 95% interval, by Student's law."""
         from scipy.special import stdtrit
 
-        return float(stdtrit(self.freedom, (1 + CONFIDENCE) / 2) * self.stderr)
+        return float(stdtrit(self.freedom, _QUANTILE) * self.stderr)
 
     @property
     def interval(self) -> tuple[float, float]:

@@ -43,6 +43,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _refuse(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     except ValueError as error:
         return _refuse(str(error))
+    except MemoryError:
+        return _refuse("out of memory; give fewer files, or a smaller run")
 
 
 def _refuse(message: str, status: int = BAD_INPUT) -> int:
@@ -96,7 +98,7 @@ def _reproduce_arguments(parser: argparse.ArgumentParser) -> None:
         help="write figures to DIR/figures, and executed notebooks to DIR/runs (default: .)",
     )
     add("--paper", action="store_true", help="draw only the paper's figures, in DIR/figures/paper")
-    add("--quick", action="store_true", help="use few seeds and episodes, for a fast but rough run")
+    add("--quick", action="store_true", help="make a trial run: short trainings and few episodes")
     add(
         "-p",
         dest="parameters",

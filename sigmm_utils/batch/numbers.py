@@ -3,6 +3,7 @@
 import json
 import math
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +12,22 @@ import numpy as np
 from sigmm_utils.batch.parameters_cell import Parameters
 from sigmm_utils.batch.provenance import library_versions
 
-FORMAT, VERSION = "sigmm-numbers", 1
+FORMAT, VERSION = "sigmm-numbers", 2
+TRIAL_RUN = "Trial run (quick=True): too short for any of its numbers to be relied on"
 
 
 def numbers_json(
-    notebook: str, parameters: Parameters, results: dict[str, Any], attachments: dict[str, Any]
+    notebook: str,
+    parameters: Parameters,
+    results: dict[str, Any],
+    attachments: dict[str, Any],
+    warnings: Sequence[str] = (),
 ) -> str:
     """The text of a numbers file. It has no date or folder, so equal runs give equal files."""
     content = {
         "format": FORMAT,
         "version": VERSION,
+        "trial_run": parameters.get("quick") is True,
         "notebook": notebook,
         "parameters": {
             name: _without_folders(value)
@@ -29,6 +36,7 @@ def numbers_json(
         },
         "seed": parameters.get("seed"),
         "libraries": library_versions(),
+        "warnings": list(warnings),
         "results": results,
         "attachments": attachments,
     }
@@ -45,9 +53,10 @@ def read_numbers(path: Path) -> dict[str, Any]:
     """Read the numbers file that a notebook wrote, such as figures/02_poisson.json.
 
     In the dictionary that comes back, `["results"][name]` has a "mean" and a "stderr", and
-    `["attachments"][name]` is any JSON value.
+    `["attachments"][name]` is any JSON value. A file of version 1 gets the keys that it lacks.
     """
-    return read_versioned(path, FORMAT, VERSION)
+    content = read_versioned(path, FORMAT, VERSION)
+    return {"trial_run": content["parameters"].get("quick") is True, "warnings": []} | content
 
 
 def read_versioned(path: Path, kind: str, version: int) -> dict[str, Any]:
@@ -57,9 +66,10 @@ def read_versioned(path: Path, kind: str, version: int) -> dict[str, Any]:
         raise ValueError(f"{path} is damaged: {error}") from None
     if not isinstance(content, dict) or content.get("format") != kind:
         raise ValueError(f"{path} is not a {kind} file")
-    if content.get("version") != version:
+    if content.get("version") not in range(1, version + 1):
         raise ValueError(
-            f"{path} has format version {content.get('version')}, and this sigmm reads {version}"
+            f"{path} has format version {content.get('version')}, "
+            f"and this sigmm reads up to {version}"
         )
     return content
 

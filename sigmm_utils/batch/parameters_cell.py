@@ -1,23 +1,46 @@
 """A notebook's parameters cell, read without running it.
 
-A name that the cell sets to a literal, as in `horizon = 300.0`, is a parameter. A name that it
-computes, as in `half = horizon / 2`, is derived. papermill sets the parameters only after the whole
-cell has run, so whatever is derived from one that changed has to be computed again.
+A name that the cell sets to a constant, as in `horizon = 5 * 60`, is a parameter. A name that it
+computes from others, as in `half = horizon / 2`, is derived. papermill sets the parameters only
+after the whole cell has run, so whatever is derived from one that changed must be computed again.
 """
 
 import ast
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
 Parameters = dict[str, Any]
 
 DERIVED = "# Derived from the parameters\n"  # how the cell that computes them again begins
+# An expression made of these alone reads no name and calls nothing.
+_ARITHMETIC = (
+    ast.Constant,
+    ast.List,
+    ast.Tuple,
+    ast.Load,
+    ast.BinOp,
+    ast.operator,
+    ast.UnaryOp,
+    ast.unaryop,
+)
 
 
 def assignments(source: str) -> Parameters:
     """The parameters that a cell sets, with their values."""
     return dict(filter(None, map(_parameter, _statements(source))))
+
+
+def derived(source: str) -> dict[str, str]:
+    """The other names that a cell sets, each with the code of its value."""
+    parameters = assignments(source)
+    return {
+        name: ast.unparse(getattr(statement, "value", None) or statement)
+        for statement in _statements(source)
+        for name in sorted(_written(statement) - parameters.keys())
+        if not isinstance(statement, ast.Expr)  # a call, such as np.random.seed(0), sets none
+    }
 
 
 def rederivation(source: str, values: Mapping[str, Any]) -> str:
@@ -65,10 +88,10 @@ def _parameter(statement: ast.stmt) -> tuple[str, Any] | None:
             ast.Assign(targets=[ast.Name(id=name)], value=value)
             | ast.AnnAssign(target=ast.Name(id=name), value=ast.expr() as value)
         ):
-            try:
+            with suppress(ArithmeticError, ValueError, TypeError):
+                if all(isinstance(node, _ARITHMETIC) for node in ast.walk(value)):
+                    return name, eval(compile(ast.Expression(value), "<parameters>", "eval"))
                 return name, ast.literal_eval(value)
-            except (ValueError, TypeError):
-                return None
     return None
 
 

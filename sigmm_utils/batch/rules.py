@@ -20,6 +20,7 @@ Rule = Callable[[str, Any], Any]  # returns the clean value, or raises a ValueEr
 
 FILES = ("trades", "quotes", "replay_trades", "replay_quotes")
 OPTIONAL = ("tick", "requote_interval")  # these may be None whatever their default is
+BUDGETS = ("seeds", "episodes", "iterations", "batch_size", "seconds")  # how their names end
 AUTOMATIC = "auto"  # stands for a whole list, as in memory="auto"
 
 
@@ -37,8 +38,9 @@ def check_together(values: Mapping[str, Any]) -> None:
 
 
 def _fields(model: Any) -> list[str]:
-    # The first three are objects, and a notebook may add letters of its own as it runs.
-    unchecked = ("flow", "price", "fill_law", "other_letters", "time_scale")
+    # A notebook makes these objects itself, and may add letters of its own as it runs.
+    objects = ("flow", "price", "fill_law", "utility", "scenario")
+    unchecked = (*objects, "other_letters", "time_scale", "nested")
     return [field.name for field in dataclasses.fields(model) if field.name not in unchecked]
 
 

@@ -9,6 +9,7 @@ from sigmm_utils.batch.cluster import on_cluster
 from sigmm_utils.batch.grid import Point, read_grid
 from sigmm_utils.batch.inputs import input_files, relocated
 from sigmm_utils.batch.notebooks import Notebook
+from sigmm_utils.batch.numbers import TRIAL_RUN
 from sigmm_utils.batch.pool import checked_jobs, in_parallel
 from sigmm_utils.batch.progress import terminal_bar
 from sigmm_utils.batch.sweep_folder import SweepFolder
@@ -41,6 +42,8 @@ def sweep(grid_file: Path, out: Path, jobs: int | None, scheduler: str | None) -
                 progress.update()
         write_results(grid, folder, errors)
     done = len(missing) - len(errors)
+    if any(point.parameters.get("quick") is True for point in grid.points):
+        print(f"{TRIAL_RUN}.")
     print(f"{done} run, {reused} already done, {len(errors)} failed: {out / 'results.csv'}")
     return 1 if errors else 0
 

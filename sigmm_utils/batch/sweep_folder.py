@@ -41,16 +41,21 @@ class SweepFolder:
             finally:
                 shutil.rmtree(self._staging, ignore_errors=True)
 
-    def results(self, name: str) -> dict[str, Any] | None:
-        """The numbers that a run recorded, or None unless the run is all there."""
+    def numbers(self, name: str) -> dict[str, Any] | None:
+        """A run's numbers file, which is empty if it wrote none, or None unless it is all there."""
         run = self.path / "runs" / name
         try:
             manifest = json.loads((run / MANIFEST).read_bytes())
             if not all((run / file).is_file() for file in manifest["files"]):
                 return None
-            return read_numbers(run / manifest["numbers"])["results"] if manifest["numbers"] else {}
+            return read_numbers(run / manifest["numbers"]) if manifest["numbers"] else {}
         except (OSError, ValueError, KeyError, TypeError):
             return None
+
+    def results(self, name: str) -> dict[str, Any] | None:
+        """The results among those numbers."""
+        numbers = self.numbers(name)
+        return numbers and numbers["results"]
 
     def keep(self, name: str, outcome: Outcome) -> None:
         """Put a run in runs/, or in failed/. One rename does it, so no reader sees half a run."""
@@ -70,5 +75,5 @@ class SweepFolder:
 def _holds_numbers(path: Path) -> bool:
     try:
         return path.match("figures/*.json") and bool(read_numbers(path))
-    except ValueError:
+    except (ValueError, KeyError):
         return False

@@ -14,6 +14,7 @@ from sigmm_utils.optimum import solve
 from sigmm_utils.plots.quotes import in_market
 from sigmm_utils.plots.style import as_png
 from sigmm_utils.simulation.evaluation import evaluate
+from sigmm_utils.studies.advice import placed_advice
 
 SLIDERS = {
     "rate": "Orders a second, A",
@@ -106,7 +107,7 @@ class Explorer:
                 picture.layout.visibility = "visible"
             except (ValueError, DivergenceError) as error:
                 picture.layout.visibility = "hidden"  # it shows another market
-                caption.value = html_view("No result for this market", notes=[str(error)])
+                caption.value = html_view("No result for this market", notes=[_advised(error)])
 
         for slider in self.sliders.values():
             slider.observe(refresh, "value")
@@ -142,10 +143,17 @@ def _learn_and_draw(market: Market, level: int, seed: int) -> tuple[bytes, str]:
         warnings.simplefilter("always", RuntimeWarning)
         warnings.simplefilter("always", UserWarning)
         run = train(market, "natural", level, seed)
-        reward = Estimate.of(evaluate(market, run.policy, EPISODES).rewards)
+        score = evaluate(market, run.policy, EPISODES)
+    reward = Estimate(score.mean, score.stderr)
     figure = in_market(market, run.policy, optimum.policy, f"Learned at level {level}")
     result = (
         f"The learned policy earns {reward} (one standard error) on {EPISODES:,} fresh episodes. "
         f"The optimum earns {optimum.value:.5g}."
     )
-    return as_png(figure, dpi=140), html_view(result, notes=[str(each.message) for each in caught])
+    return as_png(figure, dpi=140), html_view(
+        result, notes=[_advised(each.message) for each in caught]
+    )
+
+
+def _advised(message: object) -> str:
+    return placed_advice(str(message), [*SLIDERS, "level"], "with the sliders")

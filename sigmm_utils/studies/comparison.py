@@ -150,8 +150,8 @@ class Study:
 
 
 def overall(trials: Trials) -> Estimate:
-    """The mean reward and its standard error: over seeds, or over episodes if there is one seed."""
-    return Estimate.of(trials.reward if len(trials.scores) > 1 else trials.scores[0].rewards)
+    """The mean reward, with an error that covers both the seeds and their evaluation."""
+    return Estimate.of_seeds([Estimate(score.mean, score.stderr) for score in trials.scores])
 
 
 def table(results: Mapping[str, Trials], measures: Mapping[str, Callable[[Trials], Floats]]) -> str:

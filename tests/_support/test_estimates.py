@@ -73,3 +73,15 @@ def test_an_estimate_is_a_pair_and_a_serial_mean_a_triple_in_any_process():
     pair, triple = pickle.loads(pickle.dumps([Estimate.of([1, 3]), SerialMean.of([1, 3])]))
     assert (pair, pair.freedom, triple) == ((2, 1), 1, (2, 1, 1))
     assert triple.margin == pair.margin == pytest.approx(12.706, abs=1e-3)
+
+
+@pytest.mark.parametrize("training", [0.0, 1.0, 3.0])
+def test_two_seeds_cover_the_truth_whatever_the_noise_of_training(training):
+    means = np.random.default_rng(2).normal(0, np.hypot(training, 1.0), (1_000, 2))
+    pooled = [Estimate.of_seeds([Estimate(mean, 1.0) for mean in pair]) for pair in means]
+    assert np.mean([each.sign != 0 for each in pooled]) < 0.06
+    assert min(each.stderr for each in pooled) == pytest.approx(np.sqrt(0.5))
+    assert all(
+        each.margin > 0.999 * Estimate.of(pair).margin
+        for each, pair in zip(pooled, means, strict=True)
+    )

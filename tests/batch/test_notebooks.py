@@ -8,7 +8,7 @@ from papermill import inspect_notebook
 
 from sigmm_utils.batch.cli import main
 from sigmm_utils.batch.notebooks import bundled_notebooks, read_notebook
-from sigmm_utils.batch.numbers import read_numbers
+from sigmm_utils.batch.numbers import TRIAL_RUN, read_numbers
 
 PAPER_FIGURES = (
     "level_selection",
@@ -38,9 +38,21 @@ def test_a_notebook_is_small_and_papermill_sees_its_parameters(path):
 @each_notebook
 def test_a_notebook_records_its_parameters_and_a_result(out, path):
     numbers = read_numbers(out / "figures" / f"{path.stem}.json")
-    assert numbers["parameters"].keys() == read_notebook(path).defaults.keys() - {"output_dir"}
+    assert numbers["parameters"].keys() >= read_notebook(path).defaults.keys() - {"output_dir"}
     assert numbers["parameters"].get("fill_decay", 0.3) == 0.3
     assert next(iter(numbers["results"].values()))["mean"] is not None
+
+
+@each_notebook
+def test_a_trial_run_says_so_first_and_saves_the_budget_that_ran(out, path):
+    numbers = read_numbers(out / "figures" / f"{path.stem}.json")
+    assert numbers["trial_run"]
+    if asked := read_notebook(path).defaults.get("episodes"):
+        assert numbers["parameters"]["episodes"] < asked
+    cells = nbformat.read(out / "runs" / path.name, as_version=4).cells
+    outputs = [str(output) for cell in cells for output in cell.get("outputs", [])]
+    assert TRIAL_RUN in outputs[0]
+    assert not re.search("PoorPolicyWarning|default budgets", "".join(outputs))
 
 
 @each_notebook

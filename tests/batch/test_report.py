@@ -1,15 +1,19 @@
 import json
+import warnings
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.image import imread
 
 import sigmm_utils as sm
 from sigmm_utils.batch import Report, store
 from sigmm_utils.batch.numbers import read_numbers
 from sigmm_utils.plots.style import new_figure
+from sigmm_utils.studies.comparison import Study
 
+SAMPLES = Path(__file__).parents[1] / "samples"
 MARKET = sm.Market(horizon=20.0)
 SHORT = {"level": 1, "seed": 0, "iterations": 3, "batch_size": 16}
 
@@ -142,3 +146,114 @@ def test_a_damaged_store_trains_again(trains):
     record.write_text(record.read_text()[:-20])
     assert trains()
     assert not trains()
+
+
+def cell_report(cell, **later):
+    """A `Report` in a notebook whose parameters cell is `cell`, and the notebook's variables."""
+    namespace = {"In": [cell, ""]}
+    exec(cell, namespace)
+    report = Report("toy", namespace)
+    namespace.update(later)
+    return report
+
+
+def saved(report):
+    report.finish()
+    return read_numbers(Path("output/figures/toy.json"))
+
+
+def test_a_parameter_written_as_an_expression_is_saved(here):
+    cell = """\
+import math
+horizon = 5 * 60
+half = horizon / 2
+risk_aversion = math.exp(-3)
+utility = lambda revenue, gain, inventory: revenue - gain**2
+output_dir = ""
+"""
+    assert saved(cell_report(cell))["parameters"] == {
+        "horizon": 300,
+        "half": 150,
+        "risk_aversion": np.exp(-3),
+        "utility": "lambda revenue, gain, inventory: revenue - gain ** 2",
+    }
+
+
+def test_a_notebook_may_name_its_utility_and_scenario_in_words(here):
+    cell = 'utility = "exponential"\nscenario = "calm"\noutput_dir = ""'
+    assert saved(cell_report(cell))["parameters"] == {"utility": "exponential", "scenario": "calm"}
+
+
+@pytest.fixture
+def poor(here, monkeypatch):
+    """Makes every training warn, and counts the trainings."""
+    calls = []
+
+    def warned(market, method, **options):
+        calls.append(options)
+        advice = {"level": 2, "letters": ("closing",)}
+        warnings.warn(
+            sm.PoorPolicyWarning("poor; try level=2, letters=('closing',)", advice), stacklevel=1
+        )
+        with warnings.catch_warnings(action="ignore"):
+            return sm.train(market, method, **options)
+
+    monkeypatch.setattr("sigmm_utils.batch.report.train", warned)
+    monkeypatch.setattr(store, "code_was_edited", lambda: False)
+    return calls
+
+
+def test_a_stored_run_warns_again_with_advice_for_this_notebook(poor):
+    with warnings.catch_warnings(action="ignore"):  # which must not keep it from the store
+        Report("toy", {}).train(MARKET, "reinforce", **SHORT)
+    report = Report("toy", {"level": 1})
+    with pytest.warns(sm.PoorPolicyWarning) as caught:
+        report.train(MARKET, "reinforce", **SHORT)
+    (warning,) = (each.message for each in caught)
+    assert len(poor) == 1
+    assert warning.advice == {"level": 2, "letters": ("closing",)}
+    assert "Set level in this notebook's parameters cell. You cannot set letters" in str(warning)
+    assert saved(report)["warnings"] == [str(warning)]
+
+
+def test_the_advice_of_a_divergence_names_what_the_notebook_lacks(here, monkeypatch):
+    def diverge(*_, **__):
+        raise sm.DivergenceError("training diverged; try a lower learning_rate or level")
+
+    monkeypatch.setattr("sigmm_utils.batch.report.train", diverge)
+    with pytest.raises(sm.DivergenceError, match=r"Set level in .* cannot set learning_rate"):
+        Report("toy", {"level": 3}).train(MARKET, "ppo")
+
+
+def test_a_trial_run_says_so_at_the_top_of_everything_and_shows_no_warning(poor, capsys):
+    report = report_with_figure(quick=True)
+    assert capsys.readouterr().out.startswith("Trial run")
+    with warnings.catch_warnings(action="error", category=sm.PoorPolicyWarning):
+        report.train(MARKET, "reinforce", **SHORT)
+    assert report.findings(["It earns 35%."]).data.startswith("**Trial run")
+    numbers = saved(report)
+    assert "1 ended with a poor policy" in capsys.readouterr().out
+    assert numbers["trial_run"] and len(numbers["warnings"]) == 1
+
+    def red_on_top():
+        red, green, blue, _ = imread("output/figures/line.png")[:45].T
+        return ((red > 0.8) & (green < 0.4) & (blue < 0.1)).any()
+
+    assert red_on_top()
+    assert not saved(report_with_figure(quick=False))["trial_run"]
+    assert not red_on_top()
+
+
+def test_a_trial_run_saves_the_budgets_that_ran(here):
+    cell = 'seeds = 5\nepisodes = 20_000\nfit_episodes = 400\nquick = True\noutput_dir = ""'
+    study = Study(MARKET, seeds=5, episodes=20_000, quick=True)
+    ran = saved(cell_report(cell, study=study, fit_episodes=100))["parameters"]
+    assert ran == {"seeds": 2, "episodes": 2_000, "fit_episodes": 100, "quick": True}
+
+
+@pytest.mark.parametrize("path", sorted(SAMPLES.glob("numbers-v*/*.json")), ids=lambda p: p.stem)
+def test_numbers_of_every_version_open_whole(path):
+    written, numbers = json.loads(path.read_bytes()), read_numbers(path)
+    assert written.items() <= numbers.items()
+    assert numbers["trial_run"] == written["parameters"]["quick"]
+    assert isinstance(numbers["warnings"], list)

@@ -8,7 +8,7 @@ import pytest
 from sigmm_utils.batch.cli import main
 from sigmm_utils.batch.numbers import read_numbers
 from sigmm_utils.batch.sweep_folder import SweepFolder
-from sigmm_utils.plots.sweep import plot_sweep
+from sigmm_utils.plots.sweep import interval, plot_sweep
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "sweep-v1"
 
@@ -79,3 +79,50 @@ def test_the_plot_has_students_interval_over_seeds():
     half_width = 4.303 / np.sqrt(3)  # from a table of Student's t, at two degrees of freedom
     expected = [[[x, x + 1 - half_width], [x, x + 1 + half_width]] for x in (10, 20)]
     assert np.array(axes.collections[0].get_segments()) == pytest.approx(np.array(expected), 1e-4)
+
+
+STUDY = """\
+import sigmm_utils as sm
+from sigmm_utils.batch import Report
+
+report = Report("own", globals())
+seeds, episodes = 2, 2_000
+report.record("reinforce_reward", sm.Estimate.of([90.0, 92.0]))
+report.record("ppo_reward", 95.0, 1.0)
+report.record("exact_reward", sm.Estimate(95.0, 1.0))
+report.finish()
+"""
+
+
+def test_a_trial_sweep_says_so_with_the_budgets_that_ran_and_students_intervals(
+    notebook, table, capsys
+):
+    cell = 'horizon = 1 * 60\nseeds = 5\nepisodes = 20_000\nquick = False\noutput_dir = ""'
+    grid = f"notebook: {notebook(cell, STUDY)}\nquick: true\nparameters: {{horizon: 30}}"
+    Path("grid.yml").write_text(grid)
+    assert main(["sweep", "grid.yml", "--out", "out"]) == 0
+    assert capsys.readouterr().out.startswith("Trial run")
+    (row,) = table("out")
+    assert next(iter(row.values())).startswith("Trial run")
+    assert (row["horizon"], row["seeds"], row["episodes"]) == ("30.0", "2", "2000")
+    margins = [float(row[f"{name}_reward_margin"]) for name in ("reinforce", "ppo", "exact")]
+    assert margins == pytest.approx([12.706, 12.706, 1.96], abs=1e-3)  # Student's t, from a table
+
+
+def test_seeds_that_agree_by_chance_keep_the_error_of_evaluation():
+    rows = [{"reward": mean, "reward_stderr": 0.27} for mean in (90.0, 90.005)]
+    assert interval(rows, "reward") == pytest.approx((90.0025, 1.96 * 0.27 / np.sqrt(2)), 1e-4)
+
+
+def test_the_plot_shows_every_learner_and_the_optimum():
+    shares = {"reinforce_reward": 0.9, "ppo_reward": 0.95, "ppo_reward_as_written": 0.8}
+    rows = [
+        {"horizon": horizon, "optimum_value": 2 * horizon, "ppo_gain": 1, "ppo_gain_stderr": 1}
+        | {name: 2 * horizon * share for name, share in shares.items()}
+        | {f"{name}_stderr": 0.1 for name in shares}
+        for horizon in (10.0, 20.0)
+    ]
+    figure = plot_sweep(rows, ["horizon"], "reinforce_reward")
+    assert [text.get_text() for text in figure.legends[0].texts] == [*shares, "optimum_value"]
+    drawn = [[bars.lines[0].get_ydata()[1] for bars in axes.containers] for axes in figure.axes]
+    assert drawn == [[36, 38, 32, 40], [90, 95, 80, 100]]
