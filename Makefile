@@ -1,5 +1,5 @@
 # Every target builds .venv first, if it is missing or older than pyproject.toml.
-# docs/batch.md gives the same commands for a system without make.
+# docs/install.md gives the same commands for a system without make.
 PYTHON ?= python3
 BIN := .venv/bin
 LAB_FLAGS ?= $(if $(filter 0,$(shell id -u)),--allow-root)
