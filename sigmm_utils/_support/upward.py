@@ -15,6 +15,7 @@ ABOVE = {
     "plot of a backtest": "ticks.plots.backtest:plot_backtest",
     "a figure in pyplot": "plots.style:in_pyplot",
     "policy of the kind book": "ticks.policy.book:BookPolicy",
+    "policy of the kind recorded": "ticks.policy.signature:RecordedPolicy",
 }
 
 

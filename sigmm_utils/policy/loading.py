@@ -16,6 +16,7 @@ MAX_FILE_BYTES = 2**30
 
 _KINDS: dict[str, Callable[..., Policy]] = {
     "book": lambda **fields: reach("policy of the kind book").from_fields(**fields),
+    "recorded": lambda **fields: reach("policy of the kind recorded").from_fields(**fields),
     SignaturePolicy.kind: SignaturePolicy.from_fields,
     TablePolicy.kind: TablePolicy.from_fields,
 }

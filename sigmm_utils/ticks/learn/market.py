@@ -8,6 +8,7 @@ import numpy as np
 
 from sigmm_utils._support import checks
 from sigmm_utils._support.views import field_facts, html_view
+from sigmm_utils.learning import Run
 from sigmm_utils.market import ExternalMarket, Floats, Market, Poisson
 from sigmm_utils.market.problem import MAX_INVENTORY
 from sigmm_utils.policy import Policy
@@ -16,9 +17,9 @@ from sigmm_utils.signature.features import Features
 from sigmm_utils.signature.letters import SIGNAL
 from sigmm_utils.simulation.evaluation import Score
 from sigmm_utils.ticks.fit.calibration import calibrate
-from sigmm_utils.ticks.learn.report import RecordedRun
+from sigmm_utils.ticks.learn.as_scenario import train_as_scenario
 from sigmm_utils.ticks.learn.stepper import RecordedStepper
-from sigmm_utils.ticks.learn.training import half_lives_of, train_on
+from sigmm_utils.ticks.learn.training import half_lives_of, require_enough_data, train_on
 from sigmm_utils.ticks.replay.accounts import rewards
 from sigmm_utils.ticks.replay.feed import Feed, build_feed, episode_starts, has_sizes
 from sigmm_utils.ticks.replay.matching import Venue
@@ -168,17 +169,21 @@ class RecordedMarket(ExternalMarket):
             )
         return replay(self.ticks, policy, **vars(self.rules))
 
-    def train(
-        self, method: str | None, level: int | None, seed: int, **options: Any
-    ) -> RecordedRun:
+    def train(self, method: str | None, level: int | None, seed: int, **options: Any) -> Run:
         """Learn a policy from these ticks. Call it as `sm.train(market)`, which has the defaults.
 
-        Of the arguments of `sm.train`, it takes `level` (at most 3), `letters` and their two
-        shorthands, `memory` and `progress`. Nothing is random, so every `seed` gives one policy.
-        The ticks must have at least 9 episodes and 200 market orders.
+        Without a `method` it learns a `BookPolicy`, and takes only `level` (at most 3), `letters`
+        and their two shorthands, `memory` and `progress`. Nothing is random then, so every `seed`
+        gives one policy. With a `method`, that learner plays the ticks as a scenario, whose fills
+        follow the fitted law. It takes all of `sm.train`'s arguments, and by default has level 2
+        and all the market's `letters`. The ticks must have at least 9 episodes and 200 market
+        orders.
         """
         checks.seed(seed)
-        return train_on(self, level, method=method, **options)
+        if method is None:
+            return train_on(self, level, **options)
+        require_enough_data(self)
+        return train_as_scenario(self, method, level, seed, **options)
 
     def evaluate(
         self, policy: Any, episodes: int | None, seed: int, requote_interval: float | None

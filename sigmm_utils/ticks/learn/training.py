@@ -39,22 +39,27 @@ def train_on(
     for name, value in others.items():
         if value is not None and value != _UNUSED.get(name):
             raise ValueError(
-                f"{name} does not apply to a RecordedMarket, which has a learner of its own; "
-                f"it takes level, letters and memory, got {name}={value!r:.40}"
+                f"{name} does not apply to a RecordedMarket without a method: its own learner "
+                f"takes level, letters and memory, got {name}={value!r:.40}"
             )
     letters = market.letters if letters is None else letters
     plain = Features(1, price_letter, quadratic_variation, letters=letters)
     sets, ticks = _feature_sets(market, plain, level, memory), market.ticks
+    require_enough_data(market)
+    feed = market.feed(sets[-1], market.starts)
+    with threadpool_limits(1, "blas"):  # or sums would depend on the number of threads
+        training = learn(market, feed, sets, progress)
+    return report(training, feed, notes_on_sizes(ticks, market.rules))
+
+
+def require_enough_data(market: "RecordedMarket") -> None:
+    ticks = market.ticks
     if len(market.starts) < MIN_EPISODES or len(ticks.orders) < MIN_ORDERS:
         raise ValueError(
             f"{ticks.name}: too little data to train on: {len(market.starts):,} episodes of "
             f"{market.horizon:g} s and {len(ticks.orders):,} market orders, where "
             f"{MIN_EPISODES} and {MIN_ORDERS} are needed; give more ticks or a shorter horizon"
         )
-    feed = market.feed(sets[-1], market.starts)
-    with threadpool_limits(1, "blas"):  # or sums would depend on the number of threads
-        training = learn(market, feed, sets, progress)
-    return report(training, feed, notes_on_sizes(ticks, market.rules))
 
 
 def half_lives_of(market: "RecordedMarket", memory: Memory) -> Sequence[float]:

@@ -1,0 +1,175 @@
+"""The paper's learners on recorded ticks: a tape with a fitted k is a scenario.
+
+Training plays the tape's own events, and draws each fill by the fitted law exp(−kδ), since that is
+what gives a quote a gradient. It knows the maker's fee, but no queue, latency or cost of closing.
+Only a replay has those, so the replay judges the result.
+"""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.random import Generator
+
+from sigmm_utils._support.estimates import Estimate
+from sigmm_utils.learning import PoorPolicyWarning, Run, train
+from sigmm_utils.market import Floats, Market, Scenario
+from sigmm_utils.market.fill_laws import ExponentialLaw, FillLaw
+from sigmm_utils.signature.features import Features
+from sigmm_utils.signature.letters import SIGNAL, Letter, find_letter
+from sigmm_utils.signature.streaming import ONE
+from sigmm_utils.ticks.fit.calibration import calibrate
+from sigmm_utils.ticks.policy.signature import RecordedPolicy
+from sigmm_utils.ticks.replay.accounts import rewards
+from sigmm_utils.ticks.replay.feed import ORDER, Books
+from sigmm_utils.ticks.replay.notes import landmarks_of
+
+if TYPE_CHECKING:
+    from sigmm_utils.ticks.learn.market import RecordedMarket
+
+LEVEL = 2  # with a tape's seven letters, level 3 would fit 400 terms to a few days
+_BOOK = "the book's "  # opens the key of a state of the book, which no column of a user's does
+_TOUCHING = 1e-6  # of the horizon: episodes whose starts are a horizon apart to within this adjoin
+
+
+class TapeScenario(Scenario):
+    """Stretches of a tape, each with the events that a replay would show a policy there.
+
+    A stretch may begin at any moment, so the learner cannot learn a few episodes by heart.
+    """
+
+    def __init__(self, market: "RecordedMarket", features: Features) -> None:
+        feed = market.feed(features, market.starts)
+        gaps = np.diff(market.starts, append=np.inf) - market.horizon
+        self._starts, self._may_shift = market.starts, gaps < _TOUCHING * market.horizon
+        events = np.delete(feed.events, feed.edges[1:-1][self._may_shift[:-1]])  # mere restarts
+        book, is_order = events["book"], events["kind"] == ORDER
+        self._signals = features.signals
+        self._columns = {
+            "time": np.ascontiguousarray(events["time"]),
+            "price": (feed.books.bid[book] + feed.books.ask[book]) / 2,
+            "order": np.zeros(len(events)),
+            **dict(zip(features.signals, feed.books.signals[book].T, strict=True)),
+        }
+        self._columns["order"][is_order] = feed.trades.side[events["trade"][is_order]]
+        for letter in features.alphabet:
+            if "book" in letter.needs:
+                self._columns[_BOOK + letter.name] = _state_of(letter, feed.books)[book]
+
+    def episode(self, horizon: float, rng: Generator) -> dict[str, Floats]:
+        chosen = rng.integers(len(self._starts))
+        shift = rng.uniform(0, horizon) * self._may_shift[chosen]
+        return self.stretch(self._starts[chosen] + shift, horizon)
+
+    def stretch(self, start: float, horizon: float) -> dict[str, Floats]:
+        """The rows from `start`, of which the first is the market as it stood then."""
+        first, end = self._columns["time"].searchsorted([start, start + horizon], "right")
+        rows = {key: column[first - 1 : end] for key, column in self._columns.items()}
+        rows["time"] = (rows["time"] - start).clip(0, horizon)
+        rows["order"] = np.append(0.0, rows["order"][1:])
+        return rows | {name: rows[name] - rows[name][0] for name in self._signals}
+
+
+def _state_of(letter: Letter, books: Books) -> Floats:
+    """What a letter of the book stands at, after each quote."""
+    if letter.name == "spread":
+        return books.ask - books.bid
+    if letter.name == "imbalance":
+        shown = books.bid_size + books.ask_size
+        return (books.bid_size - books.ask_size) / np.where(shown > 0, shown, np.inf)
+    raise ValueError(
+        f"the letter {letter.name!r} reads the book, which only the default learner on ticks can "
+        "give it; leave out method, or put its values in a column and name that in the signals "
+        "of read_ticks"
+    )
+
+
+def without_book(letter: Letter) -> Letter:
+    """A scenario has no book, so a letter of the book follows its state as a signal."""
+    if "book" not in letter.needs:
+        return letter
+    follower = find_letter(SIGNAL + _BOOK + letter.name)
+    return replace(letter, increment=follower.increment, signal=follower.signal)
+
+
+@dataclass(frozen=True)
+class _NetOfFee(FillLaw):
+    """The exponential law for offsets net of a fee, which is `fee_depth` in units of 1/k."""
+
+    fee_depth: float
+
+    def share(self, depth: Floats) -> Floats:
+        return np.exp(-(depth + self.fee_depth))
+
+
+def as_market(recorded: "RecordedMarket", features: Features) -> tuple[Market, float]:
+    """The tape as a market for one unit an order, and the fee that its offsets are net of."""
+    ticks, rules = recorded.ticks, recorded.rules
+    fit = calibrate(ticks)
+    if fit.fill_decay is None:
+        raise ValueError(
+            f"{ticks.name}: the paper's learners need a fitted fill_decay, and nearly all orders "
+            "here stop at one distance from the mid; leave out method, since the default learner "
+            "on ticks needs none"
+        )
+    fee = rules.fee * float(np.mean(rules.fee_base(ticks.orders["price"].to_numpy())))
+    market = Market(
+        scenario=TapeScenario(recorded, features),
+        fill_decay=fit.fill_decay,
+        fill_law=_NetOfFee(fit.fill_decay * fee) if fee else ExponentialLaw(),
+        horizon=recorded.horizon,
+        max_inventory=recorded.max_inventory,
+    )
+    if not market.variance:
+        raise ValueError(f"{ticks.name}: the paper's learners need a mid that moves")
+    # A scenario charges η∫Q²d[S], whose mean is the tape's φ∫Q²dt if η = φ/σ².
+    aversion = recorded.inventory_penalty / rules.size / market.variance
+    return replace(market, risk_aversion=aversion), fee
+
+
+def train_as_scenario(
+    recorded: "RecordedMarket",
+    method: str,
+    level: int | None,
+    seed: int,
+    *,
+    letters: Sequence[str] | None = None,
+    **options: Any,
+) -> Run:
+    """`sm.train` with a `method`, on a `RecordedMarket`."""
+    asked = Features(1, letters=recorded.letters if letters is None else letters)
+    market, fee = as_market(recorded, asked)
+    followed: Any = [without_book(letter) for letter in asked.alphabet]
+    run = train(
+        market, method, LEVEL if level is None else level, seed, letters=followed, **options
+    )
+
+    learned = {each.name: getattr(run.policy, each.name) for each in fields(run.policy)}
+    learned["features"] = replace(run.policy.features, other_letters=asked.other_letters)
+    learned["coefficients"] = run.policy.coefficients + fee * (
+        np.arange(len(learned["features"])) == ONE
+    )
+    learned["bounds"] = run.policy.bounds + fee
+    unmarked = RecordedPolicy(**learned)
+    replayed = Estimate.of_series(
+        rewards(recorded.replay(unmarked).episodes, recorded.inventory_penalty)
+    )
+    expected = run.history["reward"][-1] * recorded.rules.size
+    outcome = (
+        f"with fills drawn at a fill_decay of {market.fill_decay:.3g} it earned {expected:.3g} an "
+        f"episode, and a replay of the same ticks gives {replayed}"
+    )
+    if replayed.mean < 0:
+        message = (
+            f"the policy loses on the ticks that it was trained on: {outcome}; the fitted law "
+            "knows no queue and no latency, so try method=None, which learns from the replay"
+        )
+        warnings.warn(PoorPolicyWarning(message, {"method": None}), stacklevel=4)
+    return replace(
+        run,
+        policy=replace(unmarked, landmarks=landmarks_of(recorded.ticks)),
+        converged=run.converged and replayed.mean >= 0,
+        summary=f"{run.summary}; {outcome}, which is in sample",
+    )
