@@ -191,6 +191,7 @@ class Report:
             Its value, and its standard error if it has one. Or give an `Estimate` alone, which
             also tells a sweep the degrees of freedom for its interval.
         """
+        result: dict[str, float | None]
         if isinstance(mean, tuple):
             result = {"mean": mean.mean, "stderr": mean.stderr, "freedom": mean.freedom}
         else:
@@ -349,8 +350,9 @@ def _budgets_that_ran(asked: Parameters, namespace: dict[str, Any]) -> Parameter
     for name in (name for name in asked if name.endswith(BUDGETS)):
         in_studies = [getattr(study, name, None) for study in studies]
         largest = max((each for each in in_studies if each is not None), default=None)
-        counts = [n for n in (asked[name], namespace.get(name), largest) if type(n) in (int, float)]
-        ran[name] = min(counts, default=None)
+        counts = asked[name], namespace.get(name), largest
+        if isinstance(asked[name], int | float):
+            ran[name] = min(count for count in counts if isinstance(count, int | float))
     return ran
 
 

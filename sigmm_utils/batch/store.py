@@ -114,7 +114,7 @@ def _read(policy: Path, record: Path) -> Trained:
     if rest.pop("checksum") != digest([rest, file_digest(policy)]):
         raise ValueError(f"{record} is damaged")
     history = {name: np.array(column) for name, column in rest["history"].items()}
-    given = []
+    given: list[Warning] = []
     for kind, message, advice in rest["warnings"]:
         given.append(_WARNINGS[kind](message))
         if isinstance(given[-1], PoorPolicyWarning):

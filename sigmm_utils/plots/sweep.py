@@ -126,7 +126,8 @@ def _panel(
         if len(looks) == 1:  # so colours are free to tell the settings apart
             own["color"] = PALETTE[index] if named else GREY
         label = ", ".join(f"{other} = {_text(setting[0][other])}" for other in others)
-        keys.append(Line2D([], [], label=label, **{"color": GREY, "linestyle": ""} | own))
+        key: Look = {"color": GREY, "linestyle": "", "label": label}
+        keys.append(Line2D([], [], **key | own))
         for result, look in looks.items():
             found = [row for row in setting if row.get(result) is not None]
             points = sorted(

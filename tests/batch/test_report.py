@@ -257,3 +257,25 @@ def test_numbers_of_every_version_open_whole(path):
     assert written.items() <= numbers.items()
     assert numbers["trial_run"] == written["parameters"]["quick"]
     assert isinstance(numbers["warnings"], list)
+
+
+def test_two_utilities_never_share_a_stored_run(trains):
+    for weight in (0.01, 0.02):
+        market = sm.Market(horizon=20.0, utility=lambda z, i, q, w=weight: z - w * i**2)
+        assert trains(market) and trains(market)
+    for aversion in (0.001, 0.002):
+        market = sm.Market(horizon=20.0, utility=sm.ExponentialUtility(aversion))
+        assert trains(market) and not trains(market)
+
+
+def test_two_scenarios_never_share_a_stored_run():
+    class Own(sm.InformedFlow):
+        pass
+
+    def key(scenario, **options):
+        return store._key(sm.Market(scenario=scenario), "natural", options)
+
+    assert key(Own()) is None
+    keys = [key(sm.InformedFlow()), key(sm.InformedFlow(jump=8 + 1e-12))]
+    keys += [key(sm.InformedFlow(), nested=True), key(sm.InformedFlow(), hidden=8)]
+    assert len(set(keys) - {None}) == 4
