@@ -46,7 +46,6 @@ class TapeScenario(Scenario):
         self._starts, self._may_shift = market.starts, gaps < _TOUCHING * market.horizon
         events = np.delete(feed.events, feed.edges[1:-1][self._may_shift[:-1]])  # mere restarts
         book, is_order = events["book"], events["kind"] == ORDER
-        self._signals = features.signals
         self._columns = {
             "time": np.ascontiguousarray(events["time"]),
             "price": (feed.books.bid[book] + feed.books.ask[book]) / 2,
@@ -69,7 +68,7 @@ class TapeScenario(Scenario):
         rows = {key: column[first - 1 : end] for key, column in self._columns.items()}
         rows["time"] = (rows["time"] - start).clip(0, horizon)
         rows["order"] = np.append(0.0, rows["order"][1:])
-        return rows | {name: rows[name] - rows[name][0] for name in self._signals}
+        return rows
 
 
 def _state_of(letter: Letter, books: Books) -> Floats:
@@ -152,7 +151,7 @@ def train_as_scenario(
         np.arange(len(learned["features"])) == ONE
     )
     learned["bounds"] = run.policy.bounds + fee
-    unmarked = RecordedPolicy(**learned)
+    unmarked = RecordedPolicy(**learned, trained_under=vars(recorded.rules))
     replayed = Estimate.of_series(
         rewards(recorded.replay(unmarked).episodes, recorded.inventory_penalty)
     )

@@ -16,21 +16,24 @@ class RecordedPolicy(SignaturePolicy):
 
     Attributes
     ----------
-    landmarks
+    landmarks, trained_under
         As in a `BookPolicy`.
     """
 
     kind = "recorded"
     landmarks: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    trained_under: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         landmarks = checks.array("landmarks", np.reshape(self.landmarks, (-1, 2)), (None, 2))
-        checks.settle(self, landmarks=landmarks)
+        rules = dict(checks.instance("trained_under", self.trained_under, dict))
+        checks.settle(self, landmarks=landmarks, trained_under=rules)
 
     @property
     def needs(self) -> frozenset[str]:
         return self.features.needs | {"order"}
 
     def _own_fields(self) -> dict[str, Any]:
-        return super()._own_fields() | {"landmarks": self.landmarks.tolist()}
+        own = {"landmarks": self.landmarks.tolist(), "trained_under": self.trained_under}
+        return super()._own_fields() | own

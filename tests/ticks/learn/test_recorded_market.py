@@ -152,7 +152,7 @@ def test_a_bad_market_is_refused_by_name(recorded, change, message):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"method": "ppo"}, "method does not apply"),
+        ({"method": "other"}, "method must be one of"),
         ({"iterations": 5}, "iterations does not apply"),
         ({"level": 9}, "level must be a whole number from 1 to 3"),
         ({"memory": "long"}, "memory must be one of"),
