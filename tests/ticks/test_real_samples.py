@@ -92,3 +92,18 @@ def test_three_days_of_lean_in_one_call(samples, stock):
     if stock == "ibm":
         first_day = ticks.between(*ticks.sessions[0])
         assert calibrate(first_day).volatility == pytest.approx(0.0095, rel=0.05)
+
+
+@pytest.mark.parametrize("pattern", [AMZN, "binance/*", "databento/*_raw*", "plain/BAC_*"])
+def test_sound_samples_leave_no_doubt(samples, pattern):
+    assert not read_ticks(*samples(pattern)).doubts
+
+
+@pytest.mark.parametrize("stock", ["aig", "bac"])
+def test_lots_and_a_late_clock_are_measured_where_the_spread_is_one_tick(samples, stock):
+    ticks = read_ticks(samples(f"lean/{stock}/20131007_*"), hours=("10:00", "12:00"))
+    trades, quotes = ticks.prints.drop(columns="side"), ticks.quotes
+    lots = quotes.assign(**quotes[["bid_size", "ask_size"]] / 100)
+    assert not ticks.doubts and "quote_lot=100;" in read_ticks(trades, lots).doubts[0]
+    late = trades.assign(time=trades["time"] + 0.05)
+    assert "quote_delay=-0.05 " in read_ticks(late, quotes).doubts[0]

@@ -25,6 +25,7 @@ CROWDED_STAMPS = 0.04  # orders of a side to a stamp; half of this share is lost
 STAMP_BLUR, SNAPSHOT_BLUR, UNEVEN_SNAPSHOT_BLUR = 0.25, 0.2, 0.3
 BETTER_AGREEMENT, BETTER_NEARNESS = 0.05, 0.03  # the least that another delay must gain
 DELAY_ERRORS = 4.5  # standard errors of that gain, as it is the best of many delays
+USUAL_LEAD = 3  # ms; in sound consolidated feeds the quotes often lead the trades by less
 BOUNCING_SHARE = 0.1  # of the steps of the mid that pass two ticks
 COARSER_SHARE = 0.02  # of the orders that meet a wider tick than the tape's own
 LONE_JUMP_SHARE = 0.1  # of all the variance, in one move
@@ -40,6 +41,7 @@ def diagnose(ticks: Ticks, prints: Arrays, quotes: Arrays, notes: Notes) -> None
         _coarse_stamps(ticks, prints["time"], quotes["time"])
         or _stale_quotes(ticks, quotes)
         or _late_clock(prints, quotes)
+        or _book_moves_first(prints, quotes)
     )
     orders = ticks.orders.iloc[: 2 * SAMPLE]
     mid = orders["mid"].to_numpy()
@@ -143,8 +145,32 @@ def _late_clock(prints: Arrays, quotes: Arrays) -> list[str]:
         delay = _better_delay(nearness, at_once, -BETTER_NEARNESS * at_once.mean())
         if agreement(delay).mean() <= agreement(0).mean():
             return []
-    if not delay:
+    return _delay_warning(delay) if delay else []
+
+
+def _book_moves_first(prints: Arrays, quotes: Arrays) -> list[str]:
+    """Where prices seldom move, a late clock shows as the book giving way before each print."""
+    prints = take(prints, sample_runs(len(prints["time"]), 2000))
+    rows = np.searchsorted(quotes["time"], prints["time"])[:, None] + np.arange(-100, 10)
+    rows = rows.clip(0, len(quotes["time"]) - 1)
+    gave_way = np.zeros((len(rows), rows.shape[1] - 1), bool)
+    for side, sign in ("ask", 1), ("bid", -1):
+        prices = quotes[side][rows]
+        moves = sign * np.diff(prices)
+        shrank = np.diff(quotes[f"{side}_size"][rows]) < 0 if "bid_size" in quotes else False
+        gave_way |= (prices[:, :-1] == prints["price"][:, None]) & (
+            moves + shrank * (moves == 0) > 0
+        )
+    leads = (prints["time"][:, None] - quotes["time"][rows[:, 1:]])[gave_way] / (SECOND / 1000)
+    leads = np.rint(leads[(leads > -USUAL_LEAD) & (leads < 1000)]).astype(int)  # in ms
+    counts = np.bincount(leads + USUAL_LEAD, minlength=2 * USUAL_LEAD)
+    at_once = counts[: 2 * USUAL_LEAD].max()
+    if counts.max() < max(FEWEST_ORDERS, 2 * at_once, 5 * np.median(counts)):
         return []
+    return _delay_warning((USUAL_LEAD - counts.argmax()) / 1000)
+
+
+def _delay_warning(delay: float) -> list[str]:
     return [
         f"the clock of the {'quotes' if delay > 0 else 'trades'} seems to run {abs(delay):.2g} s "
         f"late, so orders meet the wrong quotes; quote_delay={delay:.3g} corrects it"

@@ -4,13 +4,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmm_utils.market import Floats
-from sigmm_utils.ticks.files.cells import SAMPLE, runs_of, sample_runs
+from sigmm_utils.ticks.files.cells import SAMPLE, even_sample, runs_of, sample_runs
 
 ON_GRID = 0.8  # the share of quoted prices that must be whole ticks
 WHOLE = 1e-6  # of a tick: a price this close to a mark lies on it
 DOUBLE_NOISE, SINGLE_NOISE = 1e-11, 2**-23  # of a price: after arithmetic, and once in a float32
 RARE_STEPS = 0.02  # the share of the steps between prices that may be finer than the tick
 CONVINCING = 50  # changes of price in a row; chance keeps so many on a coarser grid once in 2^50
+STRETCHES = 40  # of a tape, each of which may show a finer grid than the rest
+OFF_GRID = 0.35  # the share of a stretch's prices between the marks, from which it does
 NOISY_SHARE = 0.3  # of a column's prices, just off the grid, from which we put them back on it
 
 
@@ -20,6 +22,21 @@ def price_changes(bid: Floats, ask: Floats) -> NDArray[np.intp]:
 
 
 def find_tick(bid: Floats, ask: Floats, changes: NDArray[np.intp]) -> float:
+    """The step of the quotes' grid, or of its finest stretch if it changes."""
+    tick = _usual_step(bid, ask, changes)
+    rows = even_sample(changes)
+    parts = np.array_split(rows, np.clip(len(rows) // (4 * CONVINCING), 1, STRETCHES))
+    if not tick or len(parts) == 1:
+        return tick
+    off = [1 - on_grid(np.r_[bid[part], ask[part]], tick).mean() for part in parts]
+    if max(off) < OFF_GRID or min(off) > 1 - ON_GRID:
+        return tick
+    stretch = slice(*parts[np.argmax(off)][[0, -1]])
+    finer = _usual_step(bid[stretch], ask[stretch], price_changes(bid[stretch], ask[stretch]))
+    return min(finer, tick) or tick
+
+
+def _usual_step(bid: Floats, ask: Floats, changes: NDArray[np.intp]) -> float:
     """The largest round step that most quotes lie on, or else the usual step between them."""
     picked = sample_runs(len(changes))
     rows, following = changes[picked], changes[np.minimum(picked + 1, len(changes) - 1)]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sigmm_utils.market import Floats
-from sigmm_utils.ticks.files.book import SIZES
+from sigmm_utils.ticks.files.book import SIZES, is_absent
 from sigmm_utils.ticks.files.cells import Arrays, sample_runs, take
 from sigmm_utils.ticks.files.options import Notes
 from sigmm_utils.ticks.files.table import TickTable
@@ -11,7 +11,8 @@ from sigmm_utils.ticks.files.table import TickTable
 FEWEST = 30  # cases, below which a pattern may be chance
 RESETS = 0.02  # falls of a running total, as a share of its rises; true sizes fall half the time
 OFTEN_EMPTY = 0.25  # the share of quoted prices with a size of 0, from which the sizes are no queue
-SAME_RATIO = 0.25  # the share of the book's falls that must show one lot, to name that lot
+BEYOND_CHANCE = 4  # standard errors by which the size must fall more often than rise at an order
+SAME_RATIO = 0.08  # the share of the falls that must show one lot; a busy stock has a tenth
 MANY_FALLS, MANY_BOOKS = 8, 5  # a usual order, in falls of the book and in sizes shown: too large
 
 
@@ -41,15 +42,15 @@ def mend_quote_sizes(table: TickTable, lot: float | None, notes: Notes) -> None:
     arrays = table.arrays
     sample = take(arrays, sample_runs(table.rows))
     is_queue = True
-    for side, role in zip(("bid", "ask"), SIZES, strict=True):
-        shown = sample[role][np.abs(sample[side]) > 0]
+    for absent, role in zip(is_absent(sample["bid"], sample["ask"]), SIZES, strict=True):
+        shown = sample[role][~absent]
         if np.count_nonzero(shown < 0) > np.count_nonzero(shown > 0) and (shown != -1).any():
             arrays[role] = np.abs(arrays[role])
             table.remarks.append(f"the minus sign of {role} dropped")
         if shown.any() and (np.mean(shown == 0) > OFTEN_EMPTY or _is_running_total(shown)):
             is_queue = False
         arrays[role] = arrays[role] * lot if lot else arrays[role]
-    if "size" in sample:
+    if {"size", *SIZES} <= table.layout.positions.keys():
         traded = sample["size"] > 0
         repeats = np.nansum([sample[role] for role in SIZES], axis=0) == sample["size"]
         is_queue &= traded.sum() < FEWEST or repeats[traded].mean() < 1 - OFTEN_EMPTY
@@ -82,7 +83,8 @@ def check_units(orders: Arrays, quotes: Arrays, lot: float | None, notes: Notes)
         return
     falls = (shown - side_hit(after - 1, "_size")) * (side_hit(after - 1) == side_hit(before))
     fell = at_best & (falls > 0)
-    responds = fell.sum() >= max(FEWEST, 2 * np.count_nonzero(at_best & (falls < 0)))
+    falling, rising = fell.sum(), np.count_nonzero(at_best & (falls < 0))
+    responds = falling >= FEWEST and falling - rising > BEYOND_CHANCE * np.sqrt(falling + rising)
     factor = _lot_shown(sizes[fell], falls[fell]) if responds else 1.0
     if factor != 1:
         evidence = f"an order is usually {factor:g} times the fall of the size shown"
@@ -96,8 +98,10 @@ def check_units(orders: Arrays, quotes: Arrays, lot: float | None, notes: Notes)
         f"quoted lot is {factor * (lot or 1):g} of the trades' units, pass "
         f"quote_lot={factor * (lot or 1):g}; quote_lot=1 says that the units are the same"
     )
-    # Queues that look too long only hide a profit.
-    notes.doubt(warning) if factor > 1 and lot != 1 else notes.warnings.append(warning)
+    if factor > 1 and lot != 1:
+        notes.doubt(warning)
+    else:  # queues that look too long only hide a profit
+        notes.warnings.append(warning)
 
 
 def _lot_shown(sizes: Floats, falls: Floats) -> float:
@@ -105,7 +109,8 @@ def _lot_shown(sizes: Floats, falls: Floats) -> float:
     ratios = np.log10(sizes / falls).round(6)
     values, counts = np.unique(ratios, return_counts=True)
     usual = ratios == values[counts.argmax()]
-    if usual.mean() > SAME_RATIO and len(np.unique(sizes[usual])) > 2:
+    stands_out = np.count_nonzero(2 * counts > counts.max()) == 1 and counts.max() >= FEWEST / 3
+    if stands_out and usual.mean() > SAME_RATIO and len(np.unique(sizes[usual])) > 2:
         return float(f"{10 ** ratios[usual][0]:.4g}")
     middle = np.median(ratios)
     return float(10 ** np.rint(middle)) if 10**middle >= MANY_FALLS else 1.0

@@ -204,3 +204,36 @@ def test_a_new_instrument_id_is_a_roll_and_not_a_price_move(tmp_path, tape, symb
     assert fit.volatility == pytest.approx(expected.volatility, rel=0.02)
     with pytest.raises(ValueError, match=r"several instruments \(0, 1\)"):
         read(tmp_path, [events.assign(instrument_id=events.index % 2, **symbol)])
+
+
+@pytest.mark.parametrize("publisher", [103, 104, 106])
+def test_databento_trades_off_the_market(tmp_path, tape, publisher):
+    (events,) = databento(tape)
+    blocks = events[::9].assign(action="T", bid_px_00=2**63 - 1, ask_px_00=2**63 - 1)
+    rows = pd.concat([events.assign(publisher_id=101), blocks.assign(publisher_id=publisher)])
+    ticks = read(tmp_path, [rows.sort_index(kind="stable")])
+    pd.testing.assert_frame_equal(ticks.orders, read_ticks(*tape).orders)
+
+
+def test_a_book_that_databento_marks_as_maybe_bad_is_not_time_observed(tmp_path, tape):
+    (events,) = databento(tape)
+    ticks = read(tmp_path, [events.assign(flags=128 + 4 * events.index.isin(range(500, 700)))])
+    lost = (events["ts_event"][700] - events["ts_event"][500]) / 1e9
+    assert ticks.duration == pytest.approx(read_ticks(*tape).duration - lost)
+    assert "MAYBE_BAD_BOOK" in ticks.warnings[0] and not ticks.doubts
+    assert "MAYBE_BAD_BOOK" in read(tmp_path, [events.assign(flags=132)]).doubts[0]
+
+
+def test_ts_event_alone_does_not_make_a_file_databentos(tmp_path, tape):
+    def stamped(frame, scale):
+        prices = fixed(frame.filter(["price", "bid", "ask"]), scale)
+        return frame.assign(**prices, ts_event=milliseconds(frame) * 10**6).drop(columns="time")
+
+    assert read(tmp_path, [stamped(frame, 1e8) for frame in tape]).tick == 1e6
+    book = stamped(tape[1], 1e9).rename(columns={"bid": "bid_px_00", "ask": "ask_px_00"})
+    assert read(tmp_path, [stamped(tape[0], 1e9), book]).tick == 0.01
+
+
+def test_binance_trades_alone_say_where_the_quotes_went(tmp_path, tape):
+    with pytest.raises(ValueError, match="stopped publishing its bookTicker files in 2024"):
+        read(tmp_path, binance(tape)[:1])
