@@ -84,9 +84,9 @@ class Basis:
         rewritten = rows @ self._inverse
         return rewritten @ self._moments[side] @ rewritten.T
 
-    def whitened(self, terms: Floats) -> Floats:
-        """Terms as (feature, step), made uncorrelated and of size 1 over the ask's fills."""
-        return self._directions[ASK].T @ terms
+    def whitened(self, terms: Floats, directions: NDArray[np.bool_]) -> Floats:
+        """Terms along the chosen directions: uncorrelated, and of size 1 over the ask's fills."""
+        return self._directions[ASK].T[directions] @ terms
 
     def natural(self, gradient: Floats) -> Floats:
         """The step that an episode's mean `gradient` calls for.
