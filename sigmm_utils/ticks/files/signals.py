@@ -38,7 +38,7 @@ def with_instrument(
         checks.one_of(f"each key of signals[{name!r}]", key, OWN_OPTIONS)
     files, columns = own.pop("files", None), own.pop("columns", None) or {}
     delay = checks.between(f"the delay of signals[{name!r}]", own.pop("delay", 0), -86_400, 86_400)
-    unshared = {"symbol": None, "hours": None, "signals": (), "quote_lot": None}
+    unshared: dict[str, Any] = {"symbol": None, "hours": None, "signals": (), "quote_lot": None}
     its_options, its_notes = replace(options, **unshared | own), Notes()
     tables = read_tables({f"signals[{name!r}]": files}, [columns], its_options, limit, its_notes)
     signal, rolls, kind = to_prices(tables, its_options, its_notes)

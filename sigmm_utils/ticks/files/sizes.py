@@ -20,7 +20,7 @@ def _is_running_total(sizes: Floats) -> bool:
     sample = sizes[sample_runs(len(sizes))]
     steps = np.diff(sample[sample > 0])
     rises = np.count_nonzero(steps > 0)
-    return rises >= FEWEST and np.count_nonzero(steps < 0) <= RESETS * rises
+    return bool(rises >= FEWEST and np.count_nonzero(steps < 0) <= RESETS * rises)
 
 
 def mend_trade_sizes(table: TickTable) -> None:
