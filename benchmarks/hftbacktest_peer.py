@@ -1,7 +1,7 @@
 """Always join the best quotes, in hftbacktest. It runs in that package's own environment.
 
-`replay.py` calls it with a file of ticks, and it writes its fills and its time into a second file.
-It imports nothing of sigmm.
+`replay.py` calls it with a file of ticks, and it writes its fills, profit and time into a second
+file. It imports nothing of sigmm.
 """
 
 import sys
@@ -47,34 +47,47 @@ def events_of(tape: dict) -> np.ndarray:
         np.r_[tape["price"], level * tape["tick"]],
         np.r_[tape["size"], size],
     )
-    return events[np.argsort(events["exch_ts"], kind="stable")]
+    events = events[np.argsort(events["exch_ts"], kind="stable")]
+    # The last quote is shown twice more, which leaves time to close the position.
+    later = np.repeat(events[events["ev"] & 0xFF == hft.DEPTH_EVENT][-1:], 2)
+    later["exch_ts"] = later["local_ts"] = events["local_ts"][-1] + SECOND * np.array([10, 20])
+    return np.concatenate([events, later])
 
 
 @njit
-def always_join(backtest, on_clock, fills):  # noqa: ANN001, ANN201
-    """Keep one post-only order at each best quote. Note each fill's time, side and price."""
+def always_join(backtest, on_clock, size, end, fills):  # noqa: ANN001, ANN201
+    """Keep one post-only order at each best quote. Note each fill's time, side and price.
+
+    After the time `end`, close the position with a market order.
+    """
     ids, count = np.array([0, 1]), 0
     while (backtest.elapse(CLOCK) if on_clock else backtest.wait_next_feed(True, 60 * SECOND)) != 1:
+        if backtest.current_timestamp > end:
+            break
         depth, orders = backtest.depth(0), backtest.orders(0)
         for side in range(2):
             best = depth.best_ask if side == 0 else depth.best_bid
             order = orders.get(ids[side])
             if order is not None and order.status in (hft.NONE, hft.NEW):
                 if order.cancellable and abs(order.price - best) > depth.tick_size / 2:
-                    backtest.modify(0, ids[side], best, 1.0, False)
+                    backtest.modify(0, ids[side], best, size, False)
                 continue
             if order is not None and order.status == hft.FILLED:
                 fills[count] = order.exch_timestamp / SECOND, float(side), order.exec_price
                 count += 1
             ids[side] += 2
             if side == 0:
-                backtest.submit_sell_order(0, ids[side], best, 1.0, hft.GTX, hft.LIMIT, False)
+                backtest.submit_sell_order(0, ids[side], best, size, hft.GTX, hft.LIMIT, False)
             else:
-                backtest.submit_buy_order(0, ids[side], best, 1.0, hft.GTX, hft.LIMIT, False)
+                backtest.submit_buy_order(0, ids[side], best, size, hft.GTX, hft.LIMIT, False)
+    if (held := backtest.position(0)) > 0:
+        backtest.submit_sell_order(0, ids.sum() + 2, 0.0, held, hft.GTC, hft.MARKET, True)
+    elif held < 0:
+        backtest.submit_buy_order(0, ids.sum() + 2, 0.0, -held, hft.GTC, hft.MARKET, True)
     return count
 
 
-def run(tape: dict, events: np.ndarray, on_clock: bool) -> tuple[np.ndarray, float]:
+def run(tape: dict, events: np.ndarray, on_clock: bool) -> tuple[np.ndarray, float, float]:
     latency = round(tape["latency"] * SECOND)
     asset = (
         hft.BacktestAsset()
@@ -83,6 +96,7 @@ def run(tape: dict, events: np.ndarray, on_clock: bool) -> tuple[np.ndarray, flo
         .constant_order_latency(latency, latency)
         .risk_adverse_queue_model()
         .no_partial_fill_exchange()
+        .trading_qty_fee_model(float(tape["fee"]), float(tape["taker_fee"]))
         .tick_size(float(tape["tick"]))
         .lot_size(1.0)
         .roi_lb(0.9 * tape["bid"].min())
@@ -90,10 +104,15 @@ def run(tape: dict, events: np.ndarray, on_clock: bool) -> tuple[np.ndarray, flo
     )
     backtest, fills = hft.ROIVectorMarketDepthBacktest([asset]), np.empty((len(events), 3))
     began = time.process_time()
-    count = always_join(backtest, on_clock, fills)
+    count = always_join(
+        backtest, on_clock, float(tape["order_size"]), events["local_ts"][-3], fills
+    )
     seconds = time.process_time() - began
+    state = backtest.state_values(0)
+    assert state.position == 0
+    profit = state.balance - state.fee
     backtest.close()
-    return fills[:count], seconds
+    return fills[:count], seconds, profit
 
 
 def main(paths: list[str]) -> None:
@@ -103,7 +122,7 @@ def main(paths: list[str]) -> None:
         for place, latency in enumerate(tape["latencies"].tolist()):
             tape["latency"] = latency
             events = events_of(tape)
-            results[f"fills_{place}"] = run(tape, events, on_clock=False)[0]
+            results[f"fills_{place}"], _, results[f"profit_{place}"] = run(tape, events, False)
             if place == 0:  # it is given the quicker of waking at every event and on a clock
                 ways = (False, True) * REPEATS
                 results["seconds"] = min(run(tape, events, on_clock)[1] for on_clock in ways)

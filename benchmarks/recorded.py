@@ -1,4 +1,4 @@
-"""What policies learned from ticks earn: the two tables of docs/replay.md.
+"""What policies learned from ticks earn: the two tables of docs/backtest.md.
 
 `python -m benchmarks.recorded known` plays simulated tapes, and `real` the vendors' samples in the
 folder that SIGMM_TICKS names.

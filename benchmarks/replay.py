@@ -1,7 +1,7 @@
 """The replay beside hftbacktest, and the time and memory of training on recorded ticks.
 
 It needs the Lean samples in the folder that SIGMM_TICKS names. hftbacktest pins its own NumPy, so
-it runs in an environment of its own, whose Python SIGMM_HFTBACKTEST names. docs/replay.md has the
+it runs in an environment of its own, whose Python SIGMM_HFTBACKTEST names. docs/backtest.md has the
 commands, and `benchmarks.recorded` measures what the learned policies earn.
 """
 
@@ -29,6 +29,7 @@ CAP = 5
 REPEATS = 10
 # Lean stamps whole milliseconds, so at the second latency no message is ever still on its way.
 LATENCIES = (0.001, 0.0001)
+MONEY = {"order_size": 100, "fee": -0.002, "taker_fee": 0.003}  # shares, and dollars a share
 
 
 def lean(stock: str, days: str, quote_delay: float = 0.0) -> Ticks:
@@ -72,7 +73,7 @@ def run_peer(days: list[Ticks]) -> list[dict[str, np.ndarray]]:
         for ticks, path in zip(days, paths, strict=True):
             columns = {**ticks.quotes.rename(columns={"time": "quote_time"}), **ticks.prints}
             arrays = {name: column.to_numpy(float) for name, column in columns.items()}
-            np.savez(path, tick=ticks.tick, latencies=LATENCIES, **arrays)
+            np.savez(path, tick=ticks.tick, latencies=LATENCIES, **MONEY, **arrays)
         script = Path(__file__).with_name("hftbacktest_peer.py")
         subprocess.run([os.environ["SIGMM_HFTBACKTEST"], "-I", script, *paths], check=True)
         return [dict(np.load(f"{path}.peer.npz")) for path in paths]
@@ -87,6 +88,16 @@ def agreement(ticks: Ticks, latency: float, theirs: np.ndarray) -> tuple[int, in
         set(map(tuple, np.rint(each / [1e-6, 1, ticks.tick]))) for each in (ours, theirs)
     )
     return len(first), len(second), len(first & second)
+
+
+def profits(ticks: Ticks, latency: float) -> tuple[float, float]:
+    """Ours over one long episode, and the same if any trade past the queue fills a whole order."""
+    policy = sm.always_join(ticks.duration * (1 - 1e-9), max_inventory=1_000)
+    ours, as_peer = (
+        sm.replay(ticks, policy, latency=latency, queue="track", **rules).profit.mean
+        for rules in (MONEY, MONEY | {"order_size": None})
+    )
+    return ours, as_peer * MONEY["order_size"]
 
 
 def beside_peer() -> list[Row]:
@@ -112,6 +123,10 @@ def beside_peer() -> list[Row]:
             work_done = f"Fills on a day of {stock.upper()}, latency {1e3 * latency:g} ms"
             share = f"{shared / max(ours, theirs):.2%} the same"
             rows.append(Row(work_done, f"{ours:,}", f"hftbacktest: {theirs:,}", share))
+            ours, as_peer = profits(ticks, latency)
+            theirs = f"hftbacktest: ${peer[f'profit_{place}']:,.2f}"
+            same_rule = f"ours under its rule: ${as_peer:,.2f}"
+            rows.append(Row("Their profit, at 100 shares", f"${ours:,.2f}", theirs, same_rule))
     return rows
 
 

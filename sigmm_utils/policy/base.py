@@ -56,6 +56,7 @@ class Policy(ABC):
     """
 
     kind: ClassVar[str]
+    centres_signals: ClassVar[bool] = False  # whether it reads each less its first value
     horizon: float
     bounds: Floats
     requote_interval: float | None = None
@@ -102,6 +103,11 @@ class Policy(ABC):
     @property
     def signals(self) -> tuple[str, ...]:
         """The names of the user's signals that its quoter must be told."""
+        return ()
+
+    @property
+    def anchors(self) -> tuple[tuple[int, int], ...]:
+        """Terms that start at a signal's first value, each as (row, place of the signal)."""
         return ()
 
     @cached_property

@@ -46,6 +46,7 @@ class Quoter:
         self._events["bid"] = self._events["ask"] = math.nan  # no book has been seen yet
         self._fields: Any = memoryview(self._events.view(float))
         self._price: float | None = None
+        self._origins: list[float] = []  # from which the policy measures its signals
         self.time = 0.0
         self._inventory = 0
         arguments = (self._rule, self._state, self._readouts, self._events, False)
@@ -58,7 +59,7 @@ class Quoter:
         return self._inventory
 
     def __getstate__(self) -> dict[str, Any]:
-        kept = ("_policy", "_state", "_price", "time", "_inventory", "quotes")
+        kept = ("_policy", "_state", "_price", "_origins", "time", "_inventory", "quotes")
         return {name: getattr(self, name) for name in kept}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -133,10 +134,17 @@ class Quoter:
         return self.quotes
 
     def _write_signals(self, signals: Mapping[str, float] | None) -> None:
-        for place, name in enumerate(self._signals, start=_SIGNALS):
+        values = []
+        for name in self._signals:
             if not isinstance(signals, dict | Mapping) or name not in signals:
                 raise ValueError(f"signals must have {name!r} at every update of this policy")
-            self._fields[place] = checks.finite(f"the signal {name!r}", signals[name])
+            values.append(checks.finite(f"the signal {name!r}", signals[name]))
+        if not self._origins:  # the first update
+            self._origins = [value * self._policy.centres_signals for value in values]
+            for row, place in self._policy.anchors:
+                self._state[row] = values[place]
+        for place, value in enumerate(values):
+            self._fields[_SIGNALS + place] = value - self._origins[place]
 
     def _check_time(self, time: float) -> float:
         time = checks.finite("time", time)

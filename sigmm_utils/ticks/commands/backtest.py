@@ -1,18 +1,26 @@
-"""`sigmm backtest`: a walk-forward study of recorded ticks, with its figures and its policy."""
+"""`sigmm backtest`: a walk-forward study of recorded ticks, with its report and its policy."""
 
 import argparse
 import sys
+from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from sigmm_utils._support.files import write_atomically
+import pandas as pd
+
+from sigmm_utils._support.files import replacing_together
 from sigmm_utils.batch.numbers import numbers_json
+from sigmm_utils.plots.style import render
 from sigmm_utils.ticks.commands.reading_flags import add_reading_arguments, read
+from sigmm_utils.ticks.commands.report_page import report_page
+from sigmm_utils.ticks.plots.backtest import plot_backtest, plot_running, plot_sensitivity
+from sigmm_utils.ticks.replay.rules import Rules
+from sigmm_utils.ticks.study.backtest import Backtest
+from sigmm_utils.ticks.study.walk_forward import walk_forward
+from sigmm_utils.ticks.tape import Ticks
 
-if TYPE_CHECKING:
-    from sigmm_utils.ticks.study.backtest import Backtest
-
-_MARKET = ("horizon", "max_inventory", "inventory_penalty", "latency", "fee", "queue", "tick")
+_MARKET = ("horizon", "max_inventory", "inventory_penalty", *(each.name for each in fields(Rules)))
+_PAGE_DPI = 120  # sharp on a screen, and the page stays small enough to mail
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,32 +28,49 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--out", default="backtest", metavar="DIR", help="where to write (default: ./backtest)")
     add("--folds", type=int, default=2, metavar="N", help="stretches to replay (default: 2)")
+    add(
+        "--clock-error",
+        type=float,
+        metavar="SECONDS",
+        help="how late a trade's stamp may be; an edge must survive that (default: 0.5)",
+    )
     add = parser.add_argument_group("the maker and the exchange").add_argument
     add("--horizon", type=float, metavar="SECONDS", help="of one episode (default: 300)")
-    add("--max-inventory", type=int, metavar="UNITS", help="long or short (default: 10)")
+    add("--order-size", type=float, metavar="UNITS", help="in the files' unit of size (default: 1)")
+    add("--max-inventory", type=int, metavar="ORDERS", help="long or short (default: 10)")
     add(
         "--inventory-penalty",
         type=float,
-        metavar="PRICE",
-        help="the cost of one unit squared, held for one second (default: from the ticks)",
+        metavar="MONEY",
+        help="the cost of holding one order for one second (default: from the ticks)",
     )
     add("--latency", type=float, metavar="SECONDS", help="each way (default: 0.001)")
-    add("--fee", type=float, metavar="PRICE", help="of one unit; a rebate is negative (default: 0)")
+    add("--fee", type=float, help="the maker's, on each unit; a rebate is negative (default: 0)")
+    add(
+        "--taker-fee",
+        type=float,
+        metavar="FEE",
+        help="on each unit closed at the end of an episode (default: --fee, or 0 under a rebate)",
+    )
+    add("--fee-unit", choices=("price", "bp"), help="of both fees (default: price)")
     add("--queue", choices=("track", "back", "front"), help="the fill rule (default: track)")
     add("--tick", type=float, metavar="PRICE", help="the price step (default: from the ticks)")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from sigmm_utils.ticks.study.walk_forward import walk_forward
-
     ticks = read(arguments)
-    given = {name: value for name in _MARKET if (value := getattr(arguments, name)) is not None}
+    names = (*_MARKET, "folds", "clock_error")
+    given = {name: value for name in names if (value := getattr(arguments, name)) is not None}
     out = Path(arguments.out).expanduser()
     out.mkdir(parents=True, exist_ok=True)  # a folder that cannot be made fails before the work
     _show(f"{ticks}\n")
-    study = walk_forward(ticks, folds=arguments.folds, progress=sys.stderr.isatty(), **given)
-    _write(study, arguments, out)
-    _show(f"The figures, the numbers and the policy are in {out}.\n\n{study}")
+    study = walk_forward(ticks, progress=sys.stderr.isatty(), **given)
+    _show(str(study))  # first, so that a write that fails does not lose it
+    with replacing_together(out) as draft:
+        study.policy.save(draft / "policy.json")
+        for name, content in _files(study, ticks, arguments).items():
+            (draft / name).write_bytes(content.encode() if isinstance(content, str) else content)
+    print(f"\nThe report is {out / 'report.html'}, beside its numbers and policy.", file=sys.stderr)
     return 0
 
 
@@ -54,29 +79,28 @@ def _show(text: str) -> None:
     print(text.encode(encoding, "replace").decode(encoding), flush=True)
 
 
-def _write(study: "Backtest", arguments: argparse.Namespace, out: Path) -> None:
-    """The numbers go last, so that a folder with new numbers has new figures too."""
-    import pandas as pd
-
-    from sigmm_utils.batch.report import render
-    from sigmm_utils.ticks.plots.backtest import plot_backtest, plot_sensitivity
-
-    files: dict[str, str | bytes] = {}
-    for name, figure in (
-        ("profit", plot_backtest(study)),
-        ("sensitivity", plot_sensitivity(study)),
-    ):
-        files |= {f"{name}.{kind}": render(figure, kind) for kind in ("png", "pdf")}
+def _files(study: Backtest, ticks: Ticks, arguments: argparse.Namespace) -> dict[str, str | bytes]:
+    figures = {"profit": plot_backtest(study), "sensitivity": plot_sensitivity(study)}
+    files: dict[str, Any] = {
+        f"{name}.{kind}": render(figure, kind)
+        for name, figure in figures.items()
+        for kind in ("png", "pdf")
+    }
+    pictures = {
+        "Running profit, drawdown and inventory": render(plot_running(study), "png", _PAGE_DPI),
+        "The learned policy beside its baselines": files["profit.png"],
+        "The profit at other latencies and fees": files["sensitivity.png"],
+    }
+    files["report.html"] = report_page(study, ticks, pictures)
     episodes = pd.concat(study.episodes, names=["policy", "episode"])
     files["episodes.csv"] = episodes.to_csv(lineterminator="\n")
+    files["learned_trades.csv"] = study.trades.to_csv(index=False, lineterminator="\n")
 
-    parameters: dict[str, Any] = {
+    parameters = {
         name: value for name, value in vars(arguments).items() if name not in ("command", "out")
     }
     parameters |= {name: getattr(study.folds[0].market, name) for name in _MARKET}
     results = {name: estimate.estimate._asdict() for name, estimate in study.results.items()}
-    attachments = {"verdict": study.verdict, "findings": study.findings}
-    files["numbers.json"] = numbers_json("backtest", parameters, results, attachments)
-    study.policy.save(out / "policy.json")
-    for name, content in files.items():
-        write_atomically(out / name, content)
+    told = ("verdict", "findings", "doubts", "break_even_fee", "drawdown", "messages_per_fill")
+    attachments = {name: getattr(study, name) for name in told}
+    return files | {"numbers.json": numbers_json("backtest", parameters, results, attachments)}

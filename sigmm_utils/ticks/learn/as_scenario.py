@@ -24,7 +24,7 @@ from sigmm_utils.ticks.fit.calibration import calibrate
 from sigmm_utils.ticks.policy.signature import RecordedPolicy
 from sigmm_utils.ticks.replay.accounts import rewards
 from sigmm_utils.ticks.replay.feed import ORDER, Books
-from sigmm_utils.ticks.replay.notes import landmarks_of
+from sigmm_utils.ticks.replay.notes import marks_of_training
 
 if TYPE_CHECKING:
     from sigmm_utils.ticks.learn.market import RecordedMarket
@@ -151,7 +151,7 @@ def train_as_scenario(
         np.arange(len(learned["features"])) == ONE
     )
     learned["bounds"] = run.policy.bounds + fee
-    unmarked = RecordedPolicy(**learned, trained_under=vars(recorded.rules))
+    unmarked = RecordedPolicy(**learned)
     replayed = Estimate.of_series(
         rewards(recorded.replay(unmarked).episodes, recorded.inventory_penalty)
     )
@@ -168,7 +168,7 @@ def train_as_scenario(
         warnings.warn(PoorPolicyWarning(message, {"method": None}), stacklevel=4)
     return replace(
         run,
-        policy=replace(unmarked, landmarks=landmarks_of(recorded.ticks)),
+        policy=replace(unmarked, **marks_of_training(recorded.ticks, recorded.rules)),
         converged=run.converged and replayed.mean >= 0,
         summary=f"{run.summary}; {outcome}, which is in sample",
     )

@@ -14,6 +14,7 @@ import numpy as np
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.market import Floats
 from sigmm_utils.signature.features import Features, Term
+from sigmm_utils.signature.letters import SIGNAL
 from sigmm_utils.signature.planning import ONE
 from sigmm_utils.ticks.learn.probes import Probes, later_mid
 from sigmm_utils.ticks.policy.book import market_terms
@@ -24,6 +25,8 @@ PARTS = (1 / 16, 1 / 4, 1.0)  # of the holding time: where each part of the mark
 RIDGES = np.geomspace(1e-4, 10, 11)  # for each row, on terms of unit variance
 _MOST_CELLS = 30_000_000  # of the regression's design; a longer tape is thinned evenly
 _PROOF = 2.0  # standard errors by which a forecast must beat none, on the held-out stretch
+_CONSTANT = 1e-9  # a term's deviation over its mean, below which it is all rounding
+_WANDERS = 0.5  # a signal's squared change over an episode, over its variance: 2 if it forgets
 
 NO_FEATURES = Features(level=1)
 
@@ -43,7 +46,7 @@ class Regression:
     def __init__(self, feed: Feed, probes: Probes, features: Features, held_out: int) -> None:
         """`features` has every term to be tried, and episodes from `held_out` on are held out."""
         terms = market_terms(features)
-        self._columns = _columns(features)
+        self._columns = _columns(features, _wandering(feed, features, held_out))
         rows = np.unique(2 * probes.event.astype(np.int64) + probes.side, return_index=True)[1]
         rows = rows[:: len(rows) * max(len(self._columns), len(terms)) // _MOST_CELLS + 1]
         self._feed, self._event, self._decided = feed, probes.event[rows], probes.decided[rows]
@@ -68,7 +71,7 @@ class Regression:
         shifts = fitting.mean(axis=0)
         design -= shifts
         scales = np.sqrt(np.einsum("ij,ij->j", fitting, fitting) / self._cut)
-        scales[scales <= 1e-7 * np.abs(means)] = np.inf
+        scales[scales <= _CONSTANT * np.abs(means)] = np.inf
         design /= scales
         return means, scales, shifts
 
@@ -146,12 +149,22 @@ def simplest_good(candidates: Sequence[Candidate]) -> Candidate:
     return best
 
 
-def _columns(features: Features) -> list[tuple[Term, bool]]:
+def _wandering(feed: Feed, features: Features, episodes: int) -> set[str]:
+    """The signals' letters whose level drifts from one episode to the next, as a price does.
+
+    Such a level would be fitted to chance, and later ticks would lie outside all that was seen.
+    """
+    openings = feed.books.signals[feed.events["book"][feed.edges[:episodes]]]
+    wanders = np.mean(np.diff(openings, axis=0) ** 2, axis=0) < _WANDERS * openings.var(axis=0)
+    return {SIGNAL + name for name, each in zip(features.signals, wanders, strict=True) if each}
+
+
+def _columns(features: Features, wandering: set[str]) -> list[tuple[Term, bool]]:
     """The terms to regress on, each with whether its coefficient changes sign with the side.
 
     The plain sum of a letter since the episode began is left out, unless it is a state's value.
     """
-    states = {each.symbol for each in features.alphabet if "so_far" in each.reads}
+    states = {each.symbol for each in features.alphabet if "so_far" in each.reads} - wandering
     mirrors = {letter.symbol: letter.mirror for letter in features.alphabet}
     columns = []
     for term in market_terms(features):

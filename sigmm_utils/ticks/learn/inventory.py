@@ -9,6 +9,7 @@ where the edge is what a fill earns against the later mid, and E averages over t
 states. At the horizon, V is the cost of closing the position.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,11 @@ _TIMES = 32  # rows of the table of values, which crowd toward the horizon, wher
 _LAST_MOMENT = 1e-3  # of the horizon: how close to the end the table still has a row
 _ACCURACY = 1e-5  # of V, in typical offsets: far below a tick's worth
 _TRIAL_DRIFT = 0.05  # typical offsets a horizon: above that accuracy, and too small to move quotes
+_MOST_CALLS = 100_000  # of the equation; the solver needs a few thousand, and has no limit itself
+_TOO_STEEP = (
+    "the value of inventory could not be found: inventory_penalty, or a fee, is too large beside "
+    "what a fill earns"
+)
 
 
 class Objective(NamedTuple):
@@ -43,7 +49,11 @@ def inventory_values(rungs: Rungs, objective: Objective) -> tuple[Floats, Floats
     edges = np.ascontiguousarray(offsets + rungs.forecasts[:, None] + rungs.markouts[:, None])
     running = rungs.drift * inventory - objective.penalty * inventory**2.0
 
+    calls = itertools.count()
+
     def growth(_: float, values: Floats) -> Floats:
+        if next(calls) > _MOST_CALLS:
+            raise ValueError(_TOO_STEEP)
         total = running.copy()
         _add_fills(rates, edges, values, total)
         return total
@@ -52,8 +62,8 @@ def inventory_values(rungs: Rungs, objective: Objective) -> tuple[Floats, Floats
     left = objective.horizon * np.r_[0.0, np.geomspace(_LAST_MOMENT, 1.0, _TIMES)]
     accuracy = {"rtol": 1e-7, "atol": _ACCURACY * rungs.typical_offset, "lband": 1, "uband": 1}
     solved = solve_ivp(growth, (0.0, objective.horizon), closing, "LSODA", left, **accuracy)
-    if not solved.success:
-        raise ArithmeticError(f"the value of inventory could not be found: {solved.message}")
+    if not solved.success or not np.isfinite(solved.y).all():
+        raise ValueError(_TOO_STEEP)
     return objective.horizon - left[::-1], solved.y.T[::-1]
 
 

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -17,12 +17,12 @@ from sigmm_utils.ticks.learn.forecast import (
     simplest_good,
 )
 from sigmm_utils.ticks.learn.inventory import Objective, holding_time, inventory_values
-from sigmm_utils.ticks.learn.probes import MIN_FILLS, Probes, distances_for, run_probes
+from sigmm_utils.ticks.learn.probes import MIN_FILLS, Probes, distances_for, later_mid, run_probes
 from sigmm_utils.ticks.learn.rungs import Rungs, measure_rungs
-from sigmm_utils.ticks.policy.book import BookPolicy, open_bounds
+from sigmm_utils.ticks.policy.book import BookPolicy, open_bounds, signal_anchors
 from sigmm_utils.ticks.replay.accounts import accounts, fills_of, rewards
 from sigmm_utils.ticks.replay.feed import Feed, mid
-from sigmm_utils.ticks.replay.notes import landmarks_of
+from sigmm_utils.ticks.replay.notes import marks_of_training
 from sigmm_utils.ticks.replay.playing import play_ladder
 from sigmm_utils.ticks.replay.watching import NO_FORECASTS, forecasts_of
 
@@ -45,11 +45,12 @@ class Fit(NamedTuple):
 
 
 class Trial(NamedTuple):
-    """A policy from the first stretch, replayed on the whole tape."""
+    """A policy, replayed on the whole tape."""
 
+    policy: BookPolicy
     margin: float
+    episodes: dict[str, Floats]  # the columns of `Replay.episodes`
     rewards: Floats
-    fills: Floats
     seconds: float  # since training began
 
 
@@ -57,19 +58,21 @@ class Trial(NamedTuple):
 class Training:
     """What training found, for `report.py` to put into words."""
 
-    policy: BookPolicy
     held_out: int  # the first episode that was held out
     holding_time: float
     candidates: Sequence[Candidate]
     chosen: Candidate
-    trials: Sequence[Trial]
+    trials: Sequence[Trial]  # of the policy from the first stretch, under each margin
     best: Trial
+    final: Trial  # of the policy that is returned
+    at_best_quote: dict[str, float]  # what a fill there brought: its "spread", "move" and "fee"
 
 
 def learn(
     market: "RecordedMarket", feed: Feed, feature_sets: Sequence[Features], progress: bool
 ) -> Training:
-    """`feature_sets` are those to choose from. The last holds the terms of all the others."""
+    """`feature_sets` are those to choose from. The last, with any nested words, holds them all."""
+    widest = replace(feature_sets[-1], nested=any(each.nested for each in feature_sets))
     began = time.perf_counter()
     episodes = len(feed.edges) - 1
     held_out = episodes - round(HELD_OUT_SHARE * episodes)
@@ -89,38 +92,61 @@ def learn(
     hold = _holding_time(feed, earlier, objective, market.ticks.duration / len(market.ticks.orders))
 
     # 3. The forecast of a fill's markout, with level, memory and ridge from the held-out stretch.
-    regression = Regression(feed, probes, feature_sets[-1], held_out)
+    regression = Regression(feed, probes, widest, held_out)
     regression.aim_at(hold)
     candidates = [regression.try_out(features) for features in feature_sets]
     chosen = simplest_good(candidates)
 
     def estimate(fills: Probes, stretches: int) -> Fit:
-        coefficients = regression.coefficients(chosen, stretches)
-        forecasts = forecasts_of(feed, chosen.features, coefficients)
-        rungs = measure_rungs(feed, fills, forecasts, hold)
-        return Fit(chosen.features, coefficients, forecasts, rungs)
+        features, coefficients = chosen.features, regression.coefficients(chosen, stretches)
+        forecasts = forecasts_of(feed, features, coefficients, signal_anchors(features))
+        return Fit(features, coefficients, forecasts, measure_rungs(feed, fills, forecasts, hold))
+
+    from_tape = marks_of_training(market.ticks, market.rules)
+    from_tape["typical_book"] = _typical_book(feed)
+
+    def trial(fit: Fit, margin: float) -> Trial:
+        policy = _policy(fit, objective, margin, **from_tape)
+        log = play_ladder(feed, market.venue, policy.ladder, fit.forecasts)
+        played = accounts(fills_of(feed, log), market.rules)
+        earned = rewards(played, market.inventory_penalty)
+        return Trial(policy, margin, played, earned, time.perf_counter() - began)
 
     # 4. The policy under each margin of safety, replayed through the venue.
-    fit, trials = estimate(earlier, stretches=1), []
-    for margin in np.multiply(MARGINS, fit.rungs.typical_offset):
-        played = _replay(market, feed, _policy(fit, objective, margin), fit)
-        earned = rewards(played, market.inventory_penalty)
-        trials.append(Trial(margin, earned, played["fills"], time.perf_counter() - began))
+    fit = estimate(earlier, stretches=1)
+    trials = [trial(fit, margin) for margin in np.multiply(MARGINS, fit.rungs.typical_offset)]
     best = _smallest_good_margin(trials, held_out)
 
-    # 5. If it paid on the held-out stretch, estimate it again from the whole tape.
-    check = Estimate.of(best.rewards[held_out:])
-    if check.mean > _PROOF * check.stderr:
-        fit = estimate(probes, stretches=2)
+    # 5. If it paid on the held-out stretch, estimate it again from the whole tape, and check that.
+    if _pays(best.rewards[held_out:]):
+        again = trial(estimate(probes, stretches=2), best.margin)
+        final = again if _pays(again.rewards[held_out:]) else best
     else:
         idle = fit.rungs._replace(rates=0 * fit.rungs.rates)
-        fit = Fit(NO_FEATURES, np.zeros((2, len(NO_FEATURES))), NO_FORECASTS, idle)
-    policy = replace(
-        _policy(fit, objective, best.margin),
-        typical_book=_typical_book(feed),
-        landmarks=landmarks_of(market.ticks),
-    )
-    return Training(policy, held_out, hold, candidates, chosen, trials, best)
+        silent = Fit(NO_FEATURES, np.zeros((2, len(NO_FEATURES))), NO_FORECASTS, idle)
+        final = trial(silent, best.margin)
+    money = _at_best_quote(feed, probes, hold, objective.fee)
+    money = {name: market.rules.size * part for name, part in money.items()}
+    return Training(held_out, hold, candidates, chosen, trials, best, final, money)
+
+
+def _pays(rewards: Floats) -> bool:
+    """By the study's error, but not by its interval: a short stretch has one degree of freedom."""
+    reward = Estimate.of_series(rewards)
+    return reward.mean > _PROOF * reward.stderr
+
+
+def _at_best_quote(feed: Feed, probes: Probes, holding_time: float, fee: float) -> dict[str, float]:
+    """The mean over the fills of the probe that joined the best quotes, or of the nearest one."""
+    nearest = np.abs(probes.distances)[probes.rung]
+    rows = nearest == nearest.min()
+    events, bought = probes.event[rows], probes.bought[rows]
+    before = mid(feed, events - 1)
+    return {
+        "spread": float(np.mean(bought * (before - probes.price[rows]))),
+        "move": float(np.mean(bought * (later_mid(feed, events, holding_time) - before))),
+        "fee": fee,
+    }
 
 
 def _objective(market: "RecordedMarket", feed: Feed) -> Objective:
@@ -145,7 +171,7 @@ def _net(rungs: Rungs, cost: float) -> Rungs:
     return rungs._replace(markouts=rungs.markouts - cost)
 
 
-def _policy(fit: Fit, objective: Objective, margin: float) -> BookPolicy:
+def _policy(fit: Fit, objective: Objective, margin: float, **others: Any) -> BookPolicy:
     rungs = _net(fit.rungs, objective.fee + margin)
     times, values = inventory_values(rungs, objective)
     return BookPolicy(
@@ -158,6 +184,8 @@ def _policy(fit: Fit, objective: Objective, margin: float) -> BookPolicy:
         markouts=rungs.markouts,
         times=times,
         values=values,
+        signals_from_opening=True,
+        **others,
     )
 
 
@@ -166,13 +194,6 @@ def _typical_book(feed: Feed) -> Floats:
     half_spread = np.median(books.ask - books.bid) / 2
     sizes = [np.median(each) if len(each) else 1.0 for each in (books.bid_size, books.ask_size)]
     return np.array([-half_spread, half_spread, *sizes])
-
-
-def _replay(
-    market: "RecordedMarket", feed: Feed, policy: BookPolicy, fit: Fit
-) -> dict[str, Floats]:
-    log = play_ladder(feed, market.rules.venue, policy.ladder, fit.forecasts)
-    return accounts(fills_of(feed, log), market.rules)
 
 
 def _smallest_good_margin(trials: Sequence[Trial], held_out: int) -> Trial:

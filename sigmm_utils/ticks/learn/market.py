@@ -26,7 +26,7 @@ from sigmm_utils.ticks.replay.matching import Venue
 from sigmm_utils.ticks.replay.notes import notes_on_sizes
 from sigmm_utils.ticks.replay.replaying import replay
 from sigmm_utils.ticks.replay.result import Replay
-from sigmm_utils.ticks.replay.rules import FeeUnit, Queue, Rules, check_rules
+from sigmm_utils.ticks.replay.rules import MAX_AMOUNT, FeeUnit, Queue, Rules, check_rules
 from sigmm_utils.ticks.tape import Ticks
 
 _HALF_LIVES = 4  # so that a short pair and a long pair can be tried apart
@@ -104,7 +104,10 @@ class RecordedMarket(ExternalMarket):
         checks.settle(self, ticks=ticks, horizon=horizon, max_inventory=cap, **vars(rules))
         self.starts  # noqa: B018  (a tape without one whole episode is refused now)
         penalty = self._penalty_from_tape() if inventory_penalty is None else inventory_penalty
-        checks.settle(self, inventory_penalty=checks.non_negative("inventory_penalty", penalty))
+        checks.between(
+            "inventory_penalty", checks.non_negative("inventory_penalty", penalty), 0, MAX_AMOUNT
+        )
+        checks.settle(self, inventory_penalty=float(penalty))
 
     @cached_property
     def starts(self) -> Floats:
@@ -173,11 +176,11 @@ class RecordedMarket(ExternalMarket):
         """Learn a policy from these ticks. Call it as `sm.train(market)`, which has the defaults.
 
         Without a `method` it learns a `BookPolicy`, and takes only `level` (at most 3), `letters`
-        and their two shorthands, `memory` and `progress`. Nothing is random then, so every `seed`
-        gives one policy. With a `method`, that learner plays the ticks as a scenario, whose fills
-        follow the fitted law. It takes all of `sm.train`'s arguments, and by default has level 2
-        and all the market's `letters`. The ticks must have at least 9 episodes and 200 market
-        orders.
+        and their two shorthands, `memory`, `nested` and `progress`. Nothing is random then, so
+        every `seed` gives one policy. With a `method`, that learner plays the ticks as a scenario,
+        whose fills follow the fitted law. It takes all of `sm.train`'s arguments, and by default
+        has level 2 and all the market's `letters`. The ticks must have at least 9 episodes and 200
+        market orders, and at most 50 million trades and quotes.
         """
         checks.seed(seed)
         if method is None:

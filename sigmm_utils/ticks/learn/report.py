@@ -11,6 +11,7 @@ from sigmm_utils._support.upward import draw
 from sigmm_utils._support.views import html_view
 from sigmm_utils.learning.run import Run, reward_to_mark
 from sigmm_utils.signature.features import Features
+from sigmm_utils.ticks.learn.forecast import PARTS
 from sigmm_utils.ticks.learn.learner import Training
 from sigmm_utils.ticks.policy.book import BookPolicy, market_terms
 from sigmm_utils.ticks.replay.feed import Feed
@@ -32,19 +33,26 @@ class RecordedRun(Run):
     converged
         Always true, since nothing is iterated. See `policy.stands_aside` for the outcome.
     choices
-        The forecast's `letters`, `level` (0 if there is none), `memory` and `ridge`; the
-        `holding_time` in seconds; the `margin`; and whether the policy `stands_aside`.
+        The forecast's `letters`, `level` (0 if there is none), `memory`, `ridge` and whether it
+        is `nested`; the `holding_time` in seconds; the `margin`; and whether it `stands_aside`.
     forecasts
         A row for each level and memory that was tried, with the share of the markout's variance
         that it `explained` on the held-out stretch.
     held_out
         The reward an episode on the held-out stretch, of the policy from the stretch before it.
+        Its error allows for dependence between episodes.
+    rejected
+        That policy, if it failed its check and `policy` stands aside. Otherwise None.
+    episodes
+        The accounts and the `reward` of `policy` on the training ticks, which are in sample.
     """
 
     policy: BookPolicy  # type: ignore[assignment]
     choices: dict[str, Any]
     forecasts: pd.DataFrame = field(repr=False)
     held_out: Estimate
+    rejected: BookPolicy | None = None
+    episodes: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
 
     def plot(self, optimum: Any = None) -> "Figure":
         """Draw the held-out reward at each margin of safety, with a line at any `optimum`."""
@@ -55,6 +63,7 @@ class RecordedRun(Run):
             "letters": "what the forecast of a fill's markout reads",
             "level": "the length of its longest word",
             "memory": "its half-lives, in seconds",
+            "nested": "whether it has nested words",
             "ridge": "on the quick, the middle and the slow part of the markout",
             "holding_time": "how many seconds ahead a markout looks",
             "margin": "how much a fill must be worth, in units of price",
@@ -68,7 +77,7 @@ class RecordedRun(Run):
 
 def report(training: Training, feed: Feed, notes: list[str]) -> RecordedRun:
     later = slice(training.held_out, None)
-    rewards = [Estimate.of(trial.rewards[later]) for trial in training.trials]
+    rewards = [Estimate.of_series(trial.rewards[later]) for trial in training.trials]
     replays = 1.0 + np.arange(len(rewards))
     history = {
         "episodes": replays * (len(feed.edges) - 1),
@@ -77,35 +86,40 @@ def report(training: Training, feed: Feed, notes: list[str]) -> RecordedRun:
         "reward": np.array([reward.mean for reward in rewards]),
         "stderr": np.array([reward.stderr for reward in rewards]),
         "margin": np.array([trial.margin for trial in training.trials]),
-        "fills": np.array([trial.fills[later].mean() for trial in training.trials]),
+        "fills": np.array([trial.episodes["fills"][later].mean() for trial in training.trials]),
     }
     forecasts = pd.DataFrame(
         {
             "level": _level(each.features),
             "memory": each.features.memory,
+            "nested": each.features.nested,
             "terms": len(market_terms(each.features)) - len(Features(level=1)),
             "explained": each.explained,
             "chosen": each is training.chosen,
         }
         for each in training.candidates
     )
-    features = training.chosen.features
+    features, policy = training.chosen.features, training.final.policy
     choices = {
         "letters": features.arguments()["letters"],
         "level": _level(features),
         "memory": features.memory,
+        "nested": features.nested,
         "ridge": training.chosen.ridges,
         "holding_time": training.holding_time,
         "margin": float(training.best.margin),
-        "stands_aside": training.policy.stands_aside,
+        "stands_aside": policy.stands_aside,
     }
-    held_out = Estimate.of(training.best.rewards[later])
+    held_out = Estimate.of_series(training.best.rewards[later])
     summary = " ".join([_forecast(training, choices), _outcome(training, held_out), *notes])
-    return RecordedRun(training.policy, history, True, summary, choices, forecasts, held_out)
+    rejected = training.best.policy if policy.stands_aside else None
+    episodes = pd.DataFrame(training.final.episodes).assign(reward=training.final.rewards)
+    found = (choices, forecasts, held_out, rejected, episodes)
+    return RecordedRun(policy, history, True, summary, *found)
 
 
 def _level(features: Features) -> int:
-    return features.memory_level if features.arguments()["letters"] else 0
+    return max(features.memory_level, 2 * features.nested) if features.arguments()["letters"] else 0
 
 
 def _forecast(training: Training, choices: dict[str, Any]) -> str:
@@ -120,22 +134,43 @@ def _forecast(training: Training, choices: dict[str, Any]) -> str:
         return f"{opening} No level or memory forecast them there beyond chance, so none is used."
     half_lives = ", ".join(f"{each:g}" for each in choices["memory"])
     memory = f"half-lives of {half_lives} s" if half_lives else "no memory"
+    words = "in nested words" if choices["nested"] else f"at level {choices['level']}"
+    ends = training.holding_time * np.array(PARTS)[np.isfinite(choices["ridge"])]
+    cut_short = len(ends) and ends[-1] < training.holding_time
+    reach = f" Only their first {ends[-1]:.2g} s could be forecast." if cut_short else ""
     return (
-        f"{opening} Their forecast reads {', '.join(choices['letters'])} at level "
-        f"{choices['level']}, with {memory} and a ridge of "
-        f"{', '.join(f'{each:.2g}' for each in choices['ridge'])} on their quick, middle and slow "
-        f"parts. It explained {training.chosen.explained:.1%} of their held-out variance."
+        f"{opening} Their forecast reads {', '.join(choices['letters'])} {words}, with {memory}, "
+        f"and explained {training.chosen.explained:.1%} of their held-out variance.{reach}"
     )
 
 
 def _outcome(training: Training, reward: Estimate) -> str:
-    fills = training.best.fills[training.held_out :].mean()
-    if not fills:
-        return "No fill was worth having on the held-out stretch, so the policy does not quote."
+    best, later = training.best, slice(training.held_out, None)
+    mean = {name: column[later].mean() for name, column in best.episodes.items()}
+    if not mean["fills"]:
+        spread, move, fee = training.at_best_quote.values()
+        paid = f", and {'paid a fee' if fee > 0 else 'earned a rebate'} of {abs(fee):.2g}"
+        return (
+            f"A fill at the best quote earned {spread:.2g} of spread, then {_gained(move)} as the "
+            f"price moved{paid * bool(fee)}. No price left enough to pay for holding and closing "
+            "the position, so the policy does not quote."
+        )
     result = (
-        f"With a margin of safety of {training.best.margin:.2g} a fill, the held-out reward was "
-        f"{reward} an episode, from {fills:.1f} fills."
+        f"With a margin of safety of {best.margin:.2g} a unit, the held-out reward was {reward} an "
+        f"episode, from {mean['fills']:.1f} fills."
     )
-    if training.policy.stands_aside:
-        return f"{result} That is not two errors above zero, so the policy does not quote."
-    return f"{result} The policy was then estimated again from all the episodes."
+    if training.final.policy.stands_aside:
+        return (
+            f"{result} They earned {mean['spread']:.3g} of spread, {_gained(mean['inventory'])} as "
+            f"the price moved and {_gained(mean['closing'] + mean['fees'])} on closing and fees, "
+            f"and the inventory penalty took {mean['profit'] - reward.mean:.3g}. What is left is "
+            "not two errors above zero, so the policy does not quote."
+        )
+    again = f"{result} The policy was then estimated again from all the episodes"
+    if training.final is best:
+        return f"{again}, but failed the same check, so the first one is kept."
+    return f"{again}, and earned {Estimate.of_series(training.final.rewards[later])} on those."
+
+
+def _gained(money: float) -> str:
+    return f"{'gained' if money > 0 else 'lost'} {abs(money):.3g}"

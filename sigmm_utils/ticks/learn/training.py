@@ -12,12 +12,14 @@ from sigmm_utils.ticks.learn.forecast import NO_FEATURES
 from sigmm_utils.ticks.learn.learner import learn
 from sigmm_utils.ticks.learn.report import RecordedRun, report
 from sigmm_utils.ticks.replay.notes import notes_on_sizes
+from sigmm_utils.ticks.tape import Ticks
 
 if TYPE_CHECKING:
     from sigmm_utils.ticks.learn.market import RecordedMarket
 
 MIN_EPISODES, MIN_ORDERS = 9, 200  # which leaves three episodes to hold out
 MAX_LEVEL = 3
+MAX_ROWS, _BYTES_A_ROW = 50_000_000, 150  # so that a study fits in 8 GB, ticks included
 _MOST_LETTERS_AT_LEVEL_TWO = 8  # with more, level 2 is tried only on request
 
 # What `train` passes on for the learners of a simulated market, when its caller says nothing.
@@ -31,20 +33,22 @@ def train_on(
     progress: bool = False,
     letters: Sequence[str] | None = None,
     memory: Memory | None = None,
+    nested: bool = False,
     price_letter: bool = False,
     quadratic_variation: bool = False,
     **others: Any,
 ) -> RecordedRun:
     checks.flag("progress", progress)
+    checks.flag("nested", nested)
     for name, value in others.items():
         if value is not None and value != _UNUSED.get(name):
             raise ValueError(
                 f"{name} does not apply to a RecordedMarket without a method: its own learner "
-                f"takes level, letters and memory, got {name}={value!r:.40}"
+                f"takes level, letters, memory and nested, got {name}={value!r:.40}"
             )
     letters = market.letters if letters is None else letters
     plain = Features(1, price_letter, quadratic_variation, letters=letters)
-    sets, ticks = _feature_sets(market, plain, level, memory), market.ticks
+    sets, ticks = _feature_sets(market, plain, level, memory, nested), market.ticks
     require_enough_data(market)
     feed = market.feed(sets[-1], market.starts)
     with threadpool_limits(1, "blas"):  # or sums would depend on the number of threads
@@ -53,12 +57,21 @@ def train_on(
 
 
 def require_enough_data(market: "RecordedMarket") -> None:
-    ticks = market.ticks
+    check_rows(ticks := market.ticks)
     if len(market.starts) < MIN_EPISODES or len(ticks.orders) < MIN_ORDERS:
         raise ValueError(
             f"{ticks.name}: too little data to train on: {len(market.starts):,} episodes of "
             f"{market.horizon:g} s and {len(ticks.orders):,} market orders, where "
             f"{MIN_EPISODES} and {MIN_ORDERS} are needed; give more ticks or a shorter horizon"
+        )
+
+
+def check_rows(ticks: Ticks) -> None:
+    if (rows := len(ticks.quotes) + len(ticks.prints)) > MAX_ROWS:
+        raise ValueError(
+            f"{ticks.name}: training takes at most {MAX_ROWS:,} trades and quotes, and these "
+            f"{rows:,} would need about {rows * _BYTES_A_ROW / 1e9:.0f} GB of memory; give fewer "
+            "days or hours"
         )
 
 
@@ -70,9 +83,13 @@ def half_lives_of(market: "RecordedMarket", memory: Memory) -> Sequence[float]:
 
 
 def _feature_sets(
-    market: "RecordedMarket", plain: Features, level: int | None, memory: Memory | None
+    market: "RecordedMarket",
+    plain: Features,
+    level: int | None,
+    memory: Memory | None,
+    nested: bool,
 ) -> list[Features]:
-    """What to try, from no forecast at all up to a set that holds every other."""
+    """What to try, from no forecast at all up to the highest level with every half-life."""
     letters = plain.arguments()["letters"]
     levels = [1, 2] if len(letters) <= _MOST_LETTERS_AT_LEVEL_TWO else [1]
     if level is not None:
@@ -88,6 +105,13 @@ def _feature_sets(
         for each in memories
         if letters
     ]
+    if nested:  # asked for, so every set that can have them does
+        sets = [replace(each, nested=True) for each in sets if len(each.memory) > 1]
+        sets = sets or [replace(plain, memory=every, nested=True)]  # which says what is missing
+    elif (
+        letters and 2 in levels and len(memories) > 1 and len(letters) <= _MOST_LETTERS_AT_LEVEL_TWO
+    ):
+        sets.insert(-1, replace(plain, memory=every, nested=True))
     return list(dict.fromkeys([NO_FEATURES, *sets]))
 
 

@@ -34,7 +34,6 @@ from sigmm_utils.ticks.study.known_optima import TapeResult
 
 COLOURS = {LEARNED: GREEN, JOIN: ORANGE, CLOSED_FORM: PURPLE}
 PARTS = ("spread", "inventory", "closing", "fees", "profit")
-PROFIT = "Profit per episode (price units)"
 INTERVALS = "Whiskers and bands are 95% intervals that allow for dependence between episodes"
 
 
@@ -44,7 +43,7 @@ def plot_backtest(study: Backtest, title: str = "") -> Figure:
     figure = titled_figure(title, 10.0, 6.6)
     (total, parts), (fills, markouts) = figure.subplots(2, 2)
     names = [name for name in COLOURS if name in study.episodes]
-    width = 0.8 / len(names)
+    width, money = 0.8 / len(names), _money(study)
     for number, name in enumerate(names):
         colour, episodes = COLOURS[name], study.episodes[name]
         total.plot(np.r_[0, episodes["profit"].cumsum()], color=colour, label=LABELS[name])
@@ -59,8 +58,8 @@ def plot_backtest(study: Backtest, title: str = "") -> Figure:
         total.axvline(episode, color=GREY, lw=0.8, ls=":", label=label)
 
     heading = f"Profit out of sample: {study.verdict}"
-    total.set(title=heading, xlabel="Episodes replayed", ylabel="Running total (price units)")
-    parts.set(title="Where the profit comes from", ylabel="Mean per episode (price units)")
+    total.set(title=heading, xlabel="Episodes replayed", ylabel=f"Running total ({money})")
+    parts.set(title="Where the profit comes from", ylabel=f"Mean per episode ({money})")
     parts.set_xticks(range(len(PARTS)), PARTS)
     fills.set(title="How much each policy trades", ylabel="Fills per episode")
     counts = [f"{LABELS[name]}\n{study.mean('fills', name).mean:,.1f}" for name in names]
@@ -79,11 +78,36 @@ def plot_backtest(study: Backtest, title: str = "") -> Figure:
 
 
 @styled
+def plot_running(study: Backtest) -> Figure:
+    """Draw the learned policy's running profit, drawdown and inventory, trade by trade."""
+    figure = new_figure(10.0, 5.6 if len(study.trades) else 1.0)
+    if not len(study.trades):
+        figure.text(0.5, 0.5, "The learned policy had no fill.", ha="center", va="center")
+        return figure
+    panels = figure.subplots(3, sharex=True, height_ratios=(2, 1, 1))
+    running, money, hours = study.running, _money(study), study.folds[0].market.horizon / 3600
+    curves = (
+        (running["profit"], f"Running profit ({money})", GREEN),
+        (-running["drawdown"], f"Drawdown\n({money})", ORANGE),
+        (running["inventory"], "Inventory\n(orders)", GREY),
+    )
+    for axes, (values, label, colour) in zip(panels, curves, strict=True):
+        axes.step(np.r_[0, running["hours"]], np.r_[0, values], where="post", color=colour, lw=0.9)
+        axes.axhline(0, color=GREY, lw=0.6, zorder=0)
+        axes.set(ylabel=label, xlim=(0, hours * len(study.episodes[LEARNED])))
+    panels[-1].set_xlabel("Hours replayed, without the gaps between sessions")
+    panels[-1].locator_params(axis="y", integer=True)
+    figure.align_ylabels()
+    return figure
+
+
+@styled
 def plot_sensitivity(study: Backtest, title: str = "") -> Figure:
     """Draw how the learned result moves with latency and fee, and what its inputs added."""
     figure = titled_figure(title, 11.0, 3.9)
     latency, fee, inputs = figure.subplots(1, 3, width_ratios=[1.2, 1.2, 1])
-    market = study.folds[0].market
+    market, profit = study.folds[0].market, f"Profit per episode ({_money(study)})"
+    fee_unit = "basis points" if market.fee_unit == "bp" else "price units"
     for axes, varied, own in (
         (latency, study.by_latency, market.latency),
         (fee, study.by_fee, market.fee),
@@ -94,15 +118,15 @@ def plot_sensitivity(study: Backtest, title: str = "") -> Figure:
     smallest = min((value for value in study.by_latency if value), default=1.0)
     latency.set_xscale("symlog", linthresh=smallest, linscale=0.5)
     latency.set_xlim(-0.2 * smallest, 1.5 * max(study.by_latency) or 1.0)
-    latency.set(title="The same policy, at other latencies", xlabel="Latency (s)", ylabel=PROFIT)
+    latency.set(title="The same policy, at other latencies", xlabel="Latency (s)", ylabel=profit)
     fee.set(
-        title="The same policy, at other fees", xlabel="Fee per unit (price units)", ylabel=PROFIT
+        title="The same policy, at other fees", xlabel=f"Maker's fee ({fee_unit})", ylabel=profit
     )
     fee.locator_params(axis="x", nbins=5)
     added = study.added
     _bars(inputs, np.arange(len(added)), added.values(), 0.6, SKY)
     inputs.set_xticks(range(len(added)), [fill(INPUT_LABELS[name], 10) for name in added])
-    inputs.set(title="What its inputs added", ylabel="Reward per episode (price units)")
+    inputs.set(title="What its inputs added", ylabel=f"Reward per episode ({_money(study)})")
     for axes in figure.axes:
         axes.axhline(0, color=GREY, lw=0.6, zorder=0)
     figure.legend(loc="outside lower center", title=INTERVALS)
@@ -130,6 +154,11 @@ def plot_known_tapes(results: Mapping[str, TapeResult]) -> Figure:
     title = "On a tape that training did not see. Whiskers are 95% intervals; ± is a standard error"
     figure.legend([optimum], ["Exact optimum"], loc="outside lower center", title=title)
     return figure
+
+
+def _money(study: Backtest) -> str:
+    size = study.folds[0].market.order_size
+    return f"price × {size:g}" if size else "price units"
 
 
 def _profits(varied: Mapping[float, pd.DataFrame]) -> dict[float, SerialMean]:

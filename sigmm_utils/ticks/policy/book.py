@@ -11,13 +11,13 @@ from sigmm_utils._support import checks
 from sigmm_utils._support.views import html_view
 from sigmm_utils.market import SIDES, Floats
 from sigmm_utils.market.problem import MAX_INVENTORY
-from sigmm_utils.policy.base import Policy
 from sigmm_utils.policy.heads import Head
 from sigmm_utils.policy.rule import Rule
-from sigmm_utils.signature.features import AnyTerm, Features
-from sigmm_utils.signature.letters import ALWAYS
+from sigmm_utils.signature.features import AnyTerm, Features, Term
+from sigmm_utils.signature.letters import ALWAYS, SIGNAL
 from sigmm_utils.signature.planning import Stream, plan
 from sigmm_utils.ticks.policy.ladder import Ladder
+from sigmm_utils.ticks.policy.trained import TrainedOnTicks
 
 _OWN_LETTERS = frozenset(letter.symbol for letter in ALWAYS)
 
@@ -34,8 +34,18 @@ def market_stream(features: Features) -> Stream:
     return plan(market_terms(features), features.alphabet, features.time_scale)
 
 
+def signal_anchors(features: Features) -> tuple[tuple[int, int], ...]:
+    """The row of each signal's own letter among the `market_terms`, and that signal's place."""
+    terms = market_terms(features)
+    return tuple(
+        (terms.index(Term((SIGNAL + name,))), place)
+        for place, name in enumerate(features.signals)
+        if SIGNAL + name in features.letters
+    )
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class BookPolicy(Policy):
+class BookPolicy(TrainedOnTicks):
     """A policy that quotes from the order book, as `train` makes on a `RecordedMarket`.
 
     On each side it quotes the price at which fills earn the most a second, or nothing if none pays.
@@ -60,9 +70,12 @@ class BookPolicy(Policy):
         `values[n, inventory + max_inventory]` is the reward still to come at `times[n]`.
     typical_book
         The median (bid, ask, bid size, ask size) of the training tape, with the mid at zero.
-    landmarks
-        Some of the market orders that it was trained on, each as seconds since 1970 and a price.
-        A replay looks for them, so that it can warn of a result that is in sample.
+    landmarks, trained_under
+        Some of the orders that it was trained on, and the exchange's rules in that training. A
+        replay says so if it meets those orders again, or has other rules.
+    signals_from_opening
+        Whether each signal's path starts at its first value of the episode, so that fading terms
+        see only its changes. Otherwise it starts at 0, as it did before format 3.
     """
 
     kind = "book"
@@ -74,7 +87,7 @@ class BookPolicy(Policy):
     times: Floats
     values: Floats
     typical_book: Floats = field(default_factory=lambda: np.array([-1.0, 1.0, 1.0, 1.0]))
-    landmarks: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    signals_from_opening: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -83,6 +96,11 @@ class BookPolicy(Policy):
             raise ValueError(
                 "requote_interval must be None for a policy that answers every event of the "
                 f"book, got {self.requote_interval}"
+            )
+        if not np.array_equal(self.bounds, open_bounds(self.max_inventory)):
+            raise ValueError(
+                "bounds must be open, from 0 outward, for a policy that quotes from the book; its "
+                "distances say where it may quote"
             )
         distances = checks.array("distances", self.distances, (None,))
         times = checks.array("times", self.times, (None,))
@@ -98,7 +116,7 @@ class BookPolicy(Policy):
             times=times,
             values=checks.array("values", self.values, (len(times), len(self.bounds))),
             typical_book=checks.array("typical_book", self.typical_book, (4,)),
-            landmarks=checks.array("landmarks", np.reshape(self.landmarks, (-1, 2)), (None, 2)),
+            signals_from_opening=checks.flag("signals_from_opening", self.signals_from_opening),
         )
         if (self.rates < 0).any():
             raise ValueError("rates must be zero or positive")
@@ -133,6 +151,10 @@ class BookPolicy(Policy):
         return self.features.signals
 
     @property
+    def anchors(self) -> tuple[tuple[int, int], ...]:
+        return signal_anchors(self.features) if self.signals_from_opening else ()
+
+    @property
     def stands_aside(self) -> bool:
         """Whether it never quotes at all."""
         return self.rates.shape[1] == len(self.distances) and not self.rates.any()
@@ -160,11 +182,13 @@ class BookPolicy(Policy):
         return market_stream(self.features), self.coefficients.copy(), self.ladder
 
     def _own_fields(self) -> dict[str, Any]:
-        arrays = ("distances", "rates", "markouts", "times", "values", "typical_book", "landmarks")
+        arrays = ("distances", "rates", "markouts", "times", "values", "typical_book")
         return {
             "features": self.features.arguments(),
             "coefficients": self.by_word(),
             **{name: getattr(self, name).tolist() for name in arrays},
+            **self._training_fields(),
+            "signals_from_opening": self.signals_from_opening,
         }
 
     def _repr_html_(self) -> str:

@@ -14,7 +14,8 @@ from sigmm_utils.policy.heads import neighbours
 from sigmm_utils.signature.letters import Event
 from sigmm_utils.signature.streaming import ASKS, BIDS
 
-_ROUNDING = 1e-9  # of a price: an offset this close to zero is at the mid
+# An offset is at the mid if it is within these shares of the price and of the spread.
+_PRICE_ROUNDING, _SPREAD_ROUNDING = 1e-14, 1e-6
 
 
 class Ladder(NamedTuple):
@@ -51,7 +52,7 @@ def choose(
         for node, weight in neighbours(ladder.times, time):
             selling += weight * (ladder.values[node, shorter] - ladder.values[node, here])
             buying += weight * (ladder.values[node, longer] - ladder.values[node, here])
-    rounding = _ROUNDING * abs(ask)
+    rounding = _PRICE_ROUNDING * abs(ask) + _SPREAD_ROUNDING * (ask - bid)
     can_sell, can_buy = inventory > -ladder.cap, inventory < ladder.cap
     half_spread = (ask - bid) / 2
     to_sell = _best_offset(ladder, ASK, half_spread, selling, -rounding) if can_sell else math.inf

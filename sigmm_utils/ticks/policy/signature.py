@@ -1,39 +1,26 @@
 """The paper's policy, as it comes from training on recorded ticks."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from sigmm_utils._support import checks
-from sigmm_utils.market import Floats
 from sigmm_utils.policy import SignaturePolicy
+from sigmm_utils.ticks.policy.trained import TrainedOnTicks
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class RecordedPolicy(SignaturePolicy):
+class RecordedPolicy(TrainedOnTicks, SignaturePolicy):
     """A `SignaturePolicy` that was trained on a tape, and so requotes at its every event.
 
-    Attributes
-    ----------
-    landmarks, trained_under
-        As in a `BookPolicy`.
+    It reads each signal less its first value of the episode. It has `landmarks` and
+    `trained_under`, as a `BookPolicy` has.
     """
 
     kind = "recorded"
-    landmarks: Floats = field(default_factory=lambda: np.empty((0, 2)))
-    trained_under: dict[str, Any] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        landmarks = checks.array("landmarks", np.reshape(self.landmarks, (-1, 2)), (None, 2))
-        rules = dict(checks.instance("trained_under", self.trained_under, dict))
-        checks.settle(self, landmarks=landmarks, trained_under=rules)
+    centres_signals = True
 
     @property
     def needs(self) -> frozenset[str]:
         return self.features.needs | {"order"}
 
     def _own_fields(self) -> dict[str, Any]:
-        own = {"landmarks": self.landmarks.tolist(), "trained_under": self.trained_under}
-        return super()._own_fields() | own
+        return SignaturePolicy._own_fields(self) | self._training_fields()

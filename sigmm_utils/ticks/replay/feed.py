@@ -53,6 +53,7 @@ class Feed(NamedTuple):
     trades: Trades
     books: Books
     horizon: float
+    shown_ticks: Floats  # the step of the quotes in each episode, or 0 where they leave it open
 
 
 def episode_of(feed: Feed, rows: np.ndarray) -> NDArray[np.intp]:
@@ -125,7 +126,8 @@ def build_feed(
             f"the policy's requote_interval, got {counts.sum():,}"
         )
     edges = np.r_[0, counts.cumsum()].astype(np.int32)
-    feed = Feed(np.empty(edges[-1], _EVENT), edges, trades, books, float(horizon))
+    shown = np.maximum(ticks.tick_at(starts), ticks.tick_at(starts + horizon))
+    feed = Feed(np.empty(edges[-1], _EVENT), edges, trades, books, float(horizon), shown)
     _merge(feed, orders, starts, beats, spans)
     return feed
 

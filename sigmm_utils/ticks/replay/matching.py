@@ -24,7 +24,7 @@ UNFILLED, BY_QUEUE, TRADED_THROUGH, CROSSED = range(4)
 SAME_PRICE = 1e-6  # in ticks
 _SAME_SIZE = 1e-9  # as a share of a trade's size
 _SAME_TIME = 1e-10  # seconds, which is finer than any stamp
-_FLOAT_ERROR = 1e-15  # of a number, after a few roundings
+FLOAT_ERROR = 1e-15  # of a number, after a few roundings
 
 _MAKER = np.dtype(
     [
@@ -64,6 +64,7 @@ class Venue(NamedTuple):
     queue: int  # BACK, FRONT or TRACK
     order_size: float  # 0 if the first unit past the queue fills an order
     two_makers: bool = False  # whether the sides are separate makers, whose prices may meet
+    same_price: float = SAME_PRICE  # in ticks
 
 
 class Log(NamedTuple):
@@ -77,6 +78,15 @@ def new_log(feed: Feed) -> Log:
     count = len(feed.events)
     quotes, messages = np.empty((count, 2)), np.empty(count, np.uint32)
     return Log(np.zeros(1, _MAKER), quotes, messages, np.empty(count, _OFFER))
+
+
+@inline
+def venue_of(feed: Feed, venue: Venue, episode: int) -> Venue:
+    """The venue in one episode, whose tick is no finer than the quotes of that time show."""
+    tick = max(venue.tick, feed.shown_ticks[episode])
+    level = abs(feed.books.ask[feed.events[feed.edges[episode]].book]) / tick
+    same_price = max(SAME_PRICE, FLOAT_ERROR * level)
+    return Venue(tick, venue.latency, venue.queue, venue.order_size, venue.two_makers, same_price)
 
 
 @inline
@@ -147,12 +157,13 @@ def _best(books: Books, book: int, side: int, tick: float) -> tuple[float, float
 
 
 @inline
-def _level(books: Books, book: int, side: int, offset: float, tick: float) -> float:
+def _level(books: Books, book: int, side: int, offset: float, venue: Venue) -> float:
     """The nearest tick to `offset` from the mid that does not cross this book."""
     if offset == math.inf:
         return math.inf
+    tick = venue.tick
     level = np.rint((_sign(side) * (books.bid[book] + books.ask[book]) / 2 + offset) / tick)
-    return max(level, np.floor(_best(books, book, side, tick)[1] + SAME_PRICE) + 1)
+    return max(level, np.floor(_best(books, book, side, tick)[1] + venue.same_price) + 1)
 
 
 @inline
@@ -163,7 +174,7 @@ def _has_arrived(venue: Venue, seen: float, now: float) -> bool:
     An answer that arrives on an event's very time stamp comes after it, however sums were rounded.
     """
     if venue.queue == TRACK:
-        return seen + 2 * venue.latency + (_SAME_TIME + _FLOAT_ERROR * abs(now)) < now
+        return seen + 2 * venue.latency + (_SAME_TIME + FLOAT_ERROR * abs(now)) < now
     return seen + venue.latency <= now
 
 
@@ -188,7 +199,7 @@ def _deliver(feed: Feed, venue: Venue, log: Log, row: int) -> None:
         for side in (ASK, BID):
             if decided >= maker.last_fill[side]:  # or else it would move an order that is gone
                 offset = log.quotes[decided, side]
-                level = _level(feed.books, events[decided].book, side, offset, venue.tick)
+                level = _level(feed.books, events[decided].book, side, offset, venue)
                 if level != maker.level[side]:  # rule 5: only a move loses the place
                     maker.level[side], maker.ahead[side], moved = level, math.inf, side
                     maker.own[side] = venue.order_size
@@ -203,13 +214,13 @@ def _update_place(books: Books, book: int, venue: Venue, maker: Maker, side: int
     """Rules 2, 3 and 6: what the best quotes show of the queue. True if they cross the order."""
     best, facing = _best(books, book, side, venue.tick)
     level = maker.level[side]
-    if level < best - SAME_PRICE:
+    if level < best - venue.same_price:
         maker.ahead[side] = 0.0
-    elif level <= best + SAME_PRICE and len(books.bid_size):
+    elif level <= best + venue.same_price and len(books.bid_size):
         shown = books.ask_size[book] if side == ASK else books.bid_size[book]
         if shown > 0:  # a quoted price always has some size, so 0 means that it is unknown
             maker.ahead[side] = min(maker.ahead[side], shown)
-    return facing >= level - SAME_PRICE
+    return facing >= level - venue.same_price
 
 
 @inline
@@ -224,9 +235,9 @@ def _meet_resting(feed: Feed, venue: Venue, maker: Maker, row: int) -> tuple[int
         return ASK, UNFILLED
     side = ASK if trades.side[event.trade] > 0 else BID
     through = _sign(side) * trades.price[event.trade] / venue.tick - maker.level[side]
-    if through > SAME_PRICE:
+    if through > venue.same_price:
         return side, TRADED_THROUGH
-    if through > -SAME_PRICE:
+    if through > -venue.same_price:
         size, ahead = trades.size[event.trade], maker.ahead[side]
         if not venue.order_size and (ahead == 0 or size * (1 - _SAME_SIZE) > ahead):
             return side, BY_QUEUE
@@ -253,8 +264,8 @@ def _meet_pegged(feed: Feed, venue: Venue, log: Log, row: int) -> tuple[int, int
     seen = event.book + 0  # signed, so that it can count down
     while seen > 0 and books.time[seen] >= event.time - venue.latency:
         seen -= 1
-    maker.level[side] = _level(books, seen, side, log.quotes[maker.known, side], venue.tick)
+    maker.level[side] = _level(books, seen, side, log.quotes[maker.known, side], venue)
     through = _sign(side) * feed.trades.price[event.trade] / venue.tick - maker.level[side]
-    if through > SAME_PRICE:
+    if through > venue.same_price:
         return side, TRADED_THROUGH
-    return side, BY_QUEUE if venue.queue == FRONT and through > -SAME_PRICE else UNFILLED
+    return side, BY_QUEUE if venue.queue == FRONT and through > -venue.same_price else UNFILLED

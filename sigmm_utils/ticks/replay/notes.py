@@ -1,9 +1,15 @@
 """What limits the result of a replay, in sentences."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 
 from sigmm_utils.market import Floats
-from sigmm_utils.ticks.replay.feed import has_sizes
+from sigmm_utils.policy import Policy
+from sigmm_utils.ticks.policy.trained import TrainedOnTicks
+from sigmm_utils.ticks.replay.feed import Feed, has_sizes
+from sigmm_utils.ticks.replay.matching import SAME_PRICE
 from sigmm_utils.ticks.replay.rules import Rules
 from sigmm_utils.ticks.tape import Ticks
 
@@ -17,8 +23,54 @@ _NO_SIZES = (
     "there are fewer fills than there would be, and they look worse."
 )
 _FEW = 0.01  # a share of rows without a size that is too small to mention
+_MOST = 0.9  # of the market orders
+RECORDED = ("queue", "latency", "fee", "taker_fee", "fee_unit", "order_size")  # by a policy
 MOST_LANDMARKS = 500
 _SAME_TIME = 2e-6  # seconds; a float holds a time since 1970 to about a tenth of this
+
+
+def notes_on(ticks: Ticks, feed: Feed, rules: Rules, policy: Policy) -> list[str]:
+    """All that a reader of a replay should know, beside its numbers."""
+    notes = [*notes_on_sizes(ticks, rules), *_notes_on_rules(ticks, feed, rules)]
+    if isinstance(policy, TrainedOnTicks):
+        notes += _changed_rules(policy.trained_under, rules)
+        notes += [IN_SAMPLE] * shares_orders(ticks, policy.landmarks)
+    return [*notes, *(f"The reader warns: {each.rstrip('.')}." for each in ticks.warnings)]
+
+
+def _notes_on_rules(ticks: Ticks, feed: Feed, rules: Rules) -> Iterator[str]:
+    if rules.queue != "track":
+        yield (
+            f'With queue="{rules.queue}" no quote is run over as the market moves, and those are '
+            'the fills that lose at once, so this flatters the policy. Judge it with queue="track".'
+        )
+    if not rules.latency:
+        yield "With a latency of 0 the maker answers each event at once, which flatters it."
+    if rules.fee < 0 and rules.taker_fee is None:
+        yield (
+            "Fills earn a rebate and closing pays no fee, which flatters the result: an exchange "
+            "pays its rebates out of its takers' fees. Give taker_fee."
+        )
+    if (coarser := feed.shown_ticks > rules.tick * (1 + SAME_PRICE)).any():
+        yield (
+            f"The tick is {rules.tick:g}, but in {coarser.mean():.0%} of the episodes every quote "
+            f"lies on a grid of up to {feed.shown_ticks.max():g}. The maker kept to that grid "
+            "there, since no price between its marks existed."
+        )
+    if rules.order_size and np.mean(ticks.orders["size"] < rules.order_size) > _MOST:
+        yield (
+            f"An order of {rules.order_size:g} is larger than nearly all the market orders, yet it "
+            "fills whole when any of them trades through it. The money is overstated."
+        )
+
+
+def _changed_rules(trained_under: dict[str, Any], rules: Rules) -> list[str]:
+    now = vars(rules)
+    changed = [name for name in RECORDED if trained_under.get(name, now[name]) != now[name]]
+    before, after = (
+        ", ".join(f"{name}={each[name]!r}" for name in changed) for each in (trained_under, now)
+    )
+    return [f"The policy was trained with {before}, and this replay has {after}."] * bool(changed)
 
 
 def notes_on_sizes(ticks: Ticks, rules: Rules) -> list[str]:
@@ -42,7 +94,13 @@ def notes_on_sizes(ticks: Ticks, rules: Rules) -> list[str]:
     ]
 
 
-def landmarks_of(ticks: Ticks) -> Floats:
+def marks_of_training(ticks: Ticks, rules: Rules) -> dict[str, Any]:
+    """The fields of `TrainedOnTicks`, for a policy that is trained on these ticks."""
+    kept = {name: getattr(rules, name) for name in RECORDED}
+    return {"landmarks": _landmarks(ticks), "trained_under": kept}
+
+
+def _landmarks(ticks: Ticks) -> Floats:
     """The time since 1970 and the price of some market orders, spread over the whole tape.
 
     By them a replay knows a policy's training ticks, however they were cut or read.

@@ -23,6 +23,7 @@ from sigmm_utils.ticks.replay.matching import (
     open_episode,
     post,
     prices_moved,
+    venue_of,
 )
 from sigmm_utils.ticks.replay.watching import NO_FORECASTS, describe, forecasts_of
 
@@ -32,19 +33,21 @@ class OwnPath(NamedTuple):
 
     stream: Stream
     watches_tape: bool  # whether it takes every event, or only its fills and its clock
+    centres_signals: bool
     state: Floats
     seen: Event  # an array of one
 
 
 def new_path(stream: Stream, reader: Policy | Features) -> OwnPath:
     watches_tape = bool(reader.needs - {"price"} or reader.signals)
-    return OwnPath(stream, watches_tape, new_state(stream, lanes=1), np.zeros(1, EVENT))
+    centres = isinstance(reader, Policy) and reader.centres_signals
+    return OwnPath(stream, watches_tape, centres, new_state(stream, lanes=1), np.zeros(1, EVENT))
 
 
 def play(feed: Feed, venue: Venue, policy: Policy) -> Log:
     """Play each episode of `feed` from flat."""
     if isinstance(policy, BookPolicy):
-        forecasts = forecasts_of(feed, policy.features, policy.coefficients)
+        forecasts = forecasts_of(feed, policy.features, policy.coefficients, policy.anchors)
         return play_ladder(feed, venue, policy.ladder, forecasts)
     log, path = new_log(feed), new_path(policy.rule.stream, policy)
     _play_rule(feed, venue, log, policy.rule, path, new_readouts(policy.rule, path.state))
@@ -63,11 +66,11 @@ def _trimmed(log: Log) -> Log:
 
 
 @kernel
-def _play_ladder(feed: Feed, venue: Venue, log: Log, ladder: Ladder, forecasts: Floats) -> None:
+def _play_ladder(feed: Feed, given: Venue, log: Log, ladder: Ladder, forecasts: Floats) -> None:
     moves_without_news = len(forecasts) > 0 or len(ladder.times) > 1
     maker, events, books = log.maker[0], feed.events, feed.books
     for episode in range(len(feed.edges) - 1):
-        first = feed.edges[episode]
+        first, venue = feed.edges[episode], venue_of(feed, given, episode)
         open_episode(maker, first)
         ask = bid = math.inf
         for row in range(first, feed.edges[episode + 1]):
@@ -82,10 +85,10 @@ def _play_ladder(feed: Feed, venue: Venue, log: Log, ladder: Ladder, forecasts: 
 
 @kernel
 def _play_rule(
-    feed: Feed, venue: Venue, log: Log, rule: Rule, path: OwnPath, readouts: Floats
+    feed: Feed, given: Venue, log: Log, rule: Rule, path: OwnPath, readouts: Floats
 ) -> None:
     for episode in range(len(feed.edges) - 1):
-        first = feed.edges[episode]
+        first, venue = feed.edges[episode], venue_of(feed, given, episode)
         open_episode(log.maker[0], first)
         restart(path.stream, path.state, 0)
         ask = bid = math.inf
@@ -99,7 +102,7 @@ def _play_rule(
 
 @kernel
 def hold(
-    feed: Feed, venue: Venue, log: Log, path: OwnPath, row: int, ask: float, bid: float
+    feed: Feed, given: Venue, log: Log, path: OwnPath, row: int, ask: float, bid: float
 ) -> int:
     """Play on from event `row` of a feed of one episode, under offsets that come from outside.
 
@@ -110,7 +113,7 @@ def hold(
         open_episode(log.maker[0], 0)
         _take_in(feed, log, path, 0, NO_FILL)
         return 0
-    resumed = row
+    resumed, venue = row, venue_of(feed, given, 0)
     while row + 1 < len(feed.events):
         post(feed, log, row, ask, bid, row == resumed or prices_moved(feed, row))
         row += 1
@@ -129,6 +132,8 @@ def _take_in(feed: Feed, log: Log, path: OwnPath, row: int, filled: int) -> bool
         return False
     maker, seen = log.maker[0], path.seen[0]
     describe(feed, maker.first, maker.last_seen, row, seen)
+    for place in range(feed.books.signals.shape[1] if path.centres_signals else 0):
+        seen.signals[place] -= feed.books.signals[feed.events[maker.first].book, place]
     maker.last_seen = row
     seen.bought = (filled == BID) - (filled == ASK)
     set_event(path.stream, path.state, 0, seen)

@@ -6,10 +6,9 @@ import pandas as pd
 
 from sigmm_utils._support import checks
 from sigmm_utils.policy import Policy
-from sigmm_utils.ticks.policy.book import BookPolicy
 from sigmm_utils.ticks.replay.accounts import accounts, fills_of
 from sigmm_utils.ticks.replay.feed import build_feed, episode_starts
-from sigmm_utils.ticks.replay.notes import IN_SAMPLE, notes_on_sizes, shares_orders
+from sigmm_utils.ticks.replay.notes import IN_SAMPLE, notes_on
 from sigmm_utils.ticks.replay.playing import play
 from sigmm_utils.ticks.replay.result import Played, Replay
 from sigmm_utils.ticks.replay.rules import FeeUnit, Queue, check_rules
@@ -43,7 +42,8 @@ def replay(
         Any policy. Each of its quotes is one order, at the nearest tick that does not cross the
         market, and its inventory counts orders.
     tick
-        The step between prices, by default the one that the quotes show.
+        The step between prices, by default the one that the quotes show. Where they plainly keep
+        to a coarser one, the maker does too.
     fee
         The maker's fee on each unit that fills, in `fee_unit`. A rebate is negative.
     latency
@@ -65,9 +65,10 @@ def replay(
     Returns
     -------
     Replay
-        The profit of each episode, the fills, and their markouts, which are the moves of the mid
-        after them. If a `RecordedMarket` trained the policy on these ticks, the result says so and
-        a warning is given.
+        The profit of each episode, the trades, and the fills' markouts, which are the moves of the
+        mid after them. Its `notes` say what limits the result: the reader's warnings, rules that
+        flatter, as the defaults do, and rules other than the policy's own. If the policy was
+        trained on these ticks, a warning is given too.
 
     Examples
     --------
@@ -101,8 +102,7 @@ def replay(
     log = play(feed, rules.venue, policy)
     played = Played(ticks, feed, log, fills_of(feed, log), rules, policy.signals)
 
-    notes = notes_on_sizes(ticks, rules)
-    if isinstance(policy, BookPolicy) and shares_orders(ticks, policy.landmarks):
-        notes.append(IN_SAMPLE)
+    notes = notes_on(ticks, feed, rules, policy)
+    if IN_SAMPLE in notes:
         warnings.warn(IN_SAMPLE, stacklevel=2)
     return Replay(pd.DataFrame(accounts(played.fills, rules)), notes=tuple(notes), played=played)

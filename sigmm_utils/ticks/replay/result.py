@@ -10,7 +10,7 @@ from sigmm_utils._support.estimates import Estimate
 from sigmm_utils._support.views import html_view
 from sigmm_utils.market import ASK, BID, SIDES
 from sigmm_utils.ticks.replay.accounts import MARKOUT_DELAYS, Fills, markouts
-from sigmm_utils.ticks.replay.feed import ORDER, Feed, episode_of
+from sigmm_utils.ticks.replay.feed import ORDER, Feed, episode_of, mid
 from sigmm_utils.ticks.replay.matching import CAUSES, UNFILLED, Log
 from sigmm_utils.ticks.replay.notes import IN_SAMPLE
 from sigmm_utils.ticks.replay.rules import Rules
@@ -29,7 +29,7 @@ class Played(NamedTuple):
 
 
 class Replay:
-    """What `replay` returns. Money is in units of price, for a maker who trades one unit a fill.
+    """What `replay` returns. Money is a price times `order_size`, which by default is 1.
 
     Every table but `episodes` is built when it is first asked for.
 
@@ -113,6 +113,47 @@ class Replay:
         return fills.assign(cause=np.array(CAUSES)[causes[causes != UNFILLED]])
 
     @cached_property
+    def trades(self) -> pd.DataFrame:
+        """Every fill, and the trade that closes each episode, whose `cause` is "closing".
+
+        The `side` is the maker's, "buy" or "sell". The `size` is in the files' unit, and the `fee`
+        is the money paid. An episode's profit is its sales, less its purchases and its fees.
+        """
+        fills, rules = self.record.fills, self.record.rules
+        left, closed_at = fills.closing()
+        ends = np.flatnonzero(left)
+        bought, price = np.r_[fills.bought, -left[ends]], np.r_[fills.price, closed_at[ends]]
+        rates = np.repeat([rules.fee, rules.closing_fee], [len(fills.price), len(ends)])
+        size = rules.size * np.abs(bought)
+        columns = {
+            "episode": np.r_[fills.episode, ends],
+            "time": np.r_[fills.time, fills.starts[ends] + fills.horizon],
+            "side": np.where(bought > 0, "buy", "sell"),
+            "price": price,
+            "size": size,
+            "fee": rates * size * rules.fee_base(price) + 0.0,
+            "mid": np.r_[fills.mid, (fills.last_bid + fills.last_ask)[ends] / 2],
+            "cause": [*self.fills["cause"], *["closing"] * len(ends)],
+        }
+        return pd.DataFrame(columns).sort_values("episode", kind="stable", ignore_index=True)
+
+    @cached_property
+    def messages(self) -> int:
+        """How often the maker placed, moved or cancelled an order. Exchanges limit that rate."""
+        _, feed, log, _, rules, _ = self.record
+        answered = np.diff(feed.events["time"], append=np.inf) > 0  # the last event of each stamp
+        answered[feed.edges[1:] - 1] = True
+        rows = np.flatnonzero(answered).astype(np.int32)
+        episode = episode_of(feed, rows)
+        wanted = np.multiply.outer(mid(feed, rows), [1, -1]) + log.quotes[rows]
+        wanted = np.rint(wanted / np.maximum(rules.tick, feed.shown_ticks)[episode, None])
+        resting, opens = np.roll(wanted, 1, axis=0), np.diff(episode, prepend=-1) > 0
+        cancelled_at_ends = np.isfinite(resting[opens]).sum()
+        filled = log.offers[log.offers["cause"] != UNFILLED]
+        resting[opens] = resting[np.searchsorted(rows, filled["event"]), filled["side"]] = np.inf
+        return int((wanted != resting).sum() + cancelled_at_ends)
+
+    @cached_property
     def decisions(self) -> pd.DataFrame:
         """Every event, in the terms of `Quoter.update`, and the offsets that stood after it.
 
@@ -148,12 +189,12 @@ class Replay:
 
     def _repr_html_(self) -> str:
         meanings = {
-            "profit": "in price units: the sum of the next four",
+            "profit": "the sum of the next four",
             "spread": "earned on fills, against the mid at the time",
             "inventory": "gained on inventory as the mid moved",
             "closing": "from crossing the spread to end flat",
             "fees": "rebates less fees",
-            "fills": "units traded",
+            "fills": "orders filled",
             "exposure": "inventory squared, integrated over seconds",
         }
         facts = [

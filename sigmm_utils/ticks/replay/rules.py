@@ -4,17 +4,18 @@ from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sigmm_utils._support import checks
-from sigmm_utils.ticks.files.grid import ON_GRID
-from sigmm_utils.ticks.replay.matching import QUEUES, SAME_PRICE, Venue
+from sigmm_utils.ticks.files.grid import ON_GRID, on_grid
+from sigmm_utils.ticks.replay.matching import QUEUES, Venue
 from sigmm_utils.ticks.tape import Ticks
 
 Queue = Literal["back", "front", "track"]
 FeeUnit = Literal["price", "bp"]
 
 BASIS_POINT = 1e-4
+MAX_AMOUNT = 1e18  # of a fee, a size or a penalty, so that no sum of squares overflows
+MAX_TICKS = 1e12  # in a price; a float then still tells a thousandth of a tick
 _GRID_SAMPLE = 2_000  # quotes, which is plenty to tell a share of ON_GRID
 
 
@@ -66,10 +67,14 @@ def check_rules(
         checks.positive("tick", ticks.tick if tick is None else tick),
         checks.between("latency", latency, 0, horizon),
         checks.one_of("queue", queue, get_args(Queue)),
-        checks.finite("fee", fee),
-        None if taker_fee is None else checks.finite("taker_fee", taker_fee),
+        checks.between("fee", checks.finite("fee", fee), -MAX_AMOUNT, MAX_AMOUNT),
+        None
+        if taker_fee is None
+        else checks.between("taker_fee", taker_fee, -MAX_AMOUNT, MAX_AMOUNT),
         checks.one_of("fee_unit", fee_unit, get_args(FeeUnit)),
-        None if order_size is None else checks.positive("order_size", order_size),
+        None
+        if order_size is None
+        else checks.between("order_size", order_size, 1 / MAX_AMOUNT, MAX_AMOUNT),
     )
     if queue == "track":
         _check_grid(ticks, rules.tick)
@@ -80,15 +85,17 @@ def _check_grid(ticks: Ticks, tick: float) -> None:
     """Off the grid, an order never equals the best quote, and so would never wait in its queue."""
     quoted = ticks.quotes["bid"].to_numpy()[:: len(ticks.quotes) // _GRID_SAMPLE + 1]
 
-    def on_grid(prices: ArrayLike, step: float) -> float:
-        steps = np.divide(prices, step)
-        return float(np.mean(np.abs(steps - np.rint(steps)) < SAME_PRICE))
+    if np.abs(quoted).max() > MAX_TICKS * max(tick, ticks.tick):
+        raise ValueError(
+            f"{ticks.name}: a tracked queue needs prices of at most {MAX_TICKS:.0e} ticks, and "
+            f"tick={tick:g} gives more; give prices that lie on a grid, and their exact tick"
+        )
 
-    if on_grid(quoted, tick) < ON_GRID and not (
-        ticks.tick and on_grid(quoted, ticks.tick) >= ON_GRID and on_grid(tick, ticks.tick)
-    ):
+    share, own = on_grid(quoted, tick).mean(), ticks.tick
+    multiple = own and on_grid(quoted, own).mean() >= ON_GRID and on_grid(np.array(tick), own)
+    if share < ON_GRID and not multiple:
         raise ValueError(
             f"{ticks.name}: a tracked queue needs quotes that are whole ticks, and only "
-            f"{on_grid(quoted, tick):.0%} are with tick={tick:g}; give prices that are not "
+            f"{share:.0%} are with tick={tick:g}; give prices that are not "
             "adjusted for dividends or splits, or give their exact tick"
         )

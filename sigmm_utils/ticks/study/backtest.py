@@ -1,12 +1,13 @@
 """What a walk-forward study found: its episodes, its comparisons and its verdict."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from sigmm_utils._support.upward import draw
-from sigmm_utils._support.views import html_view
+from sigmm_utils._support.views import Fact, html_view
 from sigmm_utils.policy import Policy
 from sigmm_utils.ticks import RecordedMarket, Ticks
 from sigmm_utils.ticks.learn.report import RecordedRun
@@ -35,6 +36,7 @@ INPUTS = {
 }
 INPUT_LABELS = {"signals": "Signals", "own_signals": "Your own columns", "level_2": "Level 2"}
 COLUMNS = ("profit", "fills", "spread", "inventory", "closing", "fees", "reward")
+_FEE_UNITS = {"price": "units of price", "bp": "basis points"}
 
 
 class Fold(NamedTuple):
@@ -53,8 +55,8 @@ class Fold(NamedTuple):
 class Backtest:
     """The result of `walk_forward`. Print it for a report.
 
-    Money is in units of price for each episode, to a maker who trades one unit a fill. Every error
-    allows for dependence between consecutive episodes.
+    Money is a price times `order_size`, which by default is 1, and is for each episode. Every
+    error allows for dependence between consecutive episodes.
 
     Attributes
     ----------
@@ -73,6 +75,17 @@ class Backtest:
         The episodes of the learned policy under other latencies and fees, with no new training.
     notes : tuple of str
         What limits the result.
+    doubts : tuple of str
+        Why a profit is not to be trusted, each with what would settle it. Without a profit, none.
+    stressed : dict of pandas.DataFrame
+        If there is a profit, the learned policy's episodes with the trades moved earlier, and with
+        longer queues.
+    trades : pandas.DataFrame
+        The learned policy's trades, as in `Replay.trades`, with `episode` a row of `episodes`.
+    messages : int
+        How many orders it placed, moved or cancelled in all.
+    break_even_fee : float or None
+        The maker's fee, in `fee_unit`, at which its profit is zero. None if it never traded.
     """
 
     folds: tuple[Fold, ...]
@@ -81,6 +94,11 @@ class Backtest:
     by_latency: dict[float, pd.DataFrame]
     by_fee: dict[float, pd.DataFrame]
     notes: tuple[str, ...]
+    doubts: tuple[str, ...] = ()
+    stressed: dict[str, pd.DataFrame] = field(default_factory=dict)
+    trades: pd.DataFrame = field(default_factory=pd.DataFrame)
+    messages: int = 0
+    break_even_fee: float | None = None
 
     @property
     def policy(self) -> Policy:
@@ -103,8 +121,59 @@ class Backtest:
 
     @property
     def verdict(self) -> str:
-        """One of "edge shown", "loss shown" and "no edge shown", by the profit's 95% interval."""
-        return self.mean().verdict("edge shown", "loss shown", "no edge shown")
+        """One of "edge shown", "loss shown" and "no edge shown", by the profit's 95% interval.
+
+        An edge against which there are `doubts` is an "edge in doubt".
+        """
+        edge = "edge in doubt" if self.doubts else "edge shown"
+        return self.mean().verdict(edge, "loss shown", "no edge shown")
+
+    @property
+    def running(self) -> pd.DataFrame:
+        """The learned policy's `inventory`, `profit` and `drawdown` after each of its trades.
+
+        The position is valued at the mid, and `hours` counts the time replayed.
+        """
+        trades, market = self.trades, self.folds[0].market
+        bought = np.where(trades["side"] == "buy", 1, -1) * trades["size"]
+        held = (bought / market.rules.size).round().cumsum()
+        cash = -(bought * trades["price"] + trades["fee"]).cumsum()
+        profit = cash + held * market.rules.size * trades["mid"]
+        into = trades["time"] - self.episodes[LEARNED]["start"].to_numpy()[trades["episode"]]
+        hours = (trades["episode"] * market.horizon + into) / 3600
+        drawdown = profit.cummax().clip(lower=0) - profit
+        columns = {"hours": hours, "inventory": held, "profit": profit, "drawdown": drawdown}
+        return pd.DataFrame(columns)
+
+    @property
+    def drawdown(self) -> float:
+        """The largest fall of the running profit from an earlier peak."""
+        return float(self.running["drawdown"].to_numpy().max(initial=0.0))
+
+    @property
+    def messages_per_fill(self) -> float | None:
+        """The orders placed, moved or cancelled for each that filled, or None with no fill."""
+        fills = self.episodes[LEARNED]["fills"].sum()
+        return self.messages / fills if fills else None
+
+    @property
+    def headlines(self) -> list[Fact]:
+        """The figures that a trading desk asks for first, each with its meaning."""
+        learned, unit = self.episodes[LEARNED], _FEE_UNITS[self.folds[0].market.fee_unit]
+        largest = int(self.running["inventory"].abs().to_numpy().max(initial=0))
+        return [
+            ("Profit", str(self.mean()), "in one episode, with its standard error"),
+            ("Total profit", learned["profit"].sum(), f"in {len(learned):,} episodes"),
+            ("Largest drawdown", self.drawdown, "the fall from a peak, measured at each trade"),
+            ("Largest inventory", largest, "in orders, long or short"),
+            ("Fills", str(self.mean("fills")), "in one episode"),
+            ("Messages a fill", _rounded(self.messages_per_fill), "placed, moved or cancelled"),
+            (
+                "Break-even fee",
+                _rounded(self.break_even_fee),
+                f"the maker's fee, in {unit}, at which the profit is gone",
+            ),
+        ]
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -137,10 +206,12 @@ class Backtest:
         lines = [
             f"We replayed {len(learned):,} episodes of {market.horizon:g} s in {len(self.folds)} "
             f"fold(s), each after all of its training data, with a latency of {market.latency:g} s "
-            f'and a fee of {market.fee:g}, and the queue rule "{market.queue}". The policy could '
-            f"hold {market.max_inventory:,} units, and was trained with an inventory penalty of "
-            f"{market.inventory_penalty:.3g}. Figures are means per episode in units of price, "
-            "with standard errors. A finding needs a 95% interval that leaves out zero.",
+            f'and the queue rule "{market.queue}". In {_FEE_UNITS[market.fee_unit]}, fills paid a '
+            f"fee of {market.fee:g} and closing paid {market.rules.closing_fee:g}. The policy "
+            f"could hold {market.max_inventory:,} orders of {market.rules.size:g} unit(s), and was "
+            f"trained with an inventory penalty of {market.inventory_penalty:.3g}. Figures are "
+            "means per episode in money, which is price times units, with standard errors. A "
+            "finding needs a 95% interval that leaves out zero.",
             *self.notes,
             self._trading(),
         ]
@@ -156,7 +227,20 @@ class Backtest:
         lines.append(self._forecasts())
         if learned["fills"].any():
             lines += [_range("latency", " s", self.by_latency), _range("fee", "", self.by_fee)]
+            lines.append(
+                f"It breaks even at a maker's fee of {self.break_even_fee:.3g}. Its largest "
+                f"drawdown was {self.drawdown:.3g}, and it sent {self.messages_per_fill:,.1f} "
+                "messages a fill."
+            )
+        if self.stressed:
+            held = (
+                f"{SerialMean.of(each['profit'])} with {name}"
+                for name, each in self.stressed.items()
+            )
+            lines.append(f"Its profit is {'; '.join(held)}.")
         reason = self.mean().verdict("lies above zero", "lies below zero", "includes zero")
+        reason += f", but {len(self.doubts)} doubt(s) stand against it" * bool(self.doubts)
+        lines += [f"Doubt: {doubt}" for doubt in self.doubts]
         return [*lines, f"Verdict: {self.verdict}. The 95% interval of the profit {reason}."]
 
     def _over_baselines(self) -> dict[str, SerialMean]:
@@ -194,12 +278,16 @@ class Backtest:
 
     def _repr_html_(self) -> str:
         table: Any = self.summary.rename_axis("policy").reset_index()
-        facts = [("verdict", self.verdict, ""), ("profit", str(self.mean()), "in one episode")]
+        facts = [("Verdict", self.verdict, ""), *self.headlines]
         return html_view("Walk-forward study", facts, self.findings, {"Every policy": table})
 
     def plot(self) -> "Figure":
         """Draw the profit's parts, its running total, the fills and the markouts."""
         return draw("plot of a backtest", self)
+
+
+def _rounded(value: float | None) -> str:
+    return "no fill" if value is None else f"{float(f'{value:.3g}'):,g}"
 
 
 def _range(name: str, unit: str, varied: dict[float, pd.DataFrame]) -> str:

@@ -1,7 +1,6 @@
 """The walk-forward study: train on the past, replay on the next stretch, and move on."""
 
-import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import fields, replace
 from itertools import pairwise
 from typing import Any, NamedTuple, cast
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sigmm_utils._support import checks
+from sigmm_utils._support.estimates import Estimate
 from sigmm_utils._support.threads import Bar
 from sigmm_utils.learning import train
 from sigmm_utils.market import Floats
@@ -18,11 +18,12 @@ from sigmm_utils.policy import Policy
 from sigmm_utils.signature.letters import SIGNAL
 from sigmm_utils.ticks import RecordedMarket, Ticks, calibrate, replay
 from sigmm_utils.ticks.learn.report import RecordedRun
-from sigmm_utils.ticks.learn.training import MIN_EPISODES
+from sigmm_utils.ticks.learn.training import MIN_EPISODES, check_rows
 from sigmm_utils.ticks.policy.book import always_join
-from sigmm_utils.ticks.replay.accounts import MARKOUT_DELAYS, markouts, rewards
+from sigmm_utils.ticks.replay.accounts import MARKOUT_DELAYS, Fills, accounts, markouts, rewards
 from sigmm_utils.ticks.replay.feed import episode_starts
 from sigmm_utils.ticks.replay.rules import Rules
+from sigmm_utils.ticks.study import doubts
 from sigmm_utils.ticks.study.backtest import (
     BLIND,
     CLOSED_FORM,
@@ -36,11 +37,11 @@ from sigmm_utils.ticks.study.backtest import (
     Fold,
 )
 from sigmm_utils.ticks.study.dependence import SerialMean
+from sigmm_utils.ticks.study.fees import break_even_fee, fees_to_compare
 
 MAX_FOLDS = 50
 _SETTINGS = ("max_inventory", "inventory_penalty", *(each.name for each in fields(Rules)))
 LATENCIES = (0.0, 0.001, 0.01, 0.1, 1.0)  # seconds
-FEE_STEPS = (-0.4, -0.2, 0.0, 0.2, 0.4)  # ticks, added to the market's own fee
 
 
 class _Played(NamedTuple):
@@ -49,10 +50,19 @@ class _Played(NamedTuple):
     episodes: pd.DataFrame
     moves: Floats  # [episode, delay]: the markouts of the episode's fills, summed
     notes: tuple[str, ...]
+    fills: Fills
+    trades: pd.DataFrame | None  # these two only for the learned policy
+    messages: int
 
 
 def walk_forward(
-    ticks: Ticks, *, folds: int = 2, horizon: float = 300.0, progress: bool = False, **settings: Any
+    ticks: Ticks,
+    *,
+    folds: int = 2,
+    horizon: float = 300.0,
+    clock_error: float | None = None,
+    progress: bool = False,
+    **settings: Any,
 ) -> Backtest:
     """Find out whether a policy that learns from recorded ticks has an edge on later ones.
 
@@ -69,11 +79,15 @@ def walk_forward(
         less than the number of equally long days, each is a day.
     horizon : float
         The length of an episode, in seconds.
+    clock_error : float, optional
+        Your word on how late a trade's stamp may be, in seconds. An edge must hold with the trades
+        moved earlier by up to this much, which is 0.5 s if you do not say.
     progress : bool
         Whether to show a progress bar.
     **settings
         The other arguments of `RecordedMarket`: `max_inventory`, `inventory_penalty`, `latency`,
-        `fee`, `queue` and `tick`. Those that it takes from the tape come from the first stretch.
+        `queue`, `tick`, `order_size`, `fee`, `taker_fee` and `fee_unit`. Those that it takes from
+        the tape come from the first stretch.
 
     Returns
     -------
@@ -87,14 +101,18 @@ def walk_forward(
     >>> sm.walk_forward(ticks, folds=1, horizon=100, queue="back").verdict
     'edge shown'
     """
-    checks.instance("ticks", ticks, Ticks)
+    check_rows(checks.instance("ticks", ticks, Ticks))
+    if clock_error is not None:
+        clock_error = checks.between(
+            "clock_error", clock_error, 0, checks.positive("horizon", horizon)
+        )
     folds = checks.whole("folds", folds, 1, MAX_FOLDS)
     for name in settings:
         checks.one_of("a setting of walk_forward", name, _SETTINGS)
     stretches = _stretches(ticks, folds, checks.positive("horizon", horizon))
     done: list[Fold] = []
     played: list[dict[Any, _Played]] = []
-    notes = [f"The reader warns: {warning}." for warning in ticks.warnings]
+    notes: list[str] = []
     quiet = not checks.flag("progress", progress)
     with Bar(total=3 * folds, desc="walk forward", unit="step", leave=False, disable=quiet) as bar:
         for past, ahead in stretches:
@@ -113,7 +131,7 @@ def walk_forward(
                 notes.append(f"The closed-form rule is left out: {error}.")
             played.append(_replay_all(fold, policies))
             bar.update()
-    return _pooled(done, played, notes)
+    return _judged(_pooled(done, played, notes), ticks, clock_error)
 
 
 def _stretches(ticks: Ticks, folds: int, horizon: float) -> Iterator[tuple[Ticks, Ticks]]:
@@ -159,47 +177,92 @@ def _closed_form(known: RecordedMarket) -> Policy:
 
 
 def _replay_all(fold: Fold, policies: dict[str, Policy]) -> dict[Any, _Played]:
-    """Each policy by its name, and the learned one by each other latency and fee."""
-    market = fold.market
-    played: dict[Any, _Played] = {name: _replay(fold, each) for name, each in policies.items()}
-    latencies = sorted({market.latency, *(each for each in LATENCIES if each <= market.horizon)})
-    changes = [("latency", latency) for latency in latencies]
-    changes += [("fee", round(market.fee + step * market.tick, 14) + 0.0) for step in FEE_STEPS]
-    for name, value in changes:
-        same = math.isclose(value, getattr(market, name))
-        played[name, value] = played[LEARNED] if same else _replay(fold, fold.policy, {name: value})
+    """Each policy by its name, and the learned one by each latency."""
+    market, ticks = fold.market, fold.replayed
+    learned = _replay(fold, fold.policy, ticks, market.rules, in_full=True)
+    played: dict[Any, _Played] = {
+        name: learned if each is fold.policy else _replay(fold, each, ticks, market.rules)
+        for name, each in policies.items()
+    }
+    for latency in sorted(
+        {market.latency, *(each for each in LATENCIES if each <= market.horizon)}
+    ):
+        rules = replace(market.rules, latency=latency)
+        same = latency == market.latency or fold.run.policy.stands_aside
+        played[latency] = learned if same else _replay(fold, fold.policy, ticks, rules)
     return played
 
 
-def _replay(fold: Fold, policy: Policy, changes: dict[str, Any] | None = None) -> _Played:
-    market, ticks = fold.market, fold.replayed
-    result = replay(ticks, policy, **vars(market.rules) | (changes or {}))
+def _replay(
+    fold: Fold, policy: Policy, ticks: Ticks, rules: Rules, in_full: bool = False
+) -> _Played:
+    result = replay(ticks, policy, **vars(rules))
     fills, episodes = result.record.fills, result.episodes
     moves = np.column_stack([fills.total(each) for each in markouts(ticks, fills)])
-    reward = rewards(episodes, market.inventory_penalty)
-    return _Played(episodes.assign(reward=reward), moves, result.notes)
+    episodes = episodes.assign(reward=rewards(episodes, fold.market.inventory_penalty))
+    trades, messages = (result.trades, result.messages) if in_full else (None, 0)
+    return _Played(episodes, moves, result.notes, fills, trades, messages)
+
+
+def _joined(parts: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat([each.assign(fold=n) for n, each in enumerate(parts, 1)], ignore_index=True)
 
 
 def _pooled(folds: list[Fold], played: list[dict[Any, _Played]], notes: list[str]) -> Backtest:
     episodes, after_fills = {}, {}
     for key in (key for key in played[0] if all(key in each for each in played)):
-        parts = [each[key].episodes.assign(fold=number) for number, each in enumerate(played, 1)]
-        episodes[key] = pd.concat(parts, ignore_index=True)
+        episodes[key] = _joined(each[key].episodes for each in played)
         moves = np.concatenate([each[key].moves for each in played])
         after_fills[key] = _markouts(moves, episodes[key]["fills"].to_numpy())
     money = episodes[LEARNED].columns.drop(["start", "fold"])
     episodes[NOTHING] = episodes[LEARNED].assign(**dict.fromkeys(money, 0.0))
     names = [name for name in LABELS if name in episodes]
-    varied = [key for key in episodes if isinstance(key, tuple)]
-    notes = [*notes, *(note for each in played for note in each[LEARNED].notes)]
+
+    learned, market = [each[LEARNED] for each in played], folds[0].market
+    break_even = break_even_fee([each.fills for each in learned], market.rules)
+    by_fee = {}
+    for fee in fees_to_compare(market.rules, learned[0].fills.last_ask.mean(), break_even):
+        rules = replace(market.rules, fee=fee)
+        table = _joined(pd.DataFrame(accounts(each.fills, rules)) for each in learned)
+        by_fee[fee] = table.assign(reward=rewards(table, market.inventory_penalty))
+    trades = _joined(each.trades for each in learned)
+    trades["episode"] += np.searchsorted(episodes[LEARNED]["fold"], trades["fold"])
     return Backtest(
         folds=tuple(folds),
         episodes={name: episodes[name] for name in names},
         markouts={name: after_fills[name] for name in names if after_fills.get(name)},
-        by_latency={key[1]: episodes[key] for key in varied if key[0] == "latency"},
-        by_fee={key[1]: episodes[key] for key in varied if key[0] == "fee"},
-        notes=tuple(dict.fromkeys(notes)),
+        by_latency={key: table for key, table in episodes.items() if key not in LABELS},
+        by_fee=by_fee,
+        notes=tuple(dict.fromkeys([*(note for each in learned for note in each.notes), *notes])),
+        trades=trades,
+        messages=sum(each.messages for each in learned),
+        break_even_fee=break_even,
     )
+
+
+def _judged(study: Backtest, ticks: Ticks, clock_error: float | None) -> Backtest:
+    """Put a profit to the tests of `doubts.py`. With no profit there is nothing to doubt."""
+    if study.mean().sign < 1:
+        return study
+    rules, stressed = study.folds[0].market.rules, {}
+    for stress in doubts.stresses(rules, clock_error):
+        stressed[stress] = _joined(
+            _replay(fold, fold.policy, *stress.applied_to(fold.replayed, rules)).episodes
+            for fold in study.folds
+        )
+    found = [
+        *(f"The reader warns: {each.rstrip('.')}." for each in ticks.doubts),
+        *doubts.failures(
+            {key: Estimate.of_series(each["profit"]) for key, each in stressed.items()}
+        ),
+        *doubts.rare_loss(
+            study.episodes[LEARNED]["profit"].to_numpy(),
+            [fold.run.episodes["profit"].min() for fold in study.folds],
+        ),
+    ]
+    notes = tuple(note for note in study.notes if note not in found)
+    by_name = {stress.name: episodes for stress, episodes in stressed.items()}
+    return replace(study, notes=notes, doubts=tuple(found), stressed=by_name)
 
 
 def _markouts(moves: Floats, fills: Floats) -> dict[float, SerialMean]:

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import sigmm_utils as sm
@@ -47,6 +48,48 @@ def test_it_stands_aside_where_every_fill_loses():
     assert run.policy.stands_aside and "does not quote" in run.summary
     assert not fresh.replay(run.policy).episodes["fills"].any()
     assert sm.evaluate(fresh, sm.always_join(60.0, 5)).mean < 0
+
+
+def test_a_policy_that_fails_its_check_is_kept_and_its_loss_is_told_in_money():
+    assert "of spread, then lost" in trained("toxic").summary
+    turning = [
+        TAPES[name].ticks(seconds, 0) for name, seconds in (("plain", 2_000), ("toxic", 1_000))
+    ]
+    first, second = ((each.prints.copy(), each.quotes.copy()) for each in turning)
+    rise = round(first[1]["bid"].iloc[-1] - second[1]["bid"].iloc[0], 3)
+    for table in second:
+        table["time"] += 2_000
+        table[table.columns.intersection(["price", "bid", "ask"])] += rise
+    market = recorded(
+        sm.read_ticks(*map(pd.concat, zip(first, second, strict=True)), time_unit="s")
+    )
+    run = sm.train(market, letters=())
+    with pytest.warns(UserWarning, match="trained on these ticks"):
+        held_out = sm.evaluate(market, run.rejected).rewards[-round(len(market.starts) / 3) :]
+    assert run.policy.stands_aside and run.held_out == sm.Estimate.of_series(held_out)
+    assert run.held_out.mean < 0 and "as the price moved" in run.summary
+
+
+def test_the_level_of_a_signal_changes_nothing():
+    trades, quotes = sm.simulate_ticks(MARKET, 3_000, quote_interval=0.25)
+    ahead = quotes["bid"].to_numpy()[np.searchsorted(quotes["time"], quotes["time"] + 2) - 1]
+    runs = [
+        sm.train(
+            recorded(sm.read_ticks(trades, quotes.assign(x=ahead + level), signals=["x"])), level=1
+        )
+        for level in (0, 30_000)
+    ]
+    explained = [run.forecasts["explained"].max() for run in runs]
+    assert explained[0] == pytest.approx(explained[1], rel=1e-6) and explained[0] > 0.2
+    assert runs[1].policy.by_word()["bid"]["signal:x"] == 0  # a wandering level is not read
+
+
+def test_nested_words_are_tried_and_can_be_asked_for():
+    assert trained("plain").forecasts["nested"].sum() == 1
+    run = sm.train(recorded(TAPES["signal"].ticks(1_500, seed=0)), level=1, nested=True)
+    assert run.choices["nested"] and any(
+        term.startswith("(") for term in run.policy.by_word()["ask"]
+    )
 
 
 def test_it_stops_quoting_the_one_side_that_does_not_pay():

@@ -76,7 +76,14 @@ def test_a_stored_policy_quotes_as_its_file_says():
 
 @pytest.mark.parametrize(
     ("field", "value"),
-    [("rates", [[1.0], [1.0]]), ("times", [1.0, 0.0]), ("values", [[0.0]]), ("coefficients", {})],
+    [
+        ("rates", [[1.0], [1.0]]),
+        ("times", [1.0, 0.0]),
+        ("values", [[0.0]]),
+        ("coefficients", {}),
+        ("bounds", [[[5, 6]] * 2] * 3),
+        ("trained_under", "track"),
+    ],
 )
 def test_a_damaged_file_is_refused(tmp_path, field, value):
     (tmp_path / "bad.json").write_text(json.dumps(json.loads(SAMPLE.read_text()) | {field: value}))
@@ -94,6 +101,51 @@ def test_a_replay_on_the_training_ticks_says_so_and_no_other_does(recorded, run)
     with warnings.catch_warnings(action="error"):
         assert not sm.replay(later, policy).in_sample
         assert not sm.replay(tape(seed=2), policy).in_sample  # another market at the same times
+
+
+def test_a_policy_of_format_3_starts_its_signal_at_the_opening_and_knows_its_rules(fresh):
+    """The forecast is 0.04 of the signal's fading sum, which its opening value never enters."""
+    policy = sm.load_policy(SAMPLE.with_name("policy_v3_book.json"))
+    quoter, as_before = policy.start(), replace(policy, signals_from_opening=False).start()
+    assert quoter.update(0.0, book=BOOK, signals={"lead": 9.0}) == pytest.approx((0.02, 0.02))
+    assert quoter.update(1.0, book=BOOK, signals={"lead": 8.5}) == (pytest.approx(0.01), np.inf)
+    assert as_before.update(0.0, book=BOOK, signals={"lead": 9.0}) == (np.inf, pytest.approx(0.01))
+    said = "trained with queue='track', fee=-0.002, and this replay has queue='back', fee=0.0."
+    assert any(said in note for note in sm.replay(fresh.ticks, policy, latency=0.001).notes)
+
+
+def test_a_replay_under_the_rules_of_training_has_no_note(fresh, run):
+    assert fresh.replay(run.policy).notes == ()
+    assert "latency=0.001" in replace(fresh, latency=0.002).replay(run.policy).notes[0]
+
+
+def test_the_run_holds_a_replay_of_the_policy_that_it_returns(recorded, run):
+    with pytest.warns(UserWarning, match="trained on these ticks"):
+        assert run.episodes["reward"].tolist() == sm.evaluate(recorded, run.policy).rewards.tolist()
+    assert run.rejected is None
+
+
+def test_the_size_of_an_order_scales_the_money_and_not_the_quotes(recorded):
+    markets = [
+        sm.RecordedMarket(
+            recorded.ticks, 30.0, queue="back", fee=0.5, fee_unit="bp", order_size=size
+        )
+        for size in (None, 100)
+    ]
+    one, hundred = (sm.train(market, level=1, memory=()) for market in markets)
+    assert hundred.held_out.mean == pytest.approx(100 * one.held_out.mean) and one.held_out.mean > 0
+
+
+def test_a_letter_that_gives_nan_is_named(recorded):
+    sm.add_letter("pace", lambda event: event.price_move / event.wait)
+    with pytest.raises(ValueError, match="the letter 'pace' gave NaN"):
+        sm.train(recorded, letters=["imbalance", "pace"])
+
+
+def test_too_many_rows_are_refused_before_any_work(recorded, monkeypatch):
+    monkeypatch.setattr("sigmm_utils.ticks.learn.training.MAX_ROWS", 1_000)
+    with pytest.raises(ValueError, match=r"at most 1,000 trades and quotes, .* GB"):
+        sm.walk_forward(recorded.ticks)
 
 
 def test_ticks_without_sizes_train_and_the_summary_says_what_that_costs(recorded):
@@ -118,7 +170,9 @@ def test_the_environments_rewards_add_up_to_those_of_evaluate(fresh, linear_rule
     pytest.importorskip("gymnasium")
     from sigmm_utils.environment import MarketEnv
 
-    market = replace(fresh, ticks=fresh.ticks.between(0, 40), queue=queue)  # one episode
+    market = replace(
+        fresh, ticks=fresh.ticks.between(0, 40), queue=queue, order_size=2, taker_fee=0.01
+    )
     env = MarketEnv(market, level=2, requote_interval=7.0, **seen)
     constant = linear_rule(sm.Market(horizon=30.0, max_inventory=3), market.mean_depth, skew=0.0)
     env.reset(seed=0)
@@ -138,6 +192,7 @@ def test_the_environments_rewards_add_up_to_those_of_evaluate(fresh, linear_rule
         ({"queue": "middle"}, "queue must be one of"),
         ({"inventory_penalty": -1.0}, "inventory_penalty must be zero or positive"),
         ({"max_inventory": 0}, "max_inventory must be a whole number"),
+        ({"inventory_penalty": 1e308}, "inventory_penalty must be from 0"),
         ({"fee": np.nan}, "fee must be finite"),
         ({"horizon": 5_000.0}, "horizon of 5000 s gives 0"),
         ({"horizon": 300.0}, r"too little data to train on: \d episodes"),

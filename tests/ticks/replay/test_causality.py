@@ -12,12 +12,13 @@ from hypothesis import strategies as st
 import sigmm_utils as sm
 from sigmm_utils.ticks import Ticks
 from sigmm_utils.ticks.policy.book import market_terms
+from sigmm_utils.ticks.policy.signature import RecordedPolicy
 from sigmm_utils.ticks.replay.feed import build_feed, episode_starts
 from sigmm_utils.ticks.replay.watching import terms_at
 
 HORIZON, DURATION = 5.0, 200.0  # more episodes than lanes, so that lanes are used again
 LETTERS = ("price", "order_flow", "imbalance", "spread", "signal:lead")
-FEATURES = sm.Features(1, letters=LETTERS, memory=(0.5, 3), memory_level=2)
+FEATURES = sm.Features(1, letters=LETTERS, memory=(0.5, 3), memory_level=2, nested=True)
 
 
 def random_tape(seed):
@@ -54,6 +55,7 @@ def policy_of(kind):
         return replace(
             base,
             features=FEATURES,
+            signals_from_opening=True,
             coefficients=coefficients,
             distances=np.array([-1.0, 0, 1]),
             rates=np.tile([3.0, 2, 1], (2, 1)),
@@ -64,7 +66,7 @@ def policy_of(kind):
     features = sm.Features(2, letters=LETTERS)
     coefficients = random.normal(0, 0.05, (2, len(features)))
     coefficients[:, 0] = 1.0
-    return sm.SignaturePolicy(
+    return (RecordedPolicy if kind == "recorded" else sm.SignaturePolicy)(
         horizon=HORIZON,
         bounds=base.bounds,
         requote_interval=0.5,
@@ -119,7 +121,7 @@ def test_changing_later_ticks_changes_no_earlier_feature_of_training(seed, cut):
     assert not np.array_equal(tables[0][count:], tables[1][count:])
 
 
-@pytest.mark.parametrize("kind", ["book", "signature"])
+@pytest.mark.parametrize("kind", ["book", "signature", "recorded"])
 @settings(max_examples=6, derandomize=True)
 @given(seed=seeds, venue=venues)
 def test_the_live_quoter_gives_the_replays_quotes(kind, seed, venue):

@@ -11,6 +11,8 @@ from sigmm_utils.batch.cli import main
 from sigmm_utils.batch.numbers import read_numbers
 from sigmm_utils.ticks.known_tapes import known_tapes
 from sigmm_utils.ticks.plots.backtest import plot_known_tapes
+from sigmm_utils.ticks.replay.rules import Rules
+from sigmm_utils.ticks.study.fees import fees_to_compare
 from sigmm_utils.ticks.study.known_optima import learn_tape
 
 MARKET = sm.Market(horizon=100.0)
@@ -87,13 +89,34 @@ def test_markouts_are_those_of_the_replays_weighted_by_their_fills(study):
 
 
 def test_other_fees_and_latencies_replay_the_same_policies(study):
-    fees, fills = sorted(study.by_fee), study.episodes["learned"]["fills"]
-    assert fees == pytest.approx([0.006, 0.008, 0.01, 0.012, 0.014])
-    extra = study.by_fee[fees[0]]["profit"] - study.by_fee[fees[-1]]["profit"]
-    assert (extra / 0.008 - fills).between(-1e-6, 10.001).all()  # closing pays the fee too
+    fees = sorted(study.by_fee)
+    assert fees[2] == 0.01 and study.break_even_fee <= fees[-1] < 2 * study.break_even_fee
+    direct = [sm.replay(fold.replayed, fold.policy, fee=fees[0]).episodes for fold in study.folds]
+    assert study.by_fee[fees[0]]["profit"].to_numpy() == pytest.approx(pd.concat(direct)["profit"])
+    even = [sm.replay(fold.replayed, fold.policy, fee=study.break_even_fee) for fold in study.folds]
+    assert sum(each.episodes["profit"].sum() for each in even) == pytest.approx(0, abs=1e-6)
     fold = study.folds[0]
     late = sm.replay(fold.replayed, fold.policy, fee=0.01, latency=1.0).episodes
     assert study.by_latency[1.0]["profit"][:30].to_numpy() == pytest.approx(late["profit"])
+
+
+@pytest.mark.parametrize(
+    ("tick", "price", "unit", "reach"),
+    [(0.01, 50, "price", 0.004), (0.1, 60_000, "price", 6), (0.1, 60_000, "bp", 1)],
+)
+def test_the_fees_compared_are_those_of_real_venues(tick, price, unit, reach):
+    rules = Rules(tick, 0.001, "track", 0.0, None, unit, None)
+    assert fees_to_compare(rules, price, None) == pytest.approx(reach * np.linspace(-1, 1, 5))
+
+
+def test_the_running_profit_ends_each_episode_at_its_accounts(study):
+    running, totals = study.running, study.episodes["learned"]["profit"].cumsum()
+    ends = running.groupby(study.trades["episode"]).last()
+    assert ends["profit"].to_numpy() == pytest.approx(totals) and not ends["inventory"].any()
+    profit = np.r_[0, running["profit"]]
+    assert study.drawdown == pytest.approx(
+        max(each - profit[n:].min() for n, each in enumerate(profit))
+    )
 
 
 def test_a_toxic_tape_shows_no_edge_and_no_fills():
@@ -138,7 +161,7 @@ def test_bad_input_is_refused_by_name(ticks, options, message):
 
 
 def test_the_command_writes_figures_numbers_and_the_policy(tmp_path, capsys, study):
-    paths = [str(tmp_path / name) for name in ("trades.csv", "quotes.csv")]
+    paths = [str(tmp_path / name) for name in ("<img src=x>{0}.csv", "quotes.csv")]
     for path, frame in zip(paths, frames(signal_std=1.6), strict=True):
         frame.to_csv(path, index=False)
     out = tmp_path / "out"
@@ -157,6 +180,17 @@ def test_the_command_writes_figures_numbers_and_the_policy(tmp_path, capsys, stu
     assert episodes["always_join"] == pytest.approx(study.mean("profit", "always_join").mean)
     for name in ("profit", "sensitivity"):
         assert (out / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+
+    page = (out / "report.html").read_text("utf-8")
+    assert "&lt;img src=x&gt;{0}" in page and page.count("<img") == page.count('src="data:') == 3
+    assert all(word in page for word in ("edge shown", "drawdown", "Messages", "Break-even fee"))
+
+    (out / "profit.pdf").unlink()
+    (out / "profit.pdf").mkdir()
+    assert main(["backtest", *paths, *options, "--folds", "1"]) == 2
+    printed = capsys.readouterr()
+    assert "Verdict" in printed.out and "profit.pdf" in printed.err
+    assert (out / "report.html").read_text("utf-8") == page
 
     assert main(["backtest", *paths, *options, "--latency", "-1"]) == 2
     assert "latency" in capsys.readouterr().err

@@ -1,0 +1,42 @@
+"""What a policy keeps of its training on recorded ticks, whichever learner made it."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from sigmm_utils._support import checks
+from sigmm_utils.market import Floats
+from sigmm_utils.policy import Policy
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class TrainedOnTicks(Policy):
+    """The fields by which a replay knows how a policy was trained.
+
+    Attributes
+    ----------
+    landmarks
+        Some of the market orders that it was trained on, each as seconds since 1970 and a price.
+        A replay looks for them, so that it can warn of a result that is in sample.
+    trained_under
+        The exchange's rules in training, by the names of `replay`'s arguments. A replay under
+        others says so. It is empty for a policy that was not trained, or was saved before format 3.
+    """
+
+    landmarks: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    trained_under: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.settle(
+            self,
+            landmarks=checks.array("landmarks", np.reshape(self.landmarks, (-1, 2)), (None, 2)),
+            trained_under=dict(checks.instance("trained_under", self.trained_under, dict)),
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"trained_under": {}} | state)  # which an older pickle lacks
+
+    def _training_fields(self) -> dict[str, Any]:
+        return {"landmarks": self.landmarks.tolist(), "trained_under": self.trained_under}
