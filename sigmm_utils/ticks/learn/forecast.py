@@ -13,7 +13,7 @@ import numpy as np
 
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.market import Floats
-from sigmm_utils.signature.features import Features, Term
+from sigmm_utils.signature.features import AnyTerm, Features
 from sigmm_utils.signature.letters import SIGNAL
 from sigmm_utils.signature.planning import ONE
 from sigmm_utils.ticks.learn.probes import Probes, later_mid
@@ -159,7 +159,7 @@ def _wandering(feed: Feed, features: Features, episodes: int) -> set[str]:
     return {SIGNAL + name for name, each in zip(features.signals, wanders, strict=True) if each}
 
 
-def _columns(features: Features, wandering: set[str]) -> list[tuple[Term, bool]]:
+def _columns(features: Features, wandering: set[str]) -> list[tuple[AnyTerm, bool]]:
     """The terms to regress on, each with whether its coefficient changes sign with the side.
 
     The plain sum of a letter since the episode began is left out, unless it is a state's value.

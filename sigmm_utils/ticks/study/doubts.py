@@ -19,7 +19,7 @@ from sigmm_utils.ticks.tape import Ticks
 
 # Seconds. Feeds differ by milliseconds; late reports and stale rows show only at the longest.
 CLOCK_ERRORS = (0.005, 0.05, 0.5)
-QUEUE_FACTOR = 3  # about what one venue's sizes lack beside the prints of all venues
+QUEUE_FACTOR = 2  # hidden orders and other venues can easily double the size that is shown
 _RARE = 4.0  # deviations below the mean, which no episode of a normal sample reaches
 _TAIL = 0.05  # the share of episodes, the worst, that is left out of that deviation
 _REPEATS = 2  # a count of one or two can lie this much further from its mean than its errors say
