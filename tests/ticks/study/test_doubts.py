@@ -53,7 +53,7 @@ def test_late_trades_are_doubted_without_the_reader_unless_the_user_vouches_for_
     found = study(ticks)
     assert found.verdict == "edge in doubt"
     assert "5 ms earlier" in found.doubts[0] and "clock_error" in found.doubts[0]
-    assert not any("earlier" in doubt for doubt in study(ticks, clock_error=0.001).doubts)
+    assert study(ticks, clock_error=0.0005).verdict == "edge shown"
 
 
 def test_an_edge_that_needs_the_front_of_the_queue_is_doubted(true_edge):
