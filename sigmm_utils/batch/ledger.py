@@ -3,73 +3,44 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from sigmm_utils._support.files import PathLike, write_atomically
-from sigmm_utils.batch.numbers import FORMAT, read_numbers
-from sigmm_utils.studies.intervals import markdown_table, with_interval
-from sigmm_utils.studies.verdicts import (
-    DEPENDS,
-    FAILS,
-    QUICK,
-    RULE,
-    Row,
-    claims_table,
-    is_ours,
-    statements,
-    summary_table,
-    tally,
-    verdict_under,
-)
+from sigmm_utils.batch.numbers import FORMAT, TRIAL_RUN, read_numbers
+from sigmm_utils.studies.intervals import markdown_table
+from sigmm_utils.studies.verdicts import RULE, claims_table, is_ours, summary_table, tally
 
 Numbers = dict[str, Any]  # the contents of one notebook's JSON file
 SHARES = "shares_of_optimum_by_seed"  # an attachment: {learner and recipe: [percentages]}
-SET_APART = {FAILS: "We found otherwise:", DEPENDS: "It depends on a choice that is left open:"}
+REMARKS = "remarks"  # an attachment: sentences for the ledger, worded from the notebook's numbers
 
 INTRODUCTION = """\
 This page sets the statements of *Signature Methods for Optimal Market Making* beside our own
-measurements. We train the paper's two learners under two recipes. **As written** is our
-reconstruction of them, and gives the verdict that bears on the paper. **Tuned**, the package's
-default, has our own additions. We have the paper's text and captions, but neither its figures nor
-its code."""
+measurements. We have the paper's text and captions, but neither its figures nor its code, so the
+verdicts are those of our reconstruction of its learners."""
 
 RECIPES = """\
-**As written** (`recipe="paper"`), all levels of the signature learn at one pace, the result is the
-last iterate, the offsets have no band around them, and Sig-PPO's critic sees the policy's own
-signature features. **Tuned** (`recipe="tuned"`) slows the higher levels, averages the later
-iterates, keeps the offsets within a band, and gives Sig-PPO a critic made for market making. The
-figure [additions.png](additions.png) shows what each of these is worth.
+**Reconstructed** (`recipe="paper"`) gives the verdicts. It trains on the paper's reward, Z − ηI²,
+with all levels of the signature at one pace, and returns the last iterate. **Tuned**, the package's
+default, has our own additions, and [additions.png](additions.png) shows what each is worth.
 
-Even as written, the learners are our reconstruction, and differ from the text in these ways:
+The reconstruction departs from the text in these ways, and [the method page](../docs/method.md)
+gives the reasons:
 
-- They whiten the signature features by the Fisher matrix, and renew that as they learn, which makes
-  a step much like a natural gradient's. Sig-PPO has Algorithm 1's explicit term. We could not make
-  them learn otherwise.
-- Quotes are held between events, and a fill earns the quote that was posted. Notebook 05 runs
-  Algorithm 1 to the letter, with quotes that move and the revenue as a pairing.
-- Their reward charges the inventory risk ησ²∫Q²dt in place of ηI², and reads the paper's γ as η.
-  It has the same mean and less noise, and it uses the true σ².
-- Both use the true fill law and compensator. That is how we read "the same score function" in
-  §4.2, although that section also says that Sig-PPO does not see the model.
-- Each episode has its own price path, where the paper freezes one for a batch.
-- The paper gives no step size, batch size or length of training. We chose the step sizes by reward,
-  on seeds that are not reported here. The other two are the same as in the tuned recipe.
-- Sig-PPO's critic is linear, and is fitted by least squares.
+- The signature features are whitened by the Fisher matrix, which makes a step much like a natural
+  gradient's. Sig-PPO has Algorithm 1's explicit term. We could not make them learn otherwise.
+- Quotes are held between events. Notebook 05 runs Algorithm 1 with quotes that move.
+- Both learners use the true fill law. That is how we read "the same score function" in §4.2,
+  although that section also says that Sig-PPO does not see the model.
+- Each episode has its own price path, and Sig-PPO's critic is linear. Notebook 04 also tries the
+  paper's frozen path, and a network.
+- We read the γ of §4.3 as η. The paper gives no step size, batch size or length of training, so we
+  chose them, on seeds that are not reported here.
 
-The [method page](../docs/method.md) gives the reasons.
-
-The identities and the choice of level involve no learner. The other statements describe the
-authors' two trained policies. If our trainings end nearer to the optimum than theirs, they need
-not differ from the expert, or from each other, in the same small ways.
-
-We pass no verdict on these statements:
-
-- the approximation theorem that the paper cites, and its remarks on the estimators' variance;
-- that the gradient's estimator is unbiased (§3.2, §4.2), which notebook 05 sets beside a finite
-  difference;
-- that words with the price carry no signal in this market (§4.1), which
-  [the results](../docs/results.md) measure;
-- that the policy recovers the expert's qualitative behaviour (§1.3), which the figures show;
-- that Sig-REINFORCE takes less effort in the Hawkes market (§1.3), since a whole training's cost
-  depends on budgets that the paper does not give."""
+Many statements describe the authors' two trained policies. Trainings that end nearer to the optimum
+need not differ from the expert, or from each other, in the same small ways. We pass no verdict on
+the approximation theorem that the paper cites. Notebooks 02 and 05 set its gradient beside a finite
+difference."""
 
 
 def write_ledger(figures_dir: PathLike) -> Path | None:
@@ -87,23 +58,28 @@ def write_ledger(figures_dir: PathLike) -> Path | None:
     """
     folder = Path(figures_dir)
     runs = numbers_in(folder)
-    judged = [run for run in runs if _rows(run)]
+    judged = [run for run in runs if run["attachments"].get("claims")]
     if not judged:
         return None
-    rows = [row for run in judged for row in _rows(run)]
-    has_recipes = any(row.get("recipe") for row in rows)
+    rows = _gathered(judged, "claims")
+    theirs = [row for row in rows if not is_ours(row)]
     parts = [
         "# The paper's claims",
-        *([INTRODUCTION] if has_recipes else []),
-        *_summary(judged, has_recipes),
+        *([f"**{TRIAL_RUN}.**"] if any(run["trial_run"] for run in judged) else []),
+        INTRODUCTION,
         "## How a claim is judged",
         RULE,
-        *(["## The two recipes", RECIPES] if has_recipes else []),
-        *_measurements(judged),
-        *_left_out(runs),
-        "## Parameters of the runs",
-        "`sigmm reproduce` wrote this page from the numbers of these runs.",
-        "\n".join(map(_parameters, judged)),
+        "## Summary",
+        f"The statements get {tally(theirs, 'paper')}.",
+        summary_table(theirs),
+        *_shares(judged),
+        *_listed("## Also found", _gathered(judged, REMARKS)),
+        "## The two recipes",
+        RECIPES,
+        "## The measurements",
+        claims_table(rows),
+        *_listed("## Left out for lack of roughpy", _left_out(runs)),
+        *_listed("## Parameters of the runs", list(map(_parameters, judged))),
     ]
     write_atomically(folder / "claims.md", "\n\n".join(parts) + "\n")
     return folder / "claims.md"
@@ -115,68 +91,45 @@ def numbers_in(folder: Path) -> list[Numbers]:
     return list(map(read_numbers, ours))
 
 
-def _rows(run: Numbers) -> list[Row]:
-    return run["attachments"].get("claims") or []
+def _gathered(runs: list[Numbers], attachment: str) -> list[Any]:
+    return [item for run in runs for item in run["attachments"].get(attachment, ())]
 
 
-def _summary(runs: list[Numbers], has_recipes: bool) -> list[str]:
-    rows = [row for run in runs for row in _rows(run) if not is_ours(row)]
-    if not rows:
-        return []
-    written = {says: verdict_under(own, "paper") for says, own in statements(rows).items()}
-    under = ", with the learners as written" if has_recipes else ""
-    counts = [f"- **Statements tested{under}: {len(written)}.** They get {tally(rows, 'paper')}."]
-    for verdict, heading in SET_APART.items():
-        found = [says for says in written if written[says] == verdict]
-        counts += [f"- **{heading}** {'; '.join(found)}."] if found else []
-    if any(row["verdict"].endswith(QUICK) for row in rows):
-        counts.append("- **Some verdicts come from a quick run, and cannot be relied on.**")
-    return ["## Summary", "\n".join(counts), *_shares(runs), summary_table(rows)]
+def _listed(heading: str, lines: list[str]) -> list[str]:
+    return [heading, "\n".join(f"- {line}" for line in lines)] if lines else []
 
 
 def _shares(runs: list[Numbers]) -> list[str]:
-    """A table of what each learner earns under each recipe, if any notebook has said."""
-    shares = {_title(run): run["attachments"].get(SHARES) for run in runs}
-    names = list(dict.fromkeys(name for own in shares.values() if own for name in own))
+    """A table of what each learner earns in each market, if any notebook has said."""
+    markets = {
+        run["notebook"].lstrip("0123456789_").capitalize(): run["attachments"][SHARES]
+        for run in runs
+        if run["attachments"].get(SHARES)
+    }
+
+    def cell(by_seed: list[float] | None) -> str:
+        return f"{min(by_seed):.2f} / {np.median(by_seed):.2f}" if by_seed else "–"
+
     lines = [
-        [notebook, *(with_interval(own[name], 1) if name in own else "diverged" for name in names)]
-        for notebook, own in shares.items()
-        if own
+        [
+            name.replace("as written", "reconstructed"),
+            *(cell(m.get(name)) for m in markets.values()),
+        ]
+        for name in dict.fromkeys(name for shares in markets.values() for name in shares)
     ]
-    optimum = (
-        "The optimum is the Poisson market's closed form, and our own numerical solution of the "
-        "Hawkes market, for which the paper has none. Brackets hold 95% intervals over seeds."
+    meaning = (
+        "The table gives the worst and the median seed, in percent of the optimum. That is a "
+        "closed form in the Poisson market, and our own numerical solution in the Hawkes market. "
+        "Notebooks 02 and 03 give the errors. A dash marks a learner that diverged."
     )
-    return (
-        [markdown_table(["Reward, in % of the optimum", *names], lines), optimum] if lines else []
-    )
-
-
-def _title(run: Numbers) -> str:
-    return run["notebook"].lstrip("0123456789_").capitalize()
-
-
-def _measurements(runs: list[Numbers]) -> list[str]:
-    parts = ["## The measurements", "Each result is a mean over n seeds, with its 95% interval."]
-    for run in runs:
-        if theirs := [row for row in _rows(run) if not is_ours(row)]:
-            parts += [f"### {run['notebook']}", claims_table(theirs)]
-    for run in runs:
-        if ours := [row for row in _rows(run) if is_ours(row)]:
-            parts += [f"### Our own reading, from {run['notebook']}", claims_table(ours)]
-    return parts
+    table = markdown_table(["Worst / median (%)", *markets], lines)
+    return ["## What the learners earn", meaning, table] if lines else []
 
 
 def _left_out(runs: list[Numbers]) -> list[str]:
-    checks = [
-        f"- {run['notebook']}: {check}"
-        for run in runs
-        for check in run["attachments"].get("left_out", ())
-    ]
-    reason = "roughpy was not installed, so these checks were not run:"
-    return ["## Checks that were left out", reason, "\n".join(checks)] if checks else []
+    return [f"{run['notebook']}: {check}" for run in runs for check in _gathered([run], "left_out")]
 
 
 def _parameters(run: Numbers) -> str:
     values = ", ".join(f"{name}={value!r}" for name, value in run["parameters"].items())
-    return f"- {run['notebook']}: `` {values} ``"
+    return f"{run['notebook']}: `` {values} ``"

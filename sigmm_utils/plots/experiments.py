@@ -10,106 +10,117 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.patches import Patch
+from matplotlib.figure import Figure, FigureBase
+from matplotlib.lines import Line2D
 
+from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.market import ASK, BID, Floats
+from sigmm_utils.plots.learners import seeds_and_interval
 from sigmm_utils.plots.style import COLOURS, GREY, LABELS, styled, titled_figure
-from sigmm_utils.studies.comparison import Trials, density, overall
+from sigmm_utils.studies.comparison import Trials, density
 
 Results = Mapping[str, Trials]
 
 TIME, REALISED = "Time (s)", "Realised reward $Z - \\eta I^2$ (\\$)"
+SPREAD, REWARD_GAP = "Bid-ask spread (\\$)", "Expected reward minus the optimum's (\\$)"
 POOLED = (0, 1)  # the axes of seeds and episodes
+BARS_EVERY = 10  # of the times at which episodes are observed
 
 
 @styled
 def flows(results: Results, title: str = "") -> Figure:
-    """Draw the average number of fills, its gap to the optimum's, and the quotes over time."""
-    figure = titled_figure(title, height=4.8)
-    axes = figure.subplot_mosaic([["fills", "ask"], ["gap", "bid"]], sharex=True)
-    best = results["optimum"].fills.mean(axis=POOLED)
+    """Draw the average fills and quotes over time, and below them the two in close-up."""
+    figure = titled_figure(title, height=5.4)
+    (fills, quotes), (gap, spreads) = figure.subplots(2, 2, sharex=True)
+    best = results["optimum"].fills.mean(axis=1)
     for method, trials in results.items():
-        fills, offsets = trials.fills.mean(axis=POOLED), np.nanmean(trials.offsets, axis=POOLED)
-        curves = {
-            "fills": fills,
-            "gap": fills - best,
-            "ask": offsets[:, ASK],
-            "bid": offsets[:, BID],
-        }
-        for name, curve in curves.items():
-            axes[name].plot(trials.times, curve, **_line(method))
-    axes["fills"].set(title="Average executed orders", ylabel="Fills so far, on both sides")
-    axes["gap"].set(xlabel=TIME, ylabel="Fills minus the optimum's")
-    axes["ask"].set(title="Average quotes", ylabel="Ask offset from the mid (\\$)")
-    axes["bid"].set(xlabel=TIME, ylabel="Bid offset from the mid (\\$)")
-    axes["bid"].sharey(axes["ask"])
-    axes["bid"].autoscale()
-    axes["fills"].legend()
+        fills.plot(trials.times, trials.fills.mean(axis=POOLED), **_line(method))
+        offsets = np.nanmean(trials.offsets, axis=POOLED)
+        quotes.plot(trials.times, np.c_[offsets[:, ASK], -offsets[:, BID]], **_line(method))
+        _over_seeds(gap, method, trials.times, trials.fills.mean(axis=1) - best)
+        _over_seeds(spreads, method, trials.times, np.nanmean(trials.spreads, axis=1))
+    fills.set(title="Average executed orders", ylabel="Fills so far, on both sides")
+    gap.set(xlabel=TIME, ylabel="Fills minus the optimum's")
+    quotes.set(title="Average ask (upper) and bid (lower)", ylabel="Quote minus the mid (\\$)")
+    spreads.set(xlabel=TIME, ylabel=SPREAD)
+    _legend_below(figure, fills)
     return figure
 
 
 @styled
 def payoff(results: Results, optimum: float, title: str = "") -> Figure:
     """Draw the distribution of the realised reward over time, and at the horizon."""
-    figure = titled_figure(title, height=4.2)
-    over_time, at_end = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
-    for method, trials in results.items():
-        low, high = np.quantile(trials.payoffs, [0.05, 0.95], axis=POOLED)
-        _band(over_time, method, trials.times, trials.payoffs.mean(axis=POOLED), low, high)
-        rewards, heights = density(_final(trials))
-        at_end.plot(heights, rewards, **_line(method, _with_mean(method, trials)))
-    low, high = np.quantile(np.concatenate([*map(_final, results.values())]), [0.005, 0.9995])
-    bottom = min(low, over_time.get_ylim()[0])
-    over_time.set(xlabel=TIME, ylabel=REALISED, title="Over time")
-    over_time.set_ylim(bottom, high + 0.45 * (high - bottom))  # room for the box
-    _band_legend(over_time, "5% to 95% of episodes", loc="upper left")
-    at_end.set(xlabel="Density (1/\\$)", title="At the horizon")
-    at_end.locator_params(axis="x", nbins=4)
-    at_end.legend(title=_box_title(optimum), loc="upper right", frameon=True)
+    figure = titled_figure(title, height=6.2)
+    top, bottom = figure.subfigures(2)
+    panels = np.atleast_1d(top.subplots(1, len(results), sharey=True))
+    at_end, gap = bottom.subplots(1, 2, width_ratios=(4, 3))
+    best = results["optimum"].reward_so_far
+    for panel, (method, trials) in zip(panels, results.items(), strict=True):
+        panel.plot(trials.times, trials.payoffs.mean(axis=POOLED), **_line(method, "Mean"))
+        for low, alpha in (25, 0.35), (5, 0.18):
+            ends = np.percentile(trials.payoffs, [low, 100 - low], axis=POOLED)
+            band = {"color": COLOURS[method], "alpha": alpha, "linewidth": 0}
+            panel.fill_between(trials.times, *ends, label=f"{low}% to {100 - low}%", **band)
+        panel.set(title=LABELS[method], xlabel=TIME)
+        panel.legend(loc="upper left")
+        _over_seeds(gap, method, trials.times, trials.reward_so_far - best)
+    panels[0].set_ylabel(REALISED)
+    _final_rewards(at_end, results, optimum)
+    gap.set(xlabel=TIME, ylabel=REWARD_GAP.replace(" minus", "\nminus"))
+    gap.legend(handles=[_bar_key()], loc="lower left")
     return figure
 
 
 @styled
 def reward_distribution(results: Results, optimum: float, title: str = "") -> Figure:
-    """Draw the distribution of the realised reward at the horizon, and give each method's mean."""
-    figure = titled_figure(title)
-    axes = figure.subplots()
-    for method, trials in results.items():
-        axes.plot(*density(_final(trials)), **_line(method, _with_mean(method, trials)))
-    axes.set(xlabel=REALISED, ylabel="Density (1/\\$)", ylim=(0, None))
-    axes.legend(title=_box_title(optimum), loc="upper left", bbox_to_anchor=(1, 1))
+    """Draw the distribution of the realised reward at the horizon, and each learner's shortfall."""
+    figure = titled_figure(title, height=3.8)
+    at_end, gap = figure.subplots(1, 2, width_ratios=(2, 1))
+    _final_rewards(at_end, results, optimum)
+    learners = [method for method in results if method != "optimum"]
+    for place, method in enumerate(learners):
+        by_seed = results[method].reward - results["optimum"].reward
+        seeds_and_interval(gap, place, by_seed, COLOURS[method])
+    gap.axhline(0, **_line("optimum"))
+    gap.set_xticks(range(len(learners)), [LABELS[method] for method in learners])
+    gap.set(ylabel=REWARD_GAP, xlabel="Each seed, and the 95% interval")
+    gap.margins(x=0.25)
     return figure
 
 
 @styled
 def spread(results: Results, title: str = "") -> Figure:
-    """Draw the bid-ask spread over time, and below it its distribution under each method."""
+    """Draw the mean and the deviation of the bid-ask spread over time, and its distribution."""
     figure = titled_figure(title, height=6.0)
-    halves = figure.add_gridspec(2)
-    top, bottom = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
-    over_time = top.subplots()
+    top, bottom = figure.subfigures(2, height_ratios=(6, 5))
+    means, deviations = top.subplots(1, 2)
     panels = np.atleast_1d(bottom.subplots(1, len(results), sharex=True, sharey=True))
-    bottom.suptitle("The distribution of the spread. Each line is one seed.", fontsize="medium")
     for panel, (method, trials) in zip(panels, results.items(), strict=True):
-        mean, std = np.nanmean(trials.spreads, axis=POOLED), np.nanstd(trials.spreads, axis=POOLED)
-        _band(over_time, method, trials.times, mean, mean - std, mean + std)
+        _over_seeds(means, method, trials.times, np.nanmean(trials.spreads, axis=1))
+        _over_seeds(deviations, method, trials.times, np.nanstd(trials.spreads, axis=1))
         for curve in trials.spread_densities:
             panel.plot(*curve, color=COLOURS[method], linewidth=0.9, alpha=0.7)
-        panel.set(title=LABELS[method], xlabel="Bid-ask spread (\\$)")
-    over_time.set(xlabel=TIME, ylabel="Expected bid-ask spread (\\$)")
-    _band_legend(over_time, "± one standard deviation", loc="lower left", ncols=4)
-    over_time.margins(x=0.01, y=0.15)
-    panels[0].set(ylabel="Density (1/\\$)", ylim=(0, None))
+        panel.set(title=LABELS[method], xlabel=SPREAD)
+    means.set(title="Mean over episodes", xlabel=TIME, ylabel=SPREAD)
+    deviations.set(title="Standard deviation over episodes", xlabel=TIME, ylabel=SPREAD)
+    panels[0].set(ylabel="Density for each seed (1/\\$)", ylim=(0, None))
+    _legend_below(top, means)
     return figure
 
 
-def _final(trials: Trials) -> Floats:
-    """The realised rewards of the episodes that were followed through time.
-
-    They are enough for a density, and drawing a price for every other episode would be slow.
-    """
-    return trials.payoffs[:, :, -1].ravel()
+def _final_rewards(axes: Axes, results: Results, optimum: float) -> None:
+    """The densities at the horizon, with a box that gives the means of those very episodes."""
+    for method, trials in results.items():
+        rewards = trials.payoffs[:, :, -1]
+        mean, stderr = Estimate.of_seeds([Estimate.of(by_episode) for by_episode in rewards])
+        label = f"{LABELS[method]}: {mean:.1f} ± {stderr:.1f}"
+        axes.plot(*density(rewards), **_line(method, label))
+    # A few episodes lose many times the mean, and would squeeze the rest into a spike.
+    low, high = np.quantile(results["optimum"].payoffs[:, :, -1], [0.002, 0.9999])
+    axes.set(xlabel=f"{REALISED}, at the horizon", ylabel="Density (1/\\$)", ylim=(0, None))
+    axes.set_xlim(min(low, *(each.reward.mean() for each in results.values())), high)
+    heading = f"Mean ± standard error\n(the optimum's is {optimum:.1f} in theory)"
+    axes.legend(title=heading, loc="upper left", frameon=True, alignment="left")
 
 
 def _line(method: str, label: str = "") -> dict[str, Any]:
@@ -117,22 +128,23 @@ def _line(method: str, label: str = "") -> dict[str, Any]:
     return {"color": COLOURS[method], "linestyle": dashes, "label": label or LABELS[method]}
 
 
-def _box_title(optimum: float) -> str:
-    return f"The optimum is worth {optimum:.2f}\nMean reward ± standard error:"
+def _over_seeds(axes: Axes, method: str, times: Floats, curves: Floats) -> None:
+    """The mean of one curve for each seed, with its 95% interval at a few times.
+
+    Bands would overlap, so each method has bars at times of its own.
+    """
+    axes.plot(times, curves.mean(axis=0), **_line(method))
+    if len(curves) > 1 and method != "optimum":
+        chosen = slice(BARS_EVERY - 1 - [*COLOURS].index(method), None, BARS_EVERY)
+        low, high = np.transpose([Estimate.of(seeds).interval for seeds in curves.T[chosen]])
+        axes.vlines(times[chosen], low, high, color=COLOURS[method], linewidth=0.9)
 
 
-def _with_mean(method: str, trials: Trials) -> str:
-    """The mean comes from all the episodes, without the price's noise, as in the ledger."""
-    mean, stderr = overall(trials)
-    return f"{LABELS[method]}: {mean:.2f} ± {stderr:.2f}"
+def _bar_key() -> Line2D:
+    label = "95% interval over seeds"
+    return Line2D([], [], color=GREY, marker="|", markersize=10, linestyle="", label=label)
 
 
-def _band(axes: Axes, method: str, times: Floats, mean: Floats, low: Floats, high: Floats) -> None:
-    axes.plot(times, mean, **_line(method))
-    axes.fill_between(times, low, high, color=COLOURS[method], alpha=0.08, linewidth=0)
-    axes.plot(times, np.transpose([low, high]), color=COLOURS[method], linewidth=0.5, alpha=0.6)
-
-
-def _band_legend(axes: Axes, meaning: str, **placement: Any) -> None:
-    means, _ = axes.get_legend_handles_labels()
-    axes.legend(handles=[*means, Patch(color=GREY, alpha=0.25, label=meaning)], **placement)
+def _legend_below(figure: FigureBase, axes: Axes) -> None:
+    lines, _ = axes.get_legend_handles_labels()
+    figure.legend(handles=[*lines, _bar_key()], loc="outside lower center", ncols=len(lines) + 1)

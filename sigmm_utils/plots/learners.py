@@ -12,7 +12,8 @@ from sigmm_utils.studies.trials import Trials
 
 SHARE = "Share of the optimum (%)"
 ADDITIONS = {
-    "paper": "As written",
+    "paper": "Reconstructed",
+    "expected_penalty": "+ expected penalty",
     "pacing": "+ slower higher levels",
     "averaging": "+ averaged iterates",
     "band": "+ band on the offsets",
@@ -41,7 +42,7 @@ def learning_curves(results: Mapping[str, Trials], optimum: float, title: str = 
             share = 100 * run.history["reward"] / optimum
             label = "" if index else LABELS[method]
             curves.plot(run.history["events"], share, color=colour, lw=0.7, alpha=0.7, label=label)
-        _seeds_and_interval(ends, place, 100 * trials.reward / optimum, colour)
+        seeds_and_interval(ends, place, 100 * trials.reward / optimum, colour)
     for axes in curves, ends:
         axes.axhline(100, color=COLOURS["optimum"], linestyle="--", label=LABELS["optimum"])
     runs = [run for trials in results.values() for run in trials.runs]
@@ -77,7 +78,7 @@ def additions(ladders: Mapping[str, Mapping[str, Trials]], optimum: float) -> Fi
             centres = [by_seed.mean() for by_seed in shares]
             axes.plot(places, centres, color=colour, linewidth=1, label=LABELS[method])
             for place, by_seed in zip(places, shares, strict=True):
-                _seeds_and_interval(axes, place - 0.06, by_seed, colour, gap=0.06)
+                seeds_and_interval(axes, place - 0.06, by_seed, colour, gap=0.06)
     means.axhline(100, color=COLOURS["optimum"], linestyle="--", label=LABELS["optimum"])
     means.set(title="Mean reward", ylabel=SHARE)
     tails.set(title="Mean reward of the worst 1% of episodes", ylabel=SHARE)
@@ -92,9 +93,10 @@ def additions(ladders: Mapping[str, Mapping[str, Trials]], optimum: float) -> Fi
     return figure
 
 
-def _seeds_and_interval(
+def seeds_and_interval(
     axes: Axes, place: float, shares: np.ndarray, colour: str, gap: float = 0.1
 ) -> None:
+    """Draw a dot for each seed's value, and beside them the mean with its 95% interval."""
     axes.plot(np.full(len(shares), place - gap), shares, ".", color=colour, alpha=0.6)
     margin = interval(shares)[1] - shares.mean() if len(shares) > 1 else None
     axes.errorbar(place + gap, shares.mean(), margin, fmt="o", color=colour, capsize=3)

@@ -29,7 +29,7 @@ LABELS = {
     "optimum": "Exact optimum",
 }
 RECIPE_TITLES = {
-    "paper": "The learners as the paper writes them",
+    "paper": "The paper's learners, reconstructed",
     "tuned": "The learners with our additions (tuned)",
 }
 

@@ -48,7 +48,7 @@ class Claim:
     digits
         The decimals to show.
     more_is_better
-        Whether a result above the range is "exceeded", as a reward is.
+        Whether a result above the range is to be called "exceeded", and not a failure.
     exact
         Whether `values` is one number without sampling error, such as a rounding error.
     withheld
@@ -60,8 +60,6 @@ class Claim:
     --------
     >>> Claim("A beats B", "A minus B", [0.9, 1.0, 1.1], above=0).verdict
     'holds'
-    >>> Claim("A earns 5", "Its reward", [8, 9, 10], 4.9, 5.1, more_is_better=True).verdict
-    'exceeded'
     """
 
     says: str
@@ -166,7 +164,7 @@ def judge(
 
     def verdict(claim: Claim) -> str:
         if departure and claim.withheld != verdicts.OUR_READING:
-            return f"another {departure}: the paper's numbers do not apply"
+            return f"another {departure}{verdicts.DO_NOT_APPLY}"
         return claim.verdict
 
     return [

@@ -5,12 +5,16 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+from scipy.optimize import minimize
+
 from sigmm_utils._support import checks
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.learning import DivergenceError, Run, train
 from sigmm_utils.learning.recipe import PAPER, Recipe
-from sigmm_utils.market import Floats, Market
-from sigmm_utils.policy import Policy
+from sigmm_utils.market import Floats, Market, by_side
+from sigmm_utils.policy import Policy, SignaturePolicy
+from sigmm_utils.signature.features import Features
 from sigmm_utils.simulation.evaluation import MAX_SEEDS, Score, evaluate
 from sigmm_utils.studies.intervals import markdown_table, with_interval
 from sigmm_utils.studies.trials import Trials, density, valley_mass
@@ -21,6 +25,7 @@ QUICK_SEEDS, QUICK_EPISODES = 2, 2_000
 QUICK_ITERATIONS = {"reinforce": 60, "ppo": 12}
 PAPER_LEARNERS = ("reinforce", "ppo")
 _TIMED_ITERATIONS, _QUICK_TIMED_ITERATIONS = 20, 4
+_SEARCH_EPISODES = 5_000  # for each line that `best_line` tries
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,8 @@ class Study:
         The function that trains. A notebook passes `report.train`, which stores its runs.
     requote_interval
         The seconds between the learners' requotes. With None they requote only at fills.
+    learning_rate, batch_size, iterations
+        As in `sm.train`, for the paper's two learners. With None each has its own default.
 
     Examples
     --------
@@ -65,6 +72,9 @@ class Study:
     quick: bool = False
     train: Callable[..., Run] = train
     requote_interval: float | None = None
+    learning_rate: float | None = None
+    batch_size: int | None = None
+    iterations: int | None = None
 
     def __post_init__(self) -> None:
         seeds = checks.whole("seeds", self.seeds, 1, MAX_SEEDS)
@@ -75,10 +85,11 @@ class Study:
 
     def learn(self, method: str, **options: Any) -> Trials:
         """Train `method` on each seed, with `options` as in `sm.train`, and test the policies."""
-        if self.quick and method in QUICK_ITERATIONS:
-            options.setdefault("iterations", QUICK_ITERATIONS[method])
-        if self.requote_interval is not None:
-            options.setdefault("requote_interval", self.requote_interval)
+        shared: dict[str, Any] = {"requote_interval": self.requote_interval}
+        if method in PAPER_LEARNERS:
+            shared |= {"learning_rate": self.learning_rate, "batch_size": self.batch_size}
+            shared["iterations"] = self.iterations or (self.quick and QUICK_ITERATIONS[method])
+        options = {name: value for name, value in shared.items() if value} | options
         runs = [
             self.train(self.market, method, level=self.level, seed=seed, **options)
             for seed in self._seeds
@@ -95,17 +106,18 @@ class Study:
         except DivergenceError as error:
             settings = ", ".join(f"{name}={value!r}" for name, value in options.items())
             message = f"{method!r} with {settings or 'its defaults'} is left out: {error}"
-            warnings.warn(message, RuntimeWarning, stacklevel=2)
+            warnings.warn_explicit(message, RuntimeWarning, "Study", 0)  # with no line of source
             return None
 
     def learn_both(self, recipe: str, **options: Any) -> dict[str, Trials]:
         """The paper's two learners under the recipe "paper" or "tuned", by method.
 
-        The paper's recipe has no safeguards, and may diverge in a market far from the paper's.
-        That learner is then left out with a warning.
+        One that diverges, as may happen in a market far from the paper's, is left out with a
+        warning that names it.
         """
-        learn = self.try_to_learn if recipe == "paper" else self.learn
-        learned = {method: learn(method, recipe=recipe, **options) for method in PAPER_LEARNERS}
+        learned = {
+            name: self.try_to_learn(name, recipe=recipe, **options) for name in PAPER_LEARNERS
+        }
         return {method: trials for method, trials in learned.items() if trials}
 
     def additions(self, method: str) -> dict[str, Trials]:
@@ -115,6 +127,7 @@ class Study:
         the earlier ones, so the last is the tuned recipe. One that diverges is left out.
         """
         switches = [name for name in Recipe._fields if method == "ppo" or "critic" not in name]
+        switches.sort(key=lambda name: name != "expected_penalty")  # the reward, then the learner
         recipes: dict[str, Recipe | str] = {"paper": "paper"}
         for count, name in enumerate(switches, start=1):
             recipes[name] = PAPER._replace(**dict.fromkeys(switches[:count], True))
@@ -122,19 +135,42 @@ class Study:
         learned = {name: self.try_to_learn(method, recipe=each) for name, each in recipes.items()}
         return {name: trials for name, trials in learned.items() if trials}
 
-    def relative_cost(self, recipe: str, batch_size: int) -> Floats | None:
+    def relative_cost(self, recipe: str, batch_size: int, **ppo_options: Any) -> Floats | None:
         """For each seed, Sig-PPO's training time for an event divided by Sig-REINFORCE's.
 
         Both run a few batches of `batch_size` episodes here and now, since a stored run was timed
         under another load. The result is None if either diverges.
         """
         iterations = _QUICK_TIMED_ITERATIONS if self.quick else _TIMED_ITERATIONS
-        options = {"recipe": recipe, "iterations": iterations, "batch_size": batch_size}
-        afresh = replace(self, train=train, episodes=1)
+        afresh = replace(
+            self, train=train, episodes=1, iterations=iterations, batch_size=batch_size
+        )
         # Runs this short warn that they are unfinished, but their policies are never used.
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            reinforce, ppo = (afresh.try_to_learn(method, **options) for method in PAPER_LEARNERS)
+            reinforce = afresh.try_to_learn("reinforce", recipe=recipe)
+            ppo = afresh.try_to_learn("ppo", recipe=recipe, **ppo_options)
         return ppo.seconds_per_event / reinforce.seconds_per_event if reinforce and ppo else None
+
+    def best_line(self) -> SignaturePolicy:
+        """The simplest rival: the offsets c − s·Q at the ask and c + s·Q at the bid.
+
+        A direct search finds c and s, on episodes that no test plays. The policy's coefficients
+        for the ask are (c, 0, s, −s).
+        """
+        unit = 1 / by_side(self.market.fill_decay).mean()
+        episodes = min(self.episodes, _SEARCH_EPISODES)
+
+        def line(point: Floats) -> SignaturePolicy:
+            centre, skew = unit * point
+            rows = np.array([[centre, 0, skew, -skew], [centre, 0, -skew, skew]])
+            return SignaturePolicy.for_market(self.market, Features(1), rows)
+
+        def loss(point: Floats) -> float:
+            return -evaluate(self.market, line(point), episodes, self._seeds[0] ^ 2**63).mean
+
+        start = [[1.0, 0.25], [1.5, 0.25], [1.0, 0.75]]  # in units of 1/k
+        settings = {"initial_simplex": start, "xatol": 0.005, "fatol": np.inf}
+        return line(minimize(loss, start[0], method="Nelder-Mead", options=settings).x)
 
     def play(self, policy: Policy) -> Trials:
         """Test one given policy on the episodes of each seed."""

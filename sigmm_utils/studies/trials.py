@@ -72,6 +72,7 @@ class Trials:
             np.array([np.where(np.isinf(each.offsets), np.nan, each.offsets) for each in seen]),
             np.array([each.fills for each in seen]),
             np.array([each.realised for each in seen]),
+            np.array([each.reward.mean(axis=0) for each in seen]),
         ]
 
     @property
@@ -93,6 +94,11 @@ class Trials:
     def payoffs(self) -> Floats:
         """The realised reward Z − ηI² so far, by seed, episode and time."""
         return self._snapshots[2]
+
+    @property
+    def reward_so_far(self) -> Floats:
+        """The mean reward so far, without the noise of the price, by seed and time."""
+        return self._snapshots[3]
 
     @property
     def realised(self) -> Floats:

@@ -1,7 +1,7 @@
 """The kinds of verdict, how the verdicts of several rows combine, and the tables that show them.
 
-A row is one measurement under one recipe, as `judge` writes it. Rows that quote the same words of
-the paper belong to one statement.
+A row is one measurement, as `judge` writes it. Rows that quote the same words of the paper belong
+to one statement.
 """
 
 from collections import Counter, defaultdict
@@ -11,44 +11,34 @@ from sigmm_utils.studies.intervals import markdown_table
 
 Row = Mapping[str, str]
 
-HOLDS, EXCEEDED, IN_PART = "holds", "exceeded", "holds in part"
-UNDECIDED, FAILS, DEPENDS = "undecided", "does not hold", "depends on the set-up"
-NOT_COMPARABLE, OUR_READING = "not comparable", "our reading"
-NOT_MEASURED, QUICK = "not measured", " (quick run)"
+HOLDS, FAILS, UNDECIDED, DEPENDS = "holds", "does not hold", "undecided", "depends on the set-up"
+EXCEEDED, NOT_COMPARABLE, OUR_READING = "exceeded", "not comparable", "our reading"  # on request
+QUICK, DO_NOT_APPLY = " (quick run)", ": the paper's numbers do not apply"
 
 RULE = f"""\
-We put each statement as a number, and as a range in which the statement is true. The ranges are
-our reading of the paper's words. We measure the number once for each of n seeds, and take
+We put each statement as one or more numbers, each with a range in which the statement is true. The
+ranges are our reading of the paper's words. We measure a number once for each of n seeds, and take
 Student's 95% interval of the mean. An identity has no sampling error, and is measured once.
 
 | Verdict | Meaning |
 |---|---|
-| {HOLDS} | The whole interval lies in the range. |
-| {EXCEEDED} | The paper reports a reward, and our whole interval lies above the range around it. \
-Ours is higher, which does not confirm the number, nor show that their learners were worse. |
-| {FAILS} | The whole interval lies outside the range in our runs. We do not have the authors' \
-code, and a setting that the paper leaves unstated may explain the difference. |
-| {UNDECIDED} | The interval lies partly in the range. More seeds might decide it. |
-| {IN_PART} | The statement has several rows, one for each learner or for each measure, \
-and only some of them hold. If its rows differ and none holds, the statement is {UNDECIDED}. |
-| {DEPENDS} | The verdict changes with the recipe, or with a choice that the paper leaves open. \
-Where the recipes differ, the verdict "as written" is the one that bears on the paper. |
-| {NOT_COMPARABLE} | Our set-up differs in just the part that the statement is about. |
-| {OUR_READING} | The row tests a reading of ours, and is no verdict on the paper. |
+| {HOLDS} | Every interval lies inside its range. |
+| {FAILS} | An interval lies wholly outside its range, in our reconstruction. A setting that the \
+paper leaves unstated may explain the difference. |
+| {UNDECIDED} | Neither is so. More seeds might decide it. |
+| {DEPENDS} | We tried two ways to settle a choice that the paper leaves open, and their verdicts \
+differ. |"""
 
-Only the paper's own market, tick, truncation level and way of quoting get these verdicts. A quick
-run has too few seeds and episodes to rely on, and its verdicts are marked."""
-
-RECIPE_LABELS = {"paper": "As written", "tuned": "Tuned"}
+RECIPE_LABELS = {"paper": "Reconstructed", "tuned": "Tuned"}
 COLUMNS = {
     "says": "The paper says",
     "measure": "We measure",
     "measured": "Mean [95% interval]",
     "true_if": "True if",
     "verdict": "Verdict",
-    "unstated": "Notes, and what the paper leaves unstated",
+    "unstated": "Notes",
 }
-_BEST_FIRST = (HOLDS, EXCEEDED, IN_PART, DEPENDS, UNDECIDED, FAILS, NOT_COMPARABLE)
+_RANKS = {HOLDS: -4, DEPENDS: -3, UNDECIDED: -2, FAILS: -1}  # any other verdict comes last
 
 
 def by_recipe(rows: Iterable[Row]) -> dict[str, str]:
@@ -67,18 +57,18 @@ def overall_verdict(rows: Iterable[Row]) -> str:
 def verdict_under(rows: Iterable[Row], recipe: str) -> str:
     """The verdict on one statement under `recipe`, or its only one if it involves no learner."""
     verdicts = by_recipe(rows)
-    return verdicts.get(recipe, verdicts.get("", NOT_MEASURED))
+    return verdicts.get(recipe, verdicts.get("", "not measured"))
 
 
 def _of_rows(verdicts: set[str]) -> str:
-    if len(verdicts) == 1:
-        return min(verdicts)
-    return IN_PART if HOLDS in verdicts else UNDECIDED
+    return min(verdicts) if len(verdicts) == 1 else FAILS if FAILS in verdicts else UNDECIDED
 
 
 def _agreed(verdicts: Iterable[str]) -> str:
+    """A set-up that was measured outside the paper's setting has no say, unless all were."""
     distinct = set(verdicts)
-    return distinct.pop() if len(distinct) == 1 else DEPENDS
+    judged = {verdict for verdict in distinct if DO_NOT_APPLY not in verdict} or {min(distinct)}
+    return judged.pop() if len(judged) == 1 else DEPENDS
 
 
 def statements(rows: Iterable[Row]) -> dict[str, list[Row]]:
@@ -98,11 +88,10 @@ def tally(rows: Iterable[Row], recipe: str | None = None) -> str:
     '1 "holds", 1 "undecided"'
     """
     theirs = statements(row for row in rows if not is_ours(row)).values()
-    counts = Counter(
-        verdict_under(own, recipe) if recipe else overall_verdict(own) for own in theirs
-    )
-    kinds = dict.fromkeys(kind for kind in (*_BEST_FIRST, *counts) if counts[kind])
-    return ", ".join(f'{counts[kind]} "{kind}"' for kind in kinds)
+    found = [verdict_under(own, recipe) if recipe else overall_verdict(own) for own in theirs]
+    counts = Counter(sorted(found, key=lambda verdict: _RANKS.get(verdict, 0)))
+    judged = (f'{count} "{kind}"' for kind, count in counts.items() if DO_NOT_APPLY not in kind)
+    return ", ".join(judged) or "no verdict, since this run is not in the paper's setting"
 
 
 def is_ours(row: Row) -> bool:
@@ -111,38 +100,23 @@ def is_ours(row: Row) -> bool:
 
 
 def summary_table(rows: Iterable[Row]) -> str:
-    """A Markdown table of each statement's verdicts, sorted by the one that bears on the paper."""
-    ranks = {verdict: rank for rank, verdict in enumerate(_BEST_FIRST)}
-    lines = [
-        [
-            says,
-            verdict_under(own, "paper"),
-            by_recipe(own).get("tuned", "–"),
-            overall_verdict(own),
-            _mark(own),
-        ]
-        for says, own in statements(rows).items()
-    ]
-    lines.sort(key=lambda line: ranks.get(line[1], len(ranks)))
-    return markdown_table(
-        [COLUMNS["says"], *RECIPE_LABELS.values(), "Both together"],
-        ([says, f"**{written}**{mark}", tuned, both] for says, written, tuned, both, mark in lines),
+    """A Markdown table of the verdict on each statement, under the paper's recipe."""
+    found = [(says, verdict_under(own, "paper")) for says, own in statements(rows).items()]
+    found.sort(key=lambda line: _RANKS.get(line[1], 0))
+    lines = (
+        [says, "not judged" if DO_NOT_APPLY in verdict else f"**{verdict}**"]
+        for says, verdict in found
     )
+    return markdown_table([COLUMNS["says"], COLUMNS["verdict"]], lines)
 
 
 def claims_table(rows: Iterable[Row]) -> str:
-    """Show every measurement in Markdown, with the two recipes side by side.
+    """Show every measurement in Markdown, with each statement's words and each note only once.
 
     Parameters
     ----------
     rows
-        What `judge` returns, for one recipe or several.
-
-    Returns
-    -------
-    str
-        A table of the rows that have a recipe, one of those that have none, and one of our own
-        readings. Those that would be empty are left out.
+        What `judge` returns. If none has a verdict, the table gives only the measurements.
 
     Examples
     --------
@@ -151,45 +125,16 @@ def claims_table(rows: Iterable[Row]) -> str:
     >>> print(claims_table(judge([claim], sm.Market(), quick=False)).splitlines()[-1])
     | A beats B | A minus B (n = 3) | 1.00 [0.75, 1.25] | above 0 | holds |  |
     """
-    rows = list(rows)
-    theirs = [row for row in rows if not is_ours(row)]
-    tables = []
-    if with_recipe := [row for row in theirs if row.get("recipe")]:
-        tables.append(_side_by_side(with_recipe))
-    if plain := [row for row in theirs if not row.get("recipe")]:
-        tables.append(_one_by_one(plain, COLUMNS))
-    if ours := [row for row in rows if is_ours(row)]:
-        tables.append(_one_by_one(ours, COLUMNS | {"says": "We say"}))
-    return "\n\n".join(tables) or _one_by_one([], COLUMNS)
-
-
-def _one_by_one(rows: list[Row], columns: Mapping[str, str]) -> str:
-    return markdown_table([*columns.values()], ([row[key] for key in columns] for row in rows))
-
-
-def _side_by_side(rows: list[Row]) -> str:
-    lines = []
+    rows, lines = list(rows), []
     for says, own in statements(rows).items():
-        measures = defaultdict(list)
-        for row in own:
-            measures[row["measure"]].append(row)
-        noted = set()
-        for index, (measure, pair) in enumerate(measures.items()):
-            cells = [
-                "; ".join(_cell(row) for row in pair if row["recipe"] == recipe) or NOT_MEASURED
-                for recipe in RECIPE_LABELS
-            ]
-            note = "" if pair[0]["unstated"] in noted else pair[0]["unstated"]
-            noted.add(note)
-            heading, verdict = ("", "") if index else (says, overall_verdict(own) + _mark(own))
-            lines.append([heading, verdict, measure, pair[0]["true_if"], *cells, note])
-    header = [COLUMNS[key] for key in ("says", "verdict", "measure", "true_if")]
-    return markdown_table([*header, *RECIPE_LABELS.values(), COLUMNS["unstated"]], lines)
-
-
-def _cell(row: Row) -> str:
-    return f"{row['measured']}: *{row['verdict'].removesuffix(QUICK)}*"
-
-
-def _mark(rows: list[Row]) -> str:
-    return QUICK if any(row["verdict"].endswith(QUICK) for row in rows) else ""
+        verdict, notes = overall_verdict(own), [row["unstated"] for row in own]
+        heading = f"{says}: **{verdict}**" if own[1:] and DO_NOT_APPLY not in verdict else says
+        for index, row in enumerate(own):
+            line = {**row, "says": "" if index else heading}
+            line["measure"] = "Tuned: " * (row.get("recipe") == "tuned") + row["measure"]
+            line["unstated"] = "" if notes[index] in notes[:index] else notes[index]
+            lines.append([line[key] for key in COLUMNS])
+    if not rows or not all(DO_NOT_APPLY in row["verdict"] for row in rows):
+        return markdown_table([*COLUMNS.values()], lines)
+    reason = f"This run has {rows[0]['verdict'].removesuffix(QUICK)}, so we only measure."
+    return f"{reason}\n\n{markdown_table([*COLUMNS.values()][:3], (line[:3] for line in lines))}"

@@ -10,6 +10,7 @@ from functools import cache
 import numpy as np
 
 from sigmm_utils._support import checks
+from sigmm_utils._support.estimates import Estimate
 from sigmm_utils._support.threads import Bar
 from sigmm_utils.learning.run import DivergenceError
 from sigmm_utils.learning.whitening import Basis, clipped, size
@@ -112,7 +113,7 @@ def train_literal(
         # 2. Evaluate the pathwise reward.
         rewards = pair(objective(ask, bid, market.risk_aversion).with_unit_jumps(), signatures)
         history.append(rewards.mean())
-        errors.append(rewards.std() / np.sqrt(batch_size))
+        errors.append(Estimate.of(rewards).stderr)
 
         # 3. Compute the algebraic gradient of the reward.
         explicit = explicit_gradient(signatures.mean(), features.level)

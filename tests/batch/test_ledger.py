@@ -5,7 +5,7 @@ from pathlib import Path
 
 import sigmm_utils as sm
 from sigmm_utils.batch import Report
-from sigmm_utils.batch.ledger import SHARES, write_ledger
+from sigmm_utils.batch.ledger import REMARKS, SHARES, write_ledger
 from sigmm_utils.studies.claims import RULE, Claim, judge
 
 GAP = Claim("A beats B", "A less B", [0.9, 1.0, 1.1], above=0, unstated="the | step\nsize")
@@ -39,37 +39,28 @@ def test_the_ledger_gathers_every_notebook(tmp_path):
     assert "silent" not in ledger
 
 
-def test_the_summary_comes_first_and_leaves_out_our_own_reading(tmp_path):
+def test_the_summary_has_the_verdicts_on_the_paper_and_what_the_learners_earn(tmp_path):
     ours = replace(GAP, says="We think so", withheld="our reading")
-    claims = judge([GAP], sm.Market(), quick=False, recipe="paper")
-    reversed_gap = replace(GAP, values=[-0.9, -1.0, -1.1])
-    claims += judge([reversed_gap], sm.Market(), quick=False, recipe="tuned")
-    claims += judge([ours], sm.Market(), quick=False)
-    hand_in(tmp_path, "both", claims=claims, **{SHARES: {"A, as written": [95, 96, 97]}})
-
-    summary, rest = ledger_of(tmp_path).split(RULE)
-    assert "| A beats B | **holds** | does not hold | depends on the set-up |" in summary
-    assert 'with the learners as written: 1.** They get 1 "holds".' in summary
-    assert "We found otherwise" not in summary
-    assert "| Both | 96.0 [93.5, 98.5] |" in summary
-    assert "We think so" not in summary
-    assert "quick run" not in summary
-    own_section = rest.split("### Our own reading")[1]
-    assert "We think so" in own_section
-    assert "The paper says" not in own_section
-
-
-def test_the_summary_names_what_does_not_hold(tmp_path):
     wrong = replace(GAP, says="B beats C", values=[-0.9, -1.0, -1.1])
-    hand_in(tmp_path, "two", claims=judge([GAP, wrong], sm.Market(), quick=False, recipe="paper"))
-    assert "- **We found otherwise:** B beats C.\n" in ledger_of(tmp_path)
+    claims = judge([wrong, GAP, ours], sm.Market(), quick=False, recipe="paper")
+    found = {SHARES: {"A, as written": [96, 95, 99]}, REMARKS: ["A line is as good."]}
+    hand_in(tmp_path, "both", claims=claims, **found)
+
+    ledger = ledger_of(tmp_path)
+    summary = ledger.split(RULE)[1].split("## The two recipes")[0]
+    assert "| A beats B | **holds** |\n| B beats C | **does not hold** |" in summary
+    assert '1 "holds", 1 "does not hold"' in summary
+    assert "| A, reconstructed | 95.00 / 96.00 |" in summary
+    assert "- A line is as good." in summary
+    assert "We think so" not in summary
+    assert "Trial run" not in ledger
 
 
 def test_a_quick_run_and_checks_left_out_are_owned_up_to(tmp_path):
-    hand_in(tmp_path, "hasty", claims=judge([GAP], sm.Market(), quick=True))
+    hand_in(tmp_path, "hasty", {"quick": True}, claims=judge([GAP], sm.Market(), quick=True))
     hand_in(tmp_path, "bare", left_out=["the check of the kernel"])
-    summary, rest = ledger_of(tmp_path).split(RULE)
-    assert "cannot be relied on" in summary
+    top, rest = ledger_of(tmp_path).split(RULE)
+    assert "Trial run" in top
     assert "- bare: the check of the kernel" in rest
 
 
@@ -80,4 +71,8 @@ def test_numbers_from_the_first_release_keep_every_row(tmp_path):
     rows = [row for numbers in files for row in numbers["attachments"]["claims"]]
     assert len(rows) == 12
     for row in rows:
-        assert f"| {' | '.join(row.values())} |" in ledger
+        assert (
+            " | ".join(row[key] for key in ("measure", "measured", "true_if", "verdict")) in ledger
+        )
+        assert row["says"] in ledger
+        assert row["unstated"] in ledger

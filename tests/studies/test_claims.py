@@ -104,28 +104,38 @@ HOLDS, FAILS, OPEN = GAP, replace(GAP, above=5), replace(GAP, above=1)
 
 
 @pytest.mark.parametrize(
-    ("as_written", "tuned", "verdict"),
+    ("first", "second", "verdict"),
     [
-        ([HOLDS], [HOLDS], "holds"),
-        ([FAILS], [FAILS], "does not hold"),
+        ([HOLDS, HOLDS], [], "holds"),
+        ([HOLDS, FAILS], [], "does not hold"),
+        ([HOLDS, OPEN], [], "undecided"),
+        ([FAILS], [OPEN, FAILS], "does not hold"),
         ([HOLDS], [FAILS], "depends on the set-up"),
         ([OPEN], [HOLDS], "depends on the set-up"),
-        ([HOLDS, FAILS], [OPEN, HOLDS], "holds in part"),
-        ([OPEN, FAILS], [OPEN, OPEN], "undecided"),
     ],
 )
 @pytest.mark.parametrize("quick", [False, True])
-def test_a_statement_combines_its_rows_and_recipes(as_written, tuned, verdict, quick):
-    rows = judge(as_written, sm.Market(), quick=quick, recipe="paper")
-    rows += judge(tuned, sm.Market(), quick=quick, recipe="tuned")
+def test_a_statement_needs_all_its_rows_in_each_set_up(first, second, verdict, quick):
+    claims = [*first, *(replace(claim, setup="another") for claim in second)]
+    rows = judge(claims, sm.Market(), quick=quick, recipe="paper")
     assert overall_verdict(rows) == verdict
     assert tally(rows) == f'1 "{verdict}"'
-    assert f"| A beats B | {verdict}{' (quick run)' * quick} |" in claims_table(rows)
+    table = claims_table(rows)
+    assert f"| A beats B: **{verdict}** |" in table
+    assert table.count("A beats B") == table.count("step size") == 1
 
 
-def test_each_recipe_keeps_its_own_column():
-    rows = judge([replace(GAP, values=[-3, -3.1])], sm.Market(), quick=False, recipe="tuned")
-    assert "| not measured | -3.05 [-3.69, -2.41]: *does not hold* |" in claims_table(rows)
+def test_the_tuned_recipe_is_named_and_passes_no_verdict_on_the_paper():
+    rows = judge([FAILS], sm.Market(), quick=False, recipe="tuned")
+    assert "| Tuned: A less B" in claims_table(rows)
     assert tally(rows, "paper") == '1 "not measured"'
     with pytest.raises(ValueError, match="recipe"):
         judge([GAP], sm.Market(), quick=False, recipe="mine")
+
+
+def test_another_market_is_mentioned_once():
+    rows = judge([GAP, FAILS, replace(GAP, says="C")], sm.Market(horizon=60), quick=False)
+    table = claims_table(rows)
+    assert table.count("do not apply") == 1
+    assert table.count("1.00 [0.75, 1.25]") == 3
+    assert tally(rows).startswith("no verdict")

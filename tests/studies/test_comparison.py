@@ -3,7 +3,6 @@ import pytest
 from scipy import stats
 
 import sigmm_utils as sm
-from sigmm_utils.learning.recipe import PAPER
 from sigmm_utils.optimum import solve
 from sigmm_utils.plots import experiments, learners
 from sigmm_utils.studies.comparison import Study, density, overall, table, valley_mass
@@ -75,17 +74,19 @@ def test_a_bad_number_of_seeds_is_refused(seeds):
 
 
 @pytest.mark.parametrize("draw", [experiments.payoff, experiments.reward_distribution])
-def test_the_box_gives_the_mean_rewards(results, draw):
-    labels = [text.get_text() for text in draw(results, 50.0).axes[-1].get_legend().get_texts()]
-    for label, trials in zip(labels, results.values(), strict=True):
-        assert f"{np.mean([score.rewards for score in trials.scores]):.2f} ±" in label
+def test_the_box_gives_the_means_of_the_rewards_on_its_axes(results, draw):
+    (axes,) = (each for each in draw(results, 50.0).axes if "Density" in each.get_ylabel())
+    for text, trials in zip(axes.get_legend().get_texts(), results.values(), strict=True):
+        assert f"{trials.realised.mean():.1f} ±" in text.get_text()
 
 
 def test_the_curves_are_the_measured_ones(results):
     ppo = results["ppo"]
     fills = experiments.flows(results).axes[0].lines[1].get_ydata()
     assert fills[-1] == pytest.approx(ppo.total_fills.mean())
-    spreads = experiments.spread(results).axes[0].lines[3].get_ydata()
+    gaps = experiments.payoff(results, 50.0).axes[-1].lines[1].get_ydata()
+    assert gaps[-1] == pytest.approx(np.mean(ppo.reward - results["optimum"].reward))
+    spreads = experiments.spread(results).axes[0].lines[1].get_ydata()
     assert spreads.mean() == pytest.approx(ppo.mean_spread.mean(), rel=0.01)
     curve = learners.learning_curves({"ppo": ppo}, optimum=50.0).axes[0].lines[0]
     assert curve.get_ydata() == pytest.approx(2 * ppo.runs[0].history["reward"])
@@ -104,25 +105,44 @@ def recording_study(results, diverges=(), **settings):
     return Study(MARKET, seeds=1, episodes=10, train=train, **settings), calls
 
 
-@pytest.mark.parametrize(("method", "steps"), [("reinforce", 3), ("ppo", 4)])
+@pytest.mark.parametrize(("method", "steps"), [("reinforce", 4), ("ppo", 5)])
 def test_additions_come_one_at_a_time_between_the_two_recipes(results, method, steps):
     study, calls = recording_study(results, requote_interval=2.0)
     ladder = study.additions(method)
     first, *middle, last = (call["recipe"] for call in calls)
     assert (first, last) == ("paper", "tuned")  # spelt as in `learn_both`, so stored runs match
     assert [sum(recipe) for recipe in middle] == list(range(1, steps))
-    assert list(ladder) == ["paper", *PAPER._fields[:steps]]
+    assert list(ladder) == [*learners.ADDITIONS][: steps + 1]
     assert {call["requote_interval"] for call in calls} == {2.0}
     curve = learners.additions({method: ladder}, 50.0).axes[0].lines[0]
     assert curve.get_ydata() == pytest.approx([2 * each.reward[0] for each in ladder.values()])
 
 
-def test_only_the_papers_recipe_may_diverge_and_be_left_out(results):
-    study, _ = recording_study(results, diverges=[("ppo", "paper"), ("ppo", "tuned")])
-    with pytest.warns(RuntimeWarning, match="'ppo' with recipe='paper' is left out"):
-        assert list(study.learn_both("paper")) == ["reinforce"]
-    with pytest.raises(sm.DivergenceError):
-        study.learn_both("tuned")
+@pytest.mark.parametrize("recipe", ["paper", "tuned"])
+def test_a_learner_that_diverges_is_named_and_left_out(results, recipe):
+    study, _ = recording_study(results, diverges=[("ppo", recipe)])
+    with pytest.warns(RuntimeWarning, match=f"'ppo' with recipe='{recipe}' is left out"):
+        assert list(study.learn_both(recipe)) == ["reinforce"]
+
+
+def test_the_settings_of_a_study_reach_the_papers_learners_only(results):
+    settings = {"learning_rate": 0.01, "batch_size": 32, "iterations": 7}
+    study, calls = recording_study(results, quick=True, **settings)
+    study.learn("ppo"), study.learn("reinforce", iterations=3), study.learn("natural")
+    usual = {"level": 3, "seed": 0}
+    assert calls == [usual | settings, usual | settings | {"iterations": 3}, usual]
+
+
+def test_the_best_line_of_a_maker_without_risk_is_the_flat_offset_one_over_k():
+    market = sm.Market(horizon=60.0, risk_aversion=0, max_inventory=1000)
+    centre, _, skew, _ = Study(market).best_line().coefficients[0]
+    assert (centre, skew) == pytest.approx((5, 0), abs=0.25)
+
+
+def test_the_best_line_comes_near_the_poisson_optimum():
+    market = sm.Market(horizon=60.0)
+    study = Study(market, seeds=1)
+    assert study.play(study.best_line()).reward[0] > 0.985 * solve(market).value
 
 
 def test_the_figures_can_do_without_the_learners(results):

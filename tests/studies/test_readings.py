@@ -33,13 +33,12 @@ def verdicts(claims, words):
 def test_each_learner_is_judged_by_itself(results):
     claims = readings.poisson_claims(results, results["optimum"].reward.mean())
     assert verdicts(claims, "wider spreads") == ["holds", "does not hold"]
-    assert verdicts(claims, "trade less") == ["holds", "does not hold"]
-    assert verdicts(claims, "vary more") == ["does not hold", "holds"]
-    assert verdicts(claims, "vary slightly less") == ["holds"]
-    assert verdicts(claims, "earns the most") == ["holds"] * 2
+    assert verdicts(claims, "vary more") == ["does not hold", "holds"] * 2
+    assert verdicts(claims, "vary slightly less") == ["holds"] * 2
     assert verdicts(claims, "earns more than") == ["holds"]
     assert verdicts(claims, "come close")[1] == "does not hold"
-    assert verdicts(claims, "very similar") == ["does not hold"] * 2
+    assert verdicts(claims, "very similar") == ["does not hold"]
+    assert verdicts(claims, "425.29") == ["does not hold"] * 4
 
 
 def test_the_hawkes_rows_follow_which_learner_is_which(results):
@@ -57,27 +56,27 @@ def test_a_learner_that_diverged_leaves_nothing_to_judge(results):
     assert readings.cost_claims(None) == []
 
 
-def test_cost_and_the_surrogate_pass_no_verdict_on_the_paper(results):
+def test_the_cost_is_judged_for_each_critic(results):
     costs = readings.cost_claims(np.array([3.0, 3.5, 4.0]))
-    assert [claim.verdict for claim in costs] == ["holds", "not comparable"]
+    costs += readings.cost_claims(np.array([9.0, 10, 11]), "network")
+    found = statements(judge(costs, sm.Market(), quick=False)).values()
+    assert list(map(overall_verdict, found)) == ["holds", "depends on the set-up"]
     assert readings.surrogate_reading(results["ppo"], 90.0).verdict == "our reading"
 
 
 def test_the_levels_that_the_paper_describes_would_hold():
     shares = np.array([60, 80, 99.5, 99.7])[None, :, None] + [0.0, 0.01]
     study = LevelStudy((0.0,), shares / 100, shares, np.full(2, 100.0))
-    assert [claim.verdict for claim in readings.level_claims(study)] == ["holds"] * 5
+    assert [claim.verdict for claim in readings.level_claims(study)] == ["holds"] * 3
     assert readings.level_claims(LevelStudy((0.0,), shares[:, :2], shares[:, :2], np.ones(2))) == []
 
 
 def test_a_gain_that_needs_a_heavy_penalty_depends_on_the_set_up():
-    shares = np.array([[99.9] * 4, [85, 92, 97, 98]])[:, :, None] + [0.0, 0.01]
+    shares = np.array([[99.9] * 4, [85, 92, 97, 98.5]])[:, :, None] + [0.0, 0.01]
     study = LevelStudy((1e-6, 1.0), shares / 100, shares, np.full(2, 100.0), raw=1)
     rows = judge(readings.level_claims(study), sm.Market(), quick=False)
     found = [overall_verdict(own) for own in statements(rows).values()]
-    assert found == ["depends on the set-up", "holds", "holds"]
-    assert "raw features it is 97.0." in rows[4]["unstated"]
-    assert "raw features it is 1.0." in rows[5]["unstated"]
+    assert found == ["depends on the set-up"] * 3
 
 
 def test_the_luck_of_one_frozen_price_path_matches_a_simulation():

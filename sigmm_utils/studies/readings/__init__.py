@@ -10,13 +10,14 @@ from sigmm_utils.studies.readings.method import (
     surrogate_reading,
     theory_claims,
 )
-from sigmm_utils.studies.readings.poisson import poisson_claims
+from sigmm_utils.studies.readings.poisson import poisson_claims, ranking_claim
 
 __all__ = [
     "cost_claims",
     "hawkes_claims",
     "level_claims",
     "poisson_claims",
+    "ranking_claim",
     "surrogate_reading",
     "theory_claims",
 ]

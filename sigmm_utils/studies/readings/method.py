@@ -1,7 +1,6 @@
 """What the paper says of its method: the identities, the truncation level, and the cost."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -10,10 +9,11 @@ from sigmm_utils.studies.claims import Claim
 from sigmm_utils.studies.levels import LevelStudy
 from sigmm_utils.studies.readings.poisson import SMALL_GAP
 from sigmm_utils.studies.trials import Trials
-from sigmm_utils.studies.verdicts import NOT_COMPARABLE, OUR_READING
+from sigmm_utils.studies.verdicts import OUR_READING
 
 ROUNDING = 1e-9  # a relative difference below this is rounding error
-SUBSTANTIAL = 1  # percentage point, of the reward or of R²
+SUBSTANTIAL = 1  # percent of the expert's reward
+ORDER_OF_MAGNITUDE = 5, 20  # a ratio within a factor of two of ten
 
 
 def theory_claims(integrals: Mapping[str, float], objective: Mapping[str, float]) -> list[Claim]:
@@ -53,99 +53,63 @@ def theory_claims(integrals: Mapping[str, float], objective: Mapping[str, float]
 def level_claims(study: LevelStudy) -> list[Claim]:
     """The statements of §4.1, as far as the levels of `study` reach.
 
-    What a level can represent is judged at the study's first penalty. The gain from level 2 to
-    level 3 can come from the penalty itself, so it is also judged at each penalty on raw features.
+    The paper gives no ridge penalty, so each is judged at the first penalty of `study`, and again
+    at each penalty on raw features.
     """
-    if len(study.levels) < 3:
-        return []
-    says = "The gain from level K = 2 to K = 3 is substantial (§4.1)"
     note = (
-        "Unstated: the penalty, the features' scaling and the times at which quotes are sampled. "
-        "Our features are standardised unless called raw. The inventory is a difference of two "
-        "level-1 terms, and the expert's quotes are nearly linear in it."
+        "The paper gives neither the penalty nor the features' scaling. We searched for the one on "
+        "raw features, as the nearest to its pattern."
     )
-    claims = _gains(study, 0, 3, says, note, above=SUBSTANTIAL)
-    note = (
-        "We looked through several scalings and penalties for one that gives the paper's pattern. "
-        "Under a heavy penalty, longer words can make up for what it takes from the short ones."
-    )
-    raw = range(len(study.penalties) - study.raw, len(study.penalties))
-    for row in raw:
-        claims += _gains(study, row, 3, says, note, above=SUBSTANTIAL)
-
-    def at_raw(values: Floats) -> str:
-        return " ".join(
-            f"At a penalty of {study.labels[row]} it is {values[row].mean():.1f}." for row in raw
-        )
-
-    claims.append(
-        Claim(
-            "K = 3 recovers essentially the full expert reward (§4.1)",
-            f"Its reward, in % of the expert's, at a ridge penalty of {study.labels[0]}",
-            study.shares[0, 2],
-            above=100 - SUBSTANTIAL,
-            unstated=at_raw(study.shares[:, 2]),
-        )
-    )
-    if len(study.levels) >= 4:
-        says, note = (
-            "K = 4 adds only marginal value (§4.1)",
-            at_raw(np.diff(study.shares, 1, 1)[:, 2]),
-        )
-        claims += _gains(study, 0, 4, says, note, below=SUBSTANTIAL)
-    return claims
-
-
-def _gains(
-    study: LevelStudy, row: int, level: int, says: str, note: str = "", **bound: Any
-) -> list[Claim]:
-    """What `level` adds to the one below at the penalty in `row`, by the paper's two measures."""
-    earned = ", ".join(f"{share:.1f}%" for share in study.shares[row].mean(axis=1))
-    note = note and f"Levels 1 to {len(study.levels)} earn {earned}. {note}"
+    gains = np.diff(study.shares, axis=1, prepend=np.nan)
+    readings: list[tuple[str, str, Floats, int, float, float]] = [
+        ("The gain from K = 2 to K = 3 is substantial", "gain", gains, 3, SUBSTANTIAL, np.inf),
+        (
+            "K = 3 recovers essentially the full expert reward",
+            "reward",
+            study.shares,
+            3,
+            99,
+            np.inf,
+        ),
+        ("K = 4 adds only marginal value", "gain", gains, 4, -np.inf, SUBSTANTIAL),
+    ]
+    rows = sorted({0, *range(len(study.penalties) - study.raw, len(study.penalties))})
     return [
         Claim(
-            says,
-            f"The gain in {measure}, at a ridge penalty of {study.labels[row]}",
-            values[level - 1] - values[level - 2],
-            unstated=text,
-            digits=3,
+            f"{says} (§4.1)",
+            f"Level {level}'s {kind}, in % of the expert's reward, at a ridge penalty of "
+            f"{study.labels[row]}",
+            values[row, level - 1],
+            above,
+            below,
+            unstated=note * (says == readings[0][0]),
             setup=study.labels[row],
-            **bound,
         )
-        for measure, values, text in (
-            ("reward, in % of the expert's", study.shares[row], note),
-            ("R², in percentage points", 100 * study.r_squared[row], ""),
-        )
+        for says, kind, values, level, above, below in readings
+        for row in rows
+        if level in study.levels
     ]
 
 
-def cost_claims(relative_cost: Floats | None) -> list[Claim]:
-    """The statements on computation, from `Study.relative_cost` under one recipe."""
+def cost_claims(relative_cost: Floats | None, critic: str = "linear") -> list[Claim]:
+    """The statements on computation, from `Study.relative_cost` with this `critic` for Sig-PPO."""
     if relative_cost is None:
         return []
-    measure = "Sig-PPO's training time for an event over Sig-REINFORCE's, at equal batch sizes"
     return [
         Claim(
-            "At matched budgets, Sig-REINFORCE costs less than Sig-PPO (§4.2)",
-            measure,
+            f"At matched budgets, Sig-PPO costs {how_much} than Sig-REINFORCE ({where})",
+            f"Sig-PPO's time for an event over Sig-REINFORCE's, with a {critic} critic",
             relative_cost,
-            above=1,
-            unstated="Matched budgets mean equal numbers of events. By default our Sig-REINFORCE "
-            "takes more events than our Sig-PPO, which can cancel the saving; notebook 04 gives "
-            "the cost of whole trainings. A costlier critic than ours would widen the gap.",
+            above,
+            below,
+            unstated="Times depend on the code and the machine.",
             digits=1,
-        ),
-        Claim(
-            "Sig-PPO costs an order of magnitude more, at matched budgets (§4.2)",
-            measure,
-            relative_cost,
-            above=5,
-            below=20,
-            unstated="Our critic is one least-squares solve. The paper calls Sig-PPO a deep-RL "
-            "baseline, so its critic is probably a neural network, which would cost more.",
-            digits=1,
-            withheld=NOT_COMPARABLE,
-        ),
+            setup=critic,
+        )
+        for how_much, where, (above, below) in (
+            ("more", "§1.3, §4.2", (1, np.inf)),
+            ("an order of magnitude more", "§4.2", ORDER_OF_MAGNITUDE),
+        )
     ]
 
 
@@ -162,7 +126,7 @@ def surrogate_reading(without_term: Trials, optimum: float) -> Claim:
     return Claim(
         "Our reading, not the paper's words: if the quotes are deterministic, the surrogate of "
         "§4.2 needs Algorithm 1's explicit term to come close to the optimum",
-        "The reward of Sig-PPO as written but without that term, in % of the optimum",
+        "The reward of the reconstructed Sig-PPO without that term, in % of the optimum",
         100 * without_term.reward / optimum,
         below=100 - SMALL_GAP,
         unstated="The paper says that Sig-PPO treats the policy as a black-box density. If its "
