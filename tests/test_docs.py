@@ -27,8 +27,10 @@ def test_the_readme_links_to_every_page():
 
 
 def test_the_map_names_what_is_there():
-    rows = re.findall(r"\| `(\S+\.py)` \| (.*) \|", text(ROOT / "docs/paper-map.md"))
-    assert len(rows) > 10
-    for file, names in rows:
-        for name in re.findall(r"`(\w+)`", names):
-            assert re.search(rf"^(def|class) {name}\b", text(PACKAGE / file), re.MULTILINE), name
+    page = text(ROOT / "docs/paper-map.md")
+    files, cells = re.findall(r"`(\S+\.py)`", page), re.findall(r'(\d\d), "([^"]+)"', page)
+    assert min(len(files), len(cells)) > 10
+    assert [file for file in files if not (PACKAGE / file).exists()] == []
+    for number, heading in cells:
+        (notebook,) = ROOT.glob(f"notebooks/{number}_*.ipynb")
+        assert f"## {heading}" in text(notebook), heading
