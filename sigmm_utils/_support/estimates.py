@@ -128,17 +128,6 @@ class Estimate(_Pair):
         return cls(mean + 0.0, stderr, freedom)  # adding zero turns −0 into 0
 
     @classmethod
-    def of_clusters(cls, values: NDArray[np.float64], labels: ArrayLike) -> "Estimate":
-        """Estimate the mean of `values` that are independent only where their `labels` differ.
-
-        The fills of one episode are such a cluster, since a burst of them shares one price move.
-        """
-        cluster = np.unique(labels, return_inverse=True)[1]
-        surprises = np.bincount(cluster, values - values.mean())
-        between = cls.of(surprises)
-        return cls(values.mean(), between.stderr * len(surprises) / len(values), between.freedom)
-
-    @classmethod
     def of_jackknife(cls, values: NDArray[np.float64]) -> "Estimate":
         """Any statistic, from its `values` on all blocks of data and then without each in turn."""
         freedom = len(values) - 2
@@ -169,6 +158,8 @@ class Estimate(_Pair):
 
     def __str__(self) -> str:
         """The mean and the error, both rounded to the error's second digit."""
+        if self == (0, 0):  # as for a policy that never trades
+            return "0"
         if not 1e-12 < self.stderr < 1e12:
             return f"{self.mean:.6g} ± {self.stderr:.2g}"
         places = max(1 - math.floor(math.log10(self.stderr)), 0)

@@ -18,7 +18,7 @@ from sigmm_utils.simulation.evaluation import MAX_EPISODES, MAX_FIT_EPISODES, MA
 
 Rule = Callable[[str, Any], Any]  # returns the clean value, or raises a ValueError that names it
 
-FILES = ("trades", "quotes", "replay_trades", "replay_quotes")
+FILES = ("trades", "quotes", "replay_trades", "replay_quotes", "signal_files")
 OPTIONAL = ("tick", "requote_interval")  # these may be None whatever their default is
 BUDGETS = ("seeds", "episodes", "iterations", "batch_size", "seconds")  # how their names end
 AUTOMATIC = "auto"  # stands for a whole list, as in memory="auto"
@@ -85,6 +85,11 @@ RULES: dict[str, Rule] = {
     "max_gap": checks.positive,
     "inventory_penalty": checks.non_negative,
     "latency": checks.non_negative,
+    "clock_error": checks.non_negative,
+    "quote_lot": checks.positive,
+    "order_size": checks.positive,
+    "taker_fee": checks.finite,
+    "fee_unit": partial(checks.one_of, allowed=("price", "bp")),
     "day_first": checks.flag,
     "columns": lambda name, value: checks.instance(name, value, dict),
 }

@@ -11,7 +11,6 @@ from scipy.signal import lfilter
 from sigmm_utils.studies.dependence import SerialMean
 
 from sigmm_utils import Estimate
-from sigmm_utils._support.estimates import jackknife_ratios
 
 
 def autoregressive(persistence, length, count):
@@ -60,13 +59,10 @@ def test_independent_draws_get_students_interval():
     assert Estimate(0.0, 1.0).margin == pytest.approx(1.959964)
 
 
-def test_the_jackknife_of_a_mean_and_clusters_of_one_give_the_plain_error():
+def test_the_jackknife_of_a_mean_gives_the_plain_error():
     sample = np.random.default_rng(1).normal(size=20)
     plain = Estimate.of(sample)
     assert Estimate.of_jackknife(jackknife_ratios(sample, np.ones(20))) == pytest.approx(plain)
-    assert Estimate.of_clusters(sample, np.arange(20)) == pytest.approx(plain)
-    repeated = Estimate.of_clusters(np.repeat(sample, 5), np.repeat(np.arange(20), 5))
-    assert (*repeated, repeated.freedom) == pytest.approx((*plain, 19))
 
 
 def test_an_estimate_is_a_pair_and_a_serial_mean_a_triple_in_any_process():

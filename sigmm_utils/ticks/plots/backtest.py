@@ -104,7 +104,11 @@ def plot_running(study: Backtest) -> Figure:
 @styled
 def plot_sensitivity(study: Backtest, title: str = "") -> Figure:
     """Draw how the learned result moves with latency and fee, and what its inputs added."""
-    figure = titled_figure(title, 11.0, 3.9)
+    figure = titled_figure(title, 11.0, 3.9 if len(study.trades) else 1.0)
+    if not len(study.trades):
+        message = "The learned policy had no fill, so there is no profit to vary."
+        figure.text(0.5, 0.5, message, ha="center", va="center")
+        return figure
     latency, fee, inputs = figure.subplots(1, 3, width_ratios=[1.2, 1.2, 1])
     market, profit = study.folds[0].market, f"Profit per episode ({_money(study)})"
     fee_unit = "basis points" if market.fee_unit == "bp" else "price units"
@@ -136,7 +140,7 @@ def plot_sensitivity(study: Backtest, title: str = "") -> Figure:
 @styled
 def plot_known_tapes(results: Mapping[str, TapeResult]) -> Figure:
     """Draw what was earned on each simulated tape, beside that tape's exact optimum."""
-    figure = new_figure(2.4 * len(results) + 0.4, 3.6)
+    figure = titled_figure("Simulated ticks, not a real market", 2.4 * len(results) + 0.4, 3.6)
     for axes, (name, result) in zip(
         figure.subplots(1, len(results), squeeze=False)[0], results.items(), strict=True
     ):
@@ -147,7 +151,8 @@ def plot_known_tapes(results: Mapping[str, TapeResult]) -> Figure:
             _bars(axes, np.array([place]), [reward], 0.6, COLOURS[policy])
         optimum = axes.axhline(result.optimum, color=BLACK, ls="--", lw=1.2)
         axes.axhline(0, color=GREY, lw=0.6, zorder=0)
-        labels = [f"Learned\n{result.learned}", f"Closed form\n{result.closed_form}"]
+        learned = result.learned if result.fills else "never traded"
+        labels = [f"Learned\n{learned}", f"Closed form\n{result.closed_form}"]
         axes.set_xticks([0, 1], labels)
         axes.set_title(f"{name.capitalize()}: optimum {result.optimum:,.4g}")
     figure.axes[0].set_ylabel("Reward per episode (price units)")

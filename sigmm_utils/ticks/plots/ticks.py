@@ -5,18 +5,27 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy.stats import t as student
 
-from sigmm_utils.plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION, new_figure, styled
+from sigmm_utils._support.estimates import Estimate
+from sigmm_utils.plots.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    VERMILION,
+    styled,
+    titled_figure,
+)
 from sigmm_utils.ticks import Calibration, Replay
 
 PARTS = ("spread", "inventory", "closing", "fees", "profit")
 
 
 @styled
-def plot_calibration(fit: Calibration) -> Figure:
+def plot_calibration(fit: Calibration, title: str = "") -> Figure:
     """Draw how well a calibration fits: the depths that orders reach, and the times they come."""
-    figure = new_figure()
+    figure = titled_figure(title)
     law, timing = figure.subplots(1, 2)
     _draw_law(law, fit)
     _draw_rescaling(timing, fit)
@@ -25,7 +34,7 @@ def plot_calibration(fit: Calibration) -> Figure:
 
 def _draw_law(axes: Axes, fit: Calibration) -> None:
     reach = fit.reach
-    errors = 1.96 * reach["stderr"]
+    errors = Estimate(0, 1).margin * reach["stderr"]
     label = "Recorded, with 95% counting error"
     axes.errorbar(reach["depth"], reach["observed"], errors, fmt="o", ms=3, color=GREY, label=label)
     if fit.fill_decay is not None:
@@ -59,14 +68,14 @@ def _draw_rescaling(axes: Axes, fit: Calibration) -> None:
 
 
 @styled
-def plot_replays(replays: Mapping[str, Replay]) -> Figure:
+def plot_replays(replays: Mapping[str, Replay], title: str = "") -> Figure:
     """Draw each named replay: the parts of its profit, its running total, and its markouts."""
-    figure = new_figure(11.0, 3.9)
+    figure = titled_figure(title, 11.0, 3.9)
     parts, total, markouts = figure.subplots(1, 3, width_ratios=[1.35, 1, 1.1])
     width, places = 0.8 / len(replays), np.arange(len(PARTS))
     for number, (label, replay) in enumerate(replays.items()):
         colour = (PURPLE, GREEN, ORANGE, BLUE)[number % 4]
-        reach = student.ppf(0.975, len(replay.episodes) - 1)
+        reach = Estimate(0, 1, replay.profit.freedom).margin  # of a 95% interval, in errors
         mean, error = replay.summary.loc[list(PARTS)].to_numpy().T
         place = places - 0.4 + (number + 0.5) * width
         parts.bar(place, mean, width, color=colour, lw=0, label=label)
@@ -88,6 +97,6 @@ def plot_replays(replays: Mapping[str, Replay]) -> Figure:
     )
     for axes in figure.axes:
         axes.axhline(0, color=GREY, lw=0.6, zorder=0)
-    title = "Whiskers and bands are 95% intervals, with episodes taken as independent"
-    figure.legend(loc="outside lower center", ncols=len(replays), title=title)
+    key = "Whiskers and bands are 95% intervals that allow for dependence between episodes"
+    figure.legend(loc="outside lower center", ncols=len(replays), title=key)
     return figure

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.market import ASK, Floats
 from sigmm_utils.ticks.replay.feed import Feed, episode_of
 from sigmm_utils.ticks.replay.matching import UNFILLED, Log
@@ -85,6 +86,12 @@ def turnover(fills: Fills, rules: Rules) -> tuple[Floats, Floats]:
 def rewards(episodes: dict[str, Floats] | pd.DataFrame, inventory_penalty: float) -> Floats:
     """What training maximises: each episode's profit, less the penalty times ∫Q²dt."""
     return np.asarray(episodes["profit"] - inventory_penalty * episodes["exposure"])
+
+
+def per_fill(totals: Floats, fills: Floats) -> Estimate:
+    """The mean over fills is a ratio of two means over episodes, which gives its error."""
+    mean = totals.sum() / fills.sum()
+    return Estimate.of_series(mean + (totals - mean * fills) / fills.mean())
 
 
 def markouts(ticks: Ticks, fills: Fills) -> Floats:

@@ -9,7 +9,7 @@ import pandas as pd
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils._support.views import html_view
 from sigmm_utils.market import ASK, BID, SIDES
-from sigmm_utils.ticks.replay.accounts import MARKOUT_DELAYS, Fills, markouts
+from sigmm_utils.ticks.replay.accounts import MARKOUT_DELAYS, Fills, markouts, per_fill
 from sigmm_utils.ticks.replay.feed import ORDER, Feed, episode_of, mid
 from sigmm_utils.ticks.replay.matching import CAUSES, UNFILLED, Log
 from sigmm_utils.ticks.replay.notes import IN_SAMPLE
@@ -31,7 +31,8 @@ class Played(NamedTuple):
 class Replay:
     """What `replay` returns. Money is a price times `order_size`, which by default is 1.
 
-    Every table but `episodes` is built when it is first asked for.
+    Every table but `episodes` is built when it is first asked for. Every error allows for
+    dependence between consecutive episodes.
 
     Attributes
     ----------
@@ -59,13 +60,13 @@ class Replay:
     def summary(self) -> pd.DataFrame:
         """The mean of each column over episodes, and its standard error."""
         columns = self.episodes.drop(columns="start")
-        estimates = [Estimate.of(columns[name].to_numpy()) for name in columns]
+        estimates = [Estimate.of_series(columns[name].to_numpy()) for name in columns]
         return pd.DataFrame(estimates, columns.columns)
 
     @property
     def profit(self) -> Estimate:
         """The mean profit of an episode, and its standard error."""
-        return Estimate.of(self.episodes["profit"].to_numpy())
+        return Estimate.of_series(self.episodes["profit"].to_numpy())
 
     @property
     def in_sample(self) -> bool:
@@ -94,8 +95,9 @@ class Replay:
     def markouts(self) -> pd.DataFrame:
         """The mean move of the mid in the maker's favour, by the seconds since a fill."""
         ticks, fills = self.record.ticks, self.record.fills
+        counts = self.episodes["fills"].to_numpy()
         rows = [
-            Estimate.of_clusters(moves, fills.episode) if len(moves) else (np.nan, np.nan)
+            per_fill(fills.total(moves), counts) if len(moves) else (np.nan, np.nan)
             for moves in markouts(ticks, fills)
         ]
         delays = pd.Index(MARKOUT_DELAYS, name="delay")

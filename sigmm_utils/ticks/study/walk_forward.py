@@ -20,7 +20,14 @@ from sigmm_utils.ticks import RecordedMarket, Ticks, calibrate, replay
 from sigmm_utils.ticks.learn.report import RecordedRun
 from sigmm_utils.ticks.learn.training import MIN_EPISODES, check_rows
 from sigmm_utils.ticks.policy.book import always_join
-from sigmm_utils.ticks.replay.accounts import MARKOUT_DELAYS, Fills, accounts, markouts, rewards
+from sigmm_utils.ticks.replay.accounts import (
+    MARKOUT_DELAYS,
+    Fills,
+    accounts,
+    markouts,
+    per_fill,
+    rewards,
+)
 from sigmm_utils.ticks.replay.feed import episode_starts
 from sigmm_utils.ticks.replay.rules import Rules
 from sigmm_utils.ticks.study import doubts
@@ -266,9 +273,7 @@ def _judged(study: Backtest, ticks: Ticks, clock_error: float | None) -> Backtes
 
 
 def _markouts(moves: Floats, fills: Floats) -> dict[float, SerialMean]:
-    """The mean over fills is a ratio of two means over episodes, which gives its error."""
     if np.count_nonzero(fills) < 2:
         return {}
-    means = moves.sum(axis=0) / fills.sum()
-    by_episode = means + (moves - np.outer(fills, means)) / fills.mean()
-    return dict(zip(MARKOUT_DELAYS, map(SerialMean.of, by_episode.T), strict=True))
+    means = zip(MARKOUT_DELAYS, (per_fill(totals, fills) for totals in moves.T), strict=True)
+    return {delay: SerialMean(*mean, int(mean.freedom)) for delay, mean in means}

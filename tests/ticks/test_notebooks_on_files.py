@@ -1,0 +1,88 @@
+"""What notebooks 07 and 08 tell a user who brings files, and the errors behind their figures."""
+
+import re
+
+import nbformat
+import numpy as np
+import pandas as pd
+import papermill
+import pytest
+
+import sigmm_utils as sm
+from sigmm_utils.batch.cli import main
+from sigmm_utils.batch.notebooks import bundled_notebooks
+from sigmm_utils.batch.numbers import read_numbers
+from sigmm_utils.ticks import Replay
+from sigmm_utils.ticks.plots.ticks import PARTS, plot_replays
+from sigmm_utils.ticks.study.dependence import SerialMean
+
+NAME = "08_learning_from_ticks"
+
+
+def test_the_figure_and_the_text_agree_on_a_loss_that_came_in_spells():
+    profit = np.repeat([-3.0, 1.0, -2.0, 1.5], 25)
+    episodes = pd.DataFrame(dict.fromkeys(("start", *PARTS), profit))
+    replay = Replay(episodes, markouts=pd.DataFrame({"mean": [0.0], "stderr": [0.0]}))
+    whisker = plot_replays({"spells": replay}).axes[0].collections[0].get_segments()[-1]
+    assert sm.Estimate.of(profit).sign == -1  # a loss, if the episodes were independent
+    assert whisker[:, 1] == pytest.approx(SerialMean.of(profit).interval)
+    assert whisker[1, 1] > 0 and replay.profit.sign == 0
+
+
+def said(cells):
+    outputs = [output for cell in cells for output in cell.get("outputs", [])]
+    shown = (output.get("data", {}) for output in outputs)
+    texts = [output.get("text", "") for output in outputs]
+    return "\n".join([*texts, *(d.get("text/markdown", d.get("text/html", "")) for d in shown)])
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    """Notebook 08 on files in which each order moves the mid past its own price."""
+    folder = tmp_path_factory.mktemp("toxic")
+    trades, quotes = sm.simulate_ticks(sm.Market(), 3000, depth_impact=1.5, impact=5, book_size=5)
+    trades.to_csv(folder / "t.csv", index=False)
+    quotes.to_csv(folder / "q.csv", index=False)
+    given = {"trades": folder / "t.csv", "quotes": folder / "q.csv", "horizon": 100, "folds": 1}
+    given |= {"signal_files": folder / "t.csv", "quote_lot": 10, "order_size": 2, "fee": 0.25}
+    given |= {"taker_fee": 7, "fee_unit": "bp", "clock_error": 0.001, "tape_seconds": 3000}
+    flags = [word for name, value in given.items() for word in ("-p", name, str(value))]
+    assert main(["reproduce", NAME, "--out", str(folder), *flags]) == 0
+    return folder, nbformat.read(folder / "runs" / f"{NAME}.ipynb", as_version=4).cells
+
+
+def test_the_users_result_comes_first_and_simulated_tapes_say_so(run):
+    lines = said(run[1][-1:]).strip().splitlines()
+    assert lines[0].startswith("- **Verdict: no edge shown")
+    tapes = [line for line in lines if " tape the " in line]
+    assert lines[-4:] == tapes and all("simulated" in line for line in tapes)
+
+
+def test_it_says_where_the_policy_was_saved(run):
+    assert f"runs/{NAME}/policy.json" in said(run[1][-1:]).replace("\\", "/")
+    assert sm.load_policy(run[0] / "runs" / NAME / "policy.json").stands_aside
+
+
+def test_a_policy_that_never_quoted_is_said_to_be_so(run):
+    text = said(run[1])
+    assert (
+        "never quotes" in text
+        and "no profit to vary" in text
+        and not re.search(r"± 0(?![.\d])", text)
+    )
+    assert sum("image/png" in str(cell.get("outputs")) for cell in run[1]) == 2
+
+
+def test_the_money_and_the_second_instrument_reach_the_study(run):
+    text = said(run[1])
+    assert "closing paid 7" in text and "orders of 2 unit" in text and "the signal other" in text
+    assert "added_by_own_signals" in read_numbers(run[0] / "figures" / f"{NAME}.json")["results"]
+
+
+def test_a_wrong_path_stops_the_notebook_before_any_training(tmp_path):
+    (path,) = (path for path in bundled_notebooks() if path.stem == NAME)
+    given = {"trades": "absent.csv", "quick": True, "output_dir": str(tmp_path)}
+    with pytest.raises(papermill.PapermillExecutionError, match=r"absent\.csv"):
+        papermill.execute_notebook(path, tmp_path / "out.ipynb", given, progress_bar=False)
+    cells = nbformat.read(tmp_path / "out.ipynb", as_version=4).cells
+    assert "held out" not in said(cells) and "image/png" not in str(cells)
