@@ -1,0 +1,127 @@
+"""The paper's learners on recorded ticks."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import sigmm_utils as sm
+from sigmm_utils.ticks.known_tapes import KnownTape
+from sigmm_utils.ticks.learn.as_scenario import TapeScenario, as_market, without_book
+from sigmm_utils.ticks.policy.signature import RecordedPolicy
+
+MARKET = sm.Market(sm.Poisson(2.0), sm.Bachelier(0.1), 4.0, 30.0, 2.0, max_inventory=3, tick=0.001)
+IDEAL = {"horizon": 30.0, "max_inventory": 3, "latency": 0.0, "queue": "back"}
+SHORT = {"level": 1, "iterations": 12, "batch_size": 64}
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*(falls short|may be poor)")
+
+
+def tape(seed=0, duration=1_500):
+    trades, quotes = sm.simulate_ticks(MARKET, duration, seed, book_size=500, signal_std=0.1)
+    quotes = quotes.assign(lead=quotes["bid_size"] / 500)
+    return sm.read_ticks(trades, quotes, time_unit="s", signals=("lead",))
+
+
+@pytest.fixture(scope="module")
+def recorded():
+    return sm.RecordedMarket(tape(), **IDEAL)
+
+
+@pytest.mark.parametrize("queue", ["back", "track"])
+@pytest.mark.parametrize(
+    "letters", [(), ("price", "order_flow", "imbalance", "spread", "signal:lead")]
+)
+def test_the_replay_shows_a_policy_the_events_and_letters_of_its_training(recorded, letters, queue):
+    """Far from the mid nothing fills, so the quotes follow the tape alone, row by row."""
+    recorded = replace(recorded, queue=queue)
+    seen = sm.Features(2, letters=letters, memory=(2.0,))
+    coefficients = np.random.default_rng(0).normal(0, 1e-4, (2, len(seen)))
+    coefficients[:, 0] = 7.0
+    rows = TapeScenario(recorded, seen).stretch(recorded.starts[1], 30.0)
+
+    class SecondEpisode(sm.Scenario):
+        def episode(self, horizon, rng):
+            return rows
+
+    market = sm.Market(scenario=SecondEpisode(), fill_decay=4.0, horizon=30.0, max_inventory=3)
+    trained = sm.Features(2, letters=[without_book(each) for each in seen.alphabet], memory=(2.0,))
+    played = sm.simulate(market, sm.SignaturePolicy.for_market(market, trained, coefficients), 1)
+    policy = RecordedPolicy.for_market(market, seen, coefficients)
+    replayed = recorded.replay(policy).decisions.query("episode == 1")
+
+    assert len(replayed) == len(rows["time"]) > 200
+    after_each_row = slice(1, len(replayed) + 1)
+    np.testing.assert_allclose(played.time[0, after_each_row], replayed["time"], atol=1e-9)
+    offsets = replayed[["ask_offset", "bid_offset"]]
+    np.testing.assert_allclose(played.offsets[0, after_each_row], offsets, rtol=1e-12)
+    assert offsets.std().min() > 1e-4
+
+
+def test_no_stretch_reaches_over_a_gap(recorded):
+    gapped = replace(recorded.ticks, sessions=np.array([[0.0, 95.0], [500.0, 565.0]]))
+    scenario = TapeScenario(replace(recorded, ticks=gapped), sm.Features(1))
+    rng = np.random.default_rng(0)
+    drawn = [scenario.episode(30.0, rng) for _ in range(200)]
+    assert max(np.diff(rows["time"], append=30.0).max() for rows in drawn) < 2
+    assert len({len(rows["time"]) for rows in drawn}) > 10
+
+
+@pytest.mark.parametrize("method", ["reinforce", "ppo", "natural"])
+def test_each_learner_nears_the_optimum_in_the_replay_of_a_fresh_tape(method):
+    known = KnownTape(MARKET, impact=0.1)
+    seen, fresh = (
+        sm.RecordedMarket(
+            known.ticks(3_000, seed), **IDEAL, inventory_penalty=MARKET.inventory_penalty
+        )
+        for seed in (0, 1)
+    )
+    run = sm.train(seen, method, level=1, letters=(), iterations=20, batch_size=32)
+    score = sm.evaluate(fresh, run.policy)
+    assert score.mean > 0.9 * known.optimum - 2 * score.stderr > 0.7 * known.optimum
+
+
+def test_the_policy_is_saved_whole_and_knows_its_training_ticks(recorded, tmp_path):
+    policy = sm.train(recorded, "natural", **SHORT).policy
+    assert policy.features.arguments()["letters"] == recorded.letters
+    policy.save(tmp_path / "policy.json")
+    loaded = sm.load_policy(tmp_path / "policy.json")
+    with pytest.warns(UserWarning, match="in sample"):
+        recorded.replay(loaded)
+    fresh = replace(recorded, ticks=tape(1, 200))
+    np.testing.assert_equal(sm.evaluate(fresh, loaded).rewards, sm.evaluate(fresh, policy).rewards)
+
+
+def test_a_fee_widens_the_quotes_and_an_orders_size_changes_nothing(recorded):
+    plain, charged = (
+        sm.train(replace(recorded, fee=fee), "natural", letters=(), **SHORT).policy
+        for fee in (0.0, 0.2)
+    )
+    assert np.mean(charged.start().quotes) - np.mean(plain.start().quotes) == pytest.approx(
+        0.2, abs=0.04
+    )
+    sized = replace(recorded, order_size=100.0, inventory_penalty=None)
+    aversions = [as_market(each, sm.Features(1))[0].risk_aversion for each in (recorded, sized)]
+    assert aversions[0] == pytest.approx(aversions[1])
+
+
+def test_a_policy_that_loses_in_the_replay_is_warned_of():
+    toxic = sm.RecordedMarket(KnownTape(MARKET, depth_impact=1.5).ticks(1_500), **IDEAL)
+    with pytest.warns(sm.PoorPolicyWarning, match="loses on the ticks") as caught:
+        assert not sm.train(toxic, "natural", letters=(), **SHORT).converged
+    assert caught[-1].message.advice == {"method": None}
+
+
+def test_a_tape_with_no_fill_decay_is_refused_by_name():
+    at_the_touch = sm.simulate_ticks(replace(MARKET, fill_decay=1e4, tick=0.01), 600)
+    with pytest.raises(ValueError, match="need a fitted fill_decay"):
+        sm.train(sm.RecordedMarket(sm.read_ticks(*at_the_touch, time_unit="s"), 30.0), "reinforce")
+
+
+def test_a_users_letter_of_the_book_is_refused_by_name(recorded, monkeypatch):
+    from sigmm_utils.signature.letters import LETTERS
+
+    monkeypatch.setitem(LETTERS, "depth", LETTERS["spread"])  # removed afterwards
+    sm.add_letter("depth", lambda event: event.bid_size - event.so_far)
+    with pytest.raises(ValueError, match="the letter 'depth' reads the book"):
+        sm.train(recorded, "ppo", letters=("depth",))
