@@ -2,6 +2,8 @@
 
 import ast
 import json
+import re
+import subprocess
 import sys
 import tomllib
 from importlib import metadata
@@ -73,3 +75,13 @@ def test_roughpy_is_required_wherever_it_has_a_wheel(python, system, machine, ha
     there = {"python_version": python, "sys_platform": system, "platform_machine": machine}
     marker = requirements()["roughpy"].marker
     assert (marker is None or marker.evaluate(there)) == has_wheel
+
+
+def test_the_documented_way_past_the_marker_installs_all_but_roughpy():
+    """No marker can tell Alpine or free-threaded Python from a system that has roughpy's wheel."""
+    page = (ROOT / "docs" / "install.md").read_text("utf-8")
+    chooser = re.search(r"^pip check \| (.*) \| xargs pip install$", page, re.MULTILINE)[1]
+    names = list(requirements())
+    missing = "".join(f"sigmm 0.1.0 requires {name}, which is not installed.\n" for name in names)
+    chosen = subprocess.check_output(chooser, shell=True, input=missing, text=True)
+    assert chosen.split() == [name for name in names if name != "roughpy"]

@@ -46,6 +46,14 @@ class TapeScenario(Scenario):
         self._starts, self._may_shift = market.starts, gaps < _TOUCHING * market.horizon
         events = np.delete(feed.events, feed.edges[1:-1][self._may_shift[:-1]])  # mere restarts
         book, is_order = events["book"], events["kind"] == ORDER
+        # A signal that returns to one level says most by its distance from it. One that differs
+        # more between episodes than within them, as a price does, has no level worth learning.
+        firsts, lasts = (
+            feed.books.signals[feed.events["book"][rows]]
+            for rows in (feed.edges[:-1], feed.edges[1:] - 1)
+        )
+        self.signals_wander = bool((firsts.std(axis=0) > (lasts - firsts).std(axis=0)).any())
+        self._centred = features.signals if self.signals_wander else ()
         self._columns = {
             "time": np.ascontiguousarray(events["time"]),
             "price": (feed.books.bid[book] + feed.books.ask[book]) / 2,
@@ -68,7 +76,7 @@ class TapeScenario(Scenario):
         rows = {key: column[first - 1 : end] for key, column in self._columns.items()}
         rows["time"] = (rows["time"] - start).clip(0, horizon)
         rows["order"] = np.append(0.0, rows["order"][1:])
-        return rows
+        return rows | {name: rows[name] - rows[name][0] for name in self._centred}
 
 
 def _state_of(letter: Letter, books: Books) -> Floats:
@@ -103,7 +111,7 @@ class _NetOfFee(FillLaw):
         return np.exp(-(depth + self.fee_depth))
 
 
-def as_market(recorded: "RecordedMarket", features: Features) -> tuple[Market, float]:
+def as_market(recorded: "RecordedMarket", scenario: TapeScenario) -> tuple[Market, float]:
     """The tape as a market for one unit an order, and the fee that its offsets are net of."""
     ticks, rules = recorded.ticks, recorded.rules
     fit = calibrate(ticks)
@@ -115,7 +123,7 @@ def as_market(recorded: "RecordedMarket", features: Features) -> tuple[Market, f
         )
     fee = rules.fee * float(np.mean(rules.fee_base(ticks.orders["price"].to_numpy())))
     market = Market(
-        scenario=TapeScenario(recorded, features),
+        scenario=scenario,
         fill_decay=fit.fill_decay,
         fill_law=_NetOfFee(fit.fill_decay * fee) if fee else ExponentialLaw(),
         horizon=recorded.horizon,
@@ -139,19 +147,23 @@ def train_as_scenario(
 ) -> Run:
     """`sm.train` with a `method`, on a `RecordedMarket`."""
     asked = Features(1, letters=recorded.letters if letters is None else letters)
-    market, fee = as_market(recorded, asked)
+    scenario = TapeScenario(recorded, asked)
+    if scenario.signals_wander and options.get("memory") is None:
+        options["memory"] = "auto"  # what such a signal says is in its recent moves
+    market, fee = as_market(recorded, scenario)
     followed: Any = [without_book(letter) for letter in asked.alphabet]
-    run = train(
-        market, method, LEVEL if level is None else level, seed, letters=followed, **options
-    )
+    level = LEVEL if level is None else level
+    run = train(market, method, level, seed, letters=followed, **options)
 
-    learned = {each.name: getattr(run.policy, each.name) for each in fields(run.policy)}
-    learned["features"] = replace(run.policy.features, other_letters=asked.other_letters)
-    learned["coefficients"] = run.policy.coefficients + fee * (
-        np.arange(len(learned["features"])) == ONE
+    coefficients = run.policy.coefficients.copy()
+    coefficients[:, ONE] += fee
+    kept = {each.name: getattr(run.policy, each.name) for each in fields(run.policy)}
+    unmarked = replace(
+        RecordedPolicy(**kept, signals_wander=scenario.signals_wander),
+        features=replace(run.policy.features, other_letters=asked.other_letters),
+        coefficients=coefficients,
+        bounds=run.policy.bounds + fee,
     )
-    learned["bounds"] = run.policy.bounds + fee
-    unmarked = RecordedPolicy(**learned)
     replayed = Estimate.of_series(
         rewards(recorded.replay(unmarked).episodes, recorded.inventory_penalty)
     )

@@ -1,6 +1,8 @@
 """The paper's learners on recorded ticks."""
 
+import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,16 +13,17 @@ from sigmm_utils.ticks.learn.as_scenario import TapeScenario, as_market, without
 from sigmm_utils.ticks.policy.signature import RecordedPolicy
 
 MARKET = sm.Market(sm.Poisson(2.0), sm.Bachelier(0.1), 4.0, 30.0, 2.0, max_inventory=3, tick=0.001)
+SAMPLE = Path(__file__).parents[2] / "samples" / "policy_v3_recorded.json"
 IDEAL = {"horizon": 30.0, "max_inventory": 3, "latency": 0.0, "queue": "back"}
 SHORT = {"level": 1, "iterations": 12, "batch_size": 64}
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(falls short|may be poor)")
 
 
-def tape(seed=0, duration=1_500):
+def tape(seed=0, duration=1_500, level=100.0):
     trades, quotes = sm.simulate_ticks(MARKET, duration, seed, book_size=500, signal_std=0.1)
-    quotes = quotes.assign(lead=quotes["bid_size"] / 500)
-    return sm.read_ticks(trades, quotes, time_unit="s", signals=("lead",))
+    quotes = quotes.assign(lead=quotes["bid_size"] / 500, other=level + quotes["bid"])
+    return sm.read_ticks(trades, quotes, time_unit="s", signals=("lead", "other"))
 
 
 @pytest.fixture(scope="module")
@@ -30,7 +33,8 @@ def recorded():
 
 @pytest.mark.parametrize("queue", ["back", "track"])
 @pytest.mark.parametrize(
-    "letters", [(), ("price", "order_flow", "imbalance", "spread", "signal:lead")]
+    "letters",
+    [(), ("price", "order_flow", "imbalance", "spread", "signal:lead"), ("signal:other",)],
 )
 def test_the_replay_shows_a_policy_the_events_and_letters_of_its_training(recorded, letters, queue):
     """Far from the mid nothing fills, so the quotes follow the tape alone, row by row."""
@@ -38,7 +42,9 @@ def test_the_replay_shows_a_policy_the_events_and_letters_of_its_training(record
     seen = sm.Features(2, letters=letters, memory=(2.0,))
     coefficients = np.random.default_rng(0).normal(0, 1e-4, (2, len(seen)))
     coefficients[:, 0] = 7.0
-    rows = TapeScenario(recorded, seen).stretch(recorded.starts[1], 30.0)
+    scenario = TapeScenario(recorded, seen)
+    assert scenario.signals_wander == ("signal:other" in letters)
+    rows = scenario.stretch(recorded.starts[1], 30.0)
 
     class SecondEpisode(sm.Scenario):
         def episode(self, horizon, rng):
@@ -48,6 +54,7 @@ def test_the_replay_shows_a_policy_the_events_and_letters_of_its_training(record
     trained = sm.Features(2, letters=[without_book(each) for each in seen.alphabet], memory=(2.0,))
     played = sm.simulate(market, sm.SignaturePolicy.for_market(market, trained, coefficients), 1)
     policy = RecordedPolicy.for_market(market, seen, coefficients)
+    policy = replace(policy, signals_wander=scenario.signals_wander)
     replayed = recorded.replay(policy).decisions.query("episode == 1")
 
     assert len(replayed) == len(rows["time"]) > 200
@@ -88,8 +95,22 @@ def test_the_policy_is_saved_whole_and_knows_its_training_ticks(recorded, tmp_pa
     loaded = sm.load_policy(tmp_path / "policy.json")
     with pytest.warns(UserWarning, match="in sample"):
         recorded.replay(loaded)
-    fresh = replace(recorded, ticks=tape(1, 200))
-    np.testing.assert_equal(sm.evaluate(fresh, loaded).rewards, sm.evaluate(fresh, policy).rewards)
+    fresh, shifted = (replace(recorded, ticks=tape(1, 200, level)) for level in (100.0, -7.0))
+    rewards = sm.evaluate(fresh, policy).rewards
+    np.testing.assert_equal(sm.evaluate(fresh, loaded).rewards, rewards)
+    np.testing.assert_allclose(sm.evaluate(shifted, policy).rewards, rewards)  # a price's level
+
+
+def test_a_policy_file_of_version_3_opens_whole(tmp_path):
+    policy = sm.load_policy(SAMPLE)
+    policy.save(tmp_path / "again.json")
+    written, again = (json.loads(path.read_bytes()) for path in (SAMPLE, tmp_path / "again.json"))
+    assert again | {"version": 3} == written
+    quoter = policy.start()
+    quoter.update(0.0, signals={"lead": 100.0})
+    terms = {"1": 1.0, "t": 2.0, "a": 1.0, "signal:lead": 100.9}
+    ask = sum(written["coefficients"]["ask"][word] * value for word, value in terms.items())
+    assert quoter.update(2.0, "ask", signals={"lead": 100.9})[0] == pytest.approx(ask)
 
 
 def test_a_fee_widens_the_quotes_and_an_orders_size_changes_nothing(recorded):
@@ -101,7 +122,10 @@ def test_a_fee_widens_the_quotes_and_an_orders_size_changes_nothing(recorded):
         0.2, abs=0.04
     )
     sized = replace(recorded, order_size=100.0, inventory_penalty=None)
-    aversions = [as_market(each, sm.Features(1))[0].risk_aversion for each in (recorded, sized)]
+    aversions = [
+        as_market(each, TapeScenario(each, sm.Features(1)))[0].risk_aversion
+        for each in (recorded, sized)
+    ]
     assert aversions[0] == pytest.approx(aversions[1])
 
 
