@@ -131,9 +131,9 @@ def spoilt(seed: int, flaws: Sequence[Flaw], seconds: float = SECONDS) -> Files:
 
 
 def with_an_edge(seed: int, seconds: float = SECONDS) -> Files:
-    """A fill keeps from a third to two thirds of its cent."""
+    """A fill keeps from a half to four fifths of its cent."""
     random = np.random.default_rng(seed)
-    return tape(random, random.uniform(1 / 3, 2 / 3), seconds)
+    return tape(random, random.uniform(0.2, 0.5), seconds)
 
 
 def made_up(spoilt_tapes: int = 200, clean_tapes: int = 50) -> None:
