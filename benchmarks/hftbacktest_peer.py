@@ -56,14 +56,12 @@ def events_of(tape: dict) -> np.ndarray:
 
 @njit
 def always_join(backtest, on_clock, size, end, fills):  # noqa: ANN001, ANN201
-    """Keep one post-only order at each best quote. Note each fill's time, side and price.
-
-    After the time `end`, close the position with a market order.
-    """
+    """Keep one post-only order at each best quote. Note each fill's time, side and price."""
     ids, count = np.array([0, 1]), 0
-    while (backtest.elapse(CLOCK) if on_clock else backtest.wait_next_feed(True, 60 * SECOND)) != 1:
-        if backtest.current_timestamp > end:
-            break
+    while True:
+        status = backtest.elapse(CLOCK) if on_clock else backtest.wait_next_feed(True, 60 * SECOND)
+        if status == 1 or backtest.current_timestamp > end:
+            return count
         depth, orders = backtest.depth(0), backtest.orders(0)
         for side in range(2):
             best = depth.best_ask if side == 0 else depth.best_bid
@@ -80,11 +78,6 @@ def always_join(backtest, on_clock, size, end, fills):  # noqa: ANN001, ANN201
                 backtest.submit_sell_order(0, ids[side], best, size, hft.GTX, hft.LIMIT, False)
             else:
                 backtest.submit_buy_order(0, ids[side], best, size, hft.GTX, hft.LIMIT, False)
-    if (held := backtest.position(0)) > 0:
-        backtest.submit_sell_order(0, ids.sum() + 2, 0.0, held, hft.GTC, hft.MARKET, True)
-    elif held < 0:
-        backtest.submit_buy_order(0, ids.sum() + 2, 0.0, -held, hft.GTC, hft.MARKET, True)
-    return count
 
 
 def run(tape: dict, events: np.ndarray, on_clock: bool) -> tuple[np.ndarray, float, float]:
@@ -108,6 +101,9 @@ def run(tape: dict, events: np.ndarray, on_clock: bool) -> tuple[np.ndarray, flo
         backtest, on_clock, float(tape["order_size"]), events["local_ts"][-3], fills
     )
     seconds = time.process_time() - began
+    if held := backtest.position(0):
+        close = backtest.submit_sell_order if held > 0 else backtest.submit_buy_order
+        close(0, 2**40, 0.0, abs(held), hft.GTC, hft.MARKET, True)
     state = backtest.state_values(0)
     assert state.position == 0
     profit = state.balance - state.fee

@@ -90,14 +90,14 @@ def agreement(ticks: Ticks, latency: float, theirs: np.ndarray) -> tuple[int, in
     return len(first), len(second), len(first & second)
 
 
-def profits(ticks: Ticks, latency: float) -> tuple[float, float]:
-    """Ours over one long episode, and the same if any trade past the queue fills a whole order."""
+def profits(ticks: Ticks, latency: float) -> tuple[int, float, float]:
+    """Our fills and profit in one long episode, and the profit under the peer's rule for fills."""
     policy = sm.always_join(ticks.duration * (1 - 1e-9), max_inventory=1_000)
     ours, as_peer = (
-        sm.replay(ticks, policy, latency=latency, queue="track", **rules).profit.mean
+        sm.replay(ticks, policy, latency=latency, queue="track", **rules)
         for rules in (MONEY, MONEY | {"order_size": None})
     )
-    return ours, as_peer * MONEY["order_size"]
+    return len(ours.fills), ours.profit.mean, as_peer.profit.mean * MONEY["order_size"]
 
 
 def beside_peer() -> list[Row]:
@@ -123,10 +123,11 @@ def beside_peer() -> list[Row]:
             work_done = f"Fills on a day of {stock.upper()}, latency {1e3 * latency:g} ms"
             share = f"{shared / max(ours, theirs):.2%} the same"
             rows.append(Row(work_done, f"{ours:,}", f"hftbacktest: {theirs:,}", share))
-            ours, as_peer = profits(ticks, latency)
-            theirs = f"hftbacktest: ${peer[f'profit_{place}']:,.2f}"
-            same_rule = f"ours under its rule: ${as_peer:,.2f}"
-            rows.append(Row("Their profit, at 100 shares", f"${ours:,.2f}", theirs, same_rule))
+            count, ours, as_peer = profits(ticks, latency)
+            theirs = f"hftbacktest: {peer[f'profit_{place}']:,.2f}"
+            same_rule = f"ours under its rule: {as_peer:,.2f}"
+            earned = f"{ours:,.2f} from {count:,} fills"
+            rows.append(Row("Their profit in dollars, at 100 shares", earned, theirs, same_rule))
     return rows
 
 
