@@ -11,6 +11,7 @@ from scipy.signal import lfilter
 from sigmm_utils.studies.dependence import SerialMean
 
 from sigmm_utils import Estimate
+from sigmm_utils._support.estimates import jackknife_ratios
 
 
 def autoregressive(persistence, length, count):
