@@ -10,28 +10,32 @@ from typing import NamedTuple
 import numpy as np
 
 from sigmm_utils.learning.easing import eased, penalty_share
+from sigmm_utils.learning.gradient import fills, sides_first
 from sigmm_utils.learning.recipe import Recipe
+from sigmm_utils.learning.source import Source
 from sigmm_utils.market import ExponentialUtility, Floats, Market, by_side
 from sigmm_utils.simulation.records import Records
 from sigmm_utils.simulation.simulator import Block
+from sigmm_utils.simulation.tilting import corrected, tilted, tilts
 
 _NUDGE = 0.1  # of revenue's deviation: wide enough for a utility with a step, and exact to 0.2%
 _LEAST_NUDGE = 1e-3  # in units of 1/k, where all episodes earn the same
-# γ times the deviation of wealth. At this value a batch is worth a tenth of its episodes, and at
-# twice this value a ten-thousandth.
-_HEAVIEST_TAIL = 1.5
+# γ times the deviation of wealth. At this value a batch is worth a third of its episodes, and at
+# three times this value a ten-thousandth.
+_HEAVIEST_TAIL = 1.0
 _LARGEST_EXPONENT = 100.0  # of an episode's weight, so that sums and squares stay finite
 
 
 class Worth(NamedTuple):
-    """What each episode was worth to the maker."""
+    """What each episode of a block was worth to the maker."""
 
     utility: Floats
-    marginal: Floats  # its derivative in the revenue
+    marginal: Floats  # the utility of one more unit of money
+    explicit: Floats  # the utility's derivative in each offset, as (side, step, episode)
 
 
-def reward_worth(totals: Records) -> Worth:
-    return Worth(totals["reward"], np.ones(len(totals)))
+def reward_worth(block: Block) -> Worth:
+    return Worth(block.episodes["reward"], np.ones(len(block.episodes)), fills(block.steps))
 
 
 class Objective:
@@ -39,7 +43,6 @@ class Objective:
 
     needs_gain = False
     idle_reward = 0.0  # of a maker who never quotes
-    caveat = ""  # for the summary of the run
 
     def __init__(self, market: Market, recipe: Recipe) -> None:
         self._market, self._eases = market, recipe.pacing
@@ -50,9 +53,13 @@ class Objective:
         """The block with the rewards that the learner is to see. Its steps are changed in place."""
         return eased(block, self._share)
 
-    def worth(self, totals: Records) -> Worth:
-        """Of the episodes of a block that has been `shown`."""
-        return reward_worth(totals)
+    def worth(self, block: Block) -> Worth:
+        """Of a block that has been `shown`."""
+        return reward_worth(block)
+
+    def totals(self, source: Source, key: np.uint64, episodes: range) -> Records:
+        """What episodes came to, as a block has it once it has been `shown`, but never eased."""
+        return source.totals(key, episodes)
 
     def reported(self, totals: Records) -> Records:
         """A batch's totals, with rewards whose mean is the objective."""
@@ -99,10 +106,12 @@ class AnyUtility(Objective):
     def shown(self, block: Block) -> Block:
         return block
 
-    def worth(self, totals: Records) -> Worth:
+    def worth(self, block: Block) -> Worth:
+        totals = block.episodes
         rest = (1 - self._share) * self._per_money  # what easing takes from U, it gives to revenue
         utility = self._share * self._market.utilities(totals) + rest * totals["revenue"]
-        return Worth(utility, self._share * self._marginal(totals) + rest)
+        marginal = self._share * self._marginal(totals) + rest
+        return Worth(utility, marginal, marginal * fills(block.steps))
 
     def reported(self, totals: Records) -> Records:
         return _with_rewards(totals, self._market.utilities(totals))
@@ -129,47 +138,55 @@ class CertaintyEquivalent(Objective):
     """The exponential utility, whose gradient weighs an episode of wealth W by exp(−γW).
 
     Where γ times the deviation of W is well above 1, the worst episode of a batch takes all the
-    weight. With pacing the weights then use a lower γ′, and W is charged (γ − γ′)/2·[I] for the
-    rest. For a Brownian price that keeps the whole aversion to the risk of inventory. Only the
-    aversion to the luck of the order flow is lowered.
+    weight. Playing the `tilted` market removes most of the flow's luck from W. For the price's
+    luck, the weights use a lower γ′, and W is charged (γ − γ′)/2·[I] instead, which for a Brownian
+    price comes to the same. Without pacing the weights always use γ.
     """
 
     needs_gain = True
 
     def __init__(self, market: Market, recipe: Recipe) -> None:
         super().__init__(market, recipe)
-        self.played = replace(market, utility=None, risk_aversion=market.risk_weight)
+        self.played, self._tilts = tilted(market), tilts(market)[:, None, None]
         self._aversion = 2 * market.risk_weight
         self._weighing, self._reference = ExponentialUtility(self._aversion), 0.0
 
-    def worth(self, totals: Records) -> Worth:
-        aversion = self._weighing.risk_aversion
-        wealth = np.maximum(self._charged(totals), self._reference - _LARGEST_EXPONENT / aversion)
+    def shown(self, block: Block) -> Block:
+        block.episodes[:] = corrected(self._market, block)
+        return block
+
+    def worth(self, block: Block) -> Worth:
+        aversion, steps = self._weighing.risk_aversion, block.steps
+        wealth = self._charged(block.episodes, self._share)
+        wealth = np.maximum(wealth, self._reference - _LARGEST_EXPONENT / aversion)
         weights = np.exp(-aversion * (wealth - self._reference))
-        return Worth(self._weighing.in_money(wealth, self._reference), weights)
+        # An offset moves the correction too, through the compensator.
+        moved = sides_first(steps, "slope") * sides_first(steps, "exposure")
+        explicit = fills(steps) + moved * self._tilts / self._aversion
+        # The objective bends 1 + g times as sharply as the Fisher matrix of the played fills says.
+        marginal = weights * (1 + self._tilts.mean())
+        return Worth(self._weighing.in_money(wealth, self._reference), marginal, weights * explicit)
+
+    def totals(self, source: Source, key: np.uint64, episodes: range) -> Records:
+        return np.concatenate([self.shown(b).episodes for b in source.record(key, episodes)])
 
     def reported(self, totals: Records) -> Records:
-        return _with_rewards(totals, self._weighing.in_money(self._charged(totals)))
+        return _with_rewards(totals, self._weighing.in_money(self._charged(totals, share=1.0)))
 
     def take_stock(self, totals: Records) -> None:
         super().take_stock(totals)
-        revenue = totals["revenue"]
-        shown = _with_rewards(totals, revenue + self._share * (totals["reward"] - revenue))
         if self._eases:
-            aversion = _HEAVIEST_TAIL / max(self._charged(shown).std(), np.finfo(float).tiny)
-            self._weighing = ExponentialUtility(min(aversion, self._aversion))
-        self._reference = self._weighing.certainty_equivalent(self._charged(shown))
-        lowered = self._weighing.risk_aversion
-        self.caveat = (
-            f"a batch is too small for γ = {self._aversion:g}, so episodes were weighed at γ = "
-            f"{lowered:.2g}, and the rest was charged on the variance of the gain on inventory"
-        ) * (lowered < self._aversion)
+            spread = max(self._charged(totals, self._share).std(), np.finfo(float).tiny)
+            self._weighing = ExponentialUtility(min(_HEAVIEST_TAIL / spread, self._aversion))
+        self._reference = self._weighing.certainty_equivalent(self._charged(totals, self._share))
 
-    def _charged(self, totals: Records) -> Floats:
-        """W − (γ − γ′)/2·[I], as a mix of W and of the source's reward, which is W − γ/2·[I]."""
+    def _charged(self, totals: Records, share: float) -> Floats:
+        """W − (γ − γ′)/2·[I], with all but the revenue eased to this `share`."""
         wealth = self._market.net_revenue(totals) + totals["gain"]
+        # The source's reward is W − γ/2·[I], less the gain where that has mean zero.
         reward = totals["reward"] + self._market.price_structure.martingale * totals["gain"]
-        return reward + self._weighing.risk_aversion / self._aversion * (wealth - reward)
+        charged = reward + self._weighing.risk_aversion / self._aversion * (wealth - reward)
+        return share * charged + (1 - share) * totals["revenue"]
 
 
 def objective_of(market: Market, recipe: Recipe) -> Objective:

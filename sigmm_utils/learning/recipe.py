@@ -15,8 +15,8 @@ class Recipe(NamedTuple):
     ----------
     pacing
         Words of level 2 and above stay still at first, and then move in smaller steps than the
-        words of levels 0 and 1. An inventory penalty that dwarfs the revenue is eased in, as is an
-        exponential utility that a batch is too small for. Without pacing, all levels move at one
+        words of levels 0 and 1. An inventory penalty that dwarfs the revenue is eased in, and the
+        weights of an exponential utility are kept even. Without pacing, all levels move at one
         pace, and the default learning rate is a quarter as large.
     averaging
         The result is the mean of the coefficients over the later half of training. Without it, the

@@ -7,14 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sigmm_utils._support import checks
-from sigmm_utils.learning.gradient import along_features, fills, scores
+from sigmm_utils.learning.gradient import along_features, scores
 from sigmm_utils.learning.objective import Worth, reward_worth
 from sigmm_utils.learning.run import Run
 from sigmm_utils.learning.schedule import decay, default_rate, finish_on_schedule, next_batch, paces
 from sigmm_utils.learning.trainer import LARGEST_BATCH, Trainer, batch_mean
 from sigmm_utils.learning.whitening import clipped, size
 from sigmm_utils.market import Floats
-from sigmm_utils.simulation.records import Records
 from sigmm_utils.simulation.simulator import Block
 
 _RATE = 0.1  # of Newton's step, so that a policy reflects about ten of these noisy batches
@@ -31,9 +30,9 @@ class Sums(NamedTuple):
     rewarded_score: Floats  # R·∇ log p
 
 
-def measure(block: Block, worth: Callable[[Records], Worth] = reward_worth) -> Sums:
-    (rewards, marginals), score = worth(block.episodes), scores(block.steps)
-    derivatives = np.array([marginals * fills(block.steps), score, rewards * score])
+def measure(block: Block, worth: Callable[[Block], Worth] = reward_worth) -> Sums:
+    (rewards, marginals, explicit), score = worth(block), scores(block.steps)
+    derivatives = np.array([explicit, score, rewards * score])
     return Sums(rewards.sum(), np.abs(marginals).sum(), *along_features(block, derivatives))
 
 

@@ -97,7 +97,7 @@ class Trainer:
         self._next_episode = 0
         self._moved = np.zeros(())  # since the basis was renewed
         self.history = History(self.source.max_fills)
-        self._take_stock(self.source.totals(self.key, range(LANES)))
+        self._take_stock(self.objective.totals(self.source, self.key, range(LANES)))
 
     def default_batch(self, fewest: int, most: int = LARGEST_BATCH // 2) -> int:
         """Episodes a batch: more where each has few orders to learn from."""
@@ -184,11 +184,9 @@ class Trainer:
         self.source.follow(policy)
         episodes, batches = self.history.episodes, self.history.batches
         summary = f"{verdict}, after {len(batches):,} iterations and {episodes:,} episodes"
-        if self.objective.caveat:
-            summary += f"; {self.objective.caveat}"
         if climbs:
             count = _TRIAL_BATCHES * batches[0].episodes
-            trial = self.source.totals(self.key, self.unseen_episodes(count))
+            trial = self.objective.totals(self.source, self.key, self.unseen_episodes(count))
             trial = self.objective.reported(trial)
             self.history.require_sound(trial)
             self.trial_reward = float(trial["reward"].mean())

@@ -13,11 +13,12 @@ from sigmm_utils._support.estimates import Estimate
 from sigmm_utils._support.threads import in_threads
 from sigmm_utils._support.vectors import WIDTH
 from sigmm_utils._support.views import Fact, html_view
-from sigmm_utils.market import ExponentialUtility, ExternalMarket, Floats, Market
+from sigmm_utils.market import Bachelier, ExponentialUtility, ExternalMarket, Floats, Market
 from sigmm_utils.policy import Policy
 from sigmm_utils.simulation.paths import realised_reward, without_utility
 from sigmm_utils.simulation.randomness import EVALUATION, seed_key
 from sigmm_utils.simulation.simulator import Simulator, split
+from sigmm_utils.simulation.tilting import corrected, tilted
 
 MAX_EPISODES = 100_000_000
 MAX_SEEDS = 100  # in one study
@@ -72,21 +73,19 @@ class Score:
         martingale, I has mean zero and is left out, so for the paper's price the reward is
         Z − ησ²∫Q²dt. On a `RecordedMarket` it is the profit less the penalty on inventory.
 
-        Under a utility it is each episode's U. The exponential one is shifted and scaled into
-        money, so that its mean is the certainty equivalent.
-    wealth
-        Under a utility, each episode's Z + I, less any terminal penalty. Otherwise None.
+        Under a utility it is each episode's U. The exponential one is drawn by importance
+        sampling and scaled into money, so that its mean is the certainty equivalent. Its spread
+        then says nothing of the maker's risk, which `whole_risk` gives.
     """
 
     market: Market
     policy: Policy
     seed: int
     rewards: Floats
-    wealth: Floats | None = None
 
     def __repr__(self) -> str:
         headline = f"{Estimate.of(self.rewards)} over {len(self.rewards):,} episodes"
-        if self.wealth is not None:
+        if self._utility is not None:
             return f"Score({self._objective} {headline}; of the wealth: {self.whole_risk})"
         if self._leaves_out_gain:
             return (
@@ -124,16 +123,15 @@ class Score:
     def whole_risk(self) -> Risk:
         """The `std`, `expected_shortfall` and `worst` of the reward with the gain on inventory.
 
-        This means the same for every price. Where `rewards` leave that gain out, the episodes are
-        drawn again with their prices, up to 100,000 of them. Under a utility it is of `wealth`.
+        This means the same for every price. Under a utility it is of the wealth, Z + I less any
+        terminal penalty. Unless it is that of `rewards`, up to 100,000 episodes are drawn for it.
         """
-        if not self._leaves_out_gain:
-            return Risk.of(self.rewards if self.wealth is None else self.wealth)
-        simulator = Simulator(self.market, self.policy, with_price="at events")
-        totals = _play(
-            simulator, self.seed, min(len(self.rewards), _MOST_REPLAYED), "reward", "gain"
-        )
-        return Risk.of(totals["reward"] + totals["gain"])
+        if self._utility is None and not self._leaves_out_gain:
+            return Risk.of(self.rewards)
+        market, episodes = without_utility(self.market), min(len(self.rewards), _MOST_REPLAYED)
+        simulator = Simulator(market, self.policy, with_price="at events")
+        totals = _play(simulator, self.seed, episodes, "reward", "gain")
+        return Risk.of(totals["reward"] + market.price_structure.martingale * totals["gain"])
 
     @cached_property
     def realised(self) -> Floats:
@@ -151,23 +149,27 @@ class Score:
         return realised_reward(self.market, revenue, totals["gain"], self.rewards)
 
     @property
+    def _utility(self) -> object:
+        return getattr(self.market, "utility", None)  # a recorded market has none
+
+    @property
     def _leaves_out_gain(self) -> bool:
-        simulated = isinstance(self.market, Market) and self.market.utility is None
+        simulated = isinstance(self.market, Market) and self._utility is None
         return simulated and self.market.price_structure.martingale
 
     @property
     def _objective(self) -> str:
         """What `mean` is."""
-        if self.wealth is None:
+        if self._utility is None:
             return "mean reward"
-        is_exponential = isinstance(self.market.utility, ExponentialUtility)
+        is_exponential = isinstance(self._utility, ExponentialUtility)
         return "certainty equivalent" if is_exponential else "mean utility"
 
     def _repr_html_(self) -> str:
         facts = [
             ("mean ± stderr", Estimate.of(self.rewards), f"the {self._objective} of an episode")
         ]
-        if self.wealth is not None:
+        if self._utility is not None:
             facts += _facts(self.whole_risk, "whole_risk.", "the wealth, Z + I")
         elif self._leaves_out_gain:
             facts += _facts(Risk.of(self.rewards), "", "the reward without the gain on inventory")
@@ -232,8 +234,9 @@ def evaluate(
     if requote_interval is not None:
         policy = checks.instance("policy", policy, Policy)
         policy = replace(policy, requote_interval=requote_interval)
-    played = without_utility(market)
-    simulator = Simulator(played, policy, with_price=market.utility is not None)
+    if isinstance(checks.instance("market", market, Market).utility, ExponentialUtility):
+        return Score(market, policy, seed, _exponential_utilities(market, policy, episodes, seed))
+    simulator = Simulator(without_utility(market), policy, with_price=market.utility is not None)
     fields = ("reward",) if market.utility is None else _UTILITY_TOTALS
     totals = _play(simulator, seed, episodes, "fills", *fields)
     if exploded := np.count_nonzero(totals["fills"] >= simulator.max_fills):
@@ -243,26 +246,37 @@ def evaluate(
             RuntimeWarning,
             stacklevel=2,
         )
-    if market.utility is None:
-        return Score(market, policy, seed, totals["reward"])
-    wealth = market.net_revenue(totals) + totals["gain"]
-    if not isinstance(market.utility, ExponentialUtility):
-        return Score(market, policy, seed, market.utilities(totals), wealth)
-    _warn_of_heavy_tails(market.utility, wealth)
-    return Score(market, policy, seed, market.utility.in_money(wealth), wealth)
+    rewards = totals["reward"] if market.utility is None else market.utilities(totals)
+    return Score(market, policy, seed, rewards)
 
 
-def _warn_of_heavy_tails(utility: ExponentialUtility, wealth: Floats) -> None:
+def _exponential_utilities(market: Market, policy: Policy, episodes: int, seed: int) -> Floats:
+    """Each episode's utility in money, by the importance sampling of `tilting`."""
+    is_brownian = market.scenario is None and type(market.price) is Bachelier
+    simulator = Simulator(tilted(market), policy, with_price=not is_brownian)
+    key = seed_key(seed, EVALUATION)
+
+    def play(part: range) -> Floats:
+        blocks = simulator.record(key, part, features=False)
+        totals = np.concatenate([corrected(market, block) for block in blocks])
+        # Given the fills, the gain on an unwatched Brownian price is normal, and worth −γ/2·[I].
+        if is_brownian and not policy.needs_price:
+            return totals["reward"]
+        return market.net_revenue(totals) + totals["gain"]
+
+    utility = ExponentialUtility(2 * market.risk_weight)
+    wealth = np.concatenate(list(in_threads(play, _tasks(simulator, episodes))))
     weights = np.exp(-utility.risk_aversion * (wealth - wealth.min()))
     weighty = weights.sum() ** 2 / np.sum(weights**2)  # Kish's effective size of a sample
-    if weighty < min(_FEWEST_WEIGHTY, len(wealth) / 10):
+    if weighty < min(_FEWEST_WEIGHTY, episodes / 10):
         warnings.warn(
-            f"the certainty equivalent rests on the worst {weighty:.0f} or so of {len(wealth):,} "
-            "episodes, so it is probably too high, by more than its error: γ times the deviation "
-            f"of wealth is {utility.risk_aversion * wealth.std():.2g}, and should be under 2",
+            f"the certainty equivalent rests on the worst {weighty:.0f} or so of {episodes:,} "
+            "episodes, so it is probably too high, by more than its error; play more episodes, or "
+            "lower the utility's risk_aversion",
             RuntimeWarning,
             stacklevel=3,
         )
+    return utility.in_money(wealth)
 
 
 def compare(first: Score, second: Score) -> Estimate:
@@ -315,10 +329,12 @@ def _play(simulator: Simulator, seed: int, episodes: int, *fields: str) -> dict[
         for field, column in columns.items():
             column[part.start : part.stop] = totals[field]
 
-    steps = simulator.likely_steps
-    size = max(int(_STEPS_PER_TASK / steps), WIDTH if steps < _STEPS_PER_TASK else 1)
-    if simulator.grid:
-        size = simulator.grid.block
-    for _ in in_threads(play, split(range(episodes), size)):
+    for _ in in_threads(play, _tasks(simulator, episodes)):
         pass
     return columns
+
+
+def _tasks(simulator: Simulator, episodes: int) -> list[range]:
+    steps = simulator.likely_steps
+    size = max(int(_STEPS_PER_TASK / steps), WIDTH if steps < _STEPS_PER_TASK else 1)
+    return split(range(episodes), simulator.grid.block if simulator.grid else size)
