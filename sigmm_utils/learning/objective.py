@@ -14,7 +14,7 @@ from sigmm_utils.learning.gradient import fills, sides_first
 from sigmm_utils.learning.recipe import Recipe
 from sigmm_utils.learning.source import Source
 from sigmm_utils.market import ExponentialUtility, Floats, Market, by_side
-from sigmm_utils.simulation.records import Records
+from sigmm_utils.simulation.records import TOTALS, Records
 from sigmm_utils.simulation.simulator import Block
 from sigmm_utils.simulation.tilting import corrected, tilted, tilts
 
@@ -99,9 +99,10 @@ class AnyUtility(Objective):
         super().__init__(market, recipe)
         self.played = replace(market, utility=None, risk_aversion=0.0)
         self._nudge, self._per_money = _LEAST_NUDGE / self._fill_decay.mean(), 1.0
-        assert market.utility is not None
-        with np.errstate(all="ignore"):  # it need not be finite there, as a logarithm is not
-            self.idle_reward = float(np.asarray(market.utility(*np.zeros((3, 2)))).mean())
+        try:
+            self.idle_reward = float(market.utilities(np.zeros(2, TOTALS)).mean())
+        except ValueError:  # a logarithm is not finite there; any other fault shows again at once
+            self.idle_reward = -np.inf
 
     def shown(self, block: Block) -> Block:
         return block
