@@ -10,6 +10,7 @@ about 1/k under good quotes, and then the correction C cancels nearly all the lu
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -27,8 +28,10 @@ def tilted(market: Market) -> Market:
     """The market to play. It has no utility, and its reward charges γ/2·[I]."""
     flow, kept = market.flow, 1 / (1 + tilts(market))
     names = ("rate",) if isinstance(flow, Poisson) else ("baseline", "jump", "cross_jump")
-    flow = replace(flow, **{name: kept * by_side(getattr(flow, name)) for name in names})
-    return replace(market, flow=flow, utility=None, risk_aversion=market.risk_weight)
+    rates: dict[str, Any] = {name: kept * by_side(getattr(flow, name)) for name in names}
+    return replace(
+        market, flow=replace(flow, **rates), utility=None, risk_aversion=market.risk_weight
+    )
 
 
 def corrected(market: Market, block: Block) -> Records:
