@@ -65,11 +65,8 @@ def test_it_says_where_the_policy_was_saved(run):
 
 def test_a_policy_that_never_quoted_is_said_to_be_so(run):
     text = said(run[1])
-    assert (
-        "never quotes" in text
-        and "no profit to vary" in text
-        and not re.search(r"± 0(?![.\d])", text)
-    )
+    assert "never quotes" in text and "no profit to vary" in text
+    assert not re.search(r"± 0(?![.\d])", text)
     assert sum("image/png" in str(cell.get("outputs")) for cell in run[1]) == 2
 
 

@@ -12,7 +12,7 @@ from sigmm_utils.ticks.files.cells import SAMPLE, Arrays, even_sample, sample_ru
 from sigmm_utils.ticks.files.clock import SECOND, Nanoseconds, clock_step
 from sigmm_utils.ticks.files.options import Notes
 from sigmm_utils.ticks.files.orders import ROUNDING
-from sigmm_utils.ticks.files.strays import flashing_quotes, late_prints
+from sigmm_utils.ticks.files.strays import flashing_quotes, late_prints, unanswered_prints
 from sigmm_utils.ticks.files.table import SIGN_FROM_QUOTES
 from sigmm_utils.ticks.files.text import Fault
 from sigmm_utils.ticks.tape import Ticks
@@ -33,8 +33,11 @@ _LAG = 100  # rows, after which a market has forgotten which side of the mid it 
 _DELAYS = np.geomspace(1e-3, 300, 16)  # seconds
 
 
-def diagnose(ticks: Ticks, prints: Arrays, quotes: Arrays, notes: Notes) -> None:
-    """Warn, or raise a Fault if no fit could be right. `prints` have only the files' own sides."""
+def diagnose(ticks: Ticks, prints: Arrays, signed: Arrays, quotes: Arrays, notes: Notes) -> None:
+    """Warn, or raise a Fault if no fit could be right.
+
+    `prints` have only the files' own sides, and `signed` are those of them that became orders.
+    """
     if len(ticks.orders) < FEWEST_ORDERS:
         return
     timing = (
@@ -61,7 +64,8 @@ def diagnose(ticks: Ticks, prints: Arrays, quotes: Arrays, notes: Notes) -> None
         )
     if wrong > SOME_BACKWARD and not timing:
         timing = [f"{backward}: the quotes may be stale, or their clock off (see quote_delay)"]
-    notes.doubt(*(timing or late_prints(prints, quotes)), *_changing_tick(ticks))
+    notes.doubt(*(timing or late_prints(prints, quotes) or unanswered_prints(signed, quotes)))
+    notes.doubt(*_changing_tick(ticks))
     notes.doubt(*(_bouncing_quotes(ticks, quotes) or flashing_quotes(quotes)))
     notes.warnings += _lone_jump(ticks)
 

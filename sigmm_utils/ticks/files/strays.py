@@ -15,6 +15,7 @@ DISTINCT_IDS = 0.2  # the share of a column's values that must differ, for it to
 TWINS_IN_A_ROW = 60  # prints; in real samples, runs of equal neighbours are far shorter
 FAR_DEPTHS = 25  # upper quartiles of the depth; an exponential law passes so many once in 10^15
 FAR_REACH, LATE_REACH = 1.0, 0.05  # seconds, either way, in which the book may explain a print
+WELL_PAST = 3  # spreads beyond the best quote
 FEWEST_STRAYS = 10
 LATE_SHARE, FLASH_SHARE = 0.002, 0.0002  # of the prints and of the quotes, from which we warn
 FLASH_LIFE = 1e-3  # of the wait before a quote: too short for a price to go and come back
@@ -102,6 +103,32 @@ def late_prints(prints: Arrays, quotes: Arrays) -> list[str]:
         f"{late / len(met):.1%} of the prints buy below the bid or sell above the ask, as late "
         "reports do, and such prints fill quotes that they never met; use the time of execution "
         "(map time in columns), or remove the prints that are marked as late"
+    ]
+
+
+def unanswered_prints(prints: Arrays, quotes: Arrays) -> list[str]:
+    """Where few prints pass the best quote, next to none should pass it by several spreads.
+
+    Those that do, and that the book does not follow, were made elsewhere or at another time.
+    """
+    prints = take(prints, sample_runs(len(prints["time"]), 20_000))
+    met = np.maximum(np.searchsorted(quotes["time"], prints["time"]) - 1, 0)
+    bid, ask = quotes["bid"][met], quotes["ask"][met]
+    spread = np.median(ask - bid)
+    past = np.maximum(prints["price"] - ask, bid - prints["price"])
+    by_chance = np.mean(past > spread / 100) ** WELL_PAST  # were the depth geometric
+    is_well_past = past > (WELL_PAST - 0.5) * spread
+    nearer = np.count_nonzero((past > spread / 100) & ~is_well_past)  # more, in any falling law
+    prints = take(prints, is_well_past)
+    lowest, highest = _range_quoted(quotes, prints["time"], FAR_REACH)
+    beyond = np.maximum(prints["price"] - highest, lowest - prints["price"])
+    strays = np.count_nonzero(beyond > (WELL_PAST - 0.5) * spread)
+    if not spread or strays < max(FEWEST_STRAYS, nearer, (LATE_SHARE + 5 * by_chance) * len(met)):
+        return []
+    return [
+        f"{strays / len(met):.1%} of the prints lie several spreads outside a book that does not "
+        "follow them, as block trades and late reports do, and they fill quotes at no risk; remove "
+        "them, or map off_exchange or sale_condition in columns to the column that marks them"
     ]
 
 

@@ -113,6 +113,12 @@ def test_prints_far_from_a_still_book_are_dropped(tape, factor, side):
     assert ticks.dropped == {"prints far outside a book that did not move": len(far)}
 
 
+def test_prints_a_few_spreads_outside_a_still_book_are_doubted(tape):
+    trades, quotes = tape[0].drop(columns="side"), tape[1]
+    blocks = trades[5::50].assign(time=trades["time"] + 0.002, price=trades["price"] + 0.08)
+    assert "several spreads outside" in doubt(in_order(trades, blocks), quotes)
+
+
 def test_a_sweep_that_the_book_follows_is_kept(tape):
     sweep = tape[0].query("side == 'buy'")["time"].iloc[300]
     frames = repriced(tape, lambda prices, time: prices.add(0.5 * (time >= sweep), axis=0))
