@@ -14,6 +14,7 @@ from sigmm_utils._support.threads import Bar
 from sigmm_utils.batch.gallery import write_gallery
 from sigmm_utils.batch.ledger import numbers_in, write_ledger
 from sigmm_utils.batch.notebooks import Notebook, bundled_notebooks, find_notebook, read_notebook
+from sigmm_utils.batch.numbers import TRIAL_RUN
 from sigmm_utils.batch.parameters import refuse_unknown
 from sigmm_utils.batch.parameters_cell import Parameters
 from sigmm_utils.batch.pool import checked_jobs, in_parallel
@@ -51,6 +52,8 @@ def reproduce(
     figures, runs = (out / folder / ("paper" * paper) for folder in ("figures", "runs"))
     for folder in figures, runs:
         folder.mkdir(parents=True, exist_ok=True)
+    if any(parameters.get("quick") is True for _, parameters in plans):
+        print(f"{TRIAL_RUN}.", flush=True)
     failures = _run_all(plans, runs, jobs, in_place)
     if failures < len(plans):
         write_ledger(figures)

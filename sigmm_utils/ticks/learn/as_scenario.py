@@ -174,8 +174,9 @@ def train_as_scenario(
     )
     if replayed.mean < 0:
         message = (
-            f"the policy loses on the ticks that it was trained on: {outcome}; the fitted law "
-            "knows no queue and no latency, so try method=None, which learns from the replay"
+            f"{method!r} (seed {seed}): the policy loses on the ticks that it was trained on: "
+            f"{outcome}; the fitted law knows no queue and no latency, so try method=None, which "
+            "learns from the replay"
         )
         warnings.warn(PoorPolicyWarning(message, {"method": None}), stacklevel=4)
     return replace(
