@@ -50,7 +50,7 @@ class Shortfall(NamedTuple):
 def audit(trainer: Trainer, limit: float) -> Shortfall:
     """Play the trainer's final policy until its shortfall is clearly above or below `limit`."""
     market = trainer.market
-    critic, cells = trainer.critic(_GAE_LAMBDA, tailored=True), Cells(market, trainer.random)
+    critic, cells = trainer.critic(None, _GAE_LAMBDA, tailored=True), Cells(market, trainer.random)
     equations = np.zeros((len(critic), len(critic) + 1))
     steps, played = trainer.trial_steps, 0
     sums = np.zeros(3)  # of the reward, the fills and the closing gain

@@ -69,7 +69,7 @@ class Cells:
             return first_cells + 2 * age + (last_side == BID)
 
         ends, moments = steps["duration"], self._draw_moments(steps)
-        if self._market.exogenous_orders and self._excitation:
+        if self._market.scenario or (self._market.exogenous_orders and self._excitation):
             ends = moments = np.zeros(len(steps))  # orders that we missed hide when ΔΛ accrued
         for table, gradients in enumerate(self._gradients):
             ending, during = cells(table, ends), cells(table, moments)

@@ -15,6 +15,9 @@ for each feature's changes and once for the rewards, and call the results traces
 ⟨[w, 1], traces⟩ for any w. The weights are those that leave Â uncorrelated with every feature. That
 is one linear solve, known as least-squares temporal differences, or LSTD(λ).
 
+In a scenario a step's exposure depends on how its order's coin fell, and κₙ must not. There the
+power is the step's duration over the market's `holding_time`.
+
 A control is noise of mean zero, such as the surprise in a price move. It enters dₙ as it is, not
 by its change, and the same solve finds the weight with which it cancels noise in the rewards.
 
@@ -22,6 +25,7 @@ A rate enters dₙ times the step's duration. It stands for a part of the value 
 move, such as what a calm spell is worth: it has that part's expected change, without its noise.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -30,17 +34,19 @@ import numpy as np
 from sigmm_utils._support import checks
 from sigmm_utils._support.compiled import kernel
 from sigmm_utils.learning.critic_features import CriticFeatures
-from sigmm_utils.learning.gradient import flat, sides_first, spans
+from sigmm_utils.learning.gradient import fills, flat, scores, sides_first, spans
 from sigmm_utils.learning.whitening import solve_scaled
-from sigmm_utils.market import Floats
+from sigmm_utils.market import ASK, BID, Floats
 from sigmm_utils.simulation.simulator import Block
 
 
 class Critic:
     """Turns recorded steps into features and traces. `solve_critic` gives it its weights."""
 
-    def __init__(self, features: CriticFeatures, gae_lambda: float) -> None:
-        self.features = features
+    def __init__(
+        self, features: CriticFeatures, gae_lambda: float, holding_time: float | None = None
+    ) -> None:
+        self.features, self._holding_time = features, holding_time
         self._gae_lambda = checks.between("gae_lambda", gae_lambda, 0, 1)
 
     def __len__(self) -> int:
@@ -51,7 +57,7 @@ class Critic:
 
         Both are arrays (row, step, episode). The traces have one more row, for the rewards.
         """
-        fading = _fading(block, self._gae_lambda)
+        fading = _fading(block, self._gae_lambda, self._holding_time)
         rows, values, rates = len(self), len(self.features.values), len(self.features.rates)
         # What follows the span in hand. Nothing follows the end of an episode.
         next_values = np.zeros((values, len(block.episodes)))
@@ -66,12 +72,35 @@ class Critic:
             _look_ahead(seen, fading[span], next_values, next_traces, traces)
             yield span, seen, traces
 
-    def measure(self, block: Block) -> tuple[list[Floats], Floats]:
-        """The block's traces, a matrix for each span in order, and its part of the equations."""
+    def price_control(self, block: Block) -> Floats:
+        """What takes most of a scenario's price noise out of score × advantage. Its mean is zero.
+
+        The price moves as it does whether or not an order fills. So the gain on the inventory that
+        was held is only noise, and the gain on the fill can be counted at its chance, miss or fill.
+        """
+        steps, ended = block.steps, np.zeros((1, len(block.episodes)))
+        moves = np.array([steps["price_move"]])  # and the later ones, while the position lasts
+        lasting = _fading(block, self._gae_lambda / math.e, self._holding_time)
+        _look_ahead(moves, lasting, ended[:0], ended, moves)
+        filled = fills(steps)
+        met = filled + sides_first(steps, "exposure") > 0  # the side that the order came to
+        expected = met * sides_first(steps, "slope") * sides_first(steps, "shares")
+        expected[ASK] *= -1
+        return (expected - scores(steps) * (steps["inventory"] + filled[BID] - filled[ASK])) * moves
+
+    def measure(
+        self, block: Block, rewards: Floats | None = None, fits: bool = True
+    ) -> tuple[list[Floats], Floats]:
+        """The block's traces, a matrix for each span in order, and its part of the equations.
+
+        The `rewards` are by default the steps' own. Unless it `fits`, the equations stay zero.
+        """
+        rewards = block.steps["reward"] if rewards is None else rewards
         traces, equations = [], np.zeros((len(self), len(self) + 1))
-        for _, seen, span_traces in self.sweep(block, block.steps["reward"]):
+        for _, seen, span_traces in self.sweep(block, rewards):
             traces.append(flat(span_traces))
-            equations += critic_equations(seen, span_traces)
+            if fits:
+                equations += critic_equations(seen, span_traces)
         return traces[::-1], equations
 
     def advantages(self, _: Sequence[Block], measured: Sequence[Any]) -> list[Floats]:
@@ -89,7 +118,9 @@ def advantages_of(block: Block, values: Floats, gae_lambda: float) -> Floats:
     return traces.sum(axis=0)
 
 
-def _fading(block: Block, gae_lambda: float) -> Floats:
+def _fading(block: Block, gae_lambda: float, holding_time: float | None = None) -> Floats:
+    if holding_time:
+        return gae_lambda ** (block.steps["duration"] / holding_time)
     return gae_lambda ** sides_first(block.steps, "exposure").sum(axis=0)
 
 

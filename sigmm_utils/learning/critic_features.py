@@ -18,7 +18,8 @@ from sigmm_utils._support.compiled import kernel
 from sigmm_utils.learning.forecast import Forecast
 from sigmm_utils.learning.gradient import flat
 from sigmm_utils.market import Floats
-from sigmm_utils.signature.features import Features
+from sigmm_utils.signature.features import Features, PairTerm
+from sigmm_utils.signature.letters import ALWAYS
 from sigmm_utils.signature.streaming import BIDS
 from sigmm_utils.simulation.simulator import Block
 
@@ -40,6 +41,8 @@ Q, DRIFT = Derived.INVENTORY, Derived.DRIFT
 _DERIVED = len(Derived)
 _CLOCKS: list[Product] = [(), (Derived.ELAPSED,), (Derived.LATE,), (Derived.LAST,)]
 _DEGREE = 4  # a cubic quote is the slope of a quartic value
+# The cost of holding inventory, and how it changes as the horizon nears.
+_HOLDING = [(*clock, *(Q,) * power) for clock in _CLOCKS for power in range(_DEGREE + 1)]
 
 
 class CriticFeatures:
@@ -88,6 +91,20 @@ def signature_features(features: Features, horizon: float) -> CriticFeatures:
     return CriticFeatures([(row,) for row in range(len(features))], [], horizon)
 
 
+def scenario_features(features: Features, horizon: float) -> CriticFeatures:
+    """Our critic for a market that does not react to the maker: only the inventory has a value.
+
+    Recent fills are left out. They come more often while trading pays, and a critic that saw them
+    would credit each fill with bringing such times about.
+    """
+    of_the_market = {(letter,) for letter in features.letters[len(ALWAYS) :]}
+    signals = [row for row, term in enumerate(features.terms) if term.word in of_the_market]
+    # A pair, such as a markout, does not lean either way. It says what inventory costs just now.
+    pairs = [row for row, term in enumerate(features.terms) if isinstance(term, PairTerm)]
+    values = [*_HOLDING, *((signal, Q) for signal in signals), *((pair, Q, Q) for pair in pairs)]
+    return CriticFeatures(values, [], horizon, rates=[(pair,) for pair in pairs])
+
+
 def tailored_features(
     features: Features, horizon: float, forecast: Forecast | None = None
 ) -> CriticFeatures:
@@ -103,8 +120,7 @@ def tailored_features(
     ]
     prices, squares = features.rows_of("s"), features.rows_of("qs")
 
-    # The cost of holding inventory, and how it changes as the horizon nears.
-    values = [(*clock, *(Q,) * power) for clock in _CLOCKS for power in range(_DEGREE + 1)]
+    values = list(_HOLDING)
     # What each other first-level term is worth, and how it changes the worth of inventory.
     values += [(signal,) for signal in signals if signal not in squares]
     values += [(signal, Q) for signal in signals]

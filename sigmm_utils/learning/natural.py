@@ -11,7 +11,13 @@ import numpy as np
 
 from sigmm_utils._support import checks
 from sigmm_utils.learning.critic import Critic, critic_equations, solve_critic
-from sigmm_utils.learning.gradient import compensated_rewards, flat, scores, through_limits
+from sigmm_utils.learning.gradient import (
+    along_features,
+    compensated_rewards,
+    flat,
+    scores,
+    through_limits,
+)
 from sigmm_utils.learning.history import History
 from sigmm_utils.learning.run import Run
 from sigmm_utils.learning.trainer import Trainer, batch_mean
@@ -55,6 +61,8 @@ def measure(market: Market, critic: Critic, block: Block) -> Sums:
         for side in (ASK, BID):
             scored = flat(traces * score[side, span])
             sums.scored_traces[side] += flat(block.features[:, span]) @ scored.T
+    if market.scenario:
+        sums.scored_traces[..., -1] += along_features(block, critic.price_control(block))
     return sums
 
 
@@ -63,7 +71,7 @@ def natural(
     iterations: int = DEFAULT_ITERATIONS,
     batch_size: int | None = None,
     learning_rate: float = 0.5,
-    gae_lambda: float = 0.85,
+    gae_lambda: float | None = None,
     tolerance: float | None = None,
 ) -> Run:
     """Take Newton's steps until the next promises less than `tolerance`.
@@ -73,7 +81,7 @@ def natural(
     """
     if tolerance is not None:
         checks.non_negative("tolerance", tolerance)
-    critic = trainer.critic(gae_lambda)
+    critic = trainer.critic(gae_lambda, usual=0.85)
     batch_size = batch_size or trainer.default_batch(_FEWEST_EPISODES, _MOST_EPISODES)
     steps: list[Floats] = []  # since the warm-up
     window, left, settled, previous = 1, np.inf, False, np.zeros(())

@@ -14,6 +14,7 @@ from sigmm_utils.learning.whitening import clipped
 from sigmm_utils.market import Floats
 from sigmm_utils.simulation.simulator import Block
 
+_GAE_LAMBDA = 0.6
 _LONGEST_STEP = 1.0  # in kδ, before the learning rate, as Sig-REINFORCE's default clip
 _RATE = 0.04  # a step; the 16 steps on a batch then go about half of Newton's way
 _USUAL_MINIBATCHES = 4  # in the paper's Poisson market, to which that rate refers
@@ -75,7 +76,7 @@ def ppo(
     learning_rate: float | None = None,
     epochs: int = 4,
     clip_range: float = 0.2,
-    gae_lambda: float = 0.6,
+    gae_lambda: float | None = None,
     explicit_term: bool = True,
     critic: str = "linear",
 ) -> Run:
@@ -87,7 +88,11 @@ def ppo(
     clip_range = checks.positive("clip_range", clip_range)
     explicit_term = checks.flag("explicit_term", explicit_term)
     is_linear = checks.one_of("critic", critic, ("linear", "network")) == "linear"
-    value = trainer.critic(gae_lambda) if is_linear else NetworkCritic(trainer, gae_lambda)
+    value = (
+        trainer.critic(gae_lambda, _GAE_LAMBDA)
+        if is_linear
+        else NetworkCritic(trainer, _GAE_LAMBDA if gae_lambda is None else gae_lambda)
+    )
     most = _batch_that_fits(trainer, len(value), batch_size)
     usual_batch = min(trainer.default_batch(_FEWEST_EPISODES), most)
     learning_rate = learning_rate or default_rate(trainer, _RATE)

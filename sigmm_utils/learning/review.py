@@ -20,6 +20,10 @@ _MOST_REQUOTES = 20_000  # in an episode, that we would advise
 _SURE_ERRORS = 2  # a shortfall within this many standard errors of 0 may be chance
 _DOUBT_LIMITS = 3  # a shortfall that is merely possible must be this many limits to be named
 _MORE_EFFORT = 4  # times the iterations or the batch, which halves the noise
+# Where holding one unit from one order to the next costs this share of a fill's worth, the best
+# quotes bend too sharply for a polynomial. The share is 0.04 in the paper's market.
+_CAUTIOUS = 0.25
+_ADVISED_UNITS = 8
 
 Advice = dict[str, Any]
 
@@ -62,12 +66,12 @@ def _find_problem(run: Run, trainer: Trainer, method: str, reward: float) -> tup
     if trainer.market.utility is not None:  # a fill is then not worth 1/k, as the audit assumes
         return "", {}
 
-    limit = _NATURAL_LIMIT if method == "natural" else _TUNED_LIMIT
+    limit = _NATURAL_LIMIT if method == "natural" and not trainer.market.scenario else _TUNED_LIMIT
     limit = limit if trainer.recipe == TUNED else _PAPER_LIMIT
     shortfall = audit(trainer, limit)
     if shortfall.total > max(limit, _SURE_ERRORS * shortfall.stderr):
-        causes, advice = _diagnose(shortfall, trainer)
-        if not advice or method != "natural" or trainer.cut_short:
+        causes, advice = _diagnose(shortfall, trainer, run.policy.hidden)
+        if not advice or method != "natural" or (trainer.cut_short and "hidden" not in advice):
             advice |= retrain
         return (
             f"the policy falls short of the best reward by roughly {shortfall.total:.1%}, in an "
@@ -83,7 +87,7 @@ def _find_problem(run: Run, trainer: Trainer, method: str, reward: float) -> tup
     return "", {}
 
 
-def _diagnose(shortfall: Shortfall, trainer: Trainer) -> tuple[list[str], Advice]:
+def _diagnose(shortfall: Shortfall, trainer: Trainer, hidden: int) -> tuple[list[str], Advice]:
     """The main causes of a shortfall, and what would remove them."""
     least = _WORTH_NAMING * max(shortfall.inventory, shortfall.time_left, shortfall.recent_fills)
     features, causes = trainer.features, []
@@ -105,13 +109,19 @@ def _diagnose(shortfall: Shortfall, trainer: Trainer) -> tuple[list[str], Advice
         interval = _fine_interval(trainer)
         if interval < trainer.requote_interval:
             advice = {"requote_interval": interval, **advice}
-    if features.level == 1:
+    if features.level == 1 and not hidden:
         advice["level"] = 2
+    market = trainer.market
+    holding = trainer.fill_decay.mean() * market.inventory_penalty * market.horizon
+    if not hidden and holding > _CAUTIOUS * market.typical_orders:
+        advice["hidden"] = _ADVISED_UNITS
     return causes, advice
 
 
 def _train_better(run: Run, trainer: Trainer, method: str) -> Advice:
     """What would bring the coefficients nearer to the best that these features allow."""
+    if run.policy.hidden:
+        return {"iterations": _MORE_EFFORT * (len(run.history["reward"]) - 1)}
     if method != "natural" and trainer.market.utility is None:
         return {"method": "natural"} | ({} if trainer.recipe == TUNED else {"recipe": "tuned"})
     if trainer.recipe != TUNED:

@@ -10,7 +10,11 @@ import numpy as np
 
 from sigmm_utils._support.threads import Bar, in_threads
 from sigmm_utils.learning.critic import Critic
-from sigmm_utils.learning.critic_features import signature_features, tailored_features
+from sigmm_utils.learning.critic_features import (
+    scenario_features,
+    signature_features,
+    tailored_features,
+)
 from sigmm_utils.learning.forecast import Forecast, can_forecast, fit_forecast
 from sigmm_utils.learning.gradient import fisher
 from sigmm_utils.learning.guard import guarded_bounds
@@ -40,6 +44,8 @@ _EARLIER_WEIGHT = 0.3  # in the Fisher matrix, to steady the words that few path
 _MOST_RETREATS = 3  # for one step, which has then shrunk to an eighth
 _FORECAST_BATCHES = 4  # so that the forecast's error is half that of one batch
 _TRIAL_BATCHES = 4  # likewise for the final policy's reward, beside the batch that it must match
+# Nothing takes the price's noise out of a scenario's rewards, so its advantages look less far.
+_SCENARIO_GAE_LAMBDA = 0.02
 _FEWEST_FILLS = 4  # with fewer in an episode, high words would be fitted to a handful of paths
 _RECENTRE_FROM = 500  # orders an episode; with fewer it would only cost time
 
@@ -104,12 +110,21 @@ class Trainer:
         blocks = round(_ORDERS_PER_BATCH / self.market.typical_orders / LANES)
         return min(max(blocks * LANES, fewest), most)
 
-    def critic(self, gae_lambda: float, tailored: bool = False) -> Critic:
-        """The recipe's critic, or ours whatever the recipe if `tailored`."""
-        horizon = self.market.horizon
-        if tailored or self.recipe.tailored_critic:
-            return Critic(tailored_features(self.features, horizon, self._forecast), gae_lambda)
-        return Critic(signature_features(self.features, horizon), gae_lambda)
+    def critic(self, gae_lambda: float | None, usual: float, tailored: bool = False) -> Critic:
+        """The recipe's critic, or ours whatever the recipe if `tailored`.
+
+        Without a `gae_lambda` it takes the learner's `usual` one, or a scenario's.
+        """
+        market, tailored = self.market, tailored or self.recipe.tailored_critic
+        if not tailored:
+            seen = signature_features(self.features, market.horizon)
+        elif market.scenario:
+            seen = scenario_features(self.features, market.horizon)
+        else:
+            seen = tailored_features(self.features, market.horizon, self._forecast)
+        if gae_lambda is None:
+            gae_lambda = _SCENARIO_GAE_LAMBDA if market.scenario else usual
+        return Critic(seen, gae_lambda, market.holding_time if market.scenario else None)
 
     @cached_property
     def _forecast(self) -> Forecast | None:
@@ -175,12 +190,17 @@ class Trainer:
         self._moved = self._moved + step
 
     def finish(self, averaged: int, converged: bool, verdict: str, climbs: bool = True) -> Run:
-        """The mean of the last `averaged` iterates, which is far less noisy than the last.
-
-        No batch has played that mean, so it is tried on fresh episodes before it is handed over,
-        unless the learner is known not to climb the reward.
-        """
+        """The mean of the last `averaged` iterates, which is far less noisy than the last."""
         policy = self._policy(np.mean(self._iterates[-max(averaged, 1) :], axis=0))
+        return self.hand_over(policy, converged, verdict, climbs)
+
+    def hand_over(
+        self, policy: SignaturePolicy, converged: bool, verdict: str, climbs: bool = True
+    ) -> Run:
+        """No batch has played the final policy, so it is first tried on fresh episodes.
+
+        That is left out if the learner is known not to climb the reward.
+        """
         self.source.follow(policy)
         episodes, batches = self.history.episodes, self.history.batches
         summary = f"{verdict}, after {len(batches):,} iterations and {episodes:,} episodes"

@@ -8,6 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sigmm_utils._support import checks
+from sigmm_utils.learning.hidden import hidden_units
 from sigmm_utils.learning.natural import natural
 from sigmm_utils.learning.ppo import ppo
 from sigmm_utils.learning.recipe import Recipe, check_recipe
@@ -17,12 +18,14 @@ from sigmm_utils.learning.run import DivergenceError, Run
 from sigmm_utils.learning.source import OpenSource
 from sigmm_utils.learning.trainer import Trainer
 from sigmm_utils.market import ExternalMarket, Market
+from sigmm_utils.policy.linear import MAX_HIDDEN
 from sigmm_utils.signature.features import Features, Memory
 from sigmm_utils.simulation.simulator import Simulator
 
 METHODS: dict[str, Callable[..., Run]] = {"reinforce": reinforce, "ppo": ppo, "natural": natural}
 MAX_ITERATIONS = 100_000
 MIN_BATCH_SIZE, MAX_BATCH_SIZE = 8, 100_000
+_ROUGH_LINE = {"natural": {"tolerance": 0.01}}  # hidden units will bend it anyway
 
 
 def train(
@@ -40,6 +43,7 @@ def train(
     inventory_products: bool | None = None,
     nested: bool = False,
     products: bool = False,
+    hidden: int = 0,
     requote_interval: float | None = None,
     iterations: int | None = None,
     batch_size: int | None = None,
@@ -83,6 +87,10 @@ def train(
     nested, products
         Whether to add nested words, such as a running markout, or the products of fading sums that
         are their simple rival. `Features` defines both.
+    hidden
+        The number of tanh units of the terms to add to the linear offsets. The default, 0, is the
+        paper's policy. With units, `method` only finds the straight line in inventory on top of
+        which Adam then trains them, and `iterations`, `batch_size` and `learning_rate` are Adam's.
     requote_interval
         Seconds between new quotes. Without it, quotes change only at fills.
     iterations, batch_size, learning_rate
@@ -118,11 +126,13 @@ def train(
         "inventory_products": inventory_products,
     }
     seen |= {name: on for name, on in (("nested", nested), ("products", products)) if on}
+    hidden = checks.whole("hidden", hidden, 0, MAX_HIDDEN)
     if isinstance(market, ExternalMarket):
         if source is not Simulator:
             raise ValueError(f"source needs a Market, and a {type(market).__name__} has its own")
         options |= {"iterations": iterations, "batch_size": batch_size, "recipe": recipe}
         options |= {"learning_rate": learning_rate, "requote_interval": requote_interval}
+        options |= {"hidden": hidden} if hidden else {}
         return market.train(method, level, seed, progress=progress, **seen, **options)
 
     checks.instance("market", market, Market)
@@ -143,16 +153,23 @@ def train(
     if learning_rate is not None:
         options["learning_rate"] = checks.positive("learning_rate", learning_rate)
     known = list(inspect.signature(learner).parameters)[1:]
+    if hidden:
+        known = list(inspect.signature(hidden_units).parameters)[3:]
     for name in options:
-        checks.one_of(f"an option of {method!r}", name, known)
+        checks.one_of(f"an option of {'hidden units' if hidden else repr(method)}", name, known)
 
     seed = checks.seed(seed)
-    trainer = Trainer(market, features, requote_interval, seed, progress, recipe, source)
+    settings = (requote_interval, seed, progress, recipe, source)
+    trainer = Trainer(market, Features(level=1) if hidden else features, *settings)
     # Threads share out whole blocks. BLAS's own would make sums depend on how many there are.
     # An overflow is reported by the trainer, as divergence.
     with threadpool_limits(1, "blas"), np.errstate(over="ignore", invalid="ignore"):
         try:
-            return reviewed(learner(trainer, **options), trainer, method)
+            run = learner(trainer, **(_ROUGH_LINE.get(method, {}) if hidden else options))
+            if hidden:
+                trainer = Trainer(market, features, *settings)
+                run = hidden_units(trainer, run.policy, hidden, **options)
+            return reviewed(run, trainer, method)
         except DivergenceError as error:
             error.args = (f"{trainer.label}: {error}",)
             raise

@@ -1,0 +1,206 @@
+"""Hidden units: a small network of the terms, trained on top of a straight line in inventory.
+
+The reward is far from a quadratic in a network's weights, so Newton's step gives way to Adam's. The
+network and the linear weights of the low terms start from nothing and grow together. Starting from
+a trained linear policy earns less, since the units must then undo what it fitted badly.
+
+A batch is costly, and one step of Adam moves little. So each batch is cut into minibatches, and
+each step's derivative is corrected for how far its quote has moved since it was played.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from sigmm_utils._support.threads import in_threads
+from sigmm_utils.learning.critic import solve_critic
+from sigmm_utils.learning.gradient import (
+    compensated_rewards,
+    fills,
+    flat,
+    scores,
+    sides_first,
+    through_limits,
+)
+from sigmm_utils.learning.network import Adam, Network
+from sigmm_utils.learning.run import Run
+from sigmm_utils.learning.trainer import Trainer
+from sigmm_utils.learning.whitening import network_inputs
+from sigmm_utils.market import Floats
+from sigmm_utils.policy import SignaturePolicy
+from sigmm_utils.simulation.records import LANES, Records
+from sigmm_utils.simulation.simulator import Block, split
+
+Measure = TypeVar("Measure")
+
+_FILLS_PER_BATCH = 2_000  # by default, if that takes no more than the next number of steps
+_STEPS_PER_BATCH = 200_000
+_PART = LANES // 2  # episodes that one thread plays, so that the smallest batch still fills two
+_SURVEYED_BATCHES = 2  # which whiten the terms and start the critic
+_MINIBATCHES = 16
+# Each weight's pace beside the learning rate. Sharp units need large inner weights, and slow linear
+# weights leave the signal to the units.
+_LINEAR_PACE, _INNER_PACE = 0.1, 8.0
+_FIRST_INNER, _FIRST_OUTER = 0.2, 0.1  # small, so that each unit starts as good as linear
+_WARM_UP = 10  # iterations, in which Adam learns the size of each gradient
+_DAMPING = 2.0  # on the curvature, which leaves out what a quote does to the later inventory
+_GAE_LAMBDA = 0.7
+_REFIT_EVERY, _CRITIC_MEMORY = 4, 0.9  # the critic follows the last forty batches or so
+_AVERAGED = 0.25  # the share of the iterates, at the end, whose mean is the result
+
+
+class Weights(NamedTuple):
+    """All that is trained. They read whitened terms, and give offsets in units of 1/k."""
+
+    linear: Floats
+    inner: Floats
+    outer: Floats
+
+    def outputs_and_units(self, inputs: Floats) -> tuple[Floats, Floats]:
+        units = Network(self.inner, self.outer).units(inputs)
+        return self.linear @ inputs[: self.linear.shape[1]] + self.outer @ units, units
+
+
+class Sample(NamedTuple):
+    """Steps as columns. The reward's derivative in their outputs y is `slope − curvature·y`."""
+
+    inputs: Floats
+    slope: Floats
+    curvature: Floats
+
+    def gradient(self, weights: Weights) -> Weights:
+        outputs, units = weights.outputs_and_units(self.inputs)
+        upstream = self.slope - self.curvature * outputs
+        network = Network(weights.inner, weights.outer).gradient(self.inputs, units, upstream)
+        return Weights(upstream @ self.inputs[: weights.linear.shape[1]].T, *network)
+
+
+class HiddenPolicy:
+    """Turns `Weights` into a policy, and recorded steps into a `Sample` for them."""
+
+    def __init__(self, line: SignaturePolicy, whitening: Floats, fill_decay: Floats) -> None:
+        self._line, self._whitening, self._fill_decay = line, whitening, fill_decay[:, None]
+
+    def policy(self, weights: Weights) -> SignaturePolicy:
+        added = weights.linear @ self._whitening[: weights.linear.shape[1]] / self._fill_decay
+        return replace(
+            self._line,
+            coefficients=self._line.coefficients + added,
+            hidden_inputs=weights.inner @ self._whitening,
+            hidden_outputs=weights.outer / self._fill_decay,
+        )
+
+    def sample(self, block: Block, derivatives: Floats, weights: Weights) -> Sample:
+        """`derivatives` are the reward's, in each step's offsets, which `weights` had set."""
+        steps, inputs = block.steps, self._whitening @ flat(block.features)
+        bend = -_DAMPING * sides_first(steps, "slope") * sides_first(steps, "exposure")
+        curvature = flat(bend * (sides_first(steps, "bounded") == 0)) / self._fill_decay**2
+        slope = flat(through_limits(steps, derivatives)) / self._fill_decay
+        return Sample(inputs, slope + curvature * weights.outputs_and_units(inputs)[0], curvature)
+
+
+def hidden_units(
+    trainer: Trainer,
+    line: SignaturePolicy,
+    units: int,
+    iterations: int = 300,
+    batch_size: int | None = None,
+    learning_rate: float = 0.005,
+    gae_lambda: float | None = None,
+) -> Run:
+    """Train so many `units` on top of the `line`, a policy of level 1 on time and fills."""
+    market, objective, random = trainer.market, trainer.objective, trainer.random
+    coefficients = np.zeros_like(trainer.coefficients)
+    coefficients[:, : len(line.features)] = line.coefficients
+    line = replace(
+        line, features=trainer.features, coefficients=coefficients, bounds=market.learning_bounds
+    )
+    critic = trainer.critic(gae_lambda, _GAE_LAMBDA, tailored=True)
+    trainer.source.follow(line)
+    tried = trainer.source.totals(trainer.key, trainer.unseen_episodes(LANES))
+    objective.take_stock(tried)
+    episodes = batch_size or _default_batch(tried, trainer)
+
+    def play(count: int, measure: Callable[[Block], Measure]) -> list[Measure]:
+        def play_part(part: range) -> list[tuple[Measure, Records]]:
+            blocks = trainer.source.record(trainer.key, part)
+            return [(measure(objective.shown(block)), block.episodes) for block in blocks]
+
+        parts = in_threads(play_part, split(trainer.unseen_episodes(count), _PART))
+        measured, totals = zip(*(each for part in parts for each in part), strict=True)
+        trainer.history.add(objective.reported(np.concatenate(totals)))
+        objective.take_stock(np.concatenate(totals))
+        return list(measured)
+
+    def survey(block: Block) -> tuple[Floats, Floats]:
+        terms, exposure = flat(block.features), flat(sides_first(block.steps, "exposure"))
+        _, equations = critic.measure(block, compensated_rewards(market, block.steps))
+        return terms * exposure.sum(axis=0) @ terms.T, equations
+
+    moments, equations = (
+        np.sum(each, axis=0)
+        for each in zip(*play(_SURVEYED_BATCHES * episodes, survey), strict=True)
+    )
+    whitening, low = network_inputs(trainer.features, moments)
+    hidden = HiddenPolicy(line, whitening, trainer.fill_decay)
+    weights = Weights(
+        linear=np.zeros((2, low)),
+        inner=_FIRST_INNER * random.standard_normal((units, len(whitening))) / math.sqrt(low),
+        outer=_FIRST_OUTER * random.standard_normal((2, units)),
+    )
+
+    def measure(block: Block) -> tuple[Sample, Floats | None]:
+        steps = block.steps
+        if market.utility is not None:  # no step has a reward of its own, so as in Algorithm 1
+            worth = objective.worth(block.episodes)
+            others = (worth.utility.sum() - worth.utility) / max(len(worth.utility) - 1, 1)
+            derivatives = worth.marginal * fills(steps) + (worth.utility - others) * scores(steps)
+            return hidden.sample(block, derivatives / np.abs(worth.marginal).mean(), weights), None
+        traces, more = critic.measure(block, compensated_rewards(market, steps), refits)
+        advantages = np.concatenate([values @ span for span in traces]).reshape(steps.shape)
+        derivatives = scores(steps) * advantages
+        if market.scenario:
+            derivatives += critic.price_control(block)
+        return hidden.sample(block, derivatives, weights), more
+
+    adam, iterates, values = Adam(learning_rate), [], solve_critic(equations)
+    for iteration in trainer.iterate(iterations, "Hidden units"):
+        refits = iteration % _REFIT_EVERY == 0 and market.utility is None
+        trainer.source.follow(hidden.policy(weights))
+        samples, more = zip(*play(episodes, measure), strict=True)
+        if refits:
+            equations = _CRITIC_MEMORY * equations + np.sum(more, axis=0)
+            values = solve_critic(equations)
+        adam.rate = learning_rate * min((iteration + 1) / _WARM_UP, 1 - iteration / iterations)
+        for minibatch in _minibatches(samples):
+            linear, inner, outer = adam.steps(minibatch.gradient(weights))
+            moves = (_LINEAR_PACE * linear, _INNER_PACE * inner, outer)
+            weights = Weights(*map(np.add, weights, moves))
+        trainer.history.require_finite(weights.inner)
+        iterates.append(weights)
+
+    last = iterates[-math.ceil(_AVERAGED * iterations) :]
+    mean = Weights(*(np.mean(each, axis=0) for each in zip(*last, strict=True)))
+    return trainer.hand_over(hidden.policy(mean), False, f"trained {units} hidden units")
+
+
+def _default_batch(totals: Records, trainer: Trainer) -> int:
+    filled = max(totals["fills"].mean(), 0.01)
+    steps = (
+        trainer.market.typical_orders
+        if trainer.market.scenario
+        else filled + totals["requotes"].mean()
+    )
+    return LANES * math.ceil(min(_FILLS_PER_BATCH / filled, _STEPS_PER_BATCH / steps) / LANES)
+
+
+def _minibatches(samples: tuple[Sample, ...]) -> list[Sample]:
+    """Each has every sixteenth step, and so draws on many episodes and on all of the horizon."""
+    whole = [np.concatenate(each, axis=1) for each in zip(*samples, strict=True)]
+    return [
+        Sample(*(np.ascontiguousarray(each[:, n::_MINIBATCHES]) for each in whole))
+        for n in range(_MINIBATCHES)
+    ]
