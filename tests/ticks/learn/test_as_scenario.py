@@ -113,6 +113,13 @@ def test_a_policy_file_of_version_3_opens_whole(tmp_path):
     assert quoter.update(2.0, "ask", signals={"lead": 100.9})[0] == pytest.approx(ask)
 
 
+def test_nested_words_and_hidden_units_train_on_ticks_too(recorded):
+    seen = {"letters": ("order_flow", "imbalance"), "memory": (1.0, 4.0), "nested": True}
+    policy = sm.train(recorded, "natural", hidden=2, **seen, **SHORT).policy
+    assert (policy.hidden, policy.features) == (2, sm.Features(1, **seen))
+    assert sm.evaluate(replace(recorded, ticks=tape(1, 600)), policy).mean > 0
+
+
 def test_a_fee_widens_the_quotes_and_an_orders_size_changes_nothing(recorded):
     plain, charged = (
         sm.train(replace(recorded, fee=fee), "natural", letters=(), **SHORT).policy
