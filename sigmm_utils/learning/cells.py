@@ -53,12 +53,17 @@ class Cells:
 
     def add(self, blocks: list[Records], advantages: list[Floats]) -> None:
         """Take each block's steps, as (step, episode), with their advantages in one row."""
-        steps = np.concatenate([block.ravel().view(f"V{block.itemsize}") for block in blocks])
-        steps = steps.view(blocks[0].dtype)
-        groups = np.concatenate([np.indices(block.shape)[1].ravel() for block in blocks]) % _GROUPS
-        last_side, since_fill = np.concatenate([_last_fills(block) for block in blocks], axis=1)
+        if not self._units_per_bin:
+            largest = max(np.abs(block["inventory"]).max() for block in blocks)
+            self._units_per_bin = max(math.ceil(largest / (_SHAPE[1] // 2)), 1)
+        for block, advantage in zip(blocks, advantages, strict=True):  # each fits in the cache
+            self._add_block(block, advantage)
+
+    def _add_block(self, block: Records, advantage: Floats) -> None:
+        steps, groups = block.ravel(), np.indices(block.shape)[1].ravel() % _GROUPS
+        last_side, since_fill = _last_fills(block)
         slopes = sides_first(steps, "slope") * self._movable(steps)
-        exposure, advantage = sides_first(steps, "exposure"), np.concatenate(advantages)
+        exposure = sides_first(steps, "exposure")
         first_cells = np.add.outer([0, _SHAPE[1]], self._inventory_bins(steps)) * _SHAPE[2]
 
         def cells(table: int, wait: Floats) -> Bins:
@@ -122,7 +127,6 @@ class Cells:
 
     def _inventory_bins(self, steps: Records) -> Bins:
         inventory, half = steps["inventory"], _SHAPE[1] // 2
-        self._units_per_bin = self._units_per_bin or max(math.ceil(abs(inventory).max() / half), 1)
         return np.rint(inventory / self._units_per_bin).clip(-half, half).astype(int) + half
 
     def _doublings(self, seconds: Floats, bins: int) -> Bins:

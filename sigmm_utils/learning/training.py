@@ -25,6 +25,9 @@ from sigmm_utils.simulation.simulator import Simulator
 METHODS: dict[str, Callable[..., Run]] = {"reinforce": reinforce, "ppo": ppo, "natural": natural}
 MAX_ITERATIONS = 100_000
 MIN_BATCH_SIZE, MAX_BATCH_SIZE = 8, 100_000
+# glibc hands freed memory back to the system beyond twice the largest array that it has freed, if
+# that was under 32 MiB. Each batch would then fault its pages in again, for a tenth of its time.
+_KEPT_BYTES = 31 * 2**20
 _ROUGH_LINE = {"natural": {"tolerance": 0.01}}  # hidden units will bend it anyway
 
 
@@ -161,6 +164,7 @@ def train(
     seed = checks.seed(seed)
     settings = (requote_interval, seed, progress, recipe, source)
     trainer = Trainer(market, Features(level=1) if hidden else features, *settings)
+    np.empty(_KEPT_BYTES, np.uint8)  # freed at once, and never touched
     # Threads share out whole blocks. BLAS's own would make sums depend on how many there are.
     # An overflow is reported by the trainer, as divergence.
     with threadpool_limits(1, "blas"), np.errstate(over="ignore", invalid="ignore"):
