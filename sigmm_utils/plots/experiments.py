@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure, FigureBase
+from matplotlib.figure import Figure, FigureBase, SubFigure
 from matplotlib.lines import Line2D
 
 from sigmm_utils._support.estimates import Estimate
@@ -51,7 +51,7 @@ def flows(results: Results, title: str = "") -> Figure:
 def payoff(results: Results, optimum: float, title: str = "") -> Figure:
     """Draw the distribution of the realised reward over time, and at the horizon."""
     figure = titled_figure(title, height=6.2)
-    top, bottom = figure.subfigures(2)
+    top, bottom = _halves(figure)
     panels = np.atleast_1d(top.subplots(1, len(results), sharey=True))
     at_end, gap = bottom.subplots(1, 2, width_ratios=(4, 3))
     best = results["optimum"].reward_so_far
@@ -92,7 +92,7 @@ def reward_distribution(results: Results, optimum: float, title: str = "") -> Fi
 def spread(results: Results, title: str = "") -> Figure:
     """Draw the mean and the deviation of the bid-ask spread over time, and its distribution."""
     figure = titled_figure(title, height=6.0)
-    top, bottom = figure.subfigures(2, height_ratios=(6, 5))
+    top, bottom = _halves(figure)
     means, deviations = top.subplots(1, 2)
     panels = np.atleast_1d(bottom.subplots(1, len(results), sharex=True, sharey=True))
     for panel, (method, trials) in zip(panels, results.items(), strict=True):
@@ -108,6 +108,11 @@ def spread(results: Results, title: str = "") -> Figure:
     return figure
 
 
+def _halves(figure: Figure) -> list[SubFigure]:
+    grid = figure.add_gridspec(2)
+    return [figure.add_subfigure(grid[row]) for row in range(2)]
+
+
 def _final_rewards(axes: Axes, results: Results, optimum: float) -> None:
     """The densities at the horizon, with a box that gives the means of those very episodes."""
     for method, trials in results.items():
@@ -119,7 +124,7 @@ def _final_rewards(axes: Axes, results: Results, optimum: float) -> None:
     low, high = np.quantile(results["optimum"].payoffs[:, :, -1], [0.002, 0.9999])
     axes.set(xlabel=f"{REALISED}, at the horizon", ylabel="Density (1/\\$)", ylim=(0, None))
     axes.set_xlim(min(low, *(each.reward.mean() for each in results.values())), high)
-    heading = f"Mean ± standard error\n(the optimum's is {optimum:.1f} in theory)"
+    heading = f"Mean ± standard error\n(at best {optimum:.1f} in theory)"
     axes.legend(title=heading, loc="upper left", frameon=True, alignment="left")
 
 

@@ -26,7 +26,7 @@ def level_selection(study: LevelStudy) -> Figure:
             axes.errorbar(study.levels, means, margins, fmt=f"{marker}-", color=colour, label=label)
             for point in zip(study.levels, means, strict=True):
                 text = f"{point[1]:.{digits}f}"
-                axes.annotate(text, point, (7, lift), textcoords="offset points", ha="center")
+                axes.annotate(text, point, (10, lift), textcoords="offset points", ha="center")
         axes.set(xlabel="Truncation level $K$", xticks=study.levels)
         axes.margins(x=0.12, y=0.15)
     fit.set_ylabel("$R^2$ of the fit, in sample")

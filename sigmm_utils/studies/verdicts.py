@@ -25,9 +25,9 @@ Student's 95% interval of the mean. An identity has no sampling error, and is me
 | {HOLDS} | Every interval lies inside its range. |
 | {FAILS} | An interval lies wholly outside its range, in our reconstruction. A setting that the \
 paper leaves unstated may explain the difference. |
-| {UNDECIDED} | Neither is so. More seeds might decide it. |
-| {DEPENDS} | We tried two ways to settle a choice that the paper leaves open, and their verdicts \
-differ. |"""
+| {UNDECIDED} | Our runs do not settle it. More seeds might. |
+| {DEPENDS} | We tried two ways to settle a choice that the paper leaves open, and the statement \
+holds under only one. |"""
 
 RECIPE_LABELS = {"paper": "Reconstructed", "tuned": "Tuned"}
 COLUMNS = {
@@ -68,7 +68,7 @@ def _agreed(verdicts: Iterable[str]) -> str:
     """A set-up that was measured outside the paper's setting has no say, unless all were."""
     distinct = set(verdicts)
     judged = {verdict for verdict in distinct if DO_NOT_APPLY not in verdict} or {min(distinct)}
-    return judged.pop() if len(judged) == 1 else DEPENDS
+    return judged.pop() if len(judged) == 1 else DEPENDS if HOLDS in judged else UNDECIDED
 
 
 def statements(rows: Iterable[Row]) -> dict[str, list[Row]]:

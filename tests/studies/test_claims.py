@@ -110,6 +110,7 @@ HOLDS, FAILS, OPEN = GAP, replace(GAP, above=5), replace(GAP, above=1)
         ([HOLDS, FAILS], [], "does not hold"),
         ([HOLDS, OPEN], [], "undecided"),
         ([FAILS], [OPEN, FAILS], "does not hold"),
+        ([OPEN], [FAILS], "undecided"),
         ([HOLDS], [FAILS], "depends on the set-up"),
         ([OPEN], [HOLDS], "depends on the set-up"),
     ],

@@ -77,7 +77,7 @@ def level_claims(study: LevelStudy) -> list[Claim]:
     return [
         Claim(
             f"{says} (§4.1)",
-            f"Level {level}'s {kind}, in % of the expert's reward, at a ridge penalty of "
+            f"Level {level}'s {kind}, in % of the expert's value, at a ridge penalty of "
             f"{study.labels[row]}",
             values[row, level - 1],
             above,
@@ -102,7 +102,7 @@ def cost_claims(relative_cost: Floats | None, critic: str = "linear") -> list[Cl
             relative_cost,
             above,
             below,
-            unstated="Times depend on the code and the machine.",
+            unstated="Times depend on the code and the machine, and our network is small.",
             digits=1,
             setup=critic,
         )

@@ -56,7 +56,8 @@ def poisson_claims(results: Mapping[str, Trials], optimum: float) -> list[Claim]
             f"{name}'s mean spread minus the expert's",
             trials.mean_spread - expert.mean_spread,
             above=0,
-            unstated="The paper does not say how long its learners trained.",
+            unstated="The paper does not say how long its learners trained. Ours start from the "
+            "narrow offset 1/k.",
         )
         for name, trials in learners.items()
     ]
