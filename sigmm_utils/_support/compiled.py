@@ -137,7 +137,7 @@ def address_of(function: Callable[[Any], float], record: np.dtype, label: str) -
         _CALLED[id(function)] = function
         return id(function)
     signature = types.float64(numba.from_dtype(record))
-    ours = getattr(function, "__module__", "").startswith("sigmm_utils.")
+    ours = (getattr(function, "__module__", None) or "").startswith("sigmm_utils.")
     try:
         try:
             compiled: Any = numba.cfunc(signature, cache=ours, error_model="numpy")(function)

@@ -106,7 +106,7 @@ def hidden_units(
     trainer: Trainer,
     line: SignaturePolicy,
     units: int,
-    iterations: int = 300,
+    iterations: int = 240,
     batch_size: int | None = None,
     learning_rate: float = 0.005,
     gae_lambda: float | None = None,

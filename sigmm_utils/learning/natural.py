@@ -39,10 +39,19 @@ _NEWEST = 0.2  # the latest batch's weight in that agreement
 _SHORTEST_WINDOW = 6  # of iterates to average: fewer say too little of their own noise
 _AVERAGED = 0.75  # the share of the iterates since the warm-up; the first still carry its drift
 _FEWEST_EPISODES, _MOST_EPISODES = 128, 8_192  # in a default batch, none of which is kept
-# The default tolerance rises from the first of these to the second, which it reaches after so many
-# events or batches. That bounds the time that a noisy market takes.
-_FINEST_TOLERANCE, _COARSEST_TOLERANCE = 1e-4, 2e-3
-_PATIENCE_EVENTS, _PATIENCE_BATCHES = 4e7, 160
+_GAE_LAMBDA = 0.85  # lower owes too much to the critic, and higher is noisier
+_FINEST_TOLERANCE, _PATIENCE_BATCHES = 1e-4, 160
+
+
+class _Pace(NamedTuple):
+    """The default tolerance rises from the finest, which bounds the time of a noisy market."""
+
+    rate: float
+    tolerance: float  # the coarsest
+    patience: float  # the events after which it is reached, unless `_PATIENCE_BATCHES` come first
+
+
+_USUAL_PACE, _SCENARIO_PACE = _Pace(0.5, 2e-3, 4e7), _Pace(0.25, 5e-3, 1e7)
 
 
 class Sums(NamedTuple):
@@ -70,18 +79,20 @@ def natural(
     trainer: Trainer,
     iterations: int = DEFAULT_ITERATIONS,
     batch_size: int | None = None,
-    learning_rate: float = 0.5,
+    learning_rate: float | None = None,
     gae_lambda: float | None = None,
     tolerance: float | None = None,
 ) -> Run:
     """Take Newton's steps until the next promises less than `tolerance`.
 
     `tolerance` is a share of the spread earned. By default it is 0.01%, eased as far as 0.2% on
-    markets so noisy that training runs long. `learning_rate` is the share of each step to take.
+    markets so noisy that training runs long. `learning_rate` is the share of each step to take, by
+    default a half. A scenario is noisier, so it eases sooner, to 0.5%, and takes a quarter.
     """
     if tolerance is not None:
         checks.non_negative("tolerance", tolerance)
-    critic = trainer.critic(gae_lambda, usual=0.85)
+    pace = _SCENARIO_PACE if trainer.market.scenario else _USUAL_PACE
+    critic, learning_rate = trainer.critic(gae_lambda, _GAE_LAMBDA), learning_rate or pace.rate
     batch_size = batch_size or trainer.default_batch(_FEWEST_EPISODES, _MOST_EPISODES)
     steps: list[Floats] = []  # since the warm-up
     window, left, settled, previous = 1, np.inf, False, np.zeros(())
@@ -118,7 +129,7 @@ def natural(
         steps.append(low + clipped(high, 2 * _SETTLED))  # or one rare path delays the end for long
         window = max(int(_AVERAGED * len(steps)), 1)
         left = _gain_left(np.array(steps[-window:]))
-        enough = _eased_tolerance(trainer.history) if tolerance is None else tolerance
+        enough = _eased_tolerance(trainer.history, pace) if tolerance is None else tolerance
         if window >= _SHORTEST_WINDOW and left < enough:
             if not settled and trainer.basis.is_high.any():
                 verdict = "stopped with the higher words held still, since the batches are noisy"
@@ -126,14 +137,16 @@ def natural(
             return trainer.finish(window, True, f"converged with about {left:.3%} left to gain")
 
     verdict = f"about {left:.3%} is left to gain" if left < 1 else "the policy is still moving fast"
+    if not settled and trainer.basis.is_high.any():
+        verdict += ", with the higher words held still"
     trainer.cut_short, trainer.gain_left = True, left
     return trainer.finish(window, False, f"not converged: {verdict}")
 
 
-def _eased_tolerance(history: History) -> float:
+def _eased_tolerance(history: History, pace: _Pace) -> float:
     """Noise falls as 1/events, so each further gain costs more than the one before."""
-    effort = max(history.events / _PATIENCE_EVENTS, (len(history.batches) / _PATIENCE_BATCHES) ** 2)
-    return float(np.clip(_COARSEST_TOLERANCE * effort, _FINEST_TOLERANCE, _COARSEST_TOLERANCE))
+    effort = max(history.events / pace.patience, (len(history.batches) / _PATIENCE_BATCHES) ** 2)
+    return float(np.clip(pace.tolerance * effort, _FINEST_TOLERANCE, pace.tolerance))
 
 
 def _gain_left(steps: Floats) -> float:

@@ -14,7 +14,7 @@ from sigmm_utils.learning.whitening import clipped
 from sigmm_utils.market import Floats
 from sigmm_utils.simulation.simulator import Block
 
-_GAE_LAMBDA = 0.6
+_GAE_LAMBDA = 0.6  # low, since each epoch reuses the noise in a batch's advantages
 _LONGEST_STEP = 1.0  # in kδ, before the learning rate, as Sig-REINFORCE's default clip
 _RATE = 0.04  # a step; the 16 steps on a batch then go about half of Newton's way
 _USUAL_MINIBATCHES = 4  # in the paper's Poisson market, to which that rate refers

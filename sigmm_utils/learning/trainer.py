@@ -86,12 +86,12 @@ class Trainer:
         self.fill_decay = by_side(market.fill_decay)
         self.coefficients = np.zeros((2, len(features)))
         self.coefficients[:, ONE] = 1 / self.fill_decay
-        self._last_played = self.coefficients
         self.random = np.random.default_rng(seed)
         self._start = SignaturePolicy.for_market(
             market, features, self.coefficients, requote_interval
         )
         self._start = replace(self._start, bounds=market.learning_bounds)
+        self._last_played = self._start
         self.objective = objective = objective_of(self.market, recipe)
         self.source = source(
             objective.played, self._start, with_price=objective.needs_gain and "at events"
@@ -152,6 +152,7 @@ class Trainer:
 
         A short step can still start a loop in which fills tighten the quotes and so bring more
         fills. With pacing, a batch that shows such a setback is dropped, and the step is halved.
+        The band may have widened since the last batch, so it goes back to where it was then.
         """
         played = len(self.history.batches)
         renew = played < _WHITEN_ALWAYS_UNTIL or played % _WHITEN_EVERY == 0
@@ -164,8 +165,9 @@ class Trainer:
                 information = information + (fisher(block, self._rewriting) if renew else 0.0)
             return measured, information
 
+        policy = self._policy(self.coefficients)
         for retreats_left in range(_MOST_RETREATS * self.recipe.pacing, -1, -1):
-            self.source.follow(self._policy(self.coefficients))
+            self.source.follow(policy)
             blocks, information, numbers = [], np.zeros(()), self.unseen_episodes(episodes)
             for measured, more in in_threads(play_part, split(numbers, LANES)):
                 blocks += measured
@@ -175,8 +177,10 @@ class Trainer:
             if not (retreats_left and self._iterates and self.history.is_setback(reported)):
                 break
             self.history.spend(totals)
-            self.coefficients = self._iterates[-1] = (self.coefficients + self._last_played) / 2
-        self._last_played = self.coefficients
+            halfway = (self.coefficients + self._last_played.coefficients) / 2
+            self.coefficients = self._iterates[-1] = halfway
+            policy = replace(self._last_played, coefficients=halfway)
+        self._last_played = policy
         self.history.add(reported)
         self._take_stock(totals)
         if renew:

@@ -17,7 +17,6 @@ from sigmm_utils.signature.words import MAX_LEVEL, Word, words
 MAX_FEATURES = 2_000
 _HALF_LIFE_RATIO = 3.0  # exponentials this close together can imitate any one between them
 _MOST_HALF_LIVES = 6
-_INNER_HALF_LIVES = 1
 
 Memory = Sequence[float] | Literal["auto"]
 
@@ -109,8 +108,8 @@ class Features:
     nested
         Whether to add nested words: for each pair of letters besides t, a and b, a fading sum of
         the second one's moves, each weighted by the first one's recent sum. Order flow, then price,
-        is a running markout. The recent sum has the shortest half-life of `memory`, and the outer
-        sum has each of the others.
+        is a running markout. The recent sum takes the shortest third of the half-lives in `memory`,
+        and the outer sum takes each longer one.
     products
         Whether to add the product of each two fading sums of those letters. They are the simple
         rival of nested words.
@@ -302,7 +301,7 @@ class Features:
             PairTerm((first, second), outer, inner, nested)
             for nested in [True] * self.nested + [False] * self.products
             for (first, inner), (second, outer) in combinations_with_replacement(sums, 2)
-            if not nested or (inner < outer and inner in memory[:_INNER_HALF_LIVES])
+            if not nested or (inner < outer and inner in memory[: round(len(memory) / 3)])
         ]
 
     @property
