@@ -1,6 +1,6 @@
 """How often the walk-forward study claims what is not there, on tapes that hold no signal.
 
-`python -m benchmarks.false_claims [TAPES]` prints the table of docs/backtest.md.
+`python -m benchmarks.false_claims [TAPES]` prints the counts of docs/backtest.md.
 """
 
 import sys

@@ -1,4 +1,4 @@
-"""What policies learned from ticks earn: the two tables of docs/backtest.md.
+"""What policies learned from ticks earn: the figures of docs/backtest.md.
 
 `python -m benchmarks.recorded known` plays simulated tapes, and `real` the vendors' samples in the
 folder that SIGMM_TICKS names.
@@ -8,13 +8,12 @@ import os
 import sys
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import product
 from pathlib import Path
 
 import numpy as np
 
 import sigmm_utils as sm
-from benchmarks.replay import CAP, HOURS, STOCKS, lean
+from benchmarks.replay import CAP, HOURS, MONEY, STOCKS, lean
 from sigmm_utils.market import Floats, by_side
 from sigmm_utils.ticks import Replay, Ticks
 from sigmm_utils.ticks.known_tapes import KnownTape, known_tapes
@@ -26,9 +25,7 @@ MARKETS = {
         sm.Poisson(0.8), sm.Bachelier(0.05), fill_decay=6.0, horizon=200.0, risk_aversion=2.0
     ),
 }
-REBATE = 0.002
 IBM_DELAY = -0.005  # IBM's two streams disagree by some milliseconds; this tests if that matters
-CENTS = 100
 
 
 def expected_rewards(tape: KnownTape, result: Replay) -> Floats:
@@ -86,23 +83,13 @@ def samples() -> Iterator[tuple[str, Ticks, Ticks]]:
 
 def real() -> Iterator[list[str]]:
     def earned(result: Replay) -> str:
-        profit = sm.Estimate.of(CENTS * result.episodes["profit"].to_numpy())
-        return f"{profit} ({result.episodes['fills'].mean():.1f})"
+        return f"{result.profit} ({result.episodes['fills'].mean():.1f})"
 
-    yield [
-        "Sample",
-        "Episodes",
-        "Rebate",
-        "Always join",
-        "Learned",
-        "No penalty",
-        "R², levels 1, 2",
-    ]
-    for (name, earlier, later), rebate in product(samples(), (0.0, REBATE)):
-        if rebate and name == "Binance":
-            continue  # a stock's rebate means nothing at this price
+    yield ["Sample", "Episodes", "Always join", "Learned", "No penalty", "R², levels 1, 2"]
+    for name, earlier, later in samples():
+        money = {} if name == "Binance" else MONEY  # a stock's sizes and fees mean nothing there
         horizon = min(300.0, earlier.duration // 20)
-        recorded = sm.RecordedMarket(earlier, horizon, CAP, fee=-rebate)
+        recorded = sm.RecordedMarket(earlier, horizon, CAP, **money)
         runs = [sm.train(each) for each in (recorded, replace(recorded, inventory_penalty=0.0))]
         policies = [sm.always_join(horizon, CAP), *(run.policy for run in runs)]
         results = [replace(recorded, ticks=later).replay(policy) for policy in policies]
@@ -110,7 +97,6 @@ def real() -> Iterator[list[str]]:
         yield [
             name,
             f"{len(results[0].episodes)} of {horizon:g} s",
-            f"{CENTS * rebate:g}",
             *map(earned, results),
             f"{explained[1]:.1%}, {explained[2]:.1%}",
         ]

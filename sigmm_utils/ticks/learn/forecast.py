@@ -56,7 +56,7 @@ class Regression:
 
         moments, moment_of = np.unique(self._decided, return_inverse=True)
         known = terms_at(feed, features, moments)
-        design = known[:, [terms.index(term) for term, _ in self._columns]][moment_of]
+        design = known.take([terms.index(term) for term, _ in self._columns], 1)[moment_of]
         self._signed = np.array([signed for _, signed in self._columns], bool)
         self._means, self._scales, self._shifts = self._standardise(design)
         self._design = design
@@ -67,7 +67,8 @@ class Regression:
         fitting = design[: self._cut]
         means = fitting.mean(axis=0)
         design -= means
-        design[:, self._signed] *= self._bought[:, None]
+        signs = np.where(self._signed, -1.0, 1.0)
+        np.multiply(design, signs, out=design, where=self._bought[:, None] < 0)
         shifts = fitting.mean(axis=0)
         design -= shifts
         scales = np.sqrt(np.einsum("ij,ij->j", fitting, fitting) / self._cut)

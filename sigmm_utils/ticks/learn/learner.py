@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from sigmm_utils._support.estimates import Estimate
+from sigmm_utils._support.threads import in_threads
 from sigmm_utils.market import Floats
 from sigmm_utils.signature.features import Features
 from sigmm_utils.ticks.learn.forecast import (
@@ -105,26 +106,33 @@ def learn(
     from_tape = marks_of_training(market.ticks, market.rules)
     from_tape["typical_book"] = _typical_book(feed)
 
-    def trial(fit: Fit, margin: float) -> Trial:
-        policy = _policy(fit, objective, margin, **from_tape)
-        log = play_ladder(feed, market.venue, policy.ladder, fit.forecasts)
-        played = accounts(fills_of(feed, log), market.rules)
-        earned = rewards(played, market.inventory_penalty)
-        return Trial(policy, margin, played, earned, time.perf_counter() - began)
+    def try_out(fit: Fit, margins: Sequence[float]) -> list[Trial]:
+        def play(policy: BookPolicy) -> dict[str, Floats]:
+            log = play_ladder(feed, market.venue, policy.ladder, fit.forecasts)
+            return accounts(fills_of(feed, log), market.rules)
+
+        policies = [_policy(fit, objective, margin, **from_tape) for margin in margins]
+        penalty = market.inventory_penalty
+        return [
+            Trial(policy, margin, played, rewards(played, penalty), time.perf_counter() - began)
+            for policy, margin, played in zip(
+                policies, margins, in_threads(play, policies), strict=True
+            )
+        ]
 
     # 4. The policy under each margin of safety, replayed through the venue.
     fit = estimate(earlier, stretches=1)
-    trials = [trial(fit, margin) for margin in np.multiply(MARGINS, fit.rungs.typical_offset)]
+    trials = try_out(fit, [share * fit.rungs.typical_offset for share in MARGINS])
     best = _smallest_good_margin(trials, held_out)
 
     # 5. If it paid on the held-out stretch, estimate it again from the whole tape, and check that.
     if _pays(best.rewards[held_out:]):
-        again = trial(estimate(probes, stretches=2), best.margin)
+        (again,) = try_out(estimate(probes, stretches=2), [best.margin])
         final = again if _pays(again.rewards[held_out:]) else best
     else:
         idle = fit.rungs._replace(rates=0 * fit.rungs.rates)
         silent = Fit(NO_FEATURES, np.zeros((2, len(NO_FEATURES))), NO_FORECASTS, idle)
-        final = trial(silent, best.margin)
+        (final,) = try_out(silent, [best.margin])
     money = _at_best_quote(feed, probes, hold, objective.fee)
     money = {name: market.rules.size * part for name, part in money.items()}
     return Training(held_out, hold, candidates, chosen, trials, best, final, money)

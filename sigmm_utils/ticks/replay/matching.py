@@ -212,8 +212,10 @@ def _deliver(feed: Feed, venue: Venue, log: Log, row: int) -> None:
 @inline
 def _update_place(books: Books, book: int, venue: Venue, maker: Maker, side: int) -> bool:
     """Rules 2, 3 and 6: what the best quotes show of the queue. True if they cross the order."""
-    best, facing = _best(books, book, side, venue.tick)
     level = maker.level[side]
+    if level == math.inf:
+        return False
+    best, facing = _best(books, book, side, venue.tick)
     if level < best - venue.same_price:
         maker.ahead[side] = 0.0
     elif level <= best + venue.same_price and len(books.bid_size):

@@ -82,7 +82,7 @@ def _run(
     scratch, seen = np.empty_like(state[:2]), np.zeros(1, EVENT)
     sums = np.zeros(stream.increments)
     _stream(feed, stream, pairs, weights, order, lanes, state, scratch, seen, places, values, sums)
-    _check_terms(market_terms(features), sums)
+    _check_terms(market_terms(features), sums + np.abs(state[: len(sums)]).sum(axis=1))
 
 
 def _check_terms(terms: Sequence[AnyTerm], values: Floats) -> None:
@@ -115,7 +115,7 @@ def _stream(
 ) -> None:
     """Run the episodes side by side, one a lane. With no `places`, keep the readouts.
 
-    `sums` gains the size of each term at the end of each episode.
+    `sums` gains the size of each term whenever a lane leaves one episode for another.
     """
     begun, busy = 0, True
     while busy:
@@ -125,11 +125,14 @@ def _stream(
                 at[_ROW] = at[_FIRST] = feed.edges[episodes[begun]]
                 at[_END] = feed.edges[episodes[begun] + 1]
                 begun += 1
+                for term in range(len(sums)):
+                    sums[term] += abs(state[term, lane])
                 restart(stream, state, lane)
+                opening = feed.books.signals[feed.events[at[_FIRST]].book]
+                for i in range(len(anchors)):
+                    state[anchors[i, 0], lane] = opening[anchors[i, 1]]
             if at[_ROW] < at[_END]:
                 describe(feed, at[_FIRST], max(at[_ROW] - 1, at[_FIRST]), at[_ROW], seen[0])
-                for i in range(len(anchors) if at[_ROW] == at[_FIRST] else 0):
-                    state[anchors[i, 0], lane] = seen[0].signals[anchors[i, 1]]
                 set_event(stream, state, lane, seen[0])
             else:
                 stand_still(stream, state, lane)
@@ -140,8 +143,6 @@ def _stream(
             row = lanes[lane, _ROW]
             if row < lanes[lane, _END]:
                 busy, lanes[lane, _ROW] = True, row + 1
-                for term in range(len(sums) if row + 1 == lanes[lane, _END] else 0):
-                    sums[term] += abs(state[term, lane])
                 if not len(places):
                     values[row, 0], values[row, 1] = scratch[0, lane], scratch[1, lane]
                 elif places[row] >= 0:

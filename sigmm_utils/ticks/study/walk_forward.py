@@ -52,13 +52,15 @@ LATENCIES = (0.0, 0.001, 0.01, 0.1, 1.0)  # seconds
 
 
 class _Played(NamedTuple):
-    """One policy on one stretch. A `Replay` holds every event, so we keep only this much of it."""
+    """The replays of one stretch. A `Replay` holds every event, so we keep only this much."""
 
-    episodes: pd.DataFrame
-    moves: Floats  # [episode, delay]: the markouts of the episode's fills, summed
+    episodes: dict[str, pd.DataFrame]  # by policy
+    moves: dict[str, Floats]  # likewise, [episode, delay]: the markouts of its fills, summed
+    # The rest is of the learned policy alone.
+    by_latency: dict[float, pd.DataFrame]
     notes: tuple[str, ...]
     fills: Fills
-    trades: pd.DataFrame | None  # these two only for the learned policy
+    trades: pd.DataFrame
     messages: int
 
 
@@ -118,7 +120,7 @@ def walk_forward(
         checks.one_of("a setting of walk_forward", name, _SETTINGS)
     stretches = _stretches(ticks, folds, checks.positive("horizon", horizon))
     done: list[Fold] = []
-    played: list[dict[Any, _Played]] = []
+    played: list[_Played] = []
     notes: list[str] = []
     quiet = not checks.flag("progress", progress)
     with Bar(total=3 * folds, desc="walk forward", unit="step", leave=False, disable=quiet) as bar:
@@ -183,66 +185,63 @@ def _closed_form(known: RecordedMarket) -> Policy:
     return solve(fitted).policy
 
 
-def _replay_all(fold: Fold, policies: dict[str, Policy]) -> dict[Any, _Played]:
-    """Each policy by its name, and the learned one by each latency."""
+def _replay_all(fold: Fold, policies: dict[str, Policy]) -> _Played:
     market, ticks = fold.market, fold.replayed
-    learned = _replay(fold, fold.policy, ticks, market.rules, in_full=True)
-    played: dict[Any, _Played] = {
-        name: learned if each is fold.policy else _replay(fold, each, ticks, market.rules)
-        for name, each in policies.items()
-    }
-    for latency in sorted(
-        {market.latency, *(each for each in LATENCIES if each <= market.horizon)}
-    ):
-        rules = replace(market.rules, latency=latency)
+    learned, episodes, moves = replay(ticks, fold.policy, **vars(market.rules)), {}, {}
+    for name, policy in policies.items():
+        result = learned if policy is fold.policy else replay(ticks, policy, **vars(market.rules))
+        fills, episodes[name] = result.record.fills, _with_reward(result.episodes, market)
+        moves[name] = np.column_stack([fills.total(each) for each in markouts(ticks, fills)])
+    latencies = {market.latency, *(each for each in LATENCIES if each <= market.horizon)}
+    by_latency = {}
+    for latency in sorted(latencies):
         same = latency == market.latency or fold.run.policy.stands_aside
-        played[latency] = learned if same else _replay(fold, fold.policy, ticks, rules)
-    return played
+        rules = replace(market.rules, latency=latency)
+        by_latency[latency] = episodes[LEARNED] if same else _episodes_under(fold, ticks, rules)
+    told = (learned.notes, learned.record.fills, learned.trades, learned.messages)
+    return _Played(episodes, moves, by_latency, *told)
 
 
-def _replay(
-    fold: Fold, policy: Policy, ticks: Ticks, rules: Rules, in_full: bool = False
-) -> _Played:
-    result = replay(ticks, policy, **vars(rules))
-    fills, episodes = result.record.fills, result.episodes
-    moves = np.column_stack([fills.total(each) for each in markouts(ticks, fills)])
-    episodes = episodes.assign(reward=rewards(episodes, fold.market.inventory_penalty))
-    trades, messages = (result.trades, result.messages) if in_full else (None, 0)
-    return _Played(episodes, moves, result.notes, fills, trades, messages)
+def _episodes_under(fold: Fold, ticks: Ticks, rules: Rules) -> pd.DataFrame:
+    """Those of the fold's policy."""
+    return _with_reward(replay(ticks, fold.policy, **vars(rules)).episodes, fold.market)
+
+
+def _with_reward(episodes: pd.DataFrame, market: RecordedMarket) -> pd.DataFrame:
+    return episodes.assign(reward=rewards(episodes, market.inventory_penalty))
 
 
 def _joined(parts: Iterable[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat([each.assign(fold=n) for n, each in enumerate(parts, 1)], ignore_index=True)
 
 
-def _pooled(folds: list[Fold], played: list[dict[Any, _Played]], notes: list[str]) -> Backtest:
-    episodes, after_fills = {}, {}
-    for key in (key for key in played[0] if all(key in each for each in played)):
-        episodes[key] = _joined(each[key].episodes for each in played)
-        moves = np.concatenate([each[key].moves for each in played])
-        after_fills[key] = _markouts(moves, episodes[key]["fills"].to_numpy())
+def _pooled(folds: list[Fold], played: list[_Played], notes: list[str]) -> Backtest:
+    market, episodes, after_fills = folds[0].market, {}, {}
+    for name in (name for name in LABELS if all(name in each.episodes for each in played)):
+        episodes[name] = _joined(each.episodes[name] for each in played)
+        moves = np.concatenate([each.moves[name] for each in played])
+        after_fills[name] = _markouts(moves, episodes[name]["fills"].to_numpy())
     money = episodes[LEARNED].columns.drop(["start", "fold"])
     episodes[NOTHING] = episodes[LEARNED].assign(**dict.fromkeys(money, 0.0))
-    names = [name for name in LABELS if name in episodes]
 
-    learned, market = [each[LEARNED] for each in played], folds[0].market
-    break_even = break_even_fee([each.fills for each in learned], market.rules)
-    by_fee = {}
-    for fee in fees_to_compare(market.rules, learned[0].fills.last_ask.mean(), break_even):
-        rules = replace(market.rules, fee=fee)
-        table = _joined(pd.DataFrame(accounts(each.fills, rules)) for each in learned)
-        by_fee[fee] = table.assign(reward=rewards(table, market.inventory_penalty))
-    trades = _joined(each.trades for each in learned)
+    break_even, by_fee = break_even_fee([each.fills for each in played], market.rules), {}
+    for fee in fees_to_compare(market.rules, played[0].fills.last_ask.mean(), break_even):
+        tables = (accounts(each.fills, replace(market.rules, fee=fee)) for each in played)
+        by_fee[fee] = _joined(_with_reward(pd.DataFrame(each), market) for each in tables)
+    trades = _joined(each.trades for each in played)
     trades["episode"] += np.searchsorted(episodes[LEARNED]["fold"], trades["fold"])
     return Backtest(
         folds=tuple(folds),
-        episodes={name: episodes[name] for name in names},
-        markouts={name: after_fills[name] for name in names if after_fills.get(name)},
-        by_latency={key: table for key, table in episodes.items() if key not in LABELS},
+        episodes={name: episodes[name] for name in LABELS if name in episodes},
+        markouts={name: each for name, each in after_fills.items() if each},
+        by_latency={
+            latency: _joined(each.by_latency[latency] for each in played)
+            for latency in played[0].by_latency
+        },
         by_fee=by_fee,
-        notes=tuple(dict.fromkeys([*(note for each in learned for note in each.notes), *notes])),
+        notes=tuple(dict.fromkeys([*(note for each in played for note in each.notes), *notes])),
         trades=trades,
-        messages=sum(each.messages for each in learned),
+        messages=sum(each.messages for each in played),
         break_even_fee=break_even,
     )
 
@@ -254,8 +253,7 @@ def _judged(study: Backtest, ticks: Ticks, clock_error: float | None) -> Backtes
     rules, stressed = study.folds[0].market.rules, {}
     for stress in doubts.stresses(rules, clock_error):
         stressed[stress] = _joined(
-            _replay(fold, fold.policy, *stress.applied_to(fold.replayed, rules)).episodes
-            for fold in study.folds
+            _episodes_under(fold, *stress.applied_to(fold.replayed, rules)) for fold in study.folds
         )
     found = [
         *(f"The reader warns: {each.rstrip('.')}." for each in ticks.doubts),
