@@ -19,7 +19,6 @@ from sigmm_utils._support.threads import in_threads
 from sigmm_utils.learning.critic import solve_critic
 from sigmm_utils.learning.gradient import (
     compensated_rewards,
-    fills,
     flat,
     scores,
     sides_first,
@@ -120,7 +119,7 @@ def hidden_units(
     )
     critic = trainer.critic(gae_lambda, _GAE_LAMBDA, tailored=True)
     trainer.source.follow(line)
-    tried = trainer.source.totals(trainer.key, trainer.unseen_episodes(LANES))
+    tried = objective.totals(trainer.source, trainer.key, trainer.unseen_episodes(LANES))
     objective.take_stock(tried)
     episodes = batch_size or _default_batch(tried, trainer)
 
@@ -155,9 +154,9 @@ def hidden_units(
     def measure(block: Block) -> tuple[Sample, Floats | None]:
         steps = block.steps
         if market.utility is not None:  # no step has a reward of its own, so as in Algorithm 1
-            worth = objective.worth(block.episodes)
+            worth = objective.worth(block)
             others = (worth.utility.sum() - worth.utility) / max(len(worth.utility) - 1, 1)
-            derivatives = worth.marginal * fills(steps) + (worth.utility - others) * scores(steps)
+            derivatives = worth.explicit + (worth.utility - others) * scores(steps)
             return hidden.sample(block, derivatives / np.abs(worth.marginal).mean(), weights), None
         traces, more = critic.measure(block, compensated_rewards(market, steps), refits)
         advantages = np.concatenate([values @ span for span in traces]).reshape(steps.shape)

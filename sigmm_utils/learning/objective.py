@@ -141,7 +141,7 @@ class CertaintyEquivalent(Objective):
     Where γ times the deviation of W is well above 1, the worst episode of a batch takes all the
     weight. Playing the `tilted` market removes most of the flow's luck from W. For the price's
     luck, the weights use a lower γ′, and W is charged (γ − γ′)/2·[I] instead, which for a Brownian
-    price comes to the same. Without pacing the weights always use γ.
+    price comes to the same.
     """
 
     needs_gain = True
@@ -176,9 +176,8 @@ class CertaintyEquivalent(Objective):
 
     def take_stock(self, totals: Records) -> None:
         super().take_stock(totals)
-        if self._eases:
-            spread = max(self._charged(totals, self._share).std(), np.finfo(float).tiny)
-            self._weighing = ExponentialUtility(min(_HEAVIEST_TAIL / spread, self._aversion))
+        spread = max(self._charged(totals, self._share).std(), np.finfo(float).tiny)
+        self._weighing = ExponentialUtility(min(_HEAVIEST_TAIL / spread, self._aversion))
         self._reference = self._weighing.certainty_equivalent(self._charged(totals, self._share))
 
     def _charged(self, totals: Records, share: float) -> Floats:

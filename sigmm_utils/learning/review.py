@@ -11,6 +11,7 @@ from sigmm_utils.learning.natural import DEFAULT_ITERATIONS
 from sigmm_utils.learning.recipe import TUNED
 from sigmm_utils.learning.run import Run
 from sigmm_utils.learning.trainer import Trainer
+from sigmm_utils.market import ExponentialUtility
 
 # The audit often finds only a third or a half of a shortfall, so these stand for 2%, 5% and
 # 20% of the reward.
@@ -24,6 +25,8 @@ _MORE_EFFORT = 4  # times the iterations or the batch, which halves the noise
 # quotes bend too sharply for a polynomial. The share is 0.04 in the paper's market.
 _CAUTIOUS = 0.25
 _ADVISED_UNITS = 8
+_TAIL_EPISODES = 4_096  # far more than a batch, and a few per cent of a training's
+_FEWEST_WEIGHTY = 40  # of them; under a good policy most of them count
 
 Advice = dict[str, Any]
 
@@ -64,7 +67,8 @@ def _find_problem(run: Run, trainer: Trainer, method: str, reward: float) -> tup
     if reward < trainer.objective.idle_reward:
         return f"the policy earns {reward:.3g}, which is less than not quoting", retrain
     if trainer.market.utility is not None:  # a fill is then not worth 1/k, as the audit assumes
-        return "", {}
+        problem = _rare_losses(trainer)
+        return problem, retrain if problem else {}
 
     limit = _NATURAL_LIMIT if method == "natural" and not trainer.market.scenario else _TUNED_LIMIT
     limit = limit if trainer.recipe == TUNED else _PAPER_LIMIT
@@ -85,6 +89,20 @@ def _find_problem(run: Run, trainer: Trainer, method: str, reward: float) -> tup
             f"cannot rule out a shortfall of {min(doubt, 1):.0%}"
         ), retrain
     return "", {}
+
+
+def _rare_losses(trainer: Trainer) -> str:
+    """Under the exponential utility, one ruinous episode in thousands outweighs all the others."""
+    if not isinstance(utility := trainer.market.utility, ExponentialUtility):
+        return ""
+    episodes = trainer.unseen_episodes(_TAIL_EPISODES)
+    rewards = trainer.objective.totals(trainer.source, trainer.key, episodes)["reward"]
+    if (weighty := utility.weighty_episodes(rewards)) >= _FEWEST_WEIGHTY:
+        return ""
+    return (
+        f"the policy may be poor: its certainty equivalent rests on the worst {weighty:.0f} or so "
+        f"of {_TAIL_EPISODES:,} episodes, which training seldom met"
+    )
 
 
 def _diagnose(shortfall: Shortfall, trainer: Trainer, hidden: int) -> tuple[list[str], Advice]:

@@ -83,7 +83,22 @@ def test_sig_reinforce_nears_the_exact_certainty_equivalent(aversion):
     run, best = sm.train(market, **SHORT), sm.solve(market).value
     assert 0.99 * best < sm.evaluate(market, run.policy, 2_000).mean < best
     assert run.history["reward"][-20:].mean() == pytest.approx(best, rel=0.02)
-    assert "not audited" in run.summary
+    assert run.summary.endswith("not audited under a utility")
+
+
+def test_hidden_units_learn_the_exponential_utility():
+    market = sm.Market(horizon=40, utility=sm.ExponentialUtility(0.05))
+    run = sm.train(market, level=1, hidden=4, batch_size=128)
+    assert sm.evaluate(market, run.policy, 5_000).mean > 0.97 * sm.solve(market).value
+
+
+def test_rare_ruin_under_the_exponential_utility_is_reported():
+    """Without the band, the high words give wild quotes on a rare path."""
+    market = sm.Market(horizon=40, utility=sm.ExponentialUtility(0.05))
+    with pytest.warns(sm.PoorPolicyWarning, match="rests on the worst") as caught:
+        sm.train(market, recipe="paper", batch_size=128)
+    advised = sm.train(market, batch_size=128, **caught[0].message.advice)
+    assert sm.evaluate(market, advised.policy, 5_000).mean > 0.97 * sm.solve(market).value
 
 
 @pytest.mark.parametrize(("scale", "weight"), [(1e-6, 0.05), (1e6, 2.0)])
