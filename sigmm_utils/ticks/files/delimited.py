@@ -160,7 +160,7 @@ def _as_numbers(
     except (ValueError, OverflowError):
         return None
     if "time" in kinds:
-        if (stamps := _iso_times(np.array(frame["time"], ISO_STAMP))) is None:
+        if (stamps := _iso_times(np.ascontiguousarray(frame["time"], ISO_STAMP))) is None:
             return _as_numbers(encoded, lines, dialect, try_iso=False)
         frame["time"] = stamps
     blanks = [np.isnan(frame[role].to_numpy()) for role in numeric]
@@ -171,10 +171,12 @@ def _as_numbers(
 def _iso_times(cells: NDArray[np.bytes_]) -> pd.DatetimeIndex | None:
     """NumPy reads ISO times six times as fast as pandas, but checks neither zones nor years."""
     letters = cells.view(np.uint8).reshape(len(cells), -1)
-    if in_utc := _count(letters, "Z") == len(cells):
-        letters *= letters != ord("Z")
+    if in_utc := cells[0].endswith(b"Z") and _count(letters, "Z") == len(cells):
+        letters = letters * (letters != ord("Z"))
+        cells = letters.view(ISO_STAMP).ravel()
     # 2024-01-15 09:30:00 has five marks, and then perhaps a point. An offset would add more.
-    marks = np.count_nonzero(letters) - np.count_nonzero(letters - np.uint8(ord("0")) < 10)
+    digits = np.count_nonzero(letters >= ord("0")) - np.count_nonzero(letters > ord("9"))
+    marks = np.count_nonzero(letters) - digits
     is_plain = marks == 5 * len(cells) + np.count_nonzero(letters[:, 19] == ord("."))
     centuries = letters[:, :2].view(">u2")
     in_range = int.from_bytes(b"19") <= centuries.min() <= centuries.max() <= int.from_bytes(b"21")
