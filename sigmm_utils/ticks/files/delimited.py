@@ -177,7 +177,8 @@ def _iso_times(cells: NDArray[np.bytes_]) -> pd.DatetimeIndex | None:
     # 2024-01-15 09:30:00 has five marks, and then perhaps a point. An offset would add more.
     digits = np.count_nonzero(letters >= ord("0")) - np.count_nonzero(letters > ord("9"))
     marks = np.count_nonzero(letters) - digits
-    is_plain = marks == 5 * len(cells) + np.count_nonzero(letters[:, 19] == ord("."))
+    points, ends = (np.count_nonzero(letters[:, 19] == letter) for letter in b".\0")
+    is_plain = marks == 5 * len(cells) + points and points + ends == len(cells)
     centuries = letters[:, :2].view(">u2")
     in_range = int.from_bytes(b"19") <= centuries.min() <= centuries.max() <= int.from_bytes(b"21")
     if not (is_plain and in_range) or letters[:, -1].any():

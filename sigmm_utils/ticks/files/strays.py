@@ -14,8 +14,11 @@ Flags = NDArray[np.bool_]
 DISTINCT_IDS = 0.2  # the share of a column's values that must differ, for it to number the trades
 TWINS_IN_A_ROW = 60  # prints; in real samples, runs of equal neighbours are far shorter
 FAR_DEPTHS = 25  # upper quartiles of the depth; an exponential law passes so many once in 10^15
+TAIL_STEP = 3  # the ratio between one band of depths and the next
 FAR_REACH, LATE_REACH = 1.0, 0.05  # seconds, either way, in which the book may explain a print
+STAND_APART = 5  # strays for each print nearer the book; an exponential law gives at most 3.4
 WELL_PAST = 3  # spreads beyond the best quote
+UNFOLLOWED = 0.9  # of a print's distance; after a true sweep the book has gone more of the way
 FEWEST_STRAYS = 10
 LATE_SHARE, FLASH_SHARE = 0.002, 0.0002  # of the prints and of the quotes, from which we warn
 FLASH_LIFE = 1e-3  # of the wait before a quote: too short for a price to go and come back
@@ -76,6 +79,10 @@ def far_prints(prints: Arrays, quotes: Arrays, orders: Arrays) -> Flags:
     depths = np.abs(orders["price"] - orders["mid"])
     usual = np.maximum(even_sample(depths), even_sample(orders["spread"]) / 2)
     limit = FAR_DEPTHS * np.quantile(usual, 0.75)
+    deep = depths[depths > limit / TAIL_STEP]
+    # A tail that only thins out is the market's own. Strays stand apart from it.
+    while 0 < np.sum(deep > limit) <= np.sum((deep > limit / TAIL_STEP) & (deep <= limit)):
+        limit *= TAIL_STEP
     if not 0 < limit < depths.max():
         return far
     met = np.maximum(np.searchsorted(quotes["time"], prints["time"]) - 1, 0)
@@ -83,8 +90,7 @@ def far_prints(prints: Arrays, quotes: Arrays, orders: Arrays) -> Flags:
     lowest, highest = _range_quoted(quotes, prints["time"][rows], FAR_REACH)
     prices, before = prints["price"][rows], quotes["bid"][met[rows]]
     beyond = np.maximum(prices - highest, lowest - prices)
-    # After a true sweep the book has gone a good part of the way.
-    far[rows] = (beyond > limit) & (beyond > 0.9 * np.abs(prices - before))
+    far[rows] = (beyond > limit) & (beyond > UNFOLLOWED * np.abs(prices - before))
     return far
 
 
@@ -107,23 +113,21 @@ def late_prints(prints: Arrays, quotes: Arrays) -> list[str]:
 
 
 def unanswered_prints(prints: Arrays, quotes: Arrays) -> list[str]:
-    """Where few prints pass the best quote, next to none should pass it by several spreads.
-
-    Those that do, and that the book does not follow, were made elsewhere or at another time.
-    """
+    """A cluster of prints well past a book that ignores them was made elsewhere, or earlier."""
     prints = take(prints, sample_runs(len(prints["time"]), 20_000))
     met = np.maximum(np.searchsorted(quotes["time"], prints["time"]) - 1, 0)
     bid, ask = quotes["bid"][met], quotes["ask"][met]
     spread = np.median(ask - bid)
     past = np.maximum(prints["price"] - ask, bid - prints["price"])
-    by_chance = np.mean(past > spread / 100) ** WELL_PAST  # were the depth geometric
-    is_well_past = past > (WELL_PAST - 0.5) * spread
-    nearer = np.count_nonzero((past > spread / 100) & ~is_well_past)  # more, in any falling law
-    prints = take(prints, is_well_past)
+    well_past = (WELL_PAST - 0.5) * spread
+    prints = take(prints, past > well_past)
     lowest, highest = _range_quoted(quotes, prints["time"], FAR_REACH)
     beyond = np.maximum(prints["price"] - highest, lowest - prints["price"])
-    strays = np.count_nonzero(beyond > (WELL_PAST - 0.5) * spread)
-    if not spread or strays < max(FEWEST_STRAYS, nearer, (LATE_SHARE + 5 * by_chance) * len(met)):
+    if (strays := np.count_nonzero(beyond > well_past)) < FEWEST_STRAYS + LATE_SHARE * len(met):
+        return []
+    # Under any law that falls with depth, many more prints stop well short of the usual stray.
+    nearer = (past > spread / 100) & (past < max(well_past, np.median(past[past > well_past]) / 2))
+    if not spread or strays < STAND_APART * np.count_nonzero(nearer):
         return []
     return [
         f"{strays / len(met):.1%} of the prints lie several spreads outside a book that does not "
