@@ -9,7 +9,7 @@ each step's derivative is corrected for how far its quote has moved since it was
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
@@ -40,6 +40,7 @@ _STEPS_PER_BATCH = 200_000
 _PART = LANES // 2  # episodes that one thread plays, so that the smallest batch still fills two
 _SURVEYED_BATCHES = 2  # which whiten the terms and start the critic
 _MINIBATCHES = 16
+_ENOUGH_EXPOSURE = 0.1  # thinning the steps that have less adds about a tenth to the variance
 # Each weight's pace beside the learning rate. Sharp units need large inner weights, and slow linear
 # weights leave the signal to the units.
 _LINEAR_PACE, _INNER_PACE = 0.1, 8.0
@@ -93,11 +94,21 @@ class HiddenPolicy:
         )
 
     def sample(self, block: Block, derivatives: Floats, weights: Weights) -> Sample:
-        """`derivatives` are the reward's, in each step's offsets, which `weights` had set."""
-        steps, inputs = block.steps, self._whitening @ flat(block.features)
-        bend = -_DAMPING * sides_first(steps, "slope") * sides_first(steps, "exposure")
-        curvature = flat(bend * (sides_first(steps, "bounded") == 0)) / self._fill_decay**2
-        slope = flat(through_limits(steps, derivatives)) / self._fill_decay
+        """`derivatives` are the reward's, in each step's offsets, which `weights` had set.
+
+        Under a fine clock most steps say little. Those that ended without a fill are kept in
+        proportion to their exposure, and weighted up to stand for the rest.
+        """
+        steps = block.steps
+        exposure = sides_first(steps, "exposure")
+        chance = np.minimum(exposure.sum(axis=0) / _ENOUGH_EXPOSURE + (steps["side"] >= 0), 1)
+        kept = np.flatnonzero(np.diff(np.floor(chance.cumsum()), prepend=0))
+        scale = 1 / (chance.ravel()[kept] * self._fill_decay)
+        inputs = self._whitening @ flat(block.features)[:, kept]
+        bend = -_DAMPING * sides_first(steps, "slope") * exposure
+        bend *= sides_first(steps, "bounded") == 0
+        curvature = flat(bend)[:, kept] * scale / self._fill_decay
+        slope = flat(through_limits(steps, derivatives))[:, kept] * scale
         return Sample(inputs, slope + curvature * weights.outputs_and_units(inputs)[0], curvature)
 
 
@@ -174,7 +185,7 @@ def hidden_units(
             equations = _CRITIC_MEMORY * equations + np.sum(more, axis=0)
             values = solve_critic(equations)
         adam.rate = learning_rate * min((iteration + 1) / _WARM_UP, 1 - iteration / iterations)
-        for minibatch in _minibatches(samples):
+        for minibatch in _minibatches(samples, random):
             linear, inner, outer = adam.steps(minibatch.gradient(weights))
             moves = (_LINEAR_PACE * linear, _INNER_PACE * inner, outer)
             weights = Weights(*map(np.add, weights, moves))
@@ -196,10 +207,7 @@ def _default_batch(totals: Records, trainer: Trainer) -> int:
     return LANES * math.ceil(min(_FILLS_PER_BATCH / filled, _STEPS_PER_BATCH / steps) / LANES)
 
 
-def _minibatches(samples: tuple[Sample, ...]) -> list[Sample]:
-    """Each has every sixteenth step, and so draws on many episodes and on all of the horizon."""
-    whole = [np.concatenate(each, axis=1) for each in zip(*samples, strict=True)]
-    return [
-        Sample(*(np.ascontiguousarray(each[:, n::_MINIBATCHES]) for each in whole))
-        for n in range(_MINIBATCHES)
-    ]
+def _minibatches(samples: tuple[Sample, ...], random: np.random.Generator) -> Iterator[Sample]:
+    whole = [np.concatenate([part.T for part in each]) for each in zip(*samples, strict=True)]
+    for chosen in np.array_split(random.permutation(len(whole[0])), _MINIBATCHES):
+        yield Sample(*(each[chosen].T for each in whole))
