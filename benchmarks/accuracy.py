@@ -161,8 +161,7 @@ def trends() -> Iterator[Table]:
 
 def far() -> Iterator[Table]:
     """Sixty markets far from the paper's. Seeds 1000, 2028 and 2029 shaped the defaults."""
-    random = np.random.default_rng(2030)
-    markets = [far_market(random, self_exciting=number % 2 == 1) for number in range(60)]
+    markets = _far_markets(2030, 60)
     trials = {
         method: [trial(market, seed, 0.1, method=method) for seed, market in enumerate(markets)]
         for method in PROMISED
@@ -186,8 +185,24 @@ def far() -> Iterator[Table]:
             )
         ],
     )
-    warned = [t for t in trials["natural"] if t.advice and t.market.typical_orders >= BUSY]
-    yield ["Orders", "Sides", "η", "Earned (%)", "Advice", "Then (%)"], list(map(_advised, warned))
+
+
+def advice(seed: int = 2030, count: int = 60) -> Iterator[Table]:
+    """Follow the advice in each warning of `natural`, in those markets that are busy."""
+    markets = enumerate(_far_markets(seed, count))
+    trials = (trial(m, n, 0.1, method="natural") for n, m in markets if m.typical_orders >= BUSY)
+    header = ["Orders", "Sides", "η", "Earned (%)", "Advice", "Then (%)"]
+    yield header, [_advised(each) for each in trials if each.advice]
+
+
+def fresh_advice() -> Iterator[Table]:
+    """The same on markets that were drawn after the advice was settled."""
+    return advice(2031, 24)
+
+
+def _far_markets(seed: int, count: int) -> list[sm.Market]:
+    random = np.random.default_rng(seed)
+    return [far_market(random, self_exciting=number % 2 == 1) for number in range(count)]
 
 
 def _warnings_line(name: str, trials: list[Trial], promised: float) -> Line:
@@ -213,7 +228,7 @@ def _advised(first: Trial) -> Line:
 
 
 STUDIES: dict[str, Callable[[], Iterator[Table]]] = {
-    study.__name__: study for study in (paper, scales, memory, trends, far)
+    study.__name__: study for study in (paper, scales, memory, trends, far, advice, fresh_advice)
 }
 
 if __name__ == "__main__":

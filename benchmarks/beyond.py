@@ -1,6 +1,7 @@
 """What the natural gradient earns in markets beyond the paper's, with automatic memory.
 
-`python -m benchmarks.beyond [switching|trends|reverting|closing]` prints docs/beyond.md's rows.
+`python -m benchmarks.beyond [switching|hidden|trends|reverting|closing]` prints the rows of
+docs/results.md.
 """
 
 import math
@@ -18,7 +19,6 @@ from sigmm_utils.studies.claims import markdown_table
 
 CLOCK = {"memory": "auto", "requote_interval": 0.25, "level": 2}
 VARIANCE, PRICE = {"quadratic_variation": True, **CLOCK}, {"price_letter": True, **CLOCK}
-SWITCHING = sm.Market(price=sm.SwitchingVolatility())
 HEADER = ["", "Runs", "Worst (%)", "Median (%)", "Error", "Each run (%)"]
 
 Line = list[str]
@@ -57,6 +57,7 @@ def line(name: str, markets: Iterable[sm.Market], episodes: int, **options: Any)
         policy = sm.train(market, "natural", seed=seed, **options).policy
         score = sm.evaluate(market, policy, episodes, seed)
         found.append(100 * np.array([score.mean, score.stderr]) / best_value(market))
+        print(name, seed, found[-1].round(2), file=sys.stderr, flush=True)
     shares, errors = np.transpose(found)
     digits = 3 if errors.max() < 0.02 else 2
     summary = (f"{x:.{digits}f}" for x in (shares.min(), np.median(shares), errors.max()))
@@ -73,17 +74,26 @@ def other_market(random: np.random.Generator, price: sm.PriceModel) -> sm.Market
     return sm.Market(flow, price, around(random, 0.2), horizon, around(random, 0.05), cap)
 
 
-def switching() -> Iterator[Line]:
-    yield line("Switching volatility, level 1", [SWITCHING] * 2, 30_000, **VARIANCE | {"level": 1})
-    yield line("The same, level 2", [SWITCHING] * 5, 30_000, **VARIANCE)
-    random = np.random.default_rng(1)
+def switching_markets(seed: int, count: int) -> list[sm.Market]:
+    random = np.random.default_rng(seed)
 
     def price() -> sm.SwitchingVolatility:
         calm, storm, *durations = (around(random, value) for value in (1, 8, 120, 40))
         return sm.SwitchingVolatility((calm, storm), tuple(durations))
 
-    others = [other_market(random, price()) for _ in range(6)]
-    yield line("Other switching markets, level 2", others, 20_000, **VARIANCE)
+    return [other_market(random, price()) for _ in range(count)]
+
+
+def switching() -> Iterator[Line]:
+    yield line("Six switching markets, linear", switching_markets(1, 6), 20_000, **VARIANCE)
+
+
+def hidden() -> Iterator[Line]:
+    """The first of the six markets shaped how hidden units start, and the fresh ones nothing."""
+    yield line("The same, `hidden=8`", switching_markets(1, 6), 20_000, **VARIANCE, hidden=8)
+    yield line(
+        "Four fresh ones, `hidden=8`", switching_markets(11, 4), 20_000, **VARIANCE, hidden=8
+    )
 
 
 def trends() -> Iterator[Line]:
@@ -104,7 +114,7 @@ def closing() -> Iterator[Line]:
     yield line(name, [sm.Market()] * 10, 2_000_000, letters=("closing",))
 
 
-STUDIES = {study.__name__: study for study in (switching, trends, reverting, closing)}
+STUDIES = {study.__name__: study for study in (switching, hidden, trends, reverting, closing)}
 
 if __name__ == "__main__":
     for chosen in sys.argv[1:] or STUDIES:

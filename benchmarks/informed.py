@@ -1,6 +1,6 @@
 """What the natural gradient earns where order flow is informed in spells, beside a Bayes filter.
 
-`python -m benchmarks.informed [default|others]` prints the rows of docs/results.md.
+`python -m benchmarks.informed [default|others|copy]` prints the rows of docs/results.md.
 """
 
 import sys
@@ -22,7 +22,7 @@ POLICIES = {
     "nested words": SEEN | {"nested": True},
     "nested words, 8 hidden units": SEEN | {"nested": True, "hidden": 8},
 }
-EPISODES, TEST_SEED = 3_000, 77
+EPISODES, TEST_SEED = 2_000, 77
 
 
 @dataclass(frozen=True)
@@ -59,8 +59,8 @@ class Spells(sm.Scenario):
 class Yardstick:
     """The bound and a Bayes filter, both written apart from the package, and scores beside them.
 
-    A score leaves out the gain on moves that nothing foretells, and is adjusted for the numbers of
-    orders and of informed orders that its episodes had. Neither changes its expectation.
+    A score leaves out the gain on moves that nothing foretells and the luck of each order's coin,
+    and is adjusted for the numbers of orders and of informed orders. None changes its expectation.
     """
 
     def __init__(self, market: sm.Market) -> None:
@@ -188,7 +188,7 @@ def trained(market: sm.Market, seed: int, options: dict[str, Any]) -> tuple[sm.P
 def default() -> Iterator[str]:
     market = sm.Market(scenario=sm.InformedFlow(), risk_aversion=0.003)
     yardstick = Yardstick(market)
-    for name, options in POLICIES.items():
+    for name, options in reversed(POLICIES.items()):
         policies, seconds = zip(*(trained(market, seed, options) for seed in range(5)), strict=True)
         shares = ", ".join(str(sm.Estimate.of(yardstick.of_policy(each))) for each in policies)
         yield f"| {name} | {shares} | at most {max(seconds):.0f} s |"
@@ -213,7 +213,27 @@ def others(seed: int = 5) -> Iterator[str]:
         yield f"| {flow}, k = {market.fill_decay}, η = {market.risk_aversion} | {shares} |"
 
 
+class PapersMarket(sm.Scenario):
+    """The paper's Poisson market. The price moves in a row of its own, just before each order."""
+
+    def episode(self, horizon: float, rng: np.random.Generator) -> dict[str, Floats]:
+        orders = np.sort(rng.uniform(0, horizon, rng.poisson(2 * 0.517 * horizon)))
+        times = np.concatenate([[0], orders, [horizon]])
+        prices = np.cumsum(2 * np.sqrt(np.diff(times, prepend=0)) * rng.normal(size=len(times)))
+        signs = np.zeros((len(times), 2))
+        signs[1:-1, 1] = rng.choice([-1, 1], len(orders))
+        return {"time": times.repeat(2), "price": prices.repeat(2), "order": signs.ravel()}
+
+
+def copy() -> Iterator[str]:
+    """Each learner's defaults on a copy of the paper's market, scored in that copy."""
+    market, optimum = sm.Market(scenario=PapersMarket()), sm.solve(sm.Market()).value
+    for method in ("natural", "ppo", "reinforce"):
+        score = sm.evaluate(market, sm.train(market, method).policy, 20_000)
+        yield f"| `{method}` | {sm.Estimate.of(100 * score.rewards / optimum)} |"
+
+
 if __name__ == "__main__":
-    for chosen in sys.argv[1:] or ("default", "others"):
-        for row in {"default": default, "others": others}[chosen]():
+    for chosen in sys.argv[1:] or ("default", "others", "copy"):
+        for row in {"default": default, "others": others, "copy": copy}[chosen]():
             print(row, flush=True)
