@@ -58,6 +58,7 @@ def test_a_tape_must_be_stationary():
         ("requote_interval", 1e-9),
         ("gae_lambda", 2),
         ("tolerance", -1),
+        ("longest_hold", -1),
         ("epochs", 3),
     ],
 )

@@ -82,15 +82,20 @@ def natural(
     learning_rate: float | None = None,
     gae_lambda: float | None = None,
     tolerance: float | None = None,
+    longest_hold: int | None = None,
 ) -> Run:
     """Take Newton's steps until the next promises less than `tolerance`.
 
     `tolerance` is a share of the spread earned. By default it is 0.01%, eased as far as 0.2% on
     markets so noisy that training runs long. `learning_rate` is the share of each step to take, by
     default a half. A scenario is noisier, so it eases sooner, to 0.5%, and takes a quarter.
+
+    Words of two or more letters are held still until the others have settled, which small or noisy
+    batches may never show. With `longest_hold`, they move after at most so many iterations.
     """
     if tolerance is not None:
         checks.non_negative("tolerance", tolerance)
+    hold = np.inf if longest_hold is None else checks.non_negative("longest_hold", longest_hold)
     pace = _SCENARIO_PACE if trainer.market.scenario else _USUAL_PACE
     critic, learning_rate = trainer.critic(gae_lambda, _GAE_LAMBDA), learning_rate or pace.rate
     batch_size = batch_size or trainer.default_batch(_FEWEST_EPISODES, _MOST_EPISODES)
@@ -98,7 +103,7 @@ def natural(
     window, left, settled, previous = 1, np.inf, False, np.zeros(())
     shared, previous_high, earning = 0.0, np.zeros(()), False
 
-    for _ in trainer.iterate(iterations, "Natural gradient"):
+    for iteration in trainer.iterate(iterations, "Natural gradient"):
         blocks = trainer.play(batch_size, partial(measure, trainer.market, critic))
         mean = batch_mean(blocks, batch_size)
         step = trainer.basis.natural(mean.scored_traces @ solve_critic(mean.critic))
@@ -112,7 +117,7 @@ def natural(
             step[:, _CORE:] = 0.0
 
         low = np.where(trainer.basis.is_high, 0.0, step)
-        settled = settled or size(low) < _SETTLED
+        settled = settled or size(low) < _SETTLED or iteration >= hold
         high = (step - low) * settled
         # Two batches' steps have independent noise, so their product measures what they share.
         shared = (1 - _NEWEST) * shared + _NEWEST * np.sum(high * previous_high) / 2

@@ -1,20 +1,31 @@
 """Letters and memory, in small markets where they pay."""
 
+import numpy as np
+import pytest
+
 import sigmm_utils as sm
 
 
-def test_level_2_lets_the_skew_follow_the_variance():
+def test_inventory_products_let_the_skew_follow_the_variance():
     market = sm.Market(price=sm.SwitchingVolatility((1, 8), (45, 15)), horizon=60)
     seen = {"quadratic_variation": True, "memory": "auto", "requote_interval": 1.0}
-    first, second = (
-        sm.evaluate(
-            market, sm.train(market, "natural", level, tolerance=0.005, **seen).policy, 4000
-        )
-        for level in (1, 2)
+    runs = (
+        sm.train(market, "natural", 1, tolerance=0.005, inventory_products=products, **seen)
+        for products in (False, True)
     )
+    first, second = (sm.evaluate(market, run.policy, 4000) for run in runs)
     bound = sm.solve(market).value
     assert 0.88 * bound < second.mean < bound
     assert sm.compare(second, first).mean > 0.08 * bound
+
+
+@pytest.mark.filterwarnings("ignore::sigmm_utils.PoorPolicyWarning")
+@pytest.mark.parametrize(("longest_hold", "moved"), [(None, False), (4, True)])
+def test_longest_hold_trains_the_higher_words_on_noisy_batches(longest_hold, moved):
+    budget = {"iterations": 8, "batch_size": 8, "learning_rate": 0.2, "longest_hold": longest_hold}
+    run = sm.train(sm.Market(horizon=20), "natural", level=2, **budget)
+    assert (np.abs(run.policy.coefficients[:, 4:]).max() > 1e-9) == moved
+    assert ("held still" not in run.summary) == moved
 
 
 def test_the_closing_letter_follows_the_last_seconds():
