@@ -8,31 +8,46 @@ from matplotlib.ticker import MaxNLocator
 
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.market import ASK, BID, Floats
-from sigmm_utils.plots.style import BLUE, COLOURS, GREY, LABELS, ORANGE, new_figure, styled
+from sigmm_utils.plots.style import BLUE, COLOURS, GREY, LABELS, ORANGE, PURPLE, new_figure, styled
 from sigmm_utils.simulation import Paths
 
 _LEARNED, _EXACT = COLOURS["natural"], COLOURS["optimum"]
 
 
 @styled
-def rewards_by_level(rewards: Mapping[int, Estimate], bound: float, fixed: Estimate) -> Figure:
-    """The reward at each truncation level, between the best fixed skew and the upper bound."""
-    figure = new_figure(6.5, 3.8)
+def rewards_by_level(
+    rewards: Mapping[int, Estimate],
+    bound: float,
+    fixed: Estimate,
+    without_products: Mapping[int, Estimate] | None = None,
+) -> Figure:
+    """The reward at each truncation level, between the best fixed skew and the upper bound.
+
+    If `without_products` is given, `rewards` are those of the policies that also read the
+    inventory times each moving average, and both curves are drawn.
+    """
+    figure = new_figure(7.5, 4.0)
     axes = figure.subplots()
-    shares, errors = 100 * np.array(list(rewards.values())).T / bound
     axes.axhline(
         100, color=_EXACT, linestyle="--", label="Upper bound: a maker who sees the regime"
     )
     axes.axhline(100 * fixed.mean / bound, color=GREY, linestyle=":", label="The best fixed skew")
-    label = "Learned, ± one standard error"
-    axes.errorbar(list(rewards), shares, errors, fmt="o-", color=_LEARNED, capsize=3, label=label)
-    for level, share in zip(rewards, shares, strict=True):
-        axes.annotate(
-            f"{share:.1f}%", (level, share), (-8, 6), textcoords="offset points", ha="right"
-        )
+    curves = [("Learned", rewards, "o-", _LEARNED)]
+    if without_products is not None:
+        curves = [
+            ("With inventory × each moving average", rewards, "o-", _LEARNED),
+            ("Without those products", without_products, "s-", PURPLE),
+        ]
+    for label, curve, marks, colour in curves:
+        shares, errors = 100 * np.array(list(curve.values())).T / bound
+        axes.errorbar(list(curve), shares, errors, fmt=marks, color=colour, capsize=3, label=label)
+        for place in zip(curve, shares, strict=True):
+            axes.annotate(
+                f"{place[1]:.1f}%", place, (-8, 6), textcoords="offset points", ha="right"
+            )
     axes.set(xticks=list(rewards), xlabel="Truncation level K", ylabel="Share of the bound (%)")
     axes.margins(x=0.2, y=0.1)
-    figure.legend(loc="outside upper center", ncols=2)
+    figure.legend(loc="outside upper center", ncols=2, title="Whiskers are one standard error")
     return figure
 
 
@@ -73,7 +88,7 @@ def rewards_by_sight(rewards: Mapping[str, Estimate], optimum: float) -> Figure:
     axes.bar_label(bars, shares, label_type="center", color="white")
     axes.axvline(optimum, color=_EXACT, linestyle="--", label=LABELS["optimum"])
     axes.invert_yaxis()
-    axes.set(xlabel="Mean reward ($) ± one standard error over seeds", ylabel="The policy sees")
+    axes.set(xlabel="Mean reward ($) ± one standard error", ylabel="The policy sees")
     figure.legend(loc="outside upper right")
     return figure
 
