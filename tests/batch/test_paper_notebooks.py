@@ -47,7 +47,8 @@ def run_plain_code(name, folder, right="", wrong=""):
     ("name", "right", "wrong"),
     [
         ("level_selection", "penalty * len(quotes)", "penalty"),
-        ("poisson", "dN - expected_fills", "dN"),
+        ("poisson", "dN - expected_fills", "dN"),  # the quotes run away
+        ("poisson", "return g_alg + ", "return 1.2 * g_alg + "),
         ("hawkes", "(1 - fading) / beta", "wait"),
         ("ppo_comparison", "np.minimum(ratio", "np.maximum(ratio"),
     ],
