@@ -1,6 +1,6 @@
 """What each learner earns with its defaults, as a share of the exact optimum, seed by seed.
 
-`python -m benchmarks.accuracy [paper|scales|memory|trends|far ...]` prints docs/results.md's
+`python -m benchmarks.accuracy [scales|far|advice|fresh_advice ...]` prints docs/results.md's
 tables, and a line for each run on the standard error.
 """
 
@@ -13,15 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import sigmm_utils as sm
-from benchmarks.random_markets import far_market, poisson_market, trend_market
+from benchmarks.random_markets import far_market, poisson_market
 from sigmm_utils.learning import METHODS
 from sigmm_utils.learning.gradient import compensated_rewards
 from sigmm_utils.simulation.randomness import EVALUATION, seed_key
 from sigmm_utils.simulation.simulator import Simulator
 from sigmm_utils.studies.claims import markdown_table
 
-POISSON, HAWKES, TREND = sm.Market(), sm.Market(sm.Hawkes()), sm.Market(price=sm.HiddenTrend())
-WATCHING = {"price_letter": True, "memory": (1, 4, 16), "requote_interval": 0.25}
 HEADER = [
     "",
     "Runs",
@@ -57,10 +55,8 @@ def mean_reward(market: sm.Market, policy: sm.Policy, seed: int, error: float) -
     """The mean reward on unseen episodes, to a standard `error` if `MOST_STEPS` allow it.
 
     Taking (ΔN − ΔΛ)/k from each step leaves the mean of any policy as it is, and near the optimum
-    removes nearly all the variance. It cannot remove a trend's, so there we use plain rewards.
+    removes nearly all the variance.
     """
-    if isinstance(market.price, sm.HiddenTrend):
-        return sm.Estimate.of(sm.evaluate(market, policy, PLAIN_EPISODES, seed).rewards)
     rewards, steps = [], 0
     for block in Simulator(market, policy).record(seed_key(seed, EVALUATION), range(100_000)):
         rewards.append(compensated_rewards(market, block.steps).sum(axis=0))
@@ -87,10 +83,6 @@ def trial(market: sm.Market, seed: int, error: float = 0.01, **options: Any) -> 
     return Trial(market, seed, policy, share, stderr, poor[0].advice if poor else None)
 
 
-def over_seeds(market: sm.Market, count: int, **options: Any) -> list[Trial]:
-    return [trial(market, seed, **options) for seed in range(count)]
-
-
 @functools.cache
 def best_deviation(market: sm.Market) -> float:
     return sm.evaluate(market, solve(market).policy, PLAIN_EPISODES // 4).std
@@ -110,18 +102,6 @@ def line(name: str, trials: Sequence[Trial]) -> Line:
     ]
 
 
-def paper() -> Iterator[Table]:
-    for recipe, methods in (("tuned", list(METHODS)), ("paper", ["reinforce", "ppo"])):
-        yield (
-            HEADER,
-            [
-                line(f"{name}, `{method}`", over_seeds(market, 5, method=method, recipe=recipe))
-                for name, market in (("Poisson", POISSON), ("Hawkes", HAWKES))
-                for method in methods
-            ],
-        )
-
-
 def scales() -> Iterator[Table]:
     random = np.random.default_rng(2026)
     markets = list(enumerate(poisson_market(random) for _ in range(12)))
@@ -130,31 +110,6 @@ def scales() -> Iterator[Table]:
         [
             line(f"`{method}`", [trial(market, seed, method=method) for seed, market in markets])
             for method in METHODS
-        ],
-    )
-
-
-def memory() -> Iterator[Table]:
-    clocked = functools.partial(over_seeds, HAWKES, 3, method="natural", requote_interval=0.25)
-    priced = over_seeds(POISSON, 3, method="natural", price_letter=True)
-    yield (
-        HEADER,
-        [
-            line("Poisson, with the price letter", priced),
-            line("Hawkes, requoting each 0.25 s", clocked()),
-            line("The same, with `memory=(0.25, 1, 4)`", clocked(memory=(0.25, 1, 4))),
-        ],
-    )
-
-
-def trends() -> Iterator[Table]:
-    random = np.random.default_rng(2027)  # the defaults were chosen on draws from 2026
-    others = [trial(trend_market(random), seed, method="natural", **WATCHING) for seed in range(8)]
-    yield (
-        HEADER,
-        [
-            line("The hidden trend", over_seeds(TREND, 3, method="natural", **WATCHING)),
-            line("Other trend markets", others),
         ],
     )
 
@@ -228,7 +183,7 @@ def _advised(first: Trial) -> Line:
 
 
 STUDIES: dict[str, Callable[[], Iterator[Table]]] = {
-    study.__name__: study for study in (paper, scales, memory, trends, far, advice, fresh_advice)
+    study.__name__: study for study in (scales, far, advice, fresh_advice)
 }
 
 if __name__ == "__main__":

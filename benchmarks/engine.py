@@ -149,11 +149,21 @@ def two_threads(episodes: int = 300_000) -> Row:
     return Row(work, f"{two:.2f} s", f"one thread: {one:.2f} s", f"{one / two:.2f}×")
 
 
+def live_quote(updates: int = 10_000) -> Row:
+    def quote() -> None:
+        quoter = linear_rule().start()
+        for number in range(updates):
+            quoter.update(number / 100, "ask" if number % 2 else "bid")
+
+    return Row("One live quote, from Python", f"{best_seconds(quote)[0] / updates * 1e6:.1f} µs")
+
+
 def measure() -> list[Row]:
     with cores(1):
         rows = [
             streaming_update(),
             whole_event(),
+            live_quote(),
             episodes_a_second("orders, fills and price", stepped_market),
             episodes_a_second("fills alone", stepped_rewards),
         ]

@@ -16,6 +16,7 @@ import sigmm_utils as sm
 from benchmarks.random_markets import log_uniform
 from sigmm_utils.market import Floats
 
+INFORMED = sm.Market(scenario=sm.InformedFlow(), risk_aversion=0.003)
 SEEN = {"level": 2, "letters": ("order_flow", "price"), "memory": "auto"}
 POLICIES = {
     "products": SEEN | {"products": True},
@@ -186,8 +187,7 @@ def trained(market: sm.Market, seed: int, options: dict[str, Any]) -> tuple[sm.P
 
 
 def default() -> Iterator[str]:
-    market = sm.Market(scenario=sm.InformedFlow(), risk_aversion=0.003)
-    yardstick = Yardstick(market)
+    market, yardstick = INFORMED, Yardstick(INFORMED)
     for name, options in reversed(POLICIES.items()):
         policies, seconds = zip(*(trained(market, seed, options) for seed in range(5)), strict=True)
         shares = ", ".join(str(sm.Estimate.of(yardstick.of_policy(each))) for each in policies)

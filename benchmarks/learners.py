@@ -1,23 +1,24 @@
-"""The time to 99% of the Poisson optimum, beside Stable-Baselines3's PPO on `MarketEnv`."""
+"""How soon the natural gradient reaches what Stable-Baselines3's PPO does on `MarketEnv`."""
 
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from importlib.util import find_spec
-from statistics import median
 from typing import Any
 
 import numpy as np
 
 import sigmm_utils as sm
+from benchmarks.informed import INFORMED, POLICIES
 from benchmarks.measuring import best_seconds, cores
 from benchmarks.table import Row, show
+from sigmm_utils.environment import MarketEnv
 from sigmm_utils.market import Floats
 
 MARKET = sm.Market()
 TARGET = 0.99
-SEEDS = range(3)
-PATIENCE = 120.0  # seconds of training that the peer is allowed
+PATIENCE = 80.0  # seconds of training that the peer is allowed
 ENVIRONMENTS = 16
 PEER_SETTINGS: dict[str, Any] = {
     "n_steps": 256,
@@ -29,11 +30,11 @@ PEER_SETTINGS: dict[str, Any] = {
     "policy_kwargs": {"log_std_init": -2.0},
 }
 
+Act = Callable[[Floats], Floats]
 
-def agent_reward(act: Callable[[Floats], Floats], episodes: int = 200) -> float:
+
+def agent_reward(act: Act, episodes: int = 200) -> float:
     """The mean reward less (fills − their compensator)/k, which has mean zero and most noise."""
-    from sigmm_utils.environment import MarketEnv
-
     envs = [MarketEnv(MARKET) for _ in range(episodes)]
     playing = {env: env.reset(seed=10**6 + number) for number, env in enumerate(envs)}
     total = 0.0
@@ -55,51 +56,75 @@ def agent_reward(act: Callable[[Floats], Floats], episodes: int = 200) -> float:
     return total / episodes
 
 
-def peer_progress(seed: int, **settings: Any) -> Iterator[tuple[float, float]]:
-    """Seconds of training so far, and the reward of the mean action, every few updates."""
+def peer_progress(new_env: Callable[[], Any], steps: int) -> Iterator[tuple[float, Act]]:
+    """The seconds of training so far, and the agent's mean action, after each so many `steps`."""
     import torch
     from stable_baselines3 import PPO
     from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
-    from sigmm_utils.environment import MarketEnv
-
     torch.set_num_threads(1)
-    envs = DummyVecEnv([partial(MarketEnv, MARKET)] * ENVIRONMENTS)
-    scaled = VecNormalize(envs, gamma=settings["gamma"])
-    agent, seconds = PPO("MlpPolicy", scaled, seed=seed, device="cpu", **settings), 0.0
-    while True:
+    scaled = VecNormalize(DummyVecEnv([new_env] * ENVIRONMENTS), gamma=PEER_SETTINGS["gamma"])
+    agent, seconds = PPO("MlpPolicy", scaled, seed=0, device="cpu", **PEER_SETTINGS), 0.0
+    while seconds < PATIENCE:
         start = time.perf_counter()
-        agent.learn(32_768, reset_num_timesteps=False)
+        agent.learn(steps, reset_num_timesteps=False)
         seconds += time.perf_counter() - start
-        yield (
-            seconds,
-            agent_reward(lambda x: agent.predict(scaled.normalize_obs(x), deterministic=True)[0]),
-        )
+        yield seconds, lambda x: agent.predict(scaled.normalize_obs(x), deterministic=True)[0]
 
 
-def peer_result(seed: int, optimum: float) -> tuple[float, float]:
-    """When the peer first reached the target or else its own best, and its share then."""
-    best = (0.0, -np.inf)
-    for seconds, reward in peer_progress(seed, **PEER_SETTINGS):
-        best = max(best, (seconds, reward / optimum), key=lambda result: result[1])
-        if best[1] >= TARGET or seconds > PATIENCE:
+def poisson() -> Row:
+    optimum, training = sm.solve(MARKET).value, partial(sm.train, MARKET, "natural")
+    (own,), share = best_seconds(training), sm.evaluate(MARKET, training().policy).mean / optimum
+    reached, seconds = -np.inf, 0.0
+    for spent, act in peer_progress(partial(MarketEnv, MARKET), 32_768):
+        reached, seconds = max((reached, seconds), (agent_reward(act) / optimum, spent))
+        if reached >= TARGET:
             break
-    return best
+    beside = f"Stable-Baselines3's PPO: {seconds:.0f} s, to {reached:.1%}"
+    work = "`natural` to 99% of the Poisson optimum"
+    return Row(work, f"{own:.2f} s, to {share:.1%}", beside, f"{seconds / own:.0f}×")
+
+
+def plain_rewards(new_env: Callable[[], Any], act: Act, episodes: int) -> Floats:
+    envs, totals = [new_env() for _ in range(episodes)], np.zeros(episodes)
+    playing = {number: env.reset(seed=10**6 + number)[0] for number, env in enumerate(envs)}
+    while playing:
+        for number, action in zip(list(playing), act(np.array([*playing.values()])), strict=True):
+            playing[number], reward, ended, *_ = envs[number].step(action)
+            totals[number] += reward
+            if ended:
+                del playing[number]
+    return totals
+
+
+def informed() -> Row:
+    """Both see the same terms. We must pass the peer's best by two of its standard errors."""
+    seen, bound = POLICIES["nested words"] | {"level": 1}, sm.solve(INFORMED).value
+    new_env = partial(MarketEnv, INFORMED, **seen)
+    reached, seconds = max(
+        (sm.Estimate.of(100 * plain_rewards(new_env, act, 150) / bound), spent)
+        for spent, act in peer_progress(new_env, 262_144)
+    )
+    for iterations in (10, 15, 20, 30, 50, 100):
+        training = partial(
+            sm.train, INFORMED, "natural", **seen, iterations=iterations, batch_size=64
+        )
+        share = sm.Estimate.of(
+            100 * sm.evaluate(INFORMED, training().policy, 3_000).rewards / bound
+        )
+        if share.mean >= reached.mean + 2 * reached.stderr:
+            break
+    (own,) = best_seconds(training, repeats=1)
+    beside = f"Stable-Baselines3's PPO: {seconds:.0f} s, to {reached}%"
+    work = "`natural` on informed flow, past what the peer earns of the bound"
+    return Row(work, f"{own:.1f} s, to {share}%", beside, f"{seconds / own:.0f}×")
 
 
 def measure() -> list[Row]:
-    optimum = sm.solve(MARKET).value
-    with cores(1):
-        trainings = [partial(sm.train, MARKET, "natural", seed=seed) for seed in SEEDS]
-        own = median(best_seconds(*trainings, repeats=3))
-        share = min(sm.evaluate(MARKET, train().policy).mean for train in trainings) / optimum
-        work = f"`natural` to 99% of the Poisson optimum, median of {len(SEEDS)} seeds"
-        row = Row(work, f"{own:.2f} s, to {share:.1%}")
-        if not find_spec("stable_baselines3"):
-            return [row._replace(peer="Stable-Baselines3 is not installed")]
-        seconds, reached = sorted(peer_result(seed, optimum) for seed in SEEDS)[len(SEEDS) // 2]
-    beside = f"Stable-Baselines3's PPO: {seconds:.0f} s, to {reached:.1%}"
-    return [row._replace(peer=beside, ratio=f"{seconds / own:.0f}×")]
+    if not find_spec("stable_baselines3"):
+        return []
+    with cores(1), warnings.catch_warnings(action="ignore", category=sm.PoorPolicyWarning):
+        return [poisson(), informed()]
 
 
 if __name__ == "__main__":

@@ -32,12 +32,3 @@ def poisson_market(random: np.random.Generator) -> sm.Market:
     return sm.Market(
         sm.Poisson(rate), sm.Bachelier(volatility), fill_decay, horizon, risk_aversion, cap
     )
-
-
-def trend_market(random: np.random.Generator) -> sm.Market:
-    def around(value: float) -> float:
-        return log_uniform(random, value / 2, value * 2)
-
-    price = sm.HiddenTrend(around(2.0), around(1.0), around(0.05))
-    flow, cap = sm.Poisson(around(0.517)), int(random.integers(5, 16))
-    return sm.Market(flow, price, around(0.2), log_uniform(random, 100, 300), around(0.05), cap)

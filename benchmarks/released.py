@@ -1,4 +1,4 @@
-"""The paper's markets today, beside the first release. It needs the project's git history."""
+"""`python -m benchmarks.released COMMIT` times today's code beside that of an earlier commit."""
 
 import io
 import os
@@ -10,16 +10,19 @@ from pathlib import Path
 
 from benchmarks.table import Row, show
 
-RELEASE = "0052da5"
 ROOT = Path(__file__).parents[1]
 ROUNDS = 3
 WORK = {
     "`evaluate`, Poisson": "sm.evaluate(poisson, rule, 100_000)",
     "`evaluate`, Hawkes": "sm.evaluate(hawkes, rule, 100_000)",
     "`natural`, Poisson": "[sm.train(poisson, 'natural', seed=seed) for seed in range(4)]",
-    "`natural`, Hawkes": "[sm.train(hawkes, 'natural', seed=seed) for seed in range(2)]",
+    "`natural`, Hawkes": "[sm.train(hawkes, 'natural', seed=seed) for seed in range(4)]",
     "`reinforce`, Poisson": "sm.train(poisson, 'reinforce')",
     "`ppo`, Poisson": "sm.train(poisson, 'ppo')",
+    "`simulate`, hidden trend": "sm.simulate(sm.Market(price=sm.HiddenTrend()), rule, 2_000)",
+    "100,000 live quotes": "[*map(rule.start().update, [n / 1000 for n in range(100_000)])]",
+    "`replay`": "[sm.replay(ticks, sm.always_join(), queue='track') for _ in range(5)]",
+    "Training on ticks": "sm.train(sm.RecordedMarket(ticks))",
 }
 PROGRAM = """
 import sys, timeit
@@ -29,8 +32,9 @@ poisson, hawkes = sm.Market(), sm.Market(sm.Hawkes())
 skewed = [[6, 0, 1, -1] + [0] * 36, [6, 0, -1, 1] + [0] * 36]
 rule = sm.SignaturePolicy.for_market(poisson, sm.Features(3), skewed)
 sm.train(poisson, "natural")
+ticks = sm.read_ticks(*sm.simulate_ticks(poisson, 15_000, book_size=500))
 for work in sys.argv[1:]:
-    repeat = 3 if "evaluate" in work else 1
+    repeat = 1 if "train(poisson" in work else 2
     print(min(timeit.repeat(work, number=1, repeat=repeat, globals=globals())))
 """
 
@@ -42,20 +46,20 @@ def seconds(folder: str | Path) -> list[float]:
     return [*map(float, subprocess.check_output(command, cwd=folder, env=environment).split())]
 
 
-def measure() -> list[Row]:
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        return []
+def measure(commit: str) -> list[Row]:
+    archive = subprocess.run(
+        ["git", "archive", commit], cwd=ROOT, stdout=subprocess.PIPE, check=True
+    )
     with tempfile.TemporaryDirectory() as released:
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(released, filter="data")
         rounds = [(seconds(ROOT), seconds(released)) for _ in range(ROUNDS)]
     ours, theirs = ([*map(min, *each)] for each in zip(*rounds, strict=True))
     return [
-        Row(work, f"{now:.2f} s", f"commit {RELEASE}: {then:.2f} s", f"{then / now:.2f}×")
+        Row(work, f"{now:.2f} s", f"commit {commit}: {then:.2f} s", f"{then / now:.2f}×")
         for work, now, then in zip(WORK, ours, theirs, strict=True)
     ]
 
 
 if __name__ == "__main__":
-    show(measure())
+    show(measure(sys.argv[1]))

@@ -9,12 +9,14 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 import sigmm_utils as sm
-from benchmarks.beyond import PRICE, SWITCHING, VARIANCE, Reverting
+from benchmarks.beyond import VARIANCE
 from benchmarks.engine import MARKET, linear_rule
+from benchmarks.informed import INFORMED, POLICIES
 from benchmarks.measuring import best_seconds, cores, in_new_process, peak_bytes, timed
 from benchmarks.table import Row, show
-from sigmm_utils.learning import METHODS
 
 LONG = replace(MARKET, horizon=10 * MARKET.horizon)
 FIRST_USE = "import sigmm_utils as sm; sm.train(sm.Market(), 'natural').policy.start()"
@@ -22,6 +24,16 @@ FIRST_USE = "import sigmm_utils as sm; sm.train(sm.Market(), 'natural').policy.s
 
 def growth(work: str, large: float, small: float) -> Row:
     return Row(work, f"{large:.2f} s", f"{small:.2f} s", f"{large / small:.1f}×")
+
+
+def random_network(market: sm.Market) -> sm.Policy:
+    """It has the terms that training would give it, and costs what a trained one does."""
+    features = sm.Features.for_market(market, **POLICIES["nested words"])
+    coefficients = np.zeros((2, len(features)))
+    coefficients[:, :4] = [[10, 0, 4, -4], [10, 0, -4, 4]]
+    inputs = np.random.default_rng(0).normal(size=(8, len(features)))
+    line = sm.SignaturePolicy.for_market(market, features, coefficients)
+    return replace(line, hidden_inputs=inputs, hidden_outputs=np.full((2, 8), 0.1))
 
 
 def tenfold() -> list[Row]:
@@ -32,10 +44,17 @@ def tenfold() -> list[Row]:
         partial(sm.evaluate, MARKET, policy, 200_000),
     )
     trainings = best_seconds(*(partial(sm.train, each, "natural") for each in (LONG, MARKET)))
+    longest = replace(INFORMED, horizon=LONG.horizon)
+    networks = best_seconds(
+        partial(sm.evaluate, longest, random_network(longest), 256),
+        partial(sm.evaluate, INFORMED, random_network(INFORMED), 256),
+        repeats=3,
+    )
     return [
         growth("`evaluate` at ten times the horizon", longer, base),
         growth("`evaluate` at ten times the episodes", more, base),
         growth("The natural gradient at ten times the horizon", *trainings),
+        growth("Informed flow and hidden units, at ten times the horizon", *networks),
     ]
 
 
@@ -60,29 +79,21 @@ def footprint(name: str, work: partial) -> Row:
 
 def footprints() -> list[Row]:
     million = partial(sm.evaluate, MARKET, linear_rule(), 1_000_000)
-    trend = sm.Market(price=sm.HiddenTrend())
-    watching = {"price_letter": True, "memory": (1, 4, 16), "requote_interval": 0.25}
+    switching = sm.Market(price=sm.SwitchingVolatility())
     return [
         footprint("A million episodes", million),
-        *(
-            footprint(f"`{m}` at ten times the horizon", partial(sm.train, LONG, m))
-            for m in METHODS
-        ),
+        footprint("`ppo` at ten times the horizon", partial(sm.train, LONG, "ppo")),
+        footprint("`natural` at ten times the horizon", partial(sm.train, LONG, "natural")),
         footprint(
-            "`natural` on the hidden trend, with fading memory",
-            partial(sm.train, trend, "natural", **watching),
+            "`natural` where the volatility switches",
+            partial(sm.train, switching, "natural", **VARIANCE),
         ),
         *(
-            footprint(f"`natural` {name}", partial(sm.train, market, "natural", **seen))
-            for name, market, seen in (
-                ("where the volatility switches, level 2", SWITCHING, VARIANCE),
-                (
-                    "on a reverting price of the user's, level 2",
-                    sm.Market(price=Reverting()),
-                    PRICE,
-                ),
-                ('on the hidden trend, `memory="auto"`, level 3', trend, PRICE | {"level": 3}),
+            footprint(
+                f"`natural` on informed flow: {name}",
+                partial(sm.train, INFORMED, "natural", **seen),
             )
+            for name, seen in POLICIES.items()
         ),
     ]
 
@@ -112,7 +123,7 @@ def starting() -> list[Row]:
 
 def measure() -> list[Row]:
     with cores(1):
-        rows = [*tenfold(), *map(level_cost, range(1, 6))]
+        rows = [*tenfold(), *map(level_cost, (1, 3, 4))]
     return [*rows, *footprints(), *starting()]
 
 

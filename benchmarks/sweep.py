@@ -1,6 +1,8 @@
 """How a sweep scales: with the cores that it is given, and with the runs that it has to do."""
 
+import os
 import subprocess
+import sys
 import tempfile
 import time
 from contextlib import suppress
@@ -9,11 +11,21 @@ from pathlib import Path
 import nbformat
 import psutil
 
-from benchmarks.notebooks import SIGMM, seconds
 from benchmarks.table import Row, show
 
+SIGMM = (sys.executable, "-m", "sigmm_utils.batch")
 # A megabyte from each run, so a driver that held on to its runs would show it.
 HEAVY_CELL = "import os, pathlib; pathlib.Path('payload').write_bytes(os.urandom(10**6))"
+
+
+def seconds(*arguments: str, cores: int = 2) -> float:
+    """The wall time of a sigmm command. Its folder is new, so it reuses nothing."""
+    environment = os.environ | {"NUMBA_NUM_THREADS": str(cores)}
+    with tempfile.TemporaryDirectory() as out:
+        start = time.perf_counter()
+        command = (*SIGMM, *arguments, "--out", out)
+        subprocess.run(command, env=environment, stdout=subprocess.DEVNULL, check=True)
+        return time.perf_counter() - start
 
 
 def write_grid(folder: Path, head: str, runs: int) -> str:
@@ -56,7 +68,7 @@ def memory(folder: Path, few: int, many: int) -> Row:
     return Row(work, f"{large:.0f} MB", f"{few} runs: {small:.0f} MB", f"{large / small:.2f}×")
 
 
-def measure(timed_runs: int = 12, few: int = 10, many: int = 100) -> list[Row]:
+def measure(timed_runs: int = 4, few: int = 4, many: int = 40) -> list[Row]:
     with tempfile.TemporaryDirectory() as folder:
         return [speed_up(Path(folder), timed_runs), memory(Path(folder), few, many)]
 

@@ -11,13 +11,13 @@ from sigmm_utils.learning.natural import DEFAULT_ITERATIONS
 from sigmm_utils.learning.recipe import TUNED
 from sigmm_utils.learning.run import Run
 from sigmm_utils.learning.trainer import Trainer
-from sigmm_utils.market import ExponentialUtility
+from sigmm_utils.market import ExponentialUtility, Market, by_side
 
 # The audit often finds only a third or a half of a shortfall, so these stand for 2%, 5% and
 # 20% of the reward.
 _NATURAL_LIMIT, _TUNED_LIMIT, _PAPER_LIMIT = 0.007, 0.022, 0.1
 _WORTH_NAMING = 0.25  # a cause is named if it is this share of the largest one
-_MOST_REQUOTES = 20_000  # in an episode, that we would advise
+_FEW_REQUOTES, _MOST_REQUOTES = 1_000, 20_000  # in an episode, that we would advise
 _SURE_ERRORS = 2  # a shortfall within this many standard errors of 0 may be chance
 _DOUBT_LIMITS = 3  # a shortfall that is merely possible must be this many limits to be named
 _MORE_EFFORT = 4  # times the iterations or the batch, which halves the noise
@@ -129,9 +129,7 @@ def _diagnose(shortfall: Shortfall, trainer: Trainer, hidden: int) -> tuple[list
             advice = {"requote_interval": interval, **advice}
     if features.level == 1 and not hidden:
         advice["level"] = 2
-    market = trainer.market
-    holding = trainer.fill_decay.mean() * market.inventory_penalty * market.horizon
-    if not hidden and holding > _CAUTIOUS * market.typical_orders:
+    if not hidden and _is_cautious(trainer.market):
         advice["hidden"] = _ADVISED_UNITS
     return causes, advice
 
@@ -149,9 +147,16 @@ def _train_better(run: Run, trainer: Trainer, method: str) -> Advice:
     return {"batch_size": _MORE_EFFORT * int(run.history["episodes"][0])}
 
 
+def _is_cautious(market: Market) -> bool:
+    holding = by_side(market.fill_decay).mean() * market.inventory_penalty * market.horizon
+    return bool(holding > _CAUTIOUS * market.typical_orders)
+
+
 def _fine_interval(trainer: Trainer) -> float:
     """The longest of …, 5, 2, 1, 0.5, … seconds within which the best quotes change little."""
     market = trainer.market
     longest = max(shortest_time(market), market.horizon / _MOST_REQUOTES)
+    if _is_cautious(market):  # its best quotes change most, so halve that where it costs little
+        longest = min(longest, max(longest / 2, market.horizon / _FEW_REQUOTES))
     power = math.floor(math.log10(longest))
     return max(step for digit in (1, 2, 5) if (step := float(f"{digit}e{power}")) <= longest)
