@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sigmm_utils._support import checks
-from sigmm_utils.market import EpisodeSource, Market
+from sigmm_utils.market import ExternalMarket, Market
 from sigmm_utils.market.source import Stepper
 from sigmm_utils.signature.features import Memory
 from sigmm_utils.signature.streaming import ASKS, BIDS
@@ -61,7 +61,7 @@ class MarketEnv(gymnasium.Env[Vector, Vector]):
 
     def __init__(
         self,
-        market: Market | EpisodeSource | None = None,
+        market: Market | ExternalMarket | None = None,
         level: int = 3,
         *,
         letters: Sequence[str] = (),
@@ -79,7 +79,7 @@ class MarketEnv(gymnasium.Env[Vector, Vector]):
         self.render_mode = checks.one_of("render_mode", render_mode, (None, "ansi"))
         new_stepper: Any = (
             self.market.stepper
-            if isinstance(self.market, EpisodeSource)
+            if isinstance(self.market, ExternalMarket)
             else partial(MarketStepper, checks.instance("market", self.market, Market))
         )
         self._stepper: Stepper = new_stepper(

@@ -27,7 +27,7 @@ def _if_known(**options: Any) -> dict[str, Any]:
 
 # Fused multiply-adds are the only liberty taken with floating point; inf keeps its meaning.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
-INLINE_OPTIONS = {**OPTIONS, "forceinline": True}
+INLINE_OPTIONS: Any = {**OPTIONS, "forceinline": True}
 if not JIT_IS_OFF:
     # Kernels never allocate, so reference counting is off: it would cost more than the arithmetic.
     OPTIONS |= _if_known(_nrt=False)

@@ -213,7 +213,7 @@ def survey(scenario: Scenario, horizon: float) -> Survey:
     while episodes < _SURVEYED_EPISODES:
         rows = draw_rows(scenario, horizon, random)
         orders, squares = rows["order"], np.sum(np.diff(rows["price"]) ** 2)
-        sums += np.sum(orders > 0), np.sum(orders < 0), squares, len(orders)
+        sums += np.array([np.sum(orders > 0), np.sum(orders < 0), squares, len(orders)])
         episodes += 1
         if sums[:2].sum() >= _SURVEYED_ORDERS or sums[3] >= _SURVEYED_ROWS:
             break

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from sigmm_utils._support.moved import moved_names
 from sigmm_utils._support.upward import reach
-from sigmm_utils.market import EpisodeSource, Floats, Market
+from sigmm_utils.market import ExternalMarket, Floats, Market
 from sigmm_utils.plots.style import BLACK, GREEN, GREY, ORANGE, SKY, new_figure, styled
 from sigmm_utils.policy import Policy
 from sigmm_utils.studies import quoting
@@ -31,7 +31,7 @@ def of_policy(policy: Policy, market: object = None) -> Figure:
         return reactions(policy)
     if isinstance(market, Market):
         return in_market(market, policy)
-    if isinstance(market, EpisodeSource):
+    if isinstance(market, ExternalMarket):
         return reach("plot of a policy on ticks")(market, policy)
     raise ValueError(f"market must be a Market or RecordedMarket, got {market!r:.80}")
 

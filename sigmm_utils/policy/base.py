@@ -12,7 +12,7 @@ from sigmm_utils._support import checks
 from sigmm_utils._support.files import PathLike, write_atomically
 from sigmm_utils._support.upward import draw
 from sigmm_utils._support.views import Fact, html_view
-from sigmm_utils.market import ASK, BID, EpisodeSource, Floats, Market
+from sigmm_utils.market import ASK, BID, ExternalMarket, Floats, Market
 from sigmm_utils.policy.heads import Head
 from sigmm_utils.policy.quoter import Quoter
 from sigmm_utils.policy.rule import Rule
@@ -164,7 +164,7 @@ class Policy(ABC):
     @abstractmethod
     def _own_fields(self) -> dict[str, Any]: ...
 
-    def plot(self, market: Market | EpisodeSource | None = None) -> "Figure":
+    def plot(self, market: Market | ExternalMarket | None = None) -> "Figure":
         """Draw how the policy quotes.
 
         Parameters

@@ -44,7 +44,7 @@ class Quoter:
         self._events = np.zeros(1, EVENT)
         self._events["horizon"] = policy.horizon
         self._events["bid"] = self._events["ask"] = math.nan  # no book has been seen yet
-        self._fields: Any = memoryview(self._events.view(float))
+        self._fields: Any = self._events.view(float).data
         self._price: float | None = None
         self._origins: list[float] = []  # from which the policy measures its signals
         self.time = 0.0
