@@ -39,7 +39,7 @@ _FILLS_PER_BATCH = 2_000  # by default, if that takes no more than the next numb
 _STEPS_PER_BATCH = 200_000
 _PART = LANES // 2  # episodes that one thread plays, so that the smallest batch still fills two
 _SURVEYED_BATCHES = 2  # which whiten the terms and start the critic
-_MINIBATCHES = 16
+_MINIBATCHES = 16  # so that a run has the thousands of steps that sharp units take to grow
 _ENOUGH_EXPOSURE = 0.1  # thinning the steps that have less adds about a tenth to the variance
 # Each weight's pace beside the learning rate. Sharp units need large inner weights, and slow linear
 # weights leave the signal to the units.
@@ -47,7 +47,7 @@ _LINEAR_PACE, _INNER_PACE = 0.1, 8.0
 _FIRST_INNER, _FIRST_OUTER = 0.2, 0.1  # small, so that each unit starts as good as linear
 _WARM_UP = 10  # iterations, in which Adam learns the size of each gradient
 _DAMPING = 2.0  # on the curvature, which leaves out what a quote does to the later inventory
-_GAE_LAMBDA = 0.7
+_GAE_LAMBDA = 0.7  # between those of the two learners that have a critic
 _REFIT_EVERY, _CRITIC_MEMORY = 4, 0.9  # the critic follows the last forty batches or so
 _AVERAGED = 0.25  # the share of the iterates, at the end, whose mean is the result
 
@@ -122,70 +122,37 @@ def hidden_units(
     gae_lambda: float | None = None,
 ) -> Run:
     """Train so many `units` on top of the `line`, a policy of level 1 on time and fills."""
-    market, objective, random = trainer.market, trainer.objective, trainer.random
-    coefficients = np.zeros_like(trainer.coefficients)
-    coefficients[:, : len(line.features)] = line.coefficients
-    line = replace(
-        line, features=trainer.features, coefficients=coefficients, bounds=market.learning_bounds
-    )
-    critic = trainer.critic(gae_lambda, _GAE_LAMBDA, tailored=True)
+    line, judge = _on_all_terms(line, trainer), _Judge(trainer, gae_lambda)
     trainer.source.follow(line)
-    tried = objective.totals(trainer.source, trainer.key, trainer.unseen_episodes(LANES))
-    objective.take_stock(tried)
-    episodes = batch_size or _default_batch(tried, trainer)
+    usual_batch = _usual_batch(trainer)
+    episodes = batch_size or usual_batch
 
-    def play(count: int, measure: Callable[[Block], Measure]) -> list[Measure]:
-        def play_part(part: range) -> list[tuple[Measure, Records]]:
-            blocks = trainer.source.record(trainer.key, part)
-            return [(measure(objective.shown(block)), block.episodes) for block in blocks]
-
-        parts = in_threads(play_part, split(trainer.unseen_episodes(count), _PART))
-        measured, totals = zip(*(each for part in parts for each in part), strict=True)
-        trainer.history.add(objective.reported(np.concatenate(totals)))
-        objective.take_stock(np.concatenate(totals))
-        return list(measured)
-
-    def survey(block: Block) -> tuple[Floats, Floats]:
-        terms, exposure = flat(block.features), flat(sides_first(block.steps, "exposure"))
-        _, equations = critic.measure(block, compensated_rewards(market, block.steps))
-        return terms * exposure.sum(axis=0) @ terms.T, equations
-
-    moments, equations = (
-        np.sum(each, axis=0)
-        for each in zip(*play(_SURVEYED_BATCHES * episodes, survey), strict=True)
-    )
+    # See how the terms vary under the line, and fit the critic to it.
+    surveyed = _play(trainer, _SURVEYED_BATCHES * episodes, judge.survey)
+    moments, equations = (np.sum(each, axis=0) for each in zip(*surveyed, strict=True))
+    judge.refit(equations)
     whitening, low = network_inputs(trainer.features, moments)
     hidden = HiddenPolicy(line, whitening, trainer.fill_decay)
+    normal = trainer.random.standard_normal
     weights = Weights(
         linear=np.zeros((2, low)),
-        inner=_FIRST_INNER * random.standard_normal((units, len(whitening))) / math.sqrt(low),
-        outer=_FIRST_OUTER * random.standard_normal((2, units)),
+        inner=_FIRST_INNER * normal((units, len(whitening))) / math.sqrt(low),
+        outer=_FIRST_OUTER * normal((2, units)),
     )
 
-    def measure(block: Block) -> tuple[Sample, Floats | None]:
-        steps = block.steps
-        if market.utility is not None:  # no step has a reward of its own, so as in Algorithm 1
-            worth = objective.worth(block)
-            others = (worth.utility.sum() - worth.utility) / max(len(worth.utility) - 1, 1)
-            derivatives = worth.explicit + (worth.utility - others) * scores(steps)
-            return hidden.sample(block, derivatives / np.abs(worth.marginal).mean(), weights), None
-        traces, more = critic.measure(block, compensated_rewards(market, steps), refits)
-        advantages = np.concatenate([values @ span for span in traces]).reshape(steps.shape)
-        derivatives = scores(steps) * advantages
-        if market.scenario:
-            derivatives += critic.price_control(block)
-        return hidden.sample(block, derivatives, weights), more
+    def measure(block: Block) -> tuple[Sample, Floats]:
+        derivatives, equations = judge.derivatives(block, refits)
+        return hidden.sample(block, derivatives, weights), equations
 
-    adam, iterates, values = Adam(learning_rate), [], solve_critic(equations)
+    adam, iterates = Adam(learning_rate), []
     for iteration in trainer.iterate(iterations, "Hidden units"):
-        refits = iteration % _REFIT_EVERY == 0 and market.utility is None
+        refits = iteration % _REFIT_EVERY == 0
         trainer.source.follow(hidden.policy(weights))
-        samples, more = zip(*play(episodes, measure), strict=True)
+        samples, more = zip(*_play(trainer, episodes, measure), strict=True)
         if refits:
-            equations = _CRITIC_MEMORY * equations + np.sum(more, axis=0)
-            values = solve_critic(equations)
+            judge.refit(np.sum(more, axis=0))
         adam.rate = learning_rate * min((iteration + 1) / _WARM_UP, 1 - iteration / iterations)
-        for minibatch in _minibatches(samples, random):
+        for minibatch in _minibatches(samples, trainer.random):
             linear, inner, outer = adam.steps(minibatch.gradient(weights))
             moves = (_LINEAR_PACE * linear, _INNER_PACE * inner, outer)
             weights = Weights(*map(np.add, weights, moves))
@@ -197,14 +164,71 @@ def hidden_units(
     return trainer.hand_over(hidden.policy(mean), False, f"trained {units} hidden units")
 
 
-def _default_batch(totals: Records, trainer: Trainer) -> int:
-    filled = max(totals["fills"].mean(), 0.01)
-    steps = (
-        trainer.market.typical_orders
-        if trainer.market.scenario
-        else filled + totals["requotes"].mean()
-    )
+class _Judge:
+    """Gives the reward's derivative in each step's offsets, by a critic of earlier batches."""
+
+    def __init__(self, trainer: Trainer, gae_lambda: float | None) -> None:
+        self._market, self._objective = trainer.market, trainer.objective
+        self._critic = trainer.critic(gae_lambda, _GAE_LAMBDA, tailored=True)
+        self._equations = np.zeros((len(self._critic), len(self._critic) + 1))
+
+    def survey(self, block: Block) -> tuple[Floats, Floats]:
+        """The terms' second moments over fills, and the critic's equations."""
+        terms, exposure = flat(block.features), flat(sides_first(block.steps, "exposure"))
+        _, equations = self._critic.measure(block, compensated_rewards(self._market, block.steps))
+        return terms * exposure.sum(axis=0) @ terms.T, equations
+
+    def refit(self, equations: Floats) -> None:
+        self._equations = _CRITIC_MEMORY * self._equations + equations
+        self._weights = solve_critic(self._equations)
+
+    def derivatives(self, block: Block, refits: bool) -> tuple[Floats, Floats]:
+        """The derivatives, and the block's part of the critic's equations if it `refits`."""
+        steps = block.steps
+        if self._market.utility is not None:  # no step has a reward, so as in Algorithm 1
+            worth = self._objective.worth(block)
+            others = (worth.utility.sum() - worth.utility) / max(len(worth.utility) - 1, 1)
+            found = worth.explicit + (worth.utility - others) * scores(steps)
+            return found / (np.abs(worth.marginal).mean() or 1.0), np.zeros_like(self._equations)
+        rewards = compensated_rewards(self._market, steps)
+        traces, equations = self._critic.measure(block, rewards, refits)
+        advantages = np.concatenate([self._weights @ span for span in traces])
+        found = scores(steps) * advantages.reshape(steps.shape)
+        if self._market.scenario:
+            found += self._critic.price_control(block)
+        return found, equations
+
+
+def _on_all_terms(line: SignaturePolicy, trainer: Trainer) -> SignaturePolicy:
+    coefficients = np.zeros_like(trainer.coefficients)
+    coefficients[:, : len(line.features)] = line.coefficients
+    bounds = trainer.market.learning_bounds
+    return replace(line, features=trainer.features, coefficients=coefficients, bounds=bounds)
+
+
+def _usual_batch(trainer: Trainer) -> int:
+    """The default number of episodes, from a few that also set how far the penalty is eased."""
+    market, objective = trainer.market, trainer.objective
+    totals = objective.totals(trainer.source, trainer.key, trainer.unseen_episodes(LANES))
+    objective.take_stock(totals)
+    filled = max(totals["fills"].mean(), 1 / LANES)
+    steps = market.typical_orders if market.scenario else filled + totals["requotes"].mean()
     return LANES * math.ceil(min(_FILLS_PER_BATCH / filled, _STEPS_PER_BATCH / steps) / LANES)
+
+
+def _play(trainer: Trainer, episodes: int, measure: Callable[[Block], Measure]) -> list[Measure]:
+    """Play fresh episodes under the policy that the source follows, and `measure` each block."""
+    objective = trainer.objective
+
+    def play_part(part: range) -> list[tuple[Measure, Records]]:
+        blocks = trainer.source.record(trainer.key, part)
+        return [(measure(objective.shown(block)), block.episodes) for block in blocks]
+
+    parts = in_threads(play_part, split(trainer.unseen_episodes(episodes), _PART))
+    measured, totals = zip(*(each for part in parts for each in part), strict=True)
+    trainer.history.add(objective.reported(np.concatenate(totals)))
+    objective.take_stock(np.concatenate(totals))
+    return list(measured)
 
 
 def _minibatches(samples: tuple[Sample, ...], random: np.random.Generator) -> Iterator[Sample]:
