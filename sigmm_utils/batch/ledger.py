@@ -29,7 +29,10 @@ gives the reasons:
 
 - The signature features are whitened by the Fisher matrix, which makes a step much like a natural
   gradient's. Sig-PPO has Algorithm 1's explicit term. We could not make them learn otherwise.
-- Quotes are held between events. Notebook 05 runs Algorithm 1 with quotes that move.
+- Quotes are held between events, as in the event-time scores of §4.3 and §4.4, whereas the theory
+  of §2 and §3 lets them move. Notebook 05 runs Algorithm 1 with quotes that move.
+- Both learners start from the offset 1/k, where Algorithm 1 suggests 0. Sig-REINFORCE's baseline is
+  that algorithm's moving average, not the batch's mean of §4.2, and starts at the first batch's.
 - Both learners use the true fill law. That is how we read "the same score function" in §4.2,
   although that section also says that Sig-PPO does not see the model.
 - Each episode has its own price path, and Sig-PPO's critic is linear. Notebook 04 also tries the
@@ -39,8 +42,8 @@ gives the reasons:
 
 Many statements describe the authors' two trained policies. Trainings that end nearer to the optimum
 need not differ from the expert, or from each other, in the same small ways. We pass no verdict on
-the approximation theorem that the paper cites. Notebooks 02 and 05 set its gradient beside a finite
-difference."""
+the approximation theorem that the paper cites. Notebooks 02 and 05 check the gradient formula of
+§3.2 against a finite difference."""
 
 
 def write_ledger(figures_dir: PathLike) -> Path | None:

@@ -32,7 +32,7 @@ def verdicts(claims, words):
 
 def test_each_learner_is_judged_by_itself(results):
     claims = readings.poisson_claims(results, results["optimum"].reward.mean())
-    assert verdicts(claims, "wider spreads") == ["holds", "does not hold"]
+    assert verdicts(claims, "wider spreads") == ["holds"] * 2 + ["does not hold"] * 2
     assert verdicts(claims, "vary more") == ["does not hold", "holds"] * 2
     assert verdicts(claims, "vary slightly less") == ["holds"] * 2
     assert verdicts(claims, "earns more than") == ["holds"]

@@ -27,7 +27,8 @@ def hawkes_claims(results: Mapping[str, Trials], optimum: float) -> list[Claim]:
     curve_gap = np.nanmean(reinforce.spreads, axis=1) - np.nanmean(ppo.spreads, axis=1)
     steadier = [
         Claim(
-            "Hawkes: Sig-REINFORCE's spread varies less than Sig-PPO's, especially late (§4.4)",
+            "Hawkes: Sig-REINFORCE's spread varies slightly less than Sig-PPO's, especially near "
+            "the horizon (§4.4)",
             f"Standard deviation of the spread between episodes, over {span}: Sig-REINFORCE's "
             "minus Sig-PPO's",
             reinforce.spread_std_at_a_time(since) - ppo.spread_std_at_a_time(since),
@@ -66,5 +67,7 @@ def hawkes_claims(results: Mapping[str, Trials], optimum: float) -> list[Claim]:
             "Standard deviation over time of the gap between their spreads, in % of the spread",
             100 * np.nanstd(curve_gap, axis=1) / np.abs(ppo.mean_spread),
             below=SAME_SHAPE,
+            unstated="The paper judges by eye. The measure and its limit are ours, and strict: "
+            "they compare single trainings, whose noise counts as a difference of shape.",
         ),
     ]

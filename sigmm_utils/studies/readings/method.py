@@ -58,7 +58,8 @@ def level_claims(study: LevelStudy) -> list[Claim]:
     """
     note = (
         "The paper gives neither the penalty nor the features' scaling. We searched for the one on "
-        "raw features, as the nearest to its pattern."
+        "raw features, as the nearest to its pattern. The line between a substantial gain and a "
+        f"marginal one, {SUBSTANTIAL}%, is ours, so a verdict near it says little."
     )
     gains = np.diff(study.shares, axis=1, prepend=np.nan)
     readings: list[tuple[str, str, Floats, int, float, float]] = [
@@ -102,7 +103,8 @@ def cost_claims(relative_cost: Floats | None, critic: str = "linear") -> list[Cl
             relative_cost,
             above,
             below,
-            unstated="Times depend on the code and the machine, and our network is small.",
+            unstated="Times depend on the code and the machine, and our network is small. We time "
+            "the Poisson market, while §1.3 speaks of the Hawkes market.",
             digits=1,
             setup=critic,
         )

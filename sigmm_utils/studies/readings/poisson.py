@@ -53,13 +53,17 @@ def poisson_claims(results: Mapping[str, Trials], optimum: float) -> list[Claim]
     wider = [
         Claim(
             "Poisson: both learners quote wider spreads than the expert, and so trade less (§4.3)",
-            f"{name}'s mean spread minus the expert's",
-            trials.mean_spread - expert.mean_spread,
+            measure,
+            gap,
             above=0,
             unstated="The paper does not say how long its learners trained. Ours start from the "
             "narrow offset 1/k.",
         )
         for name, trials in learners.items()
+        for measure, gap in (
+            (f"{name}'s mean spread minus the expert's", trials.mean_spread - expert.mean_spread),
+            (f"The expert's fills minus {name}'s", expert.total_fills - trials.total_fills),
+        )
     ]
     ranking = ranking_claim(reinforce, ppo, "each on its own budget")
     rewards, variation = _reported_rewards(learners, expert), _variation(learners, expert)
