@@ -59,6 +59,7 @@ def test_a_tape_must_be_stationary():
         ("gae_lambda", 2),
         ("tolerance", -1),
         ("longest_hold", -1),
+        ("audit", "no"),
         ("epochs", 3),
     ],
 )

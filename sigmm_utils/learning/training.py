@@ -52,6 +52,7 @@ def train(
     batch_size: int | None = None,
     learning_rate: float | None = None,
     progress: bool = False,
+    audit: bool = True,
     source: OpenSource = Simulator,
     **options: Any,
 ) -> Run:
@@ -101,6 +102,9 @@ def train(
         own defaults, which do not depend on a market's units.
     progress
         Whether to show a progress bar.
+    audit
+        Whether to look for a shortfall in a simulated market, on further episodes. Without that
+        there is no `PoorPolicyWarning`, and a short training may take half the time.
     source
         What plays the episodes, in place of the simulator: see `learning.source.Source`. The
         `market` is then only what the learner is told, which may be wrong.
@@ -161,7 +165,7 @@ def train(
     for name in options:
         checks.one_of(f"an option of {'hidden units' if hidden else repr(method)}", name, known)
 
-    seed = checks.seed(seed)
+    seed, audit = checks.seed(seed), checks.flag("audit", audit)
     settings = (requote_interval, seed, progress, recipe, source)
     trainer = Trainer(market, Features(level=1) if hidden else features, *settings)
     np.empty(_KEPT_BYTES, np.uint8)  # freed at once, and never touched
@@ -173,7 +177,7 @@ def train(
             if hidden:
                 trainer = Trainer(market, features, *settings)
                 run = hidden_units(trainer, run.policy, hidden, **options)
-            return reviewed(run, trainer, method)
+            return reviewed(run, trainer, method) if audit else run
         except DivergenceError as error:
             error.args = (f"{trainer.label}: {error}",)
             raise

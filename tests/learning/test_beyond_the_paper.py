@@ -28,6 +28,15 @@ def test_longest_hold_trains_the_higher_words_on_noisy_batches(longest_hold, mov
     assert ("held still" not in run.summary) == moved
 
 
+@pytest.mark.filterwarnings("error")
+def test_without_the_audit_a_poor_policy_is_the_same_and_draws_no_warning():
+    market, budget = sm.Market(horizon=60), {"level": 1, "iterations": 1, "batch_size": 16}
+    with pytest.warns(sm.PoorPolicyWarning):
+        audited = sm.train(market, "natural", **budget)
+    run = sm.train(market, "natural", audit=False, **budget)
+    assert np.array_equal(run.policy.coefficients, audited.policy.coefficients)
+
+
 def test_the_closing_letter_follows_the_last_seconds():
     market = sm.Market(horizon=100)
     plain, closing = (
