@@ -47,7 +47,7 @@ def rewards_by_level(
             )
     axes.set(xticks=list(rewards), xlabel="Truncation level K", ylabel="Share of the bound (%)")
     axes.margins(x=0.2, y=0.1)
-    figure.legend(loc="outside upper center", ncols=2, title="Whiskers are one standard error")
+    figure.legend(loc="outside lower center", ncols=2, title="Whiskers are one standard error")
     return figure
 
 
@@ -71,7 +71,7 @@ def switching_episode(paths: Paths, shown: int, skew: Floats) -> Figure:
     inventory.yaxis.set_major_locator(MaxNLocator(integer=True))
     inventory.set(xlabel="Time (s)", xlim=(0, paths.market.horizon))
     name = "The most volatile regime, which the policy is not told"
-    figure.legend([shade], [name], loc="outside upper right")
+    figure.legend([shade], [name], loc="outside lower right")
     figure.align_ylabels()
     return figure
 
@@ -89,7 +89,7 @@ def rewards_by_sight(rewards: Mapping[str, Estimate], optimum: float) -> Figure:
     axes.axvline(optimum, color=_EXACT, linestyle="--", label=LABELS["optimum"])
     axes.invert_yaxis()
     axes.set(xlabel="Mean reward ($) ± one standard error", ylabel="The policy sees")
-    figure.legend(loc="outside upper right")
+    figure.legend(loc="outside lower right")
     return figure
 
 
