@@ -51,6 +51,7 @@ MOVED = {
     "studies.walk_forward": "ticks.study.walk_forward",
     "plots.backtest": "ticks.plots.backtest",
     "plots.ticks": "ticks.plots.ticks",
+    "batch.kernel": "batch.execution",
     "batch.backtest_command": "ticks.commands.backtest",
     "batch.calibrate_command": "ticks.commands.calibrate",
     "batch.reading_flags": "ticks.commands.reading_flags",
@@ -60,6 +61,7 @@ MOVED = {
 MOVED_NAMES = {
     "policy:BookPolicy": "ticks.policy.book:BookPolicy",
     "policy:always_join": "ticks.policy.book:always_join",
+    "policy.rule:Table": "policy.heads:OffsetTable",
     "studies.quoting:Habits": "studies.quoting:MeanQuotes",
     "studies.quoting:habits": "studies.quoting:mean_quotes",
     "plots.quotes:margins": "ticks.plots.training:margins",

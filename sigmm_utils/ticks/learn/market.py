@@ -77,9 +77,9 @@ class RecordedMarket(ExternalMarket):
     fee: float
     queue: Queue
     tick: float
-    order_size: float | None
-    taker_fee: float | None
-    fee_unit: FeeUnit
+    order_size: float | None = None
+    taker_fee: float | None = None
+    fee_unit: FeeUnit = "price"
 
     def __init__(
         self,
