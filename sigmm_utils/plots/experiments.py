@@ -62,7 +62,8 @@ def payoff(results: Results, optimum: float, title: str = "") -> Figure:
             band = {"color": COLOURS[method], "alpha": alpha, "linewidth": 0}
             panel.fill_between(trials.times, *ends, label=f"{low}% to {100 - low}%", **band)
         panel.set(title=LABELS[method], xlabel=TIME)
-        panel.legend(loc="upper left")
+        rises = trials.payoffs[:, :, -1].mean() > 0
+        panel.legend(loc="upper left" if rises else "lower left")
         _over_seeds(gap, method, trials.times, trials.reward_so_far - best)
     panels[0].set_ylabel(REALISED)
     _final_rewards(at_end, results, optimum)

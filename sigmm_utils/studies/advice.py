@@ -27,10 +27,14 @@ def placed_advice(message: str, here: Collection[str], place: str) -> str:
         return message
     sentences = [message.removesuffix(".")]
     if near := [name for name in named if name in here]:
-        sentences.append(f"Set {' and '.join(near)} {place}")
+        sentences.append(f"Set {_listed(near, 'and')} {place}")
     if far := [name for name in named if name not in here]:
         sentences.append(
-            f"You cannot set {' or '.join(far)} {place}: for that, call sm.train in a cell of "
+            f"You cannot set {_listed(far, 'or')} {place}: for that, call sm.train in a cell of "
             "your own"
         )
     return ". ".join(sentences) + "."
+
+
+def _listed(names: list[str], conjunction: str) -> str:
+    return f" {conjunction} ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
