@@ -16,7 +16,7 @@ from sigmm_utils.batch.notebooks import Notebook, find_notebook
 from sigmm_utils.batch.parameters import checked, refuse_unknown
 from sigmm_utils.batch.parameters_cell import Parameters
 from sigmm_utils.batch.provenance import CODE_DIGEST, digest, file_digest
-from sigmm_utils.batch.rules import FILES
+from sigmm_utils.batch.rules import AUTOMATIC, FILES
 
 MAX_RUNS = 10_000
 MAX_BYTES = 200_000
@@ -85,7 +85,8 @@ def _axis(name: str, value: Any, default: Any, folder: Path) -> list[Any]:
     if value == []:
         raise ValueError(f"{name} is an empty list, which leaves nothing to run")
     swept = isinstance(value, list)
-    if swept and isinstance(default, list | tuple):  # then only a list of lists is swept
+    half_lives = swept and name == "memory" and AUTOMATIC not in value  # whatever its default
+    if swept and (isinstance(default, list | tuple) or half_lives):  # only a list of lists is swept
         swept = any(isinstance(item, list) for item in value)
     values = value if swept else [value]
     return [_located(item, folder) for item in values] if name in FILES else values

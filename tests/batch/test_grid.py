@@ -100,3 +100,17 @@ def test_a_folder_of_ticks_is_found_beside_the_grid(tmp_path, monkeypatch):
     grid.write_text("{notebook: your_data, parameters: {trades: days}}")
     monkeypatch.chdir(tmp_path)
     assert read_grid(grid).points[0].parameters["trades"] == str(grid.parent / "days")
+
+
+@pytest.mark.parametrize(
+    ("written", "expected"),
+    [
+        ("[1, 4]", [(1, 4)]),
+        ("[[1], [1, 4]]", [(1,), (1, 4)]),
+        ("[auto, 4]", ["auto", (4,)]),
+    ],
+)
+def test_a_list_of_half_lives_is_one_value_although_the_default_is_auto(here, written, expected):
+    Path("grid.yml").write_text(f"notebook: memory\nparameters: {{memory: {written}}}")
+    points = read_grid(Path("grid.yml")).points
+    assert [point.parameters["memory"] for point in points] == expected
