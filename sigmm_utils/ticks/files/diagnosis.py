@@ -84,7 +84,8 @@ def _coarse_stamps(ticks: Ticks, trades: Nanoseconds, quotes: Nanoseconds) -> li
             f"the time stamps of the trades are too coarse, at {step:.3g} s: orders that share one "
             "merge, so the rate is too low and depths are too large; only finer stamps settle that"
         ]
-    step = max(step, clock_step(quotes) if np.mean(np.diff(quotes[:SAMPLE]) == 0) > 0.1 else 0.0)
+    tied = np.diff(quotes[:SAMPLE]) == 0
+    step = max(step, clock_step(quotes) if tied.any() and tied.mean() > 0.1 else 0.0)
     if step and _move_in_depths(ticks, step) > STAMP_BLUR:
         return [
             f"the time stamps are too coarse, at {step:.3g} s, to tell which quote an order met, "

@@ -264,3 +264,12 @@ def test_the_symbol_is_found_under_any_name(tape, saved, in_memory):
     assert_clean(
         read_ticks(trades, mixed if in_memory else saved(mixed, "q.csv"), symbol="AB"), tape
     )
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_single_quote_is_read_without_a_warning_from_numpy():
+    sides = np.resize([1, -1], 100)
+    times = np.random.default_rng(0).uniform(0.1, 1.9, 100).cumsum()
+    trades = pd.DataFrame({"time": times, "price": 100 + sides / 100, "side": sides})
+    quotes = pd.DataFrame({"time": [0.0], "bid": 99.99, "ask": 100.01})
+    assert len(read_ticks(trades, quotes, max_gap=200).orders) == 100
