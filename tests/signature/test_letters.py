@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sigmm_utils as sm
-from sigmm_utils.signature.event_path import event_signatures
-from sigmm_utils.signature.letters import EVENT, LETTERS
+from sigmm_utils.signature.letters import ALWAYS, EVENT, LETTERS
+from sigmm_utils.signature.whole_path import prefix_signatures
 
 MARKET = sm.Market(horizon=40, max_inventory=20)
 SHIPPED = [*LETTERS][3:]
@@ -55,6 +55,32 @@ def random_policy(features, **options):
     coefficients = np.random.default_rng(0).normal(0, 0.01, (2, len(features)))
     coefficients[:, 0] = 5.0
     return sm.SignaturePolicy.for_market(MARKET, features, coefficients, **options)
+
+
+def event_segments(features, events):
+    """The path's straight segments, as (segment, letter), from records of `letters.EVENT`.
+
+    Each event gives three: the wait, the market's jumps, and the maker's fill. The letters'
+    functions run in plain Python here, so nothing is shared with the compiled kernel.
+    """
+    segments = np.zeros((len(events), 3, len(features.alphabet)))
+    sums, inventory = np.zeros(len(features.alphabet)), 0.0
+    for event, pieces in zip(events.copy(), segments, strict=True):
+        event.time_scale, event.inventory = features.time_scale, inventory
+        for column, letter in enumerate(features.alphabet):
+            event.so_far = sums[column]
+            if letter.signal:
+                event.signal = event.signals[features.signals.index(letter.signal)]
+            piece = 0 if not letter.jumps else 2 if letter in ALWAYS else 1
+            pieces[piece, column] = letter.increment(event)
+        sums += pieces.sum(axis=0)
+        inventory += event.bought
+    return segments.reshape(-1, len(features.alphabet))
+
+
+def event_signatures(features, events):
+    """The plain signature at the start and after each event, as (event + 1, word)."""
+    return prefix_signatures(event_segments(features, events), features.level)[::3]
 
 
 def told(features, path):
