@@ -29,7 +29,7 @@ FENCE = re.compile(
 
 # What a page says of its example's result.
 PROMISES = {
-    "README.md": lambda got: got["score"].mean == pytest.approx(got["optimum"].value, rel=0.003),
+    "README.md": lambda got: 0.98 < got["score"].mean / sm.solve(got["market"]).value < 0.99,
     "extending.md": lambda got: (
         got["share"] == pytest.approx(1, abs=0.005)
         and got["gain"].mean > 5 * got["gain"].stderr

@@ -1,8 +1,9 @@
 """Hidden units: a small network of the terms, trained on top of a straight line in inventory.
 
 The reward is far from a quadratic in a network's weights, so Newton's step gives way to Adam's. The
-network and the linear weights of the low terms start from nothing and grow together. Starting from
-a trained linear policy earns less, since the units must then undo what it fitted badly.
+network and the linear weights of the low terms start from nothing and grow together. They never
+stand on top of a richer linear policy, since they would have to undo what it fitted badly. Where
+such a policy is needed as a start, two of the units take over all of it but its line.
 
 A batch is costly, and one step of Adam moves little. So each batch is cut into minibatches, and
 each step's derivative is corrected for how far its quote has moved since it was played.
@@ -24,12 +25,14 @@ from sigmm_utils.learning.gradient import (
     sides_first,
     through_limits,
 )
+from sigmm_utils.learning.guard import line_terms
 from sigmm_utils.learning.network import Adam, Network
 from sigmm_utils.learning.run import Run
 from sigmm_utils.learning.trainer import Trainer
 from sigmm_utils.learning.whitening import network_inputs
-from sigmm_utils.market import Floats
+from sigmm_utils.market import Floats, Market
 from sigmm_utils.policy import SignaturePolicy
+from sigmm_utils.signature.features import Features
 from sigmm_utils.simulation.records import LANES, Records
 from sigmm_utils.simulation.simulator import Block, split
 
@@ -45,6 +48,11 @@ _ENOUGH_EXPOSURE = 0.1  # thinning the steps that have less adds about a tenth t
 # weights leave the signal to the units.
 _LINEAR_PACE, _INNER_PACE = 0.1, 8.0
 _FIRST_INNER, _FIRST_OUTER = 0.2, 0.1  # small, so that each unit starts as good as linear
+# In a scenario each step also draws the weights towards zero, by this share of their pace. Those of
+# the many terms that say nothing would otherwise wander with the price's noise.
+_SHRINKING = 0.012
+_LINE = Features(level=1)
+_REACH = 2.0  # in units of 1/k, at which a unit that takes over a linear policy levels off
 _WARM_UP = 10  # iterations, in which Adam learns the size of each gradient
 _DAMPING = 2.0  # on the curvature, which leaves out what a quote does to the later inventory
 _GAE_LAMBDA = 0.7  # between those of the two learners that have a critic
@@ -112,39 +120,54 @@ class HiddenPolicy:
         return Sample(inputs, slope + curvature * weights.outputs_and_units(inputs)[0], curvature)
 
 
+def starting_features(market: Market, features: Features) -> Features:
+    """Those of the linear policy from which the units start: as a rule, only time and fills.
+
+    A skew that follows other terms may be ten times as steep in one spell as in the next, which is
+    further than small units travel. A scenario is too noisy for such a start to be a good one.
+    """
+    return features if features.inventory_products and not market.scenario else _LINE
+
+
 def hidden_units(
     trainer: Trainer,
-    line: SignaturePolicy,
+    start: SignaturePolicy,
     units: int,
     iterations: int = 240,
     batch_size: int | None = None,
     learning_rate: float = 0.005,
     gae_lambda: float | None = None,
 ) -> Run:
-    """Train so many `units` on top of the `line`, a policy of level 1 on time and fills."""
-    line, judge = _on_all_terms(line, trainer), _Judge(trainer, gae_lambda)
-    trainer.source.follow(line)
+    """Train so many `units`, from a `start` that is linear in the `starting_features`."""
+    linear, judge = _on_all_terms(start, trainer), _Judge(trainer, gae_lambda)
+    trainer.source.follow(linear)
     usual_batch = _usual_batch(trainer)
     episodes = batch_size or usual_batch
 
-    # See how the terms vary under the line, and fit the critic to it.
+    # See how the terms vary under the start, and fit the critic to it.
     surveyed = _play(trainer, _SURVEYED_BATCHES * episodes, judge.survey)
     moments, equations = (np.sum(each, axis=0) for each in zip(*surveyed, strict=True))
     judge.refit(equations)
     whitening, low = network_inputs(trainer.features, moments)
-    hidden = HiddenPolicy(line, whitening, trainer.fill_decay)
     normal = trainer.random.standard_normal
     weights = Weights(
         linear=np.zeros((2, low)),
         inner=_FIRST_INNER * normal((units, len(whitening))) / math.sqrt(low),
         outer=_FIRST_OUTER * normal((2, units)),
     )
+    line = replace(linear, bounds=trainer.market.learning_bounds)
+    if start.features != _LINE:
+        line = replace(line, coefficients=_best_line(linear.coefficients, moments))
+        rest = (linear.coefficients - line.coefficients) * trainer.fill_decay[:, None]
+        _take_over(rest, weights, whitening)
+    hidden = HiddenPolicy(line, whitening, trainer.fill_decay)
 
     def measure(block: Block) -> tuple[Sample, Floats]:
         derivatives, equations = judge.derivatives(block, refits)
         return hidden.sample(block, derivatives, weights), equations
 
     adam, iterates = Adam(learning_rate), []
+    shrinking = _SHRINKING if trainer.market.scenario else 0.0
     for iteration in trainer.iterate(iterations, "Hidden units"):
         refits = iteration % _REFIT_EVERY == 0
         trainer.source.follow(hidden.policy(weights))
@@ -154,14 +177,22 @@ def hidden_units(
         adam.rate = learning_rate * min((iteration + 1) / _WARM_UP, 1 - iteration / iterations)
         for minibatch in _minibatches(samples, trainer.random):
             linear, inner, outer = adam.steps(minibatch.gradient(weights))
-            moves = (_LINEAR_PACE * linear, _INNER_PACE * inner, outer)
-            weights = Weights(*map(np.add, weights, moves))
+            weights = Weights(
+                _stepped(weights.linear, linear, _LINEAR_PACE, shrinking * adam.rate),
+                _stepped(weights.inner, inner, _INNER_PACE, shrinking * adam.rate),
+                weights.outer + outer,
+            )
         trainer.history.require_finite(weights.inner)
         iterates.append(weights)
 
     last = iterates[-math.ceil(_AVERAGED * iterations) :]
     mean = Weights(*(np.mean(each, axis=0) for each in zip(*last, strict=True)))
     return trainer.hand_over(hidden.policy(mean), False, f"trained {units} hidden units")
+
+
+def _stepped(weights: Floats, step: Floats, pace: float, shrinking: float) -> Floats:
+    moved = weights + pace * step
+    return moved - np.clip(moved, -pace * shrinking, pace * shrinking)
 
 
 class _Judge:
@@ -199,11 +230,25 @@ class _Judge:
         return found, equations
 
 
-def _on_all_terms(line: SignaturePolicy, trainer: Trainer) -> SignaturePolicy:
+def _on_all_terms(start: SignaturePolicy, trainer: Trainer) -> SignaturePolicy:
     coefficients = np.zeros_like(trainer.coefficients)
-    coefficients[:, : len(line.features)] = line.coefficients
-    bounds = trainer.market.learning_bounds
-    return replace(line, features=trainer.features, coefficients=coefficients, bounds=bounds)
+    coefficients[:, : len(start.features)] = start.coefficients
+    return replace(start, features=trainer.features, coefficients=coefficients)
+
+
+def _best_line(coefficients: Floats, moments: Floats) -> Floats:
+    """The least-squares fit to these offsets by a constant and the inventory."""
+    terms = line_terms(len(moments))
+    return np.linalg.lstsq(terms @ moments @ terms.T, terms @ moments @ coefficients.T)[0].T @ terms
+
+
+def _take_over(coefficients: Floats, weights: Weights, whitening: Floats) -> None:
+    """Set a unit for each side to the low terms of these offsets, up to its `_REACH`."""
+    sides, low = min(len(weights.inner), 2), weights.linear.shape[1]
+    whitened = np.linalg.lstsq(whitening.T, coefficients.T)[0].T
+    weights.inner[:sides] = 0.0
+    weights.inner[:sides, :low] = whitened[:sides, :low] / _REACH
+    weights.outer[:, :sides] = _REACH * np.eye(2, sides)
 
 
 def _usual_batch(trainer: Trainer) -> int:

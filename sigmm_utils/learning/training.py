@@ -8,7 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sigmm_utils._support import checks
-from sigmm_utils.learning.hidden import hidden_units
+from sigmm_utils.learning.hidden import hidden_units, starting_features
 from sigmm_utils.learning.natural import natural
 from sigmm_utils.learning.ppo import ppo
 from sigmm_utils.learning.recipe import Recipe, check_recipe
@@ -28,7 +28,7 @@ MIN_BATCH_SIZE, MAX_BATCH_SIZE = 8, 100_000
 # glibc hands freed memory back to the system beyond twice the largest array that it has freed, if
 # that was under 32 MiB. Each batch would then fault its pages in again, for a tenth of its time.
 _KEPT_BYTES = 31 * 2**20
-_ROUGH_LINE = {"natural": {"tolerance": 0.01}}  # hidden units will bend it anyway
+_ROUGH_START = {"natural": {"tolerance": 0.01}}  # hidden units will bend it anyway
 
 
 def train(
@@ -93,8 +93,8 @@ def train(
         are their simple rival. `Features` defines both.
     hidden
         The number of tanh units of the terms to add to the linear offsets. The default, 0, is the
-        paper's policy. With units, `method` only finds the straight line in inventory on top of
-        which Adam then trains them, and `iterations`, `batch_size` and `learning_rate` are Adam's.
+        paper's policy. With units, `method` only finds the linear policy from which Adam starts,
+        and `iterations`, `batch_size` and `learning_rate` are Adam's.
     requote_interval
         Seconds between new quotes. Without it, quotes change only at fills.
     iterations, batch_size, learning_rate
@@ -167,13 +167,14 @@ def train(
 
     seed, audit = checks.seed(seed), checks.flag("audit", audit)
     settings = (requote_interval, seed, progress, recipe, source)
-    trainer = Trainer(market, Features(level=1) if hidden else features, *settings)
+    linear_in = starting_features(market, features) if hidden else features
+    trainer = Trainer(market, linear_in, *settings)
     np.empty(_KEPT_BYTES, np.uint8)  # freed at once, and never touched
     # Threads share out whole blocks. BLAS's own would make sums depend on how many there are.
     # An overflow is reported by the trainer, as divergence.
     with threadpool_limits(1, "blas"), np.errstate(over="ignore", invalid="ignore"):
         try:
-            run = learner(trainer, **(_ROUGH_LINE.get(method, {}) if hidden else options))
+            run = learner(trainer, **(_ROUGH_START.get(method, {}) if hidden else options))
             if hidden:
                 trainer = Trainer(market, features, *settings)
                 run = hidden_units(trainer, run.policy, hidden, **options)

@@ -16,6 +16,7 @@ from sigmm_utils.signature.words import MAX_LEVEL, Word, words
 
 MAX_FEATURES = 2_000
 _HALF_LIFE_RATIO = 3.0  # exponentials this close together can imitate any one between them
+_JUST_AFTER = 4  # times shorter than the first of those, so that few moves come so soon by chance
 _MOST_HALF_LIVES = 6
 
 Memory = Sequence[float] | Literal["auto"]
@@ -201,7 +202,8 @@ class Features:
             The length of the longest word.
         memory
             Half-lives in seconds. "auto" takes three to six of them, from about half the wait
-            between orders to an eighth of the horizon.
+            between orders to an eighth of the horizon. For `nested` words or `products` it adds a
+            shorter one, which tells what came just after an order from what came a little later.
         inventory_products
             Whether to add the inventory times each fading term of the first level. By default that
             is done with `memory="auto"` from level 2.
@@ -225,6 +227,8 @@ class Features:
         if isinstance(memory, str):
             wait = market.horizon / market.typical_orders
             memory = half_lives_between(wait / 2, market.horizon / 8)
+            if others.get("nested") or others.get("products"):
+                memory = (memory[0] / _JUST_AFTER, *memory)
         features = cls(level, memory=memory, inventory_products=inventory_products, **others)
         if any("time_scale" in letter.reads for letter in features.alphabet):
             return replace(features, time_scale=market.holding_time)

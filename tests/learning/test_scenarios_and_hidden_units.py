@@ -119,6 +119,17 @@ def test_hidden_units_bend_where_a_line_cannot():
     assert gain.mean > 4 * gain.stderr
 
 
+@pytest.mark.filterwarnings("ignore::sigmm_utils.PoorPolicyWarning")
+def test_hidden_units_keep_a_skew_that_follows_the_volatility():
+    market = sm.Market(price=sm.SwitchingVolatility((1.0, 12.0), (30.0, 30.0)), horizon=60)
+    seen = {"level": 1, "letters": ["quadratic_variation"], "requote_interval": 0.5}
+    line = sm.train(market, "natural", **seen).policy
+    seen |= {"memory": (1, 4), "inventory_products": True}
+    bent = sm.train(market, "natural", hidden=4, iterations=10, batch_size=64, **seen).policy
+    gain = sm.compare(*(sm.evaluate(market, policy, 4_000) for policy in (bent, line)))
+    assert gain.mean > 0.1 * sm.solve(market).value
+
+
 def test_hidden_units_take_a_utility():
     market = sm.Market(horizon=20, utility=sm.ExponentialUtility(0.1))
     run = sm.train(market, level=1, hidden=2, iterations=20)

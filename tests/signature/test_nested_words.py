@@ -69,3 +69,10 @@ def test_a_product_is_that_of_two_fading_sums(path):
 def test_nested_words_with_nothing_to_nest_are_refused(seen):
     with pytest.raises(ValueError, match="nested needs"):
         sm.Features(1, nested=True, **seen)
+
+
+@pytest.mark.parametrize("pairs", ["nested", "products"])
+def test_automatic_memory_gives_pairs_one_shorter_half_life(pairs):
+    seen = {"letters": ("price",), "memory": "auto"}
+    plain = sm.Features.for_market(sm.Market(), 1, **seen).memory
+    assert sm.Features.for_market(sm.Market(), 1, **seen, **{pairs: True}).memory == (0.12, *plain)

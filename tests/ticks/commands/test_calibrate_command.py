@@ -56,7 +56,7 @@ def test_every_option_of_the_reader_has_a_flag(run, tape):
     )
     assert json.loads(printed)["duration"] == 300
     keywords = list(inspect.signature(read_ticks).parameters)[2:]
-    assert sorted(keywords) == sorted(["columns", *reading_flags._PASSED_ON])
+    assert sorted(keywords) == sorted(["columns", "signals", *reading_flags._PASSED_ON])
 
 
 @pytest.mark.parametrize("parts", [2, 3])
