@@ -38,8 +38,9 @@ from sigmm_utils.simulation.simulator import Block, split
 
 Measure = TypeVar("Measure")
 
-_FILLS_PER_BATCH = 2_000  # by default, if that takes no more than the next number of steps
-_STEPS_PER_BATCH = 200_000
+_FILLS_PER_BATCH = 2_000  # by default
+_SCENARIO_FILLS_PER_BATCH = 5_000  # more, since each fill's worth has the price's noise in it
+_STEPS_PER_BATCH = 200_000  # at most, whatever those ask for
 _PART = LANES // 2  # episodes that one thread plays, so that the smallest batch still fills two
 _SURVEYED_BATCHES = 2  # which whiten the terms and start the critic
 _MINIBATCHES = 16  # so that a run has the thousands of steps that sharp units take to grow
@@ -123,10 +124,11 @@ class HiddenPolicy:
 def starting_features(market: Market, features: Features) -> Features:
     """Those of the linear policy from which the units start: as a rule, only time and fills.
 
-    A skew that follows other terms may be ten times as steep in one spell as in the next, which is
+    A skew that follows the price may be ten times as steep in a storm as in a calm, which is
     further than small units travel. A scenario is too noisy for such a start to be a good one.
     """
-    return features if features.inventory_products and not market.scenario else _LINE
+    priced = any("price_move" in letter.reads for letter in features.alphabet)
+    return features if priced and features.inventory_products and not market.scenario else _LINE
 
 
 def hidden_units(
@@ -139,8 +141,8 @@ def hidden_units(
     gae_lambda: float | None = None,
 ) -> Run:
     """Train so many `units`, from a `start` that is linear in the `starting_features`."""
-    linear, judge = _on_all_terms(start, trainer), _Judge(trainer, gae_lambda)
-    trainer.source.follow(linear)
+    first, judge = _on_all_terms(start, trainer), _Judge(trainer, gae_lambda)
+    trainer.source.follow(first)
     usual_batch = _usual_batch(trainer)
     episodes = batch_size or usual_batch
 
@@ -155,10 +157,10 @@ def hidden_units(
         inner=_FIRST_INNER * normal((units, len(whitening))) / math.sqrt(low),
         outer=_FIRST_OUTER * normal((2, units)),
     )
-    line = replace(linear, bounds=trainer.market.learning_bounds)
+    line = replace(first, bounds=trainer.market.learning_bounds)
     if start.features != _LINE:
-        line = replace(line, coefficients=_best_line(linear.coefficients, moments))
-        rest = (linear.coefficients - line.coefficients) * trainer.fill_decay[:, None]
+        line = replace(line, coefficients=_best_line(first.coefficients, moments))
+        rest = (first.coefficients - line.coefficients) * trainer.fill_decay[:, None]
         _take_over(rest, weights, whitening)
     hidden = HiddenPolicy(line, whitening, trainer.fill_decay)
 
@@ -258,7 +260,8 @@ def _usual_batch(trainer: Trainer) -> int:
     objective.take_stock(totals)
     filled = max(totals["fills"].mean(), 1 / LANES)
     steps = market.typical_orders if market.scenario else filled + totals["requotes"].mean()
-    return LANES * math.ceil(min(_FILLS_PER_BATCH / filled, _STEPS_PER_BATCH / steps) / LANES)
+    wanted = _SCENARIO_FILLS_PER_BATCH if market.scenario else _FILLS_PER_BATCH
+    return LANES * math.ceil(min(wanted / filled, _STEPS_PER_BATCH / steps) / LANES)
 
 
 def _play(trainer: Trainer, episodes: int, measure: Callable[[Block], Measure]) -> list[Measure]:
