@@ -1,7 +1,7 @@
 """Argument checks. Each returns the clean value, or raises a ValueError that names the argument."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from numbers import Real
 from typing import Any, TypeVar
 
@@ -85,6 +85,29 @@ def array(name: str, value: Any, shape: tuple[int | None, ...]) -> NDArray[np.fl
     numbers = np.array(given, dtype=float, order="C")
     numbers.flags.writeable = False
     return numbers
+
+
+def returned(
+    demand: str, value: Any, shape: tuple[int, ...] | None, meaning: str, place: Callable[..., str]
+) -> NDArray[np.float64]:
+    """What a user's function returned, as finite floats of this `shape`, or with None in one row.
+
+    An error opens with the `demand`, as in "Mine.paths must return". `meaning` puts the shape in
+    words, and `place` does so for the indices of a number that is not finite.
+    """
+    try:
+        given = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{demand} {meaning}, got rows of unequal lengths") from None
+    if given.shape != (shape or (given.size,)):
+        found = "None" if value is None else f"the shape {given.shape}"
+        raise ValueError(f"{demand} {meaning}, in the shape {shape or '(rows,)'}, got {found}")
+    if given.dtype.kind not in "fiub":
+        raise ValueError(f"{demand} real numbers, got {given.dtype}")
+    if not np.isfinite(given).all():
+        at = tuple(np.argwhere(~np.isfinite(given))[0])
+        raise ValueError(f"{demand} finite numbers, with no NaN, got {given[at]} {place(*at)}")
+    return given.astype(float, copy=False)
 
 
 def settle(frozen: object, **fields: Any) -> None:

@@ -306,18 +306,6 @@ def _brownian(variances: Floats, episodes: int, rng: Generator) -> Floats:
 
 def checked_paths(model: PriceModel, paths: Any, shape: tuple[int, int]) -> Floats:
     """What a model's `paths` returned, as kernels need it, or an error that names the model."""
-    name, prices = f"{type(model).__name__}.paths", np.asarray(paths)
-    if prices.shape != shape:
-        raise ValueError(
-            f"{name} must return an array of the shape (episodes, len(times)) = {shape}, got "
-            f"{'None' if paths is None else prices.shape}"
-        )
-    if prices.dtype.kind not in "fiu":
-        raise ValueError(f"{name} must return real numbers, got {prices.dtype}")
-    if not np.isfinite(prices).all():
-        episode, node = np.argwhere(~np.isfinite(prices))[0]
-        raise ValueError(
-            f"{name} must return finite prices, with no NaN, got {prices[episode, node]} at "
-            f"times[{node}]"
-        )
+    demand, meaning = f"{type(model).__name__}.paths must return", "a row of prices an episode"
+    prices = checks.returned(demand, paths, shape, meaning, "at times[{1}]".format)
     return np.require(prices, float, ["C", "W", "A"])

@@ -184,20 +184,11 @@ def draw_rows(scenario: Scenario, horizon: float, rng: Generator) -> Rows:
 
 
 def _column(name: str, key: Any, values: Any) -> Floats:
-    column = np.asarray(values)
-    if column.ndim != 1 or column.dtype.kind not in "fiub":
-        raise ValueError(
-            f"{name} must return {key!r} as real numbers of the shape (rows,), got "
-            f"{column.dtype} of the shape {column.shape}"
-        )
+    demand = f"{name} must return {key!r} as"
+    column = checks.returned(demand, values, None, "one number a row", "at row {}".format)
     if len(column) > MAX_ROWS:
         raise ValueError(f"{name} must return at most {MAX_ROWS:,} rows, got {len(column):,}")
-    if not (finite := np.isfinite(column)).all():
-        raise ValueError(
-            f"{name} must return a finite {key!r}, with no NaN, got {column[~finite][0]} at row "
-            f"{finite.argmin()}"
-        )
-    return column.astype(float, copy=False)
+    return column
 
 
 class Survey(NamedTuple):

@@ -93,22 +93,13 @@ def checked_utilities(utility: Utility, revenue: Floats, gain: Floats, inventory
     """U of each episode, or an error that names the utility and the fault."""
     totals = [np.array(total, dtype=float) for total in (revenue, gain, inventory)]
     with np.errstate(all="ignore"):  # the error below says more than NumPy's warning
-        values = np.asarray(utility(*totals))
-    name = f"the utility {name_of(utility)}"
-    if values.shape != revenue.shape:
-        raise ValueError(
-            f"{name} must return one number for each episode, in the shape {revenue.shape}, got "
-            f"the shape {values.shape}"
-        )
-    if values.dtype.kind not in "fiub":
-        raise ValueError(f"{name} must return real numbers, got {values.dtype}")
-    if not (finite := np.isfinite(values)).all():
-        at = finite.argmin()
-        raise ValueError(
-            f"{name} must return finite numbers, with no NaN, got {values[at]} for revenue="
-            f"{revenue[at]:.6g}, gain={gain[at]:.6g} and inventory={inventory[at]:g}"
-        )
-    return values.astype(float)
+        values = utility(*totals)
+
+    def place(at: int) -> str:
+        return f"for revenue={revenue[at]:.6g}, gain={gain[at]:.6g} and inventory={inventory[at]:g}"
+
+    demand, meaning = f"the utility {name_of(utility)} must return", "one number for each episode"
+    return checks.returned(demand, values, revenue.shape, meaning, place).copy()
 
 
 def name_of(utility: Any) -> str:

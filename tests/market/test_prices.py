@@ -81,6 +81,7 @@ def test_an_episodes_price_depends_on_its_seed_and_number_alone(linear_rule):
     [
         (lambda zeros: zeros.T, "shape"),
         (lambda zeros: zeros[0], "shape"),
+        (lambda zeros: [*zeros[1:], zeros[0, 1:]], "unequal lengths"),
         (lambda zeros: None, "shape.*None"),
         (lambda zeros: zeros + np.nan, "NaN"),
         (lambda zeros: zeros + np.inf, "finite"),

@@ -119,6 +119,8 @@ def test_a_learner_gets_a_step_for_each_order_and_all_of_the_reward(linear_rule)
         (ROWS | {"time": [-1, 1, 2, 3, 4]}, "from 0"),
         (ROWS | {"price": [1, 2]}, "one shape.*'price'"),
         (ROWS | {"price": np.ones((5, 1))}, "'price'.*shape"),
+        (ROWS | {"news": [0, 0, [1, 2], 0, 0]}, "'news'.*unequal lengths"),
+        (ROWS | {"news": 1.5}, "'news'.*shape"),
         (ROWS | {"news": [0, 0, np.nan, 0, 0]}, "'news'.*NaN.*row 2"),
         (ROWS | {"order": [0, 2, 0, 0, 0]}, "'order'.*got 2"),
         (ROWS | {"order": list("bsbsb")}, "'order' as real numbers"),

@@ -110,6 +110,7 @@ def test_a_function_gets_the_totals_and_travels_with_its_market(linear_rule):
     [
         (lambda z, i, q: z.mean(), "<lambda> must return one number for each episode"),
         (lambda z, i, q: np.log(i), "<lambda> must return finite numbers, with no NaN.*gain="),
+        (lambda z, i, q: [z, 1], "<lambda> must return one number.*unequal lengths"),
         (lambda z, i, q: z + 1j, "<lambda> must return real numbers"),
     ],
 )
