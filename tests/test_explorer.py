@@ -44,7 +44,12 @@ def test_a_slider_that_starts_at_zero_can_move():
 
 @pytest.mark.parametrize(
     ("market", "cause"),
-    [(sm.Market(sm.Hawkes()), "must be a Poisson"), (sm.Market(sm.Poisson((1, 2))), "rate")],
+    [
+        (sm.Market(sm.Hawkes()), "must be a Poisson"),
+        (sm.Market(sm.Poisson((1, 2))), "rate"),
+        (sm.Market(scenario=sm.InformedFlow()), "no scenario"),
+        (sm.Market(utility=sm.ExponentialUtility(0.1)), "no utility"),
+    ],
 )
 def test_a_market_that_the_sliders_cannot_describe_is_refused(market, cause):
     with pytest.raises(ValueError, match=cause):

@@ -125,6 +125,8 @@ def _has_reader() -> bool:
 
 
 def _slider_values(market: Market) -> dict[str, float]:
+    if market.scenario is not None or market.utility is not None:
+        raise ValueError("an explorer's market must have no scenario and no utility")
     flow = checks.instance("the flow of an explorer's market", market.flow, Poisson)
     price = checks.instance("the price of an explorer's market", market.price, Bachelier)
     values = (flow.rate, market.fill_decay, price.volatility, market.risk_aversion, market.horizon)

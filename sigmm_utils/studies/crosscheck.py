@@ -12,6 +12,7 @@ from sigmm_utils.policy import SignaturePolicy
 from sigmm_utils.signature.features import Features
 from sigmm_utils.simulation import simulate
 from sigmm_utils.simulation.evaluation import Score
+from sigmm_utils.simulation.paths import without_utility
 from sigmm_utils.simulation.randomness import EVALUATION, seed_key
 from sigmm_utils.simulation.simulator import Simulator
 from sigmm_utils.studies.trials import Trials
@@ -76,6 +77,8 @@ def _compare(score: Score, episodes: int) -> Differences:
     policy = checks.instance("each policy", score.policy, SignaturePolicy)
     if policy.features != Features(policy.features.level):
         raise ValueError(f"each policy must see only time and fills, got {policy.features}")
+    if policy.hidden or score.market.scenario is not None:
+        raise ValueError("each policy must have no hidden units, and its market no scenario")
     episodes = min(episodes, len(score.rewards))
     paths = simulate(score.market, policy, episodes, score.seed)
     path = MarketPath(paths.duration, paths.side).steps(0, MAX_STEPS)
@@ -97,7 +100,7 @@ def _compare(score: Score, episodes: int) -> Differences:
 
 def _streamed_signatures(score: Score, episodes: int) -> list[Floats]:
     """For each episode, the kernel's own signature as (step, word)."""
-    simulator = Simulator(score.market, score.policy)
+    simulator = Simulator(without_utility(score.market), score.policy)
     blocks = simulator.record(seed_key(score.seed, EVALUATION), range(episodes))
     return [lane for block in blocks for lane in block.features.T]
 

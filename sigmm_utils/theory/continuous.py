@@ -281,8 +281,9 @@ def _typical_steps(market: Market) -> float:
 
 def _check_market(market: Market) -> None:
     checks.instance("market", market, Market)
-    if market.utility is not None or market.terminal_penalty:
-        raise ValueError("utility and terminal_penalty must be left out for continuous quoting")
+    for name in "scenario", "utility", "terminal_penalty":
+        if getattr(market, name):
+            raise ValueError(f"{name} must be left out for continuous quoting")
     known = market.price_structure
     if not known.martingale or known.variance is None:
         raise ValueError(f"price, for continuous quoting, must be a Bachelier, got {market.price}")

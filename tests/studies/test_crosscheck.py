@@ -31,6 +31,7 @@ def trials_of(market, requote_interval=None, centre=4.0):
         (MARKET, {"centre": 0.0}),  # the quotes cross
         (MARKET, {"requote_interval": 0.5}),
         (replace(MARKET, flow=sm.Hawkes(), tick=0.25), {}),
+        (replace(MARKET, utility=lambda revenue, gain, inventory: revenue), {}),
     ],
 )
 def test_roughpy_agrees_with_the_simulator(market, settings):
@@ -51,5 +52,11 @@ def test_what_cannot_be_recomputed_is_refused():
     fading = sm.SignaturePolicy.for_market(MARKET, sm.Features(1, memory=[4]), np.ones((2, 7)))
     with pytest.raises(ValueError, match="only time and fills"):
         crosscheck.against_roughpy([study.play(fading)])
+    line = sm.SignaturePolicy.for_market(MARKET, sm.Features(1), np.ones((2, 4)))
+    bent = replace(line, hidden_inputs=np.ones((1, 4)), hidden_outputs=np.ones((2, 1)))
+    with pytest.raises(ValueError, match="no hidden units"):
+        crosscheck.against_roughpy([study.play(bent)])
+    with pytest.raises(ValueError, match="no scenario"):
+        crosscheck.against_roughpy([trials_of(replace(MARKET, scenario=sm.InformedFlow()))])
     with pytest.raises(ValueError, match="at least one"):
         crosscheck.against_roughpy([])

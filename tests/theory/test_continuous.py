@@ -197,6 +197,7 @@ def test_quotes_that_feed_on_their_own_fills_are_stopped_with_a_warning():
         (lambda: simulate_continuous(POISSON, -1e308 * word("t t"), BID, 2), "ran away"),
         (lambda: simulate_continuous(sm.Market(price=sm.HiddenTrend()), ASK, BID), "price"),
         (lambda: simulate_continuous(sm.Market(fill_law=sm.PowerLaw()), ASK, BID), "fill_law"),
+        (lambda: simulate_continuous(sm.Market(scenario=sm.InformedFlow()), ASK, BID), "scenario"),
         (lambda: score(simulate_continuous(POISSON, ASK, BID, 9), 1e-9), "grid_step"),
         (lambda: train_literal(POISSON, level=40), "level"),
     ],
