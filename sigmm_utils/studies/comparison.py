@@ -88,8 +88,9 @@ class Study:
         shared: dict[str, Any] = {"requote_interval": self.requote_interval}
         if method in PAPER_LEARNERS:
             shared |= {"learning_rate": self.learning_rate, "batch_size": self.batch_size}
-            shared["iterations"] = self.iterations or (self.quick and QUICK_ITERATIONS[method])
-        options = {name: value for name, value in shared.items() if value} | options
+            usual = QUICK_ITERATIONS[method] if self.quick else None
+            shared["iterations"] = usual if self.iterations is None else self.iterations
+        options = {name: value for name, value in shared.items() if value is not None} | options
         runs = [
             self.train(self.market, method, level=self.level, seed=seed, **options)
             for seed in self._seeds

@@ -133,6 +133,12 @@ def test_the_settings_of_a_study_reach_the_papers_learners_only(results):
     assert calls == [usual | settings, usual | settings | {"iterations": 3}, usual]
 
 
+@pytest.mark.parametrize("name", ["learning_rate", "batch_size", "iterations"])
+def test_a_setting_of_zero_is_refused_and_not_taken_for_the_default(name):
+    with pytest.raises(ValueError, match=name):
+        Study(MARKET, **{name: 0}).learn("ppo")
+
+
 def test_the_best_line_of_a_maker_without_risk_is_the_flat_offset_one_over_k():
     market = sm.Market(horizon=60.0, risk_aversion=0, max_inventory=1000)
     centre, _, skew, _ = Study(market).best_line().coefficients[0]
