@@ -40,7 +40,7 @@ def check_together(values: Mapping[str, Any]) -> None:
 def _fields(model: Any) -> list[str]:
     # A notebook makes these objects itself, and may add letters of its own as it runs.
     objects = ("flow", "price", "fill_law", "utility", "scenario")
-    unchecked = (*objects, "other_letters", "time_scale", "nested")
+    unchecked = (*objects, "other_letters", "time_scale", "nested", "products")
     return [field.name for field in dataclasses.fields(model) if field.name not in unchecked]
 
 

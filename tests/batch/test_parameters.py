@@ -149,5 +149,10 @@ def test_a_sweep_needs_no_links_and_reruns_when_a_matching_file_changes(
     assert capsys.readouterr().out.count("1 run, 0 already done") == 3
 
 
+@pytest.mark.parametrize("name", ["nested", "products"])
+def test_a_notebook_may_have_a_switch_for_the_terms_of_two_letters(name):
+    assert checked({name: False, "memory": "auto"}, {name: "true"})[name] is True
+
+
 def test_a_pattern_that_matches_nothing_is_refused(here, refusal):
     assert "none matches *.zip" in refusal("reproduce", "toy.ipynb", "-p", "trades", "*.zip")
