@@ -81,7 +81,7 @@ def additions(ladders: Mapping[str, Mapping[str, Trials]], optimum: float) -> Fi
                 seeds_and_interval(axes, place - 0.06, by_seed, colour, gap=0.06)
     means.axhline(100, color=COLOURS["optimum"], linestyle="--", label=LABELS["optimum"])
     means.set(title="Mean reward", ylabel=SHARE)
-    tails.set(title="Mean reward of the worst 1% of episodes", ylabel=SHARE)
+    tails.set(title="Worst 1% of episodes, without the gain on inventory", ylabel=SHARE)
     for axes in means, tails:
         axes.set_xticks(range(len(ADDITIONS)), ADDITIONS.values(), rotation=25, ha="right")
     figure.legend(

@@ -112,7 +112,7 @@ class Trials:
 
     @property
     def expected_shortfall(self) -> Floats:
-        """The mean reward of the worst 1% of episodes."""
+        """The mean reward of the worst 1% of episodes, which may leave out I: see `Score`."""
         return np.array([score.expected_shortfall for score in self.scores])
 
     @property
