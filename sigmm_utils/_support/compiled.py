@@ -21,7 +21,7 @@ JIT_IS_OFF = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
 
 def _if_known(**options: Any) -> dict[str, Any]:
     """Those of numba's private options that it still has. They bring speed and nothing else."""
-    known = numba.njit(lambda: None).targetdescr.options  # type: ignore[attr-defined]
+    known = getattr(getattr(numba.njit(lambda: None), "targetdescr", None), "options", None)
     return {name: value for name, value in options.items() if hasattr(known, name)}
 
 
