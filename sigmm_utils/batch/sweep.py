@@ -25,7 +25,7 @@ def sweep(grid_file: Path, out: Path, jobs: int | None, scheduler: str | None) -
     jobs = checked_jobs(jobs)
     folder = SweepFolder(out)
     with folder.held():
-        missing = [point for point in grid.points if folder.results(point.name) is None]
+        missing = [point for point in grid.points if folder.numbers(point.name) is None]
         if scheduler is None or not missing:
             finished = _on_this_machine(grid.notebook, missing, jobs)
         else:

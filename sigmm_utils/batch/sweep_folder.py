@@ -52,11 +52,6 @@ class SweepFolder:
         except (OSError, ValueError, KeyError, TypeError):
             return None
 
-    def results(self, name: str) -> dict[str, Any] | None:
-        """The results among those numbers."""
-        numbers = self.numbers(name)
-        return numbers and numbers["results"]
-
     def keep(self, name: str, outcome: Outcome) -> None:
         """Put a run in runs/, or in failed/. One rename does it, so no reader sees half a run."""
         draft = self._staging / uuid.uuid4().hex

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from sigmm_utils.market import ASK, BID, Floats, Hawkes, InformedFlow, Market, by_side
-from sigmm_utils.market.prices import Regimes, TrendFilter
+from sigmm_utils.market.prices import TrendFilter
 from sigmm_utils.policy import Filter
 
 # The first grids. `solve` refines them until the value settles, so these set only its speed.
@@ -38,9 +38,16 @@ def factors(market: Market, refinement: int) -> list[Factor]:
     known = market.price.structure()
     if known.trend is not None:
         found.append(_filtered_trend(known.trend, market, refinement))
-    if known.regimes is not None:
-        found.append(_seen_regimes(known.regimes))
+    if known.regimes is not None:  # as if the maker saw them: no policy does, so this is a bound
+        variances, generator, shares = known.regimes
+        found.append(_inert(generator, shares)._replace(variance=variances))
     return found
+
+
+def _inert(generator: Floats, start: Floats) -> Factor:
+    """A state that no quoter follows and no fill moves, and that adds nothing to the market."""
+    zeros, unmoved = np.zeros(len(start)), np.array([np.eye(len(start))] * 2)
+    return Factor(None, generator, unmoved, np.array([zeros] * 2), zeros, zeros, start)
 
 
 def _excitation(flow: Hawkes, side: int, refinement: int) -> Factor:
@@ -63,14 +70,10 @@ def _excitation(flow: Hawkes, side: int, refinement: int) -> Factor:
         at = chebyshev.chebval(2 * np.log1p(inside / scale) / span - 1, series).T
         return at + np.outer(excitation - inside, slope[-1])  # a straight line past the grid
 
-    return Factor(
+    return _inert(-decay * nodes[:, None] * slope, start=np.eye(count)[0])._replace(
         filter=Filter(nodes, decay, ask_gain=jumps[ASK], bid_gain=jumps[BID]),
-        generator=-decay * nodes[:, None] * slope,
         after_fill=np.array([value_at(nodes + jump) if jump else np.eye(count) for jump in jumps]),
         orders=np.outer(np.arange(2) == side, nodes),
-        trend=np.zeros(count),
-        variance=np.zeros(count),
-        start=np.eye(count)[0],
     )
 
 
@@ -96,29 +99,8 @@ def _filtered_trend(trend: TrendFilter, market: Market, refinement: int) -> Fact
     up, down = (spreading - pull)[:-1], (spreading + pull)[1:]
     generator = np.diag(up, 1) + np.diag(down, -1)
     generator -= np.diag(generator.sum(axis=1))  # the ends reflect
-    return Factor(
-        filter=Filter(step * places, reversion + gain, price_gain=gain),
-        generator=generator,
-        after_fill=np.array([np.eye(len(places))] * 2),
-        orders=np.zeros((2, len(places))),
-        trend=step * places,
-        variance=np.zeros(len(places)),
-        start=1.0 * (places == 0),
-    )
-
-
-def _seen_regimes(regimes: Regimes) -> Factor:
-    """The volatility's regime, as if the maker saw it. No policy does, so the value is a bound."""
-    count = len(regimes.variances)
-    return Factor(
-        filter=None,
-        generator=regimes.generator,
-        after_fill=np.array([np.eye(count)] * 2),
-        orders=np.zeros((2, count)),
-        trend=np.zeros(count),
-        variance=regimes.variances,
-        start=regimes.shares,
-    )
+    estimate = Filter(step * places, reversion + gain, price_gain=gain)
+    return _inert(generator, 1.0 * (places == 0))._replace(filter=estimate, trend=step * places)
 
 
 def spells(flow: InformedFlow, seen: bool) -> Factor:
@@ -132,5 +114,4 @@ def spells(flow: InformedFlow, seen: bool) -> Factor:
         informed, generator = np.array([0.0, 1.0]), leaving[:, None] * (1 - 2 * np.eye(2))
     else:
         informed, generator, shares = shares[1:], np.zeros((1, 1)), np.ones(1)
-    factor = _seen_regimes(Regimes(np.zeros(len(shares)), generator, shares))
-    return factor._replace(impact=np.outer([flow.jump, flow.jump**2], informed))
+    return _inert(generator, shares)._replace(impact=np.outer([flow.jump, flow.jump**2], informed))

@@ -13,7 +13,8 @@ from numba import extending
 from sigmm_utils._support.compiled import INLINE_OPTIONS, inline
 from sigmm_utils.market import ASK, BID, Floats
 from sigmm_utils.signature.letters import Event
-from sigmm_utils.signature.streaming import ASKS, BIDS, TIME, share_lost
+from sigmm_utils.signature.planning import ASKS, BIDS, TIME
+from sigmm_utils.signature.streaming import share_lost
 
 
 class Head(Protocol):

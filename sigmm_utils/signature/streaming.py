@@ -14,23 +14,7 @@ from sigmm_utils._support.vectors import WIDTH, load, repeat, store
 from sigmm_utils.market import Floats
 from sigmm_utils.signature.features import Features
 from sigmm_utils.signature.letters import Event
-from sigmm_utils.signature.planning import ASKS, BIDS, ONE, TIME, Stream, plan
-
-__all__ = [
-    "ASKS",
-    "BIDS",
-    "ONE",
-    "TIME",
-    "Stream",
-    "advance",
-    "new_state",
-    "restart",
-    "set_event",
-    "set_wait_and_fill",
-    "share_lost",
-    "stand_still",
-    "stream_of",
-]
+from sigmm_utils.signature.planning import ASKS, BIDS, ONE, Stream, plan
 
 _OLDEST = 40.0  # e^(−40) is lost in rounding beside 1
 _DOUBLINGS, _POWERS = 5, 12

@@ -59,7 +59,7 @@ def test_a_folder_of_format_1_opens(tmp_path):
     folder = SweepFolder(Path(shutil.copytree(SAMPLE, tmp_path / "out")))
     (run,) = (SAMPLE / "runs").iterdir()
     with folder.held():
-        reward = folder.results(run.name)["reward"]
+        reward = folder.numbers(run.name)["results"]["reward"]
     assert reward == {"mean": 285 + np.random.default_rng(0).normal(), "stderr": 0.5}
 
 
