@@ -30,9 +30,10 @@ class Quoter:
     """One episode of a policy, from time 0 with no inventory. `Policy.start` makes one.
 
     `quotes` holds the (ask, bid) offsets from the mid, with inf where a side is off. To quote as
-    in simulation, call `update` at each fill and each multiple of the policy's `requote_interval`.
-    To quote as in a replay, a policy that needs the `book` takes every trade and every quote, and
-    an `order` at the first print of each market order. `Replay.decisions` lists those events.
+    in simulation, call `update` at each fill, each multiple of the policy's `requote_interval` and
+    each row of a scenario. To quote as in a replay, a policy that needs the `book` takes every
+    trade and every quote, and an `order` at the first print of each market order.
+    `Replay.decisions` lists those events.
     """
 
     def __init__(self, policy: "Policy") -> None:

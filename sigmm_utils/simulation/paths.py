@@ -112,6 +112,8 @@ def realised_reward(market: Market, revenue: Floats, gain: Floats, reward: Float
 def simulate(market: Market, policy: Policy, episodes: int = 1_000, seed: int = 1) -> Paths:
     """Every event of the episodes that `evaluate` plays under the same seed.
 
+    Under an `ExponentialUtility` they are others, since `evaluate` then thins the order flow.
+
     Parameters
     ----------
     market
