@@ -33,7 +33,9 @@ _LAG = 100  # rows, after which a market has forgotten which side of the mid it 
 _DELAYS = np.geomspace(1e-3, 300, 16)  # seconds
 
 
-def diagnose(ticks: Ticks, prints: Arrays, signed: Arrays, quotes: Arrays, notes: Notes) -> None:
+def diagnose(
+    ticks: Ticks, prints: Arrays, signed: Arrays, quotes: Arrays, given_delay: float, notes: Notes
+) -> None:
     """Warn, or raise a Fault if no fit could be right.
 
     `prints` have only the files' own sides, and `signed` are those of them that became orders.
@@ -43,8 +45,7 @@ def diagnose(ticks: Ticks, prints: Arrays, signed: Arrays, quotes: Arrays, notes
     timing = (
         _coarse_stamps(ticks, prints["time"], quotes["time"])
         or _stale_quotes(ticks, quotes)
-        or _late_clock(prints, quotes)
-        or _book_moves_first(prints, quotes)
+        or _delay_warning(_late_clock(prints, quotes) or _book_lead(prints, quotes), given_delay)
     )
     orders = ticks.orders.iloc[: 2 * SAMPLE]
     mid = orders["mid"].to_numpy()
@@ -121,8 +122,8 @@ def _stale_quotes(ticks: Ticks, quotes: Arrays) -> list[str]:
     ]
 
 
-def _late_clock(prints: Arrays, quotes: Arrays) -> list[str]:
-    """Look for a delay at which the prints fit the quotes clearly better than as stamped."""
+def _late_clock(prints: Arrays, quotes: Arrays) -> float:
+    """A delay at which the prints fit the quotes clearly better than as stamped, or 0."""
     prints = take(prints, sample_runs(len(prints["time"]), 4000))
 
     def past_the_quotes(delay: float) -> tuple[Floats, Floats]:
@@ -149,11 +150,11 @@ def _late_clock(prints: Arrays, quotes: Arrays) -> list[str]:
         at_once = max(nearness(0), nearness(_DELAYS[0]), key=np.mean)
         delay = _better_delay(nearness, at_once, -BETTER_NEARNESS * at_once.mean())
         if agreement(delay).mean() <= agreement(0).mean():
-            return []
-    return _delay_warning(delay) if delay else []
+            return 0.0
+    return delay
 
 
-def _book_moves_first(prints: Arrays, quotes: Arrays) -> list[str]:
+def _book_lead(prints: Arrays, quotes: Arrays) -> float:
     """Where prices seldom move, a late clock shows as the book giving way before each print."""
     prints = take(prints, sample_runs(len(prints["time"]), 2000))
     rows = np.searchsorted(quotes["time"], prints["time"])[:, None] + np.arange(-100, 10)
@@ -171,15 +172,17 @@ def _book_moves_first(prints: Arrays, quotes: Arrays) -> list[str]:
     counts = np.bincount(leads + USUAL_LEAD, minlength=2 * USUAL_LEAD)
     at_once = counts[: 2 * USUAL_LEAD].max()
     if counts.max() < max(FEWEST_ORDERS, 2 * at_once, 5 * np.median(counts)):
-        return []
-    return _delay_warning((USUAL_LEAD - counts.argmax()) / 1000)
+        return 0.0
+    return float(USUAL_LEAD - counts.argmax()) / 1000
 
 
-def _delay_warning(delay: float) -> list[str]:
+def _delay_warning(delay: float, given: float) -> list[str]:
+    """The `delay` is what is left after the `given` one, so the remedy is their sum."""
+    whole = given + float(f"{delay:.3g}")
     return [
         f"the clock of the {'quotes' if delay > 0 else 'trades'} seems to run {abs(delay):.2g} s "
-        f"late, so orders meet the wrong quotes; quote_delay={delay:.3g} corrects it"
-    ]
+        f"late, so orders meet the wrong quotes; quote_delay={whole:.9g} corrects it"
+    ] * bool(delay)
 
 
 def _better_delay(score: Callable[[float], Floats], as_given: Floats, least: float) -> float:

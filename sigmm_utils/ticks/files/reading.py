@@ -157,7 +157,7 @@ def read_ticks(
             signals=options.signals,
         )
         with np.errstate(over="ignore", invalid="ignore"):
-            diagnose(ticks, prints, signed, streams.quotes, notes)
+            diagnose(ticks, prints, signed, streams.quotes, options.quote_delay, notes)
     warnings, doubts = (tuple(dict.fromkeys(said)) for said in (notes.warnings, notes.doubts))
     checks.settle(ticks, warnings=warnings, doubts=doubts)  # a copy would find its tick again
     return ticks

@@ -273,3 +273,9 @@ def test_a_single_quote_is_read_without_a_warning_from_numpy():
     trades = pd.DataFrame({"time": times, "price": 100 + sides / 100, "side": sides})
     quotes = pd.DataFrame({"time": [0.0], "bid": 99.99, "ask": 100.01})
     assert len(read_ticks(trades, quotes, max_gap=200).orders) == 100
+
+
+def test_the_delay_advised_includes_the_one_given(tape):
+    trades = tape[0].assign(time=(tape[0]["time"] + 0.25).round(3))
+    said = doubt(trades, tape[1], quote_delay=-0.1)
+    assert float(re.search(r"quote_delay=(\S+)", said)[1]) == pytest.approx(-0.25, rel=0.1)
