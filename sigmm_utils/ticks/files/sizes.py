@@ -4,7 +4,8 @@ import numpy as np
 
 from sigmm_utils.market import Floats
 from sigmm_utils.ticks.files.book import SIZES, is_absent
-from sigmm_utils.ticks.files.cells import Arrays, sample_runs, take
+from sigmm_utils.ticks.files.cells import RUNS, Arrays, sample_runs, take
+from sigmm_utils.ticks.files.clock import show_span
 from sigmm_utils.ticks.files.options import Notes
 from sigmm_utils.ticks.files.table import TickTable
 
@@ -13,6 +14,7 @@ RESETS = 0.02  # falls of a running total, as a share of its rises; true sizes f
 OFTEN_EMPTY = 0.25  # the share of quoted prices with a size of 0, from which the sizes are no queue
 BEYOND_CHANCE = 4  # standard errors by which the size must fall more often than rise at an order
 SAME_RATIO = 0.08  # the share of the falls that must show one lot; a busy stock has a tenth
+NEW_UNIT = 30  # between stretches, in the share of the book that an order takes; real days reach 15
 MANY_FALLS, MANY_BOOKS = 8, 5  # a usual order, in falls of the book and in sizes shown: too large
 
 
@@ -82,16 +84,12 @@ def check_units(orders: Arrays, quotes: Arrays, lot: float | None, notes: Notes)
     if at_best.sum() < FEWEST:
         return
     falls = (shown - side_hit(after - 1, "_size")) * (side_hit(after - 1) == side_hit(before))
-    fell = at_best & (falls > 0)
-    falling, rising = fell.sum(), np.count_nonzero(at_best & (falls < 0))
-    responds = falling >= FEWEST and falling - rising > BEYOND_CHANCE * np.sqrt(falling + rising)
-    factor = _lot_shown(sizes[fell], falls[fell]) if responds else 1.0
-    if factor != 1:
-        evidence = f"an order is usually {factor:g} times the fall of the size shown"
-    elif (books := np.median(sizes[at_best] / shown[at_best])) >= MANY_BOOKS:
-        evidence = f"an order is usually {books:.3g} times the size shown"
-        factor = 10 ** np.ceil(np.log10(books))
-    else:
+    met = take({"time": orders["time"], "size": sizes, "shown": shown, "fall": falls}, at_best)
+    if lot != 1 and (change := _change_of_unit(met)):
+        notes.doubt(change)
+        return
+    factor, evidence = _lot(met)
+    if factor == 1:
         return
     warning = (
         f"the quotes and the trades seem to count in different units, for {evidence}. If one "
@@ -102,6 +100,35 @@ def check_units(orders: Arrays, quotes: Arrays, lot: float | None, notes: Notes)
         notes.doubt(warning)
     else:  # queues that look too long only hide a profit
         notes.warnings.append(warning)
+
+
+def _lot(met: Arrays) -> tuple[float, str]:
+    """The lot that these orders at the best quote imply, and the evidence if it is not 1."""
+    sizes, falls = met["size"], met["fall"]
+    falling, rising = np.count_nonzero(fell := falls > 0), np.count_nonzero(falls < 0)
+    responds = falling >= FEWEST and falling - rising > BEYOND_CHANCE * np.sqrt(falling + rising)
+    if responds and (factor := _lot_shown(sizes[fell], falls[fell])) != 1:
+        return factor, f"an order is usually {factor:g} times the fall of the size shown"
+    if (books := np.median(sizes / met["shown"])) >= MANY_BOOKS:
+        evidence = f"an order is usually {books:.3g} times the size shown"
+        return 10 ** np.ceil(np.log10(books)), evidence
+    return 1.0, ""
+
+
+def _change_of_unit(met: Arrays) -> str:
+    """A warning if only a part of the tape counts in lots, as when a feed changes its unit."""
+    count = np.clip(len(met["time"]) // (5 * FEWEST), 1, RUNS)
+    parts = [take(met, rows) for rows in np.array_split(np.arange(len(met["time"])), count)]
+    lots = np.array([_lot(part)[0] for part in parts])
+    books = np.array([np.median(part["size"] / part["shown"]) for part in parts])
+    small, large = lots.argmax(), books.argmin()  # the stretches whose books look so
+    if lots[small] < MANY_FALLS * lots[large] or books[small] < NEW_UNIT * books[large]:
+        return ""
+    return (
+        f"the unit of size seems to change: a quoted lot is about {lots[small] / lots[large]:g} "
+        f"times as large from {show_span(parts[small]['time'])} as from "
+        f"{show_span(parts[large]['time'])}; read each part alone, with its own quote_lot"
+    )
 
 
 def _lot_shown(sizes: Floats, falls: Floats) -> float:

@@ -279,3 +279,11 @@ def test_the_delay_advised_includes_the_one_given(tape):
     trades = tape[0].assign(time=(tape[0]["time"] + 0.25).round(3))
     said = doubt(trades, tape[1], quote_delay=-0.1)
     assert float(re.search(r"quote_delay=(\S+)", said)[1]) == pytest.approx(-0.25, rel=0.1)
+
+
+@pytest.mark.parametrize("hours", [(0, 36_500), (0, 37_400), (37_500, 40_000)])
+def test_lots_in_a_part_of_the_tape_are_doubted(tape, hours):
+    trades, quotes = tape
+    lot = np.where(quotes["time"].between(*hours), 100, 1)
+    said = doubt(trades, quotes.assign(**quotes[SIZES].div(lot, axis=0)))
+    assert said.startswith("the unit of size seems to change: a quoted lot is about 100 times")
