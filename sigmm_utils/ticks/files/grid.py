@@ -14,6 +14,7 @@ CONVINCING = 50  # changes of price in a row; chance keeps so many on a coarser 
 STRETCHES = 40  # of a tape, each of which may show a finer grid than the rest
 OFF_GRID = 0.35  # the share of a stretch's prices between the marks, from which it does
 NOISY_SHARE = 0.3  # of a column's prices, just off the grid, from which we put them back on it
+FEWEST_SINGLES = 10  # such prices that suffice if they are exact in single precision
 
 
 def price_changes(bid: Floats, ask: Floats) -> NDArray[np.intp]:
@@ -116,7 +117,10 @@ def mend_noise(bid: Floats, ask: Floats, *others: Floats) -> list[Floats]:
         sample = prices[sample_runs(len(prices), SAMPLE // 10)]
         reach = SINGLE_NOISE * np.abs(sample).max() / step
         noisy = on_grid(sample, step, reach) & ~on_grid(sample, step)
-        if reach < 1 / 4 and noisy.mean() > NOISY_SHARE:
+        # A few noisy prices might be true ones, unless each is exactly a float32.
+        with np.errstate(over="ignore"):
+            single = noisy & np.isclose(sample, sample.astype(np.float32), 1e-14, 0)
+        if reach < 1 / 4 and (noisy.mean() > NOISY_SHARE or single.sum() >= FEWEST_SINGLES):
             places = 14 - int(np.ceil(np.log10(np.abs(sample).max())))
             marks = (np.rint(prices / step) * step).round(places)
             columns[place] = np.where(on_grid(prices, step, reach), marks, prices)

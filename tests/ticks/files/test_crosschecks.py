@@ -287,3 +287,9 @@ def test_lots_in_a_part_of_the_tape_are_doubted(tape, hours):
     lot = np.where(quotes["time"].between(*hours), 100, 1)
     said = doubt(trades, quotes.assign(**quotes[SIZES].div(lot, axis=0)))
     assert said.startswith("the unit of size seems to change: a quoted lot is about 100 times")
+
+
+def test_single_precision_in_one_file_of_several(tape, saved):
+    trades, quotes = tape
+    last = trades[-200:].assign(price=trades["price"].astype("f4").astype(float))
+    assert_clean(read_ticks([trades[:-200], saved(last, "t.csv")], quotes), tape)
