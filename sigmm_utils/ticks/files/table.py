@@ -45,6 +45,7 @@ FLAGS |= dict.fromkeys(["false", "f", "no", "n", "0"], -1)
 QUOTE_SIDES = {"bid": ("bid", "bestbid", "b"), "ask": ("ask", "bestask", "offer", "a")}
 TRADE_KINDS = ("trade", "last", "t")
 NAMED = ("symbol", "instrument", "venue")  # labels that are compared across files
+LIKELY = re.compile("product(id)?|instrument(name)?|contract|security(id)?|pair|coin|ric|isin")
 
 
 @dataclass
@@ -161,15 +162,25 @@ class TableReader:
         columns: Columns,
         frames: Callable[[dict[str, int]], Iterator[pd.DataFrame]],
     ) -> None:
-        """Where no column has a symbol's usual name, take the one that holds the symbol wanted."""
+        """Where no column has a symbol's usual name, take the one that holds the symbol wanted.
+
+        Failing that, take one that has a likely name and holds several labels.
+        """
         wanted, positions = self.options.symbol or "", table.layout.positions
-        # A number or a single letter might be a size or a code.
-        if len(wanted) < 2 or wanted.isdecimal() or "symbol" in {**positions, **columns}:
+        if "symbol" in {**positions, **columns}:
             return
-        spare = {str(at): at for at in range(len(table.header)) if at not in positions.values()}
-        for place, cells in next(frames(spare), {}).items() if spare else ():
-            if cells.dtype.kind == "O" and (cells.astype(str).str.strip() == wanted).any():
-                positions.setdefault("symbol", spare[place])
+        likely = [at for at, name in enumerate(table.header) if LIKELY.fullmatch(_word(name))]
+        # A number or a single letter might be a size or a code.
+        places = likely if len(wanted) < 2 or wanted.isdecimal() else range(len(table.header))
+        spare = {str(at): at for at in places if at not in positions.values()}
+        labels = {
+            spare[place]: set(map(str.strip, cells.dropna().astype(str).unique())) - {""}
+            for place, cells in (next(frames(spare), {}).items() if spare else ())
+            if cells.dtype.kind == "O" or spare[place] in likely
+        }
+        found = [at for at in labels if wanted in labels[at]]
+        if found := found or [at for at in likely if len(labels.get(at, ())) > 1]:
+            positions["symbol"] = found[0]
 
     def _fill(
         self, table: TickTable, frames: Iterable[pd.DataFrame], decimal: str, need_quotes: bool

@@ -293,3 +293,19 @@ def test_single_precision_in_one_file_of_several(tape, saved):
     trades, quotes = tape
     last = trades[-200:].assign(price=trades["price"].astype("f4").astype(float))
     assert_clean(read_ticks([trades[:-200], saved(last, "t.csv")], quotes), tape)
+
+
+@pytest.mark.parametrize("in_memory", [True, False])
+@pytest.mark.parametrize(("wanted", "other"), [("F", "T"), (7203, 6758)])
+def test_instruments_under_a_likely_name_are_never_mixed(tape, saved, in_memory, wanted, other):
+    others = repriced(tape, lambda prices, _: prices - 30)
+    mixed = [
+        in_order(mine.assign(product=wanted), theirs.assign(product=other))
+        for mine, theirs in zip(tape, others, strict=True)
+    ]
+    mixed = mixed if in_memory else [saved(mixed[0], "t.csv"), saved(mixed[1], "q.csv")]
+    assert_clean(read_ticks(*mixed, symbol=wanted), tape)
+    with pytest.raises(ValueError, match="holds several instruments"):
+        read_ticks(*mixed)
+    with pytest.raises(ValueError, match="has no rows of XY"):
+        read_ticks(*mixed, symbol="XY")
