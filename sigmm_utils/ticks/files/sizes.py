@@ -11,6 +11,7 @@ from sigmm_utils.ticks.files.table import TickTable
 
 FEWEST = 30  # cases, below which a pattern may be chance
 RESETS = 0.02  # falls of a running total, as a share of its rises; true sizes fall half the time
+FEW_NEGATIVE = 0.2  # sizes with a minus sign for each without; where it marks sales, about 1
 OFTEN_EMPTY = 0.25  # the share of quoted prices with a size of 0, from which the sizes are no queue
 BEYOND_CHANCE = 4  # standard errors by which the size must fall more often than rise at an order
 SAME_RATIO = 0.08  # the share of the falls that must show one lot; a busy stock has a tenth
@@ -25,8 +26,14 @@ def _is_running_total(sizes: Floats) -> bool:
     return bool(rises >= FEWEST and np.count_nonzero(steps < 0) <= RESETS * rises)
 
 
-def mend_trade_sizes(table: TickTable) -> None:
+def mend_trade_sizes(table: TickTable, notes: Notes) -> None:
     """Drop the signs, and turn the day's volume so far into the size of each trade."""
+    negative, positive = (np.count_nonzero(sign * table.arrays["size"] > 0) for sign in (-1, 1))
+    if positive >= FEWEST and 0 < negative < FEW_NEGATIVE * positive:
+        notes.doubt(
+            f"in {table.name}, {negative:,} prints have a negative size, too few to be the sales. "
+            "If they cancel earlier prints, both still fill quotes: remove them and those prints"
+        )
     sizes = table.arrays["size"] = np.abs(table.arrays["size"])
     if not _is_running_total(sizes):
         return

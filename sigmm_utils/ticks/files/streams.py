@@ -123,7 +123,7 @@ def _signal(name: str, *groups: tuple[Sequence[TickTable], int]) -> Arrays:
 def _print_rows(table: TickTable, keep_off_exchange: bool, notes: Notes) -> Arrays:
     arrays = table.arrays
     if "size" in arrays:
-        mend_trade_sizes(table)
+        mend_trade_sizes(table, notes)
     roles = ("time", "price", "size", "side", "id", *_LABELS)
     prints = {role: arrays[role] for role in roles if role in arrays}
     if "side" not in prints:

@@ -309,3 +309,12 @@ def test_instruments_under_a_likely_name_are_never_mixed(tape, saved, in_memory,
         read_ticks(*mixed)
     with pytest.raises(ValueError, match="has no rows of XY"):
         read_ticks(*mixed, symbol="XY")
+
+
+def test_a_few_negative_sizes_are_doubted_as_cancellations(tape):
+    trades, quotes = tape
+    voids = trades[::50].assign(time=trades["time"] + 0.002, size=-trades["size"])
+    said = doubt(in_order(trades, voids), quotes)
+    assert f"{len(voids)} prints have a negative size" in said
+    signs = np.where(trades["side"] == "buy", 1, -1)
+    assert_clean(read_ticks(trades.assign(size=signs * trades["size"]), quotes), tape)
