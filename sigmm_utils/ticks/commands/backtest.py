@@ -13,6 +13,10 @@ from sigmm_utils.batch.numbers import numbers_json
 from sigmm_utils.plots.style import render
 from sigmm_utils.ticks.commands.reading_flags import add_reading_arguments, read
 from sigmm_utils.ticks.commands.report_page import report_page
+from sigmm_utils.ticks.files.sources import expand
+from sigmm_utils.ticks.files.table import check_size
+from sigmm_utils.ticks.files.text import SizeLimit
+from sigmm_utils.ticks.learn.training import check_rows
 from sigmm_utils.ticks.plots.backtest import plot_backtest, plot_running, plot_sensitivity
 from sigmm_utils.ticks.replay.rules import Rules
 from sigmm_utils.ticks.study.backtest import Backtest
@@ -20,6 +24,7 @@ from sigmm_utils.ticks.study.walk_forward import walk_forward
 from sigmm_utils.ticks.tape import Ticks
 
 _MARKET = ("horizon", "max_inventory", "inventory_penalty", *(each.name for each in fields(Rules)))
+_SLACK = 1.5  # on a count of rows before reading, which is rough and includes those to be dropped
 _PAGE_DPI = 120  # sharp on a screen, and the page stays small enough to mail
 
 
@@ -58,6 +63,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    if not (arguments.symbol or arguments.hours):  # either may leave few of the files' rows
+        files = expand([arguments.trades, *arguments.quotes], "TRADES")
+        check_rows(arguments.trades, check_size(files, SizeLimit()), _SLACK)
     ticks = read(arguments)
     names = (*_MARKET, "folds", "clock_error")
     given = {name: value for name in names if (value := getattr(arguments, name)) is not None}

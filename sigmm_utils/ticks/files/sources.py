@@ -64,7 +64,8 @@ class Columnar:
         except (arrow.ArrowException, OSError, ValueError) as error:
             raise Fault(f"is cut off, damaged or no table ({error!s:.80})") from None
         if is_path(source):  # Parquet's own sizes are those of its encodings, not of the values
-            limit.expect(Path(source), 8 * len(self._names) * self._source.metadata.num_rows)
+            self.rows: int = self._source.metadata.num_rows
+            limit.expect(Path(source), 8 * len(self._names) * self.rows)
         self.header = [
             "time" if each.name == "__index_level_0__" and "time" in str(each.type) else each.name
             for each in schema

@@ -115,15 +115,21 @@ def name_of(tables: Sequence[TickTable], whole_path: bool = True) -> str:
     return " and ".join(names) if len(names) < 3 else f"{names[0]} and {len(names) - 1} more"
 
 
-def check_size(sources: Sequence[Source], limit: SizeLimit) -> None:
-    """Judge every file by its first part, so that too much data is refused before any is read."""
+def check_size(sources: Sequence[Source], limit: SizeLimit) -> int:
+    """Judge every file by its first part, so that too much data is refused before any is read.
+
+    Returns about how many rows the files hold.
+    """
+    rows = 0.0
     for source in filter(is_path, sources):
         with faults_of(os.fspath(source)):
             if is_parquet(path := Path(source)):
-                Columnar(path, limit)
+                rows += Columnar(path, limit).rows
             elif path.is_file():
                 with closing(text.chunks(path, limit, text.CHUNK_BYTES // 16)) as chunks:
-                    next(chunks, b"")
+                    if first := next(chunks, b""):
+                        rows += limit.sizes[path] * first.count(b"\n") / len(first)
+    return round(rows)
 
 
 @dataclass

@@ -44,12 +44,12 @@ class SizeLimit:
     """The latest estimate of each file's unpacked size, held to the limit on their sum."""
 
     def __init__(self) -> None:
-        self._sizes: dict[Path, float] = {}
+        self.sizes: dict[Path, float] = {}
 
     def expect(self, path: Path, size: float) -> None:
-        self._sizes[path] = size
-        if (total := sum(self._sizes.copy().values())) > MAX_BYTES:  # threads share it
-            others = len(self._sizes) - 1
+        self.sizes[path] = size
+        if (total := sum(self.sizes.copy().values())) > MAX_BYTES:  # threads share it
+            others = len(self.sizes) - 1
             raise Fault(
                 f"{f'with {others:,} other file(s), ' if others else ''}holds about "
                 f"{total / 1e9:.3g} GB unpacked, past the limit of {MAX_BYTES / 1e9:g} GB; "

@@ -12,7 +12,6 @@ from sigmm_utils.ticks.learn.forecast import NO_FEATURES
 from sigmm_utils.ticks.learn.learner import learn
 from sigmm_utils.ticks.learn.report import RecordedRun, report
 from sigmm_utils.ticks.replay.notes import notes_on_sizes
-from sigmm_utils.ticks.tape import Ticks
 
 if TYPE_CHECKING:
     from sigmm_utils.ticks.learn.market import RecordedMarket
@@ -57,7 +56,8 @@ def train_on(
 
 
 def require_enough_data(market: "RecordedMarket") -> None:
-    check_rows(ticks := market.ticks)
+    ticks = market.ticks
+    check_rows(ticks.name, len(ticks.quotes) + len(ticks.prints))
     if len(market.starts) < MIN_EPISODES or len(ticks.orders) < MIN_ORDERS:
         raise ValueError(
             f"{ticks.name}: too little data to train on: {len(market.starts):,} episodes of "
@@ -66,10 +66,11 @@ def require_enough_data(market: "RecordedMarket") -> None:
         )
 
 
-def check_rows(ticks: Ticks) -> None:
-    if (rows := len(ticks.quotes) + len(ticks.prints)) > MAX_ROWS:
+def check_rows(name: str, rows: int, slack: float = 1.0) -> None:
+    """Refuse more `rows` than training takes, times a `slack` if they are only an estimate."""
+    if rows > slack * MAX_ROWS:
         raise ValueError(
-            f"{ticks.name}: training takes at most {MAX_ROWS:,} trades and quotes, and these "
+            f"{name}: training takes at most {MAX_ROWS:,} trades and quotes, and these "
             f"{rows:,} would need about {rows * _BYTES_A_ROW / 1e9:.0f} GB of memory; give fewer "
             "days or hours"
         )

@@ -110,7 +110,8 @@ def walk_forward(
     >>> sm.walk_forward(ticks, folds=1, horizon=100, queue="back").verdict
     'edge shown'
     """
-    check_rows(checks.instance("ticks", ticks, Ticks))
+    checks.instance("ticks", ticks, Ticks)
+    check_rows(ticks.name, len(ticks.quotes) + len(ticks.prints))
     if clock_error is not None:
         clock_error = checks.between(
             "clock_error", clock_error, 0, checks.positive("horizon", horizon)

@@ -201,3 +201,29 @@ def test_a_replay_of_a_known_tape_agrees_with_its_optimum():
     assert result.closed_form.mean == pytest.approx(445.11, abs=3 * result.closed_form.stderr)
     assert result.learned.mean == pytest.approx(result.closed_form.mean, rel=0.06)
     assert "445.1" in plot_known_tapes({"plain": result}).axes[0].get_title()
+
+
+@pytest.mark.parametrize("name", ["t.csv", "t.parquet"])
+def test_the_command_refuses_too_many_rows_before_it_reads(tmp_path, capsys, monkeypatch, name):
+    rows = pd.DataFrame({"time": 100_000 + np.arange(99_999), "price": 2.5})
+    if name.endswith("csv"):
+        rows.to_csv(tmp_path / name, index=False, header=False)
+    else:
+        pytest.importorskip("pyarrow")
+        rows.to_parquet(tmp_path / name)
+    monkeypatch.setattr("sigmm_utils.ticks.learn.training.MAX_ROWS", 50_000)
+    monkeypatch.setattr("sigmm_utils.ticks.commands.backtest.read", None)
+    assert main(["backtest", str(tmp_path / name)]) == 2
+    assert "at most 50,000 trades and quotes, and these 99,999" in capsys.readouterr().err
+
+
+def test_the_command_reports_a_lack_of_memory_in_one_line(tmp_path, capsys, monkeypatch):
+    def run_out(*_, **__):
+        raise MemoryError
+
+    paths = [str(tmp_path / name) for name in ("t.csv", "q.csv")]
+    for path, frame in zip(paths, sm.simulate_ticks(sm.Market(), 600), strict=True):
+        frame.to_csv(path, index=False)
+    monkeypatch.setattr("sigmm_utils.ticks.commands.backtest.walk_forward", run_out)
+    assert main(["backtest", *paths, "--out", str(tmp_path / "out")]) == 2
+    assert capsys.readouterr().err == "out of memory; give fewer files, or a smaller run\n"
