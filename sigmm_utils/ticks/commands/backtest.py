@@ -11,7 +11,7 @@ import pandas as pd
 from sigmm_utils._support.files import replacing_together
 from sigmm_utils.batch.numbers import numbers_json
 from sigmm_utils.plots.style import render
-from sigmm_utils.ticks.commands.reading_flags import add_reading_arguments, read
+from sigmm_utils.ticks.commands.reading_flags import add_reading_arguments, read, show
 from sigmm_utils.ticks.commands.report_page import report_page
 from sigmm_utils.ticks.files.sources import expand
 from sigmm_utils.ticks.files.table import check_size
@@ -71,20 +71,15 @@ def run(arguments: argparse.Namespace) -> int:
     given = {name: value for name in names if (value := getattr(arguments, name)) is not None}
     out = Path(arguments.out).expanduser()
     out.mkdir(parents=True, exist_ok=True)  # a folder that cannot be made fails before the work
-    _show(f"{ticks}\n")
+    show(f"{ticks}\n")
     study = walk_forward(ticks, progress=sys.stderr.isatty(), **given)
-    _show(str(study))  # first, so that a write that fails does not lose it
+    show(str(study))  # first, so that a write that fails does not lose it
     with replacing_together(out) as draft:
         study.policy.save(draft / "policy.json")
         for name, content in _files(study, ticks, arguments).items():
             (draft / name).write_bytes(content.encode() if isinstance(content, str) else content)
     print(f"\nThe report is {out / 'report.html'}, beside its numbers and policy.", file=sys.stderr)
     return 0
-
-
-def _show(text: str) -> None:
-    encoding = sys.stdout.encoding or "utf-8"  # a legacy console has no ±
-    print(text.encode(encoding, "replace").decode(encoding), flush=True)
 
 
 def _files(study: Backtest, ticks: Ticks, arguments: argparse.Namespace) -> dict[str, str | bytes]:

@@ -3,15 +3,12 @@
 import argparse
 import json
 import math
-import sys
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sigmm_utils.market import by_side
-from sigmm_utils.ticks.commands.reading_flags import add_reading_arguments, read
-
-if TYPE_CHECKING:
-    from sigmm_utils.ticks import Calibration
+from sigmm_utils.ticks import Calibration, calibrate
+from sigmm_utils.ticks.commands.reading_flags import add_reading_arguments, read, show
 
 FORMAT_VERSION = 1
 
@@ -25,8 +22,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from sigmm_utils.ticks import calibrate
-
     ticks = read(arguments)
     fit = calibrate(ticks, arguments.min_depth)
     if arguments.json:
@@ -34,12 +29,11 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         reading = replace(ticks, warnings=())  # the fit repeats them
         text = "\n\n".join(map(str, [reading, fit, *([fit.hawkes] if arguments.hawkes else [])]))
-    encoding = sys.stdout.encoding or "utf-8"  # a legacy console has no √
-    print(text.encode(encoding, "replace").decode(encoding))
+    show(text)
     return 0
 
 
-def _fields(fit: "Calibration", with_hawkes: bool) -> dict[str, Any]:
+def _fields(fit: Calibration, with_hawkes: bool) -> dict[str, Any]:
     fields = {
         "format": "sigmm-calibration",
         "version": FORMAT_VERSION,

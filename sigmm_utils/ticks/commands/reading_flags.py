@@ -4,11 +4,11 @@ import argparse
 import json
 import os
 import re
+import sys
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from sigmm_utils.ticks import Ticks
+from sigmm_utils.ticks import Ticks, read_ticks
 
 _PASSED_ON = (
     *("merge_within", "max_gap", "symbol", "time_unit", "day_first", "decimal"),
@@ -69,10 +69,8 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
 
 
-def read(arguments: argparse.Namespace) -> "Ticks":
+def read(arguments: argparse.Namespace) -> Ticks:
     """The ticks that the parsed arguments ask for."""
-    from sigmm_utils.ticks import read_ticks
-
     options = {name: getattr(arguments, name) for name in _PASSED_ON}
     columns = _columns(arguments.columns or [""])
     files = [arguments.trades, *arguments.quotes]
@@ -80,6 +78,12 @@ def read(arguments: argparse.Namespace) -> "Ticks":
         raise ValueError("--columns is given twice, so give TRADES and QUOTES as two quoted globs")
     sources = [files] if len(files) > 2 else files  # as when the shell has expanded a glob
     return read_ticks(*sources, columns=columns, signals=_signals(arguments), **options)
+
+
+def show(text: str) -> None:
+    """Print a report, even on a legacy console that has no ± or √."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "replace").decode(encoding), flush=True)
 
 
 def _signals(arguments: argparse.Namespace) -> dict[str, Any]:
