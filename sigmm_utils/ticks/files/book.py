@@ -6,13 +6,11 @@ from numpy.typing import NDArray
 
 from sigmm_utils._support.compiled import kernel
 from sigmm_utils.market import Floats
-from sigmm_utils.ticks.files.cells import SAMPLE, Arrays, even_sample, take
+from sigmm_utils.ticks.files.cells import SAMPLE, Arrays, Flags, even_sample, take
 from sigmm_utils.ticks.files.clock import HOUR, Nanoseconds
 from sigmm_utils.ticks.files.layouts import Layout
 from sigmm_utils.ticks.files.options import Notes, abridged
 from sigmm_utils.ticks.files.text import Fault
-
-Flags = NDArray[np.bool_]
 
 SIZES = ("bid_size", "ask_size")
 MAX_VENUES = 100

@@ -16,6 +16,7 @@ BLANKS = ("", "nan", "null", "none", "na", "n/a")
 SAMPLE = 100_000  # rows that a check looks at, so that none slows the reading of a large file
 RUNS = 20  # stretches of a file that such a sample comes from
 
+Flags = NDArray[np.bool_]
 Arrays = dict[str, NDArray]  # the columns of a table, by role
 
 

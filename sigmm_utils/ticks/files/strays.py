@@ -2,14 +2,11 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from sigmm_utils.market import Floats
-from sigmm_utils.ticks.files.cells import Arrays, even_sample, runs_of, sample_runs, take
+from sigmm_utils.ticks.files.cells import Arrays, Flags, even_sample, runs_of, sample_runs, take
 from sigmm_utils.ticks.files.clock import DAY, RARE_STEPS, SECOND, Nanoseconds, show_time
 from sigmm_utils.ticks.files.options import Notes
-
-Flags = NDArray[np.bool_]
 
 DISTINCT_IDS = 0.2  # the share of a column's values that must differ, for it to number the trades
 TWINS_IN_A_ROW = 60  # prints; in real samples, runs of equal neighbours are far shorter

@@ -104,9 +104,8 @@ class RecordedMarket(ExternalMarket):
         checks.settle(self, ticks=ticks, horizon=horizon, max_inventory=cap, **vars(rules))
         self.starts  # noqa: B018  (a tape without one whole episode is refused now)
         penalty = self._penalty_from_tape() if inventory_penalty is None else inventory_penalty
-        checks.between(
-            "inventory_penalty", checks.non_negative("inventory_penalty", penalty), 0, MAX_AMOUNT
-        )
+        checks.non_negative("inventory_penalty", penalty)
+        checks.between("inventory_penalty", penalty, 0, MAX_AMOUNT)
         checks.settle(self, inventory_penalty=float(penalty))
 
     @cached_property

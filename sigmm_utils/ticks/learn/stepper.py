@@ -66,9 +66,8 @@ class RecordedStepper:
             gain = held * (now - self._mid)
             if inventory != held:
                 price = log.offers["price"][maker["offers"] - 1]
-                gain += (inventory - held) * (now - price) - market.fee * market.rules.fee_base(
-                    price
-                )
+                fee = market.fee * market.rules.fee_base(price)
+                gain += (inventory - held) * (now - price) - fee
             risk = market.inventory_penalty * held**2 * (time - self.time)
             reward = market.rules.size * gain - risk
         self.time, self._inventory, self._mid = float(time), inventory, now

@@ -92,7 +92,8 @@ def _feature_sets(
 ) -> list[Features]:
     """What to try, from no forecast at all up to the highest level with every half-life."""
     letters = plain.arguments()["letters"]
-    levels = [1, 2] if len(letters) <= _MOST_LETTERS_AT_LEVEL_TWO else [1]
+    few_letters = len(letters) <= _MOST_LETTERS_AT_LEVEL_TWO
+    levels = [1, 2] if few_letters else [1]
     if level is not None:
         levels = [checks.whole("level", level, 1, MAX_LEVEL)]
     every = Features(memory=half_lives_of(market, "auto" if memory is None else memory)).memory
@@ -109,9 +110,7 @@ def _feature_sets(
     if nested:  # asked for, so every set that can have them does
         sets = [replace(each, nested=True) for each in sets if len(each.memory) > 1]
         sets = sets or [replace(plain, memory=every, nested=True)]  # which says what is missing
-    elif (
-        letters and 2 in levels and len(memories) > 1 and len(letters) <= _MOST_LETTERS_AT_LEVEL_TWO
-    ):
+    elif letters and 2 in levels and len(memories) > 1 and few_letters:
         sets.insert(-1, replace(plain, memory=every, nested=True))
     return list(dict.fromkeys([NO_FEATURES, *sets]))
 

@@ -20,6 +20,7 @@ from sigmm_utils.plots.style import (
     styled,
     titled_figure,
 )
+from sigmm_utils.ticks.plots.ticks import INTERVALS, PARTS
 from sigmm_utils.ticks.study.backtest import (
     CLOSED_FORM,
     INPUT_LABELS,
@@ -33,8 +34,6 @@ from sigmm_utils.ticks.study.dependence import SerialMean
 from sigmm_utils.ticks.study.known_optima import TapeResult
 
 COLOURS = {LEARNED: GREEN, JOIN: ORANGE, CLOSED_FORM: PURPLE}
-PARTS = ("spread", "inventory", "closing", "fees", "profit")
-INTERVALS = "Whiskers and bands are 95% intervals that allow for dependence between episodes"
 
 
 @styled

@@ -20,6 +20,7 @@ from sigmm_utils.plots.style import (
 from sigmm_utils.ticks import Calibration, Replay
 
 PARTS = ("spread", "inventory", "closing", "fees", "profit")
+INTERVALS = "Whiskers and bands are 95% intervals that allow for dependence between episodes"
 
 
 @styled
@@ -97,6 +98,5 @@ def plot_replays(replays: Mapping[str, Replay], title: str = "") -> Figure:
     )
     for axes in figure.axes:
         axes.axhline(0, color=GREY, lw=0.6, zorder=0)
-    key = "Whiskers and bands are 95% intervals that allow for dependence between episodes"
-    figure.legend(loc="outside lower center", ncols=len(replays), title=key)
+    figure.legend(loc="outside lower center", ncols=len(replays), title=INTERVALS)
     return figure

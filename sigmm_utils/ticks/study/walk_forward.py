@@ -112,14 +112,13 @@ def walk_forward(
     """
     checks.instance("ticks", ticks, Ticks)
     check_rows(ticks.name, len(ticks.quotes) + len(ticks.prints))
+    horizon = checks.positive("horizon", horizon)
     if clock_error is not None:
-        clock_error = checks.between(
-            "clock_error", clock_error, 0, checks.positive("horizon", horizon)
-        )
+        clock_error = checks.between("clock_error", clock_error, 0, horizon)
     folds = checks.whole("folds", folds, 1, MAX_FOLDS)
     for name in settings:
         checks.one_of("a setting of walk_forward", name, _SETTINGS)
-    stretches = _stretches(ticks, folds, checks.positive("horizon", horizon))
+    stretches = _stretches(ticks, folds, horizon)
     done: list[Fold] = []
     played: list[_Played] = []
     notes: list[str] = []
