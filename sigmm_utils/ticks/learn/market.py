@@ -26,7 +26,7 @@ from sigmm_utils.ticks.replay.matching import Venue
 from sigmm_utils.ticks.replay.notes import notes_on_sizes
 from sigmm_utils.ticks.replay.replaying import replay
 from sigmm_utils.ticks.replay.result import Replay
-from sigmm_utils.ticks.replay.rules import MAX_AMOUNT, FeeUnit, Queue, Rules, check_rules
+from sigmm_utils.ticks.replay.rules import MAX_AMOUNT, FeeUnit, Queue, Rules
 from sigmm_utils.ticks.tape import Ticks
 
 _HALF_LIVES = 4  # so that a short pair and a long pair can be tried apart
@@ -96,10 +96,9 @@ class RecordedMarket(ExternalMarket):
         fee_unit: FeeUnit = "price",
     ) -> None:
         ticks, horizon = checks.instance("ticks", ticks, Ticks), checks.positive("horizon", horizon)
-        money: Any = {"taker_fee": taker_fee, "fee_unit": fee_unit, "order_size": order_size}
-        rules = check_rules(
-            ticks, horizon, tick=tick, latency=latency, queue=queue, fee=fee, **money
-        )
+        tick = ticks.tick if tick is None else tick
+        rules = Rules(tick, latency, queue, fee, taker_fee, fee_unit, order_size)
+        rules = rules.checked(ticks, horizon)
         cap = checks.whole("max_inventory", max_inventory, 1, MAX_INVENTORY)
         checks.settle(self, ticks=ticks, horizon=horizon, max_inventory=cap, **vars(rules))
         self.starts  # noqa: B018  (a tape without one whole episode is refused now)

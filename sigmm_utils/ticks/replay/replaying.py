@@ -11,7 +11,7 @@ from sigmm_utils.ticks.replay.feed import build_feed, episode_starts
 from sigmm_utils.ticks.replay.notes import IN_SAMPLE, notes_on
 from sigmm_utils.ticks.replay.playing import play
 from sigmm_utils.ticks.replay.result import Played, Replay
-from sigmm_utils.ticks.replay.rules import FeeUnit, Queue, check_rules
+from sigmm_utils.ticks.replay.rules import FeeUnit, Queue, Rules
 from sigmm_utils.ticks.tape import Ticks
 
 
@@ -79,17 +79,9 @@ def replay(
     """
     checks.instance("ticks", ticks, Ticks)
     horizon = checks.instance("policy", policy, Policy).horizon
-    rules = check_rules(
-        ticks,
-        horizon,
-        tick=tick,
-        latency=latency,
-        queue=queue,
-        fee=fee,
-        taker_fee=taker_fee,
-        fee_unit=fee_unit,
-        order_size=order_size,
-    )
+    tick = ticks.tick if tick is None else tick
+    rules = Rules(tick, latency, queue, fee, taker_fee, fee_unit, order_size)
+    rules = rules.checked(ticks, horizon)
     feed = build_feed(
         ticks,
         episode_starts(ticks, horizon),

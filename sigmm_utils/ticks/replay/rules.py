@@ -50,35 +50,24 @@ class Rules:
         """What a fee of 1 costs on one unit at `price`."""
         return BASIS_POINT * np.abs(price) if self.fee_unit == "bp" else np.ones_like(price)
 
+    def checked(self, ticks: Ticks, horizon: float) -> "Rules":
+        """These rules as plain numbers, if each is sound and they suit the ticks."""
+        rules = Rules(
+            checks.positive("tick", self.tick),
+            checks.between("latency", self.latency, 0, horizon),
+            checks.one_of("queue", self.queue, get_args(Queue)),
+            checks.between("fee", checks.finite("fee", self.fee), -MAX_AMOUNT, MAX_AMOUNT),
+            _amount("taker_fee", self.taker_fee, -MAX_AMOUNT),
+            checks.one_of("fee_unit", self.fee_unit, get_args(FeeUnit)),
+            _amount("order_size", self.order_size, 1 / MAX_AMOUNT),
+        )
+        if rules.queue == "track":
+            _check_grid(ticks, rules.tick)
+        return rules
 
-def check_rules(
-    ticks: Ticks,
-    horizon: float,
-    *,
-    tick: float | None,
-    latency: float,
-    queue: Queue,
-    fee: float,
-    taker_fee: float | None,
-    fee_unit: FeeUnit,
-    order_size: float | None,
-) -> Rules:
-    rules = Rules(
-        checks.positive("tick", ticks.tick if tick is None else tick),
-        checks.between("latency", latency, 0, horizon),
-        checks.one_of("queue", queue, get_args(Queue)),
-        checks.between("fee", checks.finite("fee", fee), -MAX_AMOUNT, MAX_AMOUNT),
-        None
-        if taker_fee is None
-        else checks.between("taker_fee", taker_fee, -MAX_AMOUNT, MAX_AMOUNT),
-        checks.one_of("fee_unit", fee_unit, get_args(FeeUnit)),
-        None
-        if order_size is None
-        else checks.between("order_size", order_size, 1 / MAX_AMOUNT, MAX_AMOUNT),
-    )
-    if queue == "track":
-        _check_grid(ticks, rules.tick)
-    return rules
+
+def _amount(name: str, value: float | None, lowest: float) -> float | None:
+    return None if value is None else checks.between(name, value, lowest, MAX_AMOUNT)
 
 
 def _check_grid(ticks: Ticks, tick: float) -> None:
