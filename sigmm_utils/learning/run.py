@@ -71,7 +71,8 @@ class Run:
         >>> run.plot().axes[0].get_xlabel()
         'Episodes played so far'
         """
-        return draw("plot of a run", self.history, reward_to_mark(optimum))
+        is_bound = getattr(optimum, "is_bound", False)
+        return draw("plot of a run", self.history, reward_to_mark(optimum), is_bound)
 
     def _repr_html_(self) -> str:
         last = {name: column[-1] for name, column in self.history.items()}

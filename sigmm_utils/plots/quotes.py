@@ -96,7 +96,9 @@ def in_market(
 
 
 @styled
-def training(history: Mapping[str, Floats], optimum: float | None = None) -> Figure:
+def training(
+    history: Mapping[str, Floats], optimum: float | None = None, is_bound: bool = False
+) -> Figure:
     """The mean reward of each batch of a training, whole and then in close-up."""
     episodes, reward, error = (np.asarray(history[key]) for key in ("episodes", "reward", "stderr"))
     figure = new_figure(height=3.3)
@@ -107,7 +109,8 @@ def training(history: Mapping[str, Floats], optimum: float | None = None) -> Fig
         band = {"color": GREEN, "alpha": 0.2, "linewidth": 0, "label": "± two standard errors"}
         axes.fill_between(x, y - margin, y + margin, **band)
         if optimum is not None:
-            axes.axhline(optimum, color=BLACK, linestyle="--", label="Exact optimum")
+            label = "Upper bound" if is_bound else "Exact optimum"
+            axes.axhline(optimum, color=BLACK, linestyle="--", label=label)
         axes.set(xlabel="Episodes played so far", ylabel="Reward of an episode")
         axes.xaxis.set_major_locator(MaxNLocator(nbins=5, integer=True))
         axes.xaxis.set_major_formatter("{x:,.0f}")

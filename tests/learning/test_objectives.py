@@ -157,5 +157,8 @@ def test_a_run_is_plotted_against_what_solve_returns():
     market = sm.Market(horizon=60)
     run, optimum = sm.train(market, "natural", level=1), sm.solve(market)
     assert run.plot(optimum).axes[0].lines[-1].get_ydata()[0] == optimum.value
+    bound = sm.solve(sm.Market(scenario=sm.InformedFlow(), horizon=60))
+    labels = [run.plot(each).axes[0].lines[-1].get_label() for each in (optimum, bound)]
+    assert labels == ["Exact optimum", "Upper bound"]
     with pytest.raises(ValueError, match="optimum must be a number"):
         run.plot(optimum.policy)
