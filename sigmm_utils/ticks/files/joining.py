@@ -66,7 +66,8 @@ def put_on_one_clock(tables: Sequence[TickTable], options: Options, notes: Notes
                 _from_local_clock(table, options, notes)
             table.remarks += vendors.normalise(table.layout.vendor, table.arrays)
             if table.layout.vendor != "Binance":  # its rows come in any order
-                notes.doubt(*(f"in {table.name}, {doubt}" for doubt in steps_back(table.arrays)))
+                file = name_of([table], whole_path=False)  # a report that is sent names no folder
+                notes.doubt(*(f"in {file}, {doubt}" for doubt in steps_back(table.arrays)))
             rows, remark = put_in_order(table.arrays["time"], table.arrays.pop("sequence", None))
         table.arrays = take(table.arrays, rows)
         table.remarks += [remark] if remark else []

@@ -7,7 +7,7 @@ from sigmm_utils.ticks.files.book import SIZES, is_absent
 from sigmm_utils.ticks.files.cells import RUNS, Arrays, sample_runs, take
 from sigmm_utils.ticks.files.clock import show_span
 from sigmm_utils.ticks.files.options import Notes
-from sigmm_utils.ticks.files.table import TickTable
+from sigmm_utils.ticks.files.table import TickTable, name_of
 
 FEWEST = 30  # cases, below which a pattern may be chance
 RESETS = 0.02  # falls of a running total, as a share of its rises; true sizes fall half the time
@@ -31,8 +31,9 @@ def mend_trade_sizes(table: TickTable, notes: Notes) -> None:
     negative, positive = (np.count_nonzero(sign * table.arrays["size"] > 0) for sign in (-1, 1))
     if positive >= FEWEST and 0 < negative < FEW_NEGATIVE * positive:
         notes.doubt(
-            f"in {table.name}, {negative:,} prints have a negative size, too few to be the sales. "
-            "If they cancel earlier prints, both still fill quotes: remove them and those prints"
+            f"in {name_of([table], whole_path=False)}, {negative:,} prints have a negative size, "
+            "too few to be the sales. If they cancel earlier prints, both still fill quotes: "
+            "remove them and those prints"
         )
     sizes = table.arrays["size"] = np.abs(table.arrays["size"])
     if not _is_running_total(sizes):
