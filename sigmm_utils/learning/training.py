@@ -64,8 +64,8 @@ def train(
     Parameters
     ----------
     market
-        A `Market` to simulate, or a `RecordedMarket`. That has a learner of its own, which takes
-        only the level, the letters, `memory` and `progress`, and chooses any that are left out.
+        A `Market` to simulate, or a `RecordedMarket`. Without a `method` that uses a learner of its
+        own, whose arguments `RecordedMarket.train` lists.
     method
         "reinforce" (the default) or "ppo", which are the paper's learners, or "natural", a natural
         gradient that is quicker and more accurate. Only "reinforce" takes a market's `utility`.
@@ -96,7 +96,7 @@ def train(
         paper's policy. With units, `method` only finds the linear policy from which Adam starts,
         and `iterations`, `batch_size` and `learning_rate` are Adam's.
     requote_interval
-        Seconds between new quotes. Without it, quotes change only at fills.
+        Seconds between new quotes. Without it, quotes change only at fills and a scenario's rows.
     iterations, batch_size, learning_rate
         The number of batches, the episodes in each, and the size of a step. Each method has its
         own defaults, which do not depend on a market's units.
