@@ -196,8 +196,8 @@ def default() -> Iterator[str]:
     yield f"The bound is {yardstick.bound:.2f} here, and {sm.solve(market).value:.2f} by `solve`."
 
 
-def others(seed: int = 6) -> Iterator[str]:
-    """Each number lies between half and twice its default. Seed 5's markets shaped the defaults."""
+def others(seed: int = 7) -> Iterator[str]:
+    """Each number lies between half and twice its default. Seeds 5 and 6 shaped the learner."""
     random = np.random.default_rng(seed)
 
     def around(value: float) -> float:

@@ -7,10 +7,14 @@ such a policy is needed as a start, two of the units take over all of it but its
 
 A batch is costly, and one step of Adam moves little. So each batch is cut into minibatches, and
 each step's derivative is corrected for how far its quote has moved since it was played.
+
+A step can still lock in large positions, whose losses then swamp Adam and the critic for the rest
+of the run. After such a collapse, training resumes from its best batch at half the pace.
 """
 
 import math
 from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
@@ -168,15 +172,23 @@ def hidden_units(
         derivatives, equations = judge.derivatives(block, refits)
         return hidden.sample(block, derivatives, weights), equations
 
-    adam, iterates = Adam(learning_rate), []
+    adam, iterates, history = Adam(learning_rate), [], trainer.history
+    at_best, resumed = (weights, copy(judge)), 0
     shrinking = _SHRINKING if trainer.market.scenario else 0.0
     for iteration in trainer.iterate(iterations, "Hidden units"):
         refits = iteration % _REFIT_EVERY == 0
         trainer.source.follow(hidden.policy(weights))
         samples, more = zip(*_play(trainer, episodes, measure), strict=True)
+        if history.has_collapsed():
+            weights, judge, learning_rate = at_best[0], copy(at_best[1]), learning_rate / 2
+            adam, iterates, resumed = Adam(learning_rate), [weights], iteration
+            continue
+        if history.best is history.batches[-1]:
+            at_best = weights, copy(judge)
         if refits:
             judge.refit(np.sum(more, axis=0))
-        adam.rate = learning_rate * min((iteration + 1) / _WARM_UP, 1 - iteration / iterations)
+        warmth = (iteration + 1 - resumed) / _WARM_UP
+        adam.rate = learning_rate * min(warmth, 1 - iteration / iterations)
         for minibatch in _minibatches(samples, trainer.random):
             linear, inner, outer = adam.steps(minibatch.gradient(weights))
             weights = Weights(
@@ -184,7 +196,7 @@ def hidden_units(
                 _stepped(weights.inner, inner, _INNER_PACE, shrinking * adam.rate),
                 weights.outer + outer,
             )
-        trainer.history.require_finite(weights.inner)
+        history.require_finite(weights.inner)
         iterates.append(weights)
 
     last = iterates[-math.ceil(_AVERAGED * iterations) :]

@@ -27,6 +27,11 @@ class Batch(NamedTuple):
     stderr: float
 
 
+def _is_far_below(earlier: Batch, reward: float) -> bool:
+    floor = _SETBACK * earlier.reward - _BEYOND_CHANCE * earlier.stderr
+    return bool(earlier.reward > 0 and reward < floor)
+
+
 class History:
     def __init__(self, max_fills: int) -> None:
         self.batches: list[Batch] = []
@@ -50,11 +55,16 @@ class History:
 
     def is_setback(self, totals: Records) -> bool:
         """Whether a policy that earned money has lost a fifth of it in one step, beyond chance."""
-        if not self.batches:
-            return False
+        return bool(self.batches) and _is_far_below(self.batches[-1], totals["reward"].mean())
+
+    def has_collapsed(self) -> bool:
+        """The same for the latest batch beside the best, and by more than one ruinous episode."""
         last = self.batches[-1]
-        floor = _SETBACK * last.reward - _BEYOND_CHANCE * last.stderr
-        return bool(last.reward > 0 and totals["reward"].mean() < floor)
+        return _is_far_below(self.best, last.reward + _LUCK * last.stderr)
+
+    @property
+    def best(self) -> Batch:
+        return max(self.batches, key=lambda batch: batch.reward - _LUCK * batch.stderr)
 
     def columns(self) -> dict[str, Floats]:
         return dict(zip(Batch._fields, np.array(self.batches).T, strict=True))
@@ -69,8 +79,7 @@ class History:
         if not totals["fills"].any():
             raise DivergenceError(f"training diverged: the policy is never filled; {_ADVICE}")
         # Only the best batch's error is allowed for: a ruinous policy's own would excuse it.
-        best = max(self.batches, key=lambda batch: batch.reward - _LUCK * batch.stderr)
-        reward = totals["reward"].mean()
+        best, reward = self.best, totals["reward"].mean()
         if not reward >= best.reward - _FINAL_LAG * abs(best.reward) - _BEYOND_CHANCE * best.stderr:
             raise DivergenceError(
                 f"training diverged: the mean reward fell from {best.reward:.4g} to {reward:.4g}; "
