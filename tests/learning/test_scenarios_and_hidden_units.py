@@ -1,5 +1,6 @@
 """Gradients in a scenario and through hidden units, against finite differences; and training."""
 
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from sigmm_utils.learning.critic import Critic, solve_critic
 from sigmm_utils.learning.critic_features import scenario_features
 from sigmm_utils.learning.gradient import fills, scores
 from sigmm_utils.learning.hidden import HiddenPolicy, Weights
+from sigmm_utils.learning.network import Adam
 from sigmm_utils.simulation.records import LANES
 from sigmm_utils.simulation.simulator import Simulator
 
@@ -128,6 +130,20 @@ def test_hidden_units_keep_a_skew_that_follows_the_volatility():
     bent = sm.train(market, "natural", hidden=4, iterations=10, batch_size=64, **seen).policy
     gain = sm.compare(*(sm.evaluate(market, policy, 4_000) for policy in (bent, line)))
     assert gain.mean > 0.1 * sm.solve(market).value
+
+
+def test_hidden_units_resume_from_their_best_batch_after_a_ruinous_step(monkeypatch):
+    sound, count = Adam.steps, itertools.count()
+
+    def steps(adam, gradients):
+        return [step + 10 * (next(count) == 900) for step in sound(adam, gradients)]
+
+    monkeypatch.setattr(Adam, "steps", steps)
+    market = sm.Market(horizon=30)
+    run = sm.train(market, "natural", level=1, hidden=4, iterations=40, batch_size=256)
+    best = sm.solve(market).value
+    assert run.history["reward"].min() < 0.7 * best
+    assert sm.evaluate(market, run.policy, 20_000).mean > 0.97 * best
 
 
 def test_hidden_units_take_a_utility():
