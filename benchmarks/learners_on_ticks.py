@@ -11,9 +11,11 @@ from dataclasses import replace
 import numpy as np
 
 import sigmm_utils as sm
-from benchmarks.recorded import CENTS, FRESH_TAPES, SECONDS
+from benchmarks.recorded import FRESH_TAPES, SECONDS
 from benchmarks.replay import CAP, lean
 from sigmm_utils.ticks.known_tapes import known_tapes
+
+CENTS = 100  # in a dollar
 
 
 def known(method: str) -> None:
