@@ -42,8 +42,9 @@ gives the reasons:
 
 Many statements describe the authors' two trained policies. Trainings that end nearer to the optimum
 need not differ from the expert, or from each other, in the same small ways. We pass no verdict on
-the approximation theorem that the paper cites. Notebooks 02 and 05 check the gradient formula of
-§3.2 against a finite difference."""
+the approximation theorem that the paper cites, nor on its reasons in §4.1 for leaving out the
+price's words and the higher levels, that they would inflate the gradient's variance. Notebooks 02
+and 05 check the gradient formula of §3.2 against a finite difference."""
 
 
 def write_ledger(figures_dir: PathLike) -> Path | None:

@@ -27,7 +27,9 @@ Student's 95% interval of the mean. An identity has no sampling error, and is me
 paper leaves unstated may explain the difference. |
 | {UNDECIDED} | Our runs do not settle it. More seeds might. |
 | {DEPENDS} | We tried two ways to settle a choice that the paper leaves open, and the statement \
-holds under only one. |"""
+holds under only one. |
+
+We judge each set-up by itself. If one fails and the other is undecided, so is the statement."""
 
 RECIPE_LABELS = {"paper": "Reconstructed", "tuned": "Tuned"}
 COLUMNS = {

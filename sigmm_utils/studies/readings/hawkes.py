@@ -44,7 +44,8 @@ def hawkes_claims(results: Mapping[str, Trials], optimum: float) -> list[Claim]:
             above=-REWARD_TOLERANCE,
             below=REWARD_TOLERANCE,
             unstated="Enough paths tell any two rewards apart, so we ask for a gap that about "
-            "1,000 would not show. We take σ, η and the cap from the Poisson market.",
+            "1,000 would not show. By default Sig-REINFORCE trains on three times Sig-PPO's "
+            "episodes. We take σ, η and the cap from the Poisson market.",
         ),
         *steadier,
         Claim(

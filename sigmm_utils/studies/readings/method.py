@@ -103,8 +103,9 @@ def cost_claims(relative_cost: Floats | None, critic: str = "linear") -> list[Cl
             relative_cost,
             above,
             below,
-            unstated="Times depend on the code and the machine, and our network is small. We time "
-            "the Poisson market, while §1.3 speaks of the Hawkes market.",
+            unstated="Times depend on the code and the machine, and the ratio grows with Sig-PPO's "
+            "epochs and network, which the paper does not give. We time the Poisson market, while "
+            "§1.3 speaks of the Hawkes market.",
             digits=1,
             setup=critic,
         )
