@@ -6,12 +6,14 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+from functools import partial
 from pathlib import Path
 
+from benchmarks.measuring import best_seconds
 from benchmarks.table import Row, show
 
 ROOT = Path(__file__).parents[1]
-ROUNDS = 3
+ROUNDS = 10
 WORK = {
     "`evaluate`, Poisson": "sm.evaluate(poisson, rule, 100_000)",
     "`evaluate`, Hawkes": "sm.evaluate(hawkes, rule, 100_000)",
@@ -25,7 +27,7 @@ WORK = {
     "Training on ticks": "sm.train(sm.RecordedMarket(ticks))",
 }
 PROGRAM = """
-import sys, timeit
+import sys
 import sigmm_utils as sm
 
 poisson, hawkes = sm.Market(), sm.Market(sm.Hawkes())
@@ -33,17 +35,23 @@ skewed = [[6, 0, 1, -1] + [0] * 36, [6, 0, -1, 1] + [0] * 36]
 rule = sm.SignaturePolicy.for_market(poisson, sm.Features(3), skewed)
 sm.train(poisson, "natural")
 ticks = sm.read_ticks(*sm.simulate_ticks(poisson, 15_000, book_size=500))
-for work in sys.argv[1:]:
-    repeat = 1 if "train(poisson" in work else 2
-    print(min(timeit.repeat(work, number=1, repeat=repeat, globals=globals())))
+for work in sys.stdin:
+    eval(work)
+    print(flush=True)
 """
 
 
-def seconds(folder: str | Path) -> list[float]:
-    """Of each work, on one core, with the package that is in `folder`."""
+def worker(folder: str | Path) -> subprocess.Popen[str]:
+    """A process that runs each line that it is sent, on one core, with the package in `folder`."""
     environment = os.environ | {"PYTHONPATH": str(folder), "NUMBA_NUM_THREADS": "1"}
-    command = [sys.executable, "-c", PROGRAM, *WORK.values()]
-    return [*map(float, subprocess.check_output(command, cwd=folder, env=environment).split())]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    return subprocess.Popen([sys.executable, "-c", PROGRAM], cwd=folder, env=environment, **pipes)
+
+
+def run(process: subprocess.Popen[str], work: str) -> None:
+    print(work, file=process.stdin, flush=True)
+    if not process.stdout.readline():
+        raise RuntimeError(f"{work} failed")
 
 
 def measure(commit: str) -> list[Row]:
@@ -53,11 +61,14 @@ def measure(commit: str) -> list[Row]:
     with tempfile.TemporaryDirectory() as released:
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(released, filter="data")
-        rounds = [(seconds(ROOT), seconds(released)) for _ in range(ROUNDS)]
-    ours, theirs = ([*map(min, *each)] for each in zip(*rounds, strict=True))
+        with worker(ROOT) as ours, worker(released) as theirs:
+            times = [
+                best_seconds(partial(run, ours, work), partial(run, theirs, work), repeats=ROUNDS)
+                for work in WORK.values()
+            ]
     return [
         Row(work, f"{now:.2f} s", f"commit {commit}: {then:.2f} s", f"{then / now:.2f}×")
-        for work, now, then in zip(WORK, ours, theirs, strict=True)
+        for work, (now, then) in zip(WORK, times, strict=True)
     ]
 
 
