@@ -43,19 +43,19 @@ class Objective(NamedTuple):
 def inventory_values(rungs: Rungs, objective: Objective) -> tuple[Floats, Floats]:
     """Some times, and V at each of them by inventory + cap."""
     inventory = np.arange(-objective.cap, objective.cap + 1)
-    offsets = np.add.outer(rungs.half_spreads, rungs.distances)  # (state, rung)
+    offsets = np.add.outer(rungs.distances, rungs.half_spreads)  # (rung, state)
     short_of_mid = offsets > -1e-6 * rungs.half_spreads.mean()
-    rates = np.ascontiguousarray(rungs.rates[:, None] * short_of_mid)
-    edges = np.ascontiguousarray(offsets + rungs.forecasts[:, None] + rungs.markouts[:, None])
+    rates = np.ascontiguousarray(rungs.rates[..., None] * short_of_mid)
+    edges = np.ascontiguousarray(offsets + rungs.forecasts + rungs.markouts[..., None])
     running = rungs.drift * inventory - objective.penalty * inventory**2.0
 
-    calls = itertools.count()
+    calls, best = itertools.count(), np.empty(len(rungs.half_spreads))
 
     def growth(_: float, values: Floats) -> Floats:
         if next(calls) > _MOST_CALLS:
             raise ValueError(_TOO_STEEP)
         total = running.copy()
-        _add_fills(rates, edges, values, total)
+        _add_fills(rates, edges, values, best, total)
         return total
 
     closing = -np.abs(inventory) * (rungs.half_spreads.mean() + objective.closing_fee)
@@ -68,19 +68,23 @@ def inventory_values(rungs: Rungs, objective: Objective) -> tuple[Floats, Floats
 
 
 @kernel
-def _add_fills(rates: Floats, edges: Floats, values: Floats, growth: Floats) -> None:
-    """Add the sum over sides to `growth`. `rates` and `edges` go by side, state and rung."""
-    _, states, count = rates.shape
+def _add_fills(rates: Floats, edges: Floats, values: Floats, best: Floats, growth: Floats) -> None:
+    """Add the sum over sides to `growth`. `rates` and `edges` go by side, rung and state.
+
+    `best` is room for each state's best income so far, so that states run side by side.
+    """
+    _, rungs, states = rates.shape
     for held in range(len(values)):
         for side, after in ((ASK, held - 1), (BID, held + 1)):
             if 0 <= after < len(values):
                 change = values[after] - values[held]
+                best[:] = 0.0
+                for rung in range(rungs):
+                    for state in range(states):
+                        income = rates[side, rung, state] * (edges[side, rung, state] + change)
+                        best[state] = max(income, best[state])
                 for state in range(states):
-                    best = 0.0
-                    for rung in range(count):
-                        income = rates[side, state, rung] * (edges[side, state, rung] + change)
-                        best = income if income > best else best
-                    growth[held] += best / states
+                    growth[held] += best[state] / states
 
 
 def holding_time(rungs: Rungs, objective: Objective) -> float:
