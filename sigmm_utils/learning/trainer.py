@@ -48,6 +48,7 @@ _TRIAL_BATCHES = 4  # likewise for the final policy's reward, beside the batch t
 _SCENARIO_GAE_LAMBDA = 0.02
 _FEWEST_FILLS = 4  # with fewer in an episode, high words would be fitted to a handful of paths
 _RECENTRE_FROM = 500  # orders an episode; with fewer it would only cost time
+_SMALL_BUFFER = 256  # NumPy first copies rows that are shorter than its buffer, at twice the cost
 
 
 def batch_mean(blocks: list[Sums], episodes: int) -> Sums:
@@ -158,7 +159,9 @@ class Trainer:
         renew = played < _WHITEN_ALWAYS_UNTIL or played % _WHITEN_EVERY == 0
         renew = renew or size(self._moved) > _WHITEN_AFTER_MOVING
 
+        @np.errstate()  # which restores the size of NumPy's buffer
         def play_part(part: range) -> tuple[list[tuple[Measure, Records]], Floats]:
+            np.setbufsize(_SMALL_BUFFER)
             measured, information = [], np.zeros(())
             for block in self.source.record(self.key, part):
                 measured.append((measure(self.objective.shown(block)), block.episodes))
