@@ -12,18 +12,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from sigmm_utils._support.threads import ahead_in_threads
 from sigmm_utils.ticks.files.cells import decimal_mark
+from sigmm_utils.ticks.files.iso import ISO, ISO_STAMP, iso_times
 from sigmm_utils.ticks.files.layouts import UNTYPED, Columns, Layout, is_number, recognise
 from sigmm_utils.ticks.files.text import LONGEST_LINE, Fault
 
 SEPARATORS = ",;\t| "
 MAX_TITLE_LINES = 100
 SAMPLE = 200  # lines that show the decimal mark
-ISO_STAMP = "S32"  # bytes enough for 2024-01-15T09:30:00.123456789Z
-_ISO = re.compile(rb"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:[\d.]{2,12}Z?")
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # but for a spreadsheet's #N/A or #DIV/0!
 UNKNOWN_COLUMNS = (
     "has neither time and price nor time, bid and ask among its columns ({}); "
@@ -99,7 +97,7 @@ def _check_last_line(chunk: str, first_line: int, separator: str) -> None:
         )
 
 
-def _count(encoded: bytes | NDArray[np.uint8], character: str) -> int:
+def _count(encoded: bytes, character: str) -> int:
     return int(np.count_nonzero(np.frombuffer(encoded, np.uint8) == ord(character)))
 
 
@@ -146,7 +144,7 @@ def _as_numbers(
     kinds = {role: "float64" if role in numeric else "category" for role in typed}
     first_row = encoded[: encoded.find(b"\n")].split(dialect.separator.encode())
     if "time" in positions and try_iso and len(first_row) == width:
-        kinds |= {"time": ISO_STAMP} if _ISO.fullmatch(first_row[positions["time"]]) else {}
+        kinds |= {"time": ISO_STAMP} if ISO.fullmatch(first_row[positions["time"]]) else {}
     try:
         frame = _parse(
             encoded,
@@ -160,33 +158,12 @@ def _as_numbers(
     except (ValueError, OverflowError):
         return None
     if "time" in kinds:
-        if (stamps := _iso_times(np.ascontiguousarray(frame["time"], ISO_STAMP))) is None:
+        if (stamps := iso_times(frame["time"])) is None:
             return _as_numbers(encoded, lines, dialect, try_iso=False)
         frame["time"] = stamps
     blanks = [np.isnan(frame[role].to_numpy()) for role in numeric]
     has_bare_row = blanks and np.logical_and.reduce(blanks).any()
     return None if has_bare_row or len(frame) != len(lines) else frame.set_axis(lines)
-
-
-def _iso_times(cells: NDArray[np.bytes_]) -> pd.DatetimeIndex | None:
-    """NumPy reads ISO times six times as fast as pandas, but checks neither zones nor years."""
-    letters = cells.view(np.uint8).reshape(len(cells), -1)
-    if in_utc := cells[0].endswith(b"Z") and _count(letters, "Z") == len(cells):
-        letters = letters * (letters != ord("Z"))
-        cells = letters.view(ISO_STAMP).ravel()
-    # 2024-01-15 09:30:00 has five marks, and then perhaps a point. An offset would add more.
-    digits = np.count_nonzero(letters >= ord("0")) - np.count_nonzero(letters > ord("9"))
-    marks = np.count_nonzero(letters) - digits
-    points, ends = (np.count_nonzero(letters[:, 19] == letter) for letter in b".\0")
-    is_plain = marks == 5 * len(cells) + points and points + ends == len(cells)
-    centuries = letters[:, :2].view(">u2")
-    in_range = int.from_bytes(b"19") <= centuries.min() <= centuries.max() <= int.from_bytes(b"21")
-    if not (is_plain and in_range) or letters[:, -1].any():
-        return None
-    try:
-        return pd.DatetimeIndex(cells.astype("datetime64[ns]"), tz="UTC" if in_utc else None)
-    except ValueError:
-        return None
 
 
 def _as_text(encoded: bytes, lines: range, dialect: Dialect) -> pd.DataFrame:

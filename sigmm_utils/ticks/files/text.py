@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import IO, Any, AnyStr
 
 MAX_BYTES = 4_000_000_000  # of all the files together, unpacked
-CHUNK_BYTES = 1 << 22  # smaller chunks cost more in calls of pandas, and larger ones in memory
+CHUNK_BYTES = 1 << 23  # smaller chunks cost more in calls of pandas, and larger ones in memory
 LONGEST_LINE = 1 << 16
 _DAMAGED = (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, zipfile.BadZipFile)
 

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from sigmm_utils.ticks.files import delimited
 from sigmm_utils.ticks.files.cells import to_numbers
 from sigmm_utils.ticks.files.clock import TimeParser
+from sigmm_utils.ticks.files.iso import iso_times
 from sigmm_utils.ticks.files.text import Fault
 
 PRICES = st.from_regex(r"-?([0-9]{1,7}\.?|[0-9]{0,7}\.[0-9]{1,8})", fullmatch=True)
@@ -40,6 +41,22 @@ def test_an_iso_time_is_read_as_pandas_reads_it(cell):
             TimeParser().read(times, None, ".")
     else:
         assert TimeParser().read(times, None, ".")[1] == expected.value
+
+
+@settings(derandomize=True, max_examples=60, deadline=None)
+@given(st.lists(st.integers(0, 10**11), min_size=1, max_size=20), st.sampled_from(["", "Z"]))
+def test_plain_iso_times_take_the_quick_way_across_minutes_and_years(waits, zone):
+    times = pd.Timestamp("2023-12-31 23:57") + pd.to_timedelta(waits).to_series().cumsum()
+    read = iso_times(pd.Series([time.isoformat() + zone for time in times]))
+    assert read.asi8.tolist() == [time.value for time in times]
+    assert (read.tz is not None) == bool(zone)
+
+
+@pytest.mark.parametrize(
+    "rest", ["", ":0", ":60", ":00Z", ":00+01", ":00 PM", ":00,5", ":00.1234567891", "-00", ":0x"]
+)
+def test_any_other_ending_is_left_to_the_slow_way(rest):
+    assert iso_times(pd.Series(["2024-01-15 09:30:00", "2024-01-15 09:30" + rest])) is None
 
 
 def test_a_date_before_the_year_one_is_named():
