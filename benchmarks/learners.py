@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from importlib.util import find_spec
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,17 +18,46 @@ from sigmm_utils.market import Floats
 
 MARKET = sm.Market()
 TARGET = 0.99
-PATIENCE = 80.0  # seconds of training that the peer is allowed
-ENVIRONMENTS = 16
-PEER_SETTINGS: dict[str, Any] = {
-    "n_steps": 256,
-    "batch_size": 512,
-    "n_epochs": 5,
-    "learning_rate": 1e-3,
-    "gamma": 1.0,
-    "gae_lambda": 0.7,
-    "policy_kwargs": {"log_std_init": -2.0},
-}
+
+
+class Peer(NamedTuple):
+    """The best settings that we found for one market, on another seed than the one reported."""
+
+    patience: float  # seconds of training that it is allowed
+    scored_every: int  # steps
+    environments: int
+    settings: dict[str, Any]
+
+
+ON_POISSON = Peer(
+    patience=80.0,
+    scored_every=32_768,
+    environments=16,
+    settings={
+        "n_steps": 256,
+        "batch_size": 512,
+        "n_epochs": 5,
+        "learning_rate": 1e-3,
+        "gamma": 1.0,
+        "gae_lambda": 0.7,
+        "policy_kwargs": {"log_std_init": -2.0},
+    },
+)
+# The price's noise calls for larger batches and bolder exploration, or the peer only loses money.
+ON_INFORMED_FLOW = Peer(
+    patience=600.0,
+    scored_every=524_288,
+    environments=64,
+    settings={
+        "n_steps": 256,
+        "batch_size": 2048,
+        "n_epochs": 3,
+        "learning_rate": 1e-3,
+        "gamma": 0.995,
+        "gae_lambda": 0.95,
+        "policy_kwargs": {"log_std_init": -0.5},
+    },
+)
 
 Act = Callable[[Floats], Floats]
 
@@ -56,18 +85,18 @@ def agent_reward(act: Act, episodes: int = 200) -> float:
     return total / episodes
 
 
-def peer_progress(new_env: Callable[[], Any], steps: int) -> Iterator[tuple[float, Act]]:
-    """The seconds of training so far, and the agent's mean action, after each so many `steps`."""
+def peer_progress(new_env: Callable[[], Any], peer: Peer) -> Iterator[tuple[float, Act]]:
+    """The seconds of training so far, and the agent's mean action, each time that it is scored."""
     import torch
     from stable_baselines3 import PPO
     from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
     torch.set_num_threads(1)
-    scaled = VecNormalize(DummyVecEnv([new_env] * ENVIRONMENTS), gamma=PEER_SETTINGS["gamma"])
-    agent, seconds = PPO("MlpPolicy", scaled, seed=0, device="cpu", **PEER_SETTINGS), 0.0
-    while seconds < PATIENCE:
+    scaled = VecNormalize(DummyVecEnv([new_env] * peer.environments), gamma=peer.settings["gamma"])
+    agent, seconds = PPO("MlpPolicy", scaled, seed=0, device="cpu", **peer.settings), 0.0
+    while seconds < peer.patience:
         start = time.perf_counter()
-        agent.learn(steps, reset_num_timesteps=False)
+        agent.learn(peer.scored_every, reset_num_timesteps=False)
         seconds += time.perf_counter() - start
         yield seconds, lambda x: agent.predict(scaled.normalize_obs(x), deterministic=True)[0]
 
@@ -76,7 +105,7 @@ def poisson() -> Row:
     optimum, training = sm.solve(MARKET).value, partial(sm.train, MARKET, "natural")
     (own,), share = best_seconds(training), sm.evaluate(MARKET, training().policy).mean / optimum
     reached, seconds = -np.inf, 0.0
-    for spent, act in peer_progress(partial(MarketEnv, MARKET), 32_768):
+    for spent, act in peer_progress(partial(MarketEnv, MARKET), ON_POISSON):
         reached, seconds = max((reached, seconds), (agent_reward(act) / optimum, spent))
         if reached >= TARGET:
             break
@@ -102,8 +131,8 @@ def informed() -> Row:
     seen, bound = POLICIES["nested words"] | {"level": 1}, sm.solve(INFORMED).value
     new_env = partial(MarketEnv, INFORMED, **seen)
     reached, seconds = max(
-        (sm.Estimate.of(100 * plain_rewards(new_env, act, 150) / bound), spent)
-        for spent, act in peer_progress(new_env, 262_144)
+        (sm.Estimate.of(100 * plain_rewards(new_env, act, 300) / bound), spent)
+        for spent, act in peer_progress(new_env, ON_INFORMED_FLOW)
     )
     for iterations in (10, 15, 20, 30, 50, 100):
         training = partial(
