@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -42,9 +43,9 @@ def fit(paths: list[Path]) -> None:
     calibrate(read_ticks(paths))
 
 
-def load(paths: list[Path]) -> None:
+def load(paths: list[Path], **options: Any) -> None:
     for path in paths:
-        pd.read_csv(path)
+        pd.read_csv(path, **options)
 
 
 def time_and_memory(work: Callable[[list[Path]], None], paths: list[Path]) -> tuple[float, float]:
@@ -53,28 +54,37 @@ def time_and_memory(work: Callable[[list[Path]], None], paths: list[Path]) -> tu
 
 
 def compare(rows: int, dates: bool, *cuts: str) -> list[tuple[float, float, float]]:
-    """Our seconds, our GB and pandas' seconds, on the files "whole" or in "part"s."""
-    results = []
+    """Our seconds, our GB and pandas' seconds, on the files "whole" or in "part"s.
+
+    pandas leaves `dates` as text, so it is then timed once more, and made to parse them.
+    """
+    parsing = partial(load, parse_dates=["time"], date_format="ISO8601")
+    peers, results = [load, parsing] if dates else [load], []
     with tempfile.TemporaryDirectory() as folder:
         in_new_process(write_files, Path(folder), rows, dates)
         for cut in cuts:
             paths = sorted(Path(folder).glob(f"{cut}_*"))
-            seconds, memory = in_new_process(time_and_memory, fit, paths)
-            results.append((seconds, memory, in_new_process(time_and_memory, load, paths)[0]))
+            ours = in_new_process(time_and_memory, fit, paths)
+            results += [(*ours, in_new_process(time_and_memory, peer, paths)[0]) for peer in peers]
     return results
 
 
 def measure(rows: int = ROWS) -> list[Row]:
-    cases = "time in epoch µs", f"the same in {2 * PARTS} files", "time in dates"
+    cases = [
+        ("time in epoch µs", "alone"),
+        (f"the same in {2 * PARTS} files", "alone"),
+        ("time in dates", "alone, dates left as text"),
+        ("time in dates", "with `parse_dates`"),
+    ]
     results = [*compare(rows, False, "whole", "part"), *compare(rows, True, "whole")]
     table = [
         Row(
             f"Read and calibrate {rows:,} rows, {case}",
             f"{seconds:.2f} s, {memory:.2f} GB",
-            f"pandas.read_csv alone: {peer:.2f} s",
+            f"pandas.read_csv {how}: {peer:.2f} s",
             f"{seconds / peer:.2f} times as long",
         )
-        for case, (seconds, memory, peer) in zip(cases, results, strict=True)
+        for (case, how), (seconds, memory, peer) in zip(cases, results, strict=True)
     ]
     large, small = results[0][0], compare(rows // 10, False, "whole")[0][0]
     growth = Row(
