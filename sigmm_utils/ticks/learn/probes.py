@@ -75,7 +75,7 @@ def run_probes(feed: Feed, venue: Venue, distances: Floats, progress: bool = Fal
         if distance < 0:  # no quote goes past the mid, so this one needs a wide spread
             fits = half_spreads + distance > -_SLACK * venue.tick
             seconds = np.add.reduceat(waits * fits, feed.edges[:-1])
-        return offers[offers["cause"] != UNFILLED], seconds
+        return offers.compress(offers["cause"] != UNFILLED), seconds
 
     results = in_threads(probe, distances)
     bar = Bar(results, desc="prices", total=len(distances), disable=not progress, leave=False)

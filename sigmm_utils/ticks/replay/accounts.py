@@ -42,7 +42,8 @@ class Fills(NamedTuple):
 
 def fills_of(feed: Feed, log: Log) -> Fills:
     offers = log.offers[: log.maker["offers"][0]]
-    filled, times = offers[offers["cause"] != UNFILLED], feed.events["time"]
+    # A mask would copy padded records one field at a time, which is far slower.
+    filled, times = offers.compress(offers["cause"] != UNFILLED), feed.events["time"]
     last_book = feed.events["book"][feed.edges[1:] - 1]
     return Fills(
         episode=episode_of(feed, filled["event"]),
