@@ -18,6 +18,7 @@ from sigmm_utils.market import Floats
 
 MARKET = sm.Market()
 TARGET = 0.99
+SHARED_SETTINGS = {"n_steps": 256, "learning_rate": 1e-3}  # the peer's, in both markets
 
 
 class Peer(NamedTuple):
@@ -34,10 +35,8 @@ ON_POISSON = Peer(
     scored_every=32_768,
     environments=16,
     settings={
-        "n_steps": 256,
         "batch_size": 512,
         "n_epochs": 5,
-        "learning_rate": 1e-3,
         "gamma": 1.0,
         "gae_lambda": 0.7,
         "policy_kwargs": {"log_std_init": -2.0},
@@ -49,10 +48,8 @@ ON_INFORMED_FLOW = Peer(
     scored_every=524_288,
     environments=64,
     settings={
-        "n_steps": 256,
         "batch_size": 2048,
         "n_epochs": 3,
-        "learning_rate": 1e-3,
         "gamma": 0.995,
         "gae_lambda": 0.95,
         "policy_kwargs": {"log_std_init": -0.5},
@@ -93,7 +90,8 @@ def peer_progress(new_env: Callable[[], Any], peer: Peer) -> Iterator[tuple[floa
 
     torch.set_num_threads(1)
     scaled = VecNormalize(DummyVecEnv([new_env] * peer.environments), gamma=peer.settings["gamma"])
-    agent, seconds = PPO("MlpPolicy", scaled, seed=0, device="cpu", **peer.settings), 0.0
+    agent = PPO("MlpPolicy", scaled, seed=0, device="cpu", **SHARED_SETTINGS, **peer.settings)
+    seconds = 0.0
     while seconds < peer.patience:
         start = time.perf_counter()
         agent.learn(peer.scored_every, reset_num_timesteps=False)

@@ -23,8 +23,8 @@ def iso_times(column: pd.Series) -> pd.DatetimeIndex | None:
     in_utc, nanoseconds = cells[0].endswith(b"Z"), np.empty(len(cells), np.int64)
     if not _read_seconds(cells.view(np.uint8).reshape(len(cells), -1), in_utc, nanoseconds):
         return None
-    month, day = cells.view(np.uint64).reshape(len(cells), -1).T[:2]
-    firsts = np.flatnonzero(np.r_[True, (month[1:] != month[:-1]) | (day[1:] != day[:-1])])
+    front, back = cells.view(np.uint64).reshape(len(cells), -1).T[:2]  # the minute's two halves
+    firsts = np.flatnonzero(np.r_[True, (front[1:] != front[:-1]) | (back[1:] != back[:-1])])
     minutes = cells[firsts].astype(f"S{_MINUTE}")
     if not _MINUTES.fullmatch(minutes.tobytes()):
         return None

@@ -14,8 +14,9 @@ from sigmm_utils._support.compiled import kernel
 from sigmm_utils._support.threads import Bar, in_threads
 from sigmm_utils.market import ASK, Floats
 from sigmm_utils.ticks.policy.ladder import Ladder
+from sigmm_utils.ticks.replay.accounts import filled_offers
 from sigmm_utils.ticks.replay.feed import Feed, Indices, episode_of, half_spread
-from sigmm_utils.ticks.replay.matching import UNFILLED, Venue
+from sigmm_utils.ticks.replay.matching import Venue
 from sigmm_utils.ticks.replay.playing import play_ladder
 from sigmm_utils.ticks.tape import Ticks
 
@@ -70,12 +71,12 @@ def run_probes(feed: Feed, venue: Venue, distances: Floats, progress: bool = Fal
     def probe(distance: float) -> tuple[np.ndarray, Floats]:
         none = np.empty((2, 0))
         ladder = Ladder(np.array([distance]), none, none, np.empty(0), none, _NO_CAP)
-        offers = play_ladder(feed, venue, ladder).offers
+        filled = filled_offers(play_ladder(feed, venue, ladder))
         seconds = np.full(len(lasts), feed.horizon)
         if distance < 0:  # no quote goes past the mid, so this one needs a wide spread
             fits = half_spreads + distance > -_SLACK * venue.tick
             seconds = np.add.reduceat(waits * fits, feed.edges[:-1])
-        return offers.compress(offers["cause"] != UNFILLED), seconds
+        return filled, seconds
 
     results = in_threads(probe, distances)
     bar = Bar(results, desc="prices", total=len(distances), disable=not progress, leave=False)

@@ -40,10 +40,13 @@ class Fills(NamedTuple):
         return left, np.where(left > 0, self.last_bid, self.last_ask)
 
 
-def fills_of(feed: Feed, log: Log) -> Fills:
+def filled_offers(log: Log) -> NDArray[np.void]:
     offers = log.offers[: log.maker["offers"][0]]
-    # A mask would copy padded records one field at a time, which is far slower.
-    filled, times = offers.compress(offers["cause"] != UNFILLED), feed.events["time"]
+    return offers.compress(offers["cause"] != UNFILLED)  # a mask would copy field by field
+
+
+def fills_of(feed: Feed, log: Log) -> Fills:
+    filled, times = filled_offers(log), feed.events["time"]
     last_book = feed.events["book"][feed.edges[1:] - 1]
     return Fills(
         episode=episode_of(feed, filled["event"]),
