@@ -162,10 +162,8 @@ def _without_unusable(quotes: Arrays, empty: Flags, notes: Notes) -> Arrays:
     """Drop the quotes that no order could have met. The one before each stands."""
     if empty.all():
         raise Fault("no quote has both a bid and an ask")
-    with np.errstate(over="ignore"):
-        spread = quotes["ask"] - quotes["bid"]
-    spread[empty] = np.nan
-    crossed, locked = spread < 0, spread == 0
+    bids, asks = quotes["bid"], quotes["ask"]
+    crossed, locked = (asks < bids) & ~empty, (asks == bids) & ~empty
     if (share := np.count_nonzero(crossed) / np.count_nonzero(~empty)) > 0.5:
         raise Fault(
             f"{share:.0%} of the quotes are crossed, bid above ask; "
@@ -173,9 +171,10 @@ def _without_unusable(quotes: Arrays, empty: Flags, notes: Notes) -> Arrays:
         )
     if (empty | crossed | locked).all():
         locked[:] = False  # a file of mids
-    sample = even_sample(spread)
-    stub = spread > (STUB_SPREADS * np.median(sample[sample > 0]) if (sample > 0).any() else np.inf)
-    stub[stub] = spread[stub] > STUB_SHARE * np.abs(quotes["ask"][stub])
+    with np.errstate(over="ignore", invalid="ignore"):
+        sample = (even_sample(asks) - even_sample(bids))[~even_sample(empty)]
+        widest = STUB_SPREADS * np.median(sample[sample > 0]) if (sample > 0).any() else np.inf
+    _mark_stubs(bids, asks, widest, stub := ~empty)
     reasons = {"quotes with an empty side": empty, "crossed quotes": crossed, "stub quotes": stub}
     for reason, rows in reasons.items():
         notes.count(reason, rows)
@@ -186,3 +185,10 @@ def _without_unusable(quotes: Arrays, empty: Flags, notes: Notes) -> Arrays:
             )
     notes.count("locked quotes", locked)
     return take(quotes, ~(empty | crossed | locked | stub))
+
+
+@kernel
+def _mark_stubs(bids: Floats, asks: Floats, widest: float, stub: Flags) -> None:
+    """Leave `stub` true only where the spread is a stub's. A column of spreads is slow to make."""
+    for row in range(len(stub)):
+        stub[row] &= asks[row] - bids[row] > max(widest, STUB_SHARE * abs(asks[row]))

@@ -1,6 +1,7 @@
 """`read_ticks`: from the user's files to market orders."""
 
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -8,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from sigmm_utils._support import checks
-from sigmm_utils._support.threads import in_threads
 from sigmm_utils.ticks.files.cells import Arrays, take
 from sigmm_utils.ticks.files.clock import EPOCH, SECOND, Nanoseconds, show_span
 from sigmm_utils.ticks.files.diagnosis import diagnose
@@ -142,13 +142,17 @@ def read_ticks(
             prints = _observed(prints, sessions, "the hours", notes)
             book = _standing(book, sessions)
         _warn_of_lost_prints(streams.prints["time"], opened, len(prints["time"]), notes)
-        orders, sides = to_orders(prints, book, options.merge_within, notes)
-        check_units(orders, streams.quotes, options.quote_lot, notes)
         origin = int(sessions[0, 0])
-        signed = take(prints | {"side": sides}, sides != UNSIGNED)
-        frames = in_threads(lambda arrays: _frame(arrays, origin), [book, orders, signed])
+        with ThreadPoolExecutor(1) as meanwhile:
+            framed_book = meanwhile.submit(_frame, book, origin)
+            orders, sides = to_orders(prints, book, options.merge_within, notes)
+            framed_orders = meanwhile.submit(_frame, orders, origin)
+            check_units(orders, streams.quotes, options.quote_lot, notes)
+            signed = take(prints | {"side": sides}, sides != UNSIGNED)
         ticks = Ticks(
-            **dict(zip(("quotes", "orders", "prints"), frames, strict=True)),
+            quotes=framed_book.result(),
+            orders=framed_orders.result(),
+            prints=_frame(signed, origin),
             sessions=(sessions - origin) / SECOND,
             origin=pd.Timestamp(origin, tz=zone),
             name=name,

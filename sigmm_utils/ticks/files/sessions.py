@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from sigmm_utils._support.threads import in_threads
 from sigmm_utils.ticks.files.cells import even_sample
 from sigmm_utils.ticks.files.clock import DAY, SECOND, Nanoseconds
 from sigmm_utils.ticks.files.options import Notes
@@ -30,7 +31,7 @@ def find_sessions(
     waits = [(times[1][0] - 1, signal["time"][0]) for signal in streams.signals.values()]
     pauses = np.r_[streams.pauses, np.array(waits, np.int64).reshape(-1, 2)]
     pauses = pauses[pauses[:, 1] > pauses[:, 0]]
-    trading, quoting = busy = [_Silences(each, max_gap) for each in times]
+    trading, quoting = busy = list(in_threads(lambda each: _Silences(each, max_gap), times))
     if max_gap is None:
         if hours is not None:
             busy = [_Silences(each[within(each, hours)], None) for each in times]
