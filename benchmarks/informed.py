@@ -1,6 +1,6 @@
 """What the natural gradient earns where order flow is informed in spells, beside a Bayes filter.
 
-`python -m benchmarks.informed [default|others|copy]` prints the rows of docs/results.md.
+`python -m benchmarks.informed [default|others|toxic|copy]` prints the rows of docs/results.md.
 """
 
 import sys
@@ -196,21 +196,37 @@ def default() -> Iterator[str]:
     yield f"The bound is {yardstick.bound:.2f} here, and {sm.solve(market).value:.2f} by `solve`."
 
 
-def others(seed: int = 7) -> Iterator[str]:
-    """Each number lies between half and twice its default. Seeds 5 and 6 shaped the learner."""
+def drawn(seed: int) -> Iterator[sm.Market]:
+    """Six markets in which each number lies between half and twice its default."""
     random = np.random.default_rng(seed)
 
     def around(value: float) -> float:
         return float(f"{log_uniform(random, value / 2, value * 2):.2g}")
 
-    for n, delay in enumerate((0.0, 0.001, 0.05) * 2):
+    for delay in (0.0, 0.001, 0.05) * 2:
         flow = Spells(around(0.517), around(8), around(1), (around(60), around(60)), delay)
-        market = sm.Market(scenario=flow, fill_decay=around(0.2), risk_aversion=around(0.003))
-        yardstick = Yardstick(market)
-        ours = yardstick.of_policy(trained(market, n, POLICIES["nested words, 8 hidden units"])[0])
-        filtered = yardstick.of_filter()
-        shares = " | ".join(map(str, map(sm.Estimate.of, (ours, filtered, filtered - ours))))
-        yield f"| {flow}, k = {market.fill_decay}, η = {market.risk_aversion} | {shares} |"
+        yield sm.Market(scenario=flow, fill_decay=around(0.2), risk_aversion=around(0.003))
+
+
+def beside_filter(market: sm.Market, seed: int) -> str:
+    yardstick = Yardstick(market)
+    ours = yardstick.of_policy(trained(market, seed, POLICIES["nested words, 8 hidden units"])[0])
+    filtered = yardstick.of_filter()
+    shares = " | ".join(map(str, map(sm.Estimate.of, (ours, filtered, filtered - ours))))
+    return f"| {market.scenario}, k = {market.fill_decay}, η = {market.risk_aversion} | {shares} |"
+
+
+def others() -> Iterator[str]:
+    """The draws 5 to 7 shaped the learner, and this one nothing."""
+    for n, market in enumerate(drawn(8)):
+        yield beside_filter(market, n)
+
+
+def toxic() -> Iterator[str]:
+    """The two markets of draw 7 whose jump is over 3/k."""
+    for n, market in enumerate(drawn(7)):
+        if market.scenario.jump * market.fill_decay > 3:
+            yield beside_filter(market, n)
 
 
 class PapersMarket(sm.Scenario):
@@ -234,6 +250,7 @@ def copy() -> Iterator[str]:
 
 
 if __name__ == "__main__":
-    for chosen in sys.argv[1:] or ("default", "others", "copy"):
-        for row in {"default": default, "others": others, "copy": copy}[chosen]():
+    studies = {study.__name__: study for study in (default, others, toxic, copy)}
+    for chosen in sys.argv[1:] or studies:
+        for row in studies[chosen]():
             print(row, flush=True)

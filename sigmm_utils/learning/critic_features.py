@@ -18,8 +18,9 @@ from sigmm_utils._support.compiled import kernel
 from sigmm_utils.learning.forecast import Forecast
 from sigmm_utils.learning.gradient import flat
 from sigmm_utils.market import Floats
+from sigmm_utils.policy import SignaturePolicy
 from sigmm_utils.signature.features import Features, PairTerm
-from sigmm_utils.signature.letters import ALWAYS
+from sigmm_utils.signature.letters import ALWAYS, INVENTORY
 from sigmm_utils.signature.streaming import BIDS
 from sigmm_utils.simulation.simulator import Block
 
@@ -34,6 +35,7 @@ class Derived(Enum):
     LAST = 4  # (t/T)⁶⁴, for the last moments, in which inventory stops costing anything
     DRIFT = 5  # the forecast of the price's change a second
     SURPRISE = 6  # the step's price move less its forecast
+    SPREAD = 7  # what the policy would quote, in this state of the market, if it had never traded
 
 
 Product = tuple[int | Derived, ...]
@@ -50,6 +52,8 @@ class CriticFeatures:
 
     `critic.py` says how each kind enters an advantage.
     """
+
+    policy: SignaturePolicy | None = None  # whose `SPREAD` is meant; without one that is 0
 
     def __init__(
         self,
@@ -79,6 +83,7 @@ class CriticFeatures:
         if self._forecast is not None:
             factors[DRIFT.value] = drift = self._forecast.drift(terms)
             factors[Derived.SURPRISE.value] = steps["price_move"] - drift * steps["duration"]
+        factors[Derived.SPREAD.value] = _flat_spread(self.policy, terms) if self.policy else 0.0
         if self._rows:
             factors[_DERIVED:] = terms[self._rows]
         products = np.empty((len(self._places), *steps.shape))
@@ -91,18 +96,22 @@ def signature_features(features: Features, horizon: float) -> CriticFeatures:
     return CriticFeatures([(row,) for row in range(len(features))], [], horizon)
 
 
-def scenario_features(features: Features, horizon: float) -> CriticFeatures:
+def scenario_features(features: Features, horizon: float, spread: bool = False) -> CriticFeatures:
     """Our critic for a market that does not react to the maker: only the inventory has a value.
 
     Recent fills are left out. They come more often while trading pays, and a critic that saw them
-    would credit each fill with bringing such times about.
+    would credit each fill with bringing such times about. Hidden units tell those times apart more
+    sharply than any one term does, and with `spread` the critic learns of them from the policy.
     """
     of_the_market = {(letter,) for letter in features.letters[len(ALWAYS) :]}
     signals = [row for row, term in enumerate(features.terms) if term.word in of_the_market]
     # A pair, such as a markout, does not lean either way. It says what inventory costs just now.
-    pairs = [row for row, term in enumerate(features.terms) if isinstance(term, PairTerm)]
-    values = [*_HOLDING, *((signal, Q) for signal in signals), *((pair, Q, Q) for pair in pairs)]
-    return CriticFeatures(values, [], horizon, rates=[(pair,) for pair in pairs])
+    states: list[Product] = [
+        (row,) for row, term in enumerate(features.terms) if isinstance(term, PairTerm)
+    ]
+    states += [(Derived.SPREAD,)] * spread
+    values = [*_HOLDING, *((signal, Q) for signal in signals), *((*each, Q, Q) for each in states)]
+    return CriticFeatures(values, [], horizon, rates=states)
 
 
 def tailored_features(
@@ -148,6 +157,14 @@ def tailored_features(
     slopes += [product[1:] for product in mixed]
     controls = [(Derived.SURPRISE, *slope) for slope in slopes]
     return CriticFeatures(values + mixed, controls, horizon, forecast, rates)
+
+
+def _flat_spread(policy: SignaturePolicy, terms: Floats) -> Floats:
+    """The sum of the two offsets, with 0 in place of each term that counts the maker's fills."""
+    kept = [not {"a", "b", INVENTORY} & set(term.word) for term in policy.features.terms]
+    sums = np.vstack([policy.coefficients.sum(axis=0), policy.hidden_inputs]) * kept @ flat(terms)
+    spread = sums[0] + policy.hidden_outputs.sum(axis=0) @ np.tanh(sums[1:])
+    return spread.reshape(terms.shape[1:])
 
 
 @kernel

@@ -29,22 +29,33 @@ from sigmm_utils.learning.gradient import (
     sides_first,
     through_limits,
 )
-from sigmm_utils.learning.guard import line_terms
+from sigmm_utils.learning.hidden_start import LINE, best_line, narrowed, on_all_terms, take_over
 from sigmm_utils.learning.network import Adam, Network
 from sigmm_utils.learning.run import Run
 from sigmm_utils.learning.trainer import Trainer
 from sigmm_utils.learning.whitening import network_inputs
-from sigmm_utils.market import Floats, Market
+from sigmm_utils.market import Floats
 from sigmm_utils.policy import SignaturePolicy
-from sigmm_utils.signature.features import Features
+from sigmm_utils.signature.letters import ALWAYS
 from sigmm_utils.simulation.records import LANES, Records
 from sigmm_utils.simulation.simulator import Block, split
 
 Measure = TypeVar("Measure")
 
-_FILLS_PER_BATCH = 2_000  # by default
-_SCENARIO_FILLS_PER_BATCH = 5_000  # more, since each fill's worth has the price's noise in it
-_STEPS_PER_BATCH = 200_000  # at most, whatever those ask for
+
+class _Tuning(NamedTuple):
+    """The settings that depend on how noisy the worth of a fill is."""
+
+    fills_per_batch: int  # by default
+    least_variance: float  # so that the difference of two like terms is not stretched into noise
+    high_size: float  # of the high words as inputs, which are many, noisy and worth little
+    shrinking: float  # draws weights towards zero, or those of idle terms wander with the noise
+    outer_pace: float  # a unit that spots informed orders must move a quote by several times 1/k
+
+
+_USUAL = _Tuning(2_000, least_variance=0.03, high_size=0.05, shrinking=0.0, outer_pace=1.0)
+_IN_SCENARIOS = _Tuning(5_000, least_variance=0.3, high_size=0.02, shrinking=0.012, outer_pace=3.0)
+_STEPS_PER_BATCH = 200_000  # at most, however few of them end in a fill
 _PART = LANES // 2  # episodes that one thread plays, so that the smallest batch still fills two
 _SURVEYED_BATCHES = 2  # which whiten the terms and start the critic
 _MINIBATCHES = 16  # so that a run has the thousands of steps that sharp units take to grow
@@ -53,12 +64,8 @@ _ENOUGH_EXPOSURE = 0.1  # thinning the steps that have less adds about a tenth t
 # weights leave the signal to the units.
 _LINEAR_PACE, _INNER_PACE = 0.1, 8.0
 _FIRST_INNER, _FIRST_OUTER = 0.2, 0.1  # small, so that each unit starts as good as linear
-# In a scenario each step also draws the weights towards zero, by this share of their pace. Those of
-# the many terms that say nothing would otherwise wander with the price's noise.
-_SHRINKING = 0.012
-_LINE = Features(level=1)
-_REACH = 2.0  # in units of 1/k, at which a unit that takes over a linear policy levels off
 _WARM_UP = 10  # iterations, in which Adam learns the size of each gradient
+_SPREAD_FROM = 20  # iterations: until then the spread varies too little for the critic to weigh it
 _DAMPING = 2.0  # on the curvature, which leaves out what a quote does to the later inventory
 _GAE_LAMBDA = 0.7  # between those of the two learners that have a critic
 _REFIT_EVERY, _CRITIC_MEMORY = 4, 0.9  # the critic follows the last forty batches or so
@@ -125,16 +132,6 @@ class HiddenPolicy:
         return Sample(inputs, slope + curvature * weights.outputs_and_units(inputs)[0], curvature)
 
 
-def starting_features(market: Market, features: Features) -> Features:
-    """Those of the linear policy from which the units start: as a rule, only time and fills.
-
-    A skew that follows the price may be ten times as steep in a storm as in a calm, which is
-    further than small units travel. A scenario is too noisy for such a start to be a good one.
-    """
-    priced = any("price_move" in letter.reads for letter in features.alphabet)
-    return features if priced and features.inventory_products and not market.scenario else _LINE
-
-
 def hidden_units(
     trainer: Trainer,
     start: SignaturePolicy,
@@ -145,16 +142,22 @@ def hidden_units(
     gae_lambda: float | None = None,
 ) -> Run:
     """Train so many `units`, from a `start` that is linear in the `starting_features`."""
-    first, judge = _on_all_terms(start, trainer), _Judge(trainer, gae_lambda)
+    tuning = _IN_SCENARIOS if trainer.market.scenario else _USUAL
+    first, judge = on_all_terms(start, trainer), _Judge(trainer, gae_lambda)
     trainer.source.follow(first)
-    usual_batch = _usual_batch(trainer)
+    usual_batch = _usual_batch(trainer, tuning.fills_per_batch)
     episodes = batch_size or usual_batch
+    if trainer.market.scenario and trainer.features.alphabet != ALWAYS:
+        first = on_all_terms(narrowed(start, trainer.market), trainer)
+        trainer.source.follow(first)
 
     # See how the terms vary under the start, and fit the critic to it.
     surveyed = _play(trainer, _SURVEYED_BATCHES * episodes, judge.survey)
     moments, equations = (np.sum(each, axis=0) for each in zip(*surveyed, strict=True))
     judge.refit(equations)
-    whitening, low = network_inputs(trainer.features, moments)
+    whitening, low = network_inputs(
+        trainer.features, moments, tuning.least_variance, tuning.high_size
+    )
     normal = trainer.random.standard_normal
     weights = Weights(
         linear=np.zeros((2, low)),
@@ -162,10 +165,10 @@ def hidden_units(
         outer=_FIRST_OUTER * normal((2, units)),
     )
     line = replace(first, bounds=trainer.market.learning_bounds)
-    if start.features != _LINE:
-        line = replace(line, coefficients=_best_line(first.coefficients, moments))
+    if start.features != LINE:
+        line = replace(line, coefficients=best_line(first.coefficients, moments))
         rest = (first.coefficients - line.coefficients) * trainer.fill_decay[:, None]
-        _take_over(rest, weights, whitening)
+        take_over(rest, Network(weights.inner, weights.outer), whitening, low)
     hidden = HiddenPolicy(line, whitening, trainer.fill_decay)
 
     def measure(block: Block) -> tuple[Sample, Floats]:
@@ -174,10 +177,11 @@ def hidden_units(
 
     adam, iterates, history = Adam(learning_rate), [], trainer.history
     at_best, resumed = (weights, copy(judge)), 0
-    shrinking = _SHRINKING if trainer.market.scenario else 0.0
     for iteration in trainer.iterate(iterations, "Hidden units"):
-        refits = iteration % _REFIT_EVERY == 0
-        trainer.source.follow(hidden.policy(weights))
+        refits, policy = iteration % _REFIT_EVERY == 0, hidden.policy(weights)
+        trainer.source.follow(policy)
+        if iteration >= _SPREAD_FROM:
+            judge.follow(policy)
         samples, more = zip(*_play(trainer, episodes, measure), strict=True)
         if history.has_collapsed():
             weights, judge, learning_rate = at_best[0], copy(at_best[1]), learning_rate / 2
@@ -189,12 +193,13 @@ def hidden_units(
             judge.refit(np.sum(more, axis=0))
         warmth = (iteration + 1 - resumed) / _WARM_UP
         adam.rate = learning_rate * min(warmth, 1 - iteration / iterations)
+        shrinking = tuning.shrinking * adam.rate
         for minibatch in _minibatches(samples, trainer.random):
             linear, inner, outer = adam.steps(minibatch.gradient(weights))
             weights = Weights(
-                _stepped(weights.linear, linear, _LINEAR_PACE, shrinking * adam.rate),
-                _stepped(weights.inner, inner, _INNER_PACE, shrinking * adam.rate),
-                weights.outer + outer,
+                _stepped(weights.linear, linear, _LINEAR_PACE, shrinking),
+                _stepped(weights.inner, inner, _INNER_PACE, shrinking),
+                weights.outer + tuning.outer_pace * outer,
             )
         history.require_finite(weights.inner)
         iterates.append(weights)
@@ -214,7 +219,7 @@ class _Judge:
 
     def __init__(self, trainer: Trainer, gae_lambda: float | None) -> None:
         self._market, self._objective = trainer.market, trainer.objective
-        self._critic = trainer.critic(gae_lambda, _GAE_LAMBDA, tailored=True)
+        self._critic = trainer.critic(gae_lambda, _GAE_LAMBDA, tailored=True, spread=True)
         self._equations = np.zeros((len(self._critic), len(self._critic) + 1))
 
     def survey(self, block: Block) -> tuple[Floats, Floats]:
@@ -222,6 +227,10 @@ class _Judge:
         terms, exposure = flat(block.features), flat(sides_first(block.steps, "exposure"))
         _, equations = self._critic.measure(block, compensated_rewards(self._market, block.steps))
         return terms * exposure.sum(axis=0) @ terms.T, equations
+
+    def follow(self, policy: SignaturePolicy) -> None:
+        if self._market.scenario:  # only there does the critic read the policy's spread
+            self._critic.features.policy = policy
 
     def refit(self, equations: Floats) -> None:
         self._equations = _CRITIC_MEMORY * self._equations + equations
@@ -244,36 +253,14 @@ class _Judge:
         return found, equations
 
 
-def _on_all_terms(start: SignaturePolicy, trainer: Trainer) -> SignaturePolicy:
-    coefficients = np.zeros_like(trainer.coefficients)
-    coefficients[:, : len(start.features)] = start.coefficients
-    return replace(start, features=trainer.features, coefficients=coefficients)
-
-
-def _best_line(coefficients: Floats, moments: Floats) -> Floats:
-    """The least-squares fit to these offsets by a constant and the inventory."""
-    terms = line_terms(len(moments))
-    return np.linalg.lstsq(terms @ moments @ terms.T, terms @ moments @ coefficients.T)[0].T @ terms
-
-
-def _take_over(coefficients: Floats, weights: Weights, whitening: Floats) -> None:
-    """Set a unit for each side to the low terms of these offsets, up to its `_REACH`."""
-    sides, low = min(len(weights.inner), 2), weights.linear.shape[1]
-    whitened = np.linalg.lstsq(whitening.T, coefficients.T)[0].T
-    weights.inner[:sides] = 0.0
-    weights.inner[:sides, :low] = whitened[:sides, :low] / _REACH
-    weights.outer[:, :sides] = _REACH * np.eye(2, sides)
-
-
-def _usual_batch(trainer: Trainer) -> int:
+def _usual_batch(trainer: Trainer, fills: int) -> int:
     """The default number of episodes, from a few that also set how far the penalty is eased."""
     market, objective = trainer.market, trainer.objective
     totals = objective.totals(trainer.source, trainer.key, trainer.unseen_episodes(LANES))
     objective.take_stock(totals)
     filled = max(totals["fills"].mean(), 1 / LANES)
     steps = market.typical_orders if market.scenario else filled + totals["requotes"].mean()
-    wanted = _SCENARIO_FILLS_PER_BATCH if market.scenario else _FILLS_PER_BATCH
-    return LANES * math.ceil(min(wanted / filled, _STEPS_PER_BATCH / steps) / LANES)
+    return LANES * math.ceil(min(fills / filled, _STEPS_PER_BATCH / steps) / LANES)
 
 
 def _play(trainer: Trainer, episodes: int, measure: Callable[[Block], Measure]) -> list[Measure]:
@@ -292,6 +279,10 @@ def _play(trainer: Trainer, episodes: int, measure: Callable[[Block], Measure]) 
 
 
 def _minibatches(samples: tuple[Sample, ...], random: np.random.Generator) -> Iterator[Sample]:
-    whole = [np.concatenate([part.T for part in each]) for each in zip(*samples, strict=True)]
+    # With a step in each row, picking steps reads whole runs of memory.
+    whole = [
+        np.concatenate([np.ascontiguousarray(part.T) for part in each])
+        for each in zip(*samples, strict=True)
+    ]
     for chosen in np.array_split(random.permutation(len(whole[0])), _MINIBATCHES):
         yield Sample(*(each[chosen].T for each in whole))

@@ -111,16 +111,19 @@ class Trainer:
         blocks = round(_ORDERS_PER_BATCH / self.market.typical_orders / LANES)
         return min(max(blocks * LANES, fewest), most)
 
-    def critic(self, gae_lambda: float | None, usual: float, tailored: bool = False) -> Critic:
+    def critic(
+        self, gae_lambda: float | None, usual: float, tailored: bool = False, spread: bool = False
+    ) -> Critic:
         """The recipe's critic, or ours whatever the recipe if `tailored`.
 
-        Without a `gae_lambda` it takes the learner's `usual` one, or a scenario's.
+        Without a `gae_lambda` it takes the learner's `usual` one, or a scenario's. In a scenario
+        it may also read the policy's `spread`.
         """
         market, tailored = self.market, tailored or self.recipe.tailored_critic
         if not tailored:
             seen = signature_features(self.features, market.horizon)
         elif market.scenario:
-            seen = scenario_features(self.features, market.horizon)
+            seen = scenario_features(self.features, market.horizon, spread)
         else:
             seen = tailored_features(self.features, market.horizon, self._forecast)
         if gae_lambda is None:

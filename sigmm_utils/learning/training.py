@@ -8,7 +8,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sigmm_utils._support import checks
-from sigmm_utils.learning.hidden import hidden_units, starting_features
+from sigmm_utils.learning.hidden import hidden_units
+from sigmm_utils.learning.hidden_start import starting_features
 from sigmm_utils.learning.natural import natural
 from sigmm_utils.learning.ppo import ppo
 from sigmm_utils.learning.recipe import Recipe, check_recipe

@@ -13,8 +13,6 @@ from sigmm_utils.signature.features import Features, PairTerm
 from sigmm_utils.signature.streaming import ASKS, BIDS, ONE
 
 _RIDGE = 1e-11  # a word that adds less than this to the earlier ones is mostly rounding error
-_LEAST_VARIANCE = 0.03  # a network's inputs are stretched less where terms nearly repeat others
-_HIGH_INPUT_SIZE = 0.05  # high words are many, noisy and worth little
 _SPARSE_RIDGE = 1e-2  # and where fills are few, such a high word owes that to a handful of paths
 _RCOND = 1e-10  # likewise for a least-squares solve, beside the largest singular value
 _PRODUCT_RANK = 1.5  # the inventory times a first-level term comes between levels 1 and 2
@@ -104,18 +102,21 @@ class Basis:
         return np.einsum("sfd,sd->sf", self._directions, step) / self._fill_decay
 
 
-def network_inputs(features: Features, moments: Floats) -> tuple[Floats, int]:
+def network_inputs(
+    features: Features, moments: Floats, least_variance: float, high_size: float
+) -> tuple[Floats, int]:
     """The matrix that whitens the terms for a network, and how many of its rows are low terms.
 
     `moments` are the terms' second moments. Its first row gives the constant. The other low terms
     are centred and decorrelated, each staying as near to its own term as it can, since Adam paces
-    each input by itself. What the high words add to them follows, at a small size.
+    each input by itself. What the high words add to them follows, at `high_size`. Where terms
+    nearly repeat others, their difference is stretched as if it had `least_variance` more.
     """
     columns, is_high = _in_order_of_need(features, recentred=False)
     rows, moments = columns.T, moments / moments[ONE, ONE]
     rows[BIDS, ASKS] = -1.0  # the inventory, which is a tiny difference of a and b
     whitening = rows[:1]
-    for group, size in ((rows[~is_high][1:], 1.0), (rows[is_high], _HIGH_INPUT_SIZE)):
+    for group, size in ((rows[~is_high][1:], 1.0), (rows[is_high], high_size)):
         if not len(group):
             continue
         known = whitening @ moments
@@ -123,7 +124,7 @@ def network_inputs(features: Features, moments: Floats) -> tuple[Floats, int]:
         gram = rest @ moments @ rest.T
         sizes = np.sqrt(np.abs(np.diag(gram)) + _RIDGE * _sizes(group @ moments @ group.T) ** 2)
         variances, axes = np.linalg.eigh(gram / np.outer(sizes, sizes))
-        decorrelating = axes / np.sqrt(np.abs(variances) + _LEAST_VARIANCE) @ axes.T / sizes
+        decorrelating = axes / np.sqrt(np.abs(variances) + least_variance) @ axes.T / sizes
         whitening = np.vstack([whitening, size * decorrelating @ rest])
     return whitening, int(np.sum(~is_high))
 

@@ -9,10 +9,11 @@ import pytest
 import sigmm_utils as sm
 from sigmm_utils.learning import natural, reinforce
 from sigmm_utils.learning.critic import Critic, solve_critic
-from sigmm_utils.learning.critic_features import scenario_features
+from sigmm_utils.learning.critic_features import CriticFeatures, Derived, scenario_features
 from sigmm_utils.learning.gradient import fills, scores
-from sigmm_utils.learning.hidden import HiddenPolicy, Weights
+from sigmm_utils.learning.hidden import HiddenPolicy, Weights, hidden_units
 from sigmm_utils.learning.network import Adam
+from sigmm_utils.learning.trainer import Trainer
 from sigmm_utils.simulation.records import LANES
 from sigmm_utils.simulation.simulator import Simulator
 
@@ -130,6 +131,47 @@ def test_hidden_units_keep_a_skew_that_follows_the_volatility():
     bent = sm.train(market, "natural", hidden=4, iterations=10, batch_size=64, **seen).policy
     gain = sm.compare(*(sm.evaluate(market, policy, 4_000) for policy in (bent, line)))
     assert gain.mean > 0.1 * sm.solve(market).value
+
+
+def test_the_critics_spread_is_the_quote_of_a_maker_who_has_not_traded():
+    market, random = sm.Market(scenario=Repeating(), horizon=8), np.random.default_rng(2)
+    features = sm.Features(1, letters=["price"], memory=[2], inventory_products=True)
+    coefficients = random.normal(0, 0.02, (2, len(features)))
+    coefficients[:, 0] = 9.0
+    policy = replace(
+        sm.SignaturePolicy.for_market(market, features, coefficients),
+        hidden_inputs=random.normal(0, 0.2, (3, len(features))),
+        hidden_outputs=random.normal(size=(2, 3)),
+    )
+    seen = CriticFeatures([(Derived.SPREAD,)], [], market.horizon)
+    seen.policy = policy
+    (block,) = Simulator(market, policy).record(KEY, range(LANES))
+    (spreads,), quoted = seen.of(block, slice(None)), block.steps["offsets"].sum(axis=-1)
+    untraded = np.flatnonzero(block.episodes["fills"] == 0)[0]
+    assert np.allclose(spreads, quoted[:, [untraded]])
+    assert not np.allclose(spreads, quoted)
+
+
+@dataclass
+class GoodAndBadDays(sm.Scenario):
+    """On a bad day, as a signal tells, each order moves the price its way by 8/k."""
+
+    bad_share: float = 0.5
+
+    def episode(self, horizon, rng):
+        rows, bad = PapersMarket().episode(horizon, rng), float(rng.random() < self.bad_share)
+        impacts = 40.0 * bad * rows["order"].cumsum()
+        return rows | {"price": rows["price"] + impacts, "bad": np.full(len(impacts), bad)}
+
+
+def test_hidden_units_trade_on_good_days_from_a_line_that_hardly_trades(linear_rule):
+    good_day = sm.Market(horizon=60, risk_aversion=0.002)
+    market = replace(good_day, scenario=GoodAndBadDays())
+    trainer = Trainer(market, sm.Features(1, letters=["signal:bad"]), None, seed=0)
+    line = linear_rule(market, base=30.0, skew=25.0, level=1)
+    run = hidden_units(trainer, line, 4, iterations=60, batch_size=64)
+    score = sm.evaluate(replace(market, scenario=GoodAndBadDays(bad_share=0)), run.policy, 2_000)
+    assert score.mean > 0.5 * sm.solve(good_day).value  # units on the line as it is earn a third
 
 
 def test_hidden_units_resume_from_their_best_batch_after_a_ruinous_step(monkeypatch):
