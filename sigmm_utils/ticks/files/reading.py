@@ -1,7 +1,6 @@
 """`read_ticks`: from the user's files to market orders."""
 
-from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sigmm_utils._support import checks
+from sigmm_utils._support.threads import in_threads
 from sigmm_utils.ticks.files.cells import Arrays, take
 from sigmm_utils.ticks.files.clock import EPOCH, SECOND, Nanoseconds, show_span
 from sigmm_utils.ticks.files.diagnosis import diagnose
@@ -143,15 +143,16 @@ def read_ticks(
             book = _standing(book, sessions)
         _warn_of_lost_prints(streams.prints["time"], opened, len(prints["time"]), notes)
         origin = int(sessions[0, 0])
-        with ThreadPoolExecutor(1) as meanwhile:
-            framed_book = meanwhile.submit(_frame, book, origin)
-            orders, sides = to_orders(prints, book, options.merge_within, notes)
-            framed_orders = meanwhile.submit(_frame, orders, origin)
-            check_units(orders, streams.quotes, options.quote_lot, notes)
-            signed = take(prints | {"side": sides}, sides != UNSIGNED)
+        side_by_side: list[Callable[[], Any]] = [
+            lambda: to_orders(prints, book, options.merge_within, notes),
+            lambda: _frame(book, origin),
+        ]
+        (orders, sides), framed_book = in_threads(lambda work: work(), side_by_side)
+        check_units(orders, streams.quotes, options.quote_lot, notes)
+        signed = take(prints | {"side": sides}, sides != UNSIGNED)
         ticks = Ticks(
-            quotes=framed_book.result(),
-            orders=framed_orders.result(),
+            quotes=framed_book,
+            orders=_frame(orders, origin),
             prints=_frame(signed, origin),
             sessions=(sessions - origin) / SECOND,
             origin=pd.Timestamp(origin, tz=zone),
