@@ -1,12 +1,13 @@
 """What the natural gradient earns where order flow is informed in spells, beside a Bayes filter.
 
-`python -m benchmarks.informed [default|others|toxic|copy]` prints the rows of docs/results.md.
+`python -m benchmarks.informed [default|others|toxic|tuned|copy]` prints the rows of docs/results.md.
 """
 
 import sys
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import cycle, islice
 from typing import Any
 
 import numpy as np
@@ -196,16 +197,23 @@ def default() -> Iterator[str]:
     yield f"The bound is {yardstick.bound:.2f} here, and {sm.solve(market).value:.2f} by `solve`."
 
 
-def drawn(seed: int) -> Iterator[sm.Market]:
-    """Six markets in which each number lies between half and twice its default."""
+def drawn(seed: int, count: int = 6, least_jump: float = 0.0) -> Iterator[sm.Market]:
+    """Markets in which each number lies between half and twice its default.
+
+    Each is drawn again until its jump is over `least_jump`/k.
+    """
     random = np.random.default_rng(seed)
 
     def around(value: float) -> float:
         return float(f"{log_uniform(random, value / 2, value * 2):.2g}")
 
-    for delay in (0.0, 0.001, 0.05) * 2:
-        flow = Spells(around(0.517), around(8), around(1), (around(60), around(60)), delay)
-        yield sm.Market(scenario=flow, fill_decay=around(0.2), risk_aversion=around(0.003))
+    for delay in islice(cycle((0.0, 0.001, 0.05)), count):
+        while True:
+            flow = Spells(around(0.517), around(8), around(1), (around(60), around(60)), delay)
+            fill_decay, risk_aversion = around(0.2), around(0.003)
+            if flow.jump * fill_decay > least_jump:
+                break
+        yield sm.Market(scenario=flow, fill_decay=fill_decay, risk_aversion=risk_aversion)
 
 
 def beside_filter(market: sm.Market, seed: int) -> str:
@@ -223,7 +231,13 @@ def others() -> Iterator[str]:
 
 
 def toxic() -> Iterator[str]:
-    """The two markets of draw 7 whose jump is over 3/k."""
+    """Three markets whose jump is over 3/k, and which shaped nothing either."""
+    for n, market in enumerate(drawn(9, count=3, least_jump=3.0)):
+        yield beside_filter(market, n)
+
+
+def tuned() -> Iterator[str]:
+    """The two markets of draw 7 whose jump is over 3/k, on which the learner was tuned."""
     for n, market in enumerate(drawn(7)):
         if market.scenario.jump * market.fill_decay > 3:
             yield beside_filter(market, n)
@@ -250,7 +264,7 @@ def copy() -> Iterator[str]:
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (default, others, toxic, copy)}
+    studies = {study.__name__: study for study in (default, others, toxic, tuned, copy)}
     for chosen in sys.argv[1:] or studies:
         for row in studies[chosen]():
             print(row, flush=True)

@@ -34,7 +34,7 @@ import numpy as np
 from sigmm_utils._support import checks
 from sigmm_utils._support.compiled import kernel
 from sigmm_utils.learning.critic_features import CriticFeatures
-from sigmm_utils.learning.gradient import fills, flat, scores, sides_first, spans
+from sigmm_utils.learning.gradient import fills, flat, orders_met, scores, sides_first, spans
 from sigmm_utils.learning.whitening import solve_scaled
 from sigmm_utils.market import ASK, BID, Floats
 from sigmm_utils.simulation.simulator import Block
@@ -72,19 +72,22 @@ class Critic:
             _look_ahead(seen, fading[span], next_values, next_traces, traces)
             yield span, seen, traces
 
+    def later(self, block: Block, moves: Floats) -> Floats:
+        """The sum of the `moves` after each step, faded as a position and an advantage both are."""
+        sums, ended = np.array([moves]), np.zeros((1, len(block.episodes)))
+        lasting = _fading(block, self._gae_lambda / math.e, self._holding_time)
+        _look_ahead(sums, lasting, ended[:0], ended, sums)
+        return sums[0] - moves
+
     def price_control(self, block: Block) -> Floats:
         """What takes most of a scenario's price noise out of score × advantage. Its mean is zero.
 
         The price moves as it does whether or not an order fills. So the gain on the inventory that
         was held is only noise, and the gain on the fill can be counted at its chance, miss or fill.
         """
-        steps, ended = block.steps, np.zeros((1, len(block.episodes)))
-        moves = np.array([steps["price_move"]])  # and the later ones, while the position lasts
-        lasting = _fading(block, self._gae_lambda / math.e, self._holding_time)
-        _look_ahead(moves, lasting, ended[:0], ended, moves)
-        filled = fills(steps)
-        met = filled + sides_first(steps, "exposure") > 0  # the side that the order came to
-        expected = met * sides_first(steps, "slope") * sides_first(steps, "shares")
+        steps, filled = block.steps, fills(block.steps)
+        moves = steps["price_move"] + self.later(block, steps["price_move"])
+        expected = orders_met(steps) * sides_first(steps, "slope") * sides_first(steps, "shares")
         expected[ASK] *= -1
         return (expected - scores(steps) * (steps["inventory"] + filled[BID] - filled[ASK])) * moves
 

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from sigmm_utils._support.compiled import kernel
 from sigmm_utils.learning.forecast import Forecast
-from sigmm_utils.learning.gradient import flat
+from sigmm_utils.learning.gradient import flat, spans
 from sigmm_utils.market import Floats
 from sigmm_utils.policy import SignaturePolicy
 from sigmm_utils.signature.features import Features, PairTerm
@@ -75,11 +75,16 @@ class CriticFeatures:
     def __len__(self) -> int:
         return len(self._places)
 
-    def of(self, block: Block, span: slice) -> Floats:
-        """Each product as (row, step, episode). All are 0 once an episode has ended."""
+    def of(self, block: Block, span: slice, inventory: float | None = None) -> Floats:
+        """Each product as (row, step, episode), at the step's own inventory unless one is given.
+
+        All are 0 once an episode has ended.
+        """
         terms, steps = block.features[:, span], block.steps[span]
         factors = np.empty((_DERIVED + len(self._rows), *steps.shape))
         _write_state(steps, self._horizon, factors)
+        if inventory is not None:
+            factors[Q.value] = inventory
         if self._forecast is not None:
             factors[DRIFT.value] = drift = self._forecast.drift(terms)
             factors[Derived.SURPRISE.value] = steps["price_move"] - drift * steps["duration"]
@@ -89,6 +94,20 @@ class CriticFeatures:
         products = np.empty((len(self._places), *steps.shape))
         _multiply(flat(factors), self._places, flat(products))
         return products
+
+    def in_inventory(self, block: Block, weights: Floats) -> Floats:
+        """The value under `weights` as a polynomial in the inventory: (power, step, episode)."""
+        by_power = np.zeros((_DEGREE + 1, len(self)))
+        for row, product in enumerate(self.values):
+            by_power[product.count(Q), row] = weights[row]
+        parts = [by_power @ flat(self.of(block, span, inventory=1.0)) for span in spans(block)]
+        return np.hstack(parts).reshape(-1, *block.steps.shape)
+
+
+def market_signals(features: Features) -> list[int]:
+    """The rows of the first-level terms whose letters are neither time nor the maker's fills."""
+    of_the_market = {(letter,) for letter in features.letters[len(ALWAYS) :]}
+    return [row for row, term in enumerate(features.terms) if term.word in of_the_market]
 
 
 def signature_features(features: Features, horizon: float) -> CriticFeatures:
@@ -103,8 +122,7 @@ def scenario_features(features: Features, horizon: float, spread: bool = False) 
     would credit each fill with bringing such times about. Hidden units tell those times apart more
     sharply than any one term does, and with `spread` the critic learns of them from the policy.
     """
-    of_the_market = {(letter,) for letter in features.letters[len(ALWAYS) :]}
-    signals = [row for row, term in enumerate(features.terms) if term.word in of_the_market]
+    signals = market_signals(features)
     # A pair, such as a markout, does not lean either way. It says what inventory costs just now.
     states: list[Product] = [
         (row,) for row, term in enumerate(features.terms) if isinstance(term, PairTerm)

@@ -19,6 +19,10 @@ class Forecast(NamedTuple):
     rows: list[int]  # of the features
     weights: Floats
 
+    @classmethod
+    def solving(cls, rows: list[int], equations: Floats) -> "Forecast":
+        return cls(rows, solve_scaled(equations[:, :-1], equations[:, -1]))
+
     def drift(self, terms: Floats) -> Floats:
         """The price's expected change a second, from terms as (feature, …)."""
         return np.tensordot(self.weights, terms[self.rows], 1)
@@ -35,9 +39,12 @@ def fit_forecast(features: Features, blocks: Iterable[Block]) -> Forecast:
     Higher words would fit a little better, but the critic could not value what they foresee.
     """
     rows = features.rows_of("s")
-    gram, moves = np.zeros((len(rows), len(rows))), np.zeros(len(rows))
-    for block in blocks:
-        terms = flat(block.features[rows])
-        gram += terms * block.steps["duration"].ravel() @ terms.T
-        moves += terms @ block.steps["price_move"].ravel()
-    return Forecast(rows, solve_scaled(gram, moves))
+    equations = np.sum([forecast_equations(rows, block) for block in blocks], axis=0)
+    return Forecast.solving(rows, equations)
+
+
+def forecast_equations(rows: list[int], block: Block) -> Floats:
+    """The regression's matrix, and then its right-hand side. Those of several blocks add up."""
+    terms = flat(block.features[rows])
+    gram = terms * block.steps["duration"].ravel() @ terms.T
+    return np.column_stack([gram, terms @ block.steps["price_move"].ravel()])

@@ -1,6 +1,9 @@
 """The pieces of ∇J that every learner shares, from a block of recorded steps."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from sigmm_utils.market import ASK, BID, Floats, Market
 from sigmm_utils.simulation.records import Records
@@ -18,6 +21,16 @@ def fills(steps: Records) -> Floats:
     """ΔN, as (side, step, episode). It is also the derivative of revenue in the offset."""
     sides = steps["side"].copy()  # a field is slow to read, as its values lie far apart
     return np.array([sides == ASK, sides == BID], dtype=float)
+
+
+def orders_met(steps: Records) -> NDArray[np.bool_]:
+    """Whether a scenario's order came to a live quote, as (side, step, episode)."""
+    return fills(steps) + sides_first(steps, "exposure") > 0
+
+
+def next_step(values: NDArray[Any]) -> NDArray[Any]:
+    """Values as (…, step, episode), each moved to the step before it. Zero follows the last."""
+    return np.concatenate([values[..., 1:, :], np.zeros_like(values[..., :1, :])], axis=-2)
 
 
 def scores(steps: Records) -> Floats:

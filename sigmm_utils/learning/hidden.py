@@ -16,20 +16,15 @@ import math
 from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from sigmm_utils._support.threads import in_threads
-from sigmm_utils.learning.critic import solve_critic
-from sigmm_utils.learning.gradient import (
-    compensated_rewards,
-    flat,
-    scores,
-    sides_first,
-    through_limits,
-)
+from sigmm_utils.learning.gradient import flat, sides_first, through_limits
 from sigmm_utils.learning.hidden_start import LINE, best_line, narrowed, on_all_terms, take_over
+from sigmm_utils.learning.judges import Evidence, Judge, judge_for
 from sigmm_utils.learning.network import Adam, Network
 from sigmm_utils.learning.run import Run
 from sigmm_utils.learning.trainer import Trainer
@@ -49,12 +44,22 @@ class _Tuning(NamedTuple):
     fills_per_batch: int  # by default
     least_variance: float  # so that the difference of two like terms is not stretched into noise
     high_size: float  # of the high words as inputs, which are many, noisy and worth little
-    shrinking: float  # draws weights towards zero, or those of idle terms wander with the noise
-    outer_pace: float  # a unit that spots informed orders must move a quote by several times 1/k
+    shrinking: float = 0.0  # draws weights to zero, or those of idle terms wander with the noise
+    outer_pace: float = 1.0  # a unit that spots informed orders must move a quote by several 1/k
+    scale_pace: float = 0.0  # and be sharp, since what it saw fades until the next order
+    aligned: tuple[int, ...] = ()  # the places in `Weights` that Adam aligns
 
 
-_USUAL = _Tuning(2_000, least_variance=0.03, high_size=0.05, shrinking=0.0, outer_pace=1.0)
-_IN_SCENARIOS = _Tuning(5_000, least_variance=0.3, high_size=0.02, shrinking=0.012, outer_pace=3.0)
+_USUAL = _Tuning(2_000, least_variance=0.03, high_size=0.05)
+_IN_SCENARIOS = _Tuning(
+    5_000,
+    least_variance=0.3,
+    high_size=0.005,
+    shrinking=0.012,
+    outer_pace=5.0,
+    scale_pace=2.0,
+    aligned=(1,),
+)
 _STEPS_PER_BATCH = 200_000  # at most, however few of them end in a fill
 _PART = LANES // 2  # episodes that one thread plays, so that the smallest batch still fills two
 _SURVEYED_BATCHES = 2  # which whiten the terms and start the critic
@@ -67,8 +72,7 @@ _FIRST_INNER, _FIRST_OUTER = 0.2, 0.1  # small, so that each unit starts as good
 _WARM_UP = 10  # iterations, in which Adam learns the size of each gradient
 _SPREAD_FROM = 20  # iterations: until then the spread varies too little for the critic to weigh it
 _DAMPING = 2.0  # on the curvature, which leaves out what a quote does to the later inventory
-_GAE_LAMBDA = 0.7  # between those of the two learners that have a critic
-_REFIT_EVERY, _CRITIC_MEMORY = 4, 0.9  # the critic follows the last forty batches or so
+_REFIT_EVERY = 4  # iterations, so that the critic follows the last forty batches or so
 _AVERAGED = 0.25  # the share of the iterates, at the end, whose mean is the result
 
 
@@ -143,7 +147,7 @@ def hidden_units(
 ) -> Run:
     """Train so many `units`, from a `start` that is linear in the `starting_features`."""
     tuning = _IN_SCENARIOS if trainer.market.scenario else _USUAL
-    first, judge = on_all_terms(start, trainer), _Judge(trainer, gae_lambda)
+    first, judge = on_all_terms(start, trainer), judge_for(trainer, gae_lambda)
     trainer.source.follow(first)
     usual_batch = _usual_batch(trainer, tuning.fills_per_batch)
     episodes = batch_size or usual_batch
@@ -152,9 +156,9 @@ def hidden_units(
         trainer.source.follow(first)
 
     # See how the terms vary under the start, and fit the critic to it.
-    surveyed = _play(trainer, _SURVEYED_BATCHES * episodes, judge.survey)
-    moments, equations = (np.sum(each, axis=0) for each in zip(*surveyed, strict=True))
-    judge.refit(equations)
+    surveyed = _play(trainer, _SURVEYED_BATCHES * episodes, partial(_survey, judge))
+    moments = np.sum([each for each, _ in surveyed], axis=0)
+    judge.refit([evidence for _, evidence in surveyed])
     whitening, low = network_inputs(
         trainer.features, moments, tuning.least_variance, tuning.high_size
     )
@@ -171,36 +175,30 @@ def hidden_units(
         take_over(rest, Network(weights.inner, weights.outer), whitening, low)
     hidden = HiddenPolicy(line, whitening, trainer.fill_decay)
 
-    def measure(block: Block) -> tuple[Sample, Floats]:
-        derivatives, equations = judge.derivatives(block, refits)
-        return hidden.sample(block, derivatives, weights), equations
+    def measure(block: Block) -> tuple[Sample, Evidence]:
+        derivatives, evidence = judge.derivatives(block, refits)
+        return hidden.sample(block, derivatives, weights), evidence
 
-    adam, iterates, history = Adam(learning_rate), [], trainer.history
+    adam, iterates, history = Adam(learning_rate, tuning.aligned), [], trainer.history
     at_best, resumed = (weights, copy(judge)), 0
     for iteration in trainer.iterate(iterations, "Hidden units"):
         refits, policy = iteration % _REFIT_EVERY == 0, hidden.policy(weights)
         trainer.source.follow(policy)
         if iteration >= _SPREAD_FROM:
             judge.follow(policy)
-        samples, more = zip(*_play(trainer, episodes, measure), strict=True)
+        samples, evidence = zip(*_play(trainer, episodes, measure), strict=True)
         if history.has_collapsed():
             weights, judge, learning_rate = at_best[0], copy(at_best[1]), learning_rate / 2
-            adam, iterates, resumed = Adam(learning_rate), [weights], iteration
+            adam, iterates, resumed = Adam(learning_rate, tuning.aligned), [weights], iteration
             continue
         if history.best is history.batches[-1]:
             at_best = weights, copy(judge)
         if refits:
-            judge.refit(np.sum(more, axis=0))
+            judge.refit(evidence)
         warmth = (iteration + 1 - resumed) / _WARM_UP
         adam.rate = learning_rate * min(warmth, 1 - iteration / iterations)
-        shrinking = tuning.shrinking * adam.rate
         for minibatch in _minibatches(samples, trainer.random):
-            linear, inner, outer = adam.steps(minibatch.gradient(weights))
-            weights = Weights(
-                _stepped(weights.linear, linear, _LINEAR_PACE, shrinking),
-                _stepped(weights.inner, inner, _INNER_PACE, shrinking),
-                weights.outer + tuning.outer_pace * outer,
-            )
+            weights = _climbed(weights, minibatch.gradient(weights), adam, tuning)
         history.require_finite(weights.inner)
         iterates.append(weights)
 
@@ -209,48 +207,30 @@ def hidden_units(
     return trainer.hand_over(hidden.policy(mean), False, f"trained {units} hidden units")
 
 
+def _climbed(weights: Weights, gradient: Weights, adam: Adam, tuning: _Tuning) -> Weights:
+    """One step, which may also scale each unit's inner weights as a whole."""
+    in_scale = np.sum(gradient.inner * weights.inner, axis=1, keepdims=True)
+    linear, inner, outer, scale = adam.steps([*gradient, in_scale])
+    scaled, shrinking = (
+        weights.inner * np.exp(tuning.scale_pace * scale),
+        tuning.shrinking * adam.rate,
+    )
+    return Weights(
+        _stepped(weights.linear, linear, _LINEAR_PACE, shrinking),
+        _stepped(scaled, inner, _INNER_PACE, shrinking),
+        weights.outer + tuning.outer_pace * outer,
+    )
+
+
 def _stepped(weights: Floats, step: Floats, pace: float, shrinking: float) -> Floats:
     moved = weights + pace * step
     return moved - np.clip(moved, -pace * shrinking, pace * shrinking)
 
 
-class _Judge:
-    """Gives the reward's derivative in each step's offsets, by a critic of earlier batches."""
-
-    def __init__(self, trainer: Trainer, gae_lambda: float | None) -> None:
-        self._market, self._objective = trainer.market, trainer.objective
-        self._critic = trainer.critic(gae_lambda, _GAE_LAMBDA, tailored=True, spread=True)
-        self._equations = np.zeros((len(self._critic), len(self._critic) + 1))
-
-    def survey(self, block: Block) -> tuple[Floats, Floats]:
-        """The terms' second moments over fills, and the critic's equations."""
-        terms, exposure = flat(block.features), flat(sides_first(block.steps, "exposure"))
-        _, equations = self._critic.measure(block, compensated_rewards(self._market, block.steps))
-        return terms * exposure.sum(axis=0) @ terms.T, equations
-
-    def follow(self, policy: SignaturePolicy) -> None:
-        if self._market.scenario:  # only there does the critic read the policy's spread
-            self._critic.features.policy = policy
-
-    def refit(self, equations: Floats) -> None:
-        self._equations = _CRITIC_MEMORY * self._equations + equations
-        self._weights = solve_critic(self._equations)
-
-    def derivatives(self, block: Block, refits: bool) -> tuple[Floats, Floats]:
-        """The derivatives, and the block's part of the critic's equations if it `refits`."""
-        steps = block.steps
-        if self._market.utility is not None:  # no step has a reward, so as in Algorithm 1
-            worth = self._objective.worth(block)
-            others = (worth.utility.sum() - worth.utility) / max(len(worth.utility) - 1, 1)
-            found = worth.explicit + (worth.utility - others) * scores(steps)
-            return found / (np.abs(worth.marginal).mean() or 1.0), np.zeros_like(self._equations)
-        rewards = compensated_rewards(self._market, steps)
-        traces, equations = self._critic.measure(block, rewards, refits)
-        advantages = np.concatenate([self._weights @ span for span in traces])
-        found = scores(steps) * advantages.reshape(steps.shape)
-        if self._market.scenario:
-            found += self._critic.price_control(block)
-        return found, equations
+def _survey(judge: Judge, block: Block) -> tuple[Floats, Evidence]:
+    """The terms' second moments over fills, and the judge's evidence."""
+    terms, exposure = flat(block.features), flat(sides_first(block.steps, "exposure"))
+    return terms * exposure.sum(axis=0) @ terms.T, judge.evidence(block)
 
 
 def _usual_batch(trainer: Trainer, fills: int) -> int:

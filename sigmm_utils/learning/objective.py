@@ -46,12 +46,13 @@ class Objective:
 
     def __init__(self, market: Market, recipe: Recipe) -> None:
         self._market, self._eases = market, recipe.pacing
-        self._fill_decay, self._share = by_side(market.fill_decay), 1.0
+        self._fill_decay = by_side(market.fill_decay)
+        self.share = 1.0  # of all but the revenue, that the learner is shown
         self.played = market  # what the source is to play
 
     def shown(self, block: Block) -> Block:
         """The block with the rewards that the learner is to see. Its steps are changed in place."""
-        return eased(block, self._share)
+        return eased(block, self.share)
 
     def worth(self, block: Block) -> Worth:
         """Of a block that has been `shown`."""
@@ -68,7 +69,7 @@ class Objective:
     def take_stock(self, totals: Records) -> None:
         """Adapt to the latest batch, before the next is played."""
         if self._eases:
-            self._share = penalty_share(totals, self._fill_decay)
+            self.share = penalty_share(totals, self._fill_decay)
 
 
 class PapersReward(Objective):
@@ -109,9 +110,9 @@ class AnyUtility(Objective):
 
     def worth(self, block: Block) -> Worth:
         totals = block.episodes
-        rest = (1 - self._share) * self._per_money  # what easing takes from U, it gives to revenue
-        utility = self._share * self._market.utilities(totals) + rest * totals["revenue"]
-        marginal = self._share * self._marginal(totals) + rest
+        rest = (1 - self.share) * self._per_money  # what easing takes from U, it gives to revenue
+        utility = self.share * self._market.utilities(totals) + rest * totals["revenue"]
+        marginal = self.share * self._marginal(totals) + rest
         return Worth(utility, marginal, marginal * fills(block.steps))
 
     def reported(self, totals: Records) -> Records:
@@ -125,7 +126,7 @@ class AnyUtility(Objective):
             money = (self._market.utilities(totals) - self.idle_reward) / self._per_money
             super().take_stock(_with_rewards(totals, money))
         else:
-            self._share = 1.0
+            self.share = 1.0
 
     def _marginal(self, totals: Records) -> Floats:
         nudged = totals.copy()
@@ -158,7 +159,7 @@ class CertaintyEquivalent(Objective):
 
     def worth(self, block: Block) -> Worth:
         aversion, steps = self._weighing.risk_aversion, block.steps
-        wealth = self._charged(block.episodes, self._share)
+        wealth = self._charged(block.episodes, self.share)
         wealth = np.maximum(wealth, self._reference - _LARGEST_EXPONENT / aversion)
         weights = np.exp(-aversion * (wealth - self._reference))
         # An offset moves the correction too, through the compensator.
@@ -176,9 +177,9 @@ class CertaintyEquivalent(Objective):
 
     def take_stock(self, totals: Records) -> None:
         super().take_stock(totals)
-        spread = max(self._charged(totals, self._share).std(), np.finfo(float).tiny)
+        spread = max(self._charged(totals, self.share).std(), np.finfo(float).tiny)
         self._weighing = ExponentialUtility(min(_HEAVIEST_TAIL / spread, self._aversion))
-        self._reference = self._weighing.certainty_equivalent(self._charged(totals, self._share))
+        self._reference = self._weighing.certainty_equivalent(self._charged(totals, self.share))
 
     def _charged(self, totals: Records, share: float) -> Floats:
         """W − (γ − γ′)/2·[I], with all but the revenue eased to this `share`."""

@@ -1,0 +1,127 @@
+"""Judges give the reward's derivative in each step's offsets, by a critic of earlier batches.
+
+A judge gathers `Evidence` from each block, in any thread, and is then refitted to that of a batch.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sigmm_utils.learning.critic import solve_critic
+from sigmm_utils.learning.critic_features import market_signals
+from sigmm_utils.learning.forecast import Forecast, forecast_equations
+from sigmm_utils.learning.gradient import (
+    compensated_rewards,
+    next_step,
+    orders_met,
+    scores,
+    sides_first,
+)
+from sigmm_utils.learning.trainer import Trainer
+from sigmm_utils.market import ASK, BID, Floats
+from sigmm_utils.policy import SignaturePolicy
+from sigmm_utils.signature.planning import ONE, TIME
+from sigmm_utils.simulation.simulator import Block
+
+_GAE_LAMBDA = 0.7  # between those of the two learners that have a critic
+_CRITIC_MEMORY = 0.9  # the weight of the earlier equations at each refit
+
+
+class Evidence(NamedTuple):
+    """Equations for the critic and for a forecast of the price. Those of several blocks add up."""
+
+    critic: Floats = np.zeros(())
+    forecast: Floats = np.zeros(())
+
+
+class Judge:
+    """The score of each step times its advantage, as the other learners have it."""
+
+    def __init__(self, trainer: Trainer, gae_lambda: float | None) -> None:
+        self._market, self._objective = trainer.market, trainer.objective
+        self._critic = trainer.critic(gae_lambda, _GAE_LAMBDA, tailored=True, spread=True)
+        self._equations = np.zeros((len(self._critic), len(self._critic) + 1))
+
+    def follow(self, policy: SignaturePolicy) -> None:
+        """Its critic does not read the policy."""
+
+    def evidence(self, block: Block) -> Evidence:
+        rewards = compensated_rewards(self._market, block.steps)
+        return Evidence(self._critic.measure(block, rewards)[1])
+
+    def refit(self, evidence: Sequence[Evidence]) -> None:
+        latest = np.sum([each.critic for each in evidence], axis=0)
+        self._equations = _CRITIC_MEMORY * self._equations + latest
+        self._weights = solve_critic(self._equations)
+
+    def derivatives(self, block: Block, refits: bool) -> tuple[Floats, Evidence]:
+        """The derivatives as (side, step, episode), and the block's evidence if it `refits`."""
+        steps = block.steps
+        if self._market.utility is not None:  # no step has a reward, so as in Algorithm 1
+            worth = self._objective.worth(block)
+            others = (worth.utility.sum() - worth.utility) / max(len(worth.utility) - 1, 1)
+            found = worth.explicit + (worth.utility - others) * scores(steps)
+            return found / (np.abs(worth.marginal).mean() or 1.0), Evidence()
+        rewards = compensated_rewards(self._market, steps)
+        traces, equations = self._critic.measure(block, rewards, refits)
+        advantages = np.concatenate([self._weights @ span for span in traces])
+        return scores(steps) * advantages.reshape(steps.shape), Evidence(equations)
+
+
+class OrderJudge(Judge):
+    """In a scenario every order shows what a fill would have been worth, even one that missed.
+
+    The market goes on as it would have, so a fill adds the offset δ and an amount c: the gain and
+    the risk of one more unit until the next order, and then the change in the critic's value. The
+    order is worth f(δ)·(δ + c), whose derivative has none of the luck of the order's coin. That
+    matters most for wide quotes, which a score hears of only when they are filled.
+    """
+
+    def __init__(self, trainer: Trainer, gae_lambda: float | None) -> None:
+        super().__init__(trainer, gae_lambda)
+        rows = [ONE, TIME, *market_signals(trainer.features)]
+        self._forecast, self._moves = Forecast(rows, np.zeros(len(rows))), np.zeros(())
+
+    def follow(self, policy: SignaturePolicy) -> None:
+        self._critic.features.policy = policy
+
+    def evidence(self, block: Block) -> Evidence:
+        """The critic is spared the gain that the held inventory made by luck."""
+        luck = self._objective.share * block.steps["inventory"] * self._surprises(block)
+        rewards = compensated_rewards(self._market, block.steps) - luck
+        moves = forecast_equations(self._forecast.rows, block)
+        return Evidence(self._critic.measure(block, rewards)[1], moves)
+
+    def refit(self, evidence: Sequence[Evidence]) -> None:
+        super().refit(evidence)
+        # No policy moves the price, so no evidence on it goes stale.
+        self._moves = sum((each.forecast for each in evidence), self._moves)
+        self._forecast = Forecast.solving(self._forecast.rows, self._moves)
+
+    def derivatives(self, block: Block, refits: bool) -> tuple[Floats, Evidence]:
+        steps, met, share = block.steps, orders_met(block.steps), self._objective.share
+        held = steps["inventory"].astype(float)
+        filled = held + met[BID] - met[ASK]
+
+        # What follows each step, as a polynomial in the inventory.
+        worth = next_step(self._critic.features.in_inventory(block, self._weights))
+        closes = ~next_step(steps["time"] < self._market.horizon)
+        later_moves = self._critic.later(block, self._surprises(block))
+        worth[1] += share * (steps["price_move"] + later_moves)
+        worth[2] -= share * self._market.risk_aversion * steps["variation"]
+        worth[2] -= share * self._market.terminal_penalty * closes
+
+        after, before = (np.polynomial.polynomial.polyval(q, worth, False) for q in (filled, held))
+        gained = np.where(met, sides_first(steps, "offsets") + after - before, 0.0)
+        found = met * sides_first(steps, "shares") * (1 + sides_first(steps, "slope") * gained)
+        return found, self.evidence(block) if refits else Evidence()
+
+    def _surprises(self, block: Block) -> Floats:
+        steps = block.steps
+        return steps["price_move"] - self._forecast.drift(block.features) * steps["duration"]
+
+
+def judge_for(trainer: Trainer, gae_lambda: float | None) -> Judge:
+    by_order = trainer.market.scenario and trainer.market.utility is None
+    return (OrderJudge if by_order else Judge)(trainer, gae_lambda)
