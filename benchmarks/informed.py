@@ -1,6 +1,6 @@
 """What the natural gradient earns where order flow is informed in spells, beside a Bayes filter.
 
-`python -m benchmarks.informed [default|others|toxic|tuned|copy]` prints the rows of docs/results.md.
+`python -m benchmarks.informed [default|others|toxic|tuned|copy]` prints rows of docs/results.md.
 """
 
 import sys
