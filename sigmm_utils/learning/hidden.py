@@ -38,6 +38,18 @@ from sigmm_utils.simulation.simulator import Block, split
 Measure = TypeVar("Measure")
 
 
+class Weights(NamedTuple):
+    """All that is trained. They read whitened terms, and give offsets in units of 1/k."""
+
+    linear: Floats
+    inner: Floats
+    outer: Floats
+
+    def outputs_and_units(self, inputs: Floats) -> tuple[Floats, Floats]:
+        units = Network(self.inner, self.outer).units(inputs)
+        return self.linear @ inputs[: self.linear.shape[1]] + self.outer @ units, units
+
+
 class _Tuning(NamedTuple):
     """The settings that depend on how noisy the worth of a fill is."""
 
@@ -46,7 +58,7 @@ class _Tuning(NamedTuple):
     high_size: float  # of the high words as inputs, which are many, noisy and worth little
     shrinking: float = 0.0  # draws weights to zero, or those of idle terms wander with the noise
     outer_pace: float = 1.0  # a unit that spots informed orders must move a quote by several 1/k
-    scale_pace: float = 0.0  # and be sharp, since what it saw fades until the next order
+    scale_pace: float = 0.0  # it must also grow sharp, since its evidence fades between orders
     aligned: tuple[int, ...] = ()  # the places in `Weights` that Adam aligns
 
 
@@ -58,7 +70,7 @@ _IN_SCENARIOS = _Tuning(
     shrinking=0.012,
     outer_pace=5.0,
     scale_pace=2.0,
-    aligned=(1,),
+    aligned=(Weights._fields.index("inner"),),
 )
 _STEPS_PER_BATCH = 200_000  # at most, however few of them end in a fill
 _PART = LANES // 2  # episodes that one thread plays, so that the smallest batch still fills two
@@ -74,18 +86,6 @@ _SPREAD_FROM = 20  # iterations: until then the spread varies too little for the
 _DAMPING = 2.0  # on the curvature, which leaves out what a quote does to the later inventory
 _REFIT_EVERY = 4  # iterations, so that the critic follows the last forty batches or so
 _AVERAGED = 0.25  # the share of the iterates, at the end, whose mean is the result
-
-
-class Weights(NamedTuple):
-    """All that is trained. They read whitened terms, and give offsets in units of 1/k."""
-
-    linear: Floats
-    inner: Floats
-    outer: Floats
-
-    def outputs_and_units(self, inputs: Floats) -> tuple[Floats, Floats]:
-        units = Network(self.inner, self.outer).units(inputs)
-        return self.linear @ inputs[: self.linear.shape[1]] + self.outer @ units, units
 
 
 class Sample(NamedTuple):
@@ -211,10 +211,8 @@ def _climbed(weights: Weights, gradient: Weights, adam: Adam, tuning: _Tuning) -
     """One step, which may also scale each unit's inner weights as a whole."""
     in_scale = np.sum(gradient.inner * weights.inner, axis=1, keepdims=True)
     linear, inner, outer, scale = adam.steps([*gradient, in_scale])
-    scaled, shrinking = (
-        weights.inner * np.exp(tuning.scale_pace * scale),
-        tuning.shrinking * adam.rate,
-    )
+    scaled = weights.inner * np.exp(tuning.scale_pace * scale)
+    shrinking = tuning.shrinking * adam.rate
     return Weights(
         _stepped(weights.linear, linear, _LINEAR_PACE, shrinking),
         _stepped(scaled, inner, _INNER_PACE, shrinking),

@@ -1,12 +1,14 @@
 """Judges give the reward's derivative in each step's offsets, by a critic of earlier batches.
 
-A judge gathers `Evidence` from each block, in any thread, and is then refitted to that of a batch.
+They serve hidden units. A judge gathers `Evidence` from each block, in any thread, and is then
+refitted to that of the whole batch.
 """
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 
 from sigmm_utils.learning.critic import solve_critic
 from sigmm_utils.learning.critic_features import market_signals
@@ -102,7 +104,7 @@ class OrderJudge(Judge):
     def derivatives(self, block: Block, refits: bool) -> tuple[Floats, Evidence]:
         steps, met, share = block.steps, orders_met(block.steps), self._objective.share
         held = steps["inventory"].astype(float)
-        filled = held + met[BID] - met[ASK]
+        if_filled = held + met[BID] - met[ASK]
 
         # What follows each step, as a polynomial in the inventory.
         worth = next_step(self._critic.features.in_inventory(block, self._weights))
@@ -112,7 +114,7 @@ class OrderJudge(Judge):
         worth[2] -= share * self._market.risk_aversion * steps["variation"]
         worth[2] -= share * self._market.terminal_penalty * closes
 
-        after, before = (np.polynomial.polynomial.polyval(q, worth, False) for q in (filled, held))
+        after, before = (polyval(q, worth, tensor=False) for q in (if_filled, held))
         gained = np.where(met, sides_first(steps, "offsets") + after - before, 0.0)
         found = met * sides_first(steps, "shares") * (1 + sides_first(steps, "slope") * gained)
         return found, self.evidence(block) if refits else Evidence()

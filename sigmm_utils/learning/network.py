@@ -90,6 +90,7 @@ class _Axes:
         if not self._count:
             self._axes = np.eye(len(self._gram))
         self._count += 1
+        # A gradient that has overflowed is left to the learner, which says why it diverged.
         if self._count % _ALIGN_EVERY == 0 and np.isfinite(self._gram).all():
             self._axes = np.linalg.eigh(self._gram)[1]
         return self._axes
