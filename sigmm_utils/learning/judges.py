@@ -28,6 +28,7 @@ from sigmm_utils.simulation.simulator import Block
 
 _GAE_LAMBDA = 0.7  # between those of the two learners that have a critic
 _CRITIC_MEMORY = 0.9  # the weight of the earlier equations at each refit
+_MOST_CLUSTERING = 0.15  # well above what a survey of Poisson orders finds by chance
 
 
 class Evidence(NamedTuple):
@@ -46,7 +47,8 @@ class Judge:
         self._equations = np.zeros((len(self._critic), len(self._critic) + 1))
 
     def follow(self, policy: SignaturePolicy) -> None:
-        """Its critic does not read the policy."""
+        if self._market.scenario:  # only there does the critic read the policy's spread
+            self._critic.features.policy = policy
 
     def evidence(self, block: Block) -> Evidence:
         rewards = compensated_rewards(self._market, block.steps)
@@ -68,7 +70,10 @@ class Judge:
         rewards = compensated_rewards(self._market, steps)
         traces, equations = self._critic.measure(block, rewards, refits)
         advantages = np.concatenate([self._weights @ span for span in traces])
-        return scores(steps) * advantages.reshape(steps.shape), Evidence(equations)
+        found = scores(steps) * advantages.reshape(steps.shape)
+        if self._market.scenario:
+            found += self._critic.price_control(block)
+        return found, Evidence(equations)
 
 
 class OrderJudge(Judge):
@@ -84,9 +89,6 @@ class OrderJudge(Judge):
         super().__init__(trainer, gae_lambda)
         rows = [ONE, TIME, *market_signals(trainer.features)]
         self._forecast, self._moves = Forecast(rows, np.zeros(len(rows))), np.zeros(())
-
-    def follow(self, policy: SignaturePolicy) -> None:
-        self._critic.features.policy = policy
 
     def evidence(self, block: Block) -> Evidence:
         """The critic is spared the gain that the held inventory made by luck."""
@@ -125,5 +127,9 @@ class OrderJudge(Judge):
 
 
 def judge_for(trainer: Trainer, gae_lambda: float | None) -> Judge:
-    by_order = trainer.market.scenario and trainer.market.utility is None
+    """One order ahead is too short a view of a burst, whose worth the critic knows only roughly."""
+    market = trainer.market
+    by_order = (
+        market.scenario and market.utility is None and market.order_clustering < _MOST_CLUSTERING
+    )
     return (OrderJudge if by_order else Judge)(trainer, gae_lambda)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import sigmm_utils as sm
-from sigmm_utils.learning.judges import Judge, OrderJudge
+from sigmm_utils.learning.judges import Judge, OrderJudge, judge_for
 from sigmm_utils.learning.trainer import Trainer
 from sigmm_utils.simulation.records import LANES
 
@@ -66,3 +66,22 @@ def test_wide_quotes_learn_more_from_orders_than_from_scores(linear_rule):
     market = sm.Market(scenario=ThreeOrders(), horizon=HORIZON, risk_aversion=0.1)
     wide = linear_rule(market, base=20.0, skew=1.0, level=1)
     assert gradients(OrderJudge, market, wide).std() < 0.2 * gradients(Judge, market, wide).std()
+
+
+@dataclass
+class Orders(sm.Scenario):
+    burst: int = 1  # orders that come together
+    run: int = 1  # successive orders that share a sign
+
+    def episode(self, horizon, rng):
+        times = np.sort(rng.uniform(0, horizon, 60 // self.burst)).repeat(self.burst)
+        signs = rng.choice([-1, 1], 60 // self.run, p=[0.2, 0.8]).repeat(self.run)
+        return {"time": times, "price": rng.normal(size=60).cumsum(), "order": signs}
+
+
+@pytest.mark.parametrize(
+    ("orders", "kind"), [(Orders(), OrderJudge), (Orders(burst=3), Judge), (Orders(run=3), Judge)]
+)
+def test_clustered_orders_are_judged_by_the_rewards_that_follow(orders, kind):
+    trainer = Trainer(sm.Market(scenario=orders, horizon=60), sm.Features(1), None, seed=0)
+    assert type(judge_for(trainer, None)) is kind
