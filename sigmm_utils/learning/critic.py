@@ -72,10 +72,10 @@ class Critic:
             _look_ahead(seen, fading[span], next_values, next_traces, traces)
             yield span, seen, traces
 
-    def later(self, block: Block, moves: Floats) -> Floats:
-        """The sum of the `moves` after each step, faded as a position and an advantage both are."""
+    def later(self, block: Block, moves: Floats, gae_lambda: float | None = None) -> Floats:
+        """The sum of the later `moves`, faded by default as both a position and an advantage."""
         sums, ended = np.array([moves]), np.zeros((1, len(block.episodes)))
-        lasting = _fading(block, self._gae_lambda / math.e, self._holding_time)
+        lasting = _fading(block, gae_lambda or self._gae_lambda / math.e, self._holding_time)
         _look_ahead(sums, lasting, ended[:0], ended, sums)
         return sums[0] - moves
 

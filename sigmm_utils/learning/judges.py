@@ -28,7 +28,7 @@ from sigmm_utils.simulation.simulator import Block
 
 _GAE_LAMBDA = 0.7  # between those of the two learners that have a critic
 _CRITIC_MEMORY = 0.9  # the weight of the earlier equations at each refit
-_MOST_CLUSTERING = 0.15  # well above what a survey of Poisson orders finds by chance
+_HOLDING_LAMBDA = 0.7  # for each holding time; risk has little noise, so it can be followed far
 
 
 class Evidence(NamedTuple):
@@ -70,10 +70,7 @@ class Judge:
         rewards = compensated_rewards(self._market, steps)
         traces, equations = self._critic.measure(block, rewards, refits)
         advantages = np.concatenate([self._weights @ span for span in traces])
-        found = scores(steps) * advantages.reshape(steps.shape)
-        if self._market.scenario:
-            found += self._critic.price_control(block)
-        return found, Evidence(equations)
+        return scores(steps) * advantages.reshape(steps.shape), Evidence(equations)
 
 
 class OrderJudge(Judge):
@@ -83,6 +80,10 @@ class OrderJudge(Judge):
     the risk of one more unit until the next order, and then the change in the critic's value. The
     order is worth f(δ)·(δ + c), whose derivative has none of the luck of the order's coin. That
     matters most for wide quotes, which a score hears of only when they are filled.
+
+    The critic knows only roughly what a unit is worth, above all in a burst of orders. So c also
+    counts the critic's later errors on that unit, with the later quotes held as they were. That is
+    exact if those quotes ignore the inventory, and by the envelope theorem nearly so at an optimum.
     """
 
     def __init__(self, trainer: Trainer, gae_lambda: float | None) -> None:
@@ -105,20 +106,26 @@ class OrderJudge(Judge):
 
     def derivatives(self, block: Block, refits: bool) -> tuple[Floats, Evidence]:
         steps, met, share = block.steps, orders_met(block.steps), self._objective.share
+        chances, bought = met * sides_first(steps, "shares"), 1.0 * met[BID] - met[ASK]
         held = steps["inventory"].astype(float)
-        if_filled = held + met[BID] - met[ASK]
 
-        # What follows each step, as a polynomial in the inventory.
-        worth = next_step(self._critic.features.in_inventory(block, self._weights))
-        closes = ~next_step(steps["time"] < self._market.horizon)
-        later_moves = self._critic.later(block, self._surprises(block))
-        worth[1] += share * (steps["price_move"] + later_moves)
+        # The value before each step's order, and what follows it, as polynomials in the inventory.
+        value = self._critic.features.in_inventory(block, self._weights)
+        worth, running = next_step(value), steps["time"] < self._market.horizon
+        worth[1] += share * steps["price_move"]
         worth[2] -= share * self._market.risk_aversion * steps["variation"]
-        worth[2] -= share * self._market.terminal_penalty * closes
+        worth[2] -= share * self._market.terminal_penalty * ~next_step(running)
 
-        after, before = (polyval(q, worth, tensor=False) for q in (if_filled, held))
+        # How much more a further unit proved to be worth, in each step, than the critic had said.
+        kept, surprises = _per_unit(worth, held), share * self._surprises(block)
+        proved = kept + chances.sum(axis=0) * (_per_unit(worth, held + bought) - kept)
+        errors = running * (proved - surprises - _per_unit(value, held))
+        worth[1] += self._critic.later(block, errors, _HOLDING_LAMBDA)
+        worth[1] += self._critic.later(block, surprises)
+
+        after, before = (polyval(q, worth, tensor=False) for q in (held + bought, held))
         gained = np.where(met, sides_first(steps, "offsets") + after - before, 0.0)
-        found = met * sides_first(steps, "shares") * (1 + sides_first(steps, "slope") * gained)
+        found = chances * (1 + sides_first(steps, "slope") * gained)
         return found, self.evidence(block) if refits else Evidence()
 
     def _surprises(self, block: Block) -> Floats:
@@ -126,10 +133,12 @@ class OrderJudge(Judge):
         return steps["price_move"] - self._forecast.drift(block.features) * steps["duration"]
 
 
+def _per_unit(polynomial: Floats, inventory: Floats) -> Floats:
+    """The mean of what one unit more adds and what one unit less takes away."""
+    more, less = (polyval(inventory + unit, polynomial, tensor=False) for unit in (1, -1))
+    return (more - less) / 2
+
+
 def judge_for(trainer: Trainer, gae_lambda: float | None) -> Judge:
-    """One order ahead is too short a view of a burst, whose worth the critic knows only roughly."""
-    market = trainer.market
-    by_order = (
-        market.scenario and market.utility is None and market.order_clustering < _MOST_CLUSTERING
-    )
+    by_order = trainer.market.scenario and trainer.market.utility is None
     return (OrderJudge if by_order else Judge)(trainer, gae_lambda)

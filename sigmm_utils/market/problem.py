@@ -216,11 +216,6 @@ class Market(Portable):
         """Roughly how many rows an episode of a scenario has, or else `typical_orders`."""
         return self._survey.rows if self._survey else self.typical_orders
 
-    @property
-    def order_clustering(self) -> float:
-        """How far a scenario's orders come in bursts or in runs of one sign; 0 is not at all."""
-        return self._survey.clustering if self._survey else 0.0
-
     def _repr_html_(self) -> str:
         facts = field_facts(
             self,

@@ -197,18 +197,14 @@ class Survey(NamedTuple):
     order_rates: tuple[float, float]  # a second, on the ask and on the bid
     variance: float  # of the price, a second
     rows: float  # in an episode
-    clustering: float = 0.0  # of its orders, in time or in sign; Poisson orders have 0
 
 
 def survey(scenario: Scenario, horizon: float) -> Survey:
     random, sums, episodes = np.random.default_rng(0), np.zeros(4), 0
-    pairs = []
     while episodes < _SURVEYED_EPISODES:
         rows = draw_rows(scenario, horizon, random)
         orders, squares = rows["order"], np.sum(np.diff(rows["price"]) ** 2)
         sums += np.array([np.sum(orders > 0), np.sum(orders < 0), squares, len(orders)])
-        times, signs = rows["time"][orders != 0], orders[orders != 0]
-        pairs.append([np.diff(times), signs[:-1], signs[1:]])
         episodes += 1
         if sums[:2].sum() >= _SURVEYED_ORDERS or sums[3] >= _SURVEYED_ROWS:
             break
@@ -218,14 +214,4 @@ def survey(scenario: Scenario, horizon: float) -> Survey:
             f"got none in {episodes} episodes"
         )
     buys, sells, variance = (sums[:3] / episodes / horizon).tolist()
-    return Survey(
-        (buys, sells), variance, float(sums[3] / episodes), _clustering(*np.hstack(pairs))
-    )
-
-
-def _clustering(waits: Floats, signs: Floats, next_signs: Floats) -> float:
-    """The covariance of successive signs, or how far the waits' deviation exceeds their mean."""
-    if not waits.any():
-        return 0.0
-    persistence = np.mean(signs * next_signs) - signs.mean() * next_signs.mean()
-    return float(max(persistence, waits.std() / waits.mean() - 1))
+    return Survey((buys, sells), variance, float(sums[3] / episodes))

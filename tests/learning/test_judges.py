@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import sigmm_utils as sm
-from sigmm_utils.learning.judges import Judge, OrderJudge, judge_for
+from sigmm_utils.learning import judges
+from sigmm_utils.learning.judges import Judge, OrderJudge
 from sigmm_utils.learning.trainer import Trainer
 from sigmm_utils.simulation.records import LANES
 
@@ -24,6 +25,9 @@ class ThreeOrders(sm.Scenario):
         return {"time": TIMES, "price": moves.cumsum(), "order": orders}
 
 
+MARKET = sm.Market(scenario=ThreeOrders(), horizon=HORIZON, risk_aversion=0.1)
+
+
 def exact_reward(market, base, skew):
     """The mean reward of ask, bid = base ∓ skew·Q, over the inventory's law."""
     held = np.arange(-3, 4)
@@ -39,49 +43,53 @@ def exact_reward(market, base, skew):
     return reward - market.terminal_penalty * law @ held**2
 
 
-def gradients(kind, market, policy):
-    """Each block's derivative as the base and the skew rise together, under a fitted critic."""
+def finite_differences(market, base, skew):
+    """The exact reward's derivatives in the base and in the skew."""
+    point = np.array([base, skew])
+    steps = 1e-5 * np.eye(2)
+    up, down = (
+        [exact_reward(market, *at) for at in each] for each in (point + steps, point - steps)
+    )
+    return np.subtract(up, down) / 2e-5
+
+
+def gradients(kind, market, policy, blind=False):
+    """Each block's derivatives in the base and in the skew. A `blind` critic values all at 0."""
     trainer = Trainer(market, policy.features, None, seed=0)
     trainer.source.follow(policy)
     judge, blocks = kind(trainer, None), list(trainer.source.record(trainer.key, range(9_600)))
     for _ in range(2):  # the first fit has no forecast
         judge.refit([judge.evidence(block) for block in blocks])
+    if blind:
+        judge._weights[:-1] = 0
     found = []
     for block in blocks:
         (ask, bid), held = judge.derivatives(block, False)[0], block.steps["inventory"]
-        found.append(np.sum(ask * (1 - held) + bid * (1 + held)) / LANES)
-    return np.array(found)
+        found.append([np.sum(ask + bid), np.sum((bid - ask) * held)])
+    return np.array(found) / LANES
 
 
 @pytest.mark.parametrize("terminal_penalty", [0.0, 2.0])
-def test_the_derivative_by_orders_agrees_with_finite_differences(linear_rule, terminal_penalty):
-    market = sm.Market(scenario=ThreeOrders(), horizon=HORIZON, risk_aversion=0.1)
-    market = replace(market, terminal_penalty=terminal_penalty)
-    up, down = (exact_reward(market, 4 + step, 1 + step) for step in (1e-5, -1e-5))
-    found = gradients(OrderJudge, market, linear_rule(market, base=4.0, skew=1.0, level=1))
-    assert found.mean() == pytest.approx((up - down) / 2e-5, rel=0.02)
+@pytest.mark.parametrize(("base", "skew", "tolerance"), [(4.0, 1.0, 0.02), (8.0, 3.0, 0.05)])
+def test_the_derivative_by_orders_agrees_with_finite_differences(
+    linear_rule, terminal_penalty, base, skew, tolerance
+):
+    """It holds the later quotes as they were, which matters more under a steep skew."""
+    market = replace(MARKET, terminal_penalty=terminal_penalty)
+    found = gradients(OrderJudge, market, linear_rule(market, base=base, skew=skew, level=1))
+    exact = finite_differences(market, base, skew).sum()
+    assert found.mean(axis=0).sum() == pytest.approx(exact, rel=tolerance)
+
+
+def test_the_later_errors_make_up_for_a_critic_that_knows_nothing(linear_rule, monkeypatch):
+    monkeypatch.setattr(judges, "_HOLDING_LAMBDA", 1.0)
+    market = replace(MARKET, terminal_penalty=2.0)
+    flat = linear_rule(market, base=4.0, skew=0.0, level=1)
+    _, in_skew = gradients(OrderJudge, market, flat, blind=True).mean(axis=0)
+    assert in_skew == pytest.approx(finite_differences(market, 4.0, 0.0)[1], rel=0.05)
 
 
 def test_wide_quotes_learn_more_from_orders_than_from_scores(linear_rule):
-    market = sm.Market(scenario=ThreeOrders(), horizon=HORIZON, risk_aversion=0.1)
-    wide = linear_rule(market, base=20.0, skew=1.0, level=1)
-    assert gradients(OrderJudge, market, wide).std() < 0.2 * gradients(Judge, market, wide).std()
-
-
-@dataclass
-class Orders(sm.Scenario):
-    burst: int = 1  # orders that come together
-    run: int = 1  # successive orders that share a sign
-
-    def episode(self, horizon, rng):
-        times = np.sort(rng.uniform(0, horizon, 60 // self.burst)).repeat(self.burst)
-        signs = rng.choice([-1, 1], 60 // self.run, p=[0.2, 0.8]).repeat(self.run)
-        return {"time": times, "price": rng.normal(size=60).cumsum(), "order": signs}
-
-
-@pytest.mark.parametrize(
-    ("orders", "kind"), [(Orders(), OrderJudge), (Orders(burst=3), Judge), (Orders(run=3), Judge)]
-)
-def test_clustered_orders_are_judged_by_the_rewards_that_follow(orders, kind):
-    trainer = Trainer(sm.Market(scenario=orders, horizon=60), sm.Features(1), None, seed=0)
-    assert type(judge_for(trainer, None)) is kind
+    wide = linear_rule(MARKET, base=20.0, skew=1.0, level=1)
+    by_orders, by_scores = (gradients(kind, MARKET, wide)[:, 0] for kind in (OrderJudge, Judge))
+    assert by_orders.std() < 0.2 * by_scores.std()
