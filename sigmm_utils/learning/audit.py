@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sigmm_utils.learning.cells import Cells
+from sigmm_utils.learning.cells import GROUPS, Cells, Traced
 from sigmm_utils.learning.critic import Critic, critic_equations, solve_critic
 from sigmm_utils.learning.gradient import compensated_rewards, flat, sides_first
 from sigmm_utils.learning.trainer import Trainer
@@ -50,25 +50,25 @@ class Shortfall(NamedTuple):
 def audit(trainer: Trainer, limit: float) -> Shortfall:
     """Play the trainer's final policy until its shortfall is clearly above or below `limit`."""
     market = trainer.market
-    critic, cells = trainer.critic(None, _GAE_LAMBDA, tailored=True), Cells(market, trainer.random)
-    equations = np.zeros((len(critic), len(critic) + 1))
+    critic = trainer.critic(None, _GAE_LAMBDA, tailored=True)
+    cells = Cells(market, len(critic) + 1, trainer.random)
+    equations = np.zeros((GROUPS, len(critic), len(critic) + 1))
     steps, played = trainer.trial_steps, 0
     sums = np.zeros(3)  # of the reward, the fills and the closing gain
 
     while True:
         wanted = _STEPS_PER_ROUND if played else _FIRST_STEPS
         count = min(LANES * math.ceil(wanted / steps / LANES), _EPISODES_PER_ROUND)
-        kept, traces = [], []  # but not the features, which are most of a block
+        traced = []  # but not the features, which are most of a block
         for block in trainer.source.record(trainer.key, trainer.unseen_episodes(count)):
-            kept.append(block.steps)
-            traces.append(_traces(market, critic, block, equations))
+            traced.append(_traced(market, critic, block, equations))
             totals = block.episodes
             sums += totals["reward"].sum(), totals["fills"].sum(), closing_gain(market, block.steps)
-        weights = solve_critic(equations)
-        cells.add(kept, [weights @ each for each in traces])
+        cells.add(traced)
         played += count
 
-        (reward, fills, closing), (gains, stderr) = sums, cells.gains()
+        reward, fills, closing = sums
+        gains, stderr = cells.gains(*_weights_and_shifts(equations))
         gains[1] = max(gains[1], closing) if closing else gains[1]
         attainable = max(max(reward, 0.0) + max(gains.sum(), 0.0), np.finfo(float).tiny)
         shortfall = Shortfall._make([*gains / attainable, stderr / attainable, fills / played])
@@ -102,10 +102,20 @@ def closing_gain(market: Market, steps: Records) -> float:
     return float(np.sum(rates * width * np.maximum(added, 0.0).mean(axis=0)))
 
 
-def _traces(market: Market, critic: Critic, block: Block, equations: Floats) -> Floats:
-    """The block's traces, a column a step. The critic's `equations` gain the block's part."""
-    spans = []
-    for _, seen, traces in critic.sweep(block, compensated_rewards(market, block.steps)):
-        equations += critic_equations(seen, traces)
-        spans.append(flat(traces))
-    return np.concatenate(spans[::-1], axis=1)
+def _traced(market: Market, critic: Critic, block: Block, equations: Floats) -> Traced:
+    """The critic's `equations`, kept for each group of episodes, gain the block's part."""
+    seen = np.empty((len(critic), *block.steps.shape))
+    traces = np.empty((len(critic) + 1, *block.steps.shape))
+    for span, *found in critic.sweep(block, compensated_rewards(market, block.steps)):
+        seen[:, span], traces[:, span] = found
+    for group in range(min(GROUPS, len(block.episodes))):
+        equations[group] += critic_equations(seen[..., group::GROUPS], traces[..., group::GROUPS])
+    control = flat(critic.price_control(block)) if market.scenario else 0.0
+    return Traced(block.steps, flat(traces), control)
+
+
+def _weights_and_shifts(equations: Floats) -> tuple[Floats, Floats]:
+    """The critic's weights, and for each group how far they are from those fitted without it."""
+    whole = equations.sum(axis=0)
+    weights = solve_critic(whole)
+    return weights, np.array([weights - solve_critic(whole - own) for own in equations])

@@ -7,18 +7,20 @@ its ΔΛ at one moment that is drawn in proportion to the intensity. That is rig
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmm_utils.learning.gradient import fills, sides_first
+from sigmm_utils._support.compiled import kernel
+from sigmm_utils.learning.gradient import fills, flat, sides_first
 from sigmm_utils.market import BID, NO_FILL, Floats, Market, by_side
 from sigmm_utils.simulation.records import Records
 
 Bins = NDArray[np.int64]
 
 _SHAPE = (2, 21, 12)  # sides, bins of inventory, and bins of time or of the last fill
-_GROUPS = 16  # of episodes; the spread between groups gives the noise
+GROUPS = 16  # of episodes; the spread between groups gives the noise
 _PRIOR_FILLS = 5.0  # a cell with fewer expected fills than this says little
 _TRUSTED_VARIANCES = 4  # a gradient within two standard errors of 0 may be all noise
 _EXCESS_RANGE = -2, 3  # of u, within which exp(u/3)·u²/2 is within a quarter of eᵘ − 1 − u
@@ -40,30 +42,40 @@ def shortest_time(market: Market) -> float:
     return float(market.horizon / max(fill_count, holding, _FEWEST_TIME_STEPS))
 
 
-class Cells:
-    """Sums of each cell's gradient and curvature in the offset, over all the steps added."""
+class Traced(NamedTuple):
+    """A block's steps, as (step, episode), and what is known of them, with a column for each."""
 
-    def __init__(self, market: Market, random: np.random.Generator) -> None:
+    steps: Records
+    traces: Floats
+    control: Floats | float  # of each side: added to score × advantage, it cancels noise
+
+
+class Cells:
+    """Sums of each cell's gradient and curvature in the offset, over all the steps added.
+
+    A gradient is linear in the critic's weights, so it is kept for each of the critic's `traces`.
+    """
+
+    def __init__(self, market: Market, traces: int, random: np.random.Generator) -> None:
         self._market, self._random = market, random
         self._excitation, self._shortest = market.excitation, shortest_time(market)
         tables = 2 if self._excitation else 1  # the last fill matters only if it excites
-        self._gradients = np.zeros((tables, *_SHAPE, _GROUPS))
+        self._gradients = np.zeros((tables, traces, *_SHAPE, GROUPS))
         self._curvatures = np.zeros((tables, *_SHAPE))
         self._units_per_bin = 0
 
-    def add(self, blocks: list[Records], advantages: list[Floats]) -> None:
-        """Take each block's steps, as (step, episode), with their advantages in one row."""
+    def add(self, blocks: list[Traced]) -> None:
         if not self._units_per_bin:
-            largest = max(np.abs(block["inventory"]).max() for block in blocks)
+            largest = max(np.abs(block.steps["inventory"]).max() for block in blocks)
             self._units_per_bin = max(math.ceil(largest / (_SHAPE[1] // 2)), 1)
-        for block, advantage in zip(blocks, advantages, strict=True):  # each fits in the cache
-            self._add_block(block, advantage)
+        for block in blocks:  # each fits in the cache
+            self._add_block(*block)
 
-    def _add_block(self, block: Records, advantage: Floats) -> None:
-        steps, groups = block.ravel(), np.indices(block.shape)[1].ravel() % _GROUPS
+    def _add_block(self, block: Records, traces: Floats, control: Floats | float) -> None:
+        steps, groups = block.ravel(), np.indices(block.shape)[1].ravel() % GROUPS
         last_side, since_fill = _last_fills(block)
-        slopes = sides_first(steps, "slope") * self._movable(steps)
-        exposure = sides_first(steps, "exposure")
+        movable, exposure = self._movable(steps), sides_first(steps, "exposure")
+        slopes, control = movable * sides_first(steps, "slope"), np.where(movable, control, 0.0)
         first_cells = np.add.outer([0, _SHAPE[1]], self._inventory_bins(steps)) * _SHAPE[2]
 
         def cells(table: int, wait: Floats) -> Bins:
@@ -76,15 +88,23 @@ class Cells:
         ends, moments = steps["duration"], self._draw_moments(steps)
         if self._market.scenario or (self._market.exogenous_orders and self._excitation):
             ends = moments = np.zeros(len(steps))  # orders that we missed hide when ΔΛ accrued
-        for table, gradients in enumerate(self._gradients):
+        ones = np.ones((1, len(steps)))
+        for table, gradients in enumerate(map(flat, self._gradients)):
             ending, during = cells(table, ends), cells(table, moments)
-            _add_at(gradients, ending * _GROUPS + groups, slopes * fills(steps) * advantage)
-            _add_at(gradients, during * _GROUPS + groups, -slopes * exposure * advantage)
-            _add_at(self._curvatures[table], during, -slopes * exposure)
+            _add_at(gradients, ending * GROUPS + groups, slopes * fills(steps), traces)
+            _add_at(gradients, during * GROUPS + groups, -slopes * exposure, traces)
+            _add_at(gradients[-1:], during * GROUPS + groups, control, ones)
+            _add_at(self._curvatures[table].reshape(1, -1), during, -slopes * exposure, ones)
 
-    def gains(self) -> tuple[Floats, float]:
-        """The gains from inventory, time left and the last fill, and the error of their sum."""
-        gradients, curvatures = self._gradients, self._curvatures
+    def gains(self, weights: Floats, shifts: Floats) -> tuple[Floats, float]:
+        """The gains from inventory, time left and the last fill, and the error of their sum.
+
+        A group's row of `shifts` is how far its luck moved the critic's `weights`. That moved the
+        gradients of all groups alike, and would pass for a finding. So it is charged to that group.
+        """
+        gradients = np.tensordot(self._gradients, weights, (1, 0))
+        gradients += np.tensordot(self._gradients.sum(-1), shifts, (1, 1))
+        curvatures = self._curvatures
         inventory, _ = self._gain(
             gradients[0].sum(2, keepdims=True), curvatures[0].sum(2)[..., None]
         )
@@ -97,16 +117,18 @@ class Cells:
         """A table's gain, with the noise of its gradients taken out, and the variance of that."""
         fill_decay = by_side(self._market.fill_decay)[:, None, None]
         curvatures = curvatures + _PRIOR_FILLS * fill_decay
-        gradient, noise = gradients.sum(-1), _GROUPS * gradients.var(-1, ddof=1)
-        square = gradient**2 - noise
+        gradient, noise = gradients.sum(-1), GROUPS * gradients.var(-1, ddof=1)
         # eᵘ − 1 − u is close to exp(u/3)·u²/2. The first factor counts where u stands out of noise.
         trusted = np.clip(
             1 - _TRUSTED_VARIANCES * noise / np.maximum(gradient**2, _TINY**0.5), 0, 1
         )
         excess = np.clip(-fill_decay * gradient / curvatures * trusted, *_EXCESS_RANGE)
         weight = np.exp(excess / 3) / (2 * curvatures)
-        variance = weight**2 * noise * (2 * noise + 4 * np.maximum(square, 0))
-        return float(np.sum(weight * square)), float(variance.sum())
+        # The noise of two groups is independent, so their product estimates a square without bias.
+        products = np.tensordot(weight, gradients * (gradient[..., None] - gradients), weight.ndim)
+        # The cells share the critic's error, so the variance is the jackknife's, of all at once.
+        without_each = (products.sum() - 2 * products) * GROUPS**2 / (GROUPS - 1) / (GROUPS - 2)
+        return products.sum() * GROUPS / (GROUPS - 1), (GROUPS - 1) * without_each.var()
 
     def _movable(self, steps: Records) -> NDArray[np.bool_]:
         """Whether the market allows a quote to move. The policy's own band is no excuse."""
@@ -145,5 +167,10 @@ def _last_fills(steps: Records) -> Floats:
     return np.array([np.take_along_axis(side, last, axis=0).ravel(), since.ravel()])
 
 
-def _add_at(sums: Floats, places: Bins, values: Floats) -> None:
-    sums += np.bincount(places.ravel(), values.ravel(), sums.size).reshape(sums.shape)
+@kernel
+def _add_at(sums: Floats, places: Bins, factors: Floats, rows: Floats) -> None:
+    """sums[r, places[side, n]] += factors[side, n]·rows[r, n], for every row, side and step n."""
+    for row in range(len(rows)):
+        for side in range(len(places)):
+            for step in range(rows.shape[1]):
+                sums[row, places[side, step]] += factors[side, step] * rows[row, step]

@@ -24,8 +24,8 @@ def share(market, policy, episodes):
     return sm.evaluate(market, policy, episodes).mean / sm.solve(market).value
 
 
-def audited(market, policy, steps):
-    trainer = Trainer(market, sm.Features(1), None, seed=0)
+def audited(market, policy, steps, seed=0):
+    trainer = Trainer(market, sm.Features(1), None, seed)
     trainer.source, trainer.trial_steps = Simulator(market, policy), steps
     return audit(trainer, limit=0.01)
 
@@ -44,6 +44,30 @@ def test_the_audit_measures_a_known_shortfall(linear_rule, base, skew):
     assert truth > 0.02
     assert truth / 2 < found.total < 2 * truth
     assert found.inventory > 0.8 * found.total
+
+
+class NoisyCopy(sm.Scenario):
+    """The paper's Poisson orders, under a price that is ten times as volatile."""
+
+    def episode(self, horizon, rng):
+        times = np.append(0, np.sort(rng.uniform(0, horizon, rng.poisson(2 * 0.517 * horizon))))
+        times = np.append(times, horizon)
+        orders = np.zeros((len(times), 2))  # the price moves in a row of its own, before the order
+        orders[1:-1, 1] = rng.choice([-1, 1], len(times) - 2)
+        prices = np.cumsum(20 * np.sqrt(np.diff(times, prepend=0)) * rng.normal(size=len(times)))
+        return {"time": times.repeat(2), "price": prices.repeat(2), "order": orders.ravel()}
+
+
+@pytest.mark.parametrize("base", [6.2, 8.5])
+def test_the_audit_does_not_take_a_scenarios_price_noise_for_a_shortfall(linear_rule, base):
+    """With a hundredth of the risk aversion, the mean reward is that of the paper's market."""
+    papers = sm.Market(horizon=100)
+    noisy = sm.Market(scenario=NoisyCopy(), horizon=100, risk_aversion=papers.risk_aversion / 100)
+    truth = 1 - share(papers, linear_rule(papers, base, 2.4, level=1), 20_000)
+    policy = linear_rule(noisy, base, 2.4, level=1)
+    audits = [audited(noisy, policy, steps=800, seed=seed) for seed in range(8)]
+    assert np.mean([found.total for found in audits]) == pytest.approx(truth, rel=0.3, abs=0.015)
+    assert all(abs(found.total - truth) < 3 * found.stderr for found in audits)
 
 
 def test_a_sparse_market_is_told_to_requote_and_that_helps():
