@@ -231,8 +231,8 @@ def others() -> Iterator[str]:
 
 
 def toxic() -> Iterator[str]:
-    """Three markets whose jump is over 3/k, and which shaped nothing either."""
-    for n, market in enumerate(drawn(9, count=3, least_jump=3.0)):
+    """Six markets whose jump is over 3/k, and which shaped nothing either."""
+    for n, market in enumerate(drawn(9, least_jump=3.0)):
         yield beside_filter(market, n)
 
 
