@@ -243,13 +243,17 @@ def tuned() -> Iterator[str]:
             yield beside_filter(market, n)
 
 
+@dataclass(frozen=True)
 class PapersMarket(sm.Scenario):
     """The paper's Poisson market. The price moves in a row of its own, just before each order."""
+
+    volatility: float = 2.0
 
     def episode(self, horizon: float, rng: np.random.Generator) -> dict[str, Floats]:
         orders = np.sort(rng.uniform(0, horizon, rng.poisson(2 * 0.517 * horizon)))
         times = np.concatenate([[0], orders, [horizon]])
-        prices = np.cumsum(2 * np.sqrt(np.diff(times, prepend=0)) * rng.normal(size=len(times)))
+        deviations = self.volatility * np.sqrt(np.diff(times, prepend=0))
+        prices = np.cumsum(deviations * rng.normal(size=len(times)))
         signs = np.zeros((len(times), 2))
         signs[1:-1, 1] = rng.choice([-1, 1], len(orders))
         return {"time": times.repeat(2), "price": prices.repeat(2), "order": signs.ravel()}

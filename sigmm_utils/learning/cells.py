@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmm_utils._support.compiled import kernel
+from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.learning.gradient import fills, flat, sides_first
 from sigmm_utils.market import BID, NO_FILL, Floats, Market, by_side
 from sigmm_utils.simulation.records import Records
@@ -53,14 +54,14 @@ class Traced(NamedTuple):
 class Cells:
     """Sums of each cell's gradient and curvature in the offset, over all the steps added.
 
-    A gradient is linear in the critic's weights, so it is kept for each of the critic's `traces`.
+    A gradient is linear in the critic's weights, so it is kept for each of the critic's traces.
     """
 
-    def __init__(self, market: Market, traces: int, random: np.random.Generator) -> None:
+    def __init__(self, market: Market, trace_count: int, random: np.random.Generator) -> None:
         self._market, self._random = market, random
         self._excitation, self._shortest = market.excitation, shortest_time(market)
         tables = 2 if self._excitation else 1  # the last fill matters only if it excites
-        self._gradients = np.zeros((tables, traces, *_SHAPE, GROUPS))
+        self._gradients = np.zeros((tables, trace_count, *_SHAPE, GROUPS))
         self._curvatures = np.zeros((tables, *_SHAPE))
         self._units_per_bin = 0
 
@@ -93,7 +94,7 @@ class Cells:
             ending, during = cells(table, ends), cells(table, moments)
             _add_at(gradients, ending * GROUPS + groups, slopes * fills(steps), traces)
             _add_at(gradients, during * GROUPS + groups, -slopes * exposure, traces)
-            _add_at(gradients[-1:], during * GROUPS + groups, control, ones)
+            _add_at(gradients[-1:], during * GROUPS + groups, control, ones)  # with the rewards
             _add_at(self._curvatures[table].reshape(1, -1), during, -slopes * exposure, ones)
 
     def gains(self, weights: Floats, shifts: Floats) -> tuple[Floats, float]:
@@ -108,13 +109,13 @@ class Cells:
         inventory, _ = self._gain(
             gradients[0].sum(2, keepdims=True), curvatures[0].sum(2)[..., None]
         )
-        finer, variances = zip(*map(self._gain, gradients, curvatures), strict=True)
+        finer, errors = zip(*map(self._gain, gradients, curvatures), strict=True)
         gains = np.zeros(3)
         gains[0], gains[1 : 1 + len(finer)] = inventory, np.subtract(finer, inventory)
-        return gains, math.sqrt(sum(variances))
+        return gains, math.hypot(*errors)
 
     def _gain(self, gradients: Floats, curvatures: Floats) -> tuple[float, float]:
-        """A table's gain, with the noise of its gradients taken out, and the variance of that."""
+        """A table's gain, with the noise of its gradients taken out, and the error of that."""
         fill_decay = by_side(self._market.fill_decay)[:, None, None]
         curvatures = curvatures + _PRIOR_FILLS * fill_decay
         gradient, noise = gradients.sum(-1), GROUPS * gradients.var(-1, ddof=1)
@@ -126,9 +127,10 @@ class Cells:
         weight = np.exp(excess / 3) / (2 * curvatures)
         # The noise of two groups is independent, so their product estimates a square without bias.
         products = np.tensordot(weight, gradients * (gradient[..., None] - gradients), weight.ndim)
-        # The cells share the critic's error, so the variance is the jackknife's, of all at once.
+        whole = products.sum() * GROUPS / (GROUPS - 1)
         without_each = (products.sum() - 2 * products) * GROUPS**2 / (GROUPS - 1) / (GROUPS - 2)
-        return products.sum() * GROUPS / (GROUPS - 1), (GROUPS - 1) * without_each.var()
+        # The cells share the critic's error, so a group is left out of all of them at once.
+        return whole, Estimate.of_jackknife(np.append(whole, without_each)).stderr
 
     def _movable(self, steps: Records) -> NDArray[np.bool_]:
         """Whether the market allows a quote to move. The policy's own band is no excuse."""

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import sigmm_utils as sm
+from benchmarks.informed import PapersMarket
 from sigmm_utils.learning.audit import audit
 from sigmm_utils.learning.easing import eased, penalty_share
 from sigmm_utils.learning.gradient import fisher
@@ -46,23 +47,12 @@ def test_the_audit_measures_a_known_shortfall(linear_rule, base, skew):
     assert found.inventory > 0.8 * found.total
 
 
-class NoisyCopy(sm.Scenario):
-    """The paper's Poisson orders, under a price that is ten times as volatile."""
-
-    def episode(self, horizon, rng):
-        times = np.append(0, np.sort(rng.uniform(0, horizon, rng.poisson(2 * 0.517 * horizon))))
-        times = np.append(times, horizon)
-        orders = np.zeros((len(times), 2))  # the price moves in a row of its own, before the order
-        orders[1:-1, 1] = rng.choice([-1, 1], len(times) - 2)
-        prices = np.cumsum(20 * np.sqrt(np.diff(times, prepend=0)) * rng.normal(size=len(times)))
-        return {"time": times.repeat(2), "price": prices.repeat(2), "order": orders.ravel()}
-
-
 @pytest.mark.parametrize("base", [6.2, 8.5])
 def test_the_audit_does_not_take_a_scenarios_price_noise_for_a_shortfall(linear_rule, base):
-    """With a hundredth of the risk aversion, the mean reward is that of the paper's market."""
+    """Ten times the volatility and a hundredth of the risk aversion keep the mean reward."""
     papers = sm.Market(horizon=100)
-    noisy = sm.Market(scenario=NoisyCopy(), horizon=100, risk_aversion=papers.risk_aversion / 100)
+    scenario = PapersMarket(volatility=20.0)
+    noisy = sm.Market(scenario=scenario, horizon=100, risk_aversion=papers.risk_aversion / 100)
     truth = 1 - share(papers, linear_rule(papers, base, 2.4, level=1), 20_000)
     policy = linear_rule(noisy, base, 2.4, level=1)
     audits = [audited(noisy, policy, steps=800, seed=seed) for seed in range(8)]

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import sigmm_utils as sm
+from benchmarks.informed import PapersMarket
 from sigmm_utils.learning import natural, reinforce
 from sigmm_utils.learning.critic import Critic, solve_critic
 from sigmm_utils.learning.critic_features import CriticFeatures, Derived, scenario_features
@@ -26,19 +27,6 @@ MOVES = np.array([0, 2, -1, -3, 2, 1, -2, 1])
 class Repeating(sm.Scenario):
     def episode(self, horizon, rng):
         return {"time": np.arange(8.0), "price": MOVES.cumsum(), "order": ORDERS}
-
-
-@dataclass
-class PapersMarket(sm.Scenario):
-    def episode(self, horizon, rng):
-        times = np.append(0, np.sort(rng.uniform(0, horizon, rng.poisson(2 * 0.517 * horizon))))
-        times = np.append(times, horizon)
-        orders = rng.choice([-1, 1], len(times))
-        orders[[0, -1]] = 0
-        # Each order has two rows, so that the move before it meets the inventory held before it.
-        prices = np.cumsum(2 * np.sqrt(np.diff(times, prepend=0)) * rng.normal(size=len(times)))
-        order = np.column_stack([0 * orders, orders]).ravel()
-        return {"time": times.repeat(2), "price": prices.repeat(2), "order": order}
 
 
 def exact_reward(base, skew, risk_aversion):
