@@ -18,7 +18,7 @@ from sigmm_utils.market import Floats
 from sigmm_utils.studies.claims import markdown_table
 
 CLOCK = {"memory": "auto", "requote_interval": 0.25, "level": 2}
-VARIANCE, PRICE = {"quadratic_variation": True, **CLOCK}, {"price_letter": True, **CLOCK}
+VARIANCE, PRICE = {"letters": ["quadratic_variation"], **CLOCK}, {"letters": ["price"], **CLOCK}
 HEADER = ["", "Runs", "Worst (%)", "Median (%)", "Error", "Each run (%)"]
 
 Line = list[str]

@@ -102,9 +102,7 @@ def reference() -> str:
     for title, modules in MODULES.items():
         for module in modules:
             name = f"sigmm_utils.{module}"
-            # A study lists names that have moved to its neighbours, where they are described.
-            own = "\n   :ignore-module-all:" if module.startswith("studies.") else ""
-            sections[title].append(f".. rubric:: ``{name}``\n\n.. automodule:: {name}{own}")
+            sections[title].append(f".. rubric:: ``{name}``\n\n.. automodule:: {name}")
     return "".join(
         f"\n\n## {title}\n\n```{{eval-rst}}\n" + "\n\n".join(directives) + "\n```"
         for title, directives in sections.items()

@@ -4,7 +4,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from sigmm_utils._support.estimates import Estimate
-from sigmm_utils._support.moved import MOVED, forward_moved_imports
 from sigmm_utils.learning import DivergenceError, PoorPolicyWarning, Recipe, Run, train
 from sigmm_utils.market import (
     Bachelier,
@@ -84,16 +83,12 @@ _LAZY = {
     "walk_forward": "ticks.study.walk_forward",
 }
 
-forward_moved_imports()
-
 
 def __getattr__(name: str) -> Any:
     if name == "algebra":
         return import_module(f"{__name__}.theory.algebra")
     if name in _LAZY:
         return getattr(import_module(f"{__name__}.{_LAZY[name]}"), name)
-    if name in MOVED:
-        return import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

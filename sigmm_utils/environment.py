@@ -40,7 +40,7 @@ class MarketEnv(gymnasium.Env[Vector, Vector]):
     ----------
     market
         A `Market`, by default the paper's, or a `RecordedMarket`.
-    level, letters, price_letter, quadratic_variation, memory, memory_level, nested
+    level, letters, memory, memory_level, nested
         What the agent sees, as in `train`.
     requote_interval
         Seconds between steps that the clock ends, as in `train`.
@@ -65,8 +65,6 @@ class MarketEnv(gymnasium.Env[Vector, Vector]):
         level: int = 3,
         *,
         letters: Sequence[str] = (),
-        price_letter: bool = False,
-        quadratic_variation: bool = False,
         memory: Memory = (),
         memory_level: int = 1,
         nested: bool = False,
@@ -86,8 +84,6 @@ class MarketEnv(gymnasium.Env[Vector, Vector]):
             level,
             requote_interval,
             letters=letters,
-            price_letter=price_letter,
-            quadratic_variation=quadratic_variation,
             memory=memory,
             memory_level=memory_level,
             nested=nested,

@@ -49,7 +49,7 @@ def test_a_tape_must_be_stationary():
         ("iterations", 0),
         ("batch_size", 1),
         ("learning_rate", math.nan),
-        ("price_letter", "yes"),
+        ("nested", "yes"),
         ("memory", (1, 0)),
         ("memory", (1, 1)),
         ("memory", "4"),

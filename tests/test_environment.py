@@ -15,7 +15,7 @@ from sigmm_utils.environment import MarketEnv  # noqa: E402
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_it_passes_gymnasiums_checker(market):
     check_env(MarketEnv(market), skip_render_check=True)
-    watching = MarketEnv(market, price_letter=True, memory=(1, 4), requote_interval=0.5)
+    watching = MarketEnv(market, letters=["price"], memory=(1, 4), requote_interval=0.5)
     check_env(watching, skip_render_check=True)
 
 

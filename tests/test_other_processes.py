@@ -78,7 +78,7 @@ def run_on_ticks():
 
 
 def rewards_in(market):
-    return sm.evaluate(market, rule(market, price_letter=True), 64).rewards
+    return sm.evaluate(market, rule(market, letters=["price"]), 64).rewards
 
 
 def rewards_of(policy):

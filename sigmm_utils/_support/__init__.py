@@ -1,1 +1,1 @@
-"""What every part uses: argument checks, compiling, vector lanes, atomic files and moved paths."""
+"""What every part uses: argument checks, compiling, vector lanes and atomic files."""

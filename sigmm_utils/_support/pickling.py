@@ -15,8 +15,8 @@ class Portable:
     def __getstate__(self) -> bytes:
         return cloudpickle.dumps(vars(self))
 
-    def __setstate__(self, state: bytes | dict[str, Any]) -> None:
-        vars(self).update(state if isinstance(state, dict) else cloudpickle.loads(state))
+    def __setstate__(self, state: bytes) -> None:
+        vars(self).update(cloudpickle.loads(state))
 
     def __copy__(self) -> Self:
         return self

@@ -152,7 +152,7 @@ def tailored_features(
     values += [(signal,) for signal in signals if signal not in squares]
     values += [(signal, Q) for signal in signals]
     # A policy that can change its skew with a term needs a critic whose cost of inventory can too.
-    skewing = {letter.symbol for letter in features.other_letters}
+    skewing = {letter.symbol for letter in features.other_letters} - {"s", "qs"}
     if features.inventory_products:
         skewing |= set(features.letters) - {"t", "a", "b"}
     values += [(row, Q, Q) for row in signals if features.terms[row].word[0] in skewing]

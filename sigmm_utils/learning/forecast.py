@@ -30,7 +30,7 @@ class Forecast(NamedTuple):
 
 def can_forecast(features: Features) -> bool:
     """Without memory the one regressor is S − S₀, and most of a trend would pass for luck."""
-    return features.price_letter and bool(features.memory)
+    return "s" in features.letters and bool(features.memory)
 
 
 def fit_forecast(features: Features, blocks: Iterable[Block]) -> Forecast:

@@ -40,8 +40,6 @@ def train(
     *,
     recipe: str | Recipe = "tuned",
     letters: Sequence[str] | None = None,
-    price_letter: bool = False,
-    quadratic_variation: bool = False,
     memory: Memory | None = None,
     memory_level: int = 1,
     inventory_products: bool | None = None,
@@ -79,8 +77,6 @@ def train(
         trains on Z − ηI². A `Recipe` chooses them one by one. "natural" takes only "tuned".
     letters
         The names of further letters of the path, such as "price" or "closing".
-    price_letter, quadratic_variation
-        The same as "price" and "quadratic_variation" in `letters`.
     memory
         Half-lives in seconds, each of which adds a signature that forgets the past at that pace.
         "auto" takes them from the market's time scales. By default there are none.
@@ -127,8 +123,6 @@ def train(
     """
     seen: dict[str, Any] = {
         "letters": letters,
-        "price_letter": price_letter,
-        "quadratic_variation": quadratic_variation,
         "memory": memory,
         "memory_level": memory_level,
         "inventory_products": inventory_products,

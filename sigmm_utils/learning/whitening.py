@@ -140,7 +140,7 @@ def _in_order_of_need(features: Features, recentred: bool) -> tuple[Floats, NDAr
     columns, signs = np.eye(len(features)), (1, 1, 0, 0) if recentred else (1, 1, -1, -1)
     low = [term.is_product or isinstance(term, PairTerm) for term in features.terms]
     ranks = np.where(low, _PRODUCT_RANK, [len(term.word) for term in features.terms])
-    for x in (letter.symbol for letter in features.other_letters if features.level >= 2):
+    for x in (x for x in features.letters[3:] if features.level >= 2 and x not in ("s", "qs")):
         rows = [features.rows_of(*word)[0] for word in [("b", x), (x, "b"), ("a", x), (x, "a")]]
         columns[rows, rows[0]], ranks[rows[0]] = signs, _PRODUCT_RANK
     order = np.argsort(ranks, kind="stable")

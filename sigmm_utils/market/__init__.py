@@ -5,7 +5,7 @@ from sigmm_utils.market.prices import Bachelier, HiddenTrend, PriceModel, Switch
 from sigmm_utils.market.problem import MAX_FILL_CHANCE, MAX_INVENTORY, MAX_ORDERS, Market
 from sigmm_utils.market.scenarios import InformedFlow, Scenario
 from sigmm_utils.market.sides import ASK, BID, NO_FILL, SIDES, Floats, PerSide, by_side
-from sigmm_utils.market.source import EpisodeSource, ExternalMarket
+from sigmm_utils.market.source import ExternalMarket
 from sigmm_utils.market.utilities import ExponentialUtility
 
 __all__ = [
@@ -17,7 +17,6 @@ __all__ = [
     "NO_FILL",
     "SIDES",
     "Bachelier",
-    "EpisodeSource",
     "ExponentialUtility",
     "ExternalMarket",
     "Floats",

@@ -66,6 +66,9 @@ class Market(Portable):
         The paper's U, whose mean is then the objective, so that `risk_aversion` plays no part. It
         is an `ExponentialUtility`, or a NumPy function of the arrays `revenue`, `gain` and
         `inventory`: each episode's Z less any terminal penalty, its I, and its last Q.
+    fill_cost
+        In price units, for each unit filled: the fee, less the rebate, plus adverse selection. It
+        comes off the revenue Z, and may be negative.
 
     Examples
     --------
@@ -85,6 +88,7 @@ class Market(Portable):
     terminal_penalty: float = 0.0
     scenario: Scenario | None = None
     utility: Utility | None = None
+    fill_cost: float = 0.0
 
     def __post_init__(self) -> None:
         checks.settle(
@@ -99,6 +103,7 @@ class Market(Portable):
             fill_law=checks.instance("fill_law", self.fill_law, FillLaw),
             terminal_penalty=checks.non_negative("terminal_penalty", self.terminal_penalty),
             utility=check_utility(self.utility),
+            fill_cost=checks.finite("fill_cost", self.fill_cost),
         )
         if self.scenario is not None:
             checks.instance("scenario", self.scenario, Scenario)
@@ -230,6 +235,7 @@ class Market(Portable):
             terminal_penalty="the cost of the inventory at the horizon, per unit squared",
             scenario="draws the orders, the price and any signals",
             utility="U: the function of an episode's totals whose mean is the objective",
+            fill_cost="what each unit filled costs: fees less rebates, plus adverse selection",
         )
         unused: tuple[str, ...] = ("flow", "price") if self.scenario else ("scenario",)
         unused += ("utility" if self.utility is None else "risk_aversion",)

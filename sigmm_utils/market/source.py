@@ -45,6 +45,3 @@ class ExternalMarket(ABC):
 
     @abstractmethod
     def stepper(self, level: int, requote_interval: float | None, **features: Any) -> Stepper: ...
-
-
-EpisodeSource = ExternalMarket  # its released name

@@ -47,12 +47,12 @@ def closed_form(market: Market) -> Floats | None:
         return None
     aversion, squares = absolute_aversion(market) / k, np.arange(-cap, cap + 1.0) ** 2
     depth = math.log1p(aversion) / aversion if aversion else 1.0  # kδ, but for inventory risk
-    rate = market.order_rates / math.exp(depth * (1 + aversion))
+    rate = market.order_rates * np.exp(-depth * (1 + aversion) - k * market.fill_cost)
     matrix = np.diag(-k * market.inventory_penalty * squares)
     matrix += rate[ASK] * np.eye(2 * cap + 1, k=-1) + rate[BID] * np.eye(2 * cap + 1, k=1)
     log_omega = _log_omega(matrix, -k * market.terminal_penalty * squares, times_left(market))
     # The formula knows no bound on the offsets, whose depth moves by the step in ln ω.
-    lowest_depth = k * market.offset_bounds.min()
+    lowest_depth = k * (market.offset_bounds.min() - market.fill_cost)
     if log_omega is None or depth - np.abs(np.diff(log_omega)).max() < lowest_depth:
         return None
     return log_omega / k

@@ -53,7 +53,7 @@ class Equation:
         self.orders = self.quoted * market.order_rates[:, None]
         penalty = market.risk_weight * inventory**2.0
         self._at_horizon = 0.0 - market.terminal_penalty * inventory**2.0
-        self._fill_costs = np.zeros(self.quoted.shape)
+        self._fill_costs = np.full(self.quoted.shape, market.fill_cost)
         rise_in_square = 1 + 2 * np.outer([-1, 1], inventory)  # of q², at a fill
         self.income = -penalty * (market.price.structure().variance or 0.0)
         self.motion = sparse.csr_array((len(inventory), len(inventory)))

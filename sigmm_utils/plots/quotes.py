@@ -11,7 +11,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from sigmm_utils._support.moved import moved_names
 from sigmm_utils._support.upward import reach
 from sigmm_utils.market import ExternalMarket, Floats, Market
 from sigmm_utils.plots.style import BLACK, GREEN, GREY, ORANGE, SKY, new_figure, styled
@@ -21,8 +20,6 @@ from sigmm_utils.studies import quoting
 ASK_COLOUR, BID_COLOUR = ORANGE, SKY
 FROM_MID = "Quote less the mid (price units)"
 INVENTORY = "Inventory (units)"
-
-__getattr__ = moved_names(__name__)
 
 
 def of_policy(policy: Policy, market: object = None) -> Figure:

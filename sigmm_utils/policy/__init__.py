@@ -1,21 +1,9 @@
 """Policies: from what has happened to quotes, live or in a kernel, and their files."""
 
-from sigmm_utils._support.moved import moved_names
 from sigmm_utils.policy.base import Policy
 from sigmm_utils.policy.linear import SignaturePolicy
 from sigmm_utils.policy.loading import load_policy
 from sigmm_utils.policy.quoter import Quoter
 from sigmm_utils.policy.table import Filter, TablePolicy
 
-__all__ = [
-    "BookPolicy",
-    "Filter",
-    "Policy",
-    "Quoter",
-    "SignaturePolicy",
-    "TablePolicy",
-    "always_join",
-    "load_policy",
-]
-
-__getattr__ = moved_names(__name__)
+__all__ = ["Filter", "Policy", "Quoter", "SignaturePolicy", "TablePolicy", "load_policy"]

@@ -53,9 +53,6 @@ class SignaturePolicy(Policy):
             hidden_outputs=checks.array("hidden_outputs", self.hidden_outputs, (2, units)),
         )
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"hidden_inputs": (), "hidden_outputs": np.empty((2, 0)), **state})
-
     @classmethod
     def for_market(
         cls,

@@ -58,9 +58,12 @@ def _from_fields(fields: Any) -> Policy:
     if not isinstance(fields, dict) or fields.pop("format", None) != FORMAT:
         raise ValueError(f'its "format" is not "{FORMAT}"')
     version = fields.pop("version")
-    if version not in range(1, FORMAT_VERSION + 1):  # each version only added fields
+    if version not in range(1, FORMAT_VERSION + 1):
         raise ValueError(
             f"it has format version {version!r}; this sigmm reads 1 to {FORMAT_VERSION}"
         )
+    if version == 1 and "features" in fields:  # it had a flag for each letter of the price
+        seen, flags = fields["features"], {"price_letter": "s", "quadratic_variation": "qs"}
+        seen["letters"] = [letter for flag, letter in flags.items() if seen.pop(flag, False)]
     build = _KINDS[checks.one_of("kind", fields.pop("kind"), _KINDS)]
     return build(requote_interval=fields.pop("requote_interval"), **fields)

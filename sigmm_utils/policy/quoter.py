@@ -68,7 +68,6 @@ class Quoter:
         Quoter.__init__(self, state["_policy"])
         self._state[:] = state["_state"]
         vars(self).update(state, _state=self._state)
-        self._inventory = vars(self).pop("inventory", self._inventory)  # an older pickle's name
 
     def update(
         self,

@@ -5,14 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sigmm_utils._support.compiled import inline
-from sigmm_utils._support.moved import moved_names
 from sigmm_utils._support.vectors import WIDTH, load, repeat, store
 from sigmm_utils.market import ASK, BID, Floats
 from sigmm_utils.policy.heads import Head, apply_head
 from sigmm_utils.signature.letters import Event
 from sigmm_utils.signature.streaming import ASKS, BIDS, Stream, advance, set_event
-
-__getattr__ = moved_names(__name__)
 
 
 class Rule(NamedTuple):

@@ -94,7 +94,7 @@ class TablePolicy(Policy):
 
     def _stages(self) -> tuple[Stream, Floats, Head]:
         fading = dict.fromkeys(term for each in self.filters for term in each.weights)
-        plain = Features(level=1, price_letter=self.needs_price)
+        plain = Features(level=1, letters=sorted(self.needs))
         terms = (*plain.terms, *fading)
         weights = np.zeros((2, len(terms)))
         nodes = [np.zeros(1), np.zeros(1)]

@@ -96,14 +96,12 @@ class Features:
     ----------
     level
         The length of the longest word, from 1 to 6.
-    price_letter, quadratic_variation
-        The same as "price" and "quadratic_variation" in `letters`.
     memory
         Half-lives in seconds. Each adds a signature that forgets the past at that pace.
     memory_level
         The length of the longest word in those fading signatures.
     letters
-        The names of further letters, such as "closing" or one from `add_letter`.
+        The names of further letters, such as "price", "closing" or one from `add_letter`.
     inventory_products
         Whether to add the inventory times each fading term of the first level.
     nested
@@ -126,8 +124,6 @@ class Features:
     """
 
     level: int
-    price_letter: bool
-    quadratic_variation: bool
     memory: tuple[float, ...]
     memory_level: int
     other_letters: tuple[Letter, ...]
@@ -139,11 +135,9 @@ class Features:
     def __init__(
         self,
         level: int = 3,
-        price_letter: bool = False,
-        quadratic_variation: bool = False,
+        *,
         memory: Sequence[float] = (),
         memory_level: int = 1,
-        *,
         letters: Sequence[str] = (),
         inventory_products: bool = False,
         nested: bool = False,
@@ -152,16 +146,14 @@ class Features:
         other_letters: Sequence[Letter] = (),  # `letters`, as `dataclasses.replace` passes them
     ) -> None:
         chosen = {each.symbol: each for each in map(find_letter, [*other_letters, *_many(letters)])}
+        order = dict.fromkeys(["s", "qs", *chosen])  # the price comes first, as in the paper
         checks.settle(
             self,
             level=checks.whole("level", level, 1, MAX_LEVEL),
-            price_letter=checks.flag("price_letter", price_letter) or "s" in chosen,
-            quadratic_variation=checks.flag("quadratic_variation", quadratic_variation)
-            or "qs" in chosen,
             memory=_check_half_lives(memory),
             memory_level=checks.whole("memory_level", memory_level, 1, MAX_LEVEL),
             other_letters=tuple(
-                chosen[symbol] for symbol in chosen if symbol not in ("t", "a", "b", "s", "qs")
+                chosen[symbol] for symbol in order if symbol in chosen.keys() - {"t", "a", "b"}
             ),
             inventory_products=checks.flag("inventory_products", inventory_products),
             time_scale=checks.positive("time_scale", time_scale),
@@ -249,14 +241,13 @@ class Features:
         """The arguments that make these features again, as a policy file stores them."""
         kept = ("level", "memory", "memory_level", "inventory_products", "time_scale")
         added = {name: True for name in ("nested", "products") if getattr(self, name)}
-        letters = tuple(letter.name for letter in self.alphabet[len(ALWAYS) :])
+        letters = tuple(letter.name for letter in self.other_letters)
         return {"letters": letters, **{name: getattr(self, name) for name in kept}, **added}
 
-    @cached_property
+    @property
     def alphabet(self) -> tuple[Letter, ...]:
         """The letters themselves, in the order of the path's coordinates."""
-        priced = ["s"] * self.price_letter + ["qs"] * self.quadratic_variation
-        return (*ALWAYS, *map(find_letter, priced), *self.other_letters)
+        return (*ALWAYS, *self.other_letters)
 
     @property
     def letters(self) -> tuple[str, ...]:

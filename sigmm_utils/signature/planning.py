@@ -36,7 +36,6 @@ from sigmm_utils.signature.words import Word
 Rows = NDArray[np.uint32]  # unsigned, so that numba need not test for negative indices
 
 ONE, TIME, ASKS, BIDS = range(4)  # every state starts with these terms
-_NO_ROWS = np.empty((0, 0), np.uint32)
 
 
 class _Lists(NamedTuple):
@@ -52,10 +51,8 @@ class _Lists(NamedTuple):
     scales: Floats
     fades: Rows  # (target, factor): target *= factor
     chen: Rows  # (target, prefix, exponential): target += prefix · exponential
-    # An earlier release's pickle of a policy holds a plan two lists short. It must open, although
-    # the policy then drops it, and so the last two have defaults.
-    skews: Rows = _NO_ROWS  # (target, term): target = inventory · term
-    pairs: Rows = _NO_ROWS  # (target, left, right): target = left · right, of the terms as they end
+    skews: Rows  # (target, term): target = inventory · term
+    pairs: Rows  # (target, left, right): target = left · right, of the terms as they end
 
 
 class Stream(_Lists):

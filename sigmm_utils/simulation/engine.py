@@ -44,6 +44,7 @@ class Dynamics(NamedTuple):
     inventory_penalty: float
     variation_penalty: float
     terminal_penalty: float
+    fill_cost: float
     gain_weight: float  # 0 where the price is a martingale: I would only add noise
     max_fills: int
 
@@ -194,7 +195,7 @@ def book(market: Dynamics, episodes: Lanes, steps: Lanes, lane: int) -> None:
     held, duration = episodes.inventory[lane], episodes.time[lane] - steps.time[lane]
     sold, bought = steps.side[lane] == ASK, steps.side[lane] == BID
     ask, bid = steps.offsets[ASK, lane], steps.offsets[BID, lane]
-    revenue = ask if sold else bid if bought else 0.0
+    revenue = (ask if sold else bid) - market.fill_cost if sold | bought else 0.0
     # The move in a scenario's row is its order's impact, so it meets the position after the fill.
     exposed = held + _bought(steps, lane) if market.row_width else held
     gain = exposed * steps.price_move[lane]

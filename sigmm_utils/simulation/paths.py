@@ -70,7 +70,8 @@ class Paths:
 
         inventory = self.inventory[episode, current]
         moves = np.diff(self.price, axis=1, prepend=0.0)
-        earned = np.select([self.side == ASK, self.side == BID], np.moveaxis(self.offsets, 2, 0))
+        margins = np.moveaxis(self.offsets, 2, 0) - self.market.fill_cost
+        earned = np.select([self.side == ASK, self.side == BID], margins)
         exposed = self.inventory
         if self.market.scenario:  # the move in an order's row meets the position after the fill
             exposed = exposed + (self.side == BID) - (self.side == ASK)

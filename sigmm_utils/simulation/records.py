@@ -18,7 +18,7 @@ _TOTALS = [
     ("requotes", "i8"),  # events that were not fills, such as the clock's and the horizon
     ("fills", "i8"),
     ("inventory", "i8"),
-    ("revenue", "f8"),  # Z
+    ("revenue", "f8"),  # Z, less the cost of fills
     ("gain", "f8"),  # I
     ("reward", "f8"),
 ]

@@ -49,6 +49,7 @@ def _dynamics(market: Market, policy: Policy, draws: Draws | None, volatility: f
         inventory_penalty=market.risk_aversion * (known.variance or 0.0),
         variation_penalty=market.risk_aversion * (known.variance is None),
         terminal_penalty=market.terminal_penalty,
+        fill_cost=market.fill_cost,
         gain_weight=float(not known.martingale),
         max_fills=MAX_ROWS + 1 if market.scenario else int(10 * market.typical_orders) + 1000,
     )

@@ -8,15 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sigmm_utils._support.moved import moved_names
 from sigmm_utils.market import Floats, Market
 from sigmm_utils.policy import Policy
 from sigmm_utils.simulation import simulate
 
 RARE_SHARE = 0.001  # of the time: an inventory that is held less often has too noisy a mean
 _STEPS = 200_000  # simulated for one figure, or as near as whole episodes allow
-
-__getattr__ = moved_names(__name__)
 
 
 class Curve(NamedTuple):

@@ -281,7 +281,7 @@ def _typical_steps(market: Market) -> float:
 
 def _check_market(market: Market) -> None:
     checks.instance("market", market, Market)
-    for name in "scenario", "utility", "terminal_penalty":
+    for name in "scenario", "utility", "terminal_penalty", "fill_cost":
         if getattr(market, name):
             raise ValueError(f"{name} must be left out for continuous quoting")
     known = market.price_structure

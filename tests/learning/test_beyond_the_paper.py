@@ -8,7 +8,7 @@ import sigmm_utils as sm
 
 def test_inventory_products_let_the_skew_follow_the_variance():
     market = sm.Market(price=sm.SwitchingVolatility((1, 8), (45, 15)), horizon=60)
-    seen = {"quadratic_variation": True, "memory": "auto", "requote_interval": 1.0}
+    seen = {"letters": ["quadratic_variation"], "memory": "auto", "requote_interval": 1.0}
     runs = (
         sm.train(market, "natural", 1, tolerance=0.005, inventory_products=products, **seen)
         for products in (False, True)

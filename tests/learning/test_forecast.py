@@ -16,7 +16,7 @@ PRICE = sm.HiddenTrend(volatility=1.0, trend_std=1.0, reversion=0.1)
 MARKET = sm.Market(price=PRICE, horizon=30)
 KALMAN_GAIN = PRICE.filter_variance / PRICE.volatility**2
 KALMAN_HALF_LIFE = np.log(2) / (PRICE.reversion + KALMAN_GAIN)
-FEATURES = Features(level=1, price_letter=True, memory=(KALMAN_HALF_LIFE,))
+FEATURES = Features(level=1, letters=["price"], memory=(KALMAN_HALF_LIFE,))
 FADING_PRICE = FEATURES.rows_of("s")[-1]
 
 

@@ -51,7 +51,7 @@ def test_the_natural_gradient_converges_on_every_kind_of_market(market, linear_r
 def test_fading_memory_wins_back_a_hidden_trend():
     """A critic without the square of the price signals settles several percent lower."""
     market = sm.Market(price=sm.HiddenTrend())
-    options = {"price_letter": True, "memory": (1, 4, 16), "requote_interval": 0.25}
+    options = {"letters": ["price"], "memory": (1, 4, 16), "requote_interval": 0.25}
     run = sm.train(market, "natural", level=1, **options)
     assert run.policy.requote_interval == 0.25
     assert share(market, run, 10_000) > 0.98
@@ -61,7 +61,7 @@ def test_a_strong_trend_does_not_drown_the_gradient():
     """Without the critic's controls the iterates wander, and lose about a sixth."""
     price = sm.HiddenTrend(volatility=1.3, trend_std=1.2)
     market = sm.Market(sm.Poisson(0.43), price, 0.3, 270, risk_aversion=0.03, max_inventory=12)
-    options = {"price_letter": True, "memory": (1, 4, 16), "requote_interval": 0.25}
+    options = {"letters": ["price"], "memory": (1, 4, 16), "requote_interval": 0.25}
     run = sm.train(market, "natural", level=1, iterations=20, **options)
     assert share(market, run, 2000) > 0.96
 
@@ -69,7 +69,7 @@ def test_a_strong_trend_does_not_drown_the_gradient():
 @pytest.mark.parametrize("method", METHODS)
 def test_every_learner_takes_the_price_and_memory(method):
     market = sm.Market(price=sm.HiddenTrend(trend_std=2, reversion=0.1), horizon=30)
-    options = {"price_letter": True, "quadratic_variation": True, "memory": (3,)}
+    options = {"letters": ["price", "quadratic_variation"], "memory": (3,)}
     run = sm.train(market, method, 1, requote_interval=1, iterations=40, batch_size=256, **options)
     blind = sm.solve(replace(market, price=sm.Bachelier())).value
     assert sm.evaluate(market, run.policy, 3000).mean > 1.3 * blind

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import sigmm_utils as sm
@@ -84,3 +85,15 @@ class Mine(sm.InformedFlow):
 def test_what_cannot_be_solved_is_refused_by_name(changes, message):
     with pytest.raises(ValueError, match=message):
         sm.solve(replace(SHORT, **changes))
+
+
+@pytest.mark.parametrize(("cost", "exact"), [(1.0, 354.433), (-0.5, 498.683)])
+def test_a_cost_on_each_fill_is_solved_and_charged(cost, exact):
+    market = sm.Market(fill_cost=cost)
+    best = sm.solve(market)
+    assert best.value == pytest.approx(exact, abs=1e-3)
+    score = sm.evaluate(market, best.policy, 4_000)
+    assert abs(score.mean - exact) < 4 * score.stderr
+    paths = sm.simulate(market, best.policy, 8)
+    penalties = market.inventory_penalty * np.sum(paths.inventory**2 * paths.duration, axis=1)
+    assert paths.at([300]).revenue[:, 0] - penalties == pytest.approx(score.rewards[:8])

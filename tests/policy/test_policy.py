@@ -2,7 +2,6 @@
 
 import copy
 import json
-import pickle
 from dataclasses import replace
 from pathlib import Path
 
@@ -24,7 +23,7 @@ def quotes(policy):
 @pytest.fixture(scope="module")
 def watcher():
     market = sm.Market(price=sm.HiddenTrend(), horizon=20, max_inventory=3)
-    options = {"price_letter": True, "memory": (0.5, 4), "requote_interval": 1.0}
+    options = {"letters": ["price"], "memory": (0.5, 4), "requote_interval": 1.0}
     return market, sm.train(market, "natural", 2, iterations=8, batch_size=128, **options).policy
 
 
@@ -166,11 +165,3 @@ def test_hidden_units_add_a_network_of_the_terms(tmp_path, units):
 def test_a_position_cannot_be_set_by_hand():
     with pytest.raises(AttributeError, match="inventory"):
         sm.solve(sm.Market(horizon=10)).policy.start().inventory = 2
-
-
-def test_a_released_pickle_of_a_quoter_and_its_policy_goes_on_quoting():
-    """The sample had taken the first two events, and its policy holds that release's `rule`."""
-    quoter = pickle.loads((SAMPLES / "quoter_v1.pickle").read_bytes())
-    expected = quotes(sm.load_policy(SAMPLES / "policy_v1_signature.json"))
-    assert quoter.inventory == -1
-    np.testing.assert_allclose([quoter.update(*event) for event in EVENTS[2:]], expected[2:])

@@ -149,11 +149,10 @@ def test_a_policy_with_a_users_letter_loads_only_where_the_letter_is(tmp_path, m
         sm.load_policy(tmp_path / "policy.json")
 
 
-def test_the_flags_are_letters_by_another_name():
-    flagged = sm.Features(2, price_letter=True, quadratic_variation=True)
-    assert flagged == sm.Features(2, letters=("quadratic_variation", "price"))
-    assert flagged == sm.Features(2, letters=flagged.letters)
-    assert replace(flagged, price_letter=False).letters == ("t", "a", "b", "qs")
+def test_the_letters_of_the_price_come_first_in_whatever_order_they_are_named():
+    named = sm.Features(2, letters=("closing", "quadratic_variation", "price"))
+    assert named.letters == ("t", "a", "b", "s", "qs", "closing")
+    assert named == sm.Features(2, letters=named.letters)
     assert replace(sm.Features(2, letters="closing"), level=1).names[-1] == "closing"
 
 

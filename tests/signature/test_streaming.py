@@ -59,7 +59,7 @@ def test_the_highest_level_gives_roughpys_signature():
 @given(events, st.floats(0.3, 20))
 def test_a_fading_signature_solves_its_equation(path, half_life):
     """dS = −λ·level·S dt + S ⊗ dX, integrated segment by segment."""
-    features = sm.Features(1, price_letter=True, memory=(half_life,), memory_level=3)
+    features = sm.Features(1, letters=["price"], memory=(half_life,), memory_level=3)
     names = words(features.letters, 3)
     levels = np.array([len(word) for word in names])
     prefix = [names.index(word[:-1]) for word in names[1:]]
@@ -80,7 +80,7 @@ def test_a_fading_signature_solves_its_equation(path, half_life):
 @quick
 @given(events)
 def test_a_long_memory_is_the_plain_signature(path):
-    features = sm.Features(1, price_letter=True, memory=(1.0, 1e12), memory_level=3)
+    features = sm.Features(1, letters=["price"], memory=(1.0, 1e12), memory_level=3)
     plain = signatures(segments(features.letters, path), 3)[1:]
     assert streamed(features, path)[-len(plain) :] == pytest.approx(plain, rel=1e-7, abs=1e-7)
 
@@ -88,7 +88,7 @@ def test_a_long_memory_is_the_plain_signature(path):
 @quick
 @given(events)
 def test_products_are_the_inventory_times_each_fading_term(path):
-    features = sm.Features(2, quadratic_variation=True, memory=(1, 5), inventory_products=True)
+    features = sm.Features(2, letters=["qs"], memory=(1, 5), inventory_products=True)
     terms = dict(zip(features.names, streamed(features, path), strict=True))
     inventory = sum((side == 1) - (side == 0) for *_, side in path)
     products = [name for name in terms if name.startswith("q * ")]
@@ -98,7 +98,7 @@ def test_products_are_the_inventory_times_each_fading_term(path):
 
 
 def test_features_are_named_by_word_and_half_life():
-    names = sm.Features(2, price_letter=True, memory=(0.25, 4)).names
+    names = sm.Features(2, letters=["price"], memory=(0.25, 4)).names
     assert names[:7] == ["1", "t", "a", "b", "s", "t t", "t a"]
     assert names[-5:] == ["s @0.25", "t @4", "a @4", "b @4", "s @4"]
     assert len(names) == len(set(names)) == 21 + 8

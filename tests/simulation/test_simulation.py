@@ -99,7 +99,7 @@ def test_the_trend_and_its_price_have_their_variances(linear_rule):
 
 
 def test_paths_scores_and_the_live_quoter_agree(market):
-    features = sm.Features(2, price_letter=True, quadratic_variation=True, memory=(2.0,))
+    features = sm.Features(2, letters=["price", "quadratic_variation"], memory=(2.0,))
     coefficients = np.random.default_rng(0).normal(0, 0.01, (2, len(features)))
     coefficients[:, 0] = 4
     policy = sm.SignaturePolicy.for_market(market, features, coefficients, requote_interval=1.5)

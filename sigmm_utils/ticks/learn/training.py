@@ -33,8 +33,6 @@ def train_on(
     letters: Sequence[str] | None = None,
     memory: Memory | None = None,
     nested: bool = False,
-    price_letter: bool = False,
-    quadratic_variation: bool = False,
     **others: Any,
 ) -> RecordedRun:
     checks.flag("progress", progress)
@@ -46,7 +44,7 @@ def train_on(
                 f"takes level, letters, memory and nested, got {name}={value!r:.40}"
             )
     letters = market.letters if letters is None else letters
-    plain = Features(1, price_letter, quadratic_variation, letters=letters)
+    plain = Features(1, letters=letters)
     sets, ticks = _feature_sets(market, plain, level, memory, nested), market.ticks
     require_enough_data(market)
     feed = market.feed(sets[-1], market.starts)

@@ -35,8 +35,5 @@ class TrainedOnTicks(Policy):
             trained_under=dict(checks.instance("trained_under", self.trained_under, dict)),
         )
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"trained_under": {}} | state)  # which an older pickle lacks
-
     def _training_fields(self) -> dict[str, Any]:
         return {"landmarks": self.landmarks.tolist(), "trained_under": self.trained_under}

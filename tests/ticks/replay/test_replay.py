@@ -15,7 +15,7 @@ BURSTY = sm.Hawkes(baseline=0.3, jump=0.8, decay=2.0, cross_jump=0.2, excited_by
 
 def linear(market, offset, skew=0.0, requote_interval=None, chase=0.0):
     """ask, bid = offset ∓ skew·inventory ± chase·(the price's move)."""
-    features = sm.Features(level=1, price_letter=bool(chase))
+    features = sm.Features(level=1, letters=["price"] * bool(chase))
     ask = {"1": offset, "a": skew, "b": -skew, "s": chase}
     bid = {"1": offset, "a": -skew, "b": skew, "s": -chase}
     rows = [[side.get(name, 0.0) for name in features.names] for side in (ask, bid)]
