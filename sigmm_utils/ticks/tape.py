@@ -41,6 +41,8 @@ class Ticks:
         make a fit wrong.
     doubts
         Those of the `warnings` that could explain a profit in a replay, such as a late clock.
+    settings, instruments
+        The options with which they were read, and the `signals` that came from files of their own.
     """
 
     orders: pd.DataFrame
@@ -54,6 +56,8 @@ class Ticks:
     signals: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
+    settings: dict[str, object] = field(default_factory=dict)
+    instruments: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.prints is None:  # a tape built by hand: each order printed once

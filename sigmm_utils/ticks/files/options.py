@@ -34,8 +34,10 @@ class Options:
     keep_off_exchange: bool
     quote_lot: float | None
     instruments: dict[str, Any] = field(init=False)  # the signals that have files of their own
+    given: dict[str, Any] = field(init=False)  # all that the user set, for a report to state
 
     def __post_init__(self) -> None:
+        asked = {name: value for name, value in vars(self).items() if value is not None}
         for name, lowest, highest in _RANGES:
             if getattr(self, name) is not None:
                 checks.between(name, getattr(self, name), lowest, highest)
@@ -44,8 +46,12 @@ class Options:
         checks.one_of("decimal", self.decimal, (".", ",", None))
         checks.flag("keep_off_exchange", self.keep_off_exchange)
         given = self.signals if isinstance(self.signals, Mapping) else {}
+        for name, own in given.items():
+            if isinstance(own, Mapping):
+                asked |= {f"{key} of {name}": own[key] for key in own if key != "files"}
         checks.settle(
             self,
+            given={name: value for name, value in asked.items() if name != "signals"},
             day_first=None if self.day_first is None else checks.flag("day_first", self.day_first),
             symbol=None if self.symbol is None else str(self.symbol),
             time_zone=None if self.time_zone is None else _zone(self.time_zone),

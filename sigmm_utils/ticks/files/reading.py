@@ -160,6 +160,8 @@ def read_ticks(
             recognised=tuple(map(printable, dict.fromkeys(notes.remarks))),
             dropped=dict(+notes.dropped),
             signals=options.signals,
+            settings=options.given | ({"columns": columns} if any(pair) else {}),
+            instruments=tuple(options.instruments),
         )
         with np.errstate(over="ignore", invalid="ignore"):
             diagnose(ticks, prints, signed, streams.quotes, options.quote_delay, notes)
