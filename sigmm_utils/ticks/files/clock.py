@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sigmm_utils.ticks.files.cells import SAMPLE, refuse, to_numbers
+from sigmm_utils.ticks.files.cells import SAMPLE, even_sample, refuse, to_numbers
 from sigmm_utils.ticks.files.text import Fault
 
 Nanoseconds = NDArray[np.int64]
@@ -21,11 +21,12 @@ SPREADSHEET_1970 = 25_569  # days
 SPREADSHEET_DAYS = (30_000, 60_000)  # 1982 to 2064
 LONGEST_STAMP = 100  # characters; a longer cell would make the patterns slow
 RARE_STEPS = 0.01  # a file with a greater share of steps back in time is simply unsorted
+CLOCK_SECONDS = 20  # so many different seconds of a count all end below 60 once in 30,000 times
 _ZONED = r":\d\d([.,]\d+)?\s*([AaPp][Mm])?\s*(Z|UTC|[-+]\d\d(:?\d\d)?)\s*$"
 _PACKED = re.compile(  # 20240305 143000 1740000, with any of the gaps closed
     r"^\s*((?:19|20)\d\d)([01]\d)([0-3]\d)[ T_-]?([012]\d)([0-5]\d)([0-5]\d)[ .,]?(\d*)(Z?)\s*$"
 )
-_ASK_FOR_UNIT = "set time_unit to s, ms, us, ns or days"
+ASK_FOR_UNIT = "set time_unit to s, ms, us, ns or days"
 
 
 @dataclass
@@ -37,8 +38,11 @@ class TimeParser:
     usual_unit: str | None = None  # of a count from midnight, in this layout
     spellings: set[str] = field(default_factory=set)
     universal: bool = False  # the stamps are epoch times or name their zone, so they come out UTC
+    whole_seconds: bool = False  # the stamps are whole numbers, and only guessed to be seconds
+    maybe_finer: bool = False  # as seconds they would be few, and at no usual time of day
 
-    def read(self, times: pd.Series, dates: pd.Series | None, decimal: str) -> Nanoseconds:
+    def parse(self, times: pd.Series, decimal: str) -> pd.Series:
+        """One chunk's stamps as dates, or as numbers, whose unit only the whole table can show."""
         if times.dtype.kind in "iO" and not self.unit and _is_packed(str(times.iloc[0])):
             times = times.astype(str).str.replace(_PACKED, r"\1-\2-\3 \4:\5:\6.\7\8", regex=True)
             times = times.str.replace(r"\.(?=Z?$)", "", regex=True)
@@ -48,17 +52,25 @@ class TimeParser:
             self.universal |= times.dt.tz is not None
             stamps = self._from_dates(times, times)
         elif pd.api.types.is_numeric_dtype(times) or not _looks_like_dates(times):
-            stamps = self._from_numbers(to_numbers(times, decimal))
+            return to_numbers(times, decimal)
         else:
             self.universal |= bool(re.search(_ZONED, str(times.iloc[0])[:LONGEST_STAMP]))
             stamps = self._from_text(times.astype(str))
-        if dates is None or stamps.min() >= EPOCH[0]:
-            return stamps
+        return pd.Series(stamps.view("M8[ns]"), times.index, name=times.name, copy=False)
+
+    def midnights(self, dates: pd.Series) -> Nanoseconds:
         refuse(dates.isna(), dates, "is missing")
         days = dates.drop_duplicates()
-        spelt = days.astype(str).str.replace(r"[ T]00:00:00.*|(?<=^\d{8})\.0$", "", regex=True)
-        midnights = self._from_text(spelt + " 00:00")
-        return stamps + midnights[pd.Index(days).get_indexer(dates)]
+        spelt = days.astype(str).str.replace(r"[ T]\d\d:\d\d.*|(?<=^\d{8})\.0$", "", regex=True)
+        return self._from_text(spelt + " 00:00")[pd.Index(days).get_indexer(dates)]
+
+    def nanoseconds(self, times: pd.Series, midnights: Nanoseconds | None) -> Nanoseconds:
+        """The whole table's parsed stamps, with their dates if they have none of their own."""
+        if times.dtype.kind == "O":
+            raise Fault("has numbers for some times and dates for others")
+        is_date = times.dtype.kind == "M"
+        stamps = times.to_numpy().view(np.int64) if is_date else self._from_numbers(times)
+        return stamps if midnights is None or stamps.min() >= EPOCH[0] else stamps + midnights
 
     def _from_numbers(self, times: pd.Series) -> Nanoseconds:
         values = times.to_numpy()
@@ -66,6 +78,10 @@ class TimeParser:
         if np.isnan(low):
             refuse(np.isnan(values), times, "is missing")
         unit = self.unit or _epoch_unit(low)
+        is_epoch = unit is not None and low * UNITS[unit] >= EPOCH[0]
+        if not is_epoch and (clock := _from_clock_digits(values)) is not None:
+            self.spellings.add("HHMMSS")
+            return clock
         if unit == "days" and low > SPREADSHEET_DAYS[0]:
             values = values - SPREADSHEET_1970
         usual = None if self.unit else self.usual_unit
@@ -94,17 +110,19 @@ class TimeParser:
             if rows.any():
                 stamps[rows] = _scale(values[rows], UNITS[unit])
                 self.spellings.add(f"epoch {unit}")
-        refuse(stamps == 0, times, f"is no epoch time, unlike most others; {_ASK_FOR_UNIT}")
+        refuse(stamps == 0, times, f"is no epoch time, unlike most others; {ASK_FOR_UNIT}")
         return stamps
 
     def _check_seconds(self, times: pd.Series, low: float, high: float) -> None:
         """A count from midnight or from the start is taken for seconds only if it looks so."""
-        whole = np.array_equal(times, np.floor(times))
+        whole = self.whole_seconds = np.array_equal(times, np.floor(times))
+        if whole and len(times) > 50 and not 3600 <= low <= high <= 86_400:
+            self.maybe_finer = 2 * times.nunique() < high - low
         too_large = max(-low, high) > 86_400 * (2 if whole else 40)
         is_a_day_number = SPREADSHEET_DAYS[0] < low < SPREADSHEET_DAYS[1]
         spreadsheet_days = is_a_day_number and high - low < 10 and len(times) > 50
         if too_large or (spreadsheet_days and not self.spellings):
-            refuse(times.abs() == max(-low, high), times, f"has no clear unit; {_ASK_FOR_UNIT}")
+            refuse(times.abs() == max(-low, high), times, f"has no clear unit; {ASK_FOR_UNIT}")
 
     def _from_text(self, times: pd.Series) -> Nanoseconds:
         refuse(times.str.len() > LONGEST_STAMP, times, "is not a time")
@@ -168,12 +186,16 @@ def put_in_order(times: Nanoseconds, sequence: NDArray | None) -> tuple[slice | 
     return np.argsort(times, kind="stable"), "rows put in order"
 
 
-def refuse_packed_times(times: Nanoseconds) -> None:
-    """93059 and then 93100 is a clock without colons: as seconds, each minute would last 100."""
-    seconds = times[:: len(times) // 100_000 + 1] // SECOND
-    endings = np.unique(seconds % 100)
-    if len(endings) > 30 and endings[-1] < 60 and len(np.unique(seconds // 100)) > 3:
-        raise Fault("the times look like HHMMSS, not like seconds; write them as HH:MM:SS")
+def _from_clock_digits(values: NDArray) -> Nanoseconds | None:
+    """The times, if they are HHMMSS and a fraction. As a count, each minute would last 100 s."""
+    for digits in range(10):
+        clock = (even_sample(values) // 10**digits).clip(-1, 10**6).astype(np.int64)
+        minutes, seconds = np.divmod(clock, 100)
+        fits = clock.min() >= 0 and clock.max() < 240_000 and (minutes % 100).max() < 60
+        if fits and seconds.max() < 60 and np.ptp(minutes) and len(set(seconds)) > CLOCK_SECONDS:
+            minutes, rest = np.divmod(_scale(values, SECOND // 10**digits), 100 * SECOND)
+            return (minutes // 100 * 60 + minutes % 100) * 60 * SECOND + rest
+    return None
 
 
 def clock_step(times: Nanoseconds) -> float:

@@ -83,7 +83,8 @@ def _coarse_stamps(ticks: Ticks, trades: Nanoseconds, quotes: Nanoseconds) -> li
     if rate * step > CROWDED_STAMPS:
         return [
             f"the time stamps of the trades are too coarse, at {step:.3g} s: orders that share one "
-            "merge, so the rate is too low and depths are too large; only finer stamps settle that"
+            "merge, so the rate is too low and depths are too large; only finer stamps settle "
+            "that, or time_unit if these are no seconds"
         ]
     tied = np.diff(quotes[:SAMPLE]) == 0
     step = max(step, clock_step(quotes) if tied.any() and tied.mean() > 0.1 else 0.0)

@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 
 from sigmm_utils.ticks.files import vendors, zones
 from sigmm_utils.ticks.files.cells import Arrays, concatenate, take
-from sigmm_utils.ticks.files.clock import EPOCH, SECOND, put_in_order, refuse_packed_times
+from sigmm_utils.ticks.files.clock import ASK_FOR_UNIT, DAY, EPOCH, HOUR, SECOND, put_in_order
 from sigmm_utils.ticks.files.options import Notes, Options, abridged
 from sigmm_utils.ticks.files.strays import steps_back
 from sigmm_utils.ticks.files.table import TickTable, name_of
 from sigmm_utils.ticks.files.text import Fault, faults_of, printable
 
 OVERLAP = 0.02  # the share of a file's time that its neighbour may cover too, as late rows do
+NIGHT = 4 * HOUR
 
 
 def trades_and_quotes(tables: Sequence[TickTable]) -> tuple[list[TickTable], list[TickTable]]:
@@ -45,6 +46,9 @@ def _follow_each_other(tables: Sequence[TickTable]) -> bool:
 def put_on_one_clock(tables: Sequence[TickTable], options: Options, notes: Notes) -> None:
     """Give each table dates, UTC where the zone is known, prices in their unit, and time order."""
     _times_from_messages(tables)
+    unclear = [table.name for table in tables if table.clock.maybe_finer]
+    if unclear and all(table.clock.whole_seconds for table in tables):
+        raise ValueError(f"{unclear[0]}: the times may be seconds or milliseconds; {ASK_FOR_UNIT}")
     undated = [table for table in tables if table.arrays["time"][0] < EPOCH[0]]
     midnights = [zones.midnight_in_name(table.name) for table in undated]
     for table in undated:
@@ -52,8 +56,6 @@ def put_on_one_clock(tables: Sequence[TickTable], options: Options, notes: Notes
             symbols = set(notes.names(np.unique(table.arrays.get("symbol", [])))) - {""}
             if len(symbols) > 1:  # without dates, they cannot be shown to follow each other
                 raise _several_instruments(symbols)
-            if table.layout.time_unit is None:
-                refuse_packed_times(table.arrays["time"])
     if None not in midnights:
         for table, midnight in zip(undated, midnights, strict=True):
             with faults_of(table.name):
@@ -160,17 +162,20 @@ def find_rolls(stream: Arrays, notes: Notes) -> NDArray[np.int64]:
         if not len(changes):
             continue
         names = notes.names(np.unique(codes[np.r_[0, changes + 1]]))
-        if len(changes) >= len(names):
+        last, first = times[changes], times[changes + 1]
+        # A vendor's number for an instrument holds for one day only.
+        overnight = (role == "instrument") & ((first // DAY > last // DAY) | (first - last > NIGHT))
+        if np.count_nonzero(~overnight) >= len(names):
             if role == "instrument" and has_symbol and np.ptp(stream.get("venue", 0)):
                 continue  # each venue has its own number for the symbol
             raise _several_instruments(names)
-        last, first = times[changes], times[changes + 1]
         rolls = np.r_[rolls, np.column_stack([np.minimum(last, first - 1), first])]
+        if overnight.all():
+            notes.remarks.append("the instrument's number changes overnight, which ends a session")
+            continue
         said = notes.warnings if role == "symbol" else notes.remarks
         said.append(
-            printable(
-                f"one instrument follows another ({abridged(names)}), which is taken for a roll "
-            )
-            + "and not for a price move; symbol reads one alone"
+            f"one instrument follows another ({printable(abridged(names))}), which is taken for a "
+            "roll and not for a price move; symbol reads one alone"
         )
     return rolls

@@ -8,7 +8,8 @@ from sigmm_utils._support import checks
 
 Columns = Mapping[str, str | int | None]
 
-_SIDES = {"bid": "(best|nbbo)?bids?", "ask": "(best|nbbo)?(asks?|offer|ofr)"}
+_BEST = "(best|nbbo|national(best)?)"
+_SIDES = {"bid": f"{_BEST}?bids?", "ask": f"{_BEST}?(asks?|offer|ofr)"}
 _PRICE, _SIZE = "(price|prc|px)", "(size|siz|sz|qty|quantity|amount|volume|vol)"
 # Patterns of the names that each role goes by, the preferred first, as `_key` spells them.
 NAMES = {
@@ -24,10 +25,11 @@ NAMES = {
     "buyer_is_taker": "(is)?buy(er)?(is)?taker (is)?taker(is)?buy(er)? (is)?sell(er)?(is)?maker",
     **{side: f"{name}{_PRICE}? {_PRICE}{name} {side[0]}p" for side, name in _SIDES.items()},
     **{
-        f"{side}_size": f"{name}{_SIZE} {_SIZE}{name} {side[0]}[vq]"
+        f"{side}_size": f"{name}{_SIZE}?(in)?shares {name}{_SIZE} {_SIZE}{name} {side[0]}[vq]"
         for side, name in _SIDES.items()
     },
     "symbol": "symbol ticker symroot sym",
+    "share_class": "(sym|symbol|ticker)suffix shareclass",
     "instrument": "instrumentid",
     "venue": "venue exchange ex exch publisherid marketcent(er|re) mic",
     "off_exchange": "(is)?offexchange (is)?trf trfid",
@@ -48,7 +50,7 @@ SIGNAL = "signal "  # before the name of a user's own column, this makes it a ro
 _DATABENTO = {"rtype", "publisherid", "tsrecv", "tsindelta", "action", "bidpx00"}
 _WHOLE, _REAL, _FLAG = r"-?\d+", r"-?[\d.]+(e-?\d+)?", "(true|false)"
 _MONTHLY_TAQ = {"correction": "corr", "sale_condition": "cond"}
-_LEAN = r"\d{1,8}(\.\d+)?,(\d+,){%d}[a-z]*,[\da-f]*,[01]"
+_MILLISECONDS = r"\d{1,8}(\.\d+)?"
 # Vendors that write no header: the pattern of a row, and the header that it stands for.
 _BARE = {
     f"{_REAL},[1-7],({_WHOLE},){{3}}-?1(,[^,]*)?": "time type orderid size price direction",
@@ -58,8 +60,15 @@ _BARE = {
     ),
     rf"\d+,({_REAL},){{4}}\d{{13,16}},\d{{13,16}}": "updateid bid bidqty ask askqty time",
     rf"\d{{3,10}},\d+,-?\d{{3,10}},\d+((,{_WHOLE}){{4}})*": "ask asksize bid bidsize",
-    _LEAN % 2: "time price size exchange condition suspicious",
-    _LEAN % 4: "time bid bidsize ask asksize exchange condition suspicious",
+    rf"{_MILLISECONDS},({_REAL},){{2}}[a-z]*,([\da-f]*|null),[01]": (
+        "time price size exchange condition suspicious"
+    ),
+    rf"{_MILLISECONDS},(\d+,){{4}}[a-z]*,[\da-f]*,[01]": (
+        "time bid bidsize ask asksize exchange condition suspicious"
+    ),
+    rf"{_MILLISECONDS},(({_REAL})?,){{4}}[a-z]*,[01]": (
+        "time bid bidsize ask asksize exchange suspicious"
+    ),
 }
 
 
@@ -121,6 +130,7 @@ def _from_names(names: Sequence[str], columns: Columns) -> Layout | None:
     # A column that the user has given to one role is not guessed for another.
     taken = {at for role, at in positions.items() if not role.startswith(SIGNAL)}
     free = ["" if at in taken else key for at, key in enumerate(keys)]
+    consolidated = _keep_one_book(keys, free, positions)
     for role in NAMES:
         wanted = role not in positions and isinstance(columns.get(role, ""), str)
         if wanted and (found := _usual(role, free)) is not None:
@@ -128,7 +138,9 @@ def _from_names(names: Sequence[str], columns: Columns) -> Layout | None:
     if "date" in positions and positions.setdefault("time", positions["date"]) == positions["date"]:
         del positions["date"]
     has_header = not any(re.fullmatch(r"[-+]?\d[\d.,]*", name.strip()) for name in names)
-    layout = _vendor(Layout("plain", positions, has_header), names, keys, columns)
+    layout = _vendor(
+        Layout("plain", positions, has_header, None, consolidated), names, keys, columns
+    )
     if "bid_size" not in positions or "ask_size" not in positions or not layout.has_quotes:
         _forget(positions, "bid_size", "ask_size")
     if not layout.has_quotes:
@@ -136,11 +148,29 @@ def _from_names(names: Sequence[str], columns: Columns) -> Layout | None:
     if not layout.has_trades:
         _forget(positions, "price", "size", "side", "buyer_is_maker", "buyer_is_taker")
         _forget(positions, "id", "correction", "sale_condition")
+    if "symbol" not in positions:
+        _forget(positions, "share_class")
     if layout.vendor != "Databento" or layout.is_guess:
         _forget(positions, "flags")
     if layout.has_quotes or layout.vendor != "plain":
         _forget(positions, "kind")
     return layout if layout.has_trades or layout.has_quotes else None
+
+
+def _keep_one_book(keys: Sequence[str], free: list[str], chosen: dict[str, int]) -> bool:
+    """Where the best quotes stand beside one venue's, blank the names of one of the two in `free`.
+
+    Returns whether the quotes that are left are the best of all venues.
+    """
+    best = [key if re.match(_BEST, key) else "" for key in keys]
+    others = ["" if is_best else key for key, is_best in zip(keys, best, strict=True)]
+    if _usual("bid", best) is None or _usual("bid", others) is None:
+        return _usual("bid", best) is not None and "symroot" in keys
+    wants_best = "bid" not in chosen or bool(best[chosen["bid"]])
+    for role in *LEVELLED, "quote_condition":
+        while (at := _usual(role, unwanted := others if wants_best else best)) is not None:
+            free[at] = unwanted[at] = ""
+    return wants_best
 
 
 def _forget(positions: dict[str, int], *roles: str) -> None:
@@ -198,9 +228,10 @@ def _vendor(layout: Layout, names: Sequence[str], keys: Sequence[str], columns: 
     if has({"orderid", "direction"}) and (has({"type"}) or has({"eventtype"})):
         add(event="type" if "type" in keys else "eventtype")
         return layout._replace(vendor="LOBSTER", time_unit="s")
-    if has({"exchange", "condition", "suspicious"}):
+    if has({"exchange", "suspicious"}) and (has({"condition"}) or layout.has_quotes):
         add(suspicious="suspicious", **({"condition": "condition"} if layout.has_trades else {}))
-        return layout._replace(vendor="Lean", time_unit="ms", consolidated=True)
+        vendor = "Lean" if has({"condition"}) else "Lean futures"
+        return layout._replace(vendor=vendor, time_unit="ms", consolidated=True)
     if "time" not in positions:
         return layout._replace(vendor="LOBSTER")  # its book takes its times from the messages
     if has({"isbuyermaker"}) or has({"updateid"}):

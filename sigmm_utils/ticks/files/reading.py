@@ -75,7 +75,7 @@ def read_ticks(
         A silence of the trades or of the quotes longer than this many seconds is not time
         observed. The default follows the data.
     symbol
-        The instrument to keep, in files that hold several.
+        The instrument to keep, in files that hold several. A share class is "BRK.B".
     time_unit
         "s", "ms", "us", "ns" or "days": the unit of numeric times, where their size leaves it open.
     day_first
@@ -101,7 +101,8 @@ def read_ticks(
         Keep the prints that the files mark as made off the exchanges, which can fill no quote.
     quote_lot
         How many of the trades' units make one unit of the quotes' sizes: 100 if quotes count round
-        lots and trades count shares. 1 says that the units are the same, however it may look.
+        lots and trades count shares. By default it is measured where the book plainly shows it.
+        1 says that the units are the same, however it may look.
 
     Returns
     -------
@@ -148,7 +149,8 @@ def read_ticks(
             lambda: _frame(book, origin),
         ]
         (orders, sides), framed_book = in_threads(lambda work: work(), side_by_side)
-        check_units(orders, streams.quotes, options.quote_lot, notes)
+        if (lot := check_units(orders, streams.quotes, options.quote_lot, notes)) != 1:
+            framed_book[["bid_size", "ask_size"]] *= lot
         signed = take(prints | {"side": sides}, sides != UNSIGNED)
         ticks = Ticks(
             quotes=framed_book,

@@ -74,10 +74,13 @@ def mend_quote_sizes(table: TickTable, lot: float | None, notes: Notes) -> None:
             del arrays[role]
 
 
-def check_units(orders: Arrays, quotes: Arrays, lot: float | None, notes: Notes) -> None:
-    """An order at the best quote takes its own size out of the book, if both count alike."""
+def check_units(orders: Arrays, quotes: Arrays, lot: float | None, notes: Notes) -> float:
+    """An order at the best quote takes its own size out of the book, if both count alike.
+
+    Returns what to multiply the quoted sizes by, where many orders show one lot exactly.
+    """
     if SIZES[0] not in quotes:
-        return
+        return 1.0
     orders = take(orders, sample_runs(len(orders["time"]), 20_000))
     before = np.searchsorted(quotes["time"], orders["time"]) - 1
     last = len(quotes["time"]) - 1
@@ -90,15 +93,20 @@ def check_units(orders: Arrays, quotes: Arrays, lot: float | None, notes: Notes)
     shown, sizes = side_hit(before, "_size"), orders["size"]
     at_best = np.isclose(orders["price"], side_hit(before), rtol=1e-9) & (shown > 0) & (sizes > 0)
     if at_best.sum() < FEWEST:
-        return
+        return 1.0
     falls = (shown - side_hit(after - 1, "_size")) * (side_hit(after - 1) == side_hit(before))
     met = take({"time": orders["time"], "size": sizes, "shown": shown, "fall": falls}, at_best)
     if lot != 1 and (change := _change_of_unit(met)):
         notes.doubt(change)
-        return
+        return 1.0
     factor, evidence = _lot(met)
     if factor == 1:
-        return
+        return 1.0
+    fell = met["fall"] > 0
+    exact = np.isclose(met["size"][fell], factor * met["fall"][fell])
+    if lot is None and exact.sum() >= max(FEWEST, SAME_RATIO * len(exact)):
+        notes.remarks.append(f"quoted sizes multiplied by {factor:g}, for {evidence}")
+        return factor
     warning = (
         f"the quotes and the trades seem to count in different units, for {evidence}. If one "
         f"quoted lot is {factor * (lot or 1):g} of the trades' units, pass "
@@ -108,6 +116,7 @@ def check_units(orders: Arrays, quotes: Arrays, lot: float | None, notes: Notes)
         notes.doubt(warning)
     else:  # queues that look too long only hide a profit
         notes.warnings.append(warning)
+    return 1.0
 
 
 def _lot(met: Arrays) -> tuple[float, str]:

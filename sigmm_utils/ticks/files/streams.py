@@ -142,9 +142,13 @@ def _print_rows(table: TickTable, keep_off_exchange: bool, notes: Notes) -> Arra
         notes.count("prints made off the exchanges", elsewhere)
         wanted &= ~elsewhere
     if table.has_quotes and wanted.all() and _repeats_last_trade(arrays):
+        changes = [np.diff(prints[role], prepend=np.inf) for role in ("price", "size")]
+        wanted = np.nansum(np.abs(changes), axis=0) > 0
+        notes.count("rows that repeat the last trade", ~wanted)
+        arrays["event"][~wanted] = OTHER
         notes.warnings.append(
-            "many rows repeat the last trade while the quote moves, and each counts as a trade, so "
-            "the rate is too high; give the trades in a file of their own, or the repeats size 0"
+            "many rows repeat the last trade while the quote moves, and were dropped, with any new "
+            "trade of the same price and size; give the trades in a file of their own to keep those"
         )
     return take(prints, wanted)
 

@@ -20,6 +20,7 @@ from sigmm_utils.ticks.files.cells import (
     concatenate,
     map_labels,
     refuse,
+    take,
     to_codes,
     to_numbers,
     to_whole_numbers,
@@ -107,6 +108,9 @@ def read_tables(
     if all(table.layout.is_guess or table.layout.vendor != "Databento" for table in tables):
         for table in (table for table in tables if table.layout.is_guess):
             table.layout = table.layout._replace(vendor="plain")
+    if any(table.layout.vendor == "Lean futures" for table in tables):
+        for table in (table for table in tables if table.layout.vendor.startswith("Lean")):
+            table.layout, table.clock.universal = table.layout._replace(vendor="Lean futures"), True
     return tables
 
 
@@ -194,6 +198,7 @@ class TableReader:
         layout, symbols = table.layout, set[str]()
         table.clock = TimeParser(self.options.time_unit, self.options.day_first, layout.time_unit)
         parts: list[Arrays] = []
+        stamps: list[pd.Series] = []
         sides_in = None
         for frame in frames:
             frame = vendors.usable_rows(self._of_symbol(frame, symbols), layout, self.notes)
@@ -201,11 +206,20 @@ class TableReader:
                 continue
             if not parts and not layout.has_quotes:
                 sides_in = _column_of_quote_sides(frame, table.header, need_quotes)
+            if "time" in frame:
+                stamps.append(table.clock.parse(frame["time"], decimal))
             parts.append(self._convert(frame, table, decimal, sides_in))
         if not parts:
             only = f" of {self.options.symbol}, only {abridged(symbols)}" if symbols else ""
             raise Fault(f"has no rows{only}")
         table.arrays = concatenate(parts)
+        if stamps:
+            times = table.clock.nanoseconds(pd.concat(stamps), table.arrays.pop("date", None))
+            table.arrays["time"] = times
+        # A root alone stands for its classes only where it names no instrument itself.
+        if "share_class" in layout.positions and self.options.symbol in symbols:
+            exact = table.arrays["symbol"] == self.notes.code(self.options.symbol)
+            table.arrays = take(table.arrays, exact)
         if "subsecond" in table.arrays:
             _add_fractions(table)
         if sides_in and not table.arrays["event"].any():
@@ -218,18 +232,22 @@ class TableReader:
 
     def _of_symbol(self, frame: pd.DataFrame, seen: set[str]) -> pd.DataFrame:
         wanted = self.options.symbol
-        if wanted is None or not (roles := [role for role in NAMED[:2] if role in frame]):
+        columns = [frame[role] for role in NAMED[:2] if role in frame]
+        if "symbol" in frame and "share_class" in frame:
+            frame = frame.assign(symbol=_with_class(frame["symbol"], frame["share_class"]))
+            columns.insert(0, frame["symbol"])
+        if wanted is None or not columns:
             return frame
-        seen.update(str(label).strip() for label in frame[roles[0]].dropna().unique())
-        matches = [map_labels(frame[role], lambda label: label == wanted, bool) for role in roles]
+        seen.update(str(label).strip() for label in columns[0].dropna().unique())
+        matches = [map_labels(column, lambda label: label == wanted, bool) for column in columns]
         return frame[np.logical_or.reduce(matches)]
 
     def _convert(
         self, frame: pd.DataFrame, table: TickTable, decimal: str, sides_in: str | None
     ) -> Arrays:
         arrays: Arrays = {}
-        if "time" in frame:
-            arrays["time"] = table.clock.read(frame["time"], frame.get("date"), decimal)
+        if "date" in frame:
+            arrays["date"] = table.clock.midnights(frame["date"])
         for role in frame:
             if is_number(role):
                 arrays[role] = to_numbers(frame[role], decimal).to_numpy(float)
@@ -244,6 +262,12 @@ class TableReader:
                 return arrays | _unfold_quotes(frame[sides_in], arrays)
             arrays |= _trade_marks(frame, table.layout, arrays["price"])
         return arrays
+
+
+def _with_class(roots: pd.Series, classes: pd.Series) -> pd.Series:
+    """BRK and B as BRK.B."""
+    suffixes = map_labels(classes, lambda name: name and f".{name}", object)
+    return pd.Series(map_labels(roots, str, object) + suffixes, roots.index, "category")
 
 
 def _add_fractions(table: TickTable) -> None:

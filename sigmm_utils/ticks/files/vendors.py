@@ -37,9 +37,18 @@ IRREGULAR_SALE = re.compile(r"(?=.*[BCGHLMNOPQRUVWXZ45679])(?!\d\d+$)[@A-Z\d ]{1
 # Its quote conditions other than regular, slow, opening and one-sided: closed, halted or not firm.
 NOT_FIRM = re.compile("[^ABHORWY@]")
 BINANCE_QUOTES = "; Binance stopped publishing its bookTicker files in 2024, so record that stream"
-# Lean's conditions for prints that met no resting order at that time: special settlement,
-# auctions and crosses, derived, average and earlier prices, late reports, official prices.
-LEAN_IRREGULAR = 0xE | 0x2001C0 | 0x2100200 | 0x800 | 0x5000000
+# The bits of Lean's conditions for prints that met no resting order at that time.
+LEAN_IRREGULAR = sum(
+    1 << bit
+    for bits in (
+        (1, 2, 3),  # special settlement
+        (6, 7, 8, 21),  # auctions and crosses
+        (9, 20, 22, 25),  # derived, average, far and earlier prices
+        (11, 14),  # reported late, or out of sequence
+        (24, 26),  # the official close and open
+    )
+    for bit in bits
+)
 LEAN_HOURS = (34_200 * SECOND, 57_600 * SECOND)  # its files run from 04:00 to 20:00
 HIDDEN_SIDE_MASKED = pd.Timestamp("2014-07-14").value
 

@@ -181,7 +181,9 @@ def test_a_true_tick_is_kept(clean, tick):
 def test_rows_that_repeat_the_last_price_are_no_trades(clean, assert_same, no_size):
     rows = in_order(clean[1], clean[0].drop(columns="side"))
     assert_same(read_ticks(rows.ffill().assign(size=rows["size"].fillna(no_size))))
-    assert "repeat the last trade" in " ".join(read_ticks(rows.ffill().dropna()).warnings)
+    ticks = read_ticks(rows.ffill().dropna())
+    assert "repeat the last trade" in " ".join(ticks.warnings)
+    assert len(ticks.orders) == pytest.approx(len(clean[0]), rel=0.1)
 
 
 @pytest.mark.parametrize(

@@ -38,9 +38,9 @@ def test_an_iso_time_is_read_as_pandas_reads_it(cell):
     expected = pd.to_datetime([cell], format="ISO8601", utc=True, errors="coerce")[0]
     if pd.isna(expected) or expected.timestamp() > 4.2e9:
         with pytest.raises(Fault, match="is not a time"):
-            TimeParser().read(times, None, ".")
+            TimeParser().parse(times, ".")
     else:
-        assert TimeParser().read(times, None, ".")[1] == expected.value
+        assert TimeParser().parse(times, ".").iloc[1].value == expected.value
 
 
 @settings(derandomize=True, max_examples=60, deadline=None)
@@ -61,4 +61,4 @@ def test_any_other_ending_is_left_to_the_slow_way(rest):
 
 def test_a_date_before_the_year_one_is_named():
     with pytest.raises(Fault, match="is not a time"):
-        TimeParser().read(pd.Series(["09:30:00"]), pd.Series(["-1"]), ".")
+        TimeParser().midnights(pd.Series(["-1"]))

@@ -64,9 +64,11 @@ def test_the_lot_is_measured_and_quote_lot_settles_it(tape, lot):
     trades, quotes = tape
     lots = quotes.assign(**quotes[SIZES] / lot)
     ticks = read_ticks(trades, lots)
-    assert f"pass quote_lot={lot:g};" in ticks.warnings[0] and bool(ticks.doubts) == (lot > 1)
+    assert_clean(ticks, tape)
+    assert f"quoted sizes multiplied by {lot:g}," in str(ticks)
     assert_clean(read_ticks(trades, lots, quote_lot=lot), tape)
-    assert not read_ticks(trades, lots, quote_lot=1).doubts
+    vouched = read_ticks(trades, lots, quote_lot=1)
+    assert not vouched.doubts and vouched.quotes["bid_size"].equals(lots["bid_size"])
 
 
 def test_lots_are_doubted_in_a_book_that_ignores_the_trades(tape):

@@ -157,9 +157,3 @@ def test_a_file_past_the_limit_is_refused_before_its_first_block(tmp_path, monke
 def test_a_bad_option_is_named(tape, option):
     with pytest.raises(ValueError, match=next(iter(option))):
         read_ticks(*tape, **option)
-
-
-def test_a_clock_without_colons_is_not_taken_for_seconds(tmp_path, tape):
-    clock = pd.to_datetime(tape[0]["time"], unit="s").dt.strftime("%H%M%S.%f")
-    found = message(tmp_path, tape[0].assign(time=clock), tape[1])
-    assert found.startswith("trades.csv: the times look like HHMMSS")

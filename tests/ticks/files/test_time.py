@@ -44,6 +44,34 @@ def test_a_date_beside_a_time(clean, assert_same, saved, date, time, spelling):
     assert f"{ticks.origin:%Y-%m-%d %H:%M}" == "2024-01-15 09:30"
 
 
+@pytest.mark.parametrize("date", [{}, {"date": "2022-03-08"}])
+@pytest.mark.parametrize(
+    ("digits", "unit"), [(0, None), (6, None), (6, "us"), (9, None), (9, "ns")]
+)
+@pytest.mark.parametrize("opening", ["04:00", "09:30", "22:45"])
+def test_a_clock_without_colons_is_read_as_one(clean, assert_same, opening, digits, unit, date):
+    def packed(frame):
+        clock = dated(frame, f"2022-03-08 {opening}")["time"].dt.strftime("%H%M%S%f").astype(int)
+        return frame.assign(time=clock * 10 ** (digits - 6), **date)
+
+    ticks = read_ticks(*map(packed, clean), time_unit=unit)
+    assert_same(ticks)
+    assert f"{ticks.origin:%Y %H:%M}" == f"{2022 if date else 1970} {opening}"
+
+
+@pytest.mark.parametrize(("rate", "seconds"), [(2, 80), (0.5, 160), (50, 20)])
+def test_a_short_tape_in_whole_milliseconds_is_not_taken_for_seconds(rate, seconds):
+    frames = sm.simulate_ticks(sm.Market(sm.Poisson(rate)), seconds)
+    frames = [frame.assign(time=(1000 * frame["time"]).round().astype(int)) for frame in frames]
+    assert "set time_unit" in said(*frames)
+    assert read_ticks(*frames, time_unit="ms").duration == pytest.approx(seconds, rel=0.05)
+
+
+def test_a_thin_day_in_whole_seconds_after_midnight_needs_no_unit(clean):
+    frames = [frame.assign(time=(34_200 + 8 * frame["time"]).astype(int)) for frame in clean]
+    assert read_ticks(*frames).duration == pytest.approx(24_000, rel=0.01)
+
+
 @pytest.mark.parametrize(
     ("zone", "start", "back"),
     [

@@ -155,10 +155,66 @@ def test_lean_drops_what_met_no_resting_order(tmp_path, tape):
     prints, book = lean(tape)
     odd = prints[50:51].assign(price=10**7, time=prints["time"][50] + 0.5)
     marks = {"exchange": "D"}, {"suspicious": 1}, {"condition": "20000040"}, {"time": 20_000_000}
+    marks += {"condition": "4000"}, {"condition": "400001"}  # OutOfSequence and PriceVariation
     prints = pd.concat([prints, *(odd.assign(**mark) for mark in marks)])
     ticks = read(tmp_path, [prints.sort_values("time", kind="stable"), book], header=False)
     pd.testing.assert_frame_equal(ticks.orders, read_ticks(*tape).orders)
     assert ticks.quotes[["bid_size", "ask_size"]].drop_duplicates().values.tolist() == [[300, 500]]
+    assert ticks.dropped["prints of auctions, or reported late or at a special price"] == 3
+
+
+@pytest.mark.parametrize(("tick", "blank"), [(0.25, 0), (1, None)])
+def test_lean_futures_keep_their_prices_and_all_their_hours(tmp_path, tape, tick, blank):
+    def futures(frame):
+        prices = frame.filter(["price", "bid", "ask"])
+        prices = (prices // 100 * tick + 15_000).where(prices > 0, blank)
+        return frame.assign(**prices.convert_dtypes(), time=frame["time"] - 3e7, exchange="")
+
+    prints, book = map(futures, lean(tape))
+    ticks = read(tmp_path, [prints.assign(condition=""), book.drop(columns="condition")], False)
+    expected = read_ticks(*tape).orders
+    assert "Lean futures layout" in str(ticks) and ticks.tick == tick
+    np.testing.assert_allclose(ticks.orders["mid"], expected["mid"] * 100 * tick + 15_000)
+
+
+@pytest.mark.parametrize(
+    ("names", "venue"),
+    [
+        ("BEST_BID BEST_ASK BEST_BIDSIZESHARES BEST_ASKSIZESHARES", ""),
+        ("BEST_BID BEST_ASK Best_BidSizeShares Best_AskSizeShares", "_ _ BEST_BIDSIZ BEST_ASKSIZ"),
+        ("BEST_BID BEST_ASK BEST_BIDSIZ BEST_ASKSIZ", "BID ASK BIDSIZ ASKSIZ"),
+        ("Best_Bid_Price Best_Offer_Price Best_Bid_Size Best_Offer_Size", "Bid_Price Offer_Price"),
+    ],
+)
+def test_the_best_quotes_of_taq_are_preferred_to_one_venues(clean, assert_same, names, venue):
+    trades, quotes = clean
+    book = quotes[["bid", "ask", "bid_size", "ask_size"]]
+    other = dict(zip(venue.split(), book.add([-0.03, 0.02, 7, 7]).T.to_numpy(), strict=False))
+    rows = quotes[["time"]].assign(SYM_ROOT="XYZ", EX=np.resize(list("NNP"), len(book)), **other)
+    rows[names.split()] = book
+    assert_same(read_ticks(trades, rows))
+    if "BID" in other:
+        assert_same(read_ticks(trades, rows.assign(QU_COND=np.resize(list("RRL"), len(book)))))
+        assert "bid_size" not in read_ticks(trades, rows.iloc[:, :-2]).quotes
+        chosen = read_ticks(trades, rows, columns={"bid": "BID", "ask": "ASK", "venue": None})
+        assert (chosen.quotes["bid_size"] % 100 == 7).all()
+
+
+@pytest.mark.parametrize(("suffix", "symbol"), [("A", "XYZ.A"), (None, "XYZ")])
+def test_share_classes_are_instruments_of_their_own(clean, assert_same, saved, suffix, symbol):
+    def both(frame):
+        frame = frame.assign(time=frame["time"] + 34_200)
+        dearer = frame.assign(**frame.filter(["price", "bid", "ask"]) + 3, SYM_SUFFIX="B")
+        return pd.concat([frame.assign(SYM_SUFFIX=suffix), dearer]).assign(
+            SYM_ROOT="XYZ", DATE=20240305
+        )
+
+    files = saved(both(clean[0]), "t.csv"), both(clean[1])
+    with pytest.raises(ValueError, match=rf"\({symbol}, XYZ.B\); choose one with symbol"):
+        read_ticks(*files)
+    assert_same(read_ticks(*files, symbol=symbol))
+    one_class = [frame.assign(SYM_ROOT="XYZ", SYM_SUFFIX="A") for frame in clean]
+    assert_same(read_ticks(*one_class, symbol="XYZ"))
 
 
 def test_a_databento_bbo_row_is_dated_at_the_end_of_its_interval(tmp_path, tape):
@@ -204,6 +260,20 @@ def test_a_new_instrument_id_is_a_roll_and_not_a_price_move(tmp_path, tape, symb
     assert fit.volatility == pytest.approx(expected.volatility, rel=0.02)
     with pytest.raises(ValueError, match=r"several instruments \(0, 1\)"):
         read(tmp_path, [events.assign(instrument_id=events.index % 2, **symbol)])
+
+
+@pytest.mark.parametrize("symbol", [{}, {"symbol": "XYZ"}])
+@pytest.mark.parametrize("numbers", [(27, 28, 27), (5, 6, 7)])
+def test_an_instrument_id_holds_for_one_day(tmp_path, tape, numbers, symbol):
+    days = [
+        databento([frame.assign(time=frame["time"] + 86_400 * day) for frame in tape])[0]
+        for day in range(3)
+    ]
+    ticks = read_ticks(
+        [rows.assign(instrument_id=n, **symbol) for rows, n in zip(days, numbers, strict=True)]
+    )
+    assert "roll" not in str(ticks)
+    pd.testing.assert_frame_equal(ticks.orders, read_ticks(days).orders)
 
 
 @pytest.mark.parametrize("publisher", [103, 104, 106])
