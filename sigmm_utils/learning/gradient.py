@@ -53,6 +53,7 @@ def compensated_rewards(market: Market, steps: Records) -> Floats:
 
 def through_limits(steps: Records, derivatives: Floats) -> Floats:
     """Turn derivatives in the posted offsets into derivatives in ⟨α, Y⟩, by the chain rule."""
+    derivatives = derivatives * sides_first(steps, "stretch")
     if (crossed := steps["crossed"]).any():
         derivatives = np.where(crossed, (derivatives - np.flip(derivatives, -3)) / 2, derivatives)
     return derivatives * (sides_first(steps, "bounded") == 0)
@@ -76,12 +77,14 @@ def spans(block: Block) -> list[slice]:
     return [slice(start, start + length) for start in range(0, steps, length)]
 
 
-def fisher(block: Block, rewriting: Floats | None = None) -> Floats:
+def fisher(block: Block, rewriting: Floats | None = None, slopes: Floats | None = None) -> Floats:
     """k²∫λ Y Yᵀ dt summed over the block, as (side, feature, feature).
 
-    With a `rewriting` matrix, Y is that matrix times the features.
+    With a `rewriting` matrix, Y is that matrix times the features. The `slopes` of the two sides
+    are by default those on record.
     """
-    roots = sides_first(block.steps, "slope") * np.sqrt(sides_first(block.steps, "exposure"))
+    roots = np.sqrt(sides_first(block.steps, "exposure"))
+    roots *= sides_first(block.steps, "slope") if slopes is None else slopes[:, None, None]
     total = np.zeros((2, len(block.features), len(block.features)))
     for span in spans(block):
         terms = block.features[:, span]

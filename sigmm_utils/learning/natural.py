@@ -129,8 +129,8 @@ def natural(
         )
 
         turned_back, previous = np.sum(low * previous) < 0, low
-        if not (steps or settled or turned_back):  # still on its way: nothing to average yet
-            continue
+        if trainer.is_narrowing or not (steps or settled or turned_back):
+            continue  # still on its way: nothing to average yet
         steps.append(low + clipped(high, 2 * _SETTLED))  # or one rare path delays the end for long
         window = max(int(_AVERAGED * len(steps)), 1)
         left = _gain_left(np.array(steps[-window:]))

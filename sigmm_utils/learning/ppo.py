@@ -33,19 +33,20 @@ class Minibatch(NamedTuple):
     fills: Floats
     exposure: Floats
     slope: Floats
-    free: Floats  # 0 on a bound or in a cross, where the ratio would not be that of α's own offset
+    free: Floats  # how far the posted offset follows α's own: not at all on a bound or in a cross
     advantages: Floats
 
 
 def minibatch(block: Block, advantages: Floats) -> Minibatch:
     steps = block.steps
+    held = sides_first(steps, "bounded") | steps["crossed"]
     return Minibatch(
         episodes=len(block.episodes),
         features=flat(block.features),
         fills=flat(fills(steps)),
         exposure=flat(sides_first(steps, "exposure")),
         slope=flat(sides_first(steps, "slope")),
-        free=flat(1.0 - (sides_first(steps, "bounded") | steps["crossed"])),
+        free=flat(np.where(held, 0.0, sides_first(steps, "stretch"))),
         advantages=advantages,
     )
 

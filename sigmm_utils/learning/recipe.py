@@ -15,8 +15,9 @@ class Recipe(NamedTuple):
     ----------
     pacing
         Words of level 2 and above stay still at first, and then move in smaller steps than the
-        words of levels 0 and 1. An inventory penalty that dwarfs the revenue is eased in. Without
-        pacing, all levels move at one pace, and the default learning rate is a quarter as large.
+        words of levels 0 and 1. An inventory penalty that dwarfs the revenue is eased in, and the
+        baseline starts at the first batch's reward. Without pacing, it starts at 0, all levels move
+        at one pace, and the default learning rate is a quarter as large.
     averaging
         The result is the mean of the coefficients over the later half of training. Without it, the
         result is their last value, and the learning rate falls to zero along the run.

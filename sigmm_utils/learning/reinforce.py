@@ -65,7 +65,9 @@ def reinforce(
         explicit = mean.explicit
 
         # 4. Update the variance-reduction baseline.
-        baseline = (1 - weight) * baseline + weight * reward if iteration else reward
+        if iteration == 0 and trainer.recipe.pacing:  # Algorithm 1 starts it at 0
+            baseline = reward
+        baseline = (1 - weight) * baseline + weight * reward
 
         # 5. Evaluate the score function.
         likelihood_ratio = mean.rewarded_score - baseline * mean.score

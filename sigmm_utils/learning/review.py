@@ -25,6 +25,7 @@ _MORE_EFFORT = 4  # times the iterations or the batch, which halves the noise
 # quotes bend too sharply for a polynomial. The share is 0.04 in the paper's market.
 _CAUTIOUS = 0.25
 _ADVISED_UNITS = 8
+_COARSEST_TICK = 0.25  # in units of 1/k: on a coarser one, the audit would blame the rounding
 _TAIL_EPISODES = 4_096  # far more than a batch, and a few per cent of a training's
 _FEWEST_WEIGHTY = 40  # of them; under a good policy most of them count
 
@@ -69,6 +70,9 @@ def _find_problem(run: Run, trainer: Trainer, method: str, reward: float) -> tup
     if trainer.market.utility is not None:  # a fill is then not worth 1/k, as the audit assumes
         problem = _rare_losses(trainer)
         return problem, retrain if problem else {}
+
+    if (trainer.market.tick or 0.0) * trainer.fill_decay.max() > _COARSEST_TICK:
+        return "", {}
 
     limit = _NATURAL_LIMIT if method == "natural" and not trainer.market.scenario else _TUNED_LIMIT
     limit = limit if trainer.recipe == TUNED else _PAPER_LIMIT

@@ -15,8 +15,10 @@ class Source(Protocol):
     """Episodes under the policy that it follows. `Simulator` is one.
 
     Episode n of a `key` must have the same luck whenever it is asked for, and several threads may
-    ask at once.
+    ask at once. A learner sets `rounding_band`, which a source without a tick may ignore.
     """
+
+    rounding_band: float
 
     @property
     def likely_steps(self) -> int:

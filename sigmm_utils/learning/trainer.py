@@ -48,6 +48,8 @@ _TRIAL_BATCHES = 4  # likewise for the final policy's reward, beside the batch t
 _SCENARIO_GAE_LAMBDA = 0.02
 _FEWEST_FILLS = 4  # with fewer in an episode, high words would be fitted to a handful of paths
 _RECENTRE_FROM = 500  # orders an episode; with fewer it would only cost time
+# On a grid a quote is a mix of two ticks within a band, which narrows from one tick to a quarter.
+_NARROWEST_BAND, _NARROWING = 0.25, (8, 24)  # the batches between which it does
 _SMALL_BUFFER = 256  # NumPy first copies rows that are shorter than its buffer, at twice the cost
 
 
@@ -83,10 +85,11 @@ class Trainer:
         self.recipe = recipe
         self.label = self._setting = f"({describe(recipe)}, seed {seed})"
         self.requote_interval = requote_interval or math.inf
-        self.market, self.features = replace(market, tick=None), features
+        self.market, self.features = replace(market, tick=market.coarse_tick), features
+        self._tick = market.tick
         self.fill_decay = by_side(market.fill_decay)
         self.coefficients = np.zeros((2, len(features)))
-        self.coefficients[:, ONE] = 1 / self.fill_decay
+        self.coefficients[:, ONE] = 1 / self.fill_decay + market.fill_cost
         self.random = np.random.default_rng(seed)
         self._start = SignaturePolicy.for_market(
             market, features, self.coefficients, requote_interval
@@ -161,6 +164,7 @@ class Trainer:
         played = len(self.history.batches)
         renew = played < _WHITEN_ALWAYS_UNTIL or played % _WHITEN_EVERY == 0
         renew = renew or size(self._moved) > _WHITEN_AFTER_MOVING
+        slopes = self.fill_decay if self.market.tick else None  # steadier than those of a mix
 
         @np.errstate()  # which restores the size of NumPy's buffer
         def play_part(part: range) -> tuple[list[tuple[Measure, Records]], Floats]:
@@ -168,10 +172,11 @@ class Trainer:
             measured, information = [], np.zeros(())
             for block in self.source.record(self.key, part):
                 measured.append((measure(self.objective.shown(block)), block.episodes))
-                information = information + (fisher(block, self._rewriting) if renew else 0.0)
+                if renew:
+                    information = information + fisher(block, self._rewriting, slopes)
             return measured, information
 
-        policy = self._policy(self.coefficients)
+        policy, self.source.rounding_band = self._policy(self.coefficients), self._band(played)
         for retreats_left in range(_MOST_RETREATS * self.recipe.pacing, -1, -1):
             self.source.follow(policy)
             blocks, information, numbers = [], np.zeros(()), self.unseen_episodes(episodes)
@@ -211,6 +216,7 @@ class Trainer:
 
         That is left out if the learner is known not to climb the reward.
         """
+        policy, self.source.rounding_band = replace(policy, tick=self._tick), 0.0
         self.source.follow(policy)
         episodes, batches = self.history.episodes, self.history.batches
         summary = f"{verdict}, after {len(batches):,} iterations and {episodes:,} episodes"
@@ -222,6 +228,17 @@ class Trainer:
             self.trial_reward = float(trial["reward"].mean())
             self.trial_steps = float(np.mean(trial["fills"] + trial["requotes"]))
         return Run(policy, self.history.columns(), converged, summary)
+
+    @property
+    def is_narrowing(self) -> bool:
+        """Whether the band between two ticks will narrow further, which moves the best α."""
+        return self._band(len(self.history.batches)) > self._band(math.inf)
+
+    def _band(self, batches: float) -> float:
+        """In ticks. One under a quarter of 1/k would add only noise."""
+        depth = (self.market.tick or 0.0) * self.fill_decay.max()
+        narrowest = _NARROWEST_BAND / min(max(depth, _NARROWEST_BAND), 1.0)
+        return float(np.interp(batches, _NARROWING, (1.0, narrowest)))
 
     def _take_stock(self, totals: Records) -> None:
         self.fills = float(totals["fills"].mean())  # an episode, in the latest batch

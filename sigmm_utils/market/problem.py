@@ -26,6 +26,7 @@ MAX_INVENTORY = 1_000
 MAX_ORDERS = 10_000_000  # expected in one episode
 # Where orders come whatever the quote, f is a probability, and the score has a pole at f = 1.
 MAX_FILL_CHANCE = 0.95
+_FINE_TICK = 0.01  # in units of 1/k: rounding to it costs (k·tick)²/24 of the spread, or 4e-6
 _LEAST_DAMPING = 0.01  # a flow that can explode is given room for 100 times its steady orders
 _VARIANCE_SAMPLE = 64, 1025  # paths and nodes: their squared moves give a steady σ² to 0.6%
 
@@ -54,8 +55,7 @@ class Market(Portable):
     max_inventory
         The most units that the maker may hold, long or short. It may be from 1 to 1,000.
     tick
-        A step in price units, to which `evaluate` and `simulate` round offsets. Training and
-        `solve` never round them.
+        A step in price units. Every offset that is trained, solved or scored is a multiple of it.
     fill_law
         The function f. The default is the paper's, exp(−kδ).
     terminal_penalty
@@ -176,6 +176,12 @@ class Market(Portable):
         return float(f"{1 / max(pace, 2 / self.horizon):.3g}")
 
     @property
+    def coarse_tick(self) -> float | None:
+        """The tick, unless it is so fine that rounding the best free quotes to it loses nothing."""
+        matters = self.tick and self.tick * np.max(self.fill_decay) > _FINE_TICK
+        return self.tick if matters else None
+
+    @property
     def exogenous_orders(self) -> bool:
         """Whether orders come whatever the quote, which then sets only their chance to fill."""
         return self.scenario is not None or self.flow.excited_by == "orders"
@@ -207,6 +213,9 @@ class Market(Portable):
         law = self.fill_law
         lowest = law.lowest_depth if sure_fills else law.depth_of(MAX_FILL_CHANCE)
         bounds = np.array([lowest, HIGHEST_DEPTH]) / by_side(self.fill_decay)[:, None]
+        if tick := self.coarse_tick:  # so that no offset is rounded to below the law's range
+            bounds[:, 0] = np.ceil(bounds[:, 0] / tick) * tick if sure_fills else bounds[:, 0]
+            bounds[:, 1] = np.ceil(bounds[:, 1] / tick) * tick
         return np.tile(bounds, (2 * self.max_inventory + 1, 1, 1))
 
     @property
@@ -230,7 +239,7 @@ class Market(Portable):
             horizon="T: the length of an episode, in seconds",
             risk_aversion="η: the weight of inventory risk in the reward",
             max_inventory="the most that the maker may hold, long or short",
-            tick="the step to which offsets are rounded in evaluation",
+            tick="the step of which every offset is a multiple",
             fill_law="the shape of the fall in fills with the offset",
             terminal_penalty="the cost of the inventory at the horizon, per unit squared",
             scenario="draws the orders, the price and any signals",

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT = "sigmm-policy"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MAX_CLOCK_EVENTS = 1_000_000  # in one episode
 
 
@@ -53,6 +53,8 @@ class Policy(ABC):
         post, in price units. The ask is side 0 and the bid is side 1.
     requote_interval
         Quotes are renewed at each fill and, unless this is None, once in this many seconds.
+    tick
+        The step to which it rounds its offsets, if it was trained or solved on one.
     """
 
     kind: ClassVar[str]
@@ -60,6 +62,7 @@ class Policy(ABC):
     horizon: float
     bounds: Floats
     requote_interval: float | None = None
+    tick: float | None = None
 
     def __post_init__(self) -> None:
         horizon = checks.positive("horizon", self.horizon)
@@ -67,7 +70,8 @@ class Policy(ABC):
         if len(bounds) < 3 or len(bounds) % 2 == 0 or (np.diff(bounds) < 0).any():
             raise ValueError("bounds must give a lowest and a highest offset for each inventory")
         interval = check_requote_interval(self.requote_interval, horizon)
-        checks.settle(self, horizon=horizon, bounds=bounds, requote_interval=interval)
+        tick = None if self.tick is None else checks.positive("tick", self.tick)
+        checks.settle(self, horizon=horizon, bounds=bounds, requote_interval=interval, tick=tick)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A copy's arrays are read-only too, or its cached `rule` could fall out of step."""
@@ -113,7 +117,7 @@ class Policy(ABC):
     @cached_property
     def rule(self) -> Rule:
         """The policy as plain arrays, for kernels."""
-        return Rule(*self._stages(), bounds=with_cap(self.bounds))
+        return Rule(*self._stages(), bounds=with_cap(self.bounds), tick=self.tick or 0.0)
 
     def start(self) -> Quoter:
         """Begin an episode, at time 0 with no inventory.
@@ -151,6 +155,7 @@ class Policy(ABC):
             "kind": self.kind,
             "horizon": self.horizon,
             "requote_interval": self.requote_interval,
+            **({"tick": self.tick} if self.tick else {}),
             **self._own_fields(),
             "bounds": self.bounds.tolist(),
         }
@@ -193,12 +198,15 @@ class Policy(ABC):
 
     def _facts(self) -> list[Fact]:
         """The rows of the notebook view that every kind of policy has."""
+        needs = [*sorted(self.needs), *(f"signal:{name}" for name in self.signals)]
         facts: list[Fact] = [
             ("horizon", self.horizon, "the length of an episode, in seconds"),
             ("max_inventory", self.max_inventory, "the most that it holds, long or short"),
             ("requote_interval", self.requote_interval, "seconds between quotes, if on a clock"),
-            ("needs", sorted(self.needs), "what its quoter must be told, beside time and fills"),
+            ("needs", needs, "what its quoter must be told, beside time and fills"),
         ]
+        if self.tick:
+            facts.append(("tick", self.tick, "the step to which it rounds its offsets"))
         if "book" in self.needs:  # it has no quotes until it has seen one
             return facts
         return [*facts, ("start().quotes", self.start().quotes, "its opening (ask, bid) offsets")]

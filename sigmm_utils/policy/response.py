@@ -1,6 +1,7 @@
 """How any policy responds to a price move or to a fill, found by showing its quoter one."""
 
 from copy import copy
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -19,7 +20,7 @@ def price_response(policy: Policy, ages: Floats, move: float) -> Floats:
     It is read half-way through an episode without fills, as the difference between a rise and a
     fall, so that the policy's leaning with time cancels.
     """
-    now = policy.horizon / 2
+    policy, now = replace(policy, tick=None), policy.horizon / 2
 
     def midpoint(age: float, size: float) -> float:
         quoter = policy.start()
@@ -37,7 +38,7 @@ def skew_along(policy: Policy, durations: Floats, sides: NDArray, prices: Floats
     The arrays are one episode of `Paths`. At each step we try a purchase and a sale on copies of
     the quoter. The result is NaN where either would come to the inventory's cap.
     """
-    quoter = policy.start()
+    quoter = replace(policy, tick=None).start()
     quoter.update(0.0, price=0.0)
     skews = np.full(len(durations), np.nan)
     for step, (time, side, price) in enumerate(zip(durations.cumsum(), sides, prices, strict=True)):

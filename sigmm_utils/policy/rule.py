@@ -17,6 +17,7 @@ class Rule(NamedTuple):
     weights: Floats  # (readout, term), with an even number of readouts
     head: Head
     bounds: Floats  # (inventory + cap, side, lowest and highest); both inf where a side is off
+    tick: float = 0.0  # to which it rounds its offsets, or 0
 
 
 def new_readouts(rule: Rule, state: Floats) -> Floats:
@@ -63,6 +64,11 @@ def uncross(ask: float, bid: float) -> tuple[float, float]:
 
 
 @inline
+def rounded(offset: float, tick: float) -> float:
+    return np.rint(offset / tick) * tick if tick > 0 else offset
+
+
+@inline
 def respond(
     rule: Rule, state: Floats, readouts: Floats, events: Event, is_new: bool
 ) -> tuple[float, float]:
@@ -72,7 +78,8 @@ def respond(
         advance(rule.stream, state)
     propose(rule, state, readouts, 1, events[0])
     inventory = int(state[BIDS, 0] - state[ASKS, 0])
-    return uncross(
+    ask, bid = uncross(
         bound(rule.bounds, inventory, ASK, readouts[ASK, 0]),
         bound(rule.bounds, inventory, BID, readouts[BID, 0]),
     )
+    return rounded(ask, rule.tick), rounded(bid, rule.tick)

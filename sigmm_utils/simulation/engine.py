@@ -12,7 +12,7 @@ import numpy as np
 from sigmm_utils._support.compiled import inline, kernel
 from sigmm_utils._support.vectors import padded
 from sigmm_utils.market import ASK, BID, NO_FILL, Floats
-from sigmm_utils.policy.rule import Rule, bound, propose, uncross
+from sigmm_utils.policy.rule import Rule, bound, propose, rounded, uncross
 from sigmm_utils.signature.streaming import (
     advance,
     restart,
@@ -20,7 +20,7 @@ from sigmm_utils.signature.streaming import (
     set_wait_and_fill,
     stand_still,
 )
-from sigmm_utils.simulation.fills import FillCurve, fill_share, log_slope
+from sigmm_utils.simulation.fills import FillCurve, fill_share, log_slope, mixed_quote
 from sigmm_utils.simulation.flows import Flow, next_fills
 from sigmm_utils.simulation.prices import diffuse, move_price
 from sigmm_utils.simulation.randomness import open_stream
@@ -40,6 +40,7 @@ class Dynamics(NamedTuple):
     policy_horizon: float  # what the policy's letters are told
     requote_interval: float  # inf without a clock
     tick: float  # 0 without rounding
+    rounding_band: float  # in ticks: see `mixed_quote`. 0 is plain rounding
     # η[I] is inventory_penalty·∫Q²dt where d[S]/dt is constant, and else η∫Q²d[S].
     inventory_penalty: float
     variation_penalty: float
@@ -77,7 +78,7 @@ def run_episodes(
     count, started, running = 0, used, True
     while running:
         propose(rule, work.state, work.offsets, used, work.event[0])
-        play(market, rule.bounds, work, first)
+        play(market, rule, work, first)
         if market.row_width and len(work.features):
             count = _keep_orders(market, work)
         else:
@@ -110,7 +111,7 @@ def take_step(market: Dynamics, rule: Rule, work: Workspace, ask: float, bid: fl
     """One event of one episode, under offsets that come from outside. Returns its reward."""
     steps = work.latest_steps[0]
     work.offsets[ASK, 0], work.offsets[BID, 0] = ask, bid
-    play(market, rule.bounds, work, 0)
+    play(market, rule, work, 0)
     _set_events(market, rule, work, 0)
     advance(rule.stream, work.state)
     return steps.reward[0]
@@ -127,15 +128,19 @@ def open_episode(episodes: Lanes, lane: int, key: np.uint64, number: int) -> Non
 
 
 @inline
-def play(market: Dynamics, bounds: Floats, work: Workspace, first: int) -> None:
+def play(market: Dynamics, rule: Rule, work: Workspace, first: int) -> None:
     """Post quotes, and hold them until a fill, a scenario's row, the clock or the horizon."""
     episodes, steps, used = work.episodes[0], work.latest_steps[0], work.steps.shape[1]
     for lane in range(used):
-        limit(bounds, work.offsets, episodes, steps, lane)
+        limit(rule.bounds, work.offsets, episodes, steps, lane)
     for lane in range(padded(used)):
-        post(market, episodes, steps, lane)
-    for lane in range(used):
-        attract(market, steps, lane)
+        post(market, rule.tick, episodes, steps, lane)
+    if market.rounding_band:
+        for lane in range(used):
+            mix(market, steps, lane)
+    else:
+        for lane in range(used):
+            attract(market, steps, lane)
     if market.row_width:
         for lane in range(used):
             line = work.draws[episodes.number[lane] - first]
@@ -164,16 +169,14 @@ def limit(bounds: Floats, asked: Floats, episodes: Lanes, steps: Lanes, lane: in
 
 
 @inline
-def post(market: Dynamics, episodes: Lanes, steps: Lanes, lane: int) -> None:
+def post(market: Dynamics, own_tick: float, episodes: Lanes, steps: Lanes, lane: int) -> None:
     """Turn bounded offsets into those that the market sees, and say until when they stand."""
     ask, bid = steps.offsets[ASK, lane], steps.offsets[BID, lane]
     steps.crossed[lane] = ask + bid < 0
     ask, bid = uncross(ask, bid)
-    if market.tick > 0:
-        ask, bid = (
-            np.rint(ask / market.tick) * market.tick,
-            np.rint(bid / market.tick) * market.tick,
-        )
+    if not market.rounding_band:
+        ask = rounded(rounded(ask, own_tick), market.tick)
+        bid = rounded(rounded(bid, own_tick), market.tick)
     if episodes.fills[lane] >= market.max_fills:  # the flow has exploded; the maker withdraws
         ask = bid = np.inf
     steps.offsets[ASK, lane], steps.offsets[BID, lane] = ask, bid
@@ -187,6 +190,16 @@ def attract(market: Dynamics, steps: Lanes, lane: int) -> None:
     """Find the share of the flow that the posted quotes reach."""
     for side in range(2):
         steps.shares[side, lane] = fill_share(market.fills, side, steps.offsets[side, lane])
+
+
+@inline
+def mix(market: Dynamics, steps: Lanes, lane: int) -> None:
+    """The same for a learner on a grid, whose quotes each stand for two ticks."""
+    for side in range(2):
+        asked = steps.offsets[side, lane]
+        quote = mixed_quote(market.fills, side, asked, market.tick, market.rounding_band)
+        steps.offsets[side, lane], steps.shares[side, lane] = quote[:2]
+        steps.slope[side, lane], steps.stretch[side, lane] = quote[2:]
 
 
 @inline
@@ -250,8 +263,8 @@ def _keep(market: Dynamics, work: Workspace, count: int) -> None:
         kept, term = work.features[row, count], work.state[row]
         for lane in range(len(kept)):
             kept[lane] = term[lane]
-    for step in steps:
-        _keep_slopes(market, step)
+    for lane in range(len(steps)):
+        _keep_slopes(market, work.latest_steps[0], lane, steps[lane])
 
 
 @inline
@@ -271,7 +284,7 @@ def _keep_orders(market: Dynamics, work: Workspace) -> int:
         step = work.steps[place, lane]
         if opens:
             keep_step(latest, lane, step)
-            _keep_slopes(market, step)
+            _keep_slopes(market, latest, lane, step)
             for row in range(len(work.features)):
                 work.features[row, place, lane] = work.state[row, lane]
         else:
@@ -280,6 +293,9 @@ def _keep_orders(market: Dynamics, work: Workspace) -> int:
 
 
 @inline
-def _keep_slopes(market: Dynamics, step: Any) -> None:
+def _keep_slopes(market: Dynamics, latest: Lanes, lane: int, kept: Any) -> None:
     for side in range(2):
-        step.slope[side] = log_slope(market.fills, side, step.offsets[side], step.shares[side])
+        slope, stretch = latest.slope[side, lane], latest.stretch[side, lane]
+        if not market.rounding_band:
+            slope, stretch = log_slope(market.fills, side, kept.offsets[side], kept.shares[side]), 1
+        kept.slope[side], kept.stretch[side] = slope, stretch

@@ -42,10 +42,11 @@ def _cubics(law: FillLaw) -> Floats:
 
 @inline
 def fill_share(curve: FillCurve, side: int, offset: float) -> float:
-    """f(kδ), or 0 for a side that is off."""
+    """f(kδ), or 0 for a side that is off, or is quoted beyond the law's range."""
     x, cubic = _piece(curve, side, offset)
     share = cubic[0] + x * cubic[1] + x * x * (cubic[2] + x * cubic[3])
-    return share if offset < np.inf else 0.0
+    beyond = offset * curve.pieces_per_offset[side] - curve.first_piece > len(curve.cubics)
+    return 0.0 if beyond else share
 
 
 @inline
@@ -54,6 +55,29 @@ def log_slope(curve: FillCurve, side: int, offset: float, share: float) -> float
     x, cubic = _piece(curve, side, offset)
     slope = cubic[1] + x * (2 * cubic[2] + x * 3 * cubic[3])
     return slope * curve.pieces_per_offset[side] / share if share > 0 else 0.0
+
+
+@inline
+def mixed_quote(
+    curve: FillCurve, side: int, asked: float, tick: float, band: float
+) -> tuple[float, float, float, float]:
+    """A quote that flickers between the two ticks around `asked`, and so has a gradient.
+
+    It reaches the share f of a free offset that goes from one tick to the other while `asked`
+    crosses a `band` around the half-way point. This gives δ, the mean offset of its fills; f;
+    d ln f/dδ; and dδ/d`asked`.
+    """
+    lower = np.floor(asked / tick)
+    place = (asked / tick - lower - 0.5) / band + 0.5
+    free = (lower + min(max(place, 0.0), 1.0)) * tick
+    near, far = fill_share(curve, side, lower * tick), fill_share(curve, side, (lower + 1) * tick)
+    if not near > far > 0:  # the side is off, or a tick away from it
+        return np.rint(asked / tick) * tick, near if place < 0.5 else far, 0.0, 0.0
+    share = fill_share(curve, side, free)
+    offset = (lower + (near - share) / (near - far) * far / share) * tick
+    slope = (far - near) * share / (near * far * tick)
+    stretch = log_slope(curve, side, free, share) / (slope * band) if 0 <= place <= 1 else 0.0
+    return offset, share, slope, stretch
 
 
 @inline

@@ -49,6 +49,7 @@ STEP = record_type(
         ("shares", "f8", 2),  # f(kδ)
         ("exposure", "f8", 2),  # ΔΛ, the fills to be expected
         ("slope", "f8", 2),  # d ln λ / dδ, or −k under the paper's law; kept with the features
+        ("stretch", "f4", 2),  # dδ / d(the offset asked for): 1, unless a tick's band mixes two
         ("price_move", "f8"),
         ("variation", "f8"),  # Δ[S], the sum of the price's squared moves on its grid
         ("reward", "f8"),

@@ -46,6 +46,7 @@ def _dynamics(market: Market, policy: Policy, draws: Draws | None, volatility: f
         policy_horizon=policy.horizon,
         requote_interval=policy.requote_interval or math.inf,
         tick=market.tick or 0.0,
+        rounding_band=0.0,
         inventory_penalty=market.risk_aversion * (known.variance or 0.0),
         variation_penalty=market.risk_aversion * (known.variance is None),
         terminal_penalty=market.terminal_penalty,
@@ -99,9 +100,19 @@ class Simulator:
         clock_events = market.horizon / self.model.requote_interval
         self.likely_steps = int(clock_events + market.typical_rows) + 64
 
+    @property
+    def rounding_band(self) -> float:
+        """In ticks, from 0 to 1: the band in which a quote is a mix of two, as in `mixed_quote`."""
+        return self.model.rounding_band
+
+    @rounding_band.setter
+    def rounding_band(self, ticks: float) -> None:
+        self.model = self.model._replace(rounding_band=float(ticks) if self.model.tick else 0.0)
+
     def follow(self, policy: Policy) -> None:
         """Quote by another policy of the same horizon, clock and features."""
-        self.rule = policy.rule._replace(bounds=_shared_bounds(self._market, policy))
+        own_tick = policy.rule.tick * (policy.tick != self._market.tick)
+        self.rule = policy.rule._replace(bounds=_shared_bounds(self._market, policy), tick=own_tick)
 
     def totals(self, key: np.uint64, episodes: range) -> Records:
         """What each episode came to."""
@@ -176,8 +187,7 @@ def split(episodes: range, size: int) -> list[range]:
 
 
 def _shared_bounds(market: Market, policy: Policy) -> Floats:
-    """The policy's bounds within the market's, up to the lower of their caps."""
+    """The policy's bounds, no tighter than the market's, up to the lower of their caps."""
     cap = min(market.max_inventory, policy.max_inventory)
     own = policy.bounds[policy.max_inventory - cap : policy.max_inventory + cap + 1]
-    allowed = market.offset_bounds[0]
-    return with_cap(np.clip(own, allowed[:, :1], allowed[:, 1:]))
+    return with_cap(np.maximum(own, market.offset_bounds[0, :, :1]))

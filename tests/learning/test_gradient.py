@@ -87,6 +87,31 @@ def test_the_gradient_is_right_where_quotes_meet_a_limit(linear_rule, base, flag
     assert_agree(reinforce_gradient(market, policy, blocks), finite_difference(market, policy, 0.1))
 
 
+@pytest.mark.parametrize("band", [1.0, 0.4])
+@pytest.mark.parametrize("flow", [sm.Poisson(), sm.Hawkes(excited_by="orders")])
+def test_the_gradient_is_right_where_a_quote_is_a_mix_of_two_ticks(linear_rule, flow, band):
+    market = sm.Market(flow, horizon=20, max_inventory=3, tick=6.0, fill_cost=1.0)
+    policy, key = linear_rule(market, base=3.0, skew=0.4), np.uint64(7)
+    simulator = Simulator(market, policy)
+    simulator.rounding_band = band
+    blocks, rewards = list(simulator.record(key, range(EPISODES))), []
+    for step in (0.05, -0.05):
+        moved = policy.coefficients + step * direction(policy)
+        simulator.follow(replace(policy, coefficients=moved))
+        rewards.append(simulator.totals(key, range(300_000))["reward"])
+    truth = sm.Estimate.of((rewards[0] - rewards[1]) / 0.1)
+    assert_agree(reinforce_gradient(market, policy, blocks), truth)
+    assert_agree(natural_gradient(market, policy, blocks), truth)
+
+
+@pytest.mark.parametrize("method", ["natural", "reinforce", "ppo"])
+def test_a_learner_finds_the_optimum_on_a_coarse_tick(method):
+    market = sm.Market(sm.Poisson(), sm.Bachelier(0.4 / 300), 300, risk_aversion=75, tick=0.01)
+    policy = sm.train(market, method, level=1).policy
+    assert sm.evaluate(market, policy, 20_000).mean > 0.98 * 0.142831
+    assert policy.start().update(1.0, "bid") in [(0.0, 0.01), (0.01, 0.01)]
+
+
 def test_the_fisher_matrix_is_the_variance_of_the_score(linear_rule):
     market = sm.Market(sm.Hawkes(), horizon=20)
     blocks = blocks_of(market, linear_rule(market, level=1), 2000 * LANES)
