@@ -23,6 +23,7 @@ from sigmm_utils.batch.parameters_cell import (
 )
 from sigmm_utils.batch.progress import bar_stream, current_kernel
 from sigmm_utils.batch.rules import BUDGETS
+from sigmm_utils.batch.showing import is_watched
 from sigmm_utils.batch.store import stored_or_trained
 from sigmm_utils.learning import DivergenceError, PoorPolicyWarning, Run, train
 from sigmm_utils.market import Market
@@ -85,13 +86,14 @@ class Report:
         self._is_trial = self.parameters.get("quick") is True
         self._warnings: dict[str, None] = {}  # in their order, each once
         self._held_back = 0
+        self.is_watched = is_watched()
         self._files: dict[str, bytes] = {}
         self._results: dict[str, Any] = {}
         self._attachments: dict[str, Any] = {}
         if self._is_trial:
             _show(f"**{TRIAL_RUN}.**")
 
-    def train(self, market: Market, method: str, **options: Any) -> Run:
+    def train(self, market: Market, method: str | None = None, **options: Any) -> Run:
         """Call `sm.train` with a progress bar, or load the run if it has been done before.
 
         A stored run is used only if the market, the method, the options, sigmm's source and the
@@ -111,9 +113,11 @@ class Report:
             The trained policy and the history of its training.
         """
 
+        named: dict[str, Any] = {} if method is None else {"method": method}
+
         def train_with_bar() -> Run:
             with bar_stream() as stream, redirect_stderr(stream):
-                return train(market, method, progress=True, **options)
+                return train(market, **named, progress=True, **options)
 
         store = self._folder / "runs" / "policies"
         try:
@@ -143,6 +147,7 @@ class Report:
         caption: str = "",
         *,
         number: int | None = None,
+        table: Any = None,
         show: bool = True,
     ) -> None:
         """Show a figure in the notebook, and keep it for `finish` to write as PNG and PDF.
@@ -168,6 +173,9 @@ class Report:
             self._files |= dict.fromkeys(
                 (f"{each}.{kind}" for each in copies), render(figure, kind, trial=self._is_trial)
             )
+        if table is not None:
+            content = table.to_csv(index=False, float_format="%.6g", lineterminator="\n").encode()
+            self._files |= {f"{each}.csv": content for each in copies}
         if caption:
             self._attachments.setdefault(CAPTIONS, {})[copies[-1]] = caption
         if show and current_kernel() is not None:

@@ -30,7 +30,7 @@ _WARNINGS = {kind.__name__: kind for kind in (PoorPolicyWarning, RuntimeWarning,
 
 
 def stored_or_trained(
-    folder: Path, market: Market, method: str, options: dict[str, Any], train: Callable[[], Run]
+    folder: Path, market: Market, method: Any, options: dict[str, Any], train: Callable[[], Run]
 ) -> Trained:
     """The run that `folder` holds for these settings, or else the one that `train` now makes.
 

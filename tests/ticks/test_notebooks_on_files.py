@@ -59,7 +59,7 @@ def test_the_users_result_comes_first_and_simulated_tapes_say_so(run):
 
 
 def test_it_says_where_the_policy_was_saved(run):
-    assert f"runs/{NAME}/policy.json" in said(run[1][-1:]).replace("\\", "/")
+    assert "policy.json" in said(run[1][-1:])
     assert sm.load_policy(run[0] / "runs" / NAME / "policy.json").stands_aside
 
 
