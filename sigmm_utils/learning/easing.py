@@ -25,12 +25,12 @@ def penalty_share(totals: Records, fill_decay: Floats) -> float:
     return float(bearable / cost) if reward < 0 and cost > bearable else 1.0
 
 
-def eased(block: Block, share: float) -> Block:
+def eased(block: Block, share: float, fill_cost: float) -> Block:
     """The block with all but the revenue scaled by `share`. Its steps are changed in place."""
     if share == 1:
         return block
     steps, episodes = block.steps, block.episodes.copy()
-    revenue = np.where(fills(steps) > 0, sides_first(steps, "offsets"), 0.0).sum(axis=0)
+    revenue = np.where(fills(steps) > 0, sides_first(steps, "offsets") - fill_cost, 0.0).sum(axis=0)
     steps["reward"] = share * steps["reward"] + (1 - share) * revenue
     episodes["reward"] = steps["reward"].sum(axis=0)
     return block._replace(episodes=episodes)

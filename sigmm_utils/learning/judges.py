@@ -124,6 +124,7 @@ class OrderJudge(Judge):
         worth[1] += self._critic.later(block, surprises)
 
         after, before = (polyval(q, worth, tensor=False) for q in (held + bought, held))
+        after -= self._market.fill_cost
         gained = np.where(met, sides_first(steps, "offsets") + after - before, 0.0)
         found = chances * (1 + sides_first(steps, "slope") * gained)
         return found, self.evidence(block) if refits else Evidence()

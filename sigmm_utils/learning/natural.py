@@ -107,6 +107,7 @@ def natural(
         blocks = trainer.play(batch_size, partial(measure, trainer.market, critic))
         mean = batch_mean(blocks, batch_size)
         step = trainer.basis.natural(mean.scored_traces @ solve_critic(mean.critic))
+        step *= trainer.source.rounding_band or 1.0  # a narrow band makes the reward that steep
 
         # A policy that loses money is often stuck at its cap, where a batch cannot tell the
         # inventory from other terms. Those wait until the skew has been found.

@@ -52,7 +52,7 @@ class Objective:
 
     def shown(self, block: Block) -> Block:
         """The block with the rewards that the learner is to see. Its steps are changed in place."""
-        return eased(block, self.share)
+        return eased(block, self.share, self._market.fill_cost)
 
     def worth(self, block: Block) -> Worth:
         """Of a block that has been `shown`."""

@@ -49,7 +49,7 @@ _SCENARIO_GAE_LAMBDA = 0.02
 _FEWEST_FILLS = 4  # with fewer in an episode, high words would be fitted to a handful of paths
 _RECENTRE_FROM = 500  # orders an episode; with fewer it would only cost time
 # On a grid a quote is a mix of two ticks within a band, which narrows from one tick to a quarter.
-_NARROWEST_BAND, _NARROWING = 0.25, (8, 24)  # the batches between which it does
+_NARROWEST_BAND, _NARROWING = 0.25, 120  # the batches that it takes, or half of a shorter run
 _SMALL_BUFFER = 256  # NumPy first copies rows that are shorter than its buffer, at twice the cost
 
 
@@ -104,7 +104,7 @@ class Trainer:
         self._fisher: Floats | None = None
         self._iterates: list[Floats] = []
         self._rewriting = recentring(features) if market.typical_orders > _RECENTRE_FROM else None
-        self._next_episode = 0
+        self._next_episode, self._iterations = 0, 1
         self._moved = np.zeros(())  # since the basis was renewed
         self.history = History(self.source.max_fills)
         self._take_stock(self.objective.totals(self.source, self.key, range(LANES)))
@@ -148,7 +148,7 @@ class Trainer:
 
     def iterate(self, iterations: int, label: str) -> Iterator[int]:
         """Count the iterations of the learner of this name, which bars and messages then bear."""
-        self.label = f"{label} {self._setting}"
+        self.label, self._iterations = f"{label} {self._setting}", iterations
         yield from Bar(range(iterations), self.label, disable=not self._progress, leave=False)
 
     def play(self, episodes: int, measure: Callable[[Block], Measure]) -> list[Measure]:
@@ -238,7 +238,8 @@ class Trainer:
         """In ticks. One under a quarter of 1/k would add only noise."""
         depth = (self.market.tick or 0.0) * self.fill_decay.max()
         narrowest = _NARROWEST_BAND / min(max(depth, _NARROWEST_BAND), 1.0)
-        return float(np.interp(batches, _NARROWING, (1.0, narrowest)))
+        end = min(_NARROWING, self._iterations / 2)
+        return float(np.interp(batches, (0, end), (1.0, narrowest)))
 
     def _take_stock(self, totals: Records) -> None:
         self.fills = float(totals["fills"].mean())  # an episode, in the latest batch

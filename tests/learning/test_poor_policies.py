@@ -103,7 +103,7 @@ def test_easing_scales_the_penalty_and_spares_a_policy_that_earns(linear_rule):
     lighter = replace(market, risk_aversion=5 * part)
     expected = Simulator(lighter, linear_rule(market, 5, 0)).totals(np.uint64(1), range(16))
     assert part < 0.05
-    assert eased(block, part).episodes["reward"] == pytest.approx(expected["reward"])
+    assert eased(block, part, 0.0).episodes["reward"] == pytest.approx(expected["reward"])
 
     best = Simulator(market, sm.solve(market).policy).totals(np.uint64(1), range(16))
     assert penalty_share(best, decay) == 1
