@@ -44,6 +44,7 @@ def simulate_ticks(
     market : Market
         Gives the order flow, the fill law and the volatility. Its price must be `Bachelier`, and a
         `Hawkes` flow must have `excited_by="orders"`, because a tape has no maker to fill.
+        For that reason its `fill_cost` plays no part: see `impact`. A scenario is refused.
     duration : float
         The length of the tape, in seconds.
     seed : int
@@ -82,6 +83,8 @@ def simulate_ticks(
     ['time', 'bid', 'ask', 'bid_size', 'ask_size']
     """
     flow = checks.instance("market", market, Market).flow
+    if market.scenario is not None:
+        raise ValueError("simulate_ticks takes a market with a flow and a price, not a scenario")
     price = checks.instance("the market's price", market.price, Bachelier)
     if flow.jumps.any() and flow.excited_by != "orders":
         raise ValueError('a tape has no maker to fill: give the flow excited_by="orders"')

@@ -21,8 +21,9 @@ NAME = "08_learning_from_ticks"
 
 def test_the_figure_and_the_text_agree_on_a_loss_that_came_in_spells():
     profit = np.repeat([-3.0, 1.0, -2.0, 1.5], 25)
-    episodes = pd.DataFrame(dict.fromkeys(("start", *PARTS), profit))
-    replay = Replay(episodes, markouts=pd.DataFrame({"mean": [0.0], "stderr": [0.0]}))
+    replay = Replay.__new__(Replay)
+    replay.episodes = pd.DataFrame(dict.fromkeys(("start", *PARTS), profit))
+    replay.markouts = pd.DataFrame({"mean": [0.0], "stderr": [0.0]})
     whisker = plot_replays({"spells": replay}).axes[0].collections[0].get_segments()[-1]
     assert sm.Estimate.of(profit).sign == -1  # a loss, if the episodes were independent
     assert whisker[:, 1] == pytest.approx(SerialMean.of(profit).interval)
@@ -53,7 +54,7 @@ def run(tmp_path_factory):
 
 def test_the_users_result_comes_first_and_simulated_tapes_say_so(run):
     lines = said(run[1][-1:]).strip().splitlines()
-    assert lines[0].startswith("- **Verdict: no edge shown")
+    assert lines[0].startswith("- **Verdict: never traded")
     tapes = [line for line in lines if " tape the " in line]
     assert lines[-4:] == tapes and all("simulated" in line for line in tapes)
 

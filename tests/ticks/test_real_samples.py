@@ -46,8 +46,8 @@ def test_amzn_hawkes_decay_follows_the_merging_window(samples, window, decay):
         for each in (events, steady)
     )
     assert steady_fit.point[-1] == pytest.approx(decay, rel=0.2)
-    assert fit.log_likelihood > steady_fit.log_likelihood + 100
-    assert steady_fit.point[-1] < calibrate(ticks).hawkes.flow.decay < 2.5 * decay
+    assert fit.gain_over(steady_fit) > 100
+    assert steady_fit.point[-1] < np.mean(calibrate(ticks).hawkes.flow.decay) < 2.5 * decay
 
 
 def test_ibm_volatility(samples):

@@ -2,7 +2,6 @@
 
 import argparse
 import sys
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +17,12 @@ from sigmm_utils.ticks.files.table import check_size
 from sigmm_utils.ticks.files.text import SizeLimit
 from sigmm_utils.ticks.learn.training import check_rows
 from sigmm_utils.ticks.plots.backtest import plot_backtest, plot_running, plot_sensitivity
-from sigmm_utils.ticks.replay.rules import Rules
+from sigmm_utils.ticks.replay.rules import RULE_NAMES
 from sigmm_utils.ticks.study.backtest import Backtest
 from sigmm_utils.ticks.study.walk_forward import walk_forward
 from sigmm_utils.ticks.tape import Ticks
 
-_MARKET = ("horizon", "max_inventory", "inventory_penalty", *(each.name for each in fields(Rules)))
+_MARKET = ("horizon", "max_inventory", "inventory_penalty", *RULE_NAMES)
 _SLACK = 1.5  # on a count of rows before reading, which is rough and includes those to be dropped
 _PAGE_DPI = 120  # sharp on a screen, and the page stays small enough to mail
 
@@ -37,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--clock-error",
         type=float,
         metavar="SECONDS",
-        help="how late a trade's stamp may be; an edge must survive that (default: 0.5)",
+        help="how late a trade's stamp may be, or how early a signal's (default: 0.5 or more)",
     )
     add = parser.add_argument_group("the maker and the exchange").add_argument
     add("--horizon", type=float, metavar="SECONDS", help="of one episode (default: 300)")
@@ -102,8 +101,9 @@ def _files(study: Backtest, ticks: Ticks, arguments: argparse.Namespace) -> dict
     parameters = {
         name: value for name, value in vars(arguments).items() if name not in ("command", "out")
     }
-    parameters |= {name: getattr(study.folds[0].market, name) for name in _MARKET}
+    parameters |= study.settings | {"signals": arguments.signals}
     results = {name: estimate.estimate._asdict() for name, estimate in study.results.items()}
     told = ("verdict", "findings", "doubts", "break_even_fee", "drawdown", "messages_per_fill")
     attachments = {name: getattr(study, name) for name in told}
+    attachments |= {"recognised": ticks.recognised, "dropped": ticks.dropped}
     return files | {"numbers.json": numbers_json("backtest", parameters, results, attachments)}

@@ -10,7 +10,7 @@ from sigmm_utils.market import by_side
 from sigmm_utils.ticks import Calibration, calibrate
 from sigmm_utils.ticks.commands.reading_flags import add_reading_arguments, read, show
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,7 +40,9 @@ def _fields(fit: Calibration, with_hawkes: bool) -> dict[str, Any]:
         "rate": fit.rate,
         "side_rates": by_side(fit.side_rates).tolist(),
         "fill_decay": fit.fill_decay,
+        "side_decays": None if fit.side_decays is None else by_side(fit.side_decays).tolist(),
         "volatility": fit.volatility,
+        "fill_cost": fit.fill_cost,
         "stderr": _finite(fit.stderr),
         "warnings": fit.warnings,
         "orders": len(fit.ticks.orders),

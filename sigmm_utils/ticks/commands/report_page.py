@@ -53,6 +53,7 @@ def report_page(study: Backtest, ticks: Ticks, pictures: Mapping[str, bytes]) ->
         html_view("Findings", notes=findings, details=every_policy),
         *images[1:],
         html_view("How each fold was trained", notes=[fold.run.summary for fold in study.folds]),
+        html_view("Settings", [(name, value, "") for name, value in study.settings.items()]),
         ticks._repr_html_(),
     ]
     page = _PAGE.format(verdict=study.verdict, sections="\n".join(sections))

@@ -8,19 +8,20 @@ import pandas as pd
 
 from sigmm_utils._support import checks
 from sigmm_utils._support.estimates import Estimate, jackknife_ratios
-from sigmm_utils._support.views import html_view
-from sigmm_utils.market import Bachelier, Floats, Market, Poisson
+from sigmm_utils._support.views import Fact, as_text, html_view
+from sigmm_utils.market import Bachelier, Floats, Market, Poisson, by_side
 from sigmm_utils.market.sides import PerSide
 from sigmm_utils.ticks.fit import shifts
-from sigmm_utils.ticks.fit.depths import BLOCKS, fit_depths
+from sigmm_utils.ticks.fit.depths import fit_depths
 from sigmm_utils.ticks.fit.hawkes import HawkesFit, fit_hawkes
+from sigmm_utils.ticks.fit.sides import BLOCKS, BOTH, MIN_ORDERS, Blocks, ratios
 from sigmm_utils.ticks.tape import Ticks
 
 SUBSAMPLES = 10  # offsets of the volatility's grid
 SPANS, SPAN_SECONDS = 2000, (1.0, 30.0)  # spans to a tape: long enough for flicker to die out
 MOST_GRID_POINTS = 2e6
 SPANS_PER_CELL = 10  # moves of the mid in each cell in which we look for a shift of volatility
-LOPSIDED_SHARE, LOPSIDED_ERRORS = 0.025, 4.5  # how far from a half the share of buys must be
+COST_ROUNDS = 10  # in which the cost of a fill and the offset that allows for it settle
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,10 +38,14 @@ class Calibration:
         A, in orders a second, as the mean of the two sides.
     fill_decay : float or None
         k, per unit of price. It is None where the data cannot give it, and `warnings` says why.
+    side_rates, side_decays : float or tuple
+        `rate` and `fill_decay`, or a pair for buys and for sales where those plainly differ.
     volatility : float
         σ, in units of price per √s.
+    fill_cost : float
+        Adverse selection: how far the mid moves against a fill, in units of price.
     stderr : dict
-        The standard error of each of those three, by name.
+        The standard error of `rate`, `fill_decay`, `volatility` and `fill_cost`, by name.
     reach : pandas.DataFrame
         The orders a second that were seen to reach each of 40 depths, beside the fitted law.
     warnings : tuple of str
@@ -52,38 +57,33 @@ class Calibration:
     ticks: Ticks
     rate: float
     fill_decay: float | None
+    side_rates: PerSide
+    side_decays: PerSide | None
     volatility: float
+    fill_cost: float
     stderr: dict[str, float]
     reach: pd.DataFrame
     warnings: tuple[str, ...]
-    buy_share: Estimate = Estimate(0.5, 0.0)  # noqa: RUF009 - it is immutable
-
-    @property
-    def side_rates(self) -> PerSide:
-        """`rate`, or the rates of buys and of sales where they differ by a tenth, beyond chance."""
-        share, error = self.buy_share
-        if abs(share - 0.5) <= max(LOPSIDED_SHARE, LOPSIDED_ERRORS * error):
-            return self.rate
-        least = 0.5 / len(self.ticks.orders)  # a market's rates must be positive
-        return 2 * self.rate * max(share, least), 2 * self.rate * max(1 - share, least)
+    buy_share: Estimate
 
     @property
     def market(self) -> Market:
         """The Poisson market with these values. Change the rest with `dataclasses.replace`.
 
-        Its flow has the `side_rates`. Its risk aversion η makes inventory as costly, beside the
-        worth of the order flow, as it is in the paper: ησ²k/A has the paper's value.
+        It has the `side_rates` and the `side_decays`, and the `fill_cost` unless that is within
+        chance of zero. Add your fee to it. Its risk aversion η makes inventory as costly, beside
+        the worth of the order flow, as it is in the paper: ησ²k/A has the paper's value.
         """
-        if self.fill_decay is None:
+        if self.fill_decay is None or self.side_decays is None:
             raise ValueError(f"{self.ticks.name}: {self.warnings[0]}")
-        paper = Market()
-        penalty = paper.inventory_penalty * np.mean(paper.fill_decay) / np.mean(Poisson().rate)
-        penalty *= self.rate / self.fill_decay
+        penalty = papers_penalty(self.rate, 1 / self.fill_decay)
+        shown = Estimate(self.fill_cost, self.stderr["fill_cost"], BLOCKS - 1).sign
         return Market(
             flow=Poisson(self.side_rates),
             price=Bachelier(self.volatility),
-            fill_decay=self.fill_decay,
+            fill_decay=self.side_decays,
             risk_aversion=penalty / self.volatility**2 if self.volatility else 0.0,
+            fill_cost=self.fill_cost if shown else 0.0,
         )
 
     @cached_property
@@ -91,38 +91,42 @@ class Calibration:
         """The self-exciting flow that fits the orders' times best. Fitted when first asked for."""
         return fit_hawkes(self.ticks, self.side_rates)
 
-    def __repr__(self) -> str:
-        units = {
-            "rate": "orders a second on each side",
-            "fill_decay": "per unit of price",
-            "volatility": "units of price per √s",
+    @property
+    def _facts(self) -> list[Fact]:
+        meanings = {
+            "rate": "A, in orders a second on each side",
+            "fill_decay": "k, how fast fills fall off with the offset, per price unit",
+            "volatility": "σ, in price units per √s",
+            "fill_cost": "the mid's move against a fill, in price units",
         }
-        lines = [
-            f"{name:<11}{getattr(self, name):.4g} ± {error:.2g} {units[name]}"
-            for name, error in self.stderr.items()
-        ]
-        if isinstance(sides := self.side_rates, tuple):
-            lines[0] += f" on average: {sides[0]:.4g} buys and {sides[1]:.4g} sales"
+        for name, sides in ("rate", self.side_rates), ("fill_decay", self.side_decays):
+            if isinstance(sides, tuple):
+                meanings[name] += f"; {sides[0]:.4g} for buys, and {sides[1]:.4g} for sales"
+        fitted = {name: Estimate(getattr(self, name), error) for name, error in self.stderr.items()}
+        return [(name, fitted.get(name), meaning) for name, meaning in meanings.items()]
+
+    def __repr__(self) -> str:
+        lines = (f"{name:<11}{as_text(value)}: {meaning}" for name, value, meaning in self._facts)
         return "\n".join([*lines, *self.warnings])
 
     def _repr_html_(self) -> str:
-        meanings = {
-            "rate": "A: orders a second on each side",
-            "fill_decay": "k: how fast fills fall off with the offset, per price unit",
-            "volatility": "σ: price units per √s",
-        }
-        fitted = {name: Estimate(getattr(self, name), error) for name, error in self.stderr.items()}
-        facts = [(name, fitted.get(name), meaning) for name, meaning in meanings.items()]
         return html_view(
             f"Fit to {self.ticks.name}, with standard errors",
-            [*facts, ("buy_share", self.buy_share, "the share of the orders that were buys")],
+            [*self._facts, ("buy_share", self.buy_share, "the share of the orders that were buys")],
             [f"Warning: {warning}" for warning in self.warnings],
             {"The ticks": self.ticks},
         )
 
 
+def papers_penalty(rate: float, mean_depth: float) -> float:
+    """The inventory penalty φ that gives φk/A the paper's value."""
+    paper = Market()
+    ratio = paper.inventory_penalty * np.mean(paper.fill_decay) / paper.order_rates.mean()
+    return float(ratio * rate * mean_depth)
+
+
 def calibrate(ticks: Ticks, min_depth: float = 0.0) -> Calibration:
-    """Fit the rate of orders A, the fill decay k and the volatility σ to recorded ticks.
+    """Fit the rate of orders A, the fill decay k, the volatility σ and the cost of a fill.
 
     Parameters
     ----------
@@ -136,7 +140,7 @@ def calibrate(ticks: Ticks, min_depth: float = 0.0) -> Calibration:
     Returns
     -------
     Calibration
-        The three values with their errors, any warnings, and a `market` to train in.
+        The four values with their errors, any warnings, and a `market` to train in.
 
     Examples
     --------
@@ -146,9 +150,12 @@ def calibrate(ticks: Ticks, min_depth: float = 0.0) -> Calibration:
     (0.5, 0.2, 2, ())
     """
     checks.instance("ticks", ticks, Ticks)
-    estimates, reach, warnings = fit_depths(ticks, checks.non_negative("min_depth", min_depth))
+    estimates, side_rates, side_decays, reach, warnings = fit_depths(
+        ticks, checks.non_negative("min_depth", min_depth)
+    )
+    blocks = Blocks(ticks)
     estimates["volatility"], variances = _volatility(ticks)
-    buys, sales = shifts.orders_by_side(ticks, BLOCKS)
+    estimates["fill_cost"] = _fill_cost(ticks, blocks, side_decays)
     rates, volatilities = shifts.order_rates(ticks), shifts.volatilities(variances, ticks.duration)
     warnings += shifts.describe_shift(rates, "the rate of orders on one side", "a second")
     warnings += shifts.describe_shift(volatilities, "the volatility", "per √s")
@@ -156,12 +163,44 @@ def calibrate(ticks: Ticks, min_depth: float = 0.0) -> Calibration:
         ticks,
         rate=estimates["rate"].mean,
         fill_decay=estimates["fill_decay"].mean if "fill_decay" in estimates else None,
+        side_rates=side_rates,
+        side_decays=side_decays,
         volatility=estimates["volatility"].mean,
+        fill_cost=estimates["fill_cost"].mean,
         stderr={name: estimate.stderr for name, estimate in estimates.items()},
         reach=reach,
         warnings=(*warnings, *ticks.warnings),
-        buy_share=Estimate.of_jackknife(jackknife_ratios(buys, buys + sales)),
+        buy_share=Estimate.of_jackknife(jackknife_ratios(blocks.counts[0], blocks.counts.sum(0))),
     )
+
+
+def _fill_cost(ticks: Ticks, blocks: Blocks, decays: PerSide | None) -> Estimate:
+    """The mid's move against the maker, while a unit is held, after orders that reach its quote.
+
+    That quote stands at 1/k plus the cost, and deeper orders may cost more, so we iterate. The
+    sides count equally, since a maker buys as much as it sells, and a drift then cancels.
+    """
+    time, side, mid, depth = (ticks.orders[n].to_numpy() for n in ("time", "side", "mid", "depth"))
+    paper = Market()
+    hold = paper.holding_time * paper.order_rates.sum() * ticks.duration / len(time)
+    ends = ticks.sessions[np.searchsorted(ticks.sessions[:, 0], time, "right") - 1, 1]
+    moves = side * (ticks.mid(np.minimum(time + min(hold, paper.horizon / 2), ends)) - mid)
+
+    def mean_move(filling: Blocks, moves: Floats) -> Estimate:
+        means = ratios(filling.total(moves), filling.counts)
+        return Estimate.of_jackknife(means[:2].mean(0) if filling.has_both_sides else means[BOTH])
+
+    cost = mean_move(blocks, moves)
+    if decays is None:
+        return cost
+    spare, allowed = depth - (1 / by_side(decays))[blocks.side], -np.inf
+    for _ in range(COST_ROUNDS):
+        wanted = cost.mean * abs(cost.sign)
+        reaching = spare >= wanted
+        if wanted - allowed < cost.stderr or np.count_nonzero(reaching) < MIN_ORDERS:
+            break
+        allowed, cost = wanted, mean_move(Blocks(ticks, reaching), moves[reaching])
+    return cost
 
 
 def _volatility(ticks: Ticks) -> tuple[Estimate, Floats]:

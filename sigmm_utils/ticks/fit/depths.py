@@ -1,128 +1,117 @@
 """A and k: how many orders come, and how far from the mid they reach."""
 
-import math
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from sigmm_utils._support.estimates import Estimate, jackknife_ratios
+from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.market import Floats
+from sigmm_utils.market.sides import PerSide
+from sigmm_utils.ticks.fit.sides import (
+    BLOCKS,
+    BOTH,
+    MIN_ORDERS,
+    Blocks,
+    per_side,
+    plainly_differ,
+    ratios,
+)
 from sigmm_utils.ticks.tape import Ticks
 
-BLOCKS = 50  # equal stretches of time, of which the jackknife leaves out each in turn
-MIN_ORDERS = 50
 CENSORED_SHARE = 0.005  # the deepest orders count only as deep, so a bad print cannot move k
 MIN_DEEPER_SHARE = 0.05
 POOR_FIT = 1 / 3  # the share of orders by which the fitted law may miss before we warn
 REACH_DEPTHS = 40
-DIFFERENT_ERRORS = 3  # standard errors by which the two fits of k must differ before we warn
-ROUNDING_SHARE = 0.25  # of k: what the spread and the tick may explain, where the law holds
+CROWD_SHARE, CROWD_ERRORS = 0.25, 3  # by which too few orders must pass the best quote
 
 
-class _BlockOfOrders(NamedTuple):
-    """The orders of one stretch of time."""
+class DepthFit(NamedTuple):
+    estimates: dict[str, Estimate]  # the "rate" and, if the orders show it, the "fill_decay"
+    side_rates: PerSide
+    side_decays: PerSide | None
+    reach: pd.DataFrame
+    warnings: list[str]
 
-    excess: Floats  # of each depth over `min_depth`
-    spread: Floats
 
-
-def fit_depths(
-    ticks: Ticks, min_depth: float
-) -> tuple[dict[str, Estimate], pd.DataFrame, list[str]]:
-    """The `rate` and, if the orders show it, the `fill_decay`; the table of reach; any warning."""
+def fit_depths(ticks: Ticks, min_depth: float) -> DepthFit:
     # Depths are differences of prices: rounding them makes equal depths equal floats.
     depths = np.maximum(ticks.orders["depth"].to_numpy(), 0, dtype=np.float32)
-    ranked = np.sort(depths)
-    counted = ranked[np.searchsorted(ranked, np.float32(min_depth)) :]
-    if (count := len(counted)) < MIN_ORDERS:
+    ranked, counted = np.sort(depths), depths >= np.float32(min_depth)
+    if (count := np.count_nonzero(counted)) < MIN_ORDERS:
         raise ValueError(
             f"{ticks.name}: too few orders to calibrate: {count}"
             f"{f' reach a min_depth of {min_depth:g}' if min_depth else ''}, "
             f"and {MIN_ORDERS} are needed"
         )
-    blocks = _blocks(ticks, depths, min_depth)
-    side_seconds = np.full(BLOCKS, 2 * ticks.duration / BLOCKS)
-    rates = jackknife_ratios(np.array([len(block.excess) for block in blocks]), side_seconds)
+    blocks, excess = Blocks(ticks, counted), depths[counted].astype(float) - min_depth
     usual, cap = (
-        float(counted[int(share * (count - 1))]) - min_depth for share in (0.5, 1 - CENSORED_SHARE)
+        float(ranked[-count:][int(share * (count - 1))]) - min_depth
+        for share in (0.5, 1 - CENSORED_SHARE)
     )
-    estimates = {"rate": Estimate.of_jackknife(rates)}
-    reach, warnings = _reach(ranked, cap + min_depth, ticks.duration), []
-    if (deeper := _share(block.excess > usual * 1.001 for block in blocks)) < MIN_DEEPER_SHARE:
-        warnings.append(
+    rates = ratios(blocks.counts, np.full((2, BLOCKS), ticks.duration / BLOCKS))
+    reach, estimates, side_decays = _reach(ranked, cap + min_depth, ticks.duration), {}, None
+    if (deeper := np.mean(excess > usual * 1.001)) < MIN_DEEPER_SHARE:
+        warnings = [
             f"no fill_decay: {1 - deeper:.1%} of the orders stop within {usual + min_depth:.4g} of "
             "the mid, so they do not show how fills fall off with distance; the queue decides "
             "here. To learn from the tape itself, which needs no fill_decay, run sigmm backtest "
             "or sm.train(sm.RecordedMarket(ticks))"
-        )
+        ]
     else:
-        decays, warnings = _decays(blocks, cap, ticks.tick, min_depth)
-        estimates["rate"] = Estimate.of_jackknife(rates * np.exp(decays * min_depth))
-        estimates["fill_decay"] = Estimate.of_jackknife(decays)
-        reach["fitted"] = rates[0] * np.exp(-decays[0] * (reach["depth"] - min_depth))
-        warnings = warnings or _judge_law(reach[reach["depth"] >= min_depth], rates[0])
-    return estimates, reach, warnings
-
-
-def _blocks(ticks: Ticks, depths: np.ndarray, min_depth: float) -> list[_BlockOfOrders]:
-    """The orders that count. A block at a time, their arithmetic stays in the cache."""
-    starts = ticks.locate(np.arange(1, BLOCKS) * ticks.duration / BLOCKS)[0]
-    edges = np.searchsorted(ticks.orders["time"].to_numpy(), starts)
-    spreads = np.split(ticks.orders["spread"].to_numpy(), edges)
-    blocks = []
-    for depth, spread in zip(np.split(depths, edges), spreads, strict=True):
-        counted = depth >= np.float32(min_depth) if min_depth else slice(None)
-        blocks.append(_BlockOfOrders(depth[counted].astype(float) - min_depth, spread[counted]))
-    return blocks
+        best_quotes = None if min_depth else ticks.orders["spread"].to_numpy() / 2
+        decays, warnings = _decays(blocks, excess, best_quotes, cap, max(ticks.tick, 1e-6 * cap))
+        estimates["fill_decay"] = Estimate.of_jackknife(decays[BOTH])
+        apart = blocks.has_both_sides and plainly_differ(decays[:2])
+        decays = decays[:2] if apart else decays[[BOTH, BOTH]]
+        side_decays, counted_rate = per_side(decays[:, 0]), rates[BOTH, 0]
+        rates = rates[:2] * np.exp(decays * min_depth)
+        reach["fitted"] = np.exp(-np.outer(reach["depth"], decays[:, 0])) @ rates[:, 0] / 2
+        warnings = warnings or _judge_law(reach[reach["depth"] >= min_depth], counted_rate)
+    rate = Estimate.of_jackknife(rates[:2].mean(axis=0))
+    least = 1 / (2 * ticks.duration)  # a market's rates must be positive
+    sides = per_side(rates[:2, 0].clip(least)) if plainly_differ(rates[:2]) else rate.mean
+    return DepthFit({"rate": rate} | estimates, sides, side_decays, reach, warnings)
 
 
 def _decays(
-    blocks: list[_BlockOfOrders], cap: float, tick: float, min_depth: float
+    blocks: Blocks, depths: Floats, best_quotes: Floats | None, cap: float, tick: float
 ) -> tuple[Floats, list[str]]:
-    """k, then k without each block, and a warning if the law fails near the best quote.
+    """k for each side and for both, as `ratios` gives, and a warning if the law fails.
 
     Orders pile up at the best quote and print only on ticks, and both bias the mean depth. The
-    whole ticks that an order goes past the best quote are geometric, however it was rounded.
+    whole ticks that an order goes past the best quote are geometric, however it was rounded. So
+    the mean depth serves only where the tape shows that the law fails.
     """
-    sums = [(np.sum(excess < cap), np.minimum(excess, cap).sum()) for excess, _ in blocks]
-    overall = jackknife_ratios(*np.transpose(sums))
-    tick = max(tick, 1e-6 * cap)
     margin = max(tick / 4, 1e-4 * cap)
-    if not min_depth and (
-        _share(excess == 0 for excess, _ in blocks) > CENSORED_SHARE
-        or _share(excess < spread / 2 - margin for excess, spread in blocks) > 0.5
-    ):
-        return overall, []  # hidden orders or stale quotes: the best quote is no floor here
-    trials = [
-        _trials(excess, 0.0 if min_depth else spread / 2 + margin, cap, tick)
-        for excess, spread in blocks
-    ]
-    tail = np.log1p(jackknife_ratios(*np.transpose(trials))) / tick
-    if not 0 < tail[0] < math.inf:
-        return overall, []
-    if min_depth or abs(overall[0] / tail[0] - 1) < ROUNDING_SHARE:
-        return tail, []
-    if abs(overall[0] - tail[0]) < DIFFERENT_ERRORS * Estimate.of_jackknife(overall - tail).stderr:
-        return overall, []
-    return overall, [
-        f"the exponential law fits poorly: fill_decay is {overall[0]:.3g} over all orders, and "
-        f"{tail[0]:.3g} past the best quote; min_depth fits the tail alone"
-    ]
-
-
-def _trials(excess: Floats, floor: Floats | float, cap: float, tick: float) -> tuple[float, float]:
-    """How many orders stopped between `floor` and `cap`, and the whole ticks passed there."""
+    floor = 0.0 if best_quotes is None else best_quotes + margin
     # A depth has seven digits.
-    steps, most = (np.floor((depth - floor) / tick + 1e-3) for depth in (excess, cap))
+    steps, most = (np.floor((depth - floor) / tick + 1e-3) for depth in (depths, cap))
+    most = np.maximum(most, 1)  # or a coarse tick would leave nothing to count
     stopped, passed = (steps >= 0) & (steps < most), np.maximum(np.minimum(steps, most), 0)
-    return float(stopped.sum()), float(passed.sum())
+    by_ticks = np.log1p(ratios(blocks.total(stopped), blocks.total(passed))) / tick
+    by_mean = ratios(blocks.total(depths < cap), blocks.total(np.minimum(depths, cap)))
+    if not 0 < by_ticks[BOTH, 0] < np.inf:
+        return by_mean, []
+    if best_quotes is None:
+        return by_ticks, []
+    past = np.mean(steps >= 0)
+    if np.mean(depths < best_quotes - margin) > past:
+        return by_mean, []  # hidden orders or stale quotes: the best quote is no floor here
 
+    def fewest_past(decays: Floats) -> float:
+        """The share of the orders that the law takes past the best quote, however they round."""
+        return np.nansum(np.exp(-decays[blocks.side] * (best_quotes + tick))) / len(depths)
 
-def _share(flags: Iterable[np.ndarray]) -> float:
-    hits, count = np.array([(np.count_nonzero(block), len(block)) for block in flags]).sum(axis=0)
-    return hits / count
+    decays, errors = np.transpose([Estimate.of_jackknife(each) for each in by_ticks[:2]])
+    if past >= min(
+        (1 - CROWD_SHARE) * fewest_past(decays), fewest_past(decays + CROWD_ERRORS * errors)
+    ):
+        return by_ticks, []
+    return by_mean, [
+        f"the exponential law fits poorly: fill_decay is {by_mean[BOTH, 0]:.3g} over all orders, and "
+        f"{by_ticks[BOTH, 0]:.3g} past the best quote; min_depth fits the tail alone"
+    ]
 
 
 def _reach(ranked: np.ndarray, deepest: float, duration: float) -> pd.DataFrame:

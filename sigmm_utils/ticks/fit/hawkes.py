@@ -2,17 +2,19 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.linalg import expm
 
 from sigmm_utils._support.estimates import Estimate
-from sigmm_utils._support.views import html_view
+from sigmm_utils._support.views import Fact, as_text, html_view
 from sigmm_utils.market import Floats, Hawkes, Market, by_side
 from sigmm_utils.market.sides import PerSide
 from sigmm_utils.ticks.fit import likelihood
-from sigmm_utils.ticks.fit.likelihood import EACH_SIDE, SIDES_ALIKE, Events
+from sigmm_utils.ticks.fit.likelihood import ONE_DECAY, OWN_DECAYS, SIDES_ALIKE, Events, Maximum
 from sigmm_utils.ticks.fit.shifts import order_rates
+from sigmm_utils.ticks.fit.sides import PLAIN_ERRORS, PLAIN_SHARE, per_side
 from sigmm_utils.ticks.tape import Ticks
 
 PARAMETERS = ("baseline", "jump", "cross_jump", "decay")
@@ -26,8 +28,8 @@ class HawkesFit:
     Attributes
     ----------
     flow : Hawkes
-        Ready for a `Market`. Where the two sides differ, its baseline and jumps are (ask, bid)
-        pairs. Buy orders hit the ask.
+        Ready for a `Market`. Where the two sides differ, its values are (ask, bid) pairs.
+        Buy orders hit the ask.
     stderr : dict
         The standard error of each of the flow's values, by name, if the model is right.
     residuals : dict
@@ -49,62 +51,43 @@ class HawkesFit:
         """The distance that a true model exceeds on 5% of tapes."""
         return KOLMOGOROV_95 / math.sqrt(len(self.residuals["hawkes"]))
 
-    def __repr__(self) -> str:
-        lines = []
-        for name in PARAMETERS:
-            values, errors = by_side(getattr(self.flow, name)), by_side(self.stderr[name])
-            buys, sales = (f"{values[side]:.4g} ± {errors[side]:.2g}" for side in (0, 1))
-            sides = "" if buys == sales else f" for buys, and {sales} for sales"
-            lines.append(f"{name:<11}{buys} a second{sides}")
-        distance = self.distance
-        verdict = "passes" if distance["hawkes"] < self.critical_distance else "fails"
-        return "\n".join(
-            [
-                *lines,
-                f"branching ratio {self.flow.branching_ratio:.3f}",
-                f"time rescaling {verdict} at 5%: distance {distance['hawkes']:.3f}, "
-                f"limit {self.critical_distance:.3f}, Poisson {distance['poisson']:.3f}",
-            ]
-        )
-
-    def _repr_html_(self) -> str:
+    @property
+    def _facts(self) -> list[Fact]:
         def estimates(name: str) -> str:
             sides = zip(by_side(getattr(self.flow, name)), by_side(self.stderr[name]), strict=True)
             buys, sales = (str(Estimate(*side)) for side in sides)
             return buys if buys == sales else f"buys {buys}, sales {sales}"
 
-        distance, limit = self.distance, self.critical_distance
-        facts = [
+        return [
             ("baseline", estimates("baseline"), "orders a second that no earlier order caused"),
             ("jump", estimates("jump"), "the rise in a side's rate at each of its orders"),
             ("cross_jump", estimates("cross_jump"), "its rise at each order of the other side"),
             ("decay", estimates("decay"), "the rate a second at which a rise fades"),
             ("branching_ratio", self.flow.branching_ratio, "orders that one order causes directly"),
         ]
-        check = (
+
+    @property
+    def _check(self) -> str:
+        distance, limit = self.distance, self.critical_distance
+        return (
             f"The fit {'passes' if distance['hawkes'] < limit else 'fails'} the time-rescaling "
             f"test at 5%. Its Kolmogorov–Smirnov distance is {distance['hawkes']:.3f}, the limit "
             f"is {limit:.3f}, and a Poisson flow's distance is {distance['poisson']:.3f}."
         )
-        return html_view("Hawkes fit, with standard errors", facts, [check])
+
+    def __repr__(self) -> str:
+        lines = (f"{name:<16}{as_text(value)}: {meaning}" for name, value, meaning in self._facts)
+        return "\n".join([*lines, self._check])
+
+    def _repr_html_(self) -> str:
+        return html_view("Hawkes fit, with standard errors", self._facts, [self._check])
 
 
 def fit_hawkes(ticks: Ticks, rate: PerSide) -> HawkesFit:
-    """Fit all the orders, then set the baseline so that an episode has `rate` orders a second.
-
-    The sides get values of their own if `rate` is a pair, or if the Bayesian information
-    criterion prefers that.
-    """
+    """Fit all the orders, then set the baseline so that an episode has `rate` orders a second."""
     events = _events(ticks)
-    starts = likelihood.starting_points(events)
-    maxima = (likelihood.maximise(events, start, EACH_SIDE) for start in starts)
-    best = max(maxima, key=lambda maximum: maximum.log_likelihood)
-    if not isinstance(rate, tuple):
-        alike = likelihood.maximise(events, best.point, SIDES_ALIKE)
-        spared = EACH_SIDE.max() - SIDES_ALIKE.max()  # parameters
-        if best.log_likelihood - alike.log_likelihood < spared / 2 * math.log(len(events.time)):
-            best = alike
-    (_, own, cross), decay = best.point[:6].reshape(2, 3).T, best.point[6]
+    best = _simplest_good_fit(events, may_be_alike=not isinstance(rate, tuple))
+    _, own, cross, decay = best.point.reshape(2, 4).T
     offspring = np.array([[own[0], cross[0]], [cross[1], own[1]]])
     if (branching := np.abs(np.linalg.eigvals(offspring)).max()) >= 1:
         raise ValueError(
@@ -116,27 +99,48 @@ def fit_hawkes(ticks: Ticks, rate: PerSide) -> HawkesFit:
     counted = np.maximum(np.bincount(events.side % sides, minlength=sides), 0.5)
     counted = np.broadcast_to(counted * sides / (2 * ticks.duration), 2)
     rates = counted * by_side(rate).mean() / counted.mean()
-    matched = _baseline_for(rates, offspring, decay)
-    errors = likelihood.standard_errors(best, events)
-
-    def per_side(values: Floats) -> PerSide:
-        return float(values[0]) if sides == 1 else (float(values[0]), float(values[1]))
-
-    flow = Hawkes(
-        per_side(matched), per_side(own * decay), decay, per_side(cross * decay), "orders"
-    )
-    stderr = {
-        "baseline": per_side(errors[0:6:3] * rates / counted),
-        "jump": per_side(errors[1:6:3]),
-        "cross_jump": per_side(errors[2:6:3]),
-        "decay": float(errors[6]),
-    }
-    poisson = np.array([counted[0], 0, 0, counted[1], 0, 0, decay])
+    errors = likelihood.standard_errors(best, events).reshape(2, 4).T
+    errors[0] *= rates / counted
+    baseline = _baseline_for(rates, offspring, decay)[:sides]
+    values = (np.resize(baseline, 2), own * decay, cross * decay, decay)
+    fitted: Any = {name: per_side(each) for name, each in zip(PARAMETERS, values, strict=True)}
+    flow = Hawkes(**fitted, excited_by="orders")
+    stderr = {name: per_side(each) for name, each in zip(PARAMETERS, errors, strict=True)}
+    poisson = np.array([counted[0], 0, 0, 1, counted[1], 0, 0, 1])
     residuals = {
         "hawkes": likelihood.rescaled_waits(best.point, events),
         "poisson": likelihood.rescaled_waits(poisson, events._replace(active_time=events.time)),
     }
     return HawkesFit(flow, stderr, residuals)
+
+
+def _simplest_good_fit(events: Events, may_be_alike: bool) -> Maximum:
+    """The sides share their decay unless those plainly differ, and the rest if the BIC prefers."""
+    starts = likelihood.starting_points(events)
+    maxima = [likelihood.maximise(events, start, OWN_DECAYS) for start in starts]
+    # With a decay of its own, each side is a problem of its own, and may take another start.
+    buys, sales = (max(maxima, key=lambda each: each.log_likelihoods[side]) for side in (0, 1))
+    apart = likelihood.maximise(events, np.r_[buys.point[:4], sales.point[4:]], OWN_DECAYS)
+    decays, is_decay = apart.point[3::4], np.arange(8) % 4 == 3
+    shared = max(
+        (
+            likelihood.maximise(events, np.where(is_decay, each, apart.point), ONE_DECAY)
+            for each in decays
+        ),
+        key=lambda each: each.log_likelihoods.sum(),
+    )
+    # Twice the gain from one more parameter is the square of its distance in standard errors.
+    if (
+        2 * apart.gain_over(shared) > PLAIN_ERRORS**2
+        and np.ptp(decays) > PLAIN_SHARE * decays.mean()
+    ):
+        return apart
+    if may_be_alike:
+        alike = likelihood.maximise(events, shared.point, SIDES_ALIKE)
+        spared = ONE_DECAY.max() - SIDES_ALIKE.max()  # parameters
+        if shared.gain_over(alike) < spared / 2 * math.log(len(events.time)):
+            return alike
+    return shared
 
 
 def _events(ticks: Ticks) -> Events:
@@ -157,14 +161,14 @@ def _events(ticks: Ticks) -> Events:
     return Events(time, side, session, remaining, activity, active_time, ticks.duration)
 
 
-def _baseline_for(rates: Floats, offspring: Floats, decay: float) -> Floats:
+def _baseline_for(rates: Floats, offspring: Floats, decay: Floats) -> Floats:
     """The baselines that give these mean rates over an episode, which starts with no excitation.
 
     The mean excitation X obeys dX/dt = βK(μ + X) − βX, with K the `offspring`.
     """
-    settling = decay * Market().horizon * (np.eye(2) - offspring)
+    settling = decay[:, None] * Market().horizon * (np.eye(2) - offspring)
     shortfall = np.linalg.solve(settling, np.eye(2) - expm(-settling))
-    excited = np.linalg.solve(np.eye(2) - offspring, (np.eye(2) - shortfall) @ offspring)
+    excited = (np.eye(2) - shortfall) @ np.linalg.solve(np.eye(2) - offspring, offspring)
     return np.maximum(np.linalg.solve(np.eye(2) + excited, rates), rates / 1000)
 
 

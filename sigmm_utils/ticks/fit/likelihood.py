@@ -2,8 +2,8 @@
 
 Each side has the intensity λ = μ·g(t) + β(n·R + n'·R'). R and R' count the earlier orders of that
 side and of the other, faded at the rate β, and g is the side's level of activity, whose mean is 1.
-The log-likelihood is Σ log λ − ∫λ dt over both sides. A "point" holds μ, n and n' for the buys,
-the same for the sales, and then β.
+The log-likelihood is Σ log λ − ∫λ dt over both sides. A "point" holds μ, n, n' and β for the buys,
+and then for the sales.
 """
 
 import math
@@ -11,14 +11,17 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import block_diag
 from scipy.optimize import minimize
 
 from sigmm_utils._support.compiled import kernel
 from sigmm_utils.market import Floats
 
 # Which of the free parameters stands in each place of a point.
-EACH_SIDE, SIDES_ALIKE = np.arange(7), np.array([0, 1, 2, 0, 1, 2, 3])
-_LOGARITHMIC = np.array([True, False, False, True, False, False, True])
+OWN_DECAYS = np.arange(8)
+ONE_DECAY = np.array([0, 1, 2, 3, 4, 5, 6, 3])
+SIDES_ALIKE = np.array([0, 1, 2, 3, 0, 1, 2, 3])
+_LOGARITHMIC = np.array([True, False, False, True] * 2)
 SLOWEST_DECAY = 0.01  # per second; anything slower is a level of activity to an episode
 
 
@@ -34,8 +37,11 @@ class Events(NamedTuple):
 
 class Maximum(NamedTuple):
     point: Floats
-    log_likelihood: float
-    places: NDArray[np.intp]  # EACH_SIDE or SIDES_ALIKE
+    log_likelihoods: Floats  # of the buys and of the sales
+    places: NDArray[np.intp]  # OWN_DECAYS, ONE_DECAY or SIDES_ALIKE
+
+    def gain_over(self, other: "Maximum") -> float:
+        return float(np.sum(self.log_likelihoods - other.log_likelihoods))
 
 
 def starting_points(events: Events) -> list[Floats]:
@@ -43,60 +49,57 @@ def starting_points(events: Events) -> list[Floats]:
     waits = np.diff(events.time)
     buys, sales = np.maximum(np.bincount(events.side, minlength=2), 1) / events.duration
     scales = np.r_[np.quantile(waits[waits > 0], [0.05, 0.5]), 10 / (buys + sales)]
-    return [np.array([buys / 2, 0.3, 0.1, sales / 2, 0.3, 0.1, 1 / scale]) for scale in scales]
+    return [np.array([buys / 2, 0.3, 0.1, fast, sales / 2, 0.3, 0.1, fast]) for fast in 1 / scales]
 
 
 def maximise(events: Events, start: Floats, places: NDArray[np.intp]) -> Maximum:
     """The local maximum that is reached from the point `start`."""
     rate, tied = len(events.time) / events.duration, np.eye(places.max() + 1)[places]
     slowest = max(10 / events.duration, SLOWEST_DECAY)
-    lowest = _to_search(np.array([rate * 1e-6, 0, 0] * 2 + [slowest]))
-    highest = _to_search(np.array([2 * rate, 1, np.inf] * 2 + [1e9]))
+    lowest = _to_search(np.array([rate * 1e-6, 0, 0, slowest] * 2))
+    highest = _to_search(np.array([2 * rate, 1, np.inf, 1e9] * 2))
 
     def free(search: Floats) -> Floats:
         return np.bincount(places, search) / tied.sum(axis=0)
 
     def objective(parameters: Floats) -> tuple[float, Floats]:
-        value, gradient = loss(parameters[places], events)
-        return value, gradient @ tied
+        values, gradient = loss(parameters[places], events)
+        return values.sum(), gradient @ tied
 
     bounds = list(zip(free(lowest), free(highest), strict=True))
     first = free(_to_search(start).clip(lowest, highest))
-    found = minimize(objective, first, jac=True, bounds=bounds, tol=1e-10)
-    return Maximum(_from_search(found.x[places]), -found.fun * len(events.time), places)
+    found = minimize(objective, first, jac=True, bounds=bounds, tol=1e-10).x[places]
+    return Maximum(_from_search(found), -loss(found, events)[0] * len(events.time), places)
 
 
-def loss(search: Floats, events: Events) -> tuple[float, Floats]:
-    """Minus the log-likelihood per order, and its gradient, with μ and β as their logarithms."""
-    point = _from_search(search)
-    (baseline, own, cross), decay = point[:6].reshape(2, 3).T, point[6]
-    intensity, scores = _intensity(point, events)
-    unspent = np.exp(-np.minimum(decay * events.remaining, 50))
-    spent = np.bincount(events.side, 1 - unspent, 2)  # of the offspring of each side's orders
-    children = own + cross[::-1]
-    integral = baseline.sum() * events.duration + children @ spent
-    slope = np.r_[
-        np.column_stack([np.full(2, events.duration), spent, spent[::-1]]).ravel(),
-        children @ np.bincount(events.side, unspent * events.remaining, 2),
-    ]
-    sales = scores @ events.side
-    buys = scores.sum(axis=1) - sales
-    gradient = slope - np.r_[buys[:3], sales[:3], buys[3] + sales[3]]
-    gradient *= np.where(_LOGARITHMIC, point, 1)
-    return (integral - np.log(intensity).sum()) / len(unspent), gradient / len(unspent)
+def loss(search: Floats, events: Events) -> tuple[Floats, Floats]:
+    """Minus each side's log-likelihood per order, and the gradient, with log μ and log β."""
+    point, values, gradients = _from_search(search), [], []
+    for side, (baseline, own, cross, decay) in enumerate(point.reshape(2, 4)):
+        intensity, scores = _intensity(point, events, side)
+        unspent = np.exp(-np.minimum(decay * events.remaining, 50))  # of each order's offspring
+        spent, spending = (
+            np.bincount(events.side, each, 2)[[side, 1 - side]]
+            for each in (1 - unspent, unspent * events.remaining)
+        )
+        integral = baseline * events.duration + spent @ (own, cross)
+        values.append(integral - np.log(intensity).sum())
+        gradients.append([events.duration, *spent, spending @ (own, cross)] - scores.sum(axis=1))
+    gradient = np.ravel(gradients) * np.where(_LOGARITHMIC, point, 1)
+    return np.array(values) / len(events.time), gradient / len(events.time)
 
 
 def standard_errors(maximum: Maximum, events: Events) -> Floats:
     """Of the point, with nβ and n'β for n and n', from the Fisher information."""
     point, tied = maximum.point, np.eye(maximum.places.max() + 1)[maximum.places]
-    scores = _intensity(point, events)[1]
-    information = np.zeros((7, 7))
-    for side, rows in enumerate(([0, 1, 2, 6], [3, 4, 5, 6])):
-        of_side = scores[:, events.side == side]
-        information[np.ix_(rows, rows)] += of_side @ of_side.T
-    information = tied.T @ information @ tied
-    change = np.diag(np.where(_LOGARITHMIC, 1, point[6]))
-    change[~_LOGARITHMIC, 6] = point[~_LOGARITHMIC]
+    scores = (_intensity(point, events, side)[1] for side in (0, 1))
+    information = tied.T @ block_diag(*(each @ each.T for each in scores)) @ tied
+    change = block_diag(
+        *(
+            [[1, 0, 0, 0], [0, decay, 0, own], [0, 0, decay, cross], [0, 0, 0, 1]]
+            for _, own, cross, decay in point.reshape(2, 4)
+        )
+    )
     scale = np.sqrt(np.diag(information))
     seen = scale > 1e-30  # with no excitation, nothing shows the decay
     change = change @ tied[:, seen] / scale[seen]
@@ -107,15 +110,15 @@ def standard_errors(maximum: Maximum, events: Events) -> Floats:
 
 def rescaled_waits(point: Floats, events: Events) -> Floats:
     """∫λ dt from each order to the next on its side, within a session."""
-    baseline, own, cross = point[:6].reshape(2, 3).T[:, events.side]
-    earlier = np.searchsorted(events.time, events.time, "left")
-    sales = np.r_[0, np.cumsum(events.side)][earlier]
-    same = np.where(events.side, sales, earlier - sales)
-    faded = _faded(events, point[6])
-    integral = baseline * events.active_time
-    integral += own * (same - faded[0]) + cross * (earlier - same - faded[1])
-    sides = (events.side == side for side in (0, 1))
-    return np.concatenate([np.diff(integral[on])[np.diff(events.session[on]) == 0] for on in sides])
+    waits = []
+    for side, (baseline, own, cross, decay) in enumerate(point.reshape(2, 4)):
+        on_side = events.side == side
+        earlier = np.searchsorted(events.time, events.time[on_side], "left")
+        same, faded = np.r_[0, on_side.cumsum()][earlier], _faded(events, side, decay)
+        integral = baseline * events.active_time[on_side]
+        integral += own * (same - faded[0]) + cross * (earlier - same - faded[1])
+        waits.append(np.diff(integral)[np.diff(events.session[on_side]) == 0])
+    return np.concatenate(waits)
 
 
 def _to_search(point: Floats) -> Floats:
@@ -126,35 +129,38 @@ def _from_search(search: Floats) -> Floats:
     return np.exp(search, out=search.copy(), where=_LOGARITHMIC)
 
 
-def _intensity(point: Floats, events: Events) -> tuple[Floats, Floats]:
-    """λ at each order, and the gradient of log λ in its own side's μ, n and n', and in β."""
-    baseline, own, cross = point[:6].reshape(2, 3).T.take(events.side, axis=1)
-    decay = point[6]
-    same, other, same_aged, other_aged = _faded(events, decay)
-    excitation = own * same + cross * other
-    intensity = baseline * events.activity + decay * excitation
+def _intensity(point: Floats, events: Events, side: int) -> tuple[Floats, Floats]:
+    """λ at each order of one side, and the gradient of log λ in that side's μ, n, n' and β."""
+    baseline, own, cross, decay = point.reshape(2, 4)[side]
+    same, other, same_aged, other_aged = _faded(events, side, decay)
+    excitation, activity = own * same + cross * other, events.activity[events.side == side]
+    intensity = baseline * activity + decay * excitation
     by_decay = excitation - decay * (own * same_aged + cross * other_aged)
-    return intensity, np.array([events.activity, decay * same, decay * other, by_decay]) / intensity
+    return intensity, np.array([activity, decay * same, decay * other, by_decay]) / intensity
 
 
-def _faded(events: Events, decay: float) -> Floats:
-    out = np.empty((4, len(events.time)))
-    _fade(events.time, events.side, events.session, decay, out)
+def _faded(events: Events, side: int, decay: float) -> Floats:
+    on_side = events.side == side
+    out = np.empty((4, np.count_nonzero(on_side)))
+    _fade(events.time, on_side, events.session, decay, out)
     return out
 
 
 @kernel
-def _fade(time: Floats, side: NDArray, session: NDArray, decay: float, out: Floats) -> None:
-    """Rows R, R', −∂R/∂β and −∂R'/∂β before each order. Orders of one instant excite only later."""
-    buys = sales = buy_age = sale_age = new_buys = new_sales = 0.0
+def _fade(time: Floats, on_side: NDArray, session: NDArray, decay: float, out: Floats) -> None:
+    """Rows R, R', −∂R/∂β and −∂R'/∂β before each order of a side. One instant's excite later."""
+    same = other = same_age = other_age = new_same = new_other = 0.0
+    column = 0
     for i in range(len(time)):
         wait = time[i] - time[i - 1] if i else 0.0
         if wait > 0:
             fade = math.exp(-decay * wait) if session[i] == session[i - 1] else 0.0
-            buys, sales = (buys + new_buys) * fade, (sales + new_sales) * fade
-            buy_age, sale_age = buy_age * fade + wait * buys, sale_age * fade + wait * sales
-            new_buys = new_sales = 0.0
-        out[side[i], i], out[1 - side[i], i] = buys, sales
-        out[2 + side[i], i], out[3 - side[i], i] = buy_age, sale_age
-        new_sales += side[i]
-        new_buys += 1 - side[i]
+            same, other = (same + new_same) * fade, (other + new_other) * fade
+            same_age, other_age = same_age * fade + wait * same, other_age * fade + wait * other
+            new_same = new_other = 0.0
+        if on_side[i]:
+            out[0, column], out[1, column] = same, other
+            out[2, column], out[3, column] = same_age, other_age
+            column += 1
+        new_same += on_side[i]
+        new_other += not on_side[i]

@@ -31,7 +31,7 @@ class Stretches(NamedTuple):
     levels: Floats  # [series, stretch]
 
 
-def orders_by_side(ticks: Ticks, cells: int) -> Floats:
+def _orders_by_side(ticks: Ticks, cells: int) -> Floats:
     """How many buys (row 0) and sales (row 1) came in each of `cells` equal parts of the time."""
     starts = ticks.locate(np.arange(1, cells) * ticks.duration / cells)[0]
     time = ticks.orders["time"].to_numpy()
@@ -44,7 +44,7 @@ def orders_by_side(ticks: Ticks, cells: int) -> Floats:
 def order_rates(ticks: Ticks) -> Stretches:
     """The buys and the sales a second, in each stretch in which both are steady."""
     cells = int(np.clip(len(ticks.orders) // ORDERS_PER_CELL, 1, MOST_CELLS))
-    counts = orders_by_side(ticks, cells)
+    counts = _orders_by_side(ticks, cells)
     edges = _partition(np.sqrt(counts), ticks.duration, POISSON_NOISE)
     return _stretches(counts * cells / ticks.duration, edges, ticks.duration)
 

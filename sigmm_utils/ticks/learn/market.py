@@ -1,6 +1,6 @@
 """A recorded tape as a market: its episodes, the maker's limits and the exchange's rules."""
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,14 +9,14 @@ import numpy as np
 from sigmm_utils._support import checks
 from sigmm_utils._support.views import field_facts, html_view
 from sigmm_utils.learning import Run
-from sigmm_utils.market import ExternalMarket, Floats, Market, Poisson
+from sigmm_utils.market import ExternalMarket, Floats
 from sigmm_utils.market.problem import MAX_INVENTORY
 from sigmm_utils.policy import Policy
 from sigmm_utils.policy.base import check_requote_interval
 from sigmm_utils.signature.features import Features
 from sigmm_utils.signature.letters import SIGNAL
 from sigmm_utils.simulation.evaluation import Score
-from sigmm_utils.ticks.fit.calibration import calibrate
+from sigmm_utils.ticks.fit.calibration import calibrate, papers_penalty
 from sigmm_utils.ticks.learn.as_scenario import train_as_scenario
 from sigmm_utils.ticks.learn.stepper import RecordedStepper
 from sigmm_utils.ticks.learn.training import half_lives_of, require_enough_data, train_on
@@ -26,7 +26,7 @@ from sigmm_utils.ticks.replay.matching import Venue
 from sigmm_utils.ticks.replay.notes import notes_on_sizes
 from sigmm_utils.ticks.replay.replaying import replay
 from sigmm_utils.ticks.replay.result import Replay
-from sigmm_utils.ticks.replay.rules import MAX_AMOUNT, FeeUnit, Queue, Rules
+from sigmm_utils.ticks.replay.rules import MAX_AMOUNT, RULE_NAMES, FeeUnit, Queue, Rules
 from sigmm_utils.ticks.tape import Ticks
 
 _HALF_LIVES = 4  # so that a short pair and a long pair can be tried apart
@@ -57,8 +57,7 @@ class RecordedMarket(ExternalMarket):
         the order's size, for A market orders a second on each side and a mean depth of 1/k. That
         is the paper's own ratio, and is how `calibrate` sets it.
     latency, fee, queue, tick, order_size, taker_fee, fee_unit
-        The exchange's rules, as in `replay`, but with other defaults: a latency of 1 ms and a
-        tracked queue.
+        The exchange's rules, as in `replay`.
 
     Examples
     --------
@@ -115,7 +114,7 @@ class RecordedMarket(ExternalMarket):
     @cached_property
     def rules(self) -> Rules:
         """The exchange's rules alone."""
-        return Rules(**{each.name: getattr(self, each.name) for each in fields(Rules)})
+        return Rules(**{name: getattr(self, name) for name in RULE_NAMES})
 
     @property
     def venue(self) -> Venue:
@@ -219,10 +218,9 @@ class RecordedMarket(ExternalMarket):
 
     def _penalty_from_tape(self) -> float:
         """Keep the paper's φk/A. Where k cannot be fitted, the mean depth stands for 1/k."""
-        fit, paper = calibrate(self.ticks), Market()
-        ratio = paper.inventory_penalty * np.mean(paper.fill_decay) / np.mean(Poisson().rate)
+        fit = calibrate(self.ticks)
         depth = self.mean_depth if fit.fill_decay is None else 1 / fit.fill_decay
-        return float(ratio * fit.rate * depth * self.rules.size)
+        return papers_penalty(fit.rate, depth) * self.rules.size
 
     def _repr_html_(self) -> str:
         meanings = field_facts(

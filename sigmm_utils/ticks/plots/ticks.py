@@ -39,7 +39,8 @@ def _draw_law(axes: Axes, fit: Calibration) -> None:
     label = "Recorded, with 95% counting error"
     axes.errorbar(reach["depth"], reach["observed"], errors, fmt="o", ms=3, color=GREY, label=label)
     if fit.fill_decay is not None:
-        label = f"A·exp(−kδ), A = {fit.rate:.3g}, k = {fit.fill_decay:.3g}"
+        decays = " and ".join(f"{each:.3g}" for each in np.atleast_1d(fit.market.fill_decay))
+        label = f"A·exp(−kδ), A = {fit.rate:.3g}, k = {decays}"
         axes.plot(reach["depth"], reach["fitted"], color=BLUE, label=label)
     axes.set(
         title="How far orders reach" + (": too alike to fit k" if fit.fill_decay is None else ""),

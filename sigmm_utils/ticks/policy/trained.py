@@ -20,8 +20,8 @@ class TrainedOnTicks(Policy):
         Some of the market orders that it was trained on, each as seconds since 1970 and a price.
         A replay looks for them, so that it can warn of a result that is in sample.
     trained_under
-        The exchange's rules in training, by the names of `replay`'s arguments. A replay under
-        others says so. It is empty for a policy that was not trained, or was saved before format 3.
+        The exchange's rules in training, by the names of `replay`'s arguments. They are a
+        replay's defaults. It is empty if the policy was not trained, or predates format 3.
     """
 
     landmarks: Floats = field(default_factory=lambda: np.empty((0, 2)))

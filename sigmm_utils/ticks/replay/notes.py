@@ -24,7 +24,6 @@ _NO_SIZES = (
 )
 _FEW = 0.01  # a share of rows without a size that is too small to mention
 _MOST = 0.9  # of the market orders
-RECORDED = ("queue", "latency", "fee", "taker_fee", "fee_unit", "order_size")  # by a policy
 MOST_LANDMARKS = 500
 _SAME_TIME = 2e-6  # seconds; a float holds a time since 1970 to about a tenth of this
 
@@ -66,7 +65,7 @@ def _notes_on_rules(ticks: Ticks, feed: Feed, rules: Rules) -> Iterator[str]:
 
 def _changed_rules(trained_under: dict[str, Any], rules: Rules) -> list[str]:
     now = vars(rules)
-    changed = [name for name in RECORDED if trained_under.get(name, now[name]) != now[name]]
+    changed = [name for name in trained_under if trained_under[name] != now[name]]
     before, after = (
         ", ".join(f"{name}={each[name]!r}" for name in changed) for each in (trained_under, now)
     )
@@ -96,7 +95,9 @@ def notes_on_sizes(ticks: Ticks, rules: Rules) -> list[str]:
 
 def marks_of_training(ticks: Ticks, rules: Rules) -> dict[str, Any]:
     """The fields of `TrainedOnTicks`, for a policy that is trained on these ticks."""
-    kept = {name: getattr(rules, name) for name in RECORDED}
+    kept = dict(vars(rules))
+    if rules.tick == ticks.tick:  # which is then the tape's, and another tape has its own
+        del kept["tick"]
     return {"landmarks": _landmarks(ticks), "trained_under": kept}
 
 

@@ -1,38 +1,28 @@
 """What a policy would have earned against recorded orders."""
 
 import warnings
-
-import pandas as pd
+from typing import Any
 
 from sigmm_utils._support import checks
 from sigmm_utils.policy import Policy
-from sigmm_utils.ticks.replay.accounts import accounts, fills_of
+from sigmm_utils.ticks.policy.trained import TrainedOnTicks
 from sigmm_utils.ticks.replay.feed import build_feed, episode_starts
 from sigmm_utils.ticks.replay.notes import IN_SAMPLE, notes_on
 from sigmm_utils.ticks.replay.playing import play
-from sigmm_utils.ticks.replay.result import Played, Replay
-from sigmm_utils.ticks.replay.rules import FeeUnit, Queue, Rules
+from sigmm_utils.ticks.replay.result import Replay
+from sigmm_utils.ticks.replay.rules import RULE_NAMES, Rules
 from sigmm_utils.ticks.tape import Ticks
 
 
-def replay(
-    ticks: Ticks,
-    policy: Policy,
-    *,
-    tick: float | None = None,
-    fee: float = 0.0,
-    latency: float = 0.0,
-    queue: Queue = "back",
-    order_size: float | None = None,
-    taker_fee: float | None = None,
-    fee_unit: FeeUnit = "price",
-) -> Replay:
+def replay(ticks: Ticks, policy: Policy, **rules: Any) -> Replay:
     """Play a policy against recorded ticks.
 
     Each session, or unbroken stretch of the recording, is cut into episodes as long as the policy's
     horizon, and each episode starts with no inventory.
 
-    The recorded orders do not react to the maker, as real ones would. docs/backtest.md has more.
+    Each of the exchange's `rules` that you leave out is the one that the policy was trained under,
+    if it was trained on ticks, and otherwise has the default below. The recorded orders do not
+    react to the maker, as real ones would. docs/backtest.md has more.
 
     Parameters
     ----------
@@ -41,25 +31,25 @@ def replay(
     policy
         Any policy. Each of its quotes is one order, at the nearest tick that does not cross the
         market, and its inventory counts orders.
-    tick
+    tick : float
         The step between prices, by default the one that the quotes show. Where they plainly keep
         to a coarser one, the maker does too.
-    fee
+    fee : float, default 0
         The maker's fee on each unit that fills, in `fee_unit`. A rebate is negative.
-    latency
+    latency : float, default 0.001
         The seconds that a message takes between the maker and the exchange.
-    queue
+    queue : str, default "track"
         With "track", orders rest at a price and wait their turn, as on an exchange. With "back"
         and "front", quotes follow the mid. At the back, one fills only when a market order trades
         through its price, and at the front it fills at its price too.
-    order_size
+    order_size : float
         The units in each order, in the files' unit of size. Money is for that size. In a tracked
         queue an order fills whole, once the size ahead of it and its own have traded. By default
         an order is for one unit, and the first trade past the size ahead fills it.
-    taker_fee
+    taker_fee : float
         The fee on each unit that is closed across the spread at the end of an episode. By default
         it is `fee`, or zero if that is a rebate.
-    fee_unit
+    fee_unit : str, default "price"
         "price" for units of price, or "bp" for basis points of the price traded.
 
     Returns
@@ -67,34 +57,43 @@ def replay(
     Replay
         The profit of each episode, the trades, and the fills' markouts, which are the moves of the
         mid after them. Its `notes` say what limits the result: the reader's warnings, rules that
-        flatter, as the defaults do, and rules other than the policy's own. If the policy was
-        trained on these ticks, a warning is given too.
+        flatter, and rules other than the policy's own. If the policy was trained on these ticks,
+        a warning is given too.
 
     Examples
     --------
     >>> ticks = sm.read_ticks(*sm.simulate_ticks(sm.Market(), 1_000, book_size=500))
-    >>> result = sm.replay(ticks, sm.always_join(), latency=0.001, queue="track")
+    >>> result = sm.replay(ticks, sm.always_join())
     >>> len(result.episodes)
     3
     """
     checks.instance("ticks", ticks, Ticks)
     horizon = checks.instance("policy", policy, Policy).horizon
-    tick = ticks.tick if tick is None else tick
-    rules = Rules(tick, latency, queue, fee, taker_fee, fee_unit, order_size)
-    rules = rules.checked(ticks, horizon)
+    applied = _rules_for(policy, ticks, rules).checked(ticks, horizon)
     feed = build_feed(
         ticks,
         episode_starts(ticks, horizon),
         horizon,
-        by_print=queue == "track",
+        by_print=applied.queue == "track",
         signals=policy.signals,
         needs_sizes=policy.needs_sizes,
         requote_interval=policy.requote_interval,
     )
-    log = play(feed, rules.venue, policy)
-    played = Played(ticks, feed, log, fills_of(feed, log), rules, policy.signals)
-
-    notes = notes_on(ticks, feed, rules, policy)
+    log = play(feed, applied.venue, policy)
+    notes = notes_on(ticks, feed, applied, policy)
     if IN_SAMPLE in notes:
         warnings.warn(IN_SAMPLE, stacklevel=2)
-    return Replay(pd.DataFrame(accounts(played.fills, rules)), notes=tuple(notes), played=played)
+    return Replay(ticks, feed, log, applied, policy.signals, tuple(notes))
+
+
+def _rules_for(policy: Policy, ticks: Ticks, given: dict[str, Any]) -> Rules:
+    own = policy.trained_under if isinstance(policy, TrainedOnTicks) else {}
+    rules = own | given
+    for name in rules:
+        checks.one_of("a rule of replay", name, RULE_NAMES)
+    for fee in ("fee", "taker_fee"):
+        if own.get(fee) and fee not in given and own.get("fee_unit") != rules.get("fee_unit"):
+            raise ValueError(
+                f"the policy was trained with {fee}={own[fee]} in another fee_unit, so give {fee}"
+            )
+    return Rules(**rules | {"tick": ticks.tick if rules.get("tick") is None else rules["tick"]})

@@ -1,31 +1,19 @@
 """What a replay gives back: the accounts of its episodes, and tables of what happened in them."""
 
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sigmm_utils._support.estimates import Estimate
-from sigmm_utils._support.views import html_view
+from sigmm_utils._support.views import Fact, html_view
 from sigmm_utils.market import ASK, BID, SIDES
-from sigmm_utils.ticks.replay.accounts import MARKOUT_DELAYS, Fills, markouts, per_fill
+from sigmm_utils.ticks.replay.accounts import MARKOUT_DELAYS, accounts, fills_of, markouts, per_fill
 from sigmm_utils.ticks.replay.feed import ORDER, Feed, episode_of, mid
 from sigmm_utils.ticks.replay.matching import CAUSES, UNFILLED, Log
 from sigmm_utils.ticks.replay.notes import IN_SAMPLE
 from sigmm_utils.ticks.replay.rules import Rules
 from sigmm_utils.ticks.tape import Ticks
-
-
-class Played(NamedTuple):
-    """A replay as arrays."""
-
-    ticks: Ticks
-    feed: Feed
-    log: Log
-    fills: Fills
-    rules: Rules
-    signals: tuple[str, ...]
 
 
 class Replay:
@@ -40,21 +28,24 @@ class Replay:
         A row for each episode. Its `profit` is the sum of `spread` (what fills earned against the
         mid), `inventory` (∫Q dS), `closing` (crossing the spread to end flat) and `fees`. It also
         has the number of `fills`, and the `exposure` ∫Q²dt.
+    rules
+        The exchange's rules that were applied, by the names of `replay`'s arguments.
     notes
         Sentences on what limits this result, such as that it is in sample.
     """
 
     def __init__(
         self,
-        episodes: pd.DataFrame,
-        offers: pd.DataFrame | None = None,
-        markouts: pd.DataFrame | None = None,
-        notes: tuple[str, ...] = (),
-        played: Played | None = None,
+        ticks: Ticks,
+        feed: Feed,
+        log: Log,
+        rules: Rules,
+        signals: tuple[str, ...],
+        notes: tuple[str, ...],
     ) -> None:
-        self.episodes, self.notes, self._played = episodes, notes, played
-        given = {"offers": offers, "markouts": markouts}
-        vars(self).update({name: table for name, table in given.items() if table is not None})
+        self._ticks, self._feed, self._log, self._signals = ticks, feed, log, signals
+        self.rules, self.notes, self.fill_arrays = rules, notes, fills_of(feed, log)
+        self.episodes = pd.DataFrame(accounts(self.fill_arrays, rules))
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -79,7 +70,7 @@ class Replay:
 
         With a tracked queue there is also a row for every other fill.
         """
-        feed, offers = self.record.feed, self.record.log.offers
+        feed, offers = self._feed, self._log.offers
         return pd.DataFrame(
             {
                 "episode": episode_of(feed, offers["event"]),
@@ -94,7 +85,7 @@ class Replay:
     @cached_property
     def markouts(self) -> pd.DataFrame:
         """The mean move of the mid in the maker's favour, by the seconds since a fill."""
-        ticks, fills = self.record.ticks, self.record.fills
+        ticks, fills = self._ticks, self.fill_arrays
         counts = self.episodes["fills"].to_numpy()
         rows = [
             per_fill(fills.total(moves), counts) if len(moves) else (np.nan, np.nan)
@@ -110,7 +101,7 @@ class Replay:
         That is "queue" if its turn came, "through" if a trade went through its price, and
         "crossed" if the other side's best quote reached it.
         """
-        causes = self.record.log.offers["cause"]
+        causes = self._log.offers["cause"]
         fills = self.offers[causes != UNFILLED].drop(columns="filled").reset_index(drop=True)
         return fills.assign(cause=np.array(CAUSES)[causes[causes != UNFILLED]])
 
@@ -121,7 +112,7 @@ class Replay:
         The `side` is the maker's, "buy" or "sell". The `size` is in the files' unit, and the `fee`
         is the money paid. An episode's profit is its sales, less its purchases and its fees.
         """
-        fills, rules = self.record.fills, self.record.rules
+        fills, rules = self.fill_arrays, self.rules
         left, closed_at = fills.closing()
         ends = np.flatnonzero(left)
         bought, price = np.r_[fills.bought, -left[ends]], np.r_[fills.price, closed_at[ends]]
@@ -142,7 +133,7 @@ class Replay:
     @cached_property
     def messages(self) -> int:
         """How often the maker placed, moved or cancelled an order. Exchanges limit that rate."""
-        _, feed, log, _, rules, _ = self.record
+        feed, log, rules = self._feed, self._log, self.rules
         answered = np.diff(feed.events["time"], append=np.inf) > 0  # the last event of each stamp
         answered[feed.edges[1:] - 1] = True
         rows = np.flatnonzero(answered).astype(np.int32)
@@ -161,7 +152,7 @@ class Replay:
 
         `time` counts from the start of the episode. A signal's column is "signal:" and its name.
         """
-        feed, log, signals = self.record.feed, self.record.log, self.record.signals
+        feed, log, signals = self._feed, self._log, self._signals
         events, books, book = feed.events, feed.books, feed.events["book"]
         episode = episode_of(feed, np.arange(len(events)))
         since_start = events["time"] - events["time"][feed.edges[episode]]
@@ -178,15 +169,8 @@ class Replay:
             | {"ask_offset": log.quotes[:, ASK], "bid_offset": log.quotes[:, BID]}
         )
 
-    @property
-    def record(self) -> Played:
-        """The arrays behind the tables, for the package's own use."""
-        if self._played is None:
-            raise ValueError("only a Replay that `replay` made has fills and decisions")
-        return self._played
-
     def __repr__(self) -> str:
-        title = f"Replay of {len(self.episodes):,} episodes"
+        title = f"Replay of {len(self.episodes):,} episodes under {self.rules}"
         return "\n".join([title, self.summary.to_string(), *self.notes])
 
     def _repr_html_(self) -> str:
@@ -199,7 +183,7 @@ class Replay:
             "fills": "orders filled",
             "exposure": "inventory squared, integrated over seconds",
         }
-        facts = [
+        facts: list[Fact] = [
             (name, Estimate(*row), meanings.get(name, ""))
             for name, *row in self.summary.itertuples()
         ]
@@ -210,5 +194,6 @@ class Replay:
         title = (
             f"Replay of {len(self.episodes):,} episodes: means per episode, with standard errors"
         )
+        facts.append(("rules", self.rules, "those of the exchange"))
         details = {"Markouts: the mid's move after a fill": markouts}
         return html_view(title, facts, self.notes, details)

@@ -1,6 +1,6 @@
 """The exchange's rules as a user gives them: checked once, and then used by every replay."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -24,12 +24,12 @@ class Rules:
     """How orders fill and what they cost. `replay` describes the fields."""
 
     tick: float
-    latency: float
-    queue: Queue
-    fee: float
-    taker_fee: float | None
-    fee_unit: FeeUnit
-    order_size: float | None
+    latency: float = 0.001
+    queue: Queue = "track"
+    fee: float = 0.0
+    taker_fee: float | None = None
+    fee_unit: FeeUnit = "price"
+    order_size: float | None = None
 
     @property
     def venue(self) -> Venue:
@@ -66,6 +66,9 @@ class Rules:
         return rules
 
 
+RULE_NAMES = tuple(each.name for each in fields(Rules))
+
+
 def _amount(name: str, value: float | None, lowest: float) -> float | None:
     return None if value is None else checks.between(name, value, lowest, MAX_AMOUNT)
 
@@ -86,5 +89,5 @@ def _check_grid(ticks: Ticks, tick: float) -> None:
         raise ValueError(
             f"{ticks.name}: a tracked queue needs quotes that are whole ticks, and only "
             f"{share:.0%} are with tick={tick:g}; give prices that are not "
-            "adjusted for dividends or splits, or give their exact tick"
+            'adjusted for dividends or splits, or their exact tick, or else queue="back"'
         )

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from sigmm_utils._support.upward import draw
-from sigmm_utils._support.views import Fact, html_view
+from sigmm_utils._support.views import Fact, as_text, html_view
 from sigmm_utils.policy import Policy
 from sigmm_utils.ticks import RecordedMarket, Ticks
 from sigmm_utils.ticks.learn.report import RecordedRun
 from sigmm_utils.ticks.study.dependence import SerialMean
+from sigmm_utils.ticks.study.doubts import CLOCK_ERRORS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -78,14 +79,16 @@ class Backtest:
     doubts : tuple of str
         Why a profit is not to be trusted, each with what would settle it. Without a profit, none.
     stressed : dict of pandas.DataFrame
-        If there is a profit, the learned policy's episodes with the trades moved earlier, and with
-        longer queues.
+        If there is a profit, the learned policy's episodes with the trades moved earlier, with
+        other instruments' prices held back, and with longer queues.
     trades : pandas.DataFrame
         The learned policy's trades, as in `Replay.trades`, with `episode` a row of `episodes`.
     messages : int
         How many orders it placed, moved or cancelled in all.
     break_even_fee : float or None
         The maker's fee, in `fee_unit`, at which its profit is zero. None if it never traded.
+    clock_error : float or None
+        As it was given to `walk_forward`.
     """
 
     folds: tuple[Fold, ...]
@@ -99,6 +102,23 @@ class Backtest:
     trades: pd.DataFrame = field(default_factory=pd.DataFrame)
     messages: int = 0
     break_even_fee: float | None = None
+    clock_error: float | None = None
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Every setting of the study, as it was applied, and then the reader's."""
+        market = self.folds[0].market
+        return {
+            "folds": len(self.folds),
+            "horizon": market.horizon,
+            "max_inventory": market.max_inventory,
+            "inventory_penalty": market.inventory_penalty,
+            **vars(market.rules),
+            "taker_fee": market.rules.closing_fee,
+            "clock_error": CLOCK_ERRORS[-1] if self.clock_error is None else self.clock_error,
+            "signals": market.ticks.signals,
+            **market.ticks.settings,
+        }
 
     @property
     def policy(self) -> Policy:
@@ -123,8 +143,11 @@ class Backtest:
     def verdict(self) -> str:
         """One of "edge shown", "loss shown" and "no edge shown", by the profit's 95% interval.
 
-        An edge against which there are `doubts` is an "edge in doubt".
+        An edge against which there are `doubts` is an "edge in doubt". If the learned policy had
+        no fill, it is "never traded".
         """
+        if self.trades.empty:
+            return "never traded"
         edge = "edge in doubt" if self.doubts else "edge shown"
         return self.mean().verdict(edge, "loss shown", "no edge shown")
 
@@ -215,6 +238,12 @@ class Backtest:
             *self.notes,
             self._trading(),
         ]
+        read_with = {name: value for name, value in market.ticks.settings.items() if value}
+        if self.clock_error is not None:
+            read_with["clock_error"] = self.clock_error
+        if read_with:
+            told = ", ".join(f"{name} = {as_text(value)}" for name, value in read_with.items())
+            lines.insert(1, f"The result rests on what you said of the ticks: {told}.")
         for name, gain in self._over_baselines().items():
             ranking = gain.verdict("earned more than", "earned less than", "cannot be told from")
             baseline = "always joining" if name == JOIN else "the closed-form rule"
@@ -238,6 +267,8 @@ class Backtest:
                 for name, each in self.stressed.items()
             )
             lines.append(f"Its profit is {'; '.join(held)}.")
+        if self.trades.empty:
+            return [*lines, "Verdict: never traded. The policy had no fill, so no edge is shown."]
         reason = self.mean().verdict("lies above zero", "lies below zero", "includes zero")
         reason += f", but {len(self.doubts)} doubt(s) stand against it" * bool(self.doubts)
         lines += [f"Doubt: {doubt}" for doubt in self.doubts]
@@ -279,7 +310,9 @@ class Backtest:
     def _repr_html_(self) -> str:
         table: Any = self.summary.rename_axis("policy").reset_index()
         facts = [("Verdict", self.verdict, ""), *self.headlines]
-        return html_view("Walk-forward study", facts, self.findings, {"Every policy": table})
+        settings = {"setting": list(self.settings), "value": list(self.settings.values())}
+        details = {"Every policy": table, "Settings": settings}
+        return html_view("Walk-forward study", facts, self.findings, details)
 
     def plot(self) -> "Figure":
         """Draw the profit's parts, its running total, the fills and the markouts."""

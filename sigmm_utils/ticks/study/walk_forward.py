@@ -1,7 +1,7 @@
 """The walk-forward study: train on the past, replay on the next stretch, and move on."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import fields, replace
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple, cast
 
@@ -29,7 +29,7 @@ from sigmm_utils.ticks.replay.accounts import (
     rewards,
 )
 from sigmm_utils.ticks.replay.feed import episode_starts
-from sigmm_utils.ticks.replay.rules import Rules
+from sigmm_utils.ticks.replay.rules import RULE_NAMES, Rules
 from sigmm_utils.ticks.study import doubts
 from sigmm_utils.ticks.study.backtest import (
     BLIND,
@@ -47,7 +47,7 @@ from sigmm_utils.ticks.study.dependence import SerialMean
 from sigmm_utils.ticks.study.fees import break_even_fee, fees_to_compare
 
 MAX_FOLDS = 50
-_SETTINGS = ("max_inventory", "inventory_penalty", *(each.name for each in fields(Rules)))
+_SETTINGS = ("max_inventory", "inventory_penalty", *RULE_NAMES)
 LATENCIES = (0.0, 0.001, 0.01, 0.1, 1.0)  # seconds
 
 
@@ -89,8 +89,9 @@ def walk_forward(
     horizon : float
         The length of an episode, in seconds.
     clock_error : float, optional
-        Your word on how late a trade's stamp may be, in seconds. An edge must hold with the trades
-        moved earlier by up to this much, which is 0.5 s if you do not say.
+        Your word on how many seconds a trade's stamp may be late, or another instrument's early.
+        An edge must hold with either moved by up to this much. If you do not say, that is 0.5 s,
+        or as much as the other instrument's moves are seen to lead by.
     progress : bool
         Whether to show a progress bar.
     **settings
@@ -140,7 +141,7 @@ def walk_forward(
                 notes.append(f"The closed-form rule is left out: {error}.")
             played.append(_replay_all(fold, policies))
             bar.update()
-    return _judged(_pooled(done, played, notes), ticks, clock_error)
+    return _judged(_pooled(done, played, notes, clock_error), ticks)
 
 
 def _stretches(ticks: Ticks, folds: int, horizon: float) -> Iterator[tuple[Ticks, Ticks]]:
@@ -176,11 +177,13 @@ def _closed_form(known: RecordedMarket) -> Policy:
     fit = calibrate(known.ticks)
     if fit.fill_decay is None or not fit.volatility:
         raise ValueError("the fill decay k or the volatility cannot be fitted to these ticks")
+    price = known.ticks.orders["price"].mean()
     fitted = replace(
         fit.market,
         horizon=known.horizon,
         max_inventory=known.max_inventory,
-        risk_aversion=known.inventory_penalty / fit.volatility**2,
+        risk_aversion=known.inventory_penalty / known.rules.size / fit.volatility**2,
+        fill_cost=fit.market.fill_cost + known.fee * float(known.rules.fee_base(price)),
     )
     return solve(fitted).policy
 
@@ -190,7 +193,7 @@ def _replay_all(fold: Fold, policies: dict[str, Policy]) -> _Played:
     learned, episodes, moves = replay(ticks, fold.policy, **vars(market.rules)), {}, {}
     for name, policy in policies.items():
         result = learned if policy is fold.policy else replay(ticks, policy, **vars(market.rules))
-        fills, episodes[name] = result.record.fills, _with_reward(result.episodes, market)
+        fills, episodes[name] = result.fill_arrays, _with_reward(result.episodes, market)
         moves[name] = np.column_stack([fills.total(each) for each in markouts(ticks, fills)])
     latencies = {market.latency, *(each for each in LATENCIES if each <= market.horizon)}
     by_latency = {}
@@ -198,7 +201,7 @@ def _replay_all(fold: Fold, policies: dict[str, Policy]) -> _Played:
         same = latency == market.latency or fold.run.policy.stands_aside
         rules = replace(market.rules, latency=latency)
         by_latency[latency] = episodes[LEARNED] if same else _episodes_under(fold, ticks, rules)
-    told = (learned.notes, learned.record.fills, learned.trades, learned.messages)
+    told = (learned.notes, learned.fill_arrays, learned.trades, learned.messages)
     return _Played(episodes, moves, by_latency, *told)
 
 
@@ -215,7 +218,9 @@ def _joined(parts: Iterable[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat([each.assign(fold=n) for n, each in enumerate(parts, 1)], ignore_index=True)
 
 
-def _pooled(folds: list[Fold], played: list[_Played], notes: list[str]) -> Backtest:
+def _pooled(
+    folds: list[Fold], played: list[_Played], notes: list[str], clock_error: float | None
+) -> Backtest:
     market, episodes, after_fills = folds[0].market, {}, {}
     for name in (name for name in LABELS if all(name in each.episodes for each in played)):
         episodes[name] = _joined(each.episodes[name] for each in played)
@@ -243,15 +248,16 @@ def _pooled(folds: list[Fold], played: list[_Played], notes: list[str]) -> Backt
         trades=trades,
         messages=sum(each.messages for each in played),
         break_even_fee=break_even,
+        clock_error=clock_error,
     )
 
 
-def _judged(study: Backtest, ticks: Ticks, clock_error: float | None) -> Backtest:
+def _judged(study: Backtest, ticks: Ticks) -> Backtest:
     """Put a profit to the tests of `doubts.py`. With no profit there is nothing to doubt."""
     if study.mean().sign < 1:
         return study
-    rules, stressed = study.folds[0].market.rules, {}
-    for stress in doubts.stresses(rules, clock_error):
+    rules, horizon, stressed = study.folds[0].market.rules, study.folds[0].market.horizon, {}
+    for stress in doubts.stresses(ticks, rules, horizon, study.clock_error):
         stressed[stress] = _joined(
             _episodes_under(fold, *stress.applied_to(fold.replayed, rules)) for fold in study.folds
         )

@@ -10,7 +10,7 @@ from sigmm_utils.ticks import calibrate, read_ticks
 from sigmm_utils.ticks.commands import calibrate as calibrate_command
 from sigmm_utils.ticks.commands import reading_flags
 
-SAMPLE = Path(__file__).parents[2] / "samples" / "calibration_v1.json"
+SAMPLES = Path(__file__).parents[2] / "samples"
 
 
 @pytest.fixture
@@ -29,13 +29,14 @@ def run(tmp_path, tape, capsys):
     return call
 
 
-def test_json_has_the_librarys_numbers_and_every_field_of_its_first_version(run, tape):
+@pytest.mark.parametrize("version", [1, 2])
+def test_json_has_the_librarys_numbers_and_every_field_of_each_version(run, tape, version):
     printed, fit = json.loads(run("--json", "--hawkes")), calibrate(read_ticks(*tape))
-    for name in ("rate", "fill_decay", "volatility"):
+    for name in ("rate", "fill_decay", "volatility", "fill_cost"):
         assert printed[name] == pytest.approx(getattr(fit, name))
         assert printed["stderr"][name] == pytest.approx(fit.stderr[name])
-    first = json.loads(SAMPLE.read_text())
-    assert first.keys() <= printed.keys() and first["hawkes"].keys() <= printed["hawkes"].keys()
+    old = json.loads((SAMPLES / f"calibration_v{version}.json").read_text())
+    assert old.keys() <= printed.keys() and old["hawkes"].keys() <= printed["hawkes"].keys()
 
 
 def test_text_reports_the_reading_and_the_fit(run, tape):

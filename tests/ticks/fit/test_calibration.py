@@ -66,18 +66,18 @@ def test_the_likelihood_and_its_gradient_match_the_double_sum():
     events = likelihood.Events(time, side, session, remaining, activity, time, 4.0)
 
     def slow(search):
-        baselines, decay = np.exp(search[[0, 3]]), np.exp(search[6])
-        offspring = search[[[1, 2], [5, 4]]]  # [child's side, parent's side]
-        ages = time[:, None] - time
+        baselines, decays = np.exp(search[[0, 4]]), np.exp(search[[3, 7]])
+        offspring = search[[[1, 2], [6, 5]]]  # [child's side, parent's side]
+        ages, decay = time[:, None] - time, decays[side, None]
         weights = offspring[side][:, side] * (ages > 0) * (session[:, None] == session)
         excitation = (weights * decay * np.exp(-decay * np.abs(ages))).sum(axis=1)
-        children = offspring.sum(axis=0)[side] @ (1 - np.exp(-decay * remaining))
+        children = np.sum(offspring[:, side] * (1 - np.exp(-np.outer(decays, remaining))))
         logs = np.log(baselines[side] * activity + excitation)
         return (4 * baselines.sum() + children - logs.sum()) / len(time)
 
-    search = np.array([-0.5, 0.4, 0.2, -0.1, 0.25, 0.1, 0.3])
-    loss, gradient = likelihood.loss(search, events)
-    assert loss == pytest.approx(slow(search))
+    search = np.array([-0.5, 0.4, 0.2, 0.3, -0.1, 0.25, 0.1, 0.9])
+    losses, gradient = likelihood.loss(search, events)
+    assert losses.sum() == pytest.approx(slow(search))
     assert gradient == pytest.approx(approx_fprime(search, slow), abs=1e-6)
 
 
@@ -88,6 +88,32 @@ def test_volatility_withstands_bounce():
     naive = np.sqrt(np.sum(np.diff(noisy["bid"]) ** 2) / 20_000)
     assert naive > 3 * 0.02
     assert calibrate(read_ticks(trades, noisy)).volatility == pytest.approx(0.02, rel=0.12)
+
+
+@pytest.mark.parametrize(("k", "spread"), [(200, 1), (280, 1), (60, 4), ((30, 200), 3)])
+def test_depths_of_a_tick_or_less_give_the_true_k(k, spread):
+    market = replace(STOCK, flow=sm.Poisson(2.0), fill_decay=k)
+    fit = calibrate(read_ticks(*simulate_ticks(market, 60_000, spread_ticks=spread)))
+    assert fit.market.fill_decay == pytest.approx(k, rel=0.05)
+
+
+@pytest.mark.parametrize("impact", [{"impact": 4.0}, {"depth_impact": 0.4}, {}])
+def test_the_fitted_market_promises_what_its_tape_pays(impact):
+    ticks = read_ticks(*simulate_ticks(sm.Market(), 60_000, **impact))
+    fit = calibrate(ticks)
+    # With c times the depth, a quote at δ = 1/k + cost has a cost of c·(δ + 1/k).
+    cost = impact.get("impact", 0) + 10 * (share := impact.get("depth_impact", 0)) / (1 - share)
+    assert fit.fill_cost == pytest.approx(cost, abs=4 * fit.stderr["fill_cost"])
+    assert fit.stderr["fill_cost"] < 0.2 and bool(fit.market.fill_cost) == bool(impact)
+    best = solve(fit.market)
+    paid = sm.replay(ticks, best.policy, queue="back", latency=0).episodes
+    reward = sm.Estimate.of(paid["profit"] - fit.market.inventory_penalty * paid["exposure"])
+    assert best.value == pytest.approx(reward.mean, abs=3 * reward.stderr)
+
+
+def test_a_scenario_has_no_simulated_ticks():
+    with pytest.raises(ValueError, match="not a scenario"):
+        simulate_ticks(sm.Market(scenario=sm.InformedFlow()))
 
 
 def test_one_bad_print_does_not_move_k():

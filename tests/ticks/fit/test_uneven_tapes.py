@@ -29,7 +29,7 @@ def rates_in_an_episode(flow, horizon=300.0):
 
     def growth(_, state):
         intensity = by_side(flow.baseline) + state[:2]
-        return np.r_[flow.jumps @ intensity - flow.decay * state[:2], intensity]
+        return np.r_[flow.jumps @ intensity - by_side(flow.decay) * state[:2], intensity]
 
     return solve_ivp(growth, (0, horizon), np.zeros(4), "LSODA", rtol=1e-7).y[2:, -1] / horizon
 
@@ -68,7 +68,18 @@ def test_each_side_gets_its_own_rate_and_excitation():
     for name, errors in fit.hawkes.stderr.items():
         misses = by_side(getattr(fit.hawkes.flow, name)) - by_side(getattr(flow, name))
         assert (np.abs(misses) < 3.5 * by_side(errors)).all() and np.max(errors) < 0.06
-    assert "for buys" in str(fit.hawkes) and "sales" in str(fit)
+    assert ", sales" in str(fit.hawkes) and "for sales" in str(fit)
+    assert np.ndim(fit.hawkes.flow.decay) == np.ndim(fit.market.fill_decay) == 0
+
+
+@pytest.mark.parametrize(("k", "decay"), [((10, 40), (2, 10)), ((24, 18), (60, 0.3))])
+def test_each_side_gets_its_own_k_and_decay(k, decay):
+    flow = sm.Hawkes(0.3, (decay[0] / 2, decay[1] / 2), decay, excited_by="orders")
+    fit = fitted(replace(STOCK, flow=flow, fill_decay=k))
+    assert fit.market.fill_decay == pytest.approx(k, rel=0.04)
+    assert fit.hawkes.flow.decay == pytest.approx(decay, rel=0.12)
+    assert fit.hawkes.flow.baseline == pytest.approx((0.3, 0.3), rel=0.1)
+    assert rates_in_an_episode(fit.hawkes.flow) == pytest.approx(recorded_rates(fit.ticks), 0.002)
 
 
 def test_excitation_is_found_under_a_busy_open():
@@ -112,10 +123,10 @@ def test_a_shift_of_volatility_is_named_with_its_levels():
 @pytest.mark.parametrize(
     "flow", [sm.Poisson(0.5), sm.Hawkes(0.1, 1.2, 2.0, 0.2, "orders")], ids=["steady", "bursty"]
 )
-def test_clean_tapes_raise_no_warning_and_keep_one_rate(flow):
+def test_clean_tapes_raise_no_warning_and_keep_one_rate_and_one_k(flow):
     fits = [fitted(replace(STOCK, flow=flow), seed, 5_000) for seed in range(50)]
     assert [fit.warnings for fit in fits] == [()] * 50
-    assert all(fit.market.flow.rate == fit.rate for fit in fits)
+    assert all((fit.side_rates, fit.side_decays) == (fit.rate, fit.fill_decay) for fit in fits)
 
 
 @pytest.mark.filterwarnings("error")

@@ -12,7 +12,6 @@ import sigmm_utils as sm
 from sigmm_utils.ticks import Ticks
 
 JOIN = sm.always_join(20.0, 5)
-FAIR = {"queue": "track", "latency": 0.001}
 
 
 def by_hand(buys, quotes=()):
@@ -32,7 +31,7 @@ def ticks(tape):
 
 def test_an_order_fills_once_the_size_ahead_and_its_own_have_traded():
     def times(buys):
-        result = sm.replay(by_hand(buys), JOIN, tick=1, order_size=100, **FAIR)
+        result = sm.replay(by_hand(buys), JOIN, tick=1, order_size=100)
         return result.fills["time"].tolist()
 
     assert times([(1, 102, 599)]) == []
@@ -52,7 +51,7 @@ def test_an_order_fills_once_the_size_ahead_and_its_own_have_traded():
 )
 def test_closing_is_a_trade_that_pays_the_takers_fee(fees, paid):
     ticks = by_hand([(1, 103, 600)], [(9, 101, 104)])
-    result = sm.replay(ticks, JOIN, tick=1, order_size=100, **fees, **FAIR)
+    result = sm.replay(ticks, JOIN, tick=1, order_size=100, **fees)
     listed = result.trades[["time", "side", "price", "size", "cause"]].to_numpy().tolist()
     assert listed == [[1, "sell", 102, 100, "through"], [20, "buy", 104, 100, "closing"]]
     assert result.trades["fee"].tolist() == pytest.approx(paid)
@@ -92,13 +91,20 @@ def test_a_bad_size_or_fee_is_refused_by_name(ticks, bad):
         sm.replay(ticks, JOIN, **bad)
 
 
+def test_a_fixed_rule_meets_a_tracked_queue_and_a_millisecond(ticks):
+    bare, told = sm.replay(ticks, JOIN), sm.replay(ticks, JOIN, queue="track", latency=0.001)
+    assert bare.episodes.equals(told.episodes) and "latency=0.001, queue='track'" in repr(bare)
+    with pytest.raises(ValueError, match="a rule of replay"):
+        sm.replay(ticks, JOIN, latncy=0)
+
+
 def test_a_replay_says_what_flatters_it_and_nothing_else(ticks):
-    assert sm.replay(ticks, JOIN, **FAIR).notes == ()
-    queue, latency = sm.replay(ticks, JOIN).notes
+    assert sm.replay(ticks, JOIN).notes == ()
+    queue, latency = sm.replay(ticks, JOIN, queue="back", latency=0).notes
     assert 'queue="back"' in queue and "latency of 0" in latency
-    assert "overstated" in sm.replay(ticks, JOIN, order_size=100, **FAIR).notes[0]
+    assert "overstated" in sm.replay(ticks, JOIN, order_size=100).notes[0]
     warned = replace(ticks, warnings=("the clock is late",))
-    assert sm.replay(warned, JOIN, **FAIR).notes == ("The reader warns: the clock is late.",)
+    assert sm.replay(warned, JOIN).notes == ("The reader warns: the clock is late.",)
 
 
 @pytest.mark.parametrize("queue", ["track", "back", "front"])

@@ -1,16 +1,18 @@
 """The fill rule by hand, the replay against the simulator, and no sight of the future."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import sigmm_utils as sm
-from sigmm_utils.ticks import calibrate, read_ticks, replay, simulate_ticks
+from sigmm_utils.ticks import calibrate, read_ticks, simulate_ticks
 from sigmm_utils.ticks.plots.ticks import plot_calibration, plot_replays
 
 BURSTY = sm.Hawkes(baseline=0.3, jump=0.8, decay=2.0, cross_jump=0.2, excited_by="orders")
+replay = partial(sm.replay, queue="back", latency=0.0)
 
 
 def linear(market, offset, skew=0.0, requote_interval=None, chase=0.0):

@@ -46,7 +46,7 @@ def fills(request):
 
     def play(buys, quotes=(), policy=JOIN, latency=0.0, sizes=True):
         ticks = scene(buys, quotes, sizes, mirrored)
-        filled = sm.replay(ticks, policy, tick=1.0, latency=latency, queue="track").fills
+        filled = sm.replay(ticks, policy, tick=1.0, latency=latency).fills
         filled = filled[filled["side"] == ("bid" if mirrored else "ask")]
         prices = 202 - filled["price"] if mirrored else filled["price"]
         return list(zip(filled["time"], prices, filled["cause"], strict=True))
@@ -133,15 +133,15 @@ def test_rule_6_without_sizes_only_rule_4_fills_and_the_result_says_so(fills):
     assert fills([(1, 102, 10_000), (2, 103, 1)], sizes=False) == [(2, 102, "through")]
     assert fills([(1, 102, 1)], WIDER, behind_best(-1), sizes=False) == [(1, 102, "queue")]
     for sizes in (False, True):
-        result = sm.replay(scene([(1, 102, 1)], sizes=sizes), JOIN, tick=1.0, queue="track")
+        result = sm.replay(scene([(1, 102, 1)], sizes=sizes), JOIN, tick=1.0, latency=0)
         assert ("no sizes" in repr(result)) == ("no sizes" in result._repr_html_()) != sizes
-    unsized = sm.replay(scene([(1, 102, np.nan)]), JOIN, tick=1.0, queue="track")
+    unsized = sm.replay(scene([(1, 102, np.nan)]), JOIN, tick=1.0, latency=0)
     assert unsized.fills.empty and "trades have no sizes" in repr(unsized)
 
 
 def test_a_crossing_loses_at_once_in_the_accounts():
     ticks = scene([], [(4, 107, 109, 500, 500)])
-    result = sm.replay(ticks, JOIN, tick=1.0, fee=-0.25, queue="track")
+    result = sm.replay(ticks, JOIN, tick=1.0, fee=-0.25, latency=0)
     assert result.episodes.iloc[0].to_dict() == {
         "start": 0,
         "profit": 102 - 109 + 0.25,
@@ -159,7 +159,7 @@ def test_a_size_of_zero_is_unknown_and_does_not_clear_the_queue(fills):
     blank = [(1, 100, 102, 0, 0)]
     assert fills([(2, 102, 400)], blank) == []
     assert fills([(2, 102, 400), (3, 102, 101)], blank) == [(3, 102, "queue")]
-    result = sm.replay(scene([(2, 102, 400)], blank), JOIN, tick=1.0, queue="track")
+    result = sm.replay(scene([(2, 102, 400)], blank), JOIN, tick=1.0, latency=0)
     assert result.notes[0].startswith("50% of the quotes have no sizes")
 
 
@@ -168,12 +168,12 @@ def test_quotes_that_are_not_whole_ticks_are_refused(scale, tick):
     ticks = scene([(2, 102, 1)])
     ticks.quotes[["bid", "ask"]] *= scale
     with pytest.raises(ValueError, match="needs quotes that are whole ticks"):
-        sm.replay(ticks, JOIN, tick=tick, queue="track")
+        sm.replay(ticks, JOIN, tick=tick, latency=0)
 
 
 @pytest.mark.parametrize("tick", [0.5, 6.0])
 def test_a_finer_tick_or_a_multiple_of_the_quotes_own_is_taken(tick):
-    assert len(sm.replay(scene([(2, 110, 1)]), JOIN, tick=tick, queue="track").fills) == 1
+    assert len(sm.replay(scene([(2, 110, 1)]), JOIN, tick=tick, latency=0).fills) == 1
 
 
 def test_a_book_policy_never_puts_both_orders_at_the_mid():
@@ -192,9 +192,7 @@ def test_the_venue_rejects_an_order_that_would_meet_the_makers_other_one():
     market = sm.Market(horizon=HORIZON)
     at_the_mid = sm.SignaturePolicy.for_market(market, sm.Features(1), np.zeros((2, 4)))
     filled = [
-        len(
-            sm.replay(scene([(2, 102, 1)], (), True, side), at_the_mid, tick=1, queue="track").fills
-        )
+        len(sm.replay(scene([(2, 102, 1)], (), True, side), at_the_mid, tick=1, latency=0).fills)
         for side in (False, True)
     ]
     assert filled == [1, 0]

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import sigmm_utils as sm
 from benchmarks import false_edges
-from sigmm_utils.ticks.study.doubts import rare_loss
+from sigmm_utils.ticks.study.doubts import measured_lead, rare_loss
 
 SECONDS = 4_000
 SWEEPING = 0  # the seed of a tape on which one trade in a few sweeps the book
@@ -54,6 +54,26 @@ def test_late_trades_are_doubted_without_the_reader_unless_the_user_vouches_for_
     assert found.verdict == "edge in doubt"
     assert "5 ms earlier" in found.doubts[0] and "clock_error" in found.doubts[0]
     assert study(ticks, clock_error=0.0005).verdict == "edge shown"
+
+
+@pytest.mark.parametrize(("early", "delay"), [(1, 0), (0, -4)])
+def test_a_signal_that_shows_the_future_is_doubted_unless_the_user_vouches_for_it(early, delay):
+    """The tape has no edge, and the signal is its own quotes, seen before they exist."""
+    trades, quotes = sm.simulate_ticks(sm.Market(), 2 * SECONDS, depth_impact=1.5, book_size=5)
+    other = {"files": quotes.assign(time=quotes["time"] - early), "delay": delay}
+    ticks = sm.read_ticks(trades, quotes, signals={"other": other})
+    assert 0 < measured_lead(ticks, "other", 50) - (early - delay) <= 0.5
+    found = study(ticks)
+    assert found.verdict == "edge in doubt" and "clock runs early" in " ".join(found.doubts)
+    assert study(ticks, clock_error=0).verdict == "edge shown"
+
+
+def test_an_instrument_that_the_mid_follows_slowly_keeps_its_edge():
+    trades, quotes = sm.simulate_ticks(sm.Market(), 2 * SECONDS, signal_std=1.6)
+    other = quotes[["time"]].assign(price=1_000 + quotes.pop("bid_size") - quotes.pop("ask_size"))
+    found = study(sm.read_ticks(trades, quotes, signals={"other": other}), queue="back")
+    assert found.verdict == "edge shown" and found.added["own_signals"].sign == 1
+    assert "the prices of other 500 ms later" in found.stressed
 
 
 def test_an_edge_that_needs_the_front_of_the_queue_is_doubted(true_edge):

@@ -1,6 +1,7 @@
 """The study never looks ahead, agrees with plain replays, and gives each of its three verdicts."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -121,7 +122,8 @@ def test_the_running_profit_ends_each_episode_at_its_accounts(study):
 
 def test_a_toxic_tape_shows_no_edge_and_no_fills():
     study = sm.walk_forward(sm.read_ticks(*frames(depth_impact=1.5)), folds=1, **PEGGED)
-    assert study.verdict == "no edge shown" and study.mean("fills").mean == 0
+    assert study.verdict == "never traded" and study.mean("fills").mean == 0
+    assert study.findings[-1].startswith("Verdict: never traded")
     assert "had no fill" in str(study) and "chose not to quote" in str(study)
     assert study.mean("profit", "closed_form").sign == -1
 
@@ -194,6 +196,23 @@ def test_the_command_writes_figures_numbers_and_the_policy(tmp_path, capsys, stu
 
     assert main(["backtest", *paths, *options, "--latency", "-1"]) == 2
     assert "latency" in capsys.readouterr().err
+
+
+def test_the_page_and_the_numbers_state_every_setting(tmp_path, capsys):
+    paths = [str(tmp_path / name) for name in ("trades.csv", "quotes.csv")]
+    for path, frame in zip(paths, frames(depth_impact=1.5), strict=True):
+        frame.to_csv(path, index=False)
+    options = "--horizon 100 --folds 1 --fee 0.5 --quote-delay -0.012 --signal-option o delay 0.456"
+    signal = ["--signal", f"o={paths[1]}"]
+    assert main(["backtest", *paths, *options.split(), *signal, "--out", str(tmp_path)]) == 0
+    assert "quote_delay = -0.012, delay of o = 0.456" in capsys.readouterr().out
+    applied = {"quote_delay": -0.012, "delay of o": 0.456, "taker_fee": 0.5, "clock_error": 0.5}
+    applied |= {"latency": 0.001, "tick": 0.01, "queue": "track"}
+    assert applied.items() <= read_numbers(tmp_path / "numbers.json")["parameters"].items()
+    page = (tmp_path / "report.html").read_text("utf-8")
+    text = " ".join(re.sub("<.*?>", " ", page).split())
+    assert all(f"{name} {value}" in text for name, value in applied.items())
+    assert "Walk-forward study: never traded" in text and str(tmp_path) not in page
 
 
 def test_a_replay_of_a_known_tape_agrees_with_its_optimum():
