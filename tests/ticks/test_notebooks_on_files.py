@@ -14,7 +14,6 @@ from sigmm_utils.batch.notebooks import bundled_notebooks
 from sigmm_utils.batch.numbers import read_numbers
 from sigmm_utils.ticks import Replay
 from sigmm_utils.ticks.plots.ticks import PARTS, plot_replays
-from sigmm_utils.ticks.study.dependence import SerialMean
 
 NAME = "08_learning_from_ticks"
 
@@ -26,7 +25,7 @@ def test_the_figure_and_the_text_agree_on_a_loss_that_came_in_spells():
     replay.markouts = pd.DataFrame({"mean": [0.0], "stderr": [0.0]})
     whisker = plot_replays({"spells": replay}).axes[0].collections[0].get_segments()[-1]
     assert sm.Estimate.of(profit).sign == -1  # a loss, if the episodes were independent
-    assert whisker[:, 1] == pytest.approx(SerialMean.of(profit).interval)
+    assert whisker[:, 1] == pytest.approx(sm.Estimate.of_series(profit).interval)
     assert whisker[1, 1] > 0 and replay.profit.sign == 0
 
 
@@ -47,6 +46,7 @@ def run(tmp_path_factory):
     given = {"trades": folder / "t.csv", "quotes": folder / "q.csv", "horizon": 100, "folds": 1}
     given |= {"signal_files": folder / "t.csv", "quote_lot": 10, "order_size": 2, "fee": 0.25}
     given |= {"taker_fee": 7, "fee_unit": "bp", "clock_error": 0.001, "tape_seconds": 3000}
+    given["quick"] = True
     flags = [word for name, value in given.items() for word in ("-p", name, str(value))]
     assert main(["reproduce", NAME, "--out", str(folder), *flags]) == 0
     return folder, nbformat.read(folder / "runs" / f"{NAME}.ipynb", as_version=4).cells
@@ -57,6 +57,11 @@ def test_the_users_result_comes_first_and_simulated_tapes_say_so(run):
     assert lines[0].startswith("- **Verdict: never traded")
     tapes = [line for line in lines if " tape the " in line]
     assert lines[-4:] == tapes and all("simulated" in line for line in tapes)
+
+
+def test_a_study_of_ones_own_files_is_no_trial_run(run):
+    assert "too short" not in said(run[1])
+    assert not read_numbers(run[0] / "figures" / f"{NAME}.json")["trial_run"]
 
 
 def test_it_says_where_the_policy_was_saved(run):

@@ -102,7 +102,7 @@ def _files(study: Backtest, ticks: Ticks, arguments: argparse.Namespace) -> dict
         name: value for name, value in vars(arguments).items() if name not in ("command", "out")
     }
     parameters |= study.settings | {"signals": arguments.signals}
-    results = {name: estimate.estimate._asdict() for name, estimate in study.results.items()}
+    results = {name: estimate._asdict() for name, estimate in study.results.items()}
     told = ("verdict", "findings", "doubts", "break_even_fee", "drawdown", "messages_per_fill")
     attachments = {name: getattr(study, name) for name in told}
     attachments |= {"recognised": ticks.recognised, "dropped": ticks.dropped}

@@ -100,7 +100,7 @@ def _decays(
         return by_mean, []  # hidden orders or stale quotes: the best quote is no floor here
 
     def fewest_past(decays: Floats) -> float:
-        """The share of the orders that the law takes past the best quote, however they round."""
+        """The least share of the orders that the law takes past the best quote."""
         return np.nansum(np.exp(-decays[blocks.side] * (best_quotes + tick))) / len(depths)
 
     decays, errors = np.transpose([Estimate.of_jackknife(each) for each in by_ticks[:2]])

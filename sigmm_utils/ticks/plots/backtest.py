@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.market import Floats
 from sigmm_utils.plots.style import (
     BLACK,
@@ -30,7 +31,6 @@ from sigmm_utils.ticks.study.backtest import (
     NOTHING,
     Backtest,
 )
-from sigmm_utils.ticks.study.dependence import SerialMean
 from sigmm_utils.ticks.study.known_optima import TapeResult
 
 COLOURS = {LEARNED: GREEN, JOIN: ORANGE, CLOSED_FORM: PURPLE}
@@ -165,23 +165,23 @@ def _money(study: Backtest) -> str:
     return f"price × {size:g}" if size else "price units"
 
 
-def _profits(varied: Mapping[float, pd.DataFrame]) -> dict[float, SerialMean]:
-    return {value: SerialMean.of(episodes["profit"]) for value, episodes in varied.items()}
+def _profits(varied: Mapping[float, pd.DataFrame]) -> dict[float, Estimate]:
+    return {value: Estimate.of_series(episodes["profit"]) for value, episodes in varied.items()}
 
 
-def _means_and_margins(estimates: Iterable[SerialMean]) -> Floats:
+def _means_and_margins(estimates: Iterable[Estimate]) -> Floats:
     return np.reshape([(each.mean, each.margin) for each in estimates], (-1, 2)).T
 
 
 def _bars(
-    axes: Axes, places: np.ndarray, estimates: Iterable[SerialMean], width: float, colour: str
+    axes: Axes, places: np.ndarray, estimates: Iterable[Estimate], width: float, colour: str
 ) -> None:
     means, margins = _means_and_margins(estimates)
     axes.bar(places, means, width, color=colour, lw=0)
     axes.errorbar(places, means, margins, fmt="none", color=GREY)
 
 
-def _band(axes: Axes, estimates: Mapping[float, SerialMean], colour: str) -> None:
+def _band(axes: Axes, estimates: Mapping[float, Estimate], colour: str) -> None:
     means, margins = _means_and_margins(estimates.values())
     axes.plot(list(estimates), means, "o-", ms=3, color=colour)
     axes.fill_between(

@@ -96,4 +96,6 @@ def _rules_for(policy: Policy, ticks: Ticks, given: dict[str, Any]) -> Rules:
             raise ValueError(
                 f"the policy was trained with {fee}={own[fee]} in another fee_unit, so give {fee}"
             )
-    return Rules(**rules | {"tick": ticks.tick if rules.get("tick") is None else rules["tick"]})
+    if rules.get("tick") is None:
+        rules["tick"] = ticks.tick
+    return Rules(**rules)

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from sigmm_utils._support.estimates import Estimate
 from sigmm_utils._support.upward import draw
 from sigmm_utils._support.views import Fact, as_text, html_view
 from sigmm_utils.policy import Policy
 from sigmm_utils.ticks import RecordedMarket, Ticks
 from sigmm_utils.ticks.learn.report import RecordedRun
-from sigmm_utils.ticks.study.dependence import SerialMean
 from sigmm_utils.ticks.study.doubts import CLOCK_ERRORS
 
 if TYPE_CHECKING:
@@ -93,7 +93,7 @@ class Backtest:
 
     folds: tuple[Fold, ...]
     episodes: dict[str, pd.DataFrame]
-    markouts: dict[str, dict[float, SerialMean]]
+    markouts: dict[str, dict[float, Estimate]]
     by_latency: dict[float, pd.DataFrame]
     by_fee: dict[float, pd.DataFrame]
     notes: tuple[str, ...]
@@ -125,16 +125,16 @@ class Backtest:
         """The policy of the last fold, which is the latest one to have been tested."""
         return self.folds[-1].policy
 
-    def mean(self, column: str = "profit", policy: str = LEARNED) -> SerialMean:
+    def mean(self, column: str = "profit", policy: str = LEARNED) -> Estimate:
         """The mean of one column of a policy's episodes."""
-        return SerialMean.of(self.episodes[policy][column])
+        return Estimate.of_series(self.episodes[policy][column])
 
-    def gain(self, policy: str, over: str, column: str = "reward") -> SerialMean:
+    def gain(self, policy: str, over: str, column: str = "reward") -> Estimate:
         """How much more one policy earned than another, paired episode by episode."""
-        return SerialMean.of(self.episodes[policy][column] - self.episodes[over][column])
+        return Estimate.of_series(self.episodes[policy][column] - self.episodes[over][column])
 
     @property
-    def added(self) -> dict[str, SerialMean]:
+    def added(self) -> dict[str, Estimate]:
         """The reward that each input added: "signals", "level_2", and any "own_signals"."""
         tried = (name for name, pair in INPUTS.items() if set(pair) <= self.episodes.keys())
         return {name: self.gain(*INPUTS[name]) for name in tried}
@@ -205,7 +205,7 @@ class Backtest:
         return pd.DataFrame(rows, [LABELS[name] for name in self.episodes], COLUMNS)
 
     @property
-    def results(self) -> dict[str, SerialMean]:
+    def results(self) -> dict[str, Estimate]:
         """Every estimate by a name, such as "learned_profit" or "profit_at_latency_0.01"."""
         found = {
             f"{name}_{column}": self.mean(column, name)
@@ -217,7 +217,7 @@ class Backtest:
         for name, varied in (("latency", self.by_latency), ("fee", self.by_fee)):
             for value, episodes in varied.items():
                 for column in ("profit", "fills"):
-                    found[f"{column}_at_{name}_{value:g}"] = SerialMean.of(episodes[column])
+                    found[f"{column}_at_{name}_{value:g}"] = Estimate.of_series(episodes[column])
         for name, markouts in self.markouts.items():
             found |= {f"{name}_markout_{delay:g}": each for delay, each in markouts.items()}
         return found
@@ -263,7 +263,7 @@ class Backtest:
             )
         if self.stressed:
             held = (
-                f"{SerialMean.of(each['profit'])} with {name}"
+                f"{Estimate.of_series(each['profit'])} with {name}"
                 for name, each in self.stressed.items()
             )
             lines.append(f"Its profit is {'; '.join(held)}.")
@@ -274,7 +274,7 @@ class Backtest:
         lines += [f"Doubt: {doubt}" for doubt in self.doubts]
         return [*lines, f"Verdict: {self.verdict}. The 95% interval of the profit {reason}."]
 
-    def _over_baselines(self) -> dict[str, SerialMean]:
+    def _over_baselines(self) -> dict[str, Estimate]:
         baselines = (name for name in (JOIN, CLOSED_FORM) if name in self.episodes)
         return {name: self.gain(LEARNED, name, "profit") for name in baselines}
 
@@ -325,7 +325,7 @@ def _rounded(value: float | None) -> str:
 
 def _range(name: str, unit: str, varied: dict[float, pd.DataFrame]) -> str:
     first, last = (
-        f"{SerialMean.of(varied[value]['profit'])} at {value:g}{unit}"
+        f"{Estimate.of_series(varied[value]['profit'])} at {value:g}{unit}"
         for value in (min(varied), max(varied))
     )
     return f"As the {name} rises, the same policy's profit goes from {first} to {last}."

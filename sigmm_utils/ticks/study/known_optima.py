@@ -3,21 +3,21 @@
 from typing import NamedTuple, cast
 
 from sigmm_utils._support import checks
+from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.learning import train
 from sigmm_utils.optimum import solve
 from sigmm_utils.ticks import RecordedMarket
 from sigmm_utils.ticks.known_tapes import KnownTape
 from sigmm_utils.ticks.learn.report import RecordedRun
 from sigmm_utils.ticks.replay.accounts import rewards
-from sigmm_utils.ticks.study.dependence import SerialMean
 
 
 class TapeResult(NamedTuple):
     """Rewards per episode on the fresh tape, and the training that gave the learned policy."""
 
     optimum: float
-    learned: SerialMean
-    closed_form: SerialMean  # the optimum of the same market without impact or signal
+    learned: Estimate
+    closed_form: Estimate  # the optimum of the same market without impact or signal
     fills: float  # of the learned policy, per episode
     run: RecordedRun
 
@@ -42,6 +42,6 @@ def learn_tape(tape: KnownTape, duration: float, seed: int = 0) -> TapeResult:
     run = cast(RecordedRun, train(seen))
     played = [fresh.replay(policy).episodes for policy in (run.policy, solve(market).policy)]
     learned, closed_form = (
-        SerialMean.of(rewards(each, market.inventory_penalty)) for each in played
+        Estimate.of_series(rewards(each, market.inventory_penalty)) for each in played
     )
     return TapeResult(tape.optimum, learned, closed_form, played[0]["fills"].mean(), run)

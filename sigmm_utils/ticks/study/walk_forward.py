@@ -43,7 +43,6 @@ from sigmm_utils.ticks.study.backtest import (
     Backtest,
     Fold,
 )
-from sigmm_utils.ticks.study.dependence import SerialMean
 from sigmm_utils.ticks.study.fees import break_even_fee, fees_to_compare
 
 MAX_FOLDS = 50
@@ -276,8 +275,9 @@ def _judged(study: Backtest, ticks: Ticks) -> Backtest:
     return replace(study, notes=notes, doubts=tuple(found), stressed=by_name)
 
 
-def _markouts(moves: Floats, fills: Floats) -> dict[float, SerialMean]:
+def _markouts(moves: Floats, fills: Floats) -> dict[float, Estimate]:
     if np.count_nonzero(fills) < 2:
         return {}
-    means = zip(MARKOUT_DELAYS, (per_fill(totals, fills) for totals in moves.T), strict=True)
-    return {delay: SerialMean(*mean, int(mean.freedom)) for delay, mean in means}
+    return {
+        delay: per_fill(each, fills) for delay, each in zip(MARKOUT_DELAYS, moves.T, strict=True)
+    }

@@ -125,7 +125,8 @@ def test_a_toxic_tape_shows_no_edge_and_no_fills():
     assert study.verdict == "never traded" and study.mean("fills").mean == 0
     assert study.findings[-1].startswith("Verdict: never traded")
     assert "had no fill" in str(study) and "chose not to quote" in str(study)
-    assert study.mean("profit", "closed_form").sign == -1
+    assert study.mean("profit", "always_join").sign == -1
+    assert study.mean("fills", "closed_form").mean < 0.1  # it knows the cost of a fill too
 
 
 def test_a_market_that_turns_toxic_shows_a_loss():
@@ -173,7 +174,7 @@ def test_the_command_writes_figures_numbers_and_the_policy(tmp_path, capsys, stu
     assert f"inventory penalty of {study.folds[0].market.inventory_penalty:.3g}" in str(study)
 
     numbers = read_numbers(out / "numbers.json")
-    assert numbers["results"]["learned_profit"] == pytest.approx(study.mean().estimate._asdict())
+    assert numbers["results"]["learned_profit"] == pytest.approx(study.mean()._asdict())
     assert numbers["attachments"]["verdict"] == "edge shown"
     assert str(tmp_path) not in json.dumps(numbers)
     saved = sm.load_policy(out / "policy.json")
