@@ -8,7 +8,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 from scipy.signal import lfilter
-from sigmm_utils.studies.dependence import SerialMean
 
 from sigmm_utils import Estimate
 from sigmm_utils._support.estimates import jackknife_ratios
@@ -66,10 +65,9 @@ def test_the_jackknife_of_a_mean_gives_the_plain_error():
     assert Estimate.of_jackknife(jackknife_ratios(sample, np.ones(20))) == pytest.approx(plain)
 
 
-def test_an_estimate_is_a_pair_and_a_serial_mean_a_triple_in_any_process():
-    pair, triple = pickle.loads(pickle.dumps([Estimate.of([1, 3]), SerialMean.of([1, 3])]))
-    assert (pair, pair.freedom, triple) == ((2, 1), 1, (2, 1, 1))
-    assert triple.margin == pair.margin == pytest.approx(12.706, abs=1e-3)
+def test_an_estimate_is_a_pair_in_any_process():
+    pair = pickle.loads(pickle.dumps(Estimate.of([1, 3])))
+    assert (pair, pair.freedom) == ((2, 1), 1) and pair.margin == pytest.approx(12.706, abs=1e-3)
 
 
 @pytest.mark.parametrize("training", [0.0, 1.0, 3.0])

@@ -109,8 +109,8 @@ def _decays(
     ):
         return by_ticks, []
     return by_mean, [
-        f"the exponential law fits poorly: fill_decay is {by_mean[BOTH, 0]:.3g} over all orders, and "
-        f"{by_ticks[BOTH, 0]:.3g} past the best quote; min_depth fits the tail alone"
+        f"the exponential law fits poorly: fill_decay is {by_mean[BOTH, 0]:.3g} over all orders, "
+        f"and {by_ticks[BOTH, 0]:.3g} past the best quote; min_depth fits the tail alone"
     ]
 
 
