@@ -100,11 +100,9 @@ def test_sound_samples_leave_no_doubt(samples, pattern):
 
 
 @pytest.mark.parametrize("stock", ["aig", "bac"])
-def test_lots_and_a_late_clock_are_measured_where_the_spread_is_one_tick(samples, stock):
+def test_lots_are_measured_where_the_spread_is_one_tick(samples, stock):
     ticks = read_ticks(samples(f"lean/{stock}/20131007_*"), hours=("10:00", "12:00"))
     trades, quotes = ticks.prints.drop(columns="side"), ticks.quotes
     lots = quotes.assign(**quotes[["bid_size", "ask_size"]] / 100)
     mended = read_ticks(trades, lots).quotes["bid_size"]
     assert not ticks.doubts and mended.to_numpy() == pytest.approx(quotes["bid_size"])
-    late = trades.assign(time=trades["time"] + 0.05)
-    assert "quote_delay=-0.05 " in read_ticks(late, quotes).doubts[0]

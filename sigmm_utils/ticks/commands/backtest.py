@@ -12,9 +12,7 @@ from sigmm_utils.batch.numbers import numbers_json
 from sigmm_utils.plots.style import render
 from sigmm_utils.ticks.commands.reading_flags import add_reading_arguments, read, show
 from sigmm_utils.ticks.commands.report_page import report_page
-from sigmm_utils.ticks.files.sources import expand
-from sigmm_utils.ticks.files.table import check_size
-from sigmm_utils.ticks.files.text import SizeLimit
+from sigmm_utils.ticks.files.sources import check_size, expand
 from sigmm_utils.ticks.learn.training import check_rows
 from sigmm_utils.ticks.plots.backtest import plot_backtest, plot_running, plot_sensitivity
 from sigmm_utils.ticks.replay.rules import RULE_NAMES
@@ -64,7 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     if not (arguments.symbol or arguments.hours):  # either may leave few of the files' rows
         files = expand([arguments.trades, *arguments.quotes], "TRADES")
-        check_rows(arguments.trades, check_size(files, SizeLimit()), _SLACK)
+        check_rows(arguments.trades, check_size(files), _SLACK)
     ticks = read(arguments)
     names = (*_MARKET, "folds", "clock_error")
     given = {name: value for name in names if (value := getattr(arguments, name)) is not None}

@@ -6,46 +6,37 @@ from numpy.typing import NDArray
 
 from sigmm_utils._support.compiled import kernel
 from sigmm_utils.market import Floats
-from sigmm_utils.ticks.files.cells import SAMPLE, Arrays, Flags, even_sample, take
+from sigmm_utils.ticks.files.arrays import SAMPLE, Arrays, Flags, even_sample, take
 from sigmm_utils.ticks.files.clock import HOUR, Nanoseconds
+from sigmm_utils.ticks.files.faults import Fault
 from sigmm_utils.ticks.files.layouts import Layout
 from sigmm_utils.ticks.files.options import Notes, abridged
-from sigmm_utils.ticks.files.text import Fault
 
 SIZES = ("bid_size", "ask_size")
 MAX_VENUES = 100
 CLOSED = 4 * HOUR  # after so long a silence, no earlier quote still stands
 STUB_SPREADS, STUB_SHARE = 20, 0.005  # a stub is wider than both: usual spreads, share of price
-FAR = 3  # usual prices: only beyond it may a row of nines stand for no price
+FAR = 300  # usual prices; beyond it a number such as 999999.99 stands for no price
 ONE_SIDED_BLANKS, ONE_SIDED_ZEROS = 0.02, 0.3  # shares of rows from which each row is of one side
 OVERTAKEN = 0.05  # the share of rows that cross another venue's, from which all may be one book
-MANY = 0.1  # the share of quotes that may be dropped for one cause before we warn
 
 
 def is_absent(*columns: Floats) -> list[Flags]:
-    """Where a price is blank, or is 0, −1 or a row of nines that stands for no price.
+    """Where a price is blank, or is 0, −1 or a huge number that stands for no price.
 
     0 and −1 are prices in a market that shows other negative prices too, as a futures spread does.
     """
     sample = np.concatenate([even_sample(prices) for prices in columns])
-    sample = sample[(np.abs(sample) > 0) & (sample != -1) & ~_is_nines(sample)]
-    far = FAR * np.median(np.abs(sample)) if len(sample) else np.inf
-    goes_negative = np.count_nonzero((sample < 0) & (sample > -1e3 * far)) > len(sample) / 1000
-    flags = []
-    for prices in columns:
-        absent = ~(prices > (-far if goes_negative else 0)) | (prices > far)
-        rows = np.flatnonzero(absent)
-        odd = prices[rows]
-        is_price = (np.abs(odd) < 1e3 * far) & ~_is_nines(odd) & ((odd > 0) | goes_negative)
-        absent[rows[is_price]] = False
-        flags.append(absent)
-    return flags
+    sample = sample[(np.abs(sample) > 0) & (sample != -1)]
+    far = FAR * np.quantile(np.abs(sample), 0.25) if len(sample) else np.inf
+    if np.count_nonzero((sample < 0) & (sample > -far)) > len(sample) / 1000:
+        return [~(np.abs(prices) < FAR * far) for prices in columns]
+    return [~((prices > 0) & (prices < far)) for prices in columns]
 
 
-def _is_nines(prices: Floats) -> Flags:
-    size = np.clip(np.abs(prices), 1, 1e300)
-    below = 10 ** np.ceil(np.log10(size)) - size
-    return (size >= 99) & (below > 0) & ((below == 1) | (below < 0.011))
+def quote_met(quotes: Arrays, times: Nanoseconds) -> NDArray[np.intp]:
+    """The row of the last quote strictly before each time, or else the first."""
+    return np.maximum(np.searchsorted(quotes["time"], times) - 1, 0)
 
 
 def best_quotes(rows: Arrays, layout: Layout, notes: Notes) -> Arrays:
@@ -165,25 +156,16 @@ def _without_unusable(quotes: Arrays, empty: Flags, notes: Notes) -> Arrays:
     bids, asks = quotes["bid"], quotes["ask"]
     crossed, locked = (asks < bids) & ~empty, (asks == bids) & ~empty
     if (share := np.count_nonzero(crossed) / np.count_nonzero(~empty)) > 0.5:
-        raise Fault(
-            f"{share:.0%} of the quotes are crossed, bid above ask; "
-            "if the two are swapped, say so with columns"
-        )
+        raise Fault(f"{share:.0%} of the quotes are crossed; if swapped, say so with columns")
     if (empty | crossed | locked).all():
         locked[:] = False  # a file of mids
     with np.errstate(over="ignore", invalid="ignore"):
         sample = (even_sample(asks) - even_sample(bids))[~even_sample(empty)]
         widest = STUB_SPREADS * np.median(sample[sample > 0]) if (sample > 0).any() else np.inf
     _mark_stubs(bids, asks, widest, stub := ~empty)
-    reasons = {"quotes with an empty side": empty, "crossed quotes": crossed, "stub quotes": stub}
-    for reason, rows in reasons.items():
-        notes.count(reason, rows)
-        if notes.dropped[reason] > MANY * len(rows):
-            notes.warnings.append(
-                f"{rows.mean():.0%} of the rows are {reason}, and were dropped; if the rows are of "
-                "several venues, map venue in columns to the column that names them"
-            )
-    notes.count("locked quotes", locked)
+    notes.count("quotes with an empty side", empty)
+    for kind, rows in ("crossed", crossed), ("stub", stub), ("locked", locked):
+        notes.count(f"{kind} quotes", rows)
     return take(quotes, ~(empty | crossed | locked | stub))
 
 

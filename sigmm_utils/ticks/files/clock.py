@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sigmm_utils.ticks.files.cells import SAMPLE, even_sample, refuse, to_numbers
-from sigmm_utils.ticks.files.text import Fault
+from sigmm_utils.ticks.files.arrays import SAMPLE, Arrays, even_sample
+from sigmm_utils.ticks.files.columns import to_numbers
+from sigmm_utils.ticks.files.faults import Fault, refuse
 
 Nanoseconds = NDArray[np.int64]
 
 SECOND = 10**9
 HOUR, DAY = 3600 * SECOND, 86_400 * SECOND
 UNITS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1, "days": DAY}
-EPOCH = (3e8 * SECOND, 4.2e9 * SECOND)  # 1979 to 2103: no two units overlap in this range
+EPOCH = (3 * 10**17, 42 * 10**17)  # 1979 to 2103: no two units overlap in this range
 SPREADSHEET_1970 = 25_569  # days
 SPREADSHEET_DAYS = (30_000, 60_000)  # 1982 to 2064
 LONGEST_STAMP = 100  # characters; a longer cell would make the patterns slow
@@ -41,22 +42,41 @@ class TimeParser:
     whole_seconds: bool = False  # the stamps are whole numbers, and only guessed to be seconds
     maybe_finer: bool = False  # as seconds they would be few, and at no usual time of day
 
-    def parse(self, times: pd.Series, decimal: str) -> pd.Series:
-        """One chunk's stamps as dates, or as numbers, whose unit only the whole table can show."""
+    def parse(self, times: pd.Series, decimal: str) -> Arrays:
+        """One chunk's `time`, or else its `count`, whose unit only the whole table can show."""
         if times.dtype.kind in "iO" and not self.unit and _is_packed(str(times.iloc[0])):
             times = times.astype(str).str.replace(_PACKED, r"\1-\2-\3 \4:\5:\6.\7\8", regex=True)
             times = times.str.replace(r"\.(?=Z?$)", "", regex=True)
-        if pd.api.types.is_timedelta64_dtype(times):
+        if times.dtype.kind == "m":
             times = pd.Timestamp(0) + times
-        if pd.api.types.is_datetime64_any_dtype(times):
+        if times.dtype.kind == "M":
             self.universal |= times.dt.tz is not None
-            stamps = self._from_dates(times, times)
-        elif pd.api.types.is_numeric_dtype(times) or not _looks_like_dates(times):
-            return to_numbers(times, decimal)
-        else:
+            return {"time": self._from_dates(times, times)}
+        if times.dtype.kind not in "iuf" and _looks_like_dates(times):
             self.universal |= bool(re.search(_ZONED, str(times.iloc[0])[:LONGEST_STAMP]))
-            stamps = self._from_text(times.astype(str))
-        return pd.Series(stamps.view("M8[ns]"), times.index, name=times.name, copy=False)
+            return {"time": self._from_text(times.astype(str))}
+        values = to_numbers(times, decimal)
+        refuse(np.isnan(values), times, "is missing")
+        middle = np.quantile(even_sample(values, 9), 0.5, method="lower")
+        if not self._epoch_unit(middle):
+            return {"count": values.astype(float), "line": times.index.to_numpy()}
+        self.universal = True
+        return {"time": self._from_epoch(values, times)}
+
+    def _epoch_unit(self, value: float) -> str | None:
+        return unit if (unit := _epoch_unit(value)) and self.unit in (None, unit) else None
+
+    def _from_epoch(self, values: NDArray, times: pd.Series) -> Nanoseconds:
+        """Vendors change units from one day to the next, and users join the days."""
+        stamps = np.zeros(len(values), np.int64)
+        for unit in filter(None, {self._epoch_unit(end) for end in (values.min(), values.max())}):
+            self.spellings.add(f"epoch {unit}")
+            rows = (values >= EPOCH[0] // UNITS[unit]) & (values < EPOCH[1] // UNITS[unit])
+            if rows.all():
+                return _scale(values, UNITS[unit])
+            stamps[rows] = _scale(values[rows], UNITS[unit])
+        refuse(stamps == 0, times, f"is no epoch time, unlike most others; {ASK_FOR_UNIT}")
+        return stamps
 
     def midnights(self, dates: pd.Series) -> Nanoseconds:
         refuse(dates.isna(), dates, "is missing")
@@ -64,65 +84,39 @@ class TimeParser:
         spelt = days.astype(str).str.replace(r"[ T]\d\d:\d\d.*|(?<=^\d{8})\.0$", "", regex=True)
         return self._from_text(spelt + " 00:00")[pd.Index(days).get_indexer(dates)]
 
-    def nanoseconds(self, times: pd.Series, midnights: Nanoseconds | None) -> Nanoseconds:
-        """The whole table's parsed stamps, with their dates if they have none of their own."""
-        if times.dtype.kind == "O":
-            raise Fault("has numbers for some times and dates for others")
-        is_date = times.dtype.kind == "M"
-        stamps = times.to_numpy().view(np.int64) if is_date else self._from_numbers(times)
-        return stamps if midnights is None or stamps.min() >= EPOCH[0] else stamps + midnights
+    def finish(self, arrays: Arrays) -> None:
+        """Turn the whole table's `count` into its `time`, and add the `date` if that has none."""
+        if "count" in arrays:
+            if "time" in arrays:  # then neither has a value on every row
+                raise Fault("has dates or epoch times on some rows, and other numbers on others")
+            counts = pd.Series(arrays.pop("count"), arrays.pop("line"), name="time", copy=False)
+            arrays["time"] = self._from_counts(counts)
+        if (midnights := arrays.pop("date", None)) is not None and arrays["time"].min() < EPOCH[0]:
+            arrays["time"] += midnights
 
-    def _from_numbers(self, times: pd.Series) -> Nanoseconds:
-        values = times.to_numpy()
-        low, high = float(values.min()), float(values.max())
-        if np.isnan(low):
-            refuse(np.isnan(values), times, "is missing")
-        unit = self.unit or _epoch_unit(low)
-        is_epoch = unit is not None and low * UNITS[unit] >= EPOCH[0]
-        if not is_epoch and (clock := _from_clock_digits(values)) is not None:
+    def _from_counts(self, times: pd.Series) -> Nanoseconds:
+        values, largest = times.to_numpy(), float(times.abs().max())
+        if (clock := _from_clock_digits(values)) is not None:
             self.spellings.add("HHMMSS")
             return clock
-        if unit == "days" and low > SPREADSHEET_DAYS[0]:
+        is_usual = self.usual_unit and largest * UNITS[self.usual_unit] < 2 * DAY
+        unit = self.unit or (self.usual_unit if is_usual else None) or self._seconds(times)
+        if unit == "days" and values.min() > SPREADSHEET_DAYS[0]:
             values = values - SPREADSHEET_1970
-        usual = None if self.unit else self.usual_unit
-        if usual and max(-low, high) * UNITS[usual] < 2 * DAY:
-            self.spellings.add(f"{usual} after midnight")
-            return _scale(values, UNITS[usual])
-        if unit and (self.unit or unit == _epoch_unit(high)):
-            if max(-low, high) * UNITS[unit] > EPOCH[1]:
-                refuse(np.abs(values) > EPOCH[1] / UNITS[unit], times, f"is too large for {unit}")
-            self.spellings.add(unit if self.unit else f"epoch {unit}")
-            self.universal |= unit != "days" and low * UNITS[unit] >= EPOCH[0]
-            return _scale(values, UNITS[unit])
-        if _epoch_unit(float(np.quantile(values, 0.5, method="lower"))):
-            return self._from_mixed_units(times)
-        self._check_seconds(times, low, high)
-        self.spellings.add("seconds")
-        return _scale(values, SECOND)
+        refuse(np.abs(values) > EPOCH[1] / UNITS[unit], times, f"is too large for {unit}")
+        self.spellings.add(f"{unit} after midnight" if is_usual else unit)
+        return _scale(values, UNITS[unit])
 
-    def _from_mixed_units(self, times: pd.Series) -> Nanoseconds:
-        """Vendors change units from one day to the next, and users join the days."""
-        values = times.to_numpy()
-        self.universal = True
-        stamps = np.zeros(len(values), np.int64)
-        for unit in ("s", "ms", "us", "ns"):
-            rows = (values >= EPOCH[0] / UNITS[unit]) & (values < EPOCH[1] / UNITS[unit])
-            if rows.any():
-                stamps[rows] = _scale(values[rows], UNITS[unit])
-                self.spellings.add(f"epoch {unit}")
-        refuse(stamps == 0, times, f"is no epoch time, unlike most others; {ASK_FOR_UNIT}")
-        return stamps
-
-    def _check_seconds(self, times: pd.Series, low: float, high: float) -> None:
+    def _seconds(self, times: pd.Series) -> str:
         """A count from midnight or from the start is taken for seconds only if it looks so."""
+        low, high, is_long = times.min(), times.max(), len(times) > 50
         whole = self.whole_seconds = np.array_equal(times, np.floor(times))
-        if whole and len(times) > 50 and not 3600 <= low <= high <= 86_400:
+        if whole and is_long and not 3600 <= low <= high <= 86_400:
             self.maybe_finer = 2 * times.nunique() < high - low
-        too_large = max(-low, high) > 86_400 * (2 if whole else 40)
-        is_a_day_number = SPREADSHEET_DAYS[0] < low < SPREADSHEET_DAYS[1]
-        spreadsheet_days = is_a_day_number and high - low < 10 and len(times) > 50
-        if too_large or (spreadsheet_days and not self.spellings):
-            refuse(times.abs() == max(-low, high), times, f"has no clear unit; {ASK_FOR_UNIT}")
+        are_days = is_long and SPREADSHEET_DAYS[0] < low < SPREADSHEET_DAYS[1] and high < low + 10
+        unclear = are_days | (times.abs() > 86_400 * (2 if whole else 40))
+        refuse(unclear, times, f"has no clear unit; {ASK_FOR_UNIT}")
+        return "s"
 
     def _from_text(self, times: pd.Series) -> Nanoseconds:
         refuse(times.str.len() > LONGEST_STAMP, times, "is not a time")
@@ -162,7 +156,7 @@ class TimeParser:
     def _from_dates(self, parsed: pd.Series, times: pd.Series) -> Nanoseconds:
         index = pd.DatetimeIndex(parsed)
         counts, step = index.asi8, UNITS[index.unit]
-        refuse((counts < -EPOCH[1] / step) | (counts > EPOCH[1] / step), times, "is not a time")
+        refuse((counts < -EPOCH[1] // step) | (counts > EPOCH[1] // step), times, "is not a time")
         self.spellings.add("dates" if counts[0] * step >= EPOCH[0] else "times of day")
         return counts * step
 
@@ -177,13 +171,13 @@ def put_in_order(times: Nanoseconds, sequence: NDArray | None) -> tuple[slice | 
     if len(back) > np.count_nonzero(times[1:] > times[:-1]):
         # Reversed before the sort, so that the last quote of a time stamp is still the last.
         return len(times) - 1 - np.argsort(times[::-1], kind="stable"), "newest first"
-    longest = (times[back] - times[back + 1]).max() / SECOND
-    if times.max() < EPOCH[0] and longest > 3600 and len(back) < RARE_STEPS * len(times):
-        raise Fault(
-            f"time starts again, {longest:,.0f} s back, and has no date; "
-            "add a date column, or sort the rows if they are of one day"
-        )
     return np.argsort(times, kind="stable"), "rows put in order"
+
+
+def refuse_undated_days(times: Nanoseconds) -> None:
+    steps = np.diff(times)
+    if (steps < -HOUR).any() and np.mean(steps < 0) < RARE_STEPS:
+        raise Fault("time starts again, and has no date; add one, or sort the rows of one day")
 
 
 def _from_clock_digits(values: NDArray) -> Nanoseconds | None:
@@ -236,7 +230,7 @@ def _parse_iso(times: pd.Series) -> pd.Series:
 
 def _epoch_unit(value: float) -> str | None:
     units = ("s", "ms", "us", "ns")
-    return next((unit for unit in units if EPOCH[0] <= value * UNITS[unit] < EPOCH[1]), None)
+    return next((unit for unit in units if EPOCH[0] <= float(value) * UNITS[unit] < EPOCH[1]), None)
 
 
 def _scale(values: NDArray, unit: int) -> Nanoseconds:
@@ -244,7 +238,7 @@ def _scale(values: NDArray, unit: int) -> Nanoseconds:
         return values * unit
     # A float holds an epoch time to a quarter of a µs. Rounding that noise away keeps equal
     # stamps equal when two files spell them differently.
-    grain = min(unit, 1000) if abs(values[0]) * unit > 1e15 else 1
+    grain = min(unit, 1000) if np.abs(values[:1]).sum() * unit > 1e15 else 1
     whole = np.floor(values)
     fraction = np.rint((values - whole) * (unit / grain)).astype(np.int64)
     return whole.astype(np.int64) * unit + fraction * grain

@@ -1,192 +1,150 @@
 """Delimited text as frames of the columns that matter, indexed by line number.
 
-pandas parses every chunk. A chunk that it cannot take as it stands first loses its harmless lines,
-and is then read as text, so that a bad cell can be named with its line.
+Arrow parses every chunk. A chunk that it cannot take as it stands loses its harmless lines and is
+read as text, so that a bad cell can be named with its line.
 """
 
 import csv
-import io
 import re
-from collections.abc import Generator, Iterable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Generator, Iterator
+from contextlib import suppress
+from itertools import chain
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
 
+from sigmm_utils._support.files import PathLike
 from sigmm_utils._support.threads import ahead_in_threads
-from sigmm_utils.ticks.files.cells import decimal_mark
-from sigmm_utils.ticks.files.iso import ISO, ISO_STAMP, iso_times
-from sigmm_utils.ticks.files.layouts import UNTYPED, Columns, Layout, is_number, recognise
-from sigmm_utils.ticks.files.text import LONGEST_LINE, Fault
+from sigmm_utils.ticks.files import text
+from sigmm_utils.ticks.files.columns import decimal_mark
+from sigmm_utils.ticks.files.faults import Fault
+from sigmm_utils.ticks.files.layouts import UNKNOWN_COLUMNS, UNTYPED, Columns, is_number, recognise
+from sigmm_utils.ticks.files.text import LONGEST_LINE
 
 SEPARATORS = ",;\t| "
 MAX_TITLE_LINES = 100
-SAMPLE = 200  # lines that show the decimal mark
+SAMPLE = 200  # lines that show the decimal mark and the type of the times
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # but for a spreadsheet's #N/A or #DIV/0!
-UNKNOWN_COLUMNS = (
-    "has neither time and price nor time, bid and ask among its columns ({}); "
-    "say which is which with columns"
-)
+_LINE_END = re.compile("\r\n?|\n")
+_LABEL = pa.dictionary(pa.int32(), pa.string())
+_TIMES = pa.int64(), pa.uint64(), pa.float64(), pa.timestamp("ns"), pa.timestamp("ns", "UTC")
 
 
-class Dialect(NamedTuple):
-    layout: Layout
-    first_row: list[str]  # the header, if there is one
-    separator: str
-    decimal: str
-    skipped: int  # lines above the data
+class Delimited:
+    """A table of text: its header, or a vendor's first bare row, below any title; then its rows."""
 
+    def __init__(self, path: PathLike, columns: Columns, decimal: str | None) -> None:
+        chunks = (chunk for chunk, _ in text.chunks(Path(path)))
+        first = next(chunks, b"")
+        head = first[:LONGEST_LINE].decode("utf-8-sig", "replace")
+        lines = _LINE_END.split(head + "\n" * (len(first) < LONGEST_LINE))[:-1]
+        if not head.strip():
+            raise Fault("is empty")
+        if "\0" in head[:100] or not lines:
+            raise Fault("is not a table of text or Parquet; load it, and pass the DataFrame")
+        above = self._find_header(lines, columns) + self.layout.has_header
+        rows = [row for row in map(self._split, lines[above : above + SAMPLE]) if len(row) > 1]
+        # Either the header or the rows may end in a separator that the other lacks.
+        uneven = rows and abs(len(rows[0]) - len(self.header)) == 1
+        ends_blank = uneven and not max(rows[0], self.header, key=len)[-1].strip()
+        self.width = len(rows[0] if ends_blank else self.header)
+        self._sample = [row for row in rows if len(row) == self.width]
+        places = [
+            at for role, at in self.layout.positions.items() if role == "time" or is_number(role)
+        ]
+        numbers = [row[at] for row in self._sample for at in places]
+        self.decimal = decimal or decimal_mark(numbers, self.separator)
+        body = b"".join(first.split(b"\n", above)[above:]) if above else first
+        self._chunks = _numbered(chain([body], chunks), above + 1, self.separator.encode())
 
-def sniff(chunk: bytes, columns: Columns, decimal: str | None) -> Dialect:
-    """Find the header, or a vendor's first bare row, below any title."""
-    text = chunk[: 8 * LONGEST_LINE].decode(errors="replace")
-    lines = (text + "\n")[: 4 * LONGEST_LINE].split("\n", MAX_TITLE_LINES + SAMPLE)[:-1]
-    if not text.strip():
-        raise Fault("is empty")
-    if "\0" in text[:LONGEST_LINE] or not lines:
-        raise Fault("is not a table of text")
-    for number, line in enumerate(lines[:MAX_TITLE_LINES]):
-        for separator in SEPARATORS:
-            cells = _split(line, separator, number + 1)
-            layout = recognise(cells, columns) if len(cells) > 1 else None
-            below = [row for row in lines[number + 1 : number + 4] if row.strip()]
-            if layout and (not below or any(separator in row for row in below)):
-                skipped = number + layout.has_header
-                mark = decimal or decimal_mark(
-                    _sample(lines[skipped:], separator, layout), separator
-                )
-                return Dialect(layout, cells, separator, mark, skipped)
-    raise Fault(UNKNOWN_COLUMNS.format(text.lstrip()[:80].partition("\n")[0]))
+    def _find_header(self, lines: list[str], columns: Columns) -> int:
+        for number, line in enumerate(lines[:MAX_TITLE_LINES]):
+            below = "".join(lines[number + 1 : number + 4]).strip()
+            for self.separator in SEPARATORS:
+                self.header = self._split(line)
+                fits = len(self.header) > 1 and (not below or self.separator in below)
+                if fits and (layout := recognise(self.header, columns)):
+                    self.layout = layout
+                    return number
+        raise Fault(UNKNOWN_COLUMNS.format(next(filter(str.strip, lines), "")[:80]))
 
+    def _split(self, line: str) -> list[str]:
+        cut = line[:LONGEST_LINE]  # the module refuses longer cells
+        return next(csv.reader([cut], delimiter=self.separator, skipinitialspace=True))
 
-def frames(chunks: Iterable[bytes], dialect: Dialect) -> Generator[pd.DataFrame, None, None]:
-    """One frame a chunk, with a column for each role."""
+    def frames(self) -> Generator[pd.DataFrame, None, None]:
+        """One frame a chunk, with a column for each role."""
+        types = {at: self._type_of(role, at) for role, at in self.layout.positions.items()}
 
-    def parse(chunk: tuple[bytes, range]) -> pd.DataFrame:
-        frame = _as_numbers(*chunk, dialect)
-        return _as_text(*chunk, dialect) if frame is None else frame
+        def parse(numbered: tuple[bytes, range]) -> pd.DataFrame:
+            chunk, lines = numbered
+            with suppress(pa.ArrowInvalid):
+                table = self._read(chunk, types)
+                has_bare_row = all(column.null_count for column in table.columns)
+                if len(table) == len(lines) and not has_bare_row:
+                    return table.to_pandas(split_blocks=True, use_threads=False).set_axis(lines)
+            rows = self._sound_rows(chunk, lines[0])
+            chunk = "\n".join([*rows.values(), ""]).encode() or b"\n"
+            return (
+                self._read(chunk, dict.fromkeys(types, pa.string())).to_pandas().set_axis([*rows])
+            )
 
-    yield from ahead_in_threads(parse, _number_lines(chunks, dialect))
+        yield from ahead_in_threads(parse, self._chunks)
 
+    def _type_of(self, role: str, position: int) -> pa.DataType:
+        if role not in UNTYPED:
+            return pa.float64() if is_number(role) else _LABEL
+        cells = pa.array([row[position].replace(",", ".") for row in self._sample], pa.string())
+        for kind in _TIMES if role == "time" else _TIMES[:1]:
+            with suppress(pa.ArrowInvalid):
+                return cells.cast(kind).type
+        return pa.string()
 
-def labels(chunk: bytes, dialect: Dialect, positions: dict[str, int]) -> Iterator[pd.DataFrame]:
-    """Other columns of a file's first chunk than those of its layout."""
-    layout = dialect.layout._replace(positions=positions)
-    return iter(list(frames([chunk], dialect._replace(layout=layout))))
-
-
-def _number_lines(chunks: Iterable[bytes], dialect: Dialect) -> Iterator[tuple[bytes, range]]:
-    line = 1 + dialect.skipped
-    for number, chunk in enumerate(chunks):
-        if number == 0:
-            chunk = b"".join(chunk.split(b"\n", dialect.skipped)[dialect.skipped :])
-        if chunk and not chunk.endswith(b"\n"):
-            _check_last_line(chunk.decode(), line, dialect.separator)
-            chunk += b"\n"
-        lines = range(line, line + _count(chunk, "\n"))
-        yield chunk, lines
-        line = lines.stop
-
-
-def _check_last_line(chunk: str, first_line: int, separator: str) -> None:
-    """A last field that is empty on this line alone, with no line end after it, was cut off."""
-    above, _, last = chunk.rpartition("\n")
-    if last.endswith(separator) and last.strip(separator) and not above.endswith(separator):
-        raise Fault(
-            "ends before its last field; the file may be cut off", first_line + chunk.count("\n")
+    def _read(self, chunk: bytes, types: dict[int, pa.DataType]) -> pa.Table:
+        names = [str(at) for at in range(self.width)]
+        table = pyarrow.csv.read_csv(
+            pa.py_buffer(chunk),
+            pyarrow.csv.ReadOptions(use_threads=False, block_size=len(chunk), column_names=names),
+            pyarrow.csv.ParseOptions(delimiter=self.separator),
+            pyarrow.csv.ConvertOptions(
+                column_types={names[at]: kind for at, kind in types.items()},
+                include_columns=[names[at] for at in types],
+                null_values=[""],
+                strings_can_be_null=True,
+                decimal_point=self.decimal,
+            ),
         )
+        return pa.table({role: table[names[at]] for role, at in self.layout.positions.items()})
+
+    def _sound_rows(self, chunk: bytes, first_line: int) -> dict[int, str]:
+        """The chunk's rows by their lines, without empty ones, comments and repeated headers."""
+        rows = {}
+        for number, line in enumerate(_LINE_END.split(chunk.decode(errors="replace")), first_line):
+            if not line.strip(' \t"`\x1a' + self.separator) or _COMMENT.match(line):
+                continue
+            cells = self._split(line := line.lstrip("\ufeff"))
+            if self.layout.has_header and cells == self.header:
+                continue
+            if len(cells) < self.width or "".join(cells[self.width :]).strip():
+                cause = "; the file may be cut off" if len(cells) < self.width else ""
+                raise Fault(f"has {len(cells)} of the {self.width} fields expected{cause}", number)
+            # Quoted anew, so that an unclosed quotation cannot run on into the next line.
+            quoted = ('"' + cell.replace('"', '""') + '"' for cell in cells[: self.width])
+            rows[number] = self.separator.join(quoted)
+        return rows
 
 
-def _count(encoded: bytes, character: str) -> int:
-    return int(np.count_nonzero(np.frombuffer(encoded, np.uint8) == ord(character)))
-
-
-def _split(line: str, separator: str, number: int) -> list[str]:
-    if '"' not in line:
-        return line.split(separator)
-    try:
-        return next(csv.reader([line], delimiter=separator, skipinitialspace=separator != " "))
-    except csv.Error as error:
-        raise Fault(f"cannot be split into fields ({error})", number) from None
-
-
-def _sample(lines: list[str], separator: str, layout: Layout) -> list[str]:
-    wanted = [at for role, at in layout.positions.items() if role == "time" or is_number(role)]
-    if separator == "," and not any('"' in line for line in lines):
-        return []  # no cell can hold a comma
-    rows = (_split(line, separator, 0) for line in lines[:SAMPLE])
-    return [row[position] for row in rows for position in wanted if position < len(row)]
-
-
-def _parse(encoded: bytes, dialect: Dialect, **options: Any) -> pd.DataFrame:
-    positions = dialect.layout.positions
-    frame = pd.read_csv(
-        io.BytesIO(encoded),
-        sep=dialect.separator,
-        header=None,
-        usecols=list(positions.values()),
-        keep_default_na=False,
-        low_memory=False,
-        **options,
-    )
-    return pd.DataFrame({role: frame[column] for role, column in positions.items()}, copy=False)
-
-
-def _as_numbers(
-    encoded: bytes, lines: range, dialect: Dialect, try_iso: bool = True
-) -> pd.DataFrame | None:
-    """The chunk with its cells converted, or None unless every line is a sound row."""
-    positions, width = dialect.layout.positions, len(dialect.first_row)
-    if _count(encoded, dialect.separator) != len(lines) * (width - 1) or b"\0" in encoded:
-        return None
-    numeric = list(filter(is_number, positions))
-    typed = (role for role in positions if role not in UNTYPED)
-    kinds = {role: "float64" if role in numeric else "category" for role in typed}
-    first_row = encoded[: encoded.find(b"\n")].split(dialect.separator.encode())
-    if "time" in positions and try_iso and len(first_row) == width:
-        kinds |= {"time": ISO_STAMP} if ISO.fullmatch(first_row[positions["time"]]) else {}
-    try:
-        frame = _parse(
-            encoded,
-            dialect,
-            decimal=dialect.decimal,
-            dtype={positions[role]: kind for role, kind in kinds.items()},
-            na_values={positions[role]: [""] for role in numeric},
-            # Only where needed, for it makes the parser half as slow again.
-            skipinitialspace=dialect.first_row[-1].startswith(" "),
-        )
-    except (ValueError, OverflowError):
-        return None
-    if "time" in kinds:
-        if (stamps := iso_times(frame["time"])) is None:
-            return _as_numbers(encoded, lines, dialect, try_iso=False)
-        frame["time"] = stamps
-    blanks = [np.isnan(frame[role].to_numpy()) for role in numeric]
-    has_bare_row = blanks and np.logical_and.reduce(blanks).any()
-    return None if has_bare_row or len(frame) != len(lines) else frame.set_axis(lines)
-
-
-def _as_text(encoded: bytes, lines: range, dialect: Dialect) -> pd.DataFrame:
-    """The chunk's cells as they are written, without empty lines, comments and headers."""
-    width, separator = len(dialect.first_row), dialect.separator
-    header = dialect.first_row if dialect.layout.has_header else None
-    needed = width - (not dialect.first_row[-1].strip())
-    rows = {}
-    # pandas would end a cell at a NUL, and so read a damaged number as a shorter one.
-    for number, line in zip(lines, encoded.decode().replace("\0", "?").split("\n"), strict=False):
-        if not line.strip(' \t"`\x1a' + separator) or _COMMENT.match(line):
-            continue
-        cells = _split(line := line.lstrip("\ufeff"), separator, number)
-        if cells == header:  # files that were joined end to end
-            continue
-        if len(cells) < needed or "".join(cells[width:]).strip():
-            cause = "; the file may be cut off" if len(cells) < needed else ""
-            raise Fault(f"has {len(cells)} of the {width} fields expected{cause}", number)
-        if '"' in line:  # an unclosed quotation must not run on into the next line
-            line = separator.join('"' + cell.replace('"', '""') + '"' for cell in cells)
-        rows[number] = line + separator * (width - len(cells))
-    if not rows:
-        return pd.DataFrame(columns=list(dialect.layout.positions), dtype=object)
-    text = "\n".join(rows.values()).encode()
-    frame = _parse(text, dialect, dtype=object, skipinitialspace=separator != " ")
-    return frame.set_axis(list(rows))
+def _numbered(
+    chunks: Iterator[bytes], line: int, separator: bytes
+) -> Iterator[tuple[bytes, range]]:
+    for chunk in filter(None, chunks):
+        end = line + int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
+        # A last field that is empty on this line alone, with no line end after it, was cut off.
+        above, _, last = chunk[-LONGEST_LINE:].rpartition(b"\n")
+        if last.endswith(separator) and last.strip(separator) and separator not in above[-2:]:
+            raise Fault("ends before its last field; the file may be cut off", end)
+        yield chunk, range(line, end + bool(last))
+        line = end

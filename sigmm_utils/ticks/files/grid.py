@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmm_utils.market import Floats
-from sigmm_utils.ticks.files.cells import SAMPLE, even_sample, runs_of, sample_runs
+from sigmm_utils.ticks.files.arrays import SAMPLE, even_sample, runs_of, sample_runs
 
 ON_GRID = 0.8  # the share of quoted prices that must be whole ticks
 WHOLE = 1e-6  # of a tick: a price this close to a mark lies on it

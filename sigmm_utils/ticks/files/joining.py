@@ -8,12 +8,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmm_utils.ticks.files import vendors, zones
-from sigmm_utils.ticks.files.cells import Arrays, concatenate, take
-from sigmm_utils.ticks.files.clock import ASK_FOR_UNIT, DAY, EPOCH, HOUR, SECOND, put_in_order
+from sigmm_utils.ticks.files.arrays import Arrays, stack, take
+from sigmm_utils.ticks.files.clock import (
+    ASK_FOR_UNIT,
+    DAY,
+    EPOCH,
+    HOUR,
+    SECOND,
+    put_in_order,
+    refuse_undated_days,
+)
+from sigmm_utils.ticks.files.faults import Fault, faults_of, printable
 from sigmm_utils.ticks.files.options import Notes, Options, abridged
 from sigmm_utils.ticks.files.strays import steps_back
 from sigmm_utils.ticks.files.table import TickTable, name_of
-from sigmm_utils.ticks.files.text import Fault, faults_of, printable
 
 OVERLAP = 0.02  # the share of a file's time that its neighbour may cover too, as late rows do
 NIGHT = 4 * HOUR
@@ -31,10 +39,7 @@ def trades_and_quotes(tables: Sequence[TickTable]) -> tuple[list[TickTable], lis
         trades = [table for table in both if table.argument == "trades"]
     if not both and not (trades and quotes):
         held, lacking = ("trades", "quotes") if trades else ("quotes", "trades")
-        hint = vendors.BINANCE_QUOTES if trades and trades[0].layout.vendor == "Binance" else ""
-        raise ValueError(
-            f"{name_of(tables)}: only {held} found; give a file of {lacking} too{hint}"
-        )
+        raise ValueError(f"{name_of(tables)}: only {held} found; give a file of {lacking} too")
     return trades or both, quotes or both
 
 
@@ -50,45 +55,44 @@ def put_on_one_clock(tables: Sequence[TickTable], options: Options, notes: Notes
     if unclear and all(table.clock.whole_seconds for table in tables):
         raise ValueError(f"{unclear[0]}: the times may be seconds or milliseconds; {ASK_FOR_UNIT}")
     undated = [table for table in tables if table.arrays["time"][0] < EPOCH[0]]
-    midnights = [zones.midnight_in_name(table.name) for table in undated]
-    for table in undated:
-        with faults_of(table.name):
-            symbols = set(notes.names(np.unique(table.arrays.get("symbol", [])))) - {""}
-            if len(symbols) > 1:  # without dates, they cannot be shown to follow each other
-                raise _several_instruments(symbols)
-    if None not in midnights:
-        for table, midnight in zip(undated, midnights, strict=True):
-            with faults_of(table.name):
-                put_in_order(table.arrays["time"], None)  # refuses several days without dates
-            table.arrays["time"] = table.arrays["time"] + midnight
-            table.remarks.append("dated by name")
+    all_named = all(zones.midnight_in_name(table.name) for table in undated)
     for table in tables:
         with faults_of(table.name):
-            if table.arrays["time"][0] >= EPOCH[0] and not table.clock.universal:
-                _from_local_clock(table, options, notes)
-            table.remarks += vendors.normalise(table.layout.vendor, table.arrays)
-            if table.layout.vendor != "Binance":  # its rows come in any order
-                file = name_of([table], whole_path=False)  # a report that is sent names no folder
-                notes.doubt(*(f"in {file}, {doubt}" for doubt in steps_back(table.arrays)))
-            rows, remark = put_in_order(table.arrays["time"], table.arrays.pop("sequence", None))
-        table.arrays = take(table.arrays, rows)
-        table.remarks += [remark] if remark else []
+            arrays, remarks = table.arrays, table.remarks
+            if arrays["time"][0] < EPOCH[0]:
+                symbols = set(notes.names(np.unique(arrays.get("symbol", [])))) - {""}
+                if len(symbols) > 1:  # without dates, they cannot be shown to follow each other
+                    raise _several_instruments(symbols)
+                refuse_undated_days(arrays["time"])
+                if all_named:
+                    arrays["time"] = arrays["time"] + zones.midnight_in_name(table.name)
+                    remarks.append("dated by name")
+            if options.time_zone and arrays["time"][0] >= EPOCH[0] and not table.clock.universal:
+                arrays["time"], placed = zones.to_universal(arrays["time"], options.time_zone)
+                notes.count("rows in an hour that the clocks showed twice, or never", ~placed)
+                if not placed.any():
+                    raise Fault("all its rows lie in an hour that the clocks repeated or skipped")
+                arrays = take(arrays, placed)
+                remarks.append(f"on the clock of {options.time_zone}")
+        remarks += vendors.normalise(table.layout.vendor, arrays)
+        if table.layout.vendor != "Binance":  # its rows come in any order
+            notes.doubt(*(f"in {name_of([table])}, {why}" for why in steps_back(arrays)))
+        rows, remark = put_in_order(arrays["time"], arrays.pop("sequence", None))
+        table.arrays = take(arrays, rows)
+        remarks += [remark] if remark else []
 
 
 def _times_from_messages(tables: Sequence[TickTable]) -> None:
     """LOBSTER's book has no times: its row n is the state after message n."""
-    books = [table for table in tables if "time" not in table.arrays]
-    messages = [table for table in tables if table.layout.vendor == "LOBSTER" and table.has_trades]
-    if books and not messages:
-        raise ValueError(f"{books[0].name}: has no time column; say which it is with columns")
+    by_name = sorted(tables, key=lambda table: Path(table.name).name)
+    books = [table for table in by_name if "time" not in table.arrays]
+    messages = [table for table in by_name if table.layout.vendor == "LOBSTER" and table.has_trades]
     if books and len(books) != len(messages):
         raise ValueError(
-            f"{name_of(tables)}: {len(messages)} file(s) of messages need as many order books, "
-            f"not {len(books)}"
+            f"{books[0].name}: has no time column; say which it is with columns, or give each of "
+            "LOBSTER's order books its messages"
         )
-    by_name = {Path(table.name).name.replace("message", "orderbook"): table for table in messages}
     for book, pair in zip(books, messages, strict=False):
-        pair = by_name.get(Path(book.name).name, pair) if len(by_name) == len(books) else pair
         if book.rows != pair.rows:
             raise ValueError(
                 f"{book.name}: has {book.rows:,} rows for the {pair.rows:,} messages of "
@@ -100,18 +104,6 @@ def _times_from_messages(tables: Sequence[TickTable]) -> None:
         book.arrays["time"], book.clock = pair.arrays["time"], pair.clock
 
 
-def _from_local_clock(table: TickTable, options: Options, notes: Notes) -> None:
-    if options.time_zone is None:
-        zones.refuse_repeated_hour(table.arrays["time"])
-        return
-    table.arrays["time"], placed = zones.to_universal(table.arrays["time"], options.time_zone)
-    if not placed.any():
-        raise Fault("all its rows lie in an hour that the clocks showed twice")
-    notes.count("rows in an hour that the clocks showed twice", ~placed)
-    table.arrays = take(table.arrays, placed)
-    table.remarks.append(f"on the clock of {options.time_zone}")
-
-
 def refuse_overlaps(tables: Sequence[TickTable]) -> None:
     """Two files of one time would count their rows twice, unless they are of different venues."""
     for first, second in pairwise(sorted(tables, key=lambda table: table.arrays["time"][0])):
@@ -121,12 +113,10 @@ def refuse_overlaps(tables: Sequence[TickTable]) -> None:
             continue
         venues, others = (set(np.unique(t.arrays.get("venue", []))) for t in (first, second))
         if venues & others or not venues or not others:
-            advice = (
-                "they have no dates, so add a date column, or a date like 2024-01-15 to each name"
-                if start < EPOCH[0]
-                else "give the files of one instrument, each once"
+            raise ValueError(
+                f"{first.name} and {second.name}: cover the same time; give the files of one "
+                "instrument, each once, and to those with no dates a name like 2024-01-15"
             )
-            raise ValueError(f"{first.name} and {second.name}: cover the same time; {advice}")
 
 
 def join(parts: list[Arrays]) -> Arrays:
@@ -134,11 +124,10 @@ def join(parts: list[Arrays]) -> Arrays:
     if len(parts) == 1:
         return parts.pop()
     parts.sort(key=lambda part: part["time"][:1].tolist())
-    joined = concatenate(parts)
-    times = joined["time"]
-    return (
-        take(joined, np.argsort(times, kind="stable")) if (times[1:] < times[:-1]).any() else joined
-    )
+    roles = [role for role in parts[0] if all(role in part for part in parts)]
+    rows = sum(len(part["time"]) for part in parts)
+    joined = stack(({role: part.pop(role) for role in roles} for part in parts), rows)
+    return take(joined, put_in_order(joined["time"], None)[0])
 
 
 def _several_instruments(names: Iterable[str]) -> Fault:

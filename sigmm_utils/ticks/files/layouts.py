@@ -28,7 +28,8 @@ NAMES = {
         f"{side}_size": f"{name}{_SIZE}?(in)?shares {name}{_SIZE} {_SIZE}{name} {side[0]}[vq]"
         for side, name in _SIDES.items()
     },
-    "symbol": "symbol ticker symroot sym",
+    "symbol": "symbol ticker symroot sym product(id)? instrument(name)? contract security(id)? "
+    "pair coin asset underlying stock ric isin",
     "share_class": "(sym|symbol|ticker)suffix shareclass",
     "instrument": "instrumentid",
     "venue": "venue exchange ex exch publisherid marketcent(er|re) mic",
@@ -46,6 +47,10 @@ LEVELLED = ("bid", "ask", "bid_size", "ask_size")
 NUMBERS = ("price", "size", *LEVELLED, "sequence")
 UNTYPED = ("time", "id", "subsecond")  # numbers or text, whichever the file has
 SIGNAL = "signal "  # before the name of a user's own column, this makes it a role
+UNKNOWN_COLUMNS = (
+    "has neither time and price nor time, bid and ask among its columns ({}); "
+    "say which is which with columns"
+)
 
 _DATABENTO = {"rtype", "publisherid", "tsrecv", "tsindelta", "action", "bidpx00"}
 _WHOLE, _REAL, _FLAG = r"-?\d+", r"-?[\d.]+(e-?\d+)?", "(true|false)"
@@ -78,7 +83,6 @@ class Layout(NamedTuple):
     has_header: bool = True
     time_unit: str | None = None  # of a count from midnight, where the layout fixes it
     consolidated: bool = False  # each quote is the best of all venues, whichever it names
-    is_guess: bool = False  # only a column's name hints at the vendor, and others use that name too
 
     @property
     def has_trades(self) -> bool:
@@ -113,10 +117,11 @@ def recognise(cells: Sequence[str], columns: Columns) -> Layout | None:
     return None
 
 
-def unused_names(columns: Columns, headers: Sequence[str]) -> list[str]:
-    """The names in `columns` that none of the `headers` has."""
+def unused_names(mappings: Sequence[Columns], headers: Sequence[str]) -> list[str]:
+    """The names in the `mappings` that none of the `headers` has."""
     keys = {_key(name) for name in headers}
-    return [name for name in columns.values() if isinstance(name, str) and _key(name) not in keys]
+    names = [name for columns in mappings for name in columns.values()]
+    return [name for name in names if isinstance(name, str) and _key(name) not in keys]
 
 
 def _key(name: str) -> str:
@@ -150,7 +155,7 @@ def _from_names(names: Sequence[str], columns: Columns) -> Layout | None:
         _forget(positions, "id", "correction", "sale_condition")
     if "symbol" not in positions:
         _forget(positions, "share_class")
-    if layout.vendor != "Databento" or layout.is_guess:
+    if layout.vendor != "Databento":
         _forget(positions, "flags")
     if layout.has_quotes or layout.vendor != "plain":
         _forget(positions, "kind")
@@ -215,16 +220,13 @@ def _vendor(layout: Layout, names: Sequence[str], keys: Sequence[str], columns: 
     def add(**roles: str) -> None:
         positions.update({role: keys.index(key) for role, key in roles.items() if key in keys})
 
-    if "tsevent" in keys:
+    if "tsevent" in keys and not _DATABENTO.isdisjoint(keys):
         add(event="action")
         if layout.has_quotes and "tsrecv" in keys and "action" not in keys:
             # bbo-1s and bbo-1m: the book at ts_recv, beside the last trade, which may be old.
             add(**({} if "time" in columns else {"time": "tsrecv"}))
             _forget(positions, *({"price"} - columns.keys()))
-        is_guess = _DATABENTO.isdisjoint(keys)
-        return layout._replace(
-            vendor="Databento", consolidated="bidpb00" in keys, is_guess=is_guess
-        )
+        return layout._replace(vendor="Databento", consolidated="bidpb00" in keys)
     if has({"orderid", "direction"}) and (has({"type"}) or has({"eventtype"})):
         add(event="type" if "type" in keys else "eventtype")
         return layout._replace(vendor="LOBSTER", time_unit="s")

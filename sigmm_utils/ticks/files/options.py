@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from threading import Lock
 from typing import Any
+from unicodedata import normalize
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -53,7 +54,7 @@ class Options:
             self,
             given={name: value for name, value in asked.items() if name != "signals"},
             day_first=None if self.day_first is None else checks.flag("day_first", self.day_first),
-            symbol=None if self.symbol is None else str(self.symbol),
+            symbol=None if self.symbol is None else normalize("NFC", str(self.symbol)),
             time_zone=None if self.time_zone is None else _zone(self.time_zone),
             hours=None if self.hours is None else _hours(self.hours),
             signals=_signals(self.signals),

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from sigmm_utils._support.compiled import inline, kernel
 from sigmm_utils.market import Floats
-from sigmm_utils.ticks.files.cells import SAMPLE, Arrays, take
+from sigmm_utils.ticks.files.arrays import SAMPLE, Arrays, take
 from sigmm_utils.ticks.files.clock import SECOND, Nanoseconds
 from sigmm_utils.ticks.files.options import Notes
 from sigmm_utils.ticks.files.strays import far_prints

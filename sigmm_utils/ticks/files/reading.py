@@ -9,9 +9,10 @@ import pandas as pd
 
 from sigmm_utils._support import checks
 from sigmm_utils._support.threads import in_threads
-from sigmm_utils.ticks.files.cells import Arrays, take
+from sigmm_utils.ticks.files.arrays import Arrays, take
 from sigmm_utils.ticks.files.clock import EPOCH, SECOND, Nanoseconds, show_span
 from sigmm_utils.ticks.files.diagnosis import diagnose
+from sigmm_utils.ticks.files.faults import Fault, faults_of, printable
 from sigmm_utils.ticks.files.layouts import Columns
 from sigmm_utils.ticks.files.options import Notes, Options
 from sigmm_utils.ticks.files.orders import to_orders
@@ -27,7 +28,6 @@ from sigmm_utils.ticks.files.sizes import check_units
 from sigmm_utils.ticks.files.sources import Source
 from sigmm_utils.ticks.files.streams import Streams, to_streams
 from sigmm_utils.ticks.files.table import TickTable, name_of, read_tables
-from sigmm_utils.ticks.files.text import Fault, SizeLimit, faults_of, printable
 from sigmm_utils.ticks.files.vendors import LEAN_HOURS, UNSIGNED
 from sigmm_utils.ticks.files.zones import open_hours
 from sigmm_utils.ticks.tape import Ticks
@@ -120,13 +120,13 @@ def read_ticks(
         *(merge_within, max_gap, symbol, time_unit, day_first, decimal),
         *(time_zone, hours, quote_delay, signals, keep_off_exchange, quote_lot),
     )
-    notes, limit = Notes(), SizeLimit()
+    notes = Notes()
     arguments = {"trades": trades} | ({} if quotes is None else {"quotes": quotes})
     pair = columns if isinstance(columns, Sequence) and len(columns) == 2 else [columns or {}] * 2
-    tables = read_tables(arguments, pair, options, limit, notes)  # type: ignore[arg-type]
+    tables = read_tables(arguments, pair, options, notes)  # type: ignore[arg-type]
     streams = to_streams(tables, options, notes)
     for signal, files in options.instruments.items():
-        streams = with_instrument(streams, signal, files, options, limit, notes)
+        streams = with_instrument(streams, signal, files, options, notes)
     with faults_of(name := name_of(tables)):
         zone = options.time_zone if streams.quotes["time"][0] >= EPOCH[0] else None
         daily = _hours(tables, options, notes)
@@ -177,10 +177,8 @@ def _no_overlap(streams: Streams) -> str:
     if trades[0] == trades[-1]:
         return "too few orders: all the trades have one time stamp"
     return (
-        f"the trades ({show_span(trades)}) and the quotes ({show_span(quotes)}) "
-        "do not overlap in time"
-        + (" once every signal is known" if streams.signals else "")
-        + "; if one is in UTC and the other is local, set time_zone"
+        f"the trades ({show_span(trades)}), the quotes ({show_span(quotes)}) and any signals "
+        "do not overlap in time; if one is in UTC and another is local, set time_zone"
     )
 
 

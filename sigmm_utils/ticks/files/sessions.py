@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmm_utils._support.threads import in_threads
-from sigmm_utils.ticks.files.cells import even_sample
+from sigmm_utils.ticks.files.arrays import even_sample
 from sigmm_utils.ticks.files.clock import DAY, SECOND, Nanoseconds
 from sigmm_utils.ticks.files.options import Notes
 from sigmm_utils.ticks.files.streams import Streams
@@ -15,7 +15,7 @@ SHORTEST_GAP = 120 * SECOND
 GAP_IN_LONG_WAITS = 30  # a Poisson stream falls silent for so long once in 10^30 waits
 SHORTEST_OUTAGE = 2 * SECOND
 LINGER = 3  # long waits for which a last quote stands, as many feeds write only changes
-OUTAGE_SHARE, SILENT_SHARE = 0.02, 0.04  # of the time: outages worth leaving out, or a warning
+OUTAGE_SHARE = 0.02  # of the time, from which outages are worth leaving out
 MOSTLY_SILENT = 0.95  # past this share of the time, the silences are the stream's usual waits
 _ALWAYS = np.iinfo(np.int64)
 
@@ -23,41 +23,24 @@ _ALWAYS = np.iinfo(np.int64)
 def find_sessions(
     streams: Streams, max_gap: float | None, hours: Spans | None, notes: Notes
 ) -> Spans:
-    """The time in which neither stream has a gap or an outage, and the market has no pause.
+    """The time in which neither stream has a gap, the quotes no outage, and the market no pause.
 
     Outages are looked for within the `hours`, for a market may be much quieter outside them.
     """
-    times = streams.prints["time"], streams.quotes["time"]
-    waits = [(times[1][0] - 1, signal["time"][0]) for signal in streams.signals.values()]
+    trades, quotes = streams.prints["time"], streams.quotes["time"]
+    waits = [(quotes[0] - 1, signal["time"][0]) for signal in streams.signals.values()]
     pauses = np.r_[streams.pauses, np.array(waits, np.int64).reshape(-1, 2)]
-    pauses = pauses[pauses[:, 1] > pauses[:, 0]]
-    trading, quoting = busy = list(in_threads(lambda each: _Silences(each, max_gap), times))
-    if max_gap is None:
-        if hours is not None:
-            busy = [_Silences(each[within(each, hours)], None) for each in times]
-        pauses = np.r_[pauses, _outages(busy[0], busy[1], notes)]
+    trading, quoting = in_threads(lambda times: _Silences(times, max_gap), (trades, quotes))
+    busy = quoting if hours is None else _Silences(quotes[within(quotes, hours)], None)
+    if max_gap is None and (shortest := busy.shortest_outage()):
+        rows = busy.rows[busy.longer_than(shortest)]
+        pauses = np.r_[pauses, np.column_stack([busy.times[rows], busy.times[rows + 1]])]
+        notes.remarks.append(
+            f"{len(rows):,} silence(s) of the quotes longer than {shortest / SECOND:.3g} s are "
+            "taken for outages; max_gap overrides that"
+        )
     both = intersect(trading.runs(linger=0), quoting.runs(linger=LINGER))
-    return intersect(both, _outside(pauses))
-
-
-def recorded(times: Nanoseconds) -> Spans:
-    """The stretches in which one stream has no gap."""
-    return _Silences(times, None).runs(LINGER)
-
-
-def _outages(trading: "_Silences", quoting: "_Silences", notes: Notes) -> Spans:
-    """Clear outages of the quotes. Trades come in bursts, so theirs are only warned of."""
-    shortest = quoting.shortest_outage()
-    if shortest is None:
-        notes.warnings += quoting.warnings("quotes", None)
-        notes.warnings += trading.warnings("trades", trading.shortest_outage())
-        return np.empty((0, 2), np.int64)
-    rows = quoting.rows[quoting.longer_than(shortest)]
-    notes.remarks.append(
-        f"{len(rows):,} silence(s) of the quotes longer than {shortest / SECOND:.3g} s are taken "
-        "for outages; max_gap overrides that"
-    )
-    return np.column_stack([quoting.times[rows], quoting.times[rows + 1]])
+    return intersect(both, _outside(pauses[pauses[:, 1] > pauses[:, 0]]))
 
 
 def after_first_quotes(sessions: Spans, quotes: Nanoseconds) -> Spans:
@@ -87,9 +70,7 @@ class _Silences:
     def runs(self, linger: int) -> Spans:
         breaks = self.rows[self.waits > self.gap]
         after = int(min(linger * self.long_wait, self.gap, DAY)) if linger else 0
-        return np.column_stack(
-            [self.times[np.r_[0, breaks + 1]], self.times[np.r_[breaks, -1]] + after]
-        )
+        return np.c_[self.times[np.r_[0, breaks + 1]], self.times[np.r_[breaks, -1]] + after]
 
     def longer_than(self, wait: float) -> NDArray[np.bool_]:
         return (self.waits > wait) & (self.waits <= self.gap)
@@ -112,16 +93,6 @@ class _Silences:
                 return wait
             wait *= 1.25
         return None
-
-    def warnings(self, stream: str, outage: float | None) -> list[str]:
-        wait = outage or max(GAP_IN_LONG_WAITS * self.long_wait, SHORTEST_OUTAGE)
-        if not SILENT_SHARE < (share := self.share(wait)) < MOSTLY_SILENT:
-            return []
-        return [
-            f"the {stream} fall silent for over {wait / SECOND:.3g} s at a time, in {share:.0%} of "
-            f"the time observed; if those are outages the rate is too low, and "
-            f"max_gap={wait / SECOND:.3g} leaves them out"
-        ]
 
 
 def within(times: NDArray, sessions: NDArray) -> NDArray[np.bool_]:

@@ -7,40 +7,28 @@ from typing import Any
 import numpy as np
 
 from sigmm_utils._support import checks
-from sigmm_utils.ticks.files import sessions
-from sigmm_utils.ticks.files.cells import Arrays, take
-from sigmm_utils.ticks.files.clock import SECOND, Nanoseconds, clock_step, show_span
+from sigmm_utils.ticks.files.arrays import Arrays, take
+from sigmm_utils.ticks.files.clock import SECOND, clock_step, show_span
 from sigmm_utils.ticks.files.options import Notes, Options
 from sigmm_utils.ticks.files.streams import Streams, to_prices
 from sigmm_utils.ticks.files.table import name_of, read_tables
-from sigmm_utils.ticks.files.text import SizeLimit
 
-OWN_OPTIONS = (
-    "files",
-    "delay",
-    "columns",
-    "symbol",
-    "time_unit",
-    "day_first",
-    "decimal",
-    "time_zone",
-)
+_AS_FOR_TRADES = ("columns", "symbol", "time_unit", "day_first", "decimal", "time_zone")
 COARSE_CLOCK = 0.05  # seconds; stamps no finer than this may hide a look ahead that matters
-UNCOVERED = 0.1  # the share of the prints that may come while a signal is silent, without a warning
 
 
 def with_instrument(
-    streams: Streams, name: str, source: Any, options: Options, limit: SizeLimit, notes: Notes
+    streams: Streams, name: str, source: Any, options: Options, notes: Notes
 ) -> Streams:
     """The streams with one more signal: the mid of another instrument, or else its last price."""
     own = dict(source) if isinstance(source, Mapping) else {"files": source}
     for key in own:
-        checks.one_of(f"each key of signals[{name!r}]", key, OWN_OPTIONS)
+        checks.one_of(f"each key of signals[{name!r}]", key, ("files", "delay", *_AS_FOR_TRADES))
     files, columns = own.pop("files", None), own.pop("columns", None) or {}
     delay = checks.between(f"the delay of signals[{name!r}]", own.pop("delay", 0), -86_400, 86_400)
     unshared: dict[str, Any] = {"symbol": None, "hours": None, "signals": (), "quote_lot": None}
     its_options, its_notes = replace(options, **unshared | own), Notes()
-    tables = read_tables({f"signals[{name!r}]": files}, [columns], its_options, limit, its_notes)
+    tables = read_tables({f"signals[{name!r}]": files}, [columns], its_options, its_notes)
     signal, rolls, kind = to_prices(tables, its_options, its_notes)
     # Under `quote_delay` we take it for a stream on the earlier clock, so that it is never early.
     shift = round((delay + abs(options.quote_delay)) * SECOND)
@@ -54,27 +42,14 @@ def with_instrument(
     notes.dropped.update({f"{why} ({name})": rows for why, rows in its_notes.dropped.items()})
     notes.warnings += [f"in the signal {name}, {warning}" for warning in its_notes.warnings]
     notes.doubts += [f"in the signal {name}, {doubt}" for doubt in its_notes.doubts]
-    notes.doubt(*_clock_doubts(name, times, prints, delay))
-    signal = take(signal | {"time": times}, times <= max(prints[-1], streams.quotes["time"][-1]))
-    pauses = np.r_[streams.pauses, rolls + shift]
-    return streams._replace(signals=streams.signals | {name: signal}, pauses=pauses)
-
-
-def _clock_doubts(name: str, times: Nanoseconds, prints: Nanoseconds, delay: float) -> list[str]:
-    doubts = []
     if (step := clock_step(times)) >= COARSE_CLOCK and delay < 0.99 * step:
-        doubts.append(
+        notes.doubt(
             f"the signal {name} is stamped only every {step:.3g} s. If each row has the time at "
             f"which its interval began, it shows the future; give the signal a delay of {step:.3g}"
         )
-    silent = 1 - sessions.within(prints, sessions.recorded(times)).mean()
-    if silent > UNCOVERED:
-        doubts.append(
-            f"the signal {name} is silent or has not begun at {silent:.0%} of the prints, so its "
-            "clock may be another zone's; give it its own time_zone, or read only the days and "
-            "hours that it covers"
-        )
-    return doubts
+    signal = take(signal | {"time": times}, times <= max(prints[-1], streams.quotes["time"][-1]))
+    pauses = np.r_[streams.pauses, rolls + shift]
+    return streams._replace(signals=streams.signals | {name: signal}, pauses=pauses)
 
 
 def with_signals(quotes: Arrays, signals: dict[str, Arrays]) -> Arrays:

@@ -3,20 +3,16 @@
 import numpy as np
 
 from sigmm_utils.market import Floats
-from sigmm_utils.ticks.files.book import SIZES, is_absent
-from sigmm_utils.ticks.files.cells import RUNS, Arrays, sample_runs, take
-from sigmm_utils.ticks.files.clock import show_span
+from sigmm_utils.ticks.files.arrays import Arrays, sample_runs, take
+from sigmm_utils.ticks.files.book import SIZES, is_absent, quote_met
 from sigmm_utils.ticks.files.options import Notes
-from sigmm_utils.ticks.files.table import TickTable, name_of
+from sigmm_utils.ticks.files.table import TickTable
 
 FEWEST = 30  # cases, below which a pattern may be chance
 RESETS = 0.02  # falls of a running total, as a share of its rises; true sizes fall half the time
-FEW_NEGATIVE = 0.2  # sizes with a minus sign for each without; where it marks sales, about 1
 OFTEN_EMPTY = 0.25  # the share of quoted prices with a size of 0, from which the sizes are no queue
-BEYOND_CHANCE = 4  # standard errors by which the size must fall more often than rise at an order
 SAME_RATIO = 0.08  # the share of the falls that must show one lot; a busy stock has a tenth
-NEW_UNIT = 30  # between stretches, in the share of the book that an order takes; real days reach 15
-MANY_FALLS, MANY_BOOKS = 8, 5  # a usual order, in falls of the book and in sizes shown: too large
+MANY_BOOKS = 5  # a usual order of so many times the size shown counts in a smaller unit
 
 
 def _is_running_total(sizes: Floats) -> bool:
@@ -28,13 +24,6 @@ def _is_running_total(sizes: Floats) -> bool:
 
 def mend_trade_sizes(table: TickTable, notes: Notes) -> None:
     """Drop the signs, and turn the day's volume so far into the size of each trade."""
-    negative, positive = (np.count_nonzero(sign * table.arrays["size"] > 0) for sign in (-1, 1))
-    if positive >= FEWEST and 0 < negative < FEW_NEGATIVE * positive:
-        notes.doubt(
-            f"in {name_of([table], whole_path=False)}, {negative:,} prints have a negative size, "
-            "too few to be the sales. If they cancel earlier prints, both still fill quotes: "
-            "remove them and those prints"
-        )
     sizes = table.arrays["size"] = np.abs(table.arrays["size"])
     if not _is_running_total(sizes):
         return
@@ -79,12 +68,12 @@ def check_units(orders: Arrays, quotes: Arrays, lot: float | None, notes: Notes)
 
     Returns what to multiply the quoted sizes by, where many orders show one lot exactly.
     """
-    if SIZES[0] not in quotes:
+    if SIZES[0] not in quotes or lot == 1:
         return 1.0
     orders = take(orders, sample_runs(len(orders["time"]), 20_000))
-    before = np.searchsorted(quotes["time"], orders["time"]) - 1
-    last = len(quotes["time"]) - 1
-    after = np.searchsorted(quotes["time"], quotes["time"][np.minimum(before + 1, last)], "right")
+    before = quote_met(quotes, orders["time"])
+    following = quotes["time"][np.minimum(before + 1, len(quotes["time"]) - 1)]
+    after = quote_met(quotes, following + 1)
 
     def side_hit(rows: np.ndarray, suffix: str = "") -> Floats:
         asks, bids = quotes["ask" + suffix][rows], quotes["bid" + suffix][rows]
@@ -92,69 +81,27 @@ def check_units(orders: Arrays, quotes: Arrays, lot: float | None, notes: Notes)
 
     shown, sizes = side_hit(before, "_size"), orders["size"]
     at_best = np.isclose(orders["price"], side_hit(before), rtol=1e-9) & (shown > 0) & (sizes > 0)
-    if at_best.sum() < FEWEST:
-        return 1.0
-    falls = (shown - side_hit(after - 1, "_size")) * (side_hit(after - 1) == side_hit(before))
-    met = take({"time": orders["time"], "size": sizes, "shown": shown, "fall": falls}, at_best)
-    if lot != 1 and (change := _change_of_unit(met)):
-        notes.doubt(change)
-        return 1.0
-    factor, evidence = _lot(met)
-    if factor == 1:
-        return 1.0
-    fell = met["fall"] > 0
-    exact = np.isclose(met["size"][fell], factor * met["fall"][fell])
-    if lot is None and exact.sum() >= max(FEWEST, SAME_RATIO * len(exact)):
-        notes.remarks.append(f"quoted sizes multiplied by {factor:g}, for {evidence}")
+    falls = shown - side_hit(after, "_size")
+    fell = at_best & (falls > 0) & (side_hit(after) == side_hit(before))
+    if lot is None and (factor := _lot_shown(sizes[fell], falls[fell])) != 1:
+        notes.remarks.append(f"quoted sizes multiplied by {factor:g}, the lot that the trades show")
         return factor
-    warning = (
-        f"the quotes and the trades seem to count in different units, for {evidence}. If one "
-        f"quoted lot is {factor * (lot or 1):g} of the trades' units, pass "
-        f"quote_lot={factor * (lot or 1):g}; quote_lot=1 says that the units are the same"
-    )
-    if factor > 1 and lot != 1:
-        notes.doubt(warning)
-    else:  # queues that look too long only hide a profit
-        notes.warnings.append(warning)
+    books = np.median(sizes[at_best] / shown[at_best]) if at_best.sum() >= FEWEST else 0
+    if books >= MANY_BOOKS:
+        notes.doubt(
+            f"an order is usually {books:.3g} times the size shown, so the quotes may count lots; "
+            f"give the lot, as in quote_lot={10 ** np.ceil(np.log10(books)) * (lot or 1):g}, or "
+            "quote_lot=1 if the units are the same"
+        )
     return 1.0
 
 
-def _lot(met: Arrays) -> tuple[float, str]:
-    """The lot that these orders at the best quote imply, and the evidence if it is not 1."""
-    sizes, falls = met["size"], met["fall"]
-    falling, rising = np.count_nonzero(fell := falls > 0), np.count_nonzero(falls < 0)
-    responds = falling >= FEWEST and falling - rising > BEYOND_CHANCE * np.sqrt(falling + rising)
-    if responds and (factor := _lot_shown(sizes[fell], falls[fell])) != 1:
-        return factor, f"an order is usually {factor:g} times the fall of the size shown"
-    if (books := np.median(sizes / met["shown"])) >= MANY_BOOKS:
-        evidence = f"an order is usually {books:.3g} times the size shown"
-        return 10 ** np.ceil(np.log10(books)), evidence
-    return 1.0, ""
-
-
-def _change_of_unit(met: Arrays) -> str:
-    """A warning if only a part of the tape counts in lots, as when a feed changes its unit."""
-    count = np.clip(len(met["time"]) // (5 * FEWEST), 1, RUNS)
-    parts = [take(met, rows) for rows in np.array_split(np.arange(len(met["time"])), count)]
-    lots = np.array([_lot(part)[0] for part in parts])
-    books = np.array([np.median(part["size"] / part["shown"]) for part in parts])
-    small, large = lots.argmax(), books.argmin()  # the stretches whose books look so
-    if lots[small] < MANY_FALLS * lots[large] or books[small] < NEW_UNIT * books[large]:
-        return ""
-    return (
-        f"the unit of size seems to change: a quoted lot is about {lots[small] / lots[large]:g} "
-        f"times as large from {show_span(parts[small]['time'])} as from "
-        f"{show_span(parts[large]['time'])}; read each part alone, with its own quote_lot"
-    )
-
-
 def _lot_shown(sizes: Floats, falls: Floats) -> float:
-    """The trades' units in one unit of the book, or 1 unless they clearly differ."""
+    """The one ratio of an order to the fall of the book that stands out, or else 1."""
     ratios = np.log10(sizes / falls).round(6)
     values, counts = np.unique(ratios, return_counts=True)
-    usual = ratios == values[counts.argmax()]
-    stands_out = np.count_nonzero(2 * counts > counts.max()) == 1 and counts.max() >= FEWEST / 3
-    if stands_out and usual.mean() > SAME_RATIO and len(np.unique(sizes[usual])) > 2:
-        return float(f"{10 ** ratios[usual][0]:.4g}")
-    middle = np.median(ratios)
-    return float(10 ** np.rint(middle)) if 10**middle >= MANY_FALLS else 1.0
+    if counts.max(initial=0) < max(FEWEST, SAME_RATIO * len(ratios)):
+        return 1.0
+    usual = values[counts.argmax()]
+    stands_out = np.sum(2 * counts > counts.max()) == 1 and len(set(sizes[ratios == usual])) > 2
+    return float(f"{10**usual:.4g}") if stands_out else 1.0

@@ -1,17 +1,23 @@
 """What the user gave as trades or quotes: lists and globs of files, and tables in memory."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any, TypeAlias, TypeGuard
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
 
 from sigmm_utils._support.files import PathLike, matching_files
-from sigmm_utils.ticks.files.text import Fault, SizeLimit, import_pyarrow
+from sigmm_utils.ticks.files import text
+from sigmm_utils.ticks.files.faults import Fault, faults_of
+from sigmm_utils.ticks.files.layouts import UNKNOWN_COLUMNS, Columns, recognise
 
 Source: TypeAlias = PathLike | pd.DataFrame | Any  # Any: a table of polars, Arrow or the like
 BATCH = 1 << 19  # rows
+_INDEX = "__index_level_0__"  # what pandas calls an index without a name
 
 
 def expand(source: Source, argument: str) -> list[Source]:
@@ -38,53 +44,71 @@ def is_path(source: Source) -> TypeGuard[PathLike]:
     return isinstance(source, str | os.PathLike)
 
 
-def is_parquet(path: Path) -> bool:
+def is_parquet(path: PathLike) -> bool:
+    if not (os.path.isfile(path) and os.access(path, os.R_OK)):  # a pipe can be read only once
+        return False
+    with open(path, "rb") as file:
+        return file.read(4) == b"PAR1"
+
+
+def check_size(sources: Sequence[Source]) -> int:
+    """Judge every file by its first part, so that too much data is refused before any is read.
+
+    Returns about how many rows the files hold.
+    """
+    size = rows = 0.0
+    for path in [Path(source) for source in sources if is_path(source) and os.path.isfile(source)]:
+        with faults_of(str(path)), closing(text.chunks(path, text.CHUNK_BYTES // 8)) as chunks:
+            if is_parquet(path):  # its own sizes are those of its encodings, not of the values
+                facts = _opened(path).metadata
+                size, rows = size + 8 * facts.num_columns * facts.num_rows, rows + facts.num_rows
+            else:
+                first, read = next(chunks, (b"", 1))
+                parts = path.stat().st_size / read
+                size, rows = size + parts * len(first), rows + parts * first.count(b"\n")
+            text.refuse_past_limit(size)
+    return round(rows)
+
+
+def _opened(source: Source) -> Any:
     try:
-        if not path.is_file():  # a pipe can be read only once
-            return False
-        with path.open("rb") as file:
-            return file.read(4) == b"PAR1"
-    except OSError:
-        return False  # reading it as text names the cause
+        return (pyarrow.parquet.ParquetFile if is_path(source) else pa.table)(source)
+    except (pa.ArrowException, OSError, ValueError) as error:
+        raise Fault(f"is cut off, damaged or no table ({error!s:.80})") from None
 
 
 class Columnar:
-    """A DataFrame, an Arrow table or a Parquet file: its header, then the columns asked for."""
+    """A DataFrame, an Arrow table or a Parquet file: its header, then its rows."""
 
-    def __init__(self, source: Source, limit: SizeLimit) -> None:
+    def __init__(self, source: Source, columns: Columns, decimal: str | None) -> None:
         if isinstance(source, pd.DataFrame):
             self._source = _without_index(source)
             self.header = [str(label) for label in self._source.columns]
-            return
-        arrow = import_pyarrow("Parquet" if is_path(source) else "a polars or Arrow table")
-        try:
-            self._source = (arrow.parquet.ParquetFile if is_path(source) else arrow.table)(source)
-            schema = self._source.schema_arrow if is_path(source) else self._source.schema
-            self._names = schema.names
-        except (arrow.ArrowException, OSError, ValueError) as error:
-            raise Fault(f"is cut off, damaged or no table ({error!s:.80})") from None
-        if is_path(source):  # Parquet's own sizes are those of its encodings, not of the values
-            self.rows: int = self._source.metadata.num_rows
-            limit.expect(Path(source), 8 * len(self._names) * self.rows)
-        self.header = [
-            "time" if each.name == "__index_level_0__" and "time" in str(each.type) else each.name
-            for each in schema
-        ]
+        else:
+            self._source = _opened(source)
+            self._schema = self._source.schema_arrow if is_path(source) else self._source.schema
+            self.header = [
+                "time" if each.name == _INDEX and "time" in str(each.type) else each.name
+                for each in self._schema
+            ]
+        if (layout := recognise(self.header, columns)) is None:
+            raise Fault(UNKNOWN_COLUMNS.format(", ".join(self.header)[:80]))
+        self.layout, self.decimal = layout, decimal or "."
 
-    def frames(self, positions: dict[str, int]) -> Iterator[pd.DataFrame]:
+    def frames(self) -> Generator[pd.DataFrame, None, None]:
         """Frames with a column for each role, indexed by row number."""
+        positions, first = self.layout.positions, 0
         if isinstance(self._source, pd.DataFrame):
             frame = self._source.iloc[:, list(positions.values())]
             yield frame.set_axis(list(positions), axis=1).reset_index(drop=True)
             return
-        arrow, first = import_pyarrow("Arrow"), 0
-        names = {role: self._names[position] for role, position in positions.items()}
+        names = {role: self._schema.names[position] for role, position in positions.items()}
         try:
             for batch in self._batches(list(dict.fromkeys(names.values()))):
-                columns = {role: _to_pandas(batch[name], arrow) for role, name in names.items()}
+                columns = {role: _to_pandas(batch[name]) for role, name in names.items()}
                 yield pd.DataFrame(columns, copy=False).set_axis(range(first, first + len(batch)))
                 first += len(batch)
-        except (arrow.ArrowException, OSError, KeyError, UnicodeError) as error:
+        except (pa.ArrowException, OSError, KeyError, UnicodeError) as error:
             raise Fault(f"is damaged, or has a column of a rare type ({error!s:.80})") from None
 
     def _batches(self, names: Sequence[str]) -> Any:
@@ -93,11 +117,11 @@ class Columnar:
         return self._source.select(names).combine_chunks().to_batches(BATCH)
 
 
-def _to_pandas(column: Any, arrow: Any) -> pd.Series:
-    if arrow.types.is_decimal(column.type):  # through its digits, to stay on the tick grid
-        column = column.cast(arrow.string()).cast(arrow.float64())
-    elif arrow.types.is_time(column.type):
-        column = column.cast(arrow.time64("ns")).cast(arrow.int64()).cast(arrow.duration("ns"))
+def _to_pandas(column: pa.Array) -> pd.Series:
+    if pa.types.is_decimal(column.type):  # through its digits, to stay on the tick grid
+        column = column.cast(pa.string()).cast(pa.float64())
+    elif pa.types.is_time(column.type):
+        column = column.cast(pa.time64("ns")).cast(pa.int64()).cast(pa.duration("ns"))
     column.validate(full=True)
     return column.to_pandas()
 

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from sigmm_utils.market import Floats
-from sigmm_utils.ticks.files.cells import Arrays, Flags, even_sample, runs_of, sample_runs, take
+from sigmm_utils.ticks.files.arrays import Arrays, Flags, even_sample, sample_runs, take
+from sigmm_utils.ticks.files.book import quote_met
 from sigmm_utils.ticks.files.clock import DAY, RARE_STEPS, SECOND, Nanoseconds, show_time
 from sigmm_utils.ticks.files.options import Notes
 
 DISTINCT_IDS = 0.2  # the share of a column's values that must differ, for it to number the trades
-TWINS_IN_A_ROW = 60  # prints; in real samples, runs of equal neighbours are far shorter
 FAR_DEPTHS = 25  # upper quartiles of the depth; an exponential law passes so many once in 10^15
 TAIL_STEP = 3  # the ratio between one band of depths and the next
 FAR_REACH, LATE_REACH = 1.0, 0.05  # seconds, either way, in which the book may explain a print
@@ -23,7 +23,7 @@ LASTING_ROWS = 5  # that stay behind after a step back; fewer are only late, and
 
 
 def without_repeats(prints: Arrays, notes: Notes) -> Arrays:
-    """Drop prints whose id has come before that day. Without ids, repeats can only be warned of."""
+    """Drop prints whose id has come before that day."""
     ids = prints.pop("id", None)
     if ids is not None and (ids[1:] <= ids[:-1]).any():
         shared = pd.Series(ids).duplicated(keep=False).to_numpy() & (ids != 0)
@@ -32,36 +32,13 @@ def without_repeats(prints: Arrays, notes: Notes) -> Arrays:
             shared[shared.copy()] = pd.DataFrame(keys).duplicated()
             notes.count("prints that repeat an earlier id", shared)
             return take(prints, ~shared)
-    crowded = prints["time"][1:] == prints["time"][:-1]
-    if ids is None and crowded.sum() >= TWINS_IN_A_ROW / 2 and not np.isnan(prints["size"][0]):
-        _warn_of_twins(prints, np.r_[crowded, False] | np.r_[False, crowded], notes)
     return prints
-
-
-def _warn_of_twins(prints: Arrays, crowded: Flags, notes: Notes) -> None:
-    suspects = np.zeros(len(crowded), bool)
-    for start, end in runs_of(crowded, TWINS_IN_A_ROW):
-        suspects[start:end] = True
-    suspects[suspects.copy()] = pd.DataFrame(take(prints, suspects)).duplicated(keep=False)
-    times = prints["time"]
-    # One sweep may well meet many equal orders, so a run must span many time stamps.
-    runs = [
-        (start, end)
-        for start, end in runs_of(suspects, TWINS_IN_A_ROW)
-        if np.count_nonzero(np.diff(times[start:end])) >= TWINS_IN_A_ROW / 3
-    ]
-    if runs:
-        notes.doubt(
-            f"{sum(end - start for start, end in runs):,} prints, the first at "
-            f"{show_time(times[runs[0][0]])}, each come twice or more, which empties queues too "
-            "fast; remove the repeats, or map id in columns to the column that numbers the trades"
-        )
 
 
 def _range_quoted(quotes: Arrays, times: Nanoseconds, reach: float) -> tuple[Floats, Floats]:
     """The lowest bid and highest ask from `reach` before each time to the next quote after it."""
     last = len(quotes["time"]) - 1
-    starts = np.maximum(np.searchsorted(quotes["time"], times - round(reach * SECOND)) - 1, 0)
+    starts = quote_met(quotes, times - round(reach * SECOND))
     ends = np.minimum(np.searchsorted(quotes["time"], times + round(reach * SECOND)), last)
     edges = np.column_stack([starts, ends]).ravel()
     lowest = np.minimum(np.minimum.reduceat(quotes["bid"], edges)[::2], quotes["bid"][ends])
@@ -82,7 +59,7 @@ def far_prints(prints: Arrays, quotes: Arrays, orders: Arrays) -> Flags:
         limit *= TAIL_STEP
     if not 0 < limit < depths.max():
         return far
-    met = np.maximum(np.searchsorted(quotes["time"], prints["time"]) - 1, 0)
+    met = quote_met(quotes, prints["time"])
     rows = np.flatnonzero(np.abs(prints["price"] - quotes["bid"][met]) > limit)
     lowest, highest = _range_quoted(quotes, prints["time"][rows], FAR_REACH)
     prices, before = prints["price"][rows], quotes["bid"][met[rows]]
@@ -94,7 +71,7 @@ def far_prints(prints: Arrays, quotes: Arrays, orders: Arrays) -> Flags:
 def late_prints(prints: Arrays, quotes: Arrays) -> list[str]:
     """A buy below every recent bid was made at another time. As many such prints hide above."""
     prints = take(prints, sample_runs(len(prints["time"]), 20_000))
-    met = np.maximum(np.searchsorted(quotes["time"], prints["time"]) - 1, 0)
+    met = quote_met(quotes, prints["time"])
     buys, sales = prints["side"] > 0, prints["side"] < 0
     bid, ask = quotes["bid"][met], quotes["ask"][met]
     prints = take(prints, (buys & (prints["price"] < bid)) | (sales & (prints["price"] > ask)))
@@ -112,7 +89,7 @@ def late_prints(prints: Arrays, quotes: Arrays) -> list[str]:
 def unanswered_prints(prints: Arrays, quotes: Arrays) -> list[str]:
     """A cluster of prints well past a book that ignores them was made elsewhere, or earlier."""
     prints = take(prints, sample_runs(len(prints["time"]), 20_000))
-    met = np.maximum(np.searchsorted(quotes["time"], prints["time"]) - 1, 0)
+    met = quote_met(quotes, prints["time"])
     bid, ask = quotes["bid"][met], quotes["ask"][met]
     spread = np.median(ask - bid)
     past = np.maximum(prints["price"] - ask, bid - prints["price"])
@@ -154,6 +131,8 @@ def steps_back(arrays: Arrays) -> list[str]:
     """A clock that goes back and stays there, in rows that are otherwise in order."""
     times = arrays["time"]
     back = np.flatnonzero(times[1:] < times[:-1])
+    if 2 * len(back) > len(times):  # newest first
+        return steps_back(take(arrays, slice(None, None, -1)))
     if len(back) > RARE_STEPS * len(times):
         return []
     edges = np.r_[0, back + 1, len(times)]
@@ -171,6 +150,7 @@ def steps_back(arrays: Arrays) -> list[str]:
                 f"time steps back by {step / SECOND:,.0f} s after {show_time(times[row])}, and the "
                 "rows were sorted. If their order was true, as when a clock is reset or an evening "
                 "has the next trading day's date, a study learns from its future: correct the "
-                "stamps. If the file was only out of order, sort it"
+                "stamps, or set time_zone if summer time ended. If the file was only out of order, "
+                "sort it"
             ]
     return []

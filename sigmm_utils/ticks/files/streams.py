@@ -7,19 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmm_utils.ticks.files import joining, vendors
+from sigmm_utils.ticks.files.arrays import SAMPLE, Arrays, take
 from sigmm_utils.ticks.files.book import best_quotes, is_absent
-from sigmm_utils.ticks.files.cells import SAMPLE, Arrays, take
 from sigmm_utils.ticks.files.clock import SECOND
+from sigmm_utils.ticks.files.faults import Fault, faults_of
 from sigmm_utils.ticks.files.grid import mend_noise
 from sigmm_utils.ticks.files.layouts import SIGNAL
 from sigmm_utils.ticks.files.options import QUOTE_COLUMNS, Notes, Options
 from sigmm_utils.ticks.files.sizes import mend_quote_sizes, mend_trade_sizes
 from sigmm_utils.ticks.files.strays import without_repeats
-from sigmm_utils.ticks.files.table import TickTable, name_of
-from sigmm_utils.ticks.files.text import Fault, faults_of
+from sigmm_utils.ticks.files.table import LABELS, TickTable, name_of
 from sigmm_utils.ticks.files.vendors import OTHER, TRADE
 
-_LABELS = ("symbol", "instrument", "venue")
 _NEVER = np.empty((0, 2), np.int64)
 
 
@@ -99,7 +98,7 @@ def _describe(tables: Sequence[TickTable], notes: Notes) -> None:
         groups.setdefault(reading, []).append(table)
     for (vendor, *remarks, columns), alike in groups.items():
         facts = [f"{vendor} layout", f"{sum(table.rows for table in alike):,} rows", *remarks]
-        notes.remarks.append(f"{name_of(alike, False)}: {', '.join(facts)}; {columns}")
+        notes.remarks.append(f"{name_of(alike)}: {', '.join(facts)}; {columns}")
 
 
 def _delayed(stream: Arrays, delay: int) -> Arrays:
@@ -124,7 +123,7 @@ def _print_rows(table: TickTable, keep_off_exchange: bool, notes: Notes) -> Arra
     arrays = table.arrays
     if "size" in arrays:
         mend_trade_sizes(table, notes)
-    roles = ("time", "price", "size", "side", "id", *_LABELS)
+    roles = ("time", "price", "size", "side", "id", *LABELS)
     prints = {role: arrays[role] for role in roles if role in arrays}
     if "side" not in prints:
         prints["side"] = np.zeros(table.rows, np.int8)
@@ -176,7 +175,7 @@ def _quote_rows(table: TickTable, lot: float | None, notes: Notes) -> Arrays:
     arrays = table.arrays
     if "bid_size" in arrays:
         mend_quote_sizes(table, lot, notes)
-    quotes = {role: arrays[role] for role in (*QUOTE_COLUMNS, *_LABELS) if role in arrays}
+    quotes = {role: arrays[role] for role in (*QUOTE_COLUMNS, *LABELS) if role in arrays}
     if "event" not in arrays:
         return quotes
     is_trade = arrays["event"] == TRADE

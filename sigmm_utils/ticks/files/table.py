@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
@@ -14,30 +14,22 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sigmm_utils._support.threads import ahead_in_threads
-from sigmm_utils.ticks.files import delimited, text, vendors
-from sigmm_utils.ticks.files.cells import (
-    Arrays,
-    concatenate,
-    map_labels,
-    refuse,
-    take,
-    to_codes,
-    to_numbers,
-    to_whole_numbers,
-)
+from sigmm_utils.ticks.files import layouts, vendors
+from sigmm_utils.ticks.files.arrays import Arrays, stack, take
 from sigmm_utils.ticks.files.clock import SECOND, TimeParser
-from sigmm_utils.ticks.files.layouts import (
-    SIGNAL,
-    Columns,
-    Layout,
-    check_columns,
-    is_number,
-    recognise,
-    unused_names,
-)
+from sigmm_utils.ticks.files.columns import map_labels, to_codes, to_numbers, to_whole_numbers
+from sigmm_utils.ticks.files.delimited import Delimited
+from sigmm_utils.ticks.files.faults import Fault, faults_of, printable, refuse
+from sigmm_utils.ticks.files.layouts import SIGNAL, Columns, Layout
 from sigmm_utils.ticks.files.options import Notes, Options, abridged
-from sigmm_utils.ticks.files.sources import Columnar, Source, expand, is_parquet, is_path
-from sigmm_utils.ticks.files.text import Fault, SizeLimit, faults_of
+from sigmm_utils.ticks.files.sources import (
+    Columnar,
+    Source,
+    check_size,
+    expand,
+    is_parquet,
+    is_path,
+)
 from sigmm_utils.ticks.files.vendors import BUY, OTHER, SELL, TRADE, UNSIGNED
 
 SIGN_FROM_QUOTES = "to sign trades from the quotes, map side to None in columns"
@@ -45,8 +37,7 @@ FLAGS = {"": 0} | dict.fromkeys(["true", "t", "yes", "y", "1"], 1)
 FLAGS |= dict.fromkeys(["false", "f", "no", "n", "0"], -1)
 QUOTE_SIDES = {"bid": ("bid", "bestbid", "b"), "ask": ("ask", "bestask", "offer", "a")}
 TRADE_KINDS = ("trade", "last", "t")
-NAMED = ("symbol", "instrument", "venue")  # labels that are compared across files
-LIKELY = re.compile("product(id)?|instrument(name)?|contract|security(id)?|pair|coin|ric|isin")
+LABELS = ("symbol", "instrument", "venue")  # these are compared across files
 
 
 @dataclass
@@ -55,7 +46,7 @@ class TickTable:
     argument: str  # "trades" or "quotes"
     layout: Layout
     header: list[str]
-    clock: TimeParser = field(default_factory=TimeParser)
+    clock: TimeParser
     arrays: Arrays = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)
 
@@ -73,7 +64,7 @@ class TickTable:
 
     def column_name(self, role: str) -> str:
         at = self.layout.positions.get(role, self.layout.positions.get("size", 0))
-        return text.printable(self.header[at].strip()) if self.layout.has_header else str(at)
+        return printable(self.header[at].strip()) if self.layout.has_header else str(at)
 
     def describe_columns(self) -> str:
         roles = sorted(self.layout.positions, key=self.layout.positions.__getitem__)
@@ -81,187 +72,126 @@ class TickTable:
 
 
 def read_tables(
-    arguments: Mapping[str, Source],
-    columns: Sequence[Columns],
-    options: Options,
-    limit: SizeLimit,
-    notes: Notes,
+    arguments: Mapping[str, Source], columns: Sequence[Columns], options: Options, notes: Notes
 ) -> list[TickTable]:
     """Every file and table that the `arguments` stand for. Each argument has its own `columns`."""
-    mappings = [check_columns(mapping) for mapping in columns]
+    mappings = [layouts.check_columns(mapping) for mapping in columns]
     sources = {argument: expand(source, argument) for argument, source in arguments.items()}
-    reader = TableReader(options, notes, limit)
-    check_size([each for group in sources.values() for each in group], limit)
+    check_size([each for group in sources.values() for each in group])
     tables: list[TickTable] = []
     for (argument, group), mapping in zip(sources.items(), mappings, strict=False):
         mapping = {**mapping, **{SIGNAL + name: name for name in options.signal_columns}}
         is_last = argument == list(sources)[-1]
         need_quotes = is_last and not any(table.has_quotes for table in tables)
-        read = partial(reader.read, argument=argument, columns=mapping, need_quotes=need_quotes)
+        read = partial(_read, argument, mapping, need_quotes, options, notes)
         tables += ahead_in_threads(read, group)
     headers = [name for table in tables for name in table.header]
-    for mapping in mappings:
-        if unused := unused_names(mapping, headers):
-            raise ValueError(
-                f"{name_of(tables)}: no column is called {unused[0]!r}, as columns has it"
-            )
-    if all(table.layout.is_guess or table.layout.vendor != "Databento" for table in tables):
-        for table in (table for table in tables if table.layout.is_guess):
-            table.layout = table.layout._replace(vendor="plain")
-    if any(table.layout.vendor == "Lean futures" for table in tables):
+    if unused := layouts.unused_names(mappings, headers):
+        raise ValueError(f"{name_of(tables)}: no column is called {unused[0]!r}, as columns has it")
+    if any(table.layout.vendor == "Lean futures" for table in tables):  # only quotes show it
         for table in (table for table in tables if table.layout.vendor.startswith("Lean")):
             table.layout, table.clock.universal = table.layout._replace(vendor="Lean futures"), True
     return tables
 
 
-def name_of(tables: Sequence[TickTable], whole_path: bool = True) -> str:
-    names = [table.name if whole_path else Path(table.name).name for table in tables]
+def name_of(tables: Sequence[TickTable]) -> str:
+    """Without folders, since reports are sent on."""
+    names = [Path(table.name).name for table in tables]
     return " and ".join(names) if len(names) < 3 else f"{names[0]} and {len(names) - 1} more"
 
 
-def check_size(sources: Sequence[Source], limit: SizeLimit) -> int:
-    """Judge every file by its first part, so that too much data is refused before any is read.
+def _read(
+    argument: str,
+    columns: Columns,
+    need_quotes: bool,
+    options: Options,
+    notes: Notes,
+    source: Source,
+) -> TickTable:
+    """With `need_quotes`, prices whose side is "bid" or "ask" are quotes, not trades."""
+    name = os.fspath(source) if is_path(source) else f"the {argument} DataFrame"
+    is_text = is_path(source) and not is_parquet(source)
+    with faults_of(name, "line" if is_text else "row"):
+        reader = Delimited if is_text else Columnar
+        rows = reader(source, columns, options.decimal)
+        is_pipe = is_text and not os.path.isfile(source)
+        if options.symbol and "symbol" not in {**rows.layout.positions, **columns} and not is_pipe:
+            _find_symbol(options.symbol, rows.layout, reader(source, columns, options.decimal))
+        clock = TimeParser(options.time_unit, options.day_first, rows.layout.time_unit)
+        table = TickTable(name, argument, rows.layout, rows.header, clock)
+        symbols: set[str] = set()
+        # Left to the garbage collector, the joining of the parser's threads can deadlock.
+        with closing(rows.frames()) as frames:
+            chosen = (_of_symbol(frame, options.symbol, symbols) for frame in frames)
+            usable = filter(len, (vendors.usable_rows(each, rows.layout, notes) for each in chosen))
+            if (first := next(usable, None)) is None:
+                only = f" of {options.symbol}, only {abridged(symbols)}" if symbols else ""
+                raise Fault(f"has no rows{only}")
+            sides_in = None if rows.layout.has_quotes else _quote_sides(first, table, need_quotes)
+            convert = partial(_convert, table, rows.decimal, sides_in, notes)
+            arrays = stack(map(convert, chain([first], usable)), round(1.2 * check_size([source])))
+        clock.finish(arrays)
+    # A root alone stands for its share classes only where it names no instrument itself.
+    if "share_class" in table.layout.positions and options.symbol in symbols:
+        arrays = take(arrays, arrays["symbol"] == notes.code(options.symbol))
+    if sides_in and not arrays["event"].any():
+        del arrays["price"], arrays["event"]
+    table.arrays = arrays
+    if "subsecond" in arrays:
+        _add_fractions(table)
+    table.remarks += [f"time in {' and '.join(sorted(clock.spellings))}"] * bool(clock.spellings)
+    table.remarks += ["decimal commas"] * (rows.decimal == ",")
+    return table
 
-    Returns about how many rows the files hold.
-    """
-    rows = 0.0
-    for source in filter(is_path, sources):
-        with faults_of(os.fspath(source)):
-            if is_parquet(path := Path(source)):
-                rows += Columnar(path, limit).rows
-            elif path.is_file():
-                with closing(text.chunks(path, limit, text.CHUNK_BYTES // 16)) as chunks:
-                    if first := next(chunks, b""):
-                        rows += limit.sizes[path] * first.count(b"\n") / len(first)
-    return round(rows)
+
+def _find_symbol(wanted: str, layout: Layout, rows: Delimited | Columnar) -> None:
+    """Where no column has a symbol's usual name, take one whose first rows hold the `wanted`."""
+    spare = {
+        str(at): at
+        for at, name in enumerate(rows.header)
+        if name.strip() and at not in layout.positions.values()
+    }
+    rows.layout = layout._replace(positions=spare)
+    # A number or a single letter might be a size or a code.
+    if spare and len(wanted) > 1 and not wanted.isdecimal():
+        with closing(rows.frames()) as frames:
+            for place, cells in next(frames, pd.DataFrame()).items():
+                if cells.isin([wanted]).any():
+                    layout.positions["symbol"] = spare[place]
 
 
-@dataclass
-class TableReader:
-    """Reads sources, on several threads at once, with what they share."""
+def _of_symbol(frame: pd.DataFrame, wanted: str | None, seen: set[str]) -> pd.DataFrame:
+    columns = [frame[role] for role in LABELS[:2] if role in frame]
+    if "share_class" in frame:
+        frame = frame.assign(symbol=_with_class(frame["symbol"], frame["share_class"]))
+        columns.insert(0, frame["symbol"])
+    if wanted is None or not columns:
+        return frame
+    seen.update(str(label).strip() for label in columns[0].dropna().unique())
+    matches = [map_labels(column, lambda label: label == wanted, bool) for column in columns]
+    return frame[np.logical_or.reduce(matches)]
 
-    options: Options
-    notes: Notes
-    limit: SizeLimit
 
-    def read(self, source: Source, argument: str, columns: Columns, need_quotes: bool) -> TickTable:
-        """With `need_quotes`, prices whose side is "bid" or "ask" are quotes, not trades."""
-        name = os.fspath(source) if is_path(source) else f"the {argument} DataFrame"
-        if not is_path(source) or is_parquet(Path(source)):
-            with faults_of(name, "row"):
-                columnar = Columnar(source, self.limit)
-                layout = recognise(columnar.header, columns)
-                if layout is None:
-                    raise Fault(delimited.UNKNOWN_COLUMNS.format(", ".join(columnar.header)[:80]))
-                table = TickTable(name, argument, layout, columnar.header)
-                self._find_symbol(table, columns, columnar.frames)
-                frames = columnar.frames(layout.positions)
-                return self._fill(table, frames, self.options.decimal or ".", need_quotes)
-        with faults_of(name), closing(text.chunks(Path(source), self.limit)) as chunks:
-            first = next(chunks, b"")
-            dialect = delimited.sniff(first, columns, self.options.decimal)
-            table = TickTable(name, argument, dialect.layout, dialect.first_row)
-            self._find_symbol(table, columns, partial(delimited.labels, first, dialect))
-            # Left to the garbage collector, the joining of the parser's threads can deadlock.
-            with closing(delimited.frames(chain([first], chunks), dialect)) as frames:
-                return self._fill(table, frames, dialect.decimal, need_quotes)
-
-    def _find_symbol(
-        self,
-        table: TickTable,
-        columns: Columns,
-        frames: Callable[[dict[str, int]], Iterator[pd.DataFrame]],
-    ) -> None:
-        """Where no column has a symbol's usual name, take the one that holds the symbol wanted.
-
-        Failing that, take one that has a likely name and holds several labels.
-        """
-        wanted, positions = self.options.symbol or "", table.layout.positions
-        if "symbol" in {**positions, **columns}:
-            return
-        likely = [at for at, name in enumerate(table.header) if LIKELY.fullmatch(_word(name))]
-        # A number or a single letter might be a size or a code.
-        places = likely if len(wanted) < 2 or wanted.isdecimal() else range(len(table.header))
-        spare = {str(at): at for at in places if at not in positions.values()}
-        labels = {
-            spare[place]: set(map(str.strip, cells.dropna().astype(str).unique())) - {""}
-            for place, cells in (next(frames(spare), {}).items() if spare else ())
-            if cells.dtype.kind == "O" or spare[place] in likely
-        }
-        found = [at for at in labels if wanted in labels[at]]
-        if found := found or [at for at in likely if len(labels.get(at, ())) > 1]:
-            positions["symbol"] = found[0]
-
-    def _fill(
-        self, table: TickTable, frames: Iterable[pd.DataFrame], decimal: str, need_quotes: bool
-    ) -> TickTable:
-        layout, symbols = table.layout, set[str]()
-        table.clock = TimeParser(self.options.time_unit, self.options.day_first, layout.time_unit)
-        parts: list[Arrays] = []
-        stamps: list[pd.Series] = []
-        sides_in = None
-        for frame in frames:
-            frame = vendors.usable_rows(self._of_symbol(frame, symbols), layout, self.notes)
-            if not len(frame):
-                continue
-            if not parts and not layout.has_quotes:
-                sides_in = _column_of_quote_sides(frame, table.header, need_quotes)
-            if "time" in frame:
-                stamps.append(table.clock.parse(frame["time"], decimal))
-            parts.append(self._convert(frame, table, decimal, sides_in))
-        if not parts:
-            only = f" of {self.options.symbol}, only {abridged(symbols)}" if symbols else ""
-            raise Fault(f"has no rows{only}")
-        table.arrays = concatenate(parts)
-        if stamps:
-            times = table.clock.nanoseconds(pd.concat(stamps), table.arrays.pop("date", None))
-            table.arrays["time"] = times
-        # A root alone stands for its classes only where it names no instrument itself.
-        if "share_class" in layout.positions and self.options.symbol in symbols:
-            exact = table.arrays["symbol"] == self.notes.code(self.options.symbol)
-            table.arrays = take(table.arrays, exact)
-        if "subsecond" in table.arrays:
-            _add_fractions(table)
-        if sides_in and not table.arrays["event"].any():
-            del table.arrays["price"], table.arrays["event"]
-        if table.clock.spellings:
-            table.remarks.append(f"time in {' and '.join(sorted(table.clock.spellings))}")
-        if decimal == ",":
-            table.remarks.append("decimal commas")
-        return table
-
-    def _of_symbol(self, frame: pd.DataFrame, seen: set[str]) -> pd.DataFrame:
-        wanted = self.options.symbol
-        columns = [frame[role] for role in NAMED[:2] if role in frame]
-        if "symbol" in frame and "share_class" in frame:
-            frame = frame.assign(symbol=_with_class(frame["symbol"], frame["share_class"]))
-            columns.insert(0, frame["symbol"])
-        if wanted is None or not columns:
-            return frame
-        seen.update(str(label).strip() for label in columns[0].dropna().unique())
-        matches = [map_labels(column, lambda label: label == wanted, bool) for column in columns]
-        return frame[np.logical_or.reduce(matches)]
-
-    def _convert(
-        self, frame: pd.DataFrame, table: TickTable, decimal: str, sides_in: str | None
-    ) -> Arrays:
-        arrays: Arrays = {}
-        if "date" in frame:
-            arrays["date"] = table.clock.midnights(frame["date"])
-        for role in frame:
-            if is_number(role):
-                arrays[role] = to_numbers(frame[role], decimal).to_numpy(float)
-            elif role in NAMED:
-                arrays[role] = map_labels(frame[role], self.notes.code, np.int32)
-            elif role in ("id", "subsecond"):
-                arrays[role] = to_whole_numbers(frame[role])
-        vendors.apply_quote_marks(frame, arrays)
-        if table.layout.has_trades:
-            arrays["off_exchange"] = vendors.off_exchange(frame, table.layout)
-            if sides_in:
-                return arrays | _unfold_quotes(frame[sides_in], arrays)
-            arrays |= _trade_marks(frame, table.layout, arrays["price"])
+def _convert(
+    table: TickTable, decimal: str, sides_in: str | None, notes: Notes, frame: pd.DataFrame
+) -> Arrays:
+    arrays = table.clock.parse(frame["time"], decimal) if "time" in frame else {}
+    for role in frame:
+        if layouts.is_number(role):
+            arrays[role] = to_numbers(frame[role], decimal).astype(float, copy=False)
+        elif role in LABELS:
+            arrays[role] = map_labels(frame[role], notes.code, np.int32)
+        elif role in ("id", "subsecond"):
+            arrays[role] = to_whole_numbers(frame[role])
+        elif role == "date":
+            arrays[role] = table.clock.midnights(frame[role])
+    vendors.apply_quote_marks(frame, arrays)
+    if not table.layout.has_trades:
         return arrays
+    arrays["off_exchange"] = vendors.off_exchange(frame, table.layout)
+    if sides_in:
+        return arrays | _unfold_quotes(frame[sides_in], arrays)
+    return arrays | _trade_marks(frame, table.layout, arrays["price"])
 
 
 def _with_class(roots: pd.Series, classes: pd.Series) -> pd.Series:
@@ -304,14 +234,13 @@ def _word(label: str) -> str:
     return re.sub(r"[\W_]", "", label.lower())
 
 
-def _column_of_quote_sides(
-    frame: pd.DataFrame, header: Sequence[str], need_quotes: bool
-) -> str | None:
+def _quote_sides(frame: pd.DataFrame, table: TickTable, need_quotes: bool) -> str | None:
+    """The role of the column that says which rows are bids and which are asks, if one does."""
     for role in [role for role in ("kind", "side") if role in frame]:
         words = {_word(str(label)) for label in frame[role].unique()}
         has_sides = all(words.intersection(names) for names in QUOTE_SIDES.values())
         if has_sides and (need_quotes or words.intersection(TRADE_KINDS)):
-            if "issnapshot" in map(_word, header):
+            if "issnapshot" in map(_word, table.header):
                 raise Fault("holds changes to the whole book; give a file of the best quotes")
             return role
     return None

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sigmm_utils.ticks.files.cells import BLANKS, Arrays, map_labels, runs_of
+from sigmm_utils.ticks.files.arrays import Arrays, runs_of
 from sigmm_utils.ticks.files.clock import DAY, SECOND, show_time
+from sigmm_utils.ticks.files.columns import BLANKS, map_labels
 from sigmm_utils.ticks.files.layouts import Layout
 from sigmm_utils.ticks.files.options import Notes
 
@@ -36,19 +37,10 @@ FIRST_VOID_CORRECTION = 7
 IRREGULAR_SALE = re.compile(r"(?=.*[BCGHLMNOPQRUVWXZ45679])(?!\d\d+$)[@A-Z\d ]{1,4}")
 # Its quote conditions other than regular, slow, opening and one-sided: closed, halted or not firm.
 NOT_FIRM = re.compile("[^ABHORWY@]")
-BINANCE_QUOTES = "; Binance stopped publishing its bookTicker files in 2024, so record that stream"
-# The bits of Lean's conditions for prints that met no resting order at that time.
-LEAN_IRREGULAR = sum(
-    1 << bit
-    for bits in (
-        (1, 2, 3),  # special settlement
-        (6, 7, 8, 21),  # auctions and crosses
-        (9, 20, 22, 25),  # derived, average, far and earlier prices
-        (11, 14),  # reported late, or out of sequence
-        (24, 26),  # the official close and open
-    )
-    for bit in bits
-)
+# The bits of Lean's conditions for prints that met no resting order at that time: special
+# settlement (1 to 3), auctions and crosses (6 to 8, 21), derived, average, far and earlier prices
+# (9, 20, 22, 25), late or out of sequence (11, 14), and official prices (24, 26).
+LEAN_IRREGULAR = sum(1 << bit for bit in (1, 2, 3, 6, 7, 8, 9, 11, 14, 20, 21, 22, 24, 25, 26))
 LEAN_HOURS = (34_200 * SECOND, 57_600 * SECOND)  # its files run from 04:00 to 20:00
 HIDDEN_SIDE_MASKED = pd.Timestamp("2014-07-14").value
 
@@ -72,10 +64,7 @@ def _has_no_time(times: pd.Series) -> NDArray[np.bool_]:
     """The largest uint64 in a raw file, and a blank in a pretty one."""
     if times.dtype.kind in "iuf":
         return ~(times.to_numpy(float, na_value=np.nan) < 2**63)
-    blank = times.isna()
-    return np.asarray(
-        blank if times.dtype.kind == "M" else blank | times.isin(["", f"{2**64 - 1}"])
-    )
+    return np.asarray(times.isna() | (times.dtype.kind != "M" and times.isin(["", f"{2**64 - 1}"])))
 
 
 def _is_irregular(condition: str) -> bool:
@@ -116,8 +105,7 @@ def off_exchange(frame: pd.DataFrame, layout: Layout) -> NDArray[np.bool_]:
     """Which rows the file marks as traded away from any exchange's book."""
     marked = np.zeros(len(frame), bool)
     if "venue" in frame:
-        by_number = layout.vendor == "Databento" and not layout.is_guess
-        names = OFF_PUBLISHERS if by_number else OFF_EXCHANGE
+        names = OFF_PUBLISHERS if layout.vendor == "Databento" else OFF_EXCHANGE
         marked |= map_labels(frame["venue"], lambda name: bool(names.fullmatch(name.lower())), bool)
     if "off_exchange" in frame:
         denials = (*BLANKS, "0", "false", "f", "no", "n")
@@ -169,9 +157,7 @@ def bad_books(arrays: Arrays, notes: Notes) -> NDArray[np.int64]:
         return np.empty((0, 2), np.int64)
     warning = f"rows from {show_time(times[marked][0])} on have Databento's flag MAYBE_BAD_BOOK"
     if marked.mean() > 0.5:
-        notes.doubt(
-            f"most {warning}, for a gap in the feed, so quotes may be stale; read other days"
-        )
+        notes.doubt(f"most {warning}, so quotes may be stale; read other days")
         return np.empty((0, 2), np.int64)
     notes.warnings.append(f"some {warning}, for a gap in the feed, and their time is left out")
     return np.r_[times, times[-1] + DAY][runs_of(marked, 1)] - [1, 0]

@@ -112,10 +112,9 @@ def test_best_quotes_that_only_name_a_venue_are_left_alone(clean, assert_same):
 
 
 @pytest.mark.parametrize(("below", "above"), [(2.5, 1.0), (0.3, 0.01)])
-def test_venues_in_a_column_of_an_unknown_name_are_warned_of(clean, assert_same, below, above):
+def test_venues_in_a_column_of_an_unknown_name_can_be_mapped(clean, assert_same, below, above):
     trades, quotes = clean
     rows = in_order(widened(quotes, below, above).assign(desk="far"), quotes.assign(desk="near"))
-    assert "map venue" in " ".join(read_ticks(trades, rows).warnings)
     assert_same(read_ticks(trades, rows, columns={"venue": "desk"}))
 
 
@@ -217,11 +216,3 @@ def test_sweeps_of_no_clear_length_name_the_option(clean):
     apart = 10 ** np.random.default_rng(0).uniform(-6, -1, len(trades))
     swept = in_order(trades, trades.assign(time=trades["time"] + apart))
     assert "merge_within=0.001" in " ".join(read_ticks(swept, quotes).warnings)
-
-
-def test_one_great_jump_is_named(clean):
-    rolled = [
-        f.assign(**f.filter(["price", "bid", "ask"]).add(3.0 * (f["time"] > 1500), axis=0))
-        for f in clean
-    ]
-    assert "the mid jumps from" in " ".join(read_ticks(*rolled).warnings)

@@ -4,11 +4,13 @@ import gzip
 import threading
 import zipfile
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from sigmm_utils.ticks import calibrate, read_ticks
 from sigmm_utils.ticks.files import text
+from sigmm_utils.ticks.files.sources import check_size
 
 
 def message(folder, trades, quotes, **options):
@@ -67,13 +69,14 @@ def test_a_bad_cell_of_a_frame_is_named_by_row(tape):
         ("", "is empty"),
         ("time,price,size", "has no rows"),
         ("when,what\n1,2\n", "has neither time and price"),
-        (bytes(range(256)), "is not a table"),
+        (bytes(range(256))[::-1] * 2 + bytes(9), "has neither"),
+        (bytes(99), "is not a table"),
         ("x" * 5_000_000, "is not a table"),
-        (b"ARROW1 and more", "is not CSV"),
-        (b"PK\x03\x04 and no more", "the archive is cut off"),
-        (gzip.compress(b"time,price\n1,2\n" * 999)[:-20], "the archive is cut off"),
+        (b"ARROW1\0\0 and more", "is not a table of text or Parquet"),
+        (b"PK\x03\x04 and no more", "cannot be read: the archive is cut off"),
+        (gzip.compress(b"time,price\n1,2\n" * 999)[:-20], "cannot be read: the archive is cut off"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_file_that_is_no_table(tmp_path, tape, content, cause):
     assert message(tmp_path, content, tape[1]).startswith(f"trades.csv: {cause}")
@@ -125,14 +128,17 @@ def test_a_missing_file(tmp_path):
 
 @pytest.mark.parametrize("packing", ["plain", "gzip", "zip"])
 def test_a_file_past_the_limit_is_refused_before_its_first_block(tmp_path, monkeypatch, packing):
-    content, path = b"time,price\n" + b"1.5,2.5\n" * 2_000_000, tmp_path / "large"
+    content, path = (
+        np.random.default_rng(0).bytes(2_000_000).hex("\n", 8).encode(),
+        tmp_path / "large",
+    )
     path.write_bytes(gzip.compress(content, 1) if packing == "gzip" else content)
     if packing == "zip":
         with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
             archive.writestr("large.csv", content)
     monkeypatch.setattr(text, "MAX_BYTES", len(content) // 2)
     with pytest.raises(ValueError, match="unpacked, past the limit"):
-        next(text.chunks(path, text.SizeLimit()))
+        check_size([path])
 
 
 @pytest.mark.parametrize(

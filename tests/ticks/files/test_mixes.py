@@ -3,6 +3,7 @@
 import gzip
 import io
 import os
+import re
 import subprocess
 import sys
 import zipfile
@@ -142,7 +143,7 @@ def test_damage_gives_a_fit_or_a_named_error(tmp_path, clean):
         try:
             fit = calibrate(read_ticks(*paths, time_zone=random.choice([None, "Asia/Tokyo"])))
         except ValueError as error:
-            assert str(error).startswith(str(tmp_path)) and "\n" not in str(error), seed
+            assert re.match(r"\S*(trades|quotes)\b", str(error)) and "\n" not in str(error), seed
         else:
             assert np.isfinite([fit.rate, fit.volatility]).all(), seed
             fits += 1

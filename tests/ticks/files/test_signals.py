@@ -64,11 +64,6 @@ def test_bars_may_show_the_future_until_they_are_delayed(clean, other):
     assert not read_ticks(*clean, signals={"es": {"files": bars, "delay": 1}}).warnings
 
 
-def test_a_signal_that_ends_early_is_doubted(clean, other):
-    (doubt,) = read_ticks(*clean, signals={"es": other.query("time < 1500")}).doubts
-    assert "the signal es is silent" in doubt and "time_zone" in doubt
-
-
 @pytest.mark.parametrize(
     ("source", "cause"),
     [

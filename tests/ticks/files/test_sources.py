@@ -1,10 +1,10 @@
 """Lists, globs, packings and tables in memory; the limit on size; and the user's signals."""
 
 import gzip
-import sys
 
 import numpy as np
 import pandas as pd
+import pyarrow as arrow
 import pytest
 
 from sigmm_utils.ticks import read_ticks
@@ -60,7 +60,7 @@ def test_other_packings(clean, assert_same, saved, packing):
 
 
 def test_parquet_zstd_arrow_and_polars(tmp_path, clean, assert_same):
-    arrow, polars = pytest.importorskip("pyarrow"), pytest.importorskip("polars")
+    polars = pytest.importorskip("polars")
     trades, quotes = map(dated, clean)
     trades.set_index("time").rename_axis(None).to_parquet(tmp_path / "t.parquet")
     with arrow.CompressedOutputStream(str(tmp_path / "q.csv.zst"), "zstd") as packed:
@@ -76,21 +76,13 @@ def test_parquet_zstd_arrow_and_polars(tmp_path, clean, assert_same):
     assert_same(read_ticks(typed, quotes))
 
 
-@pytest.mark.parametrize("magic", [b"PAR1", b"\x28\xb5\x2f\xfd"])
-def test_without_pyarrow_the_extra_is_named(tmp_path, monkeypatch, magic):
-    monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
-    (tmp_path / "ticks").write_bytes(magic + bytes(99))
-    with pytest.raises(ValueError, match='needs pyarrow, from the extra "parquet"'):
-        read_ticks(tmp_path / "ticks")
-
-
 def test_the_limit_holds_for_the_files_together_before_any_is_parsed(tmp_path, monkeypatch):
     content = b"time,price\n" + b"1.5,2.5\n" * 250_000
     for day in range(5):
         (tmp_path / f"{day}.csv.gz").write_bytes(gzip.compress(content, 0))
     monkeypatch.setattr(text, "MAX_BYTES", 3.5 * len(content))
-    monkeypatch.setattr(delimited, "frames", None)
-    with pytest.raises(ValueError, match=r"3\.csv\.gz: with 3 other file.*past the limit"):
+    monkeypatch.setattr(delimited.Delimited, "frames", None)
+    with pytest.raises(ValueError, match=r"3\.csv\.gz: brings the files to .*past the limit"):
         read_ticks(tmp_path / "*.gz")
 
 

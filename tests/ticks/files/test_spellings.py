@@ -68,6 +68,12 @@ SPELLINGS = {
     "bars": lambda f: csv(f, sep="|"),
     "newest first": lambda f: csv(f[::-1]),
     "joined files": lambda f: csv(f[:100]) + csv(f[100:]),
+    "joined files with marks": lambda f: csv(f[:100]) + "\ufeff" + csv(f[100:]),
+    "comments": lambda f: csv(f).replace("\n", "\n# a remark, or two\n", 3),
+    "rows end in a separator": lambda f: csv(f).replace("\n", ",\n").replace(",\n", "\n", 1),
+    "header ends in a separator": lambda f: csv(f).replace("\n", ",\n", 1),
+    "an unclosed quotation": lambda f: csv(f.assign(note="x")).replace("x\n", '"x\n', 2),
+    "accents in two forms": lambda f: csv(f.assign(symbol=np.resize(["é", "e\u0301"], len(f)))),
     "no side": lambda f: csv(f.drop(columns="side", errors="ignore")),
     "gzip": lambda f: gzip.compress(csv(f).encode()),
 }

@@ -301,9 +301,4 @@ def test_ts_event_alone_does_not_make_a_file_databentos(tmp_path, tape):
 
     assert read(tmp_path, [stamped(frame, 1e8) for frame in tape]).tick == 1e6
     book = stamped(tape[1], 1e9).rename(columns={"bid": "bid_px_00", "ask": "ask_px_00"})
-    assert read(tmp_path, [stamped(tape[0], 1e9), book]).tick == 0.01
-
-
-def test_binance_trades_alone_say_where_the_quotes_went(tmp_path, tape):
-    with pytest.raises(ValueError, match="stopped publishing its bookTicker files in 2024"):
-        read(tmp_path, binance(tape)[:1])
+    assert read(tmp_path, [stamped(tape[0], 1e9).assign(rtype=0), book]).tick == 0.01

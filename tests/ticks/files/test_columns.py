@@ -5,26 +5,30 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sigmm_utils.ticks.files import delimited
-from sigmm_utils.ticks.files.cells import to_numbers
 from sigmm_utils.ticks.files.clock import TimeParser
-from sigmm_utils.ticks.files.iso import iso_times
-from sigmm_utils.ticks.files.text import Fault
+from sigmm_utils.ticks.files.columns import to_numbers
+from sigmm_utils.ticks.files.delimited import Delimited
+from sigmm_utils.ticks.files.faults import Fault
 
-PRICES = st.from_regex(r"-?([0-9]{1,7}\.?|[0-9]{0,7}\.[0-9]{1,8})", fullmatch=True)
+PRICES = st.from_regex(r"-?([0-9]{1,7}\.?|[0-9]{0,7}\.[0-9]{1,17})", fullmatch=True)
 STAMP = r"(19[67]|2[01][0-9])[0-9]-[01][0-9]-[0-3][0-9][ T][012][0-9]:[0-6][0-9]:[05][0-9]"
 
 
-def parse(rows, end="\n"):
-    text = ("time,price\n" + "".join(f"{time},{price}{end}" for time, price in rows)).encode()
-    (frame,) = delimited.frames([text], delimited.sniff(text, {}, "."))
+@pytest.fixture(scope="module")
+def parse(tmp_path_factory):
+    path = tmp_path_factory.mktemp("cells") / "trades.csv"
+
+    def frame(rows, end="\n"):
+        path.write_text("time,price\n" + "".join(f"{time},{price}{end}" for time, price in rows))
+        return next(Delimited(path, {}, ".").frames())
+
     return frame
 
 
 @settings(derandomize=True, max_examples=60, deadline=None)
 @given(st.lists(st.tuples(st.integers(0, 42 * 10**17), PRICES), min_size=1, max_size=8))
 @pytest.mark.parametrize(("end", "step"), [("\n", 1), ("\n\n", 2)])
-def test_numbers_are_read_to_the_last_bit(end, step, rows):
+def test_numbers_are_read_to_the_last_bit(parse, end, step, rows):
     frame = parse(rows, end)
     assert list(frame.index) == list(range(2, 2 + step * len(rows), step))
     assert to_numbers(frame["time"], ".").tolist() == [time for time, _ in rows]
@@ -33,30 +37,14 @@ def test_numbers_are_read_to_the_last_bit(end, step, rows):
 
 @settings(derandomize=True, max_examples=100, deadline=None)
 @given(st.from_regex(STAMP + r"(\.[0-9]{1,9})?(Z|-05:00)?", fullmatch=True))
-def test_an_iso_time_is_read_as_pandas_reads_it(cell):
+def test_an_iso_time_is_read_as_pandas_reads_it(parse, cell):
     times = parse([("2024-01-15 09:30:00", 1), (cell, 1)])["time"]
     expected = pd.to_datetime([cell], format="ISO8601", utc=True, errors="coerce")[0]
     if pd.isna(expected) or expected.timestamp() > 4.2e9:
         with pytest.raises(Fault, match="is not a time"):
             TimeParser().parse(times, ".")
     else:
-        assert TimeParser().parse(times, ".").iloc[1].value == expected.value
-
-
-@settings(derandomize=True, max_examples=60, deadline=None)
-@given(st.lists(st.integers(0, 10**11), min_size=1, max_size=20), st.sampled_from(["", "Z"]))
-def test_plain_iso_times_take_the_quick_way_across_minutes_and_years(waits, zone):
-    times = pd.Timestamp("2023-12-31 23:57") + pd.to_timedelta(waits).to_series().cumsum()
-    read = iso_times(pd.Series([time.isoformat() + zone for time in times]))
-    assert read.asi8.tolist() == [time.value for time in times]
-    assert (read.tz is not None) == bool(zone)
-
-
-@pytest.mark.parametrize(
-    "rest", ["", ":0", ":60", ":00Z", ":00+01", ":00 PM", ":00,5", ":00.1234567891", "-00", ":0x"]
-)
-def test_any_other_ending_is_left_to_the_slow_way(rest):
-    assert iso_times(pd.Series(["2024-01-15 09:30:00", "2024-01-15 09:30" + rest])) is None
+        assert TimeParser().parse(times, ".")["time"][1] == expected.value
 
 
 def test_a_date_before_the_year_one_is_named():

@@ -1,0 +1,39 @@
+"""Errors that name a file and its line."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+class Fault(ValueError):
+    """What is wrong with a table, and on which line. The reader adds the table's name."""
+
+    def __init__(self, cause: str, line: Any = None) -> None:
+        super().__init__(cause)
+        self.line = line
+
+
+@contextmanager
+def faults_of(name: str, unit: str = "line") -> Iterator[None]:
+    """Turn a Fault into the one line that users see."""
+    try:
+        yield
+    except Fault as fault:
+        place = "" if fault.line is None else f", {unit} {fault.line}"
+        raise ValueError(f"{name}{place}: {printable(str(fault))}") from None
+
+
+def refuse(bad: Any, column: pd.Series, cause: str) -> None:
+    """Raise for the first `bad` cell of a column whose index holds the line numbers, if any is."""
+    if np.any(bad):
+        row = int(np.argmax(np.asarray(bad)))
+        cell = column.iloc[row]
+        shown = "" if pd.isna(cell) else str(cell).strip()[:40]
+        raise Fault(f'{column.name} "{shown}" {cause}', column.index[row])
+
+
+def printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in text)
