@@ -16,7 +16,7 @@ from packaging.utils import canonicalize_name
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
 # Only these files of the package may need an extra.
-EXTRA_OF = {"cluster.py": "dask", "environment.py": "gym", "text.py": "parquet"}
+EXTRA_OF = {"cluster.py": "dask", "environment.py": "gym"}
 
 
 def requirements(*extras):

@@ -19,7 +19,7 @@ from sigmm_utils.batch.cli import _parser
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SOURCES = sorted((ROOT / "sigmm_utils").rglob("*.py"))
-EXTRAS = ("gymnasium", "distributed", "pyarrow", "roughpy")  # without these, examples are skipped
+EXTRAS = ("gymnasium", "distributed", "roughpy")  # without these, examples are skipped
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 FENCE = re.compile(
     r"^(?P<excuse> *<!-- not run: .+ -->\n+)?(?P<indent> *)```(?P<language>\w*)\n"

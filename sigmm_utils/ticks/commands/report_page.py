@@ -2,8 +2,6 @@
 
 import base64
 from collections.abc import Mapping
-from dataclasses import replace
-from pathlib import PurePath
 
 from sigmm_utils._support.views import html_view
 from sigmm_utils.ticks.study.backtest import Backtest
@@ -38,8 +36,6 @@ img {{ width: 100%; margin: 1em 0 }}
 
 def report_page(study: Backtest, ticks: Ticks, pictures: Mapping[str, bytes]) -> str:
     """`pictures` are PNG files by their descriptions. All other text goes through `html_view`."""
-    files = (PurePath(each).name for each in ticks.name.split(" and "))
-    ticks = replace(ticks, name=" and ".join(files))  # a page to send names no folder
     images = [
         f'<img alt="{alt}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
         for alt, png in pictures.items()
