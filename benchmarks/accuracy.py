@@ -97,8 +97,8 @@ def line(name: str, trials: Sequence[Trial]) -> Line:
         str(len(trials)),
         *(f"{x:.2f}" for x in (min(shares), np.median(shares), max(t.error for t in trials))),
         str(sum(each.advice is not None for each in trials)),
-        f"{max(score.std / best_deviation(score.market) for score in scores):.2f}",
-        f"{min(100 * score.worst / solve(score.market).value for score in scores):.0f}",
+        f"{max(score.rewards.std() / best_deviation(score.market) for score in scores):.2f}",
+        f"{min(100 * score.rewards.min() / solve(score.market).value for score in scores):.0f}",
     ]
 
 

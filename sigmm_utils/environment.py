@@ -15,6 +15,7 @@ from sigmm_utils.market import ExternalMarket, Market
 from sigmm_utils.market.source import Stepper
 from sigmm_utils.signature.features import Memory
 from sigmm_utils.signature.streaming import ASKS, BIDS
+from sigmm_utils.simulation.evaluation import MAX_EPISODES
 from sigmm_utils.simulation.stepper import MarketStepper
 
 try:
@@ -25,6 +26,7 @@ except ImportError as error:
 Vector = NDArray[np.float32]
 
 _LARGEST = 1e6  # of an observation; a typical one is under 1
+_OPTIONS = ("episode", "evaluation_seed")
 
 
 class MarketEnv(gymnasium.Env[Vector, Vector]):
@@ -47,7 +49,8 @@ class MarketEnv(gymnasium.Env[Vector, Vector]):
     reach
         How far an action of 1 moves a quote, in units of 1/k.
     render_mode
-        With "ansi", `render` returns a line of text about the latest step.
+        With "ansi", `render` returns a line of text about the latest step, and with "rgb_array"
+        a picture of the episode so far.
 
     Examples
     --------
@@ -57,7 +60,7 @@ class MarketEnv(gymnasium.Env[Vector, Vector]):
     {'time': 0.0, 'inventory': 0}
     """
 
-    metadata = {"render_modes": ["ansi"], "render_fps": 4}  # noqa: RUF012
+    metadata = {"render_modes": ["ansi", "rgb_array"], "render_fps": 4}  # noqa: RUF012
 
     def __init__(
         self,
@@ -74,7 +77,9 @@ class MarketEnv(gymnasium.Env[Vector, Vector]):
     ) -> None:
         self.market = Market() if market is None else market
         self.reach = checks.positive("reach", reach)
-        self.render_mode = checks.one_of("render_mode", render_mode, (None, "ansi"))
+        self.render_mode = checks.one_of(
+            "render_mode", render_mode, (None, *self.metadata["render_modes"])
+        )
         new_stepper: Any = (
             self.market.stepper
             if isinstance(self.market, ExternalMarket)
@@ -91,7 +96,8 @@ class MarketEnv(gymnasium.Env[Vector, Vector]):
         self.features = self._stepper.features
         self.action_space = gymnasium.spaces.Box(-1.0, 1.0, (2,))
         self.observation_space = gymnasium.spaces.Box(-_LARGEST, _LARGEST, (len(self.features),))
-        self._running, self._earned = False, 0.0
+        self._running = False
+        self._trail: list[tuple[float, int, float]] = []  # time, inventory and reward so far
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -103,7 +109,9 @@ class MarketEnv(gymnasium.Env[Vector, Vector]):
         seed
             Fixes this episode and those that follow it.
         options
-            Gymnasium's interface has this argument, and it is not used.
+            In a simulated market, "episode" is the number of one that `evaluate` plays, from 0,
+            and "evaluation_seed" is `evaluate`'s seed, by default 1. An agent then has that
+            episode's luck, and its return can be paired with `Score.rewards[episode]`.
 
         Returns
         -------
@@ -111,9 +119,19 @@ class MarketEnv(gymnasium.Env[Vector, Vector]):
             The scaled signature, and a dictionary with the "time" in seconds and the "inventory".
         """
         super().reset(seed=seed)
-        self._stepper.begin(int(self.np_random.integers(2**63)))
-        self._running, self._earned = True, 0.0
-        return self._observe()
+        options, stepper = checks.instance("options", options or {}, dict), self._stepper
+        for name in options:
+            checks.one_of("each of options", name, _OPTIONS)
+        if not options:
+            stepper.begin(int(self.np_random.integers(2**63)))
+        elif isinstance(stepper, MarketStepper):
+            episode = checks.whole("episode", options.get("episode"), 0, MAX_EPISODES - 1)
+            stepper.begin_evaluated(checks.seed(options.get("evaluation_seed", 1)), episode)
+        else:
+            raise ValueError(f"options need a simulated Market, got {options} on recorded ticks")
+        observation, info = self._observe()
+        self._running, self._trail = True, [(0.0, info["inventory"], 0.0)]
+        return observation, info
 
     def step(self, action: ArrayLike) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
         """Post a pair of quotes, and hold them until the next event.
@@ -134,15 +152,30 @@ class MarketEnv(gymnasium.Env[Vector, Vector]):
         ask, bid = (1 + self.reach * checks.array("action", action, (2,))) * self._stepper.unit
         reward = self._stepper.step(ask, bid)
         observation, info = self._observe()
-        self._running, self._earned = info["time"] < self.market.horizon, self._earned + reward
+        self._running = info["time"] < self.market.horizon
+        self._trail.append((info["time"], info["inventory"], self._trail[-1][2] + reward))
         return observation, reward, not self._running, False, info
 
     def render(self) -> Any:
-        """The time, inventory and reward so far as a line of text, or None with no render mode."""
+        """The inventory and the reward so far: as text, as pixels, or None with no render mode."""
         if self.render_mode is None:
             return None
-        time, inventory = self._observe()[1].values()
-        return f"{time:.3f} s: inventory {inventory:+d}, reward so far {self._earned:.6g}"
+        if not self._trail:
+            raise gymnasium.error.ResetNeeded("call reset before render")
+        if self.render_mode == "ansi":
+            return "{:.3f} s: inventory {:+d}, reward so far {:.6g}".format(*self._trail[-1])
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+        from matplotlib.figure import Figure
+
+        canvas = FigureCanvasAgg(Figure((6.4, 4.0), dpi=100, layout="constrained"))
+        times, *series = zip(*self._trail, strict=True)
+        panels, labels = canvas.figure.subplots(2, sharex=True), ("Inventory", "Reward so far")
+        for axes, values, label in zip(panels, series, labels, strict=True):
+            axes.step(times, values, where="post")
+            axes.set(xlim=(0, self.market.horizon), ylabel=label)
+        panels[-1].set_xlabel("Time (s)")
+        canvas.draw()
+        return np.array(canvas.buffer_rgba())[..., :3]
 
     def _observe(self) -> tuple[Vector, dict[str, Any]]:
         terms = self._stepper.terms.copy()

@@ -63,3 +63,32 @@ def test_any_price_and_letters_will_do():
     observation, *_ = env.step([0.0, 0.0])
     assert observation[env.features.names.index("s")] > 0
     check_env(env, skip_render_check=True)
+
+
+@pytest.mark.parametrize(
+    "changes", [{}, {"price": sm.HiddenTrend()}, {"scenario": sm.InformedFlow()}]
+)
+def test_it_plays_the_very_episodes_of_evaluate(linear_rule, changes):
+    market = sm.Market(horizon=20, **changes)
+    env, score = MarketEnv(market), sm.evaluate(market, linear_rule(market, 6, 2), 300, seed=5)
+    for episode in (0, 299):
+        _, info = env.reset(options={"episode": episode, "evaluation_seed": 5})
+        earned, ended = 0.0, False
+        while not ended:
+            offsets = 6.0 + 2.0 * info["inventory"] * np.array([-1, 1])
+            _, reward, ended, _, info = env.step((0.2 * offsets - 1) / env.reach)
+            earned += reward
+        assert earned == pytest.approx(score.rewards[episode])
+
+
+def test_it_draws_a_picture_once_it_has_been_reset():
+    env = MarketEnv(render_mode="rgb_array")
+    with pytest.raises(gymnasium.error.ResetNeeded):
+        env.render()
+    with pytest.raises(ValueError, match="start_with"):
+        env.reset(options={"start_with": 3})
+    env.reset(seed=0)
+    blank = env.render()
+    env.step([0.0, 0.0])
+    assert (blank.shape, blank.dtype) == ((400, 640, 3), np.uint8)
+    assert (env.render() != blank).any()

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from types import FunctionType
+from types import CellType, FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -164,6 +164,21 @@ def _emit_call(context: Any, builder: Any, signature: Any, arguments: Any) -> An
 def call(address: int, record: Any) -> float:
     """The function that `address_of` compiled, on `record`."""
     return _CALLED[address](record)
+
+
+def snapshot(function: Function) -> Function:
+    """A new function, which keeps the globals and the closure that `function` has now."""
+    plain = getattr(function, "py_func", function)
+    if not inspect.isfunction(plain):
+        return function
+
+    def kept(value: Any) -> Any:
+        return value.copy() if isinstance(value, np.ndarray) else value
+
+    used = inspect.getclosurevars(plain).globals
+    names = plain.__globals__ | {name: kept(value) for name, value in used.items()}
+    cells = tuple(CellType(kept(cell.cell_contents)) for cell in plain.__closure__ or ())
+    return cast(Function, FunctionType(plain.__code__, names, None, plain.__defaults__, cells))
 
 
 def names_read_by(function: Any, depth: int = 8) -> set[str]:

@@ -37,7 +37,7 @@ def in_threads(work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterato
     tasks = list(tasks)
     threads = min(thread_count(), len(tasks))
     if threads <= 1:
-        yield from map(work, tasks)
+        yield from (work(task) for task in tasks)  # `map` would take a StopIteration for its end
         return
     with ThreadPoolExecutor(threads) as pool:
         yield from pool.map(work, tasks)

@@ -14,6 +14,7 @@ ABOVE = {
     "plot of a run on ticks": "ticks.plots.training:margins",
     "plot of a backtest": "ticks.plots.backtest:plot_backtest",
     "a figure in pyplot": "plots.style:in_pyplot",
+    "policy of the kind table": "policy.table:TablePolicy",
     "policy of the kind book": "ticks.policy.book:BookPolicy",
     "policy of the kind recorded": "ticks.policy.signature:RecordedPolicy",
 }

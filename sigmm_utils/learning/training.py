@@ -137,7 +137,7 @@ def train(
         options |= {"hidden": hidden} if hidden else {}
         return market.train(method, level, seed, progress=progress, **seen, **options)
 
-    checks.instance("market", market, Market)
+    checks.instance("market", market, Market).require_fresh_episodes()
     method = checks.one_of("method", "reinforce" if method is None else method, METHODS)
     learner, recipe = METHODS[method], check_recipe(recipe, method)
     if market.utility is not None and method in ("ppo", "natural"):

@@ -10,10 +10,14 @@ from numpy.random import Generator
 
 from sigmm_utils._support import checks
 from sigmm_utils._support.compiled import kernel
+from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.market.sides import Floats
 
 MAX_REGIMES = 8
 MAX_SWITCHES = 100_000  # expected in one episode
+FEWEST_NODES, _MOST_SURVEYED_NODES = 2**10, 2**18  # of a price's grid
+_SURVEYED_PATHS = 64  # their squared moves give a steady σ² to 0.6%
+_MISSED_VARIATION = 0.01  # the share of the quadratic variation that a grid may miss
 
 
 class TrendFilter(NamedTuple):
@@ -309,3 +313,47 @@ def checked_paths(model: PriceModel, paths: Any, shape: tuple[int, int]) -> Floa
     demand, meaning = f"{type(model).__name__}.paths must return", "a row of prices an episode"
     prices = checks.returned(demand, paths, shape, meaning, "at times[{1}]".format)
     return np.require(prices, float, ["C", "W", "A"])
+
+
+class PriceSurvey(NamedTuple):
+    """What a few paths show of a price."""
+
+    variance: float  # the mean d[S]/dt
+    nodes: int  # that a grid needs to catch it
+
+
+def survey_price(model: PriceModel, horizon: float) -> PriceSurvey:
+    """A grid misses the moves that revert between its nodes, so it is refined until few do."""
+    name, known = f"{type(model).__name__}.paths", model.structure()
+
+    def draw(nodes: int, seed: int, episodes: int = _SURVEYED_PATHS) -> Floats:
+        times, random = np.linspace(0, horizon, nodes + 1), np.random.default_rng(seed)
+        paths = checked_paths(model, model.paths(times, episodes, random), (episodes, nodes + 1))
+        return np.diff(paths)
+
+    moves = draw(nodes := FEWEST_NODES, 0)
+    if not np.array_equal(moves, draw(nodes, 0)):
+        raise not_from_rng(name, "one seed gave two sets of paths")
+    if (moves != moves[0]).any() and np.array_equal(moves, draw(nodes, 1)):
+        raise not_from_rng(name, "two seeds gave the same paths")
+    if known.variance is not None:
+        return PriceSurvey(known.variance, nodes)
+    if known.regimes is not None:
+        return PriceSurvey(float(known.regimes.variances @ known.regimes.shares), nodes)
+    while True:
+        variation = np.sum(moves**2) / len(moves)
+        # A grid half as fine would miss this much more, and this one misses about as much.
+        missed = Estimate.of(-2 * np.sum(moves[:, ::2] * moves[:, 1::2], axis=1))
+        if not missed.mean - 3 * missed.stderr > _MISSED_VARIATION * variation:
+            return PriceSurvey(float(variation / horizon), nodes)
+        if nodes >= _MOST_SURVEYED_NODES:
+            raise ValueError(
+                f"{name} reverts so fast, or is so rough, that its quadratic variation still grows "
+                f"on a grid of {nodes:,} steps; shorten the horizon, or give its variance a second "
+                "in the model's structure()"
+            )
+        moves = draw(nodes := 4 * nodes, 0, _SURVEYED_PATHS // 4)
+
+
+def not_from_rng(name: str, sign: str) -> ValueError:
+    return ValueError(f"{name} must take all its randomness from its argument rng, but {sign}")

@@ -12,7 +12,14 @@ from sigmm_utils._support.pickling import Portable
 from sigmm_utils._support.views import field_facts, html_view
 from sigmm_utils.market.fill_laws import HIGHEST_DEPTH, ExponentialLaw, FillLaw
 from sigmm_utils.market.flows import Hawkes, Poisson
-from sigmm_utils.market.prices import Bachelier, PriceModel, Structure, checked_paths
+from sigmm_utils.market.prices import (
+    Bachelier,
+    PriceModel,
+    PriceSurvey,
+    Structure,
+    not_from_rng,
+    survey_price,
+)
 from sigmm_utils.market.scenarios import Scenario, Survey, survey
 from sigmm_utils.market.sides import Floats, PerSide, by_side, check_sides
 from sigmm_utils.market.utilities import (
@@ -28,7 +35,6 @@ MAX_ORDERS = 10_000_000  # expected in one episode
 MAX_FILL_CHANCE = 0.95
 _FINE_TICK = 0.01  # in units of 1/k: rounding to it costs (k·tick)²/24 of the spread, or 4e-6
 _LEAST_DAMPING = 0.01  # a flow that can explode is given room for 100 times its steady orders
-_VARIANCE_SAMPLE = 64, 1025  # paths and nodes: their squared moves give a steady σ² to 0.6%
 
 
 @dataclass(frozen=True)
@@ -64,8 +70,9 @@ class Market(Portable):
         A `Scenario`, which draws the orders and the price together, in place of `flow` and `price`.
     utility
         The paper's U, whose mean is then the objective, so that `risk_aversion` plays no part. It
-        is an `ExponentialUtility`, or a NumPy function of the arrays `revenue`, `gain` and
-        `inventory`: each episode's Z less any terminal penalty, its I, and its last Q.
+        is an `ExponentialUtility`, or a NumPy function of three arrays: each episode's Z less any
+        terminal penalty, its I, and a third that its name chooses. `inventory` or `Q` is the last
+        Q, and `I2` or `gain_squared` is I², as in the paper.
     fill_cost
         In price units, for each unit filled: the fee, less the rebate, plus adverse selection. It
         comes off the revenue Z, and may be negative.
@@ -131,15 +138,18 @@ class Market(Portable):
         """σ², the price's mean variance a second. If the model does not state it, it is sampled."""
         if self._survey:
             return self._survey.variance
-        known = self.price_structure
-        if known.variance is not None:
-            return known.variance
-        if known.regimes is not None:
-            return float(known.regimes.variances @ known.regimes.shares)
-        shape = episodes, nodes = _VARIANCE_SAMPLE
-        times, random = np.linspace(0, self.horizon, nodes), np.random.default_rng(0)
-        prices = checked_paths(self.price, self.price.paths(times, episodes, random), shape)
-        return float(np.sum(np.diff(prices) ** 2) / episodes / self.horizon)
+        stated = self.price_structure.variance
+        return self.price_survey.variance if stated is None else stated
+
+    @cached_property
+    def price_survey(self) -> PriceSurvey:
+        """The price model's variance, and the nodes that its grid needs, from a few paths."""
+        return survey_price(self.price, self.horizon)
+
+    def require_fresh_episodes(self) -> None:
+        """Refuse a scenario with only one episode, on which a learner would then be scored."""
+        if self._survey and not self._survey.varies:
+            raise not_from_rng(f"{type(self.scenario).__name__}.episode", "all seeds gave the same")
 
     @property
     def risk_weight(self) -> float:

@@ -4,13 +4,14 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
+from operator import length_hint
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
 from sigmm_utils._support import checks
-from sigmm_utils.market.prices import MAX_SWITCHES
+from sigmm_utils.market.prices import MAX_SWITCHES, not_from_rng
 from sigmm_utils.market.sides import Floats
 
 MAX_ROWS = 5_000_000  # in one episode
@@ -18,10 +19,11 @@ KEYS = ("time", "price", "order")
 
 # A survey ends at the first of these. So many orders give their rate to about 1%.
 _SURVEYED_ORDERS, _SURVEYED_ROWS, _SURVEYED_EPISODES = 10_000, 500_000, 256
+_FEWEST_ALIKE = 16  # episodes, before a scenario is taken to have only one
 _ROUNDING = 1e-9  # of the horizon, by which a sum of waits may pass it
 _IMPACT_DELAY = 0.001  # seconds from an informed order to its jump
 
-Rows = dict[str, Floats]
+Rows = dict[str, Any]
 
 
 class Scenario(ABC):
@@ -65,6 +67,7 @@ class Scenario(ABC):
             "price" is the mid after the row, so a move in an order's own row is its impact. Only
             its changes from the first row matter. Any further key is a signal: the letter
             "signal:news" follows the key "news", and no policy sees a key unless it is asked to.
+            An episode in which nothing happens may be empty.
         """
 
 
@@ -149,21 +152,21 @@ class InformedFlow(Scenario):
 
 
 def draw_rows(scenario: Scenario, horizon: float, rng: Generator) -> Rows:
-    """One episode as columns of floats, or an error that names the scenario and the fault."""
+    """One episode, or an error that names the scenario and the fault.
+
+    A further key is left as it was given, and is checked only if it is read, by `column`.
+    """
     name, given = f"{type(scenario).__name__}.episode", scenario.episode(horizon, rng)
     if not hasattr(given, "keys"):
         raise ValueError(f"{name} must return a dict of columns, got {given!r:.80}")
+    given = given if len(given) else dict.fromkeys(KEYS, ())  # nothing happens
     for key in KEYS:
         if key not in given:
             raise ValueError(f"{name} must return the key {key!r}, got only {list(given)}")
-    rows = {key: _column(name, key, given[key]) for key in given}
+    rows = {key: given[key] for key in given}
+    for key in KEYS:
+        rows[key] = column(scenario, rows, key)
     times, orders = rows["time"], rows["order"]
-    for key, column in rows.items():
-        if len(column) != len(times):
-            raise ValueError(
-                f"{name} must return columns of one shape, got {len(times):,} rows of 'time' and "
-                f"{len(column):,} of {key!r}"
-            )
     if (early := times[1:] < times[:-1]).any():
         row = early.argmax() + 1
         raise ValueError(
@@ -183,12 +186,26 @@ def draw_rows(scenario: Scenario, horizon: float, rng: Generator) -> Rows:
     return rows
 
 
-def _column(name: str, key: Any, values: Any) -> Floats:
+def column(scenario: Scenario, rows: Rows, key: str) -> Floats:
+    """One key of an episode as finite floats, or an error that names the scenario and the fault."""
+    name = f"{type(scenario).__name__}.episode"
+    if length_hint(rows["time"], 1) == length_hint(rows.get(key, ()), 1) == 0:
+        return np.empty(0)
+    if key not in rows:
+        raise ValueError(
+            f"the policy watches the signal {key!r}, so {name} must return that key; its signals "
+            f"are {[other for other in rows if other not in KEYS]}"
+        )
     demand = f"{name} must return {key!r} as"
-    column = checks.returned(demand, values, None, "one number a row", "at row {}".format)
-    if len(column) > MAX_ROWS:
-        raise ValueError(f"{name} must return at most {MAX_ROWS:,} rows, got {len(column):,}")
-    return column
+    values = checks.returned(demand, rows[key], None, "one number a row", "at row {}".format)
+    if len(values) > MAX_ROWS:
+        raise ValueError(f"{name} must return at most {MAX_ROWS:,} rows, got {len(values):,}")
+    if len(values) != len(rows["time"]):
+        raise ValueError(
+            f"{name} must return columns of one shape, got {len(rows['time']):,} rows of 'time' "
+            f"and {len(values):,} of {key!r}"
+        )
+    return values
 
 
 class Survey(NamedTuple):
@@ -197,16 +214,21 @@ class Survey(NamedTuple):
     order_rates: tuple[float, float]  # a second, on the ask and on the bid
     variance: float  # of the price, a second
     rows: float  # in an episode
+    varies: bool  # whether another `rng` gives another episode
 
 
 def survey(scenario: Scenario, horizon: float) -> Survey:
     random, sums, episodes = np.random.default_rng(0), np.zeros(4), 0
+    first, varies = _content(draw_rows(scenario, horizon, np.random.default_rng(0))), False
     while episodes < _SURVEYED_EPISODES:
         rows = draw_rows(scenario, horizon, random)
         orders, squares = rows["order"], np.sum(np.diff(rows["price"]) ** 2)
         sums += np.array([np.sum(orders > 0), np.sum(orders < 0), squares, len(orders)])
-        episodes += 1
-        if sums[:2].sum() >= _SURVEYED_ORDERS or sums[3] >= _SURVEYED_ROWS:
+        varies, episodes = varies or _content(rows) != first, episodes + 1
+        if varies and episodes == 1:
+            raise not_from_rng(f"{type(scenario).__name__}.episode", "one seed gave two episodes")
+        is_enough = sums[:2].sum() >= _SURVEYED_ORDERS or sums[3] >= _SURVEYED_ROWS
+        if is_enough and (varies or episodes >= _FEWEST_ALIKE):
             break
     if not sums[:2].any():
         raise ValueError(
@@ -214,4 +236,8 @@ def survey(scenario: Scenario, horizon: float) -> Survey:
             f"got none in {episodes} episodes"
         )
     buys, sells, variance = (sums[:3] / episodes / horizon).tolist()
-    return Survey((buys, sells), variance, float(sums[3] / episodes))
+    return Survey((buys, sells), variance, float(sums[3] / episodes), varies)
+
+
+def _content(rows: Rows) -> list[bytes]:
+    return [rows[key].tobytes() for key in KEYS]

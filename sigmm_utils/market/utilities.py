@@ -1,6 +1,7 @@
 """The paper's general objective: the mean of a utility U of what an episode came to."""
 
 import inspect
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, final
@@ -11,7 +12,10 @@ from numpy.typing import ArrayLike
 from sigmm_utils._support import checks
 from sigmm_utils.market.sides import Floats
 
-Utility = Callable[[Floats, Floats, Floats], ArrayLike]  # of arrays of Z, I and Q at the horizon
+Utility = Callable[[Floats, Floats, Floats], ArrayLike]  # of arrays of Z, I, and Q or I²
+
+_INVENTORY = re.compile(r"_+|q(_?t)?|inv|\w*(inventory|position)", re.IGNORECASE)
+_SQUARED_GAIN = re.compile(r"(i|gain)(_?t)?_?(2|sq|squared)|squared_gain", re.IGNORECASE)
 
 
 @final
@@ -73,25 +77,34 @@ class ExponentialUtility:
 
 def check_utility(utility: Any) -> Utility | None:
     """`utility`, if it is None or can be called with an episode's three totals."""
-    if utility is None:
-        return None
+    if utility is not None:
+        takes_squared_gain(utility)
+    return utility
+
+
+def takes_squared_gain(utility: Any) -> bool:
+    """Whether its third argument is the paper's I², and not the inventory. Only its name tells."""
     try:
-        if not isinstance(utility, type):
-            inspect.signature(utility).bind("revenue", "gain", "inventory")
-            return utility
-    except ValueError:  # a compiled function may not say what it takes
-        return utility
-    except TypeError:
-        pass
-    raise ValueError(
-        "utility must be an ExponentialUtility(γ), or a function of the three arrays revenue, gain "
-        f"and inventory, got {name_of(utility)}"
-    )
+        *_, third = inspect.signature(utility).bind("revenue", "gain", "third").arguments
+    except (TypeError, ValueError):
+        third = None
+    if third is None or isinstance(utility, type):
+        raise ValueError(
+            "utility must be an ExponentialUtility(γ), or a function of the three arrays revenue, "
+            f"gain and inventory, got {name_of(utility)}"
+        )
+    if not (_SQUARED_GAIN.fullmatch(third) or _INVENTORY.fullmatch(third)):
+        raise ValueError(
+            f"the third argument of the utility {name_of(utility)} must be named inventory, or I2 "
+            f"for the square of the gain as in the paper, got {third!r}"
+        )
+    return bool(_SQUARED_GAIN.fullmatch(third))
 
 
 def checked_utilities(utility: Utility, revenue: Floats, gain: Floats, inventory: Any) -> Floats:
     """U of each episode, or an error that names the utility and the fault."""
-    totals = [np.array(total, dtype=float) for total in (revenue, gain, inventory)]
+    third = gain**2 if takes_squared_gain(utility) else inventory
+    totals = [np.array(total, dtype=float) for total in (revenue, gain, third)]
     with np.errstate(all="ignore"):  # the error below says more than NumPy's warning
         values = utility(*totals)
 

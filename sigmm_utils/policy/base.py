@@ -2,15 +2,16 @@
 
 import json
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 
 from sigmm_utils._support import checks
 from sigmm_utils._support.files import PathLike, write_atomically
-from sigmm_utils._support.upward import draw
+from sigmm_utils._support.upward import draw, reach
 from sigmm_utils._support.views import Fact, html_view
 from sigmm_utils.market import ASK, BID, ExternalMarket, Floats, Market
 from sigmm_utils.policy.heads import Head
@@ -41,8 +42,8 @@ def check_requote_interval(interval: float | None, horizon: float) -> float | No
 class Policy(ABC):
     """A way to quote from time 0 to the horizon.
 
-    `train`, `solve`, `always_join` and `load_policy` give policies. Score one with `evaluate`, or
-    run it event by event with `start`.
+    `train`, `solve`, `from_function`, `always_join` and `load_policy` give policies. Score one with
+    `evaluate`, or run it event by event with `start`.
 
     Attributes
     ----------
@@ -83,6 +84,39 @@ class Policy(ABC):
             f"{type(self).__name__}(horizon={self.horizon:g}, max_inventory={self.max_inventory}, "
             f"requote_interval={self.requote_interval})"
         )
+
+    @staticmethod
+    def from_function(
+        market: Market,
+        function: Callable[[Floats, Floats], Any],
+        requote_interval: float | Literal["auto"] | None = "auto",
+    ) -> "Policy":
+        """Make a policy from a rule of time and inventory.
+
+        Parameters
+        ----------
+        market
+            Gives the policy its horizon, its inventory limit, its tick and its lowest offsets.
+        function
+            Takes arrays of times, in seconds, and of inventories, and returns the (ask, bid)
+            offsets, with inf for a side that is not to be filled. It is called once, at every
+            inventory and 1,001 even times, between which the policy interpolates.
+        requote_interval
+            Seconds between new quotes, or None to quote only at fills. By default a rule that
+            reads the time is renewed 200 times an episode.
+
+        Returns
+        -------
+        Policy
+            A table of the offsets, which is fast and can be saved.
+
+        Examples
+        --------
+        >>> rule = sm.Policy.from_function(sm.Market(), lambda time, q: (6 - 2 * q, 6 + 2 * q))
+        >>> rule.start().update(1.0, fill="bid")
+        (4.0, 8.0)
+        """
+        return reach("policy of the kind table").tabulating(market, function, requote_interval)
 
     @property
     def max_inventory(self) -> int:
@@ -156,11 +190,17 @@ class Policy(ABC):
             "horizon": self.horizon,
             "requote_interval": self.requote_interval,
             **({"tick": self.tick} if self.tick else {}),
+            **({"own_letters": own} if (own := self._own_letters()) else {}),
             **self._own_fields(),
             "bounds": self.bounds.tolist(),
         }
         lines = (f" {json.dumps(name)}: {json.dumps(value)}" for name, value in fields.items())
         write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+    def _own_letters(self) -> dict[str, Any]:
+        """What a file keeps of each letter that the user added, to know it again."""
+        letters = self.rule.stream.planned_for[1]
+        return {letter.name: letter.fingerprint() for letter in letters if letter.stamp}
 
     @abstractmethod
     def _stages(self) -> tuple[Stream, Floats, Head]:

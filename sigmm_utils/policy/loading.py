@@ -11,6 +11,7 @@ from sigmm_utils._support.upward import reach
 from sigmm_utils.policy.base import FORMAT, FORMAT_VERSION, Policy
 from sigmm_utils.policy.linear import SignaturePolicy
 from sigmm_utils.policy.table import TablePolicy
+from sigmm_utils.signature.letters import find_letter
 
 MAX_FILE_BYTES = 2**30
 
@@ -25,7 +26,8 @@ _KINDS: dict[str, Callable[..., Policy]] = {
 def load_policy(path: PathLike) -> Policy:
     """Read a policy that `Policy.save` wrote.
 
-    A file holds no code. If the policy uses a letter of your own, call `add_letter` first.
+    A file holds no code. If the policy uses a letter of your own, call `add_letter` first. A
+    letter that has changed since the policy was saved is refused.
 
     Parameters
     ----------
@@ -66,4 +68,6 @@ def _from_fields(fields: Any) -> Policy:
         seen, flags = fields["features"], {"price_letter": "s", "quadratic_variation": "qs"}
         seen["letters"] = [letter for flag, letter in flags.items() if seen.pop(flag, False)]
     build = _KINDS[checks.one_of("kind", fields.pop("kind"), _KINDS)]
+    for name, saved in dict(fields.pop("own_letters", {})).items():
+        find_letter(name).require_unchanged(**saved)
     return build(requote_interval=fields.pop("requote_interval"), **fields)

@@ -1,7 +1,7 @@
 """A policy read from a table, which is how an exact optimum quotes."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -9,11 +9,13 @@ import numpy as np
 
 from sigmm_utils._support import checks
 from sigmm_utils._support.views import html_view
-from sigmm_utils.market import Floats, Market
+from sigmm_utils.market import SIDES, Floats, Market
 from sigmm_utils.policy.base import Policy
 from sigmm_utils.policy.heads import Head, OffsetTable
 from sigmm_utils.signature.features import AnyTerm, Features, Term
 from sigmm_utils.signature.planning import Stream, plan
+
+_RULE_TIMES, _RULE_REQUOTES = 1_001, 200  # in an episode, for a user's rule that reads the time
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,15 +76,44 @@ class TablePolicy(Policy):
         filters: Sequence[Filter] = (),
         requote_interval: float | None = None,
     ) -> Self:
-        """A policy with the market's horizon, cap and bounds."""
+        """A policy with the market's horizon, cap and tick. An offset of inf is never filled."""
+        bounds = market.offset_bounds * [1, 2]  # past the market's highest, no order comes
         return cls(
             horizon=market.horizon,
-            bounds=market.offset_bounds,
+            bounds=bounds,
+            tick=market.tick,
             requote_interval=requote_interval,
             times=times,
-            offsets=offsets,
+            offsets=np.minimum(offsets, bounds[0, :, 1]),
             filters=tuple(filters),
         )
+
+    @classmethod
+    def tabulating(cls, market: Market, function: Callable[..., Any], interval: Any) -> Self:
+        """The policy of `Policy.from_function`."""
+        cap = checks.instance("market", market, Market).max_inventory
+        checks.instance("function", function, Callable)  # type: ignore[arg-type]
+        times = np.linspace(0, market.horizon, _RULE_TIMES)
+        time, held = np.meshgrid(times, np.arange(-cap, cap + 1.0), indexing="ij")
+        given = function(time.copy(), held.copy())
+        try:
+            sides = [np.broadcast_to(side, time.shape) for side in given]
+            offsets = np.stack(sides, axis=-1, dtype=float).reshape(*time.shape, len(SIDES))
+        except (TypeError, ValueError):
+            raise ValueError(
+                "function must return the pair (ask, bid), each a number or an array in the shape "
+                f"of its arguments, got {given!r:.80}"
+            ) from None
+        if (wrong := ~(offsets > -np.inf).all(axis=-1)).any():
+            raise ValueError(
+                f"function must return numbers or inf, got {offsets[wrong][0].tolist()} at the "
+                f"time {time[wrong][0]:g} and the inventory {held[wrong][0]:g}"
+            )
+        is_steady = (offsets == offsets[0]).all()
+        if interval == "auto":
+            interval = None if is_steady else market.horizon / _RULE_REQUOTES
+        kept = slice(1 if is_steady else None)
+        return cls.for_market(market, times[kept], offsets[kept], requote_interval=interval)
 
     @classmethod
     def from_fields(cls, filters: Any, **fields: Any) -> Self:

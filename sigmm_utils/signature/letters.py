@@ -6,20 +6,29 @@ roughpy layer and the policy file all read this one table, so a new letter is wr
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import cached_property
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 
 from sigmm_utils._support import checks
-from sigmm_utils._support.compiled import address_of, names_read_by, record_type
+from sigmm_utils._support.compiled import (
+    address_of,
+    call,
+    kernel,
+    names_read_by,
+    record_type,
+    snapshot,
+)
 from sigmm_utils._support.pickling import Portable
 
 MAX_SIGNALS = 16
 SIGNAL = "signal:"  # "signal:lead" is the letter that follows the user's column "lead"
 INVENTORY = "q"  # no letter of the path: it marks a feature that is multiplied by inventory
+_MADE_UP = 2**14  # events in a fingerprint: enough to see a threshold move by a per cent
 
 Event = Any  # one record of EVENT, whose fields are read as attributes
 
@@ -60,10 +69,11 @@ class Letter(Portable):
 
     name: str
     symbol: str
-    increment: Callable[[Event], float]
+    increment: Callable[[Event], float] = field(compare=False)
     jumps: bool = False
     signal: str | None = None
     mirror: int = 0
+    stamp: str = ""  # new at each `add_letter`, and kept by a pickle, which copies the function
 
     def __setstate__(self, state: Any) -> None:
         """A process that is sent a letter can name it too."""
@@ -85,6 +95,54 @@ class Letter(Portable):
     def address(self) -> int:
         """Where kernels find its compiled increment."""
         return address_of(self.increment, EVENT, f"the letter {self.name!r}")
+
+    def fingerprint(self) -> dict[str, Any]:
+        """What the letter does, which outlasts a new spelling of its code or another Python.
+
+        The `marks` are the typical size of its increments at many made-up events, and their sum.
+        """
+        events, increments = _made_up_events(), np.empty(_MADE_UP)
+        _increments(self.address, events, increments)
+        increments[~np.isfinite(increments)] = 0.0
+        size = float(np.median(np.abs(increments[increments != 0]))) if increments.any() else 1.0
+        total = float(np.arcsinh(increments / size) @ _scattered(2))
+        return {"jumps": self.jumps, "signal": self.signal, "marks": [math.log(size), total]}
+
+    def require_unchanged(self, jumps: bool, signal: str | None, marks: list[float]) -> None:
+        """Refuse to stand for the letter that had this `fingerprint`, unless it does the same."""
+        same = np.allclose(self.fingerprint()["marks"], marks, rtol=0, atol=1e-7)
+        if not same or (jumps, signal) != (self.jumps, self.signal):
+            raise ValueError(
+                f"the letter {self.name!r} has changed since the policy was saved, so its quotes "
+                "would too; add the letter as it was, or train again"
+            )
+
+
+@kernel
+def _increments(address: int, events: Event, increments: Any) -> None:
+    for index in range(len(events)):
+        increments[index] = call(address, events[index])
+
+
+def _scattered(prime: int) -> Any:
+    """Numbers spread evenly from 0 to 1, which no version of a random generator can change."""
+    return np.arange(1, _MADE_UP + 1) * math.sqrt(prime) % 1
+
+
+def _made_up_events() -> Event:
+    """Events of all signs and sizes. Saved fingerprints rest on these, so they must stay."""
+    events = np.zeros(_MADE_UP, EVENT)
+    sizes = {"horizon": 3, "time_scale": 5, "wait": 7, "bid": 11, "bid_size": 13, "ask_size": 17}
+    for name, prime in sizes.items():
+        events[name] = 10 ** (9 * _scattered(prime) - 4)
+    for name, prime in {"price_move": 19, "signal": 23, "so_far": 29}.items():
+        events[name] = 1e-4 * np.sinh(40 * _scattered(prime) - 20)
+    for name, prime in {"bought": 31, "order": 37, "inventory": 41}.items():
+        events[name] = np.rint(50 * (2 * _scattered(prime) - 1) ** 5)
+    events["time"] = events["horizon"] * _scattered(43)
+    events["ask"] = events["bid"] + 10 ** (6 * _scattered(47) - 4)
+    events["signals"] = events["signal"][:, None]
+    return events
 
 
 def _time(event: Event) -> float:
@@ -165,7 +223,7 @@ def add_letter(
     increment
         A function of one event that gives the letter's change there. numba compiles it, so it
         may use arithmetic, `if`, `math` and NumPy's functions of numbers. docs/extending.md lists
-        the event's fields.
+        the event's fields. The global numbers that it reads are fixed as they stand now.
     jumps
         Whether the change comes at the instant of the event, as a fill does. Otherwise it is
         spread along the wait before the event, as time is.
@@ -189,7 +247,8 @@ def add_letter(
         raise ValueError(f"increment must be a function of one event, got {increment!r:.80}")
     if signal is not None:
         checks.instance("signal", signal, str)
-    letter = Letter(name, name, increment, checks.flag("jumps", jumps), signal)
+    jumps = checks.flag("jumps", jumps)
+    letter = Letter(name, name, snapshot(increment), jumps, signal, stamp=uuid4().hex)
     if "signal" in letter.reads and signal is None:
         raise ValueError(f"the letter {name!r} reads event.signal, so signal must name a column")
     _try_out(letter)

@@ -101,18 +101,18 @@ def run_episodes(
 
 
 @kernel
-def begin_episode(work: Workspace, key: np.uint64) -> None:
+def begin_episode(work: Workspace, key: np.uint64, number: int) -> None:
     """Ready the first lane for `take_step`."""
-    open_episode(work.episodes[0], 0, key, 0)
+    open_episode(work.episodes[0], 0, key, number)
 
 
 @kernel
 def take_step(market: Dynamics, rule: Rule, work: Workspace, ask: float, bid: float) -> float:
     """One event of one episode, under offsets that come from outside. Returns its reward."""
-    steps = work.latest_steps[0]
+    steps, number = work.latest_steps[0], work.episodes[0].number[0]
     work.offsets[ASK, 0], work.offsets[BID, 0] = ask, bid
-    play(market, rule, work, 0)
-    _set_events(market, rule, work, 0)
+    play(market, rule, work, number)
+    _set_events(market, rule, work, number)
     advance(rule.stream, work.state)
     return steps.reward[0]
 

@@ -26,7 +26,6 @@ MAX_FIT_EPISODES = 100_000  # in one regression of the expert's quotes
 SHORTFALL_SHARE = 0.01
 _STEPS_PER_TASK = 1_000_000  # some milliseconds: long beside a call, short beside an interrupt
 _UTILITY_TOTALS = "revenue", "gain", "inventory"
-_MOST_REPLAYED = 100_000  # episodes, for the whole risk: a score's view must come at once
 _FEWEST_WEIGHTY = 100  # episodes that a certainty equivalent must rest on, or a tenth of them all
 
 
@@ -75,7 +74,7 @@ class Score:
 
         Under a utility it is each episode's U. The exponential one is drawn by importance
         sampling and scaled into money, so that its mean is the certainty equivalent. Its spread
-        then says nothing of the maker's risk, which `whole_risk` gives.
+        then says nothing of the maker's risk, which `std` gives.
     """
 
     market: Market
@@ -87,11 +86,6 @@ class Score:
         headline = f"{Estimate.of(self.rewards)} over {len(self.rewards):,} episodes"
         if self._utility is not None:
             return f"Score({self._objective} {headline}; of the wealth: {self.whole_risk})"
-        if self._leaves_out_gain:
-            return (
-                f"Score({headline}; without the gain on inventory: {Risk.of(self.rewards)}; "
-                f"with it: {self.whole_risk})"
-            )
         return f"Score({headline}, {self.whole_risk})"
 
     @property
@@ -106,31 +100,31 @@ class Score:
 
     @property
     def std(self) -> float:
-        """The standard deviation of `rewards`, which may leave out I: see `whole_risk`."""
-        return Risk.of(self.rewards).std
+        """The standard deviation of the reward, with the gain on inventory: see `whole_risk`."""
+        return self.whole_risk.std
 
     @property
     def worst(self) -> float:
-        """The lowest of `rewards`, which may leave out I: see `whole_risk`."""
-        return float(self.rewards.min())
+        """The lowest reward, with the gain on inventory: see `whole_risk`."""
+        return self.whole_risk.worst
 
     @property
     def expected_shortfall(self) -> float:
-        """The mean of the worst 1% of `rewards`, which may leave out I: see `whole_risk`."""
-        return Risk.of(self.rewards).expected_shortfall
+        """The mean of the worst 1% of rewards, with the gain on inventory: see `whole_risk`."""
+        return self.whole_risk.expected_shortfall
 
     @cached_property
     def whole_risk(self) -> Risk:
-        """The `std`, `expected_shortfall` and `worst` of the reward with the gain on inventory.
+        """The `std`, `expected_shortfall` and `worst` together. They mean one thing for all prices.
 
-        This means the same for every price. Under a utility it is of the wealth, Z + I less any
-        terminal penalty. Unless it is that of `rewards`, up to 100,000 episodes are drawn for it.
+        Under a utility they are of the wealth, Z + I less any terminal penalty. Where `rewards`
+        are something else, or leave out I, as many episodes are drawn for them, with their prices.
         """
         if self._utility is None and not self._leaves_out_gain:
             return Risk.of(self.rewards)
-        market, episodes = without_utility(self.market), min(len(self.rewards), _MOST_REPLAYED)
+        market = without_utility(self.market)
         simulator = Simulator(market, self.policy, with_price="at events")
-        totals = _play(simulator, self.seed, episodes, "reward", "gain")
+        totals = _play(simulator, self.seed, len(self.rewards), "reward", "gain")
         return Risk.of(totals["reward"] + market.price_structure.martingale * totals["gain"])
 
     @cached_property
@@ -166,26 +160,15 @@ class Score:
         return "certainty equivalent" if is_exponential else "mean utility"
 
     def _repr_html_(self) -> str:
-        facts = [
-            ("mean ± stderr", Estimate.of(self.rewards), f"the {self._objective} of an episode")
+        amount = "the wealth, Z + I" if self._utility else "the reward, with the gain on inventory"
+        facts: list[Fact] = [
+            ("mean ± stderr", Estimate.of(self.rewards), f"the {self._objective} of an episode"),
+            ("std", self.std, f"the standard deviation of {amount}"),
+            ("expected_shortfall", self.expected_shortfall, "its mean in the worst 1%"),
+            ("worst", self.worst, "its lowest value"),
         ]
-        if self._utility is not None:
-            facts += _facts(self.whole_risk, "whole_risk.", "the wealth, Z + I")
-        elif self._leaves_out_gain:
-            facts += _facts(Risk.of(self.rewards), "", "the reward without the gain on inventory")
-            facts += _facts(self.whole_risk, "whole_risk.", "the reward with that gain")
-        else:
-            facts += _facts(self.whole_risk, "", "the reward, with the gain on inventory")
         details = {"The market": self.market, "The policy": self.policy}
         return html_view(f"Score over {len(self.rewards):,} episodes", facts, details=details)
-
-
-def _facts(risk: Risk, prefix: str, amount: str) -> list[Fact]:
-    return [
-        (f"{prefix}std", risk.std, f"the standard deviation of {amount}"),
-        (f"{prefix}expected_shortfall", risk.expected_shortfall, "its mean in the worst 1%"),
-        (f"{prefix}worst", risk.worst, "its lowest value"),
-    ]
 
 
 def evaluate(

@@ -21,7 +21,6 @@ from sigmm_utils.simulation.randomness import normal
 from sigmm_utils.simulation.records import Lanes
 
 NODE_SLACK = 1e-6  # of a node's width; without it, rounding could lose the node at the horizon
-_FEWEST_NODES = 1024
 _MOST_NODES = 2**24
 _NODES_PER_ORDER = 12
 _NODES_PER_TIME_CONSTANT = 32
@@ -71,7 +70,7 @@ class PriceGrid(Draws):
         self._market, self._model = market, market.price
         time_constants = market.price.structure().fastest_rate * market.horizon
         nodes = max(
-            _FEWEST_NODES,
+            market.price_survey.nodes,
             _NODES_PER_ORDER * market.typical_orders,
             _NODES_PER_TIME_CONSTANT * time_constants,
         )

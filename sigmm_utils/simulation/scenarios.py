@@ -13,7 +13,7 @@ import numpy as np
 
 from sigmm_utils._support.compiled import inline
 from sigmm_utils.market import ASK, BID, NO_FILL, Floats, Market
-from sigmm_utils.market.scenarios import KEYS, Rows, draw_rows
+from sigmm_utils.market.scenarios import Rows, column, draw_rows
 from sigmm_utils.signature.letters import Event
 from sigmm_utils.simulation.flows import toss
 from sigmm_utils.simulation.prices import Draws, random_for
@@ -58,14 +58,9 @@ class ScenarioRows(Draws):
         table[:, _TIME] = np.minimum(rows["time"], math.nextafter(self._market.horizon, 0))
         table[1:, _MOVE] = rows["price"][1:] - rows["price"][:-1]
         table[:, _ORDER] = rows["order"]
+        assert self._market.scenario is not None
         for place, name in enumerate(self._signals, start=_SIGNALS):
-            if name not in rows:
-                raise ValueError(
-                    f"the policy watches the signal {name!r}, so "
-                    f"{type(self._market.scenario).__name__}.episode must return that key; its "
-                    f"signals are {[key for key in rows if key not in KEYS]}"
-                )
-            table[:, place] = rows[name]
+            table[:, place] = column(self._market.scenario, rows, name)
         return table
 
 

@@ -11,7 +11,7 @@ from sigmm_utils.signature.features import Features, Term
 from sigmm_utils.signature.letters import INVENTORY
 from sigmm_utils.signature.streaming import BIDS
 from sigmm_utils.simulation.engine import begin_episode, take_step
-from sigmm_utils.simulation.randomness import TRAINING, seed_key
+from sigmm_utils.simulation.randomness import EVALUATION, TRAINING, seed_key
 from sigmm_utils.simulation.simulator import Simulator
 
 
@@ -39,7 +39,14 @@ class MarketStepper:
     def begin(self, seed: int) -> None:
         key, grid = seed_key(seed, TRAINING), self._simulator.grid
         self._work = self._simulator.workspace(1, grid.draw(key, 0, episodes=1) if grid else None)
-        begin_episode(self._work, key)
+        begin_episode(self._work, key, 0)
+
+    def begin_evaluated(self, seed: int, episode: int) -> None:
+        """Begin the episode of this number that `evaluate` plays under this seed."""
+        key, grid = seed_key(seed, EVALUATION), self._simulator.grid
+        draws = grid.paths(key, range(episode, episode + 1)) if grid else None
+        self._work = self._simulator.workspace(1, draws)
+        begin_episode(self._work, key, episode)
 
     def step(self, ask: float, bid: float) -> float:
         return take_step(self._simulator.model, self._simulator.rule, self._work, ask, bid)

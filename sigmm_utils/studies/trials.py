@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter1d
 from sigmm_utils.learning import Run
 from sigmm_utils.market import Floats, Market
 from sigmm_utils.simulation import simulate
-from sigmm_utils.simulation.evaluation import Score
+from sigmm_utils.simulation.evaluation import Risk, Score
 
 _SNAPSHOTS = 60  # in an episode
 # Each seed's episodes are followed through time until any one of these limits is reached.
@@ -113,7 +113,7 @@ class Trials:
     @property
     def expected_shortfall(self) -> Floats:
         """The mean reward of the worst 1% of episodes, which may leave out I: see `Score`."""
-        return np.array([score.expected_shortfall for score in self.scores])
+        return np.array([Risk.of(score.rewards).expected_shortfall for score in self.scores])
 
     @property
     def total_fills(self) -> Floats:

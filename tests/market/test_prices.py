@@ -4,6 +4,7 @@ import numba
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from scipy.signal import lfilter
 
 import sigmm_utils as sm
 
@@ -156,3 +157,36 @@ def test_the_switching_bound_solves_the_coupled_equations():
 def test_bad_regimes_are_refused_by_name(options, name):
     with pytest.raises(ValueError, match=name):
         sm.SwitchingVolatility(**options)
+
+
+class Reverting(sm.PriceModel):
+    """Exact steps of dS = −pace·S dt + 2 dW, whose quadratic variation is 4 a second."""
+
+    def __init__(self, pace):
+        self.pace = pace
+
+    def paths(self, times, episodes, rng):
+        kept = np.exp(-self.pace * times[1])
+        shocks = rng.normal(0, np.sqrt(2 * (1 - kept**2) / self.pace), (episodes, len(times)))
+        return lfilter([1], [1, -kept], shocks)
+
+
+@pytest.mark.parametrize("pace", [0.1, 20.0, 200.0])
+def test_the_quadratic_variation_is_right_however_fast_a_price_reverts(linear_rule, pace):
+    market = sm.Market(price=Reverting(pace), horizon=10)
+    assert market.variance == pytest.approx(4, rel=0.03)
+    ours, papers = (sm.simulate(m, linear_rule(m), 64) for m in (market, sm.Market(horizon=10)))
+    gains = ours.inventory * np.diff(ours.price, prepend=0)
+    assert (ours.reward - gains).sum() == pytest.approx(papers.reward.sum(), rel=0.02)
+
+
+def test_a_price_that_no_grid_can_follow_is_refused():
+    with pytest.raises(ValueError, match=r"Reverting\.paths reverts so fast"):
+        _ = sm.Market(price=Reverting(1e6)).variance
+
+
+@pytest.mark.parametrize("seed", [0, None])
+def test_a_price_that_ignores_rng_is_refused(linear_rule, seed):
+    price = Returning(lambda zeros: np.random.default_rng(seed).normal(zeros).cumsum(axis=1))
+    with pytest.raises(ValueError, match="rng"):
+        sm.evaluate(sm.Market(price=price), linear_rule(sm.Market()), 1)

@@ -165,3 +165,34 @@ def test_hidden_units_add_a_network_of_the_terms(tmp_path, units):
 def test_a_position_cannot_be_set_by_hand():
     with pytest.raises(AttributeError, match="inventory"):
         sm.solve(sm.Market(horizon=10)).policy.start().inventory = 2
+
+
+def test_a_function_quotes_as_the_same_line_of_the_signature(linear_rule, tmp_path):
+    market = sm.Market(horizon=20, tick=0.5)
+    sm.Policy.from_function(market, lambda time, q: (6.1 - q, 6.1 + q)).save(tmp_path / "p.json")
+    rule = sm.load_policy(tmp_path / "p.json")
+    assert (rule.requote_interval, rule.start().update(1.0, "bid")) == (None, (5.0, 7.0))
+    ours, line = (sm.evaluate(market, each, 50) for each in (rule, linear_rule(market, 6.1)))
+    assert ours.rewards == pytest.approx(line.rewards)
+
+
+def test_a_function_follows_the_clock_and_may_withdraw():
+    market = sm.Market(horizon=20, fill_law=sm.PowerLaw(1.5))
+    rule = sm.Policy.from_function(market, lambda t, q: (np.where(t < 10, 2 + t, np.inf), np.inf))
+    assert rule.start().update(3.21)[0] == pytest.approx(5.21)
+    paths = sm.simulate(market, rule, 200)
+    assert 9 < (paths.time + paths.duration)[paths.side >= 0].max() < 10.01
+    assert paths.inventory.max() == 0
+
+
+@pytest.mark.parametrize(
+    "function", [3, lambda t, q: 5.0, lambda t, q: (1, 2, 3), lambda t, q: (q * np.nan, 1)]
+)
+def test_a_function_that_gives_no_pair_of_offsets_is_refused(function):
+    with pytest.raises(ValueError, match="function must"):
+        sm.Policy.from_function(sm.Market(), function)
+
+
+def test_a_view_names_the_signals_that_the_quoter_demands(linear_rule):
+    view = linear_rule(sm.Market(), level=1, letters=["signal:lead"])._facts()
+    assert ("needs", ["signal:lead"]) in [fact[:2] for fact in view]

@@ -3,6 +3,7 @@
 import math
 import pickle
 from dataclasses import replace
+from pathlib import Path
 
 import numba
 import numpy as np
@@ -14,6 +15,7 @@ import sigmm_utils as sm
 from sigmm_utils.signature.letters import ALWAYS, EVENT, LETTERS
 from sigmm_utils.signature.whole_path import prefix_signatures
 
+SAMPLES = Path(__file__).parents[1] / "samples"
 MARKET = sm.Market(horizon=40, max_inventory=20)
 SHIPPED = [*LETTERS][3:]
 
@@ -200,3 +202,51 @@ def test_a_letter_that_cannot_be_fed_is_refused_by_name():
         random_policy(sm.Features(letters=("spread",))).start().update(1.0, price=1.0)
     with pytest.raises(ValueError, match="'lead'"):
         random_policy(sm.Features(letters=("signal:lead",))).start().update(1.0, signals={})
+
+
+THRESHOLD = 1.0
+
+
+def jolts(event):
+    return THRESHOLD * (event.price_move > 2.0)
+
+
+def reader_of(name):
+    features = sm.Features(1, letters=[name])
+    return sm.SignaturePolicy.for_market(MARKET, features, np.array([[5.0, 0, 0, 0, 1]] * 2))
+
+
+def ask_after_a_jolt(policy):
+    quoter = policy.start()
+    quoter.update(0.0, price=0.0)
+    return quoter.update(1.0, price=3.0)[0]
+
+
+def test_a_letter_that_is_added_again_takes_its_new_numbers(monkeypatch):
+    monkeypatch.setitem(LETTERS, "jolts", None)
+    policies = []
+    for threshold in (1.0, 3.0):
+        monkeypatch.setitem(globals(), "THRESHOLD", threshold)
+        sm.add_letter("jolts", jolts)
+        policies.append(reader_of("jolts"))
+    assert [ask_after_a_jolt(each) for each in policies] == [6.0, 8.0]
+    assert ask_after_a_jolt(pickle.loads(pickle.dumps(policies[0]))) == 6.0
+
+
+@pytest.mark.parametrize(
+    ("edited", "jumps"),
+    [
+        (lambda event: 1.0 * (event.price_move > 2.05), False),
+        (lambda event: 1.001 * (event.price_move > 2.0), False),
+        (lambda event: 1.0 * (event.price_move > 2.0 and event.inventory < 3), False),
+        (jolts, True),
+    ],
+)
+def test_a_saved_policy_refuses_a_letter_that_has_changed(monkeypatch, edited, jumps):
+    monkeypatch.setitem(LETTERS, "jolts", None)
+    sm.add_letter("jolts", lambda event: 0.0 if event.price_move <= 2 else 1.0)  # a new spelling
+    assert ask_after_a_jolt(sm.load_policy(SAMPLES / "policy_v4_letter.json")) == 6.0
+    sm.add_letter("jolts", edited, jumps=jumps)
+    with pytest.raises(ValueError, match="'jolts' has changed"):
+        sm.load_policy(SAMPLES / "policy_v4_letter.json")
+    sm.load_policy(SAMPLES / "policy_v3_letter.json")  # it kept no fingerprint

@@ -119,9 +119,6 @@ def test_a_learner_gets_a_step_for_each_order_and_all_of_the_reward(linear_rule)
         (ROWS | {"time": [-1, 1, 2, 3, 4]}, "from 0"),
         (ROWS | {"price": [1, 2]}, "one shape.*'price'"),
         (ROWS | {"price": np.ones((5, 1))}, "'price'.*shape"),
-        (ROWS | {"news": [0, 0, [1, 2], 0, 0]}, "'news'.*unequal lengths"),
-        (ROWS | {"news": 1.5}, "'news'.*shape"),
-        (ROWS | {"news": [0, 0, np.nan, 0, 0]}, "'news'.*NaN.*row 2"),
         (ROWS | {"order": [0, 2, 0, 0, 0]}, "'order'.*got 2"),
         (ROWS | {"order": list("bsbsb")}, "'order' as real numbers"),
         (ROWS | {"order": [0] * 5}, "got none"),
@@ -131,6 +128,54 @@ def test_a_learner_gets_a_step_for_each_order_and_all_of_the_reward(linear_rule)
 def test_bad_rows_are_refused_by_name(rows, message):
     with pytest.raises(ValueError, match=f"Fixed.episode.*{message}"):
         fixed(rows)
+
+
+@pytest.mark.parametrize(
+    ("news", "message"),
+    [
+        ([0, 0, [1, 2], 0, 0], "unequal lengths"),
+        (1.5, "shape"),
+        ([0, 0, np.nan, 0, 0], "NaN.*row 2"),
+        (list("calmx"), "real numbers"),
+    ],
+)
+def test_a_bad_column_does_harm_only_if_it_is_read(linear_rule, news, message):
+    market = fixed(ROWS | {"news": news})
+    scores = (sm.evaluate(each, linear_rule(market), 20).mean for each in (market, fixed(ROWS)))
+    assert len(set(scores)) == 1
+    with pytest.raises(ValueError, match=f"Fixed.episode.*'news'.*{message}"):
+        sm.evaluate(market, curious(market), 1)
+
+
+def drawn(draw):
+    scenario = type("Drawn", (sm.Scenario,), {"episode": lambda self, horizon, rng: draw(rng)})
+    return sm.Market(scenario=scenario(), horizon=10)
+
+
+@pytest.mark.parametrize("nothing", [{}, pd.DataFrame(), pd.DataFrame(columns=list(ROWS))])
+def test_an_empty_episode_earns_nothing(nothing):
+    market = drawn(lambda rng: ROWS | {"news": [1] * 5} if rng.random() < 0.5 else nothing)
+    paths = sm.simulate(market, curious(market), 40)
+    empty = np.array([len(rows["time"]) == 0 for rows in paths.rows])
+    assert 5 < empty.sum() < 35
+    assert not paths.reward[empty].any()
+    assert paths.reward[~empty].any()
+
+
+def test_a_scenario_that_runs_out_stops_the_call(linear_rule, monkeypatch):
+    monkeypatch.setattr("sigmm_utils._support.threads.thread_count", lambda: 1)
+    days = iter(range(400))
+    market = drawn(lambda rng: (next(days), ROWS)[1])
+    with pytest.raises(RuntimeError, match="StopIteration"):
+        sm.evaluate(market, linear_rule(market), 1_000)
+
+
+def test_a_scenario_that_ignores_rng_is_refused():
+    with pytest.raises(ValueError, match=r"Fixed\.episode.*rng.*all seeds"):
+        sm.train(fixed(ROWS), "natural")
+    own = np.random.default_rng(0)
+    with pytest.raises(ValueError, match=r"Drawn\.episode.*rng.*one seed"):
+        drawn(lambda rng: ROWS | {"price": own.random(5)})
 
 
 def test_what_a_scenario_lacks_or_replaces_is_named():

@@ -136,8 +136,20 @@ def test_the_whole_risk_is_the_same_for_a_users_copy_of_our_price(linear_rule):
         sm.evaluate(replace(MARKET, price=price), linear_rule(MARKET), 10_000)
         for price in (sm.Bachelier(), Copy())
     )
-    assert ours.std < 0.85 * copy.std
-    assert copy.whole_risk == (copy.std, copy.expected_shortfall, copy.worst)
-    assert ours.whole_risk.std == pytest.approx(copy.std, rel=0.04)
-    assert "without the gain on inventory" in repr(ours)
-    assert f"{ours.whole_risk.std:.4g}" in repr(ours)
+    assert copy.worst == copy.rewards.min()
+    assert copy.expected_shortfall == pytest.approx(np.sort(copy.rewards)[:100].mean())
+    assert ours.rewards.std() < 0.85 * copy.std
+    assert ours.std == pytest.approx(copy.std, rel=0.04)
+    assert ours.expected_shortfall == pytest.approx(copy.expected_shortfall, rel=0.15)
+    assert f"{ours.std:.4g}" in repr(ours)
+
+
+def test_a_utility_gets_the_third_argument_that_it_names(linear_rule):
+    def mean(utility):
+        return sm.evaluate(replace(MARKET, utility=utility), linear_rule(MARKET), 50).mean
+
+    assert mean(lambda Z, gain, I2: Z - I2) == mean(lambda Z, gain, Q: Z - gain**2)
+    assert mean(lambda Z, gain, Q: Q % 1) == 0
+    for unclear in (lambda x, y, z: x, lambda *totals: totals[0], lambda Z, gain, Q2: Z):
+        with pytest.raises(ValueError, match="third argument"):
+            mean(unclear)
