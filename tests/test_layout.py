@@ -43,7 +43,7 @@ def test_a_folder_imports_only_from_those_before_it():
         for path in imports(ast.parse(file.read_text("utf-8"))):
             if rank(path) > rank(own) and own != ("ticks", "__init__"):
                 upward.add(("/".join(own), "/".join(path[:2])))
-    assert upward == {("batch/cli", "ticks/commands")}
+    assert not upward
 
 
 @pytest.mark.parametrize("name", ABOVE)

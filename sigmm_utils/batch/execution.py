@@ -3,23 +3,24 @@
 import json
 import logging
 import os
-import re
 import sys
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import nbformat
 import papermill
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
-from traitlets import Integer
+from papermill.translators import translate_parameters
+from traitlets import Dict
 from traitlets.config import Config
 
+from sigmm_utils.batch import kernel
+from sigmm_utils.batch.notebooks import DERIVED_TAG, INJECTED_TAG, tags
 from sigmm_utils.batch.parameters_cell import Parameters, rederivation
-from sigmm_utils.batch.pool import STOP
+from sigmm_utils.batch.pool import STOP, scratch_folder
 
 # The simulator's own threads use the cores. With one BLAS thread, sums also keep one order.
 ONE_THREAD = dict.fromkeys(
@@ -27,29 +28,18 @@ ONE_THREAD = dict.fromkeys(
 )
 MAX_SOCKET_FOLDER = 80  # characters; a socket's whole path must fit in about 100
 
-DERIVED_TAG = "derived-parameters"
-ADDED_TAGS = ("injected-parameters", DERIVED_TAG)  # of the cells that a run adds to its notebook
-
 logging.getLogger("papermill").addHandler(logging.NullHandler())
-
-
-class Execution(NamedTuple):
-    notebook: Any  # a NotebookNode with its outputs, up to the failure if there was one
-    error: str  # one line, or empty
 
 
 class SameInterpreter(AsyncKernelManager):
     """Ignores the installed kernels: the one named python3 may belong to another environment."""
 
-    threads = Integer(1).tag(config=True)
+    variables = Dict().tag(config=True)
 
     @property
     def kernel_spec(self) -> KernelSpec:
-        return KernelSpec(
-            argv=[sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"],
-            env={**ONE_THREAD, "NUMBA_NUM_THREADS": str(self.threads)},
-            language="python",
-        )
+        argv = [sys.executable, "-P", kernel.__file__, "-f", "{connection_file}"]
+        return KernelSpec(argv=argv, env=self.variables, language="python")
 
     async def _async_is_alive(self) -> bool:
         # The client asks this each second, which lets another thread end the run.
@@ -59,16 +49,21 @@ class SameInterpreter(AsyncKernelManager):
 
 
 def execute(
-    text: str,
-    parameters: Parameters,
-    folder: Path,
-    threads: int,
-    after_cell: Callable[[], Any] = lambda: None,
-) -> Execution:
-    """Run the notebook whose JSON is `text`, with `folder` as its working directory."""
-    with tempfile.TemporaryDirectory(prefix="sigmm-", ignore_cleanup_errors=True) as scratch:
+    setting: dict[str, Any], threads: int, after_cell: Callable[[], Any] = lambda: None
+) -> tuple[str, str]:
+    """Run a notebook. Return its JSON with the outputs, and any error as one line.
+
+    The `setting` has the notebook's JSON as "text", and its parameters as "given". Those that are
+    "placed" hold folders of this machine, so the notebook comes back without them. The kernel
+    starts in "cwd", imports from the "roots", and lists the files that it opens in any "log". A
+    `Report` writes to the folder "draft" in place of its output_dir, reaches that from the
+    notebook by "link", and keeps policies in "store".
+    """
+    # papermill would write a tuple as text.
+    given = json.loads(json.dumps(setting["given"]))
+    with scratch_folder() as scratch:
         path = Path(scratch, "notebook.ipynb")
-        path.write_text(_with_rederivation(text, parameters), "utf-8")
+        path.write_text(_with_rederivation(setting["text"], setting["given"] | setting["placed"]))
         error, exits = "", []
 
         def cell_ended(execute_reply: Any, **_: Any) -> None:
@@ -84,15 +79,15 @@ def execute(
             papermill.execute_notebook(
                 path,
                 path,
-                {name: _listed(value) for name, value in parameters.items()},
+                given | setting["placed"],
                 kernel_name="python3",
                 language="python",
                 progress_bar=False,
                 request_save_on_cell_execute=False,
                 start_timeout=300,
                 kernel_manager_class=SameInterpreter,
-                config=_kernel_config(scratch, threads),
-                resources={"metadata": {"path": str(folder)}},
+                config=_kernel_config(scratch, setting, threads),
+                resources={"metadata": {"path": str(setting["cwd"])}},
                 coalesce_streams=True,
                 record_timing=False,
                 shutdown_kernel="immediate",
@@ -101,48 +96,48 @@ def execute(
         except papermill.PapermillExecutionError as failure:
             error = f"{failure.ename}: {failure.evalue}"
         except DeadKernelError:
+            if STOP.is_set():  # we killed it, so the notebook has not failed
+                raise
             error = "the kernel died, perhaps for lack of memory"
-        error = re.sub(r"\s+", " ", exits[0] if exits else error)
-        return Execution(_tidied(nbformat.read(path, as_version=4)), error)
+        return _tidied(path, given), " ".join((exits[0] if exits else error).split())
 
 
 def _with_rederivation(text: str, parameters: Parameters) -> str:
     """Add the cell, if one is needed, that computes derived values from the new parameters."""
     notebook = nbformat.v4.upgrade(nbformat.reads(text, as_version=4))
-    # An executed notebook may be run again, and still holds the cells that its last run added.
-    stale = set(ADDED_TAGS) if parameters else set()
-    cells = [cell for cell in notebook.cells if not stale & set(cell.metadata.get("tags", []))]
-    for index, cell in enumerate(cells):
-        if "parameters" in cell.metadata.get("tags", []):
+    for index, cell in enumerate(notebook.cells):
+        if "parameters" in tags(cell):
             if source := rederivation(cell.source, parameters):
                 # papermill will put its own cell between these two.
                 added = nbformat.v4.new_code_cell(source, metadata={"tags": [DERIVED_TAG]})
-                cells.insert(index + 1, added)
+                notebook.cells.insert(index + 1, added)
             break
-    notebook.cells = cells
     return json.dumps(notebook)
 
 
-def _listed(value: Any) -> Any:
-    """papermill would write a tuple as text."""
-    return [_listed(item) for item in value] if isinstance(value, list | tuple) else value
-
-
-def _kernel_config(scratch: str, threads: int) -> Config:
-    settings = {"threads": threads, "connection_file": os.path.join(scratch, "kernel.json")}
+def _kernel_config(scratch: str, setting: dict[str, Any], threads: int) -> Config:
+    Path(scratch, "setting.json").write_text(json.dumps(setting, default=str))
+    Path(scratch, "matplotlibrc").touch()  # in place of the user's
+    variables = ONE_THREAD | {
+        "NUMBA_NUM_THREADS": str(threads),
+        "MATPLOTLIBRC": scratch,
+        kernel.SETTING: os.path.join(scratch, "setting.json"),
+    }
+    options = {"variables": variables, "connection_file": os.path.join(scratch, "kernel.json")}
     if os.name == "posix" and len(scratch) <= MAX_SOCKET_FOLDER:
         # Kernels that start together can race for a TCP port, but not for a private socket.
-        settings |= {"transport": "ipc", "ip": os.path.join(scratch, "kernel")}
-    return Config(SameInterpreter=settings)
+        options |= {"transport": "ipc", "ip": os.path.join(scratch, "kernel")}
+    return Config(SameInterpreter=options)
 
 
-def _tidied(notebook: Any) -> Any:
-    """Drop papermill's dates and paths, and the empty outputs where progress bars were."""
+def _tidied(path: Path, parameters: Parameters) -> str:
+    """Drop papermill's dates and paths, and keep only these `parameters` in the cell it added."""
+    notebook = nbformat.read(path, as_version=4)
     notebook.metadata.pop("papermill", None)
     for cell in notebook.cells:
         cell.metadata.pop("papermill", None)
-        if not cell.metadata.get("tags"):
+        if INJECTED_TAG in tags(cell):
+            cell.source = translate_parameters("python3", "python", parameters)
+        elif not tags(cell):
             cell.metadata.pop("tags", None)
-        if cell.cell_type == "code":
-            cell.outputs = [out for out in cell.outputs if out.get("data") != {"text/plain": ""}]
-    return notebook
+    return nbformat.writes(notebook) + "\n"

@@ -1,9 +1,7 @@
 """Reading a grid file, which lists the runs of a sweep. All are checked before any starts."""
 
-import glob
 import itertools
 import math
-import re
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -11,32 +9,33 @@ from typing import Any
 
 import yaml
 
-from sigmm_utils.batch.inputs import contents_digest, input_files
+from sigmm_utils._support.files import matching_files
+from sigmm_utils.batch.inputs import FILES, absolute, input_files
 from sigmm_utils.batch.notebooks import Notebook, find_notebook
 from sigmm_utils.batch.parameters import checked, refuse_unknown
 from sigmm_utils.batch.parameters_cell import Parameters
-from sigmm_utils.batch.provenance import CODE_DIGEST, digest, file_digest
-from sigmm_utils.batch.rules import AUTOMATIC, FILES
+from sigmm_utils.batch.provenance import CODE_DIGEST, digest, fingerprint
+from sigmm_utils.batch.results import label
+from sigmm_utils.batch.rules import AUTOMATIC
 
 MAX_RUNS = 10_000
 MAX_BYTES = 200_000
-MAX_DEPTH = 4  # the file, its parameters, a list to sweep, and a list as one value
 KEYS = ("notebook", "quick", "parameters")
 
 
 @dataclass(frozen=True)
-class Point:
-    """One run. Its `name` follows from its notebook, parameters, input files and the code."""
-
-    name: str
-    parameters: Parameters  # every parameter of the notebook except output_dir
-
-
-@dataclass(frozen=True)
 class Grid:
+    """A run's name follows from its notebook, its parameters, their files and sigmm's code."""
+
     notebook: Notebook
-    points: list[Point]
+    points: dict[str, Parameters]  # by the run's name
     swept: list[str]
+
+    def task(self, name: str) -> dict[str, Any]:
+        """A run, in built-in types alone."""
+        task = self.notebook.task(given := self.points[name], Path())
+        task["placed"] |= {each: absolute(given[each]) for each in FILES if given.get(each)}
+        return task | {"file_name": self.notebook.path.name}
 
 
 def read_grid(path: Path) -> Grid:
@@ -55,8 +54,6 @@ def _grid(content: Any, folder: Path) -> Grid:
         raise ValueError(f"notebook must be the name or path of one notebook, got {name!r:.80}")
     if not isinstance(given, dict):
         raise ValueError("parameters must map each name to a value or to a list of values")
-    if "output_dir" in given:
-        raise ValueError("output_dir is set by --out")
     if "quick" in content:
         if "quick" in given:
             raise ValueError("quick is given twice")
@@ -65,7 +62,7 @@ def _grid(content: Any, folder: Path) -> Grid:
     refuse_unknown("parameter", given, notebook.defaults, notebook.name)
     axes = {name: _axis(name, given[name], notebook.defaults[name], folder) for name in given}
     points = _points(notebook, axes)
-    swept = [name for name in axes if len({repr(p.parameters[name]) for p in points}) > 1]
+    swept = [name for name in axes if len({repr(point[name]) for point in points.values()}) > 1]
     return Grid(notebook, points, swept)
 
 
@@ -73,12 +70,9 @@ def _located(name: Any, folder: Path) -> Any:
     """A relative path starts from the caller's folder or, failing that, from the grid's."""
     if isinstance(name, list):
         return [_located(item, folder) for item in name]
-
-    def is_in(start: Path) -> bool:
-        return any((start / file).exists() for file in [name, *glob.glob(name, root_dir=start)])
-
-    beside = isinstance(name, str) and name and not is_in(Path()) and is_in(folder)
-    return str(folder / name) if beside else name
+    if not isinstance(name, str) or not name or matching_files(name):
+        return name
+    return str(folder / name) if matching_files(folder / name) else name
 
 
 def _axis(name: str, value: Any, default: Any, folder: Path) -> list[Any]:
@@ -89,30 +83,40 @@ def _axis(name: str, value: Any, default: Any, folder: Path) -> list[Any]:
     if swept and (isinstance(default, list | tuple) or half_lives):  # only a list of lists is swept
         swept = any(isinstance(item, list) for item in value)
     values = value if swept else [value]
+    if any(isinstance(item, dict) for item in values):  # its numbers would stay text
+        raise ValueError(f"{name} must be a value or a list; write a mapping as JSON in quotes")
     return [_located(item, folder) for item in values] if name in FILES else values
 
 
-def _points(notebook: Notebook, axes: dict[str, list[Any]]) -> list[Point]:
+def _points(notebook: Notebook, axes: dict[str, list[Any]]) -> dict[str, Parameters]:
     count = math.prod(map(len, axes.values()))
     if count > MAX_RUNS:
         raise ValueError(f"a grid may have at most {MAX_RUNS:,} runs, got {count:,}")
     usual = checked(notebook.defaults, {})
-    contents = cache(file_digest)
+    contents = cache(fingerprint)
     points = {}
     for values in itertools.product(*axes.values()):
         parameters = notebook.checked(dict(zip(axes, values, strict=True)))
-        parameters.pop("output_dir", None)
-        inputs = input_files(parameters)
-        identity = parameters | {name: contents_digest(inputs[name], contents) for name in inputs}
-        key = digest([notebook.code, identity, CODE_DIGEST])
-        points[key] = Point(f"{_label(identity, usual)}-{key}", parameters)
-    return list(points.values())
+        inputs = input_files(parameters).items()  # a file's name may hold its date
+        files = {name: [(file.name, contents(file)) for file in found] for name, found in inputs}
+        key = digest([notebook.code, parameters | files, CODE_DIGEST])
+        changed = {name: value for name, value in parameters.items() if value != usual[name]}
+        points[f"{label(changed) or 'defaults'}-{key}"] = parameters
+    return points
 
 
-def _label(parameters: Parameters, defaults: Parameters) -> str:
-    """What differs from the defaults, in characters that are safe in any folder's name."""
-    changed = [f"{name}={value}" for name, value in parameters.items() if value != defaults[name]]
-    return re.sub(r"[^\w.=-]+", "_", "_".join(changed), flags=re.ASCII)[:80] or "defaults"
+class _TextLoader(yaml.BaseLoader):
+    """Keeps each value as text for its parameter to read, as YAML misreads 1e-2, 010 and no."""
+
+    def construct_scalar(self, node: Any) -> Any:
+        is_null = node.style is None and node.value.lower() in ("", "~", "null")
+        return None if is_null else node.value
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+        mapping, names = super().construct_mapping(node, deep), [key.value for key, _ in node.value]
+        if len(mapping) < len(names):
+            raise ValueError(f"{max(names, key=names.count)} is given twice")
+        return mapping
 
 
 def _read_yaml(path: Path) -> Any:
@@ -121,29 +125,9 @@ def _read_yaml(path: Path) -> Any:
     if len(text) > MAX_BYTES:
         raise ValueError(f"a grid file may have at most {MAX_BYTES:,} bytes")
     try:
-        root = yaml.compose(text, yaml.SafeLoader)
+        return yaml.load(text, _TextLoader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise ValueError(f"line {line} is not valid YAML: {error.problem}") from None
     except (yaml.YAMLError, RecursionError):
         raise ValueError("this is not a YAML file") from None
-    return None if root is None else _value(root, depth=0)
-
-
-def _value(node: yaml.Node, depth: int) -> Any:
-    """Scalars are kept as text for each parameter to read, as YAML misreads 1e-2, 010 and no."""
-    if isinstance(node, yaml.ScalarNode):
-        return None if node.tag.endswith(":null") else node.value
-    line = node.start_mark.line + 1
-    if depth >= (MAX_DEPTH if isinstance(node, yaml.SequenceNode) else 2):
-        raise ValueError(f"line {line} must hold a value or a list of values")
-    if isinstance(node, yaml.SequenceNode):
-        return [_value(item, max(depth, 2) + 1) for item in node.value]
-    mapping = {}
-    for key, item in node.value:
-        if not isinstance(key, yaml.ScalarNode):
-            raise ValueError(f"line {key.start_mark.line + 1} must begin with a name")
-        if key.value in mapping:
-            raise ValueError(f"{key.value} is given twice")
-        mapping[key.value] = _value(item, depth + 1)
-    return mapping

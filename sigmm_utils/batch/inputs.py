@@ -1,64 +1,79 @@
-"""The tick files that a run's parameters name: by file, folder or glob pattern, or a list."""
+"""The user's files that a run depends on: those that its parameters name, and those it reads."""
 
 import glob
+import json
+import os
 import re
-from collections.abc import Callable
+import sys
+from contextlib import suppress
+from importlib.util import source_from_cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from sigmm_utils._support.files import matching_files
-from sigmm_utils.batch.parameters_cell import Parameters
-from sigmm_utils.batch.provenance import digest
-from sigmm_utils.batch.rules import FILES
+from sigmm_utils.batch.provenance import PACKAGE, fingerprint
 
-_WILD = re.compile(r"[*?[]")
+FILES = ("trades", "quotes", "replay_trades", "replay_quotes", "signal_files")  # the parameters
+NEVER_FILES = ("symbol", "time_zone")  # even where BTC/USD is also a folder
+
+# What libraries read for themselves: their code, their caches, the user's settings and the system.
+_NOT_THE_USERS = re.compile(
+    r"/((site|dist)-packages|__pycache__)(/|$)|\.nb[ic]$"
+    r"|^/(proc|sys|dev|etc|System|Library|usr(/local)?/(share|lib))(/|$)"
+    rf"|^{re.escape(Path.home().as_posix())}/(\.(?!.*\.py$)|Library/Caches/)"
+)
+_OURS = (PACKAGE, Path(sys.prefix, "lib"), Path(sys.base_prefix, "lib"))
 
 
-class Input(NamedTuple):
-    """One path or pattern, split so that another machine can lay its files out in the same way."""
-
-    folder: Path  # absolute, and as deep as it can be without a wildcard
-    pattern: str  # the rest, with / between its parts
-    files: list[str]  # what the pattern matches, from `folder`
-
-
-def input_files(values: Parameters) -> dict[str, list[Input]]:
+def input_files(parameters: dict[str, Any]) -> dict[str, list[Path]]:
     """The files of each parameter that names some. Raises a ValueError if one is not there."""
-    named = {name: values[name] for name in FILES if values.get(name)}
-    return {
-        name: [_find(name, text) for text in ([value] if isinstance(value, str) else value)]
-        for name, value in named.items()
-    }
+    found: dict[str, list[Path]] = {}
+    for name in filter(parameters.get, FILES):
+        for text in [value] if isinstance(value := parameters[name], str) else value:
+            if not (files := matching_files(text)):
+                raise ValueError(f"{name} must name some files, and none matches {text}")
+            found.setdefault(name, []).extend(Path(os.path.abspath(file)) for file in files)
+    return found
 
 
-def contents_digest(inputs: list[Input], file_digest: Callable[[Path], str]) -> str:
-    """A short name for what the files hold, which does not depend on where they are."""
-    digests = [file_digest(each.folder / file) for each in inputs for file in each.files]
-    names = [Path(file).name for each in inputs for file in each.files]  # a name may hold the date
-    return digest([names, digests])
+def absolute(value: Any) -> Any:
+    """A file parameter's paths and patterns, for a run that starts in another folder."""
+    if not isinstance(value, str):
+        return list(map(absolute, value))
+    start = os.getcwd() if os.path.exists(value) else glob.escape(os.getcwd())
+    return os.path.normpath(os.path.join(start, os.path.expanduser(value)))
 
 
-def relocated(value: Any, places: list[tuple[Path, str]]) -> str | list[str]:
-    """A parameter's `value`, once each of its patterns starts from another folder."""
-    paths = [
-        str(folder / pattern)
-        if (folder / pattern).exists()
-        else str(Path(glob.escape(str(folder)), pattern))
-        for folder, pattern in places
-    ]
-    return paths[0] if isinstance(value, str) else paths
+def without_folders(value: Any, name: str = "") -> Any:
+    """Parameters, or the one with this `name`, with each file by its name alone.
+
+    Text is a file if its parameter takes files, or if it starts from a folder that exists. So the
+    symbol /ES stays whole.
+    """
+    if isinstance(value, dict):
+        return {key: without_folders(item, key) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [without_folders(item, name) for item in value]
+    if not isinstance(value, str | os.PathLike) or name in NEVER_FILES:
+        return value
+    path = Path(os.path.expanduser(value))
+    on_disk = any(parent.name and os.path.isdir(parent) for parent in path.parents)
+    return path.name if name in FILES or on_disk or isinstance(value, os.PathLike) else value
 
 
-def _find(name: str, text: str) -> Input:
-    path = Path(text).expanduser()
-    path = path.resolve() if path.is_dir() else path
-    wild = [] if path.exists() else [n for n, part in enumerate(path.parts) if _WILD.search(part)]
-    depth = min(wild, default=len(path.parts) - 1)
-    if ".." in path.parts[depth:]:
-        raise ValueError(f'{name} must not have ".." after a wildcard, got {path}')
-    if not (files := matching_files(path)):
-        if wild or path.is_dir():
-            raise ValueError(f"{name} must name some files, and none matches {path}")
-        raise ValueError(f"{name} must be a file, and there is none at {path}")
-    inside = ["/".join(Path(file).parts[depth:]) for file in files]
-    return Input(Path(*path.parts[:depth]).absolute(), "/".join(path.parts[depth:]), inside)
+def logged_reads(log: Path, started: float, known: set[Path]) -> dict[Path, str]:
+    """The fingerprint of each path of the user's in a kernel's `log`, beyond the `known` ones.
+
+    A file that was saved after the run `started` may have been read before that, so it gets a
+    fingerprint that never matches.
+    """
+    entries = [json.loads(line) for line in set(log.read_bytes().splitlines())]
+    reads = {}
+    for name in {name for name, _ in entries} - {name for name, written in entries if written}:
+        with suppress(ValueError):
+            name = source_from_cache(name) if name.endswith(".pyc") else name
+        if _NOT_THE_USERS.search(name.replace(os.sep, "/")) or (path := Path(name)) in known:
+            continue
+        if not any(map(path.is_relative_to, (*_OURS, log.parent))) and (found := fingerprint(path)):
+            reads[path] = "" if path.is_file() and path.stat().st_mtime > started else found
+    return reads

@@ -1,16 +1,15 @@
-"""Write claims.md, the ledger that gathers the claims that the notebooks have judged."""
+"""claims.md, the ledger that gathers the claims that the notebooks have judged."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sigmm_utils._support.files import PathLike, write_atomically
-from sigmm_utils.batch.numbers import FORMAT, TRIAL_RUN, read_numbers
+from sigmm_utils.batch.numbers import TRIAL_RUN, Numbers
+from sigmm_utils.batch.showing import escaped
 from sigmm_utils.studies.intervals import markdown_table
 from sigmm_utils.studies.verdicts import RULE, claims_table, is_ours, summary_table, tally
 
-Numbers = dict[str, Any]  # the contents of one notebook's JSON file
+TITLE = "# The paper's claims"  # by which the page is told from a file of the user's
 SHARES = "shares_of_optimum_by_seed"  # an attachment: {learner and recipe: [percentages]}
 REMARKS = "remarks"  # an attachment: sentences for the ledger, worded from the notebook's numbers
 
@@ -47,28 +46,15 @@ price's words and the higher levels, that they would inflate the gradient's vari
 and 05 check the gradient formula of §3.2 against a finite difference."""
 
 
-def write_ledger(figures_dir: PathLike) -> Path | None:
-    """Write claims.md from the numbers that the notebooks left in a folder.
-
-    Parameters
-    ----------
-    figures_dir
-        The folder with the notebooks' JSON files. Other JSON files in it are ignored.
-
-    Returns
-    -------
-    Path or None
-        The ledger, or None if no notebook has judged a claim.
-    """
-    folder = Path(figures_dir)
-    runs = numbers_in(folder)
+def ledger(runs: list[Numbers]) -> str:
+    """The page, which is empty if none of these `runs` has judged a claim."""
     judged = [run for run in runs if run["attachments"].get("claims")]
     if not judged:
-        return None
+        return ""
     rows = _gathered(judged, "claims")
     theirs = [row for row in rows if not is_ours(row)]
     parts = [
-        "# The paper's claims",
+        TITLE,
         *([f"**{TRIAL_RUN}.**"] if any(run["trial_run"] for run in judged) else []),
         INTRODUCTION,
         "## How a claim is judged",
@@ -85,14 +71,7 @@ def write_ledger(figures_dir: PathLike) -> Path | None:
         *_listed("## Left out for lack of roughpy", _left_out(runs)),
         *_listed("## Parameters of the runs", list(map(_parameters, judged))),
     ]
-    write_atomically(folder / "claims.md", "\n\n".join(parts) + "\n")
-    return folder / "claims.md"
-
-
-def numbers_in(folder: Path) -> list[Numbers]:
-    """What the notebooks left in `folder`, in their order. A user's own JSON files are ignored."""
-    ours = (path for path in sorted(folder.glob("*.json")) if FORMAT.encode() in path.read_bytes())
-    return list(map(read_numbers, ours))
+    return "\n\n".join(parts) + "\n"
 
 
 def _gathered(runs: list[Numbers], attachment: str) -> list[Any]:
@@ -136,4 +115,4 @@ def _left_out(runs: list[Numbers]) -> list[str]:
 
 def _parameters(run: Numbers) -> str:
     values = ", ".join(f"{name}={value!r}" for name, value in run["parameters"].items())
-    return f"{run['notebook']}: `` {values} ``"
+    return escaped(f"{run['notebook']}: {values}")

@@ -4,6 +4,7 @@ import json
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from sigmm_utils._support.files import write_atomically
 from sigmm_utils.batch.inputs import input_files
@@ -11,30 +12,47 @@ from sigmm_utils.batch.parameters import checked, refuse_unknown
 from sigmm_utils.batch.parameters_cell import Parameters, assignments, rederivation
 from sigmm_utils.batch.provenance import PACKAGE, digest
 
+INJECTED_TAG, DERIVED_TAG = "injected-parameters", "derived-parameters"
+ADDED_TAGS = {INJECTED_TAG, DERIVED_TAG}  # of the cells that a run adds to its notebook
+
 
 @dataclass(frozen=True)
 class Notebook:
     path: Path
-    text: str  # its JSON, without outputs
+    text: str  # its JSON, without outputs, and without the cells that an earlier run added
     parameters_cell: str
     defaults: Parameters
-    code_cells: int
+    injected: Parameters  # the values of that earlier run
+    cells: int  # of code, with the one that papermill will add
     code: str  # a digest of its code cells, so that an edit to its prose causes no rerun
 
     @property
     def name(self) -> str:
         return self.path.stem
 
+    @property
+    def roots(self) -> dict[str, str]:
+        """The folders from which it imports the user's modules."""
+        return {"notebook": str(self.path.resolve().parent), "caller": str(Path.cwd())}
+
     def checked(self, given: Parameters) -> Parameters:
-        """Every parameter, with the `given` values. Raises a ValueError if they cannot be run."""
-        values = checked(self.defaults, given)
+        """Every parameter but output_dir, with the `given` values, or else a ValueError."""
+        if "output_dir" in given:
+            raise ValueError("output_dir is set by --out")
+        values = checked(self.defaults, given := self.injected | given)
+        values.pop("output_dir", None)
         input_files(values)
         rederivation(self.parameters_cell, {name: values[name] for name in given if name in values})
         return values
 
-    def writing_here(self, parameters: Parameters) -> Parameters:
-        """A copy of `parameters` with which the notebook writes into its working directory."""
-        return parameters | ({"output_dir": "."} if "output_dir" in self.defaults else {})
+    def task(self, given: Parameters, output_dir: Path) -> dict[str, Any]:
+        """The start of what `execute` takes."""
+        placed = {"output_dir": str(output_dir)} if "output_dir" in self.defaults else {}
+        return {"text": self.text, "roots": self.roots, "given": given, "placed": placed}
+
+
+def tags(cell: Any) -> set[str]:
+    return set(cell["metadata"].get("tags", []))
 
 
 def bundled_notebooks() -> list[Path]:
@@ -60,9 +78,7 @@ def find_notebook(name: str) -> Notebook:
     if path.name != name:
         raise ValueError(f"{name} is not a notebook file")
     known = {short_name(path): path for path in bundled_notebooks()}
-    short = {path.stem: short for short, path in known.items()}
-    wanted = name.removesuffix(".ipynb")
-    wanted = short.get(wanted, wanted)
+    wanted = {each.stem: short for short, each in known.items()}.get(path.stem, path.stem)
     refuse_unknown("notebook", [wanted], known, "sigmm")
     return read_notebook(known[wanted])
 
@@ -70,20 +86,33 @@ def find_notebook(name: str) -> Notebook:
 def read_notebook(path: Path) -> Notebook:
     try:
         content = json.loads(path.read_bytes())
+        tagged = {tag: "".join(c["source"]) for c in content["cells"][::-1] for tag in tags(c)}
+        content["cells"] = [cell for cell in content["cells"] if not ADDED_TAGS & tags(cell)]
         cells = [cell for cell in content["cells"] if cell["cell_type"] == "code"]
-        sources = ["".join(cell["source"]) for cell in cells]
-        tagged = ["parameters" in cell["metadata"].get("tags", []) for cell in cells]
+        code = digest(["".join(cell["source"]) for cell in cells])
     except (ValueError, KeyError, TypeError, AttributeError):
         raise ValueError(f"{path} is not a Jupyter notebook, or is damaged") from None
     for cell in cells:
         cell["outputs"] = []
-    cell = sources[tagged.index(True)] if any(tagged) else ""
-    return Notebook(path, json.dumps(content), cell, assignments(cell), len(cells), digest(sources))
+    defaults = assignments(source := tagged.get("parameters", ""))
+    injected = assignments(tagged.get(INJECTED_TAG, ""))
+    injected.pop("output_dir", None)
+    # A value that papermill was given for a name outside the cell is a parameter all the same.
+    defaults |= {name: value for name, value in injected.items() if name not in defaults}
+    return Notebook(path, json.dumps(content), source, defaults, injected, len(cells) + 1, code)
 
 
-def copy_notebooks(folder: Path) -> list[Path]:
-    """Copy the notebooks that `folder` lacks, and return them. An edited one is never replaced."""
+def add_arguments(parser: Any) -> None:
+    where = "where to put them; no file is replaced (default: ./notebooks)"
+    parser.add_argument("folder", nargs="?", default="notebooks", metavar="DIR", help=where)
+
+
+def run(arguments: Any) -> int:
+    """`sigmm notebooks`: copy those that the folder lacks. An edited one is never replaced."""
+    folder = Path(arguments.folder).expanduser()
     missing = [path for path in bundled_notebooks() if not (folder / path.name).exists()]
     for path in missing:
         write_atomically(folder / path.name, path.read_bytes())
-    return missing
+    kept = len(bundled_notebooks()) - len(missing)
+    print(f"copied {len(missing)} notebooks to {folder}, and left {kept} that were there")
+    return 0

@@ -2,17 +2,22 @@
 
 import json
 import math
-import os
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from sigmm_utils.batch.inputs import without_folders
 from sigmm_utils.batch.parameters_cell import Parameters
 from sigmm_utils.batch.provenance import library_versions
 
-FORMAT, VERSION = "sigmm-numbers", 2
+Numbers = dict[str, Any]  # the contents of one notebook's JSON file
+
+FORMAT, VERSION = "sigmm-numbers", 3
+LEFT_OUT = "left_out"  # the attachment that lists the checks for which roughpy was missing
+CAPTIONS = "captions"  # the attachment that has each figure's caption, by the name of its file
 TRIAL_RUN = "Trial run (quick=True): too short for any of its numbers to be relied on"
 
 
@@ -22,6 +27,7 @@ def numbers_json(
     results: dict[str, Any],
     attachments: dict[str, Any],
     warnings: Sequence[str] = (),
+    files: Sequence[str] = (),
 ) -> str:
     """The text of a numbers file. It has no date or folder, so equal runs give equal files."""
     content = {
@@ -29,34 +35,37 @@ def numbers_json(
         "version": VERSION,
         "trial_run": parameters.get("quick") is True,
         "notebook": notebook,
-        "parameters": {
-            name: _without_folders(value)
-            for name, value in parameters.items()
-            if name != "output_dir"
-        },
+        "parameters": without_folders({n: v for n, v in parameters.items() if n != "output_dir"}),
         "seed": parameters.get("seed"),
         "libraries": library_versions(),
         "warnings": list(warnings),
+        "files": sorted(files),
         "results": results,
         "attachments": attachments,
     }
     return json.dumps(plain(content), indent=1, ensure_ascii=False) + "\n"
 
 
-def _without_folders(value: Any) -> Any:
-    if isinstance(value, list | tuple):
-        return [_without_folders(item) for item in value]
-    return Path(value).name if isinstance(value, str) and os.path.isabs(value) else value
-
-
-def read_numbers(path: Path) -> dict[str, Any]:
+def read_numbers(path: Path) -> Numbers:
     """Read the numbers file that a notebook wrote, such as figures/02_poisson.json.
 
     In the dictionary that comes back, `["results"][name]` has a "mean" and a "stderr", and
-    `["attachments"][name]` is any JSON value. A file of version 1 gets the keys that it lacks.
+    `["attachments"][name]` is any JSON value. An older file gets the keys that it lacks.
     """
-    content = read_versioned(path, FORMAT, VERSION)
-    return {"trial_run": content["parameters"].get("quick") is True, "warnings": []} | content
+    content = read_versioned(Path(path).expanduser(), FORMAT, VERSION)
+    captioned = content["attachments"].get(CAPTIONS, ())
+    files = [f"figures/{name}.{kind}" for name in captioned for kind in ("png", "pdf")]
+    trial_run = content["parameters"].get("quick") is True
+    return {"trial_run": trial_run, "warnings": [], "files": files} | content
+
+
+def numbers_in(folder: Path) -> dict[str, Numbers]:
+    """The numbers files among the figures of a `folder`, by path. Other files are passed over."""
+    runs = {}
+    for path in sorted(folder.glob("figures/*.json")):
+        with suppress(ValueError, KeyError, OSError):
+            runs[f"figures/{path.name}"] = read_numbers(path)
+    return runs
 
 
 def read_versioned(path: Path, kind: str, version: int) -> dict[str, Any]:

@@ -14,8 +14,9 @@ from contextlib import suppress
 from typing import Any
 
 from sigmm_utils._support import checks
+from sigmm_utils.batch.inputs import FILES
 from sigmm_utils.batch.parameters_cell import Parameters
-from sigmm_utils.batch.rules import AUTOMATIC, FILES, OPTIONAL, RULES, check_together
+from sigmm_utils.batch.rules import AUTOMATIC, OPTIONAL, RULES, check_together
 
 _WORDS = {"true": True, "yes": True, "false": False, "no": False, "none": None, "null": None}
 _LIKE_A_CODE = re.compile(r"0\d+|yes|no", re.IGNORECASE)  # such as the tickers 0700 and NO
@@ -50,6 +51,11 @@ def _clean(name: str, value: Any, default: Any) -> Any:
         return [_text(name, item) for item in _items(value)] if several else _text(name, value)
     if isinstance(default, str) and value in (default, default or None):
         return default
+    if _has_decimal_comma(value, default):
+        raise ValueError(
+            f"{name} is usually one number, got {value:.80}; write a decimal point, "
+            f"or [{value:.80}] for a list"
+        )
     if name in OPTIONAL and _parsed(value) is None:
         return None
     if name not in RULES:
@@ -60,6 +66,12 @@ def _clean(name: str, value: Any, default: Any) -> Any:
     if isinstance(default, list | tuple) and value != AUTOMATIC:
         value = type(default)(value if isinstance(value, list | tuple) else [value])
     return RULES[name](name, value)
+
+
+def _has_decimal_comma(value: Any, default: Any) -> bool:
+    pattern = r"[^[(]*,.*" if type(default) in (int, float) else r"[-+]?(0|[1-9]\d*),\d+(e\S+)?"
+    is_one = default is None or type(default) in (int, float)
+    return is_one and isinstance(value, str) and bool(re.fullmatch(pattern, value.strip(), re.I))
 
 
 def _like(default: Any, name: str, value: Any) -> Any:
@@ -83,9 +95,11 @@ def _like(default: Any, name: str, value: Any) -> Any:
 
 
 def _text(name: str, value: Any) -> str:
-    if not isinstance(value, str | os.PathLike):
-        raise ValueError(f"{name} must be text, got {value!r:.80}")
-    return os.fspath(value)
+    """papermill's -p makes a number of any text that spells one. A float may have lost digits."""
+    if not isinstance(value, str | os.PathLike | int):
+        hint = "; give it to papermill with -r, and not -p" * isinstance(value, float)
+        raise ValueError(f"{name} must be text, got {value!r:.80}{hint}")
+    return str(value)
 
 
 def _is_list(value: Any) -> bool:

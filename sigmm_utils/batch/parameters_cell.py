@@ -2,7 +2,10 @@
 
 A name that the cell sets to a constant, as in `horizon = 5 * 60`, is a parameter. A name that it
 computes from others, as in `half = horizon / 2`, is derived. papermill sets the parameters only
-after the whole cell has run, so whatever is derived from one that changed must be computed again.
+after the whole cell has run, so whatever is derived must then be computed again.
+
+`papermill.inspect_notebook` reads the cell line by line. It loses a parameter whose line has a
+second "=", and joins a magic to the value above it. So Python's own parser reads the cell here.
 """
 
 import ast
@@ -13,19 +16,6 @@ from typing import Any
 
 Parameters = dict[str, Any]
 
-DERIVED = "# Derived from the parameters\n"  # how the cell that computes them again begins
-# An expression made of these alone reads no name and calls nothing.
-_ARITHMETIC = (
-    ast.Constant,
-    ast.List,
-    ast.Tuple,
-    ast.Load,
-    ast.BinOp,
-    ast.operator,
-    ast.UnaryOp,
-    ast.unaryop,
-)
-
 
 def assignments(source: str) -> Parameters:
     """The parameters that a cell sets, with their values."""
@@ -34,87 +24,79 @@ def assignments(source: str) -> Parameters:
 
 def derived(source: str) -> dict[str, str]:
     """The other names that a cell sets, each with the code of its value."""
-    parameters = assignments(source)
     return {
         name: ast.unparse(getattr(statement, "value", None) or statement)
-        for statement in _statements(source)
-        for name in sorted(_written(statement) - parameters.keys())
-        if not isinstance(statement, ast.Expr)  # a call, such as np.random.seed(0), sets none
+        for statement in _computations(source)
+        for name in sorted(_bound(statement) - assignments(source).keys())
     }
 
 
 def rederivation(source: str, values: Mapping[str, Any]) -> str:
-    """The statements of a cell that must run again once its parameters have these `values`.
+    """The code that must run once a cell's parameters have these `values`, or an empty text.
 
-    The text is empty if there are none.
-
-    >>> cell = "horizon = 300; seed = 0; half = horizon / 2; next_seed = seed + 1"
+    >>> cell = "horizon = 300; seed = 0; half = horizon / 2"
     >>> print(rederivation(cell, {"horizon": 60, "seed": 0}))
     # Derived from the parameters
     half = horizon / 2
     """
-    defaults = assignments(source)
+    defaults, computations = assignments(source), _computations(source)
     changed = {name for name in defaults if values.get(name, defaults[name]) != defaults[name]}
-    computed = [statement for statement in _statements(source) if not _parameter(statement)]
-    stale: set[str] = set()
-    while True:
-        again = [s for s in computed if _read(s) & (changed | stale) or _written(s) & stale]
-        written = {name for statement in again for name in _written(statement)}
-        if written <= stale:
-            break
-        stale |= written
-    if overwritten := stale & defaults.keys():
-        raise ValueError(
-            f"the parameters cell gives {min(overwritten)} a default and then changes it, so it "
-            "cannot follow the values given; move that change to a later cell"
-        )
-    read = sorted({name for statement in again for name in _read(statement)})
+    read = {name for statement in computations for name in _names(statement, ast.Load)}
+    if not read & changed:
+        return ""
+    mutable = {name for name, default in defaults.items() if isinstance(default, list | dict)}
+    for statement in computations:
+        if altered := (_bound(statement) & defaults.keys()) | (_mutated(statement) & mutable):
+            raise ValueError(
+                f"the parameters cell gives {min(altered)} a default and then changes it, so it "
+                "cannot follow the values given; move that change to the next cell"
+            )
     # papermill writes every sequence as a list.
-    tuples = [f"{name} = tuple({name})" for name in read if isinstance(values.get(name), tuple)]
-    return DERIVED + "\n".join([*tuples, *map(ast.unparse, again)]) if again else ""
+    tuples = [f"{n} = tuple({n})" for n in sorted(read) if isinstance(values.get(n), tuple)]
+    return "\n".join(["# Derived from the parameters", *tuples, *map(ast.unparse, computations)])
 
 
 @lru_cache(maxsize=16)  # a grid asks for the same cell once a run
 def _statements(source: str) -> list[ast.stmt]:
-    try:
-        return ast.parse(source).body
-    except SyntaxError:
-        return []
+    from IPython.core.inputtransformer2 import TransformerManager
+
+    with suppress(SyntaxError):  # which the run reports
+        match statements := ast.parse(TransformerManager().transform_cell(source)).body:
+            case [ast.Expr(ast.Call(ast.Attribute(attr="run_cell_magic"), [*_, body]))]:
+                return _statements(ast.literal_eval(body))
+        return [each for each in statements if not ast.unparse(each).startswith("get_ipython()")]
+    return []
+
+
+def _computations(source: str) -> list[ast.stmt]:
+    return [statement for statement in _statements(source) if not _parameter(statement)]
 
 
 def _parameter(statement: ast.stmt) -> tuple[str, Any] | None:
     match statement:
-        case (
-            ast.Assign(targets=[ast.Name(id=name)], value=value)
-            | ast.AnnAssign(target=ast.Name(id=name), value=ast.expr() as value)
-        ):
-            with suppress(ArithmeticError, ValueError, TypeError):
-                if all(isinstance(node, _ARITHMETIC) for node in ast.walk(value)):
-                    return name, eval(compile(ast.Expression(value), "<parameters>", "eval"))
-                return name, ast.literal_eval(value)
+        case ast.Assign([ast.Name(name)], value) | ast.AnnAssign(ast.Name(name), _, value) if value:
+            if not any(isinstance(n, ast.Name | ast.Call | ast.Lambda) for n in ast.walk(value)):
+                with suppress(Exception):  # such as 1 / 0, which the run reports
+                    return name, eval(ast.unparse(value), {})
     return None
 
 
-def _read(statement: ast.stmt) -> set[str]:
-    names = (node for node in ast.walk(statement) if isinstance(node, ast.Name))
-    return {name.id for name in names if isinstance(name.ctx, ast.Load)}
+def _names(node: ast.AST, use: type) -> set[str]:
+    return {n.id for n in ast.walk(node) if isinstance(n, ast.Name) and isinstance(n.ctx, use)}
 
 
-def _written(node: ast.AST) -> set[str]:
-    """The global names that a statement binds, or whose objects it changes in place."""
-    match node:
-        case ast.FunctionDef(name=name) | ast.ClassDef(name=name):
-            return {name}
-        case ast.Name(id=name, ctx=ast.Store()):
-            return {name}
-        case (
-            ast.Subscript(value=owner, ctx=ast.Store())
-            | ast.Attribute(value=owner, ctx=ast.Store())
-            | ast.Expr(value=ast.Call(func=ast.Attribute(value=owner)))
-        ):
-            while isinstance(owner, ast.Subscript | ast.Attribute):
-                owner = owner.value
-            return {owner.id} if isinstance(owner, ast.Name) else set()
-        case ast.comprehension():  # its variable is its own
-            return set()
-    return {name for child in ast.iter_child_nodes(node) for name in _written(child)}
+def _bound(statement: ast.stmt) -> set[str]:
+    if isinstance(statement, ast.FunctionDef | ast.ClassDef):
+        return {statement.name}
+    loops = (node for node in ast.walk(statement) if isinstance(node, ast.comprehension))
+    return _names(statement, ast.Store).difference(*(_names(loop, ast.Store) for loop in loops))
+
+
+def _mutated(statement: ast.stmt) -> set[str]:
+    """The names whose objects may change in place, as in `sizes.append(1)` or `sizes[0] = 1`."""
+    owners = []
+    for node in ast.walk(statement):
+        match node:
+            case ast.Expr(ast.Call(owner)) | ast.Subscript(owner, _, ast.Store() | ast.Del()):
+                owners.append(owner)
+    return {name for owner in owners for name in _names(owner, ast.Load)}

@@ -1,10 +1,11 @@
 """Sharing this machine's cores between notebooks. Each has a kernel, and a thread to watch it."""
 
 import os
+import tempfile
 import threading
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from sigmm_utils._support import checks
 
@@ -22,14 +23,23 @@ def cores() -> int:
     return max(1, min(allowed or 1, int(asked) if asked.isdecimal() else MAX_JOBS))
 
 
+def scratch_folder() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix="sigmm-", ignore_cleanup_errors=True)
+
+
+def add_jobs(parser: Any) -> None:
+    meaning = "how many notebooks run at once (default: one for each core)"
+    parser.add_argument("--jobs", type=int, metavar="N", help=meaning)
+
+
 def checked_jobs(jobs: int | None) -> int:
     return cores() if jobs is None else checks.whole("--jobs", jobs, 1, MAX_JOBS)
 
 
 def in_parallel(
-    work: Callable[[Task, int], Result], tasks: Sequence[Task], jobs: int
-) -> Generator[tuple[Task, Result], None, None]:
-    """Run `work(task, threads)` for `jobs` tasks at a time, and yield each result as it comes.
+    work: Callable[[Task, int], Result], tasks: Mapping[str, Task], jobs: int
+) -> Generator[tuple[str, Result], None, None]:
+    """Run `work(task, threads)` for `jobs` tasks at a time, and yield names and results.
 
     Closing the generator abandons the tasks that have not ended.
     """
@@ -37,7 +47,7 @@ def in_parallel(
     threads = max(1, cores() // jobs)
     pool = ThreadPoolExecutor(jobs)
     try:
-        futures = {pool.submit(work, task, threads): task for task in tasks}
+        futures = {pool.submit(work, task, threads): name for name, task in tasks.items()}
         for future in as_completed(futures):
             yield futures.pop(future), future.result()
     finally:

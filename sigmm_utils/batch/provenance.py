@@ -17,9 +17,14 @@ def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def file_digest(path: Path) -> str:
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()[:16]
+def fingerprint(path: Path) -> str | None:
+    """A digest of a file's content or of a folder's names, or None if it cannot be read."""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as stream:
+                return hashlib.file_digest(stream, "sha256").hexdigest()[:16]
+        return digest(sorted(each.name for each in path.iterdir() if each.name[0] not in "._"))
+    return None
 
 
 def _digest_on_disk() -> str:

@@ -1,46 +1,40 @@
 """A notebook's figures and numbers, collected as it runs and written together when it ends."""
 
-import os
 import re
+import shutil
+import tempfile
 import warnings
+import weakref
 from collections.abc import Iterable, Iterator
-from contextlib import redirect_stderr
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
+from urllib.parse import quote
 
 from sigmm_utils._support import checks
 from sigmm_utils._support.estimates import Estimate
-from sigmm_utils._support.files import write_atomically
-from sigmm_utils._support.threads import Bar
-from sigmm_utils.batch.numbers import TRIAL_RUN, numbers_json, plain
+from sigmm_utils.batch import kernel
+from sigmm_utils.batch.gallery import PAPER_FIGURE
+from sigmm_utils.batch.inputs import without_folders
+from sigmm_utils.batch.numbers import CAPTIONS, LEFT_OUT, TRIAL_RUN, numbers_json, plain
 from sigmm_utils.batch.parameters import checked, refuse_unknown
-from sigmm_utils.batch.parameters_cell import (
-    DERIVED,
-    Parameters,
-    assignments,
-    derived,
-    rederivation,
-)
-from sigmm_utils.batch.progress import bar_stream, current_kernel
+from sigmm_utils.batch.parameters_cell import Parameters, assignments, derived, rederivation
+from sigmm_utils.batch.provenance import digest
+from sigmm_utils.batch.results import SCRATCH, Files, files_under, label, publish
 from sigmm_utils.batch.rules import BUDGETS
-from sigmm_utils.batch.showing import is_watched
+from sigmm_utils.batch.showing import current_kernel, escaped, is_watched, show, warning_line
 from sigmm_utils.batch.store import stored_or_trained
-from sigmm_utils.learning import DivergenceError, PoorPolicyWarning, Run, train
+from sigmm_utils.learning import PoorPolicyWarning, Run, train
 from sigmm_utils.market import Market
-from sigmm_utils.studies.advice import placed_advice
 
 if TYPE_CHECKING:
     from IPython.display import Markdown
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 Item = TypeVar("Item")
 
-SCRATCH = "output"  # for a notebook run by hand, which should not replace the project's figures
 INJECTED = "# Parameters\n"  # how papermill opens the cell that it adds
 SCREEN_DPI = 100
-LEFT_OUT = "left_out"  # the attachment that lists the checks for which roughpy was missing
-CAPTIONS = "captions"  # the attachment that has each figure's caption, by the name of its file
-PAPER_FIGURE = "paper/figure_"
 
 
 class Report:
@@ -49,8 +43,9 @@ class Report:
     Make it in the cell after the parameters cell. It checks the parameters, converts any that
     came as text, and records them with the results. Figures and numbers go to the folder
     "figures" under the parameter `output_dir`, and other files to "runs". If `output_dir` is
-    empty, they go under "output" in the working directory. If the parameter `quick` is true, the
-    notebook's output, its figures and its numbers are all marked as those of a trial run.
+    empty, each setting of the parameters has its own folder under "output" in the working
+    directory. If the parameter `quick` is true, the notebook's output, its figures and its numbers
+    are all marked as those of a trial run.
 
     Parameters
     ----------
@@ -59,39 +54,52 @@ class Report:
     namespace
         The notebook's `globals()`.
 
+    Attributes
+    ----------
+    parameters : dict
+        The checked value of each parameter.
+    is_watched : bool
+        Whether someone sees the output as it comes, so that a progress bar is of use.
+
     Examples
     --------
     >>> from pathlib import Path
     >>> report = Report("my_study", {"horizon": 60.0, "output_dir": "results"})
     >>> report.record("reward", 88.7, stderr=0.2)
-    >>> report.finish()
+    >>> report.finish()  # doctest: +ELLIPSIS
+    This run wrote ...my_study.json...
     >>> Path("results/figures/my_study.json").exists()
     True
     """
 
     def __init__(self, name: str, namespace: dict[str, Any]) -> None:
         self.name = _file_name(name)
-        self.parameters, computed, stale_statements = _read_parameters(name, namespace)
-        namespace.update(self.parameters)
-        if stale_statements:
-            exec(stale_statements, namespace)
+        self.parameters, self._derived, injected = _read_parameters(name, namespace)
         self._namespace = namespace
-        self._derived = {
-            name: _saved(namespace[name], code)
-            for name, code in computed.items()
-            if name in namespace
-        }
-        folder = (self._derived | self.parameters).get("output_dir")
-        self._folder = Path(folder or SCRATCH).expanduser()
         self._is_trial = self.parameters.get("quick") is True
+        self.is_watched = is_watched()
+        named = self.parameters.get("output_dir", self._derived and namespace.get("output_dir"))
+        key = digest(repr(self.parameters | self._derived))
+        own = SCRATCH / "-".join(filter(None, [name, label(injected), key]))
+        folder = Path(named or own).expanduser()
+        # `sigmm` gives a draft in place of the folder, and publishes it if the notebook succeeds.
+        is_drafted = named and named == kernel.setting().get("placed", {}).get("output_dir")
+        setting = kernel.setting() if is_drafted else {}
+        self._folder = Path(setting.get("draft", folder)).absolute()
+        self._link = setting.get("link", f"{quote(folder.as_posix())}/")
+        self._place = "" if setting else f", under {escaped(folder)}"
+        store = Path(setting.get("store", folder if named else SCRATCH), "runs", "policies")
+        self._store = store.absolute()
+        self._home = self._folder if setting else None  # of the notebook's own files
         self._warnings: dict[str, None] = {}  # in their order, each once
         self._held_back = 0
-        self.is_watched = is_watched()
-        self._files: dict[str, bytes] = {}
+        self._files: Files = {}
         self._results: dict[str, Any] = {}
         self._attachments: dict[str, Any] = {}
+        if current_kernel() is not None:
+            warnings.formatwarning = warning_line
         if self._is_trial:
-            _show(f"**{TRIAL_RUN}.**")
+            show(f"**{TRIAL_RUN}.**")
 
     def train(self, market: Market, method: str | None = None, **options: Any) -> Run:
         """Call `sm.train` with a progress bar, or load the run if it has been done before.
@@ -112,33 +120,16 @@ class Report:
         Run
             The trained policy and the history of its training.
         """
-
-        named: dict[str, Any] = {} if method is None else {"method": method}
-
-        def train_with_bar() -> Run:
-            with bar_stream() as stream, redirect_stderr(stream):
-                return train(market, **named, progress=True, **options)
-
-        store = self._folder / "runs" / "policies"
-        try:
-            run, given = stored_or_trained(store, market, method, options, train_with_bar)
-        except DivergenceError as error:
-            error.args = (self._advised(error),)
-            raise
+        arguments: dict[str, Any] = {"market": market, "method": method, **options}
+        watched = {"progress": self.is_watched, **arguments}
+        run, given = stored_or_trained(self._store, arguments, lambda: train(**watched))
         for warning in given:
-            self._warn(warning)
+            self._warnings[str(warning)] = None
+            if self._is_trial and isinstance(warning, PoorPolicyWarning):
+                self._held_back += 1
+            else:  # unlike `warn`, this shows it again when the cell is run again
+                warnings.warn_explicit(warning, type(warning), self.name, 0)
         return run
-
-    def _advised(self, problem: Exception) -> str:
-        return placed_advice(str(problem), self.parameters, "in this notebook's parameters cell")
-
-    def _warn(self, warning: Warning) -> None:
-        warning.args = (self._advised(warning),)
-        self._warnings[str(warning)] = None
-        if self._is_trial and isinstance(warning, PoorPolicyWarning):
-            self._held_back += 1
-        else:  # unlike `warn`, this shows it again when the cell is run again
-            warnings.warn_explicit(warning, type(warning), self.name, 0)
 
     def figure(
         self,
@@ -147,7 +138,7 @@ class Report:
         caption: str = "",
         *,
         number: int | None = None,
-        table: Any = None,
+        table: "DataFrame | None" = None,
         show: bool = True,
     ) -> None:
         """Show a figure in the notebook, and keep it for `finish` to write as PNG and PDF.
@@ -162,6 +153,8 @@ class Report:
             Markdown that stands under the figure, here and in the gallery figures/README.md.
         number
             Its number in the paper, if it has one. It is then also written as paper/figure_N.
+        table
+            The data from which it is drawn, which is written beside it as a CSV file.
         show
             Whether to show it here as well as writing it.
         """
@@ -169,21 +162,19 @@ class Report:
         if number is not None:
             copies.append(f"{PAPER_FIGURE}{checks.whole('number', number, 1, 99)}")
             caption = f"**Figure {number}.** {caption}"
-        for kind in ("png", "pdf"):
-            self._files |= dict.fromkeys(
-                (f"{each}.{kind}" for each in copies), render(figure, kind, trial=self._is_trial)
-            )
+        contents = {kind: render(figure, kind, trial=self._is_trial) for kind in ("png", "pdf")}
         if table is not None:
-            content = table.to_csv(index=False, float_format="%.6g", lineterminator="\n").encode()
-            self._files |= {f"{each}.csv": content for each in copies}
+            text = table.to_csv(index=False, float_format="%.6g", lineterminator="\n")
+            contents["csv"] = text.encode()
+        for kind, content in contents.items():
+            self._files |= {f"figures/{each}.{kind}": content for each in copies}
         if caption:
             self._attachments.setdefault(CAPTIONS, {})[copies[-1]] = caption
         if show and current_kernel() is not None:
             from IPython.display import Image, Markdown, display
 
-            display(
-                Image(render(figure, "png", SCREEN_DPI, self._is_trial), alt=name.replace("_", " "))
-            )
+            picture = render(figure, "png", SCREEN_DPI, self._is_trial)
+            display(Image(picture, alt=name.replace("_", " ")))
             if caption:
                 display(Markdown(caption))
 
@@ -250,22 +241,26 @@ class Report:
         Returns
         -------
         pathlib.Path
-            A path in this report's folder under "runs". The folder is made if it is missing.
+            A path in a draft folder. `finish` puts the file in this report's folder under "runs".
         """
-        folder = self._folder / "runs" / self.name
+        if self._home is None:
+            self._home = Path(tempfile.mkdtemp(prefix="sigmm-"))
+            weakref.finalize(self, shutil.rmtree, self._home, ignore_errors=True)
+        folder = self._home / "runs" / self.name
         folder.mkdir(parents=True, exist_ok=True)
         return folder / _file_name(name)
 
     def progress(self, items: Iterable[Item], label: str) -> Iterator[Item]:
-        """Iterate over `items` with a progress bar named `label`, which vanishes at the end."""
-        with bar_stream() as stream:
-            yield from Bar(items, label, file=stream, leave=False)
+        """Iterate over `items`, with a progress bar named `label` if someone is watching."""
+        if not self.is_watched:
+            return iter(items)
+        from tqdm.auto import tqdm
+
+        return iter(tqdm(items, label, leave=False, position=1))  # a training's bar takes place 0
 
     def write_paper_figures(self) -> None:
         """Write only the figures that have a number in the paper, in place of `finish`."""
-        for name, content in self._files.items():
-            if name.startswith(PAPER_FIGURE):
-                write_atomically(self._folder / "figures" / name, content)
+        publish(self._folder, {n: file for n, file in self._files.items() if PAPER_FIGURE in n})
 
     def findings(self, lines: Iterable[str]) -> "Markdown":
         """The `lines` as a Markdown list that closes a notebook. A trial run says so above them."""
@@ -275,22 +270,29 @@ class Report:
         return Markdown(heading + "\n".join(f"- {line}" for line in lines))
 
     def finish(self) -> None:
-        """Write the figures and then the numbers file.
+        """Write the figures, the numbers and the notebook's own files, and show links to them.
 
-        Nothing is replaced before this call, so a notebook that fails leaves the old figures.
+        They replace those of an earlier run all together, so a notebook that fails changes none.
         """
         parameters = self.parameters | self._derived
-        if self._is_trial:
-            parameters |= _budgets_that_ran(self.parameters, self._namespace)
+        for name, asked in self.parameters.items() if self._is_trial else ():
+            ran: Any = self._namespace.get(name)  # a trial run records the budgets that it cut
+            if name.endswith(BUDGETS) and {type(asked), type(ran)} <= {int, float}:
+                parameters[name] = min(asked, ran)
         if self._held_back:
-            _show(
+            show(
                 f"**{TRIAL_RUN}.** Of its trainings, {self._held_back} ended with a poor policy. "
                 "The numbers file has the warnings."
             )
-        warned = list(self._warnings)
-        numbers = numbers_json(self.name, parameters, self._results, self._attachments, warned)
-        for name, content in {**self._files, f"{self.name}.json": numbers.encode()}.items():
-            write_atomically(self._folder / "figures" / name, content)
+        files = self._files | (files_under(self._home, f"runs/{self.name}") if self._home else {})
+        told = self._results, self._attachments, list(self._warnings), list(files)
+        files[f"figures/{self.name}.json"] = numbers_json(self.name, parameters, *told).encode()
+        publish(self._folder, files)
+        self._home = self._folder
+        names = [name for name in files if not name.endswith(".pdf") and PAPER_FIGURE not in name]
+        names += ["figures/claims.md"] * bool(self._attachments.get("claims"))
+        links = (f"[{escaped(Path(name).name)}]({self._link}{quote(name)})" for name in names)
+        show(f"This run wrote {', '.join(links)}{self._place}.")
 
 
 def render(figure: "Figure", kind: str, dpi: int = 180, trial: bool = False) -> bytes:
@@ -317,57 +319,36 @@ def _file_name(name: str) -> str:
 
 def _read_parameters(
     notebook: str, namespace: dict[str, Any]
-) -> tuple[Parameters, dict[str, str], str]:
-    """The checked parameters, the code of derived values, and what plain papermill left stale.
+) -> tuple[Parameters, Parameters, Parameters]:
+    """Settle the notebook's variables. Returns its parameters, derived values and injected ones.
 
-    A kernel cannot see cell tags, so the parameters cell is the last one that sets `output_dir`.
+    papermill takes a misspelt name in silence, overwrites the defaults, and tells the kernel
+    nothing of the notebook, so only IPython's history can show what the parameters cell said. That
+    has no tags, so the parameters cell is the last one that sets `output_dir`.
     """
     injected: Parameters = {}
-    rederived = False
-    for source in reversed(namespace.get("In", [])):
-        values, computed = assignments(source), derived(source)
-        if source.startswith(DERIVED):
-            rederived = True
-        elif source.startswith(INJECTED) and not injected:
-            injected = values
-        elif "output_dir" in values or ("output_dir" in computed and "quick" in values):
-            refuse_unknown("parameter", injected, values, notebook)
-            parameters = checked(values, namespace)
-            given = {} if rederived else {name: parameters[name] for name in injected}
-            return parameters, computed, rederivation(source, given)
-    simple = bool | int | float | str | tuple | None
-    loose = {name: value for name, value in namespace.items() if isinstance(value, simple)}
-    public = {name: value for name, value in loose.items() if name[0] != "_"}
-    return checked(injected or public, namespace), {}, ""
+    for source in reversed(history := namespace.get("In", [])):
+        defaults, computed = assignments(source), derived(source)
+        if source.startswith(INJECTED) and not injected:
+            injected = defaults
+        elif "output_dir" in defaults or ("output_dir" in computed and "quick" in defaults):
+            refuse_unknown("parameter", injected, defaults, notebook)
+            break
+    else:
+        simple = bool | int | float | str | tuple | None
+        loose = {n: v for n, v in namespace.items() if isinstance(v, simple) and n[0] != "_"}
+        source, defaults, computed = "", injected or loose, {}
+    namespace.update(parameters := checked(defaults, namespace))
+    given = {name: parameters[name] for name in injected if name != "output_dir"}
+    if (code := rederivation(source, given)) not in ("", *map(str.strip, history)):
+        exec(code, namespace)
+    saved = {n: _saved(n, namespace[n], code) for n, code in computed.items() if n in namespace}
+    return parameters, saved, given
 
 
-def _saved(value: Any, code: str) -> Any:
+def _saved(name: str, value: Any, code: str) -> Any:
     """A derived value as JSON or, if it is an object such as a function, as its code."""
     try:
-        return plain(os.fspath(value) if isinstance(value, os.PathLike) else value)
+        return plain(without_folders(value, name))
     except ValueError:
         return code
-
-
-def _budgets_that_ran(asked: Parameters, namespace: dict[str, Any]) -> Parameters:
-    """The budgets that a trial run has cut, in the notebook's own variables or in its `Study`."""
-    from sigmm_utils.studies.comparison import Study
-
-    studies = [value for value in namespace.values() if isinstance(value, Study)]
-    ran = {}
-    for name in (name for name in asked if name.endswith(BUDGETS)):
-        in_studies = [getattr(study, name, None) for study in studies]
-        largest = max((each for each in in_studies if each is not None), default=None)
-        counts = asked[name], namespace.get(name), largest
-        if isinstance(asked[name], int | float):
-            ran[name] = min(count for count in counts if isinstance(count, int | float))
-    return ran
-
-
-def _show(markdown: str) -> None:
-    if current_kernel() is None:
-        print(markdown.replace("**", ""))
-    else:
-        from IPython.display import Markdown, display
-
-        display(Markdown(markdown))

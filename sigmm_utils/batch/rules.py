@@ -18,7 +18,6 @@ from sigmm_utils.simulation.evaluation import MAX_EPISODES, MAX_FIT_EPISODES, MA
 
 Rule = Callable[[str, Any], Any]  # returns the clean value, or raises a ValueError that names it
 
-FILES = ("trades", "quotes", "replay_trades", "replay_quotes", "signal_files")
 OPTIONAL = ("tick", "requote_interval")  # these may be None whatever their default is
 BUDGETS = ("seeds", "episodes", "iterations", "batch_size", "seconds")  # how their names end
 AUTOMATIC = "auto"  # stands for a whole list, as in memory="auto"
@@ -56,6 +55,10 @@ def _each(rule: Rule) -> Rule:
     return lambda name, values: tuple(rule(f"each of {name}", value) for value in values)
 
 
+def _all(rule: Rule, names: str) -> dict[str, Rule]:
+    return dict.fromkeys(names.split(), rule)
+
+
 RULES: dict[str, Rule] = {
     **{
         name: partial(_field_of, model)
@@ -64,32 +67,25 @@ RULES: dict[str, Rule] = {
     },
     "memory": lambda name, value: value if value == AUTOMATIC else _field_of(Features, name, value),
     "seed": lambda _, value: checks.seed(value),
-    "seeds": _count(1, MAX_SEEDS),
     "episodes": _count(1, MAX_EPISODES),
-    # Training
-    "method": partial(checks.one_of, allowed=METHODS),
-    "iterations": _count(1, MAX_ITERATIONS),
-    "batch_size": _count(MIN_BATCH_SIZE, MAX_BATCH_SIZE),
-    "learning_rate": checks.positive,
-    "requote_interval": checks.positive,
-    # Level selection
-    "max_level": _count(1, MAX_LEVEL),
     "fit_episodes": _count(1, MAX_FIT_EPISODES),
-    "ridge": checks.non_negative,
-    "other_ridges": _each(checks.non_negative),
-    "raw_ridges": _each(checks.non_negative),
-    # Recorded ticks
-    "fit_share": partial(checks.between, lowest=0.01, highest=0.99),
-    "merge_within": checks.non_negative,
-    "min_depth": checks.non_negative,
-    "max_gap": checks.positive,
-    "inventory_penalty": checks.non_negative,
-    "latency": checks.non_negative,
-    "clock_error": checks.non_negative,
-    "quote_lot": checks.positive,
-    "order_size": checks.positive,
-    "taker_fee": checks.finite,
+    "batch_size": _count(MIN_BATCH_SIZE, MAX_BATCH_SIZE),
+    "max_level": _count(1, MAX_LEVEL),
+    "folds": _count(1, 50),
+    "method": partial(checks.one_of, allowed=METHODS),
+    "queue": partial(checks.one_of, allowed=("back", "front", "track")),
     "fee_unit": partial(checks.one_of, allowed=("price", "bp")),
+    "fit_share": partial(checks.between, lowest=0.01, highest=0.99),
     "day_first": checks.flag,
     "columns": lambda name, value: checks.instance(name, value, dict),
+    "durations": _each(checks.positive),
+    **_all(_count(1, MAX_SEEDS), "seeds side_seeds"),
+    **_all(_count(1, MAX_ITERATIONS), "iterations network_iterations"),
+    **_all(checks.finite, "fee taker_fee"),
+    **_all(checks.positive, "learning_rate requote_interval spell_duration"),
+    **_all(checks.positive, "max_gap quote_lot order_size tape_seconds"),
+    **_all(checks.non_negative, "ridge informed_volatility informed_risk_aversion"),
+    **_all(checks.non_negative, "merge_within min_depth inventory_penalty"),
+    **_all(checks.non_negative, "latency clock_error signal_delay"),
+    **_all(_each(checks.non_negative), "other_ridges raw_ridges volatilities"),
 }

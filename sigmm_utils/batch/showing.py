@@ -3,6 +3,7 @@
 import html
 import re
 import sys
+from pathlib import Path
 from typing import Any
 
 
@@ -31,6 +32,11 @@ def is_watched() -> bool:
     """Whether someone sees the output as it comes. Unlike JupyterLab, papermill takes no input."""
     kernel = current_kernel()
     return kernel.get_parent()["content"].get("allow_stdin") if kernel else sys.stderr.isatty()
+
+
+def warning_line(message: Any, category: type, filename: str, lineno: int, line: Any = None) -> str:
+    """A `warnings.formatwarning` that names the file without its folder."""
+    return f"{Path(filename).name}: {category.__name__}: {message}\n"
 
 
 def show(markdown: str) -> None:

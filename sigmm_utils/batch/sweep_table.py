@@ -1,45 +1,62 @@
-"""What a sweep found: results.csv, and the plot of its main results."""
+"""What a sweep found: its table, the plot of its main results, and the rows of earlier sweeps."""
 
 import csv
-import io
 import json
 import math
+from pathlib import Path
 from typing import Any
 
 from sigmm_utils._support.estimates import Estimate
-from sigmm_utils._support.files import write_atomically
+from sigmm_utils._support.replacing import replacing_together
 from sigmm_utils.batch.grid import Grid
+from sigmm_utils.batch.inputs import without_folders
 from sigmm_utils.batch.numbers import TRIAL_RUN
 from sigmm_utils.batch.report import render
 from sigmm_utils.batch.rules import BUDGETS
-from sigmm_utils.batch.sweep_folder import SweepFolder
+from sigmm_utils.batch.sweep_folder import EARLIER, PLOTS, TABLE, SweepFolder
 
 Row = dict[str, Any]
 
 LAST_COLUMNS = ("status", "error", "folder")
 
 
-def write_results(grid: Grid, folder: SweepFolder, errors: dict[str, str]) -> None:
-    """Write a row for each run of the grid, and the plot. `errors` says why each run failed."""
-    rows = [_row(point.name, point.parameters, folder, errors) for point in grid.points]
+def write_results(grid: Grid, folder: SweepFolder, errors: dict[str, str]) -> list[str]:
+    """Write a row for each run of the grid, and the plot. `errors` says why each run failed.
+
+    Rows that the old table had of other runs move to a table of their own. Returns what to
+    tell the user.
+    """
+    rows = [_row(name, point, folder, errors) for name, point in grid.points.items()]
+    for name in grid.swept:
+        _tell_apart(name, rows, [repr(point[name]) for point in grid.points.values()])
     first = ["trial_run"] if any(row["trial_run"] for row in rows) else []
-    first += grid.points[0].parameters
-    named = dict.fromkeys(name for row in rows for name in row)
-    results = [name for name in named if name not in ("trial_run", *first, *LAST_COLUMNS)]
+    first += next(iter(grid.points.values()))
+    results = [name for name in _columns(rows) if name not in ("trial_run", *first, *LAST_COLUMNS)]
     results.sort(key=lambda name: name.endswith("_margin"))
-    write_atomically(folder.path / "results.csv", _csv(rows, [*first, *results, *LAST_COLUMNS]))
-    _write_plot(rows, grid.swept, results[0] if results else "", folder)
+    old = [row for name in (EARLIER, TABLE) for row in _read(folder.path / name)]
+    current = set(folder.done.values())
+    earlier = [r for r in old if r.get("folder") not in current and r.get("status") != "failed"]
+    with replacing_together(folder.path, [EARLIER, *PLOTS], last=[TABLE]) as draft:
+        cells = [{_cell(name): _cell(value) for name, value in row.items()} for row in rows]
+        _write(draft / TABLE, cells, list(map(_cell, [*first, *results, *LAST_COLUMNS])))
+        if earlier:
+            _write(draft / EARLIER, earlier, _columns(earlier))
+        if found := [row for row in rows if results and row.get(results[0]) is not None]:
+            _plot(found, grid.swept, results[0], draft)
+    moved = f"Earlier rows, of another grid or other code, are in {folder.path / EARLIER}."
+    return [f"{TRIAL_RUN}."] * ("trial_run" in first) + [moved] * bool(earlier)
 
 
 def _row(name: str, parameters: Row, folder: SweepFolder, errors: dict[str, str]) -> Row:
-    row = parameters | {"trial_run": TRIAL_RUN if parameters.get("quick") is True else None}
-    numbers = folder.numbers(name)
+    numbers = folder.numbers(folder.done[name]) if name in folder.done else None
+    ran = (numbers or {}).get("parameters", {})
+    row = without_folders(parameters)
+    row |= {name: ran[name] for name in row if name.endswith((*BUDGETS, "quick")) and name in ran}
+    row["trial_run"] = TRIAL_RUN if row.get("quick") is True else None
     if name in errors:
         return row | {"status": "failed", "error": errors[name], "folder": f"failed/{name}"}
     if numbers is None:
         return row | {"status": "missing"}
-    ran = numbers.get("parameters", {})
-    row |= {name: ran[name] for name in parameters if name.endswith(BUDGETS) and name in ran}
     for result, number in numbers.get("results", {}).items():
         taken = result in (*parameters, "trial_run", *LAST_COLUMNS)
         column = f"result_{result}" if taken else result
@@ -47,7 +64,17 @@ def _row(name: str, parameters: Row, folder: SweepFolder, errors: dict[str, str]
         if number["stderr"] is not None:
             row[f"{column}_stderr"] = number["stderr"]
             row[f"{column}_margin"] = Estimate(0, number["stderr"], _freedom(number, row)).margin
-    return row | {"status": "done", "folder": f"runs/{name}"}
+    return row | {"status": "done", "folder": folder.done[name]}
+
+
+def _tell_apart(name: str, rows: list[Row], given: list[str]) -> None:
+    """Files that share a name, and differ by their folders, are numbered in the grid's order."""
+    paths = list(dict.fromkeys(given))
+    if not name.endswith((*BUDGETS, "quick")) and len({repr(row[name]) for row in rows}) < len(
+        paths
+    ):
+        for row, path in zip(rows, given, strict=True):
+            row[name] = f"{row[name]} ({paths.index(path) + 1})"
 
 
 def _freedom(number: Row, row: Row) -> float:
@@ -58,12 +85,20 @@ def _freedom(number: Row, row: Row) -> float:
     return number.get("freedom") or math.inf
 
 
-def _csv(rows: list[Row], columns: list[str]) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(map(_cell, columns))
-    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
-    return text.getvalue()
+def _columns(rows: list[Row]) -> list[str]:
+    return list(dict.fromkeys(name for row in rows for name in row))
+
+
+def _read(path: Path) -> list[Row]:
+    text = path.read_bytes().decode("utf-8-sig", "replace") if path.exists() else ""
+    return list(csv.DictReader(text.splitlines(keepends=True)))
+
+
+def _write(path: Path, rows: list[Row], columns: list[str]) -> None:
+    with path.open("w", encoding="utf-8", newline="") as stream:
+        writer = csv.DictWriter(stream, columns, extrasaction="ignore")
+        writer.writeheader()
+        writer.writerows(rows)
 
 
 def _cell(value: Any) -> Any:
@@ -73,16 +108,12 @@ def _cell(value: Any) -> Any:
     return json.dumps(value) if isinstance(value, list | tuple) else value
 
 
-def _write_plot(rows: list[Row], swept: list[str], result: str, folder: SweepFolder) -> None:
-    rows = [row for row in rows if row.get(result) is not None]
-    paths = {kind: folder.path / f"results.{kind}" for kind in ("png", "pdf")}
-    if not rows:
-        for path in paths.values():
-            path.unlink(missing_ok=True)  # it would show an earlier grid
-        return
+def _plot(rows: list[Row], swept: list[str], result: str, folder: Path) -> None:
+    from matplotlib import style
+
     from sigmm_utils.plots.sweep import plot_sweep
 
-    figure = plot_sweep(rows, swept, result)
-    trial = any(row["trial_run"] for row in rows)
-    for kind, path in paths.items():
-        write_atomically(path, render(figure, kind, trial=trial))
+    with style.context("default"):
+        figure, trial = plot_sweep(rows, swept, result), any(row["trial_run"] for row in rows)
+        for name in PLOTS:
+            (folder / name).write_bytes(render(figure, name[-3:], trial=trial))

@@ -4,63 +4,68 @@ What a worker is sent, and what it sends back, is made of Python's built-in type
 needs no disk in common with the driver, and may run on another operating system.
 """
 
-import tempfile
-from pathlib import Path
-from typing import NamedTuple
+import json
+import os
+import time
+from pathlib import Path, PureWindowsPath
+from typing import Any, NamedTuple
 
-from sigmm_utils.batch.inputs import relocated
-from sigmm_utils.batch.parameters_cell import Parameters
-from sigmm_utils.batch.provenance import CODE_DIGEST
-
-# For each parameter and each of its patterns: the pattern, and the content of the files it matches.
-SentFiles = dict[str, list[tuple[str, dict[str, bytes]]]]
+from sigmm_utils._support.files import write_atomically
+from sigmm_utils.batch.inputs import FILES, input_files, logged_reads
+from sigmm_utils.batch.pool import scratch_folder
+from sigmm_utils.batch.results import Files, files_under
 
 
 class Outcome(NamedTuple):
-    files: dict[str, bytes]  # by their path inside the run's folder
+    files: Files
     error: str  # one line, or empty
+    reads: dict[str, str]  # the fingerprint of each file of the user's that the run has read
 
 
-def run_point(file_name: str, text: str, parameters: Parameters, threads: int) -> Outcome:
-    """Run the notebook whose JSON is `text` in an empty folder, and collect what it writes."""
+def run_point(task: dict[str, Any], threads: int) -> Outcome:
+    """Run a `Grid.task` in an empty folder, and collect what it writes and what it reads."""
     try:
-        import nbformat
-
         from sigmm_utils.batch.execution import execute
 
-        with _scratch() as folder:
-            executed, error = execute(text, parameters, Path(folder), threads)
-            written = (path for path in Path(folder).rglob("*") if path.is_file())
-            files = {path.relative_to(folder).as_posix(): path.read_bytes() for path in written}
-        return Outcome({**files, file_name: nbformat.writes(executed).encode()}, error)
+        inputs = [file for files in input_files(task["placed"]).values() for file in files]
+        with scratch_folder() as name:
+            scratch, started = Path(name).resolve(), time.time()
+            (folder := scratch / "run").mkdir()
+            # Compiled code, such as pyarrow's, opens a file unseen, so a parameter's counts too.
+            paths = filter(os.path.isabs, filter(os.path.isfile, map(str, task["given"].values())))
+            (log := scratch / "log").write_text("".join(f"{json.dumps([p, 0])}\n" for p in paths))
+            places = {"cwd": folder, "draft": folder, "store": scratch, "link": "", "log": log}
+            executed, error = execute(task | places, threads)
+            files = files_under(folder) | {task["file_name"]: executed.encode()}
+            reads = logged_reads(log, started, {p for f in inputs for p in (f, *f.parents)})
+        return Outcome(files, error, {_rooted(p, task["roots"]): reads[p] for p in sorted(reads)})
     except Exception as error:  # whatever ends this run, the others go on
         return failure(error)
 
 
-def run_sent(
-    code: str, file_name: str, text: str, parameters: Parameters, sent: SentFiles
-) -> tuple[dict[str, bytes], str]:
-    """`run_point` on a Dask worker. `code` is the driver's version of sigmm, which must be ours."""
-    if code != CODE_DIGEST:
-        return {}, "the worker has another version of sigmm than the driver"
-    with _scratch() as scratch:
-        placed = {}
-        for name, patterns in sent.items():
-            places = []
-            for index, (pattern, files) in enumerate(patterns):
-                folder = Path(scratch, name, str(index))
-                places.append((folder, pattern))
-                for file, content in files.items():
-                    (folder / file).parent.mkdir(parents=True, exist_ok=True)
-                    (folder / file).write_bytes(content)
-            placed[name] = relocated(parameters[name], places)
-        outcome = run_point(file_name, text, parameters | placed, threads=1)
-    return outcome.files, outcome.error
+def run_sent(task: dict[str, Any], sent: Files) -> tuple:
+    """`run_point` on a Dask worker, which lays out the files that it is `sent` as they were."""
+    with scratch_folder() as scratch:
+
+        def here(path: Any) -> Any:
+            if not isinstance(path, str):
+                return list(map(here, path))
+            return str(Path(scratch, *PureWindowsPath(path).parts[1:]))  # reads / and \ alike
+
+        for path, content in sent.items():
+            write_atomically(here(path), content)
+        placed = {n: here(value) if n in FILES else value for n, value in task["placed"].items()}
+        roots = {name: here(root) for name, root in task["roots"].items()}
+        return tuple(run_point(task | {"placed": placed, "roots": roots}, threads=1))
 
 
 def failure(error: BaseException) -> Outcome:
-    return Outcome({}, " ".join(f"{type(error).__name__}: {error}".split()))
+    return Outcome({}, " ".join(f"{type(error).__name__}: {error}".split()), {})
 
 
-def _scratch() -> tempfile.TemporaryDirectory:
-    return tempfile.TemporaryDirectory(prefix="sigmm-", ignore_cleanup_errors=True)
+def _rooted(path: Path, roots: dict[str, str]) -> str:
+    """A module under a root as "ROOT/its/path.py", which holds on any machine, or else the path."""
+    for name, root in roots.items():
+        if path.suffix == ".py" and path.is_relative_to(root):
+            return f"{name}/{path.relative_to(root).as_posix()}"
+    return str(path)

@@ -45,7 +45,7 @@ def load_policy(path: PathLike) -> Policy:
     >>> sm.load_policy("policy.json").horizon
     60.0
     """
-    file = Path(path)
+    file = Path(path).expanduser()
     if file.stat().st_size > MAX_FILE_BYTES:
         raise ValueError(f"{file}: a policy file may have at most {MAX_FILE_BYTES:,} bytes")
     try:

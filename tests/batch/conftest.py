@@ -51,7 +51,7 @@ report.finish()
 
 
 @pytest.fixture
-def here(tmp_path, monkeypatch):
+def here(tmp_path, tmp_path_factory, monkeypatch):
     """The caller's folder, which holds toy.ipynb."""
     cells = [
         nbformat.v4.new_code_cell(PARAMETERS, metadata={"tags": ["parameters"]}),
@@ -61,6 +61,7 @@ def here(tmp_path, monkeypatch):
     notebook = nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": kernel})
     nbformat.write(notebook, tmp_path / "toy.ipynb")
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.getbasetemp() / "cache"))
     return tmp_path
 
 
@@ -118,8 +119,8 @@ def grid(here):
 
 @pytest.fixture
 def table():
-    def read(folder):
-        with Path(folder, "results.csv").open(newline="", encoding="utf-8") as stream:
+    def read(folder, name="results.csv"):
+        with Path(folder, name).open(newline="", encoding="utf-8") as stream:
             return list(csv.DictReader(stream))
 
     return read

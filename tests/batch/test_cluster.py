@@ -9,12 +9,11 @@ import socket
 import subprocess
 import sys
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 import pytest
 
-from sigmm_utils.batch import cluster as cluster_module
+from sigmm_utils.batch.cli import main
 from sigmm_utils.batch.grid import read_grid
 from sigmm_utils.batch.provenance import PACKAGE
 
@@ -123,34 +122,32 @@ def test_an_unfit_worker_gets_one_line_even_if_it_joins_late(scheduler, bare, gr
     assert driver.returncode == 2
 
 
-def test_only_built_in_types_travel_and_files_arrive_whole(notebook):
-    """A Path made on Windows cannot be unpickled on Linux, nor the other way round."""
-    for file, content in {"a/x.csv": "1", "b/x.csv": "22", "c[1].csv": "333"}.items():
-        Path("data", file).parent.mkdir(parents=True, exist_ok=True)
-        Path("data", file).write_text(content)
+def test_files_and_modules_arrive_whole(cluster, notebook, table, capsys):
+    sources = {"a/x.csv": "1", "b/x.csv": "22", "c[1].csv": "333", "fees/maker.py": "FEE = 4"}
+    for file, content in (sources | {"costs.py": "from fees.maker import FEE"}).items():
+        Path(file).parent.mkdir(exist_ok=True)
+        Path(file).write_text(content)
     notebook(
         'trades = ""; quotes = []',
-        "import glob, pathlib\n"
+        "import costs, glob, pathlib\n"
         "files = [*sorted(glob.glob(trades)), quotes[0], *pathlib.Path(quotes[1]).iterdir()]\n"
-        "pathlib.Path('seen').write_text(' '.join(open(file).read() for file in files))",
+        f"assert not any(str(file).startswith({os.getcwd()!r}) for file in files)\n"
+        "seen = [*(open(file).read() for file in files), str(costs.FEE)]\n"
+        "pathlib.Path('seen').write_text(' '.join(seen))",
     )
     Path("grid.yml").write_text(
-        "notebook: own.ipynb\nparameters: {trades: data/*/x.csv, quotes: ['data/c[1].csv', data/a]}"
+        "notebook: own.ipynb\nparameters: {trades: '*/x.csv', quotes: ['c[1].csv', a]}"
     )
-    grid = read_grid(Path("grid.yml"))
-    results = []
+    for fee in 4, 50:
+        Path("fees/maker.py").write_text(f"FEE = {fee}")
+        assert main(["sweep", "grid.yml", "--out", "out", "--scheduler", cluster[0]]) == 0
+        assert Path("out", table("out")[0]["folder"], "seen").read_text() == f"1 22 333 1 {fee}"
+    assert main(["sweep", "grid.yml", "--out", "out", "--scheduler", cluster[0]]) == 0
+    assert "0 run, 1 already done" in capsys.readouterr().out
 
-    def submit(function, *arguments, **_):
-        results.append(function(*pickle.loads(built_in(function, arguments))[1]))
-        return results[-1] if function in (bytes, str) else object()
 
-    def built_in(*values):
-        pickled = pickle.dumps(values, protocol=3)
-        names = [name for op, name, _ in pickletools.genops(pickled) if op.name == "GLOBAL"]
-        assert [name for name in names if not name.startswith("builtins ")] == []
-        return pickled
-
-    cluster_module._submit(mock.Mock(submit=submit), grid.notebook, grid.points)
-
-    (files, error), *_ = pickle.loads(built_in(results[-1]))
-    assert (files["seen"], error) == (b"1 22 333 1", "")
+def test_a_task_has_only_built_in_types(grid):
+    """A Path made on Windows cannot be unpickled on Linux, nor the other way round."""
+    read = read_grid(Path(grid("{trades: toy.ipynb}")))
+    pickled = pickle.dumps([read.task(name) for name in read.points], protocol=3)
+    assert not [name for op, name, _ in pickletools.genops(pickled) if op.name == "GLOBAL"]

@@ -21,8 +21,8 @@ MANY = list(range(1, 102))
         (TOY + "parameters: {horizon: }", "horizon must be a number"),
         (TOY + "parameters: {seed: []}", "seed is an empty list"),
         (TOY + "parameters: {seed: 1, seed: 2}", "seed is given twice"),
-        (TOY + "parameters: {seed: {from: 1}}", "line 2 must hold a value or a list"),
-        (TOY + "parameters: {seed: &again [*again]}", "line 2 must hold a value or a list"),
+        (TOY + "parameters: {seed: {from: 1}}", "write a mapping as JSON in quotes"),
+        (TOY + "parameters: {seed: &again [*again]}", "line 2 is not valid YAML"),
         (TOY + "parameters: {note: [[a]]}", "note must be text"),
         (TOY + "parameters: [seed]", "parameters must map each name"),
         (TOY + "parameters:\n  seed: [0, 1\n  horizon: 5", "line 4 is not valid YAML"),
@@ -51,14 +51,14 @@ def test_each_parameter_reads_its_own_kind_of_value(grid):
     text = "{risk_aversion: [1e-2, 0.01], seed: 010, note: [no, 1e-2, 2026-01-01], memory: [1, 8]}"
     read = read_grid(Path(grid(text)))
     assert read.swept == ["note"]
-    assert [point.parameters["note"] for point in read.points] == ["no", "1e-2", "2026-01-01"]
-    first = read.points[0].parameters
+    assert [point["note"] for point in read.points.values()] == ["no", "1e-2", "2026-01-01"]
+    first = next(iter(read.points.values()))
     assert (first["risk_aversion"], first["seed"], first["memory"]) == (0.01, 10, (1, 8))
 
 
 def test_a_list_of_lists_sweeps_a_list(grid):
     points = read_grid(Path(grid("{memory: [[], [1, 8]]}"))).points
-    assert [point.parameters["memory"] for point in points] == [(), (1, 8)]
+    assert [point["memory"] for point in points.values()] == [(), (1, 8)]
 
 
 def test_optional_values_and_mappings_can_be_spelt():
@@ -70,7 +70,7 @@ def test_optional_values_and_mappings_can_be_spelt():
 
 def test_a_run_is_known_by_what_made_it(grid, monkeypatch):
     def name(parameters="{trades: a.csv}"):
-        return read_grid(Path(grid(parameters))).points[0].name
+        return next(iter(read_grid(Path(grid(parameters))).points))
 
     Path("a.csv").write_text("1")
     names = [name()]
@@ -99,7 +99,8 @@ def test_a_folder_of_ticks_is_found_beside_the_grid(tmp_path, monkeypatch):
     grid = tmp_path / "study" / "grid.yml"
     grid.write_text("{notebook: your_data, parameters: {trades: days}}")
     monkeypatch.chdir(tmp_path)
-    assert read_grid(grid).points[0].parameters["trades"] == str(grid.parent / "days")
+    (point,) = read_grid(grid).points.values()
+    assert point["trades"] == str(grid.parent / "days")
 
 
 @pytest.mark.parametrize(
@@ -113,4 +114,4 @@ def test_a_folder_of_ticks_is_found_beside_the_grid(tmp_path, monkeypatch):
 def test_a_list_of_half_lives_is_one_value_although_the_default_is_auto(here, written, expected):
     Path("grid.yml").write_text(f"notebook: memory\nparameters: {{memory: {written}}}")
     points = read_grid(Path("grid.yml")).points
-    assert [point.parameters["memory"] for point in points] == expected
+    assert [point["memory"] for point in points.values()] == expected

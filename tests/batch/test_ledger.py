@@ -5,7 +5,7 @@ from pathlib import Path
 
 import sigmm_utils as sm
 from sigmm_utils.batch import Report
-from sigmm_utils.batch.ledger import REMARKS, SHARES, write_ledger
+from sigmm_utils.batch.ledger import REMARKS, SHARES
 from sigmm_utils.studies.claims import RULE, Claim, judge
 
 GAP = Claim("A beats B", "A less B", [0.9, 1.0, 1.1], above=0, unstated="the | step\nsize")
@@ -20,16 +20,17 @@ def hand_in(folder, name, parameters=None, **attachments):
 
 
 def ledger_of(folder):
-    return write_ledger(folder / "figures").read_text(encoding="utf-8")
+    return (folder / "figures" / "claims.md").read_text(encoding="utf-8")
 
 
 def test_the_ledger_gathers_every_notebook(tmp_path):
-    assert write_ledger(tmp_path / "figures") is None
+    hand_in(tmp_path, "silent")
+    assert not (tmp_path / "figures" / "claims.md").exists()
     for name, horizon in [("second", 600.0), ("first", 300.0)]:
         claims = judge([GAP], sm.Market(horizon=horizon), quick=False)
         hand_in(tmp_path, name, {"horizon": horizon}, claims=claims)
-    hand_in(tmp_path, "silent")
     (tmp_path / "figures" / "someone_elses.json").write_text("[1, 2]")
+    hand_in(tmp_path, "silent")
 
     ledger = ledger_of(tmp_path)
     first, second = (line for line in ledger.splitlines() if "| A less B" in line)
@@ -66,6 +67,7 @@ def test_a_quick_run_and_checks_left_out_are_owned_up_to(tmp_path):
 
 def test_numbers_from_the_first_release_keep_every_row(tmp_path):
     shutil.copytree(RELEASED, tmp_path / "figures")
+    hand_in(tmp_path, "silent")
     ledger = ledger_of(tmp_path)
     files = [json.loads(path.read_bytes()) for path in RELEASED.glob("*.json")]
     rows = [row for numbers in files for row in numbers["attachments"]["claims"]]

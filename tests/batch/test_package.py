@@ -62,7 +62,7 @@ def test_without_roughpy_it_trains_draws_and_says_what_it_left_out(notebook, pyt
         "assert not report.has_roughpy('the comparison with roughpy')\n"
         "report.finish()",
     )
-    command = ("-m", "sigmm_utils.batch", "reproduce", "level_selection", own, "--quick")
+    command = ("-m", "sigmm_utils.batch", "reproduce", "level_selection", own, "--quick", "--out=.")
 
     done = subprocess.run([python_without("roughpy"), *command], capture_output=True, text=True)
 

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from sigmm_utils.batch.cli import main
 from sigmm_utils.batch.parameters import checked
+from sigmm_utils.batch.parameters_cell import assignments, rederivation
 
 CODES = ["NO", "1e5", "0700"]
 CELL = """\
@@ -40,6 +41,8 @@ def seen(folder="."):
         (["IBM"], "none,nan", ["none", "nan"]),
         (["IBM"], '["Foo, Inc.", "1"]', ["Foo, Inc.", "1"]),
         (["IBM"], "", []),
+        ("IBM", 7203, "7203"),  # as papermill's -p gives it
+        (["IBM"], 7203, ["7203"]),
         ([["IBM"]], '[["NO"], ["1", "2"]]', [["NO"], ["1", "2"]]),
         (("IBM", 100), "0700,5", ("0700", 5)),
         ([], "NO,1e5,0700", CODES),
@@ -56,6 +59,38 @@ def test_the_default_decides_what_a_list_holds(default, value, expected):
     assert checked({"own": default}, once) == once  # `Report` checks it again in the kernel
 
 
+@pytest.mark.parametrize("name", ["fill_decay", "rate", "tick", "own"])
+@pytest.mark.parametrize(("default", "text"), [(0.2, "1,25"), (1, "1.000,5"), (None, "12,5")])
+def test_a_decimal_comma_is_never_two_numbers(name, default, text):
+    with pytest.raises(ValueError, match=f"{name} is usually one number"):
+        checked({name: default}, {name: text})
+
+
+def test_a_pair_takes_brackets_and_a_float_is_not_taken_for_text():
+    assert checked({"fill_decay": 0.2}, {"fill_decay": "[1, 25]"}) == {"fill_decay": (1, 25)}
+    with pytest.raises(ValueError, match="with -r"):
+        checked({"version": "1.0"}, {"version": 1.10})
+
+
+@pytest.mark.parametrize("setting", ["folds -1", "queue x", "tape_seconds 0", "signal_delay -1"])
+def test_a_value_that_a_study_would_refuse_is_refused_first(here, refusal, setting):
+    name, value = setting.split()
+    assert refusal("reproduce", "learning_from_ticks", "-p", name, value).startswith(f"{name} must")
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "%load_ext autoreload\nx = 1.5\ns = 'a=b # c'",
+        "x = 1.5  # or x=2\n!ls\ns = 'a=b # c'\n%matplotlib inline",
+        "%%time\nx: float = 3 / 2; s = 'a=b # c'",
+    ],
+)
+def test_magics_and_further_signs_hide_no_parameter(cell):
+    assert assignments(cell) == {"x": 1.5, "s": "a=b # c"}
+    assert rederivation(cell, {"x": 2.0}) == ""
+
+
 def test_memory_may_be_automatic_and_letters_ones_own():
     given = {"memory": "auto", "letters": "mine,price"}
     assert checked({"memory": [1, 4], "letters": ()}, given) == given | {
@@ -70,10 +105,17 @@ def test_any_list_of_text_can_be_spelt(texts):
     assert checked({"symbols": ["IBM"]}, {"symbols": repr(texts)}) == {"symbols": texts}
 
 
-def test_text_and_derived_values_reach_a_notebook(notebook):
+def test_text_and_derived_values_reach_a_notebook_and_stay_when_it_runs_again(notebook, start):
     options = ("-p", "horizon", "60", "-p", "symbols", ",".join(CODES))
-    assert main(["reproduce", notebook(CELL, REPORT, SEEN), *options]) == 0
+    assert main(["reproduce", notebook(CELL, REPORT, SEEN), *options, "--out", "one"]) == 0
     assert seen() == ["30 s", CODES]
+
+    assert main(["reproduce", "one/runs/own.ipynb", "-p", "horizon", "80"]) == 0
+    assert seen() == ["40 s", CODES]
+
+    command = ("papermill", "one/runs/own.ipynb", "out.ipynb", "-p", "horizon", "20")
+    assert start(*command, stderr=subprocess.DEVNULL).wait() == 0
+    assert seen() == ["10 s", ["IBM"]]  # papermill replaces all the values of the last run
 
 
 def test_derived_values_follow_in_a_sweep_without_a_report(notebook, table):
@@ -87,8 +129,8 @@ def test_derived_values_follow_in_a_sweep_without_a_report(notebook, table):
 
 def test_derived_values_follow_under_plain_papermill(notebook, start):
     command = ("papermill", notebook(CELL, REPORT, SEEN), "out.ipynb", "-p", "horizon", "60")
-    assert start(*command, stderr=subprocess.DEVNULL).wait() == 0
-    assert seen() == ["30 s", ["IBM"]]
+    assert start(*command, "-p", "symbols", "7203", stderr=subprocess.DEVNULL).wait() == 0
+    assert seen() == ["30 s", ["7203"]]
 
 
 @pytest.mark.parametrize(
@@ -104,8 +146,6 @@ def test_derived_values_follow_under_plain_papermill(notebook, start):
     ],
 )
 def test_rederiving_is_the_same_as_editing_the_cell(derived):
-    from sigmm_utils.batch.parameters_cell import rederivation
-
     def values(code):
         exec(code, namespace := {})
         return {name: namespace.get(name) for name in "abc"}

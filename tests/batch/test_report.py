@@ -1,4 +1,5 @@
 import json
+import shutil
 import warnings
 from functools import partial
 from pathlib import Path
@@ -11,7 +12,6 @@ import sigmm_utils as sm
 from sigmm_utils.batch import Report, store
 from sigmm_utils.batch.numbers import read_numbers
 from sigmm_utils.plots.style import new_figure
-from sigmm_utils.studies.comparison import Study
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 MARKET = sm.Market(horizon=20.0)
@@ -53,7 +53,7 @@ def test_nothing_is_written_before_the_end_and_figures_are_not_the_default(here)
     report = report_with_figure(output_dir="")
     assert not Path("output").exists()
     report.finish()
-    assert Path("output/figures/line.png").exists()
+    assert len(list(Path("output").glob("toy-*/figures/line.png"))) == 1
     assert not Path("figures").exists()
 
 
@@ -140,11 +140,22 @@ def test_nan_is_not_taken_for_a_stored_default(trains):
 
 
 def test_a_damaged_store_trains_again(trains):
-    policy, record = sorted(Path("output/runs/policies").iterdir())
-    policy.write_text(json.dumps(json.loads(policy.read_text()) | {"horizon": 21.0}))
+    (stored,) = Path("output/runs/policies").rglob("*.pkl")
+    content = bytearray(stored.read_bytes())
+    content[len(content) // 2] ^= 1
+    stored.write_bytes(content)
     assert trains()
-    record.write_text(record.read_text()[:-20])
-    assert trains()
+    assert not trains()
+
+
+def test_a_store_that_cannot_be_written_costs_only_the_cache(trains):
+    shutil.rmtree("output/runs/policies")
+    Path("output/runs/policies").write_text("a file, where the store should be")
+    assert trains() and trains()
+
+
+def test_the_store_knows_a_market_that_has_been_used(trains):
+    sm.solve(MARKET)
     assert not trains()
 
 
@@ -159,7 +170,8 @@ def cell_report(cell, **later):
 
 def saved(report):
     report.finish()
-    return read_numbers(Path("output/figures/toy.json"))
+    (path,) = Path("output").glob("*/figures/toy.json")
+    return read_numbers(path)
 
 
 def test_a_parameter_written_as_an_expression_is_saved(here):
@@ -203,7 +215,7 @@ def poor(here, monkeypatch):
     return calls
 
 
-def test_a_stored_run_warns_again_with_advice_for_this_notebook(poor):
+def test_a_stored_run_warns_again(poor):
     with warnings.catch_warnings(action="ignore"):  # which must not keep it from the store
         Report("toy", {}).train(MARKET, "reinforce", **SHORT)
     report = Report("toy", {"level": 1})
@@ -212,17 +224,7 @@ def test_a_stored_run_warns_again_with_advice_for_this_notebook(poor):
     (warning,) = (each.message for each in caught)
     assert len(poor) == 1
     assert warning.advice == {"level": 2, "letters": ("closing",)}
-    assert "Set level in this notebook's parameters cell. You cannot set letters" in str(warning)
     assert saved(report)["warnings"] == [str(warning)]
-
-
-def test_the_advice_of_a_divergence_names_what_the_notebook_lacks(here, monkeypatch):
-    def diverge(*_, **__):
-        raise sm.DivergenceError("training diverged; try a lower learning_rate or level")
-
-    monkeypatch.setattr("sigmm_utils.batch.report.train", diverge)
-    with pytest.raises(sm.DivergenceError, match=r"Set level in .* cannot set learning_rate"):
-        Report("toy", {"level": 3}).train(MARKET, "ppo")
 
 
 def test_a_trial_run_says_so_at_the_top_of_everything_and_shows_no_warning(poor, capsys):
@@ -236,18 +238,18 @@ def test_a_trial_run_says_so_at_the_top_of_everything_and_shows_no_warning(poor,
     assert numbers["trial_run"] and len(numbers["warnings"]) == 1
 
     def red_on_top():
-        red, green, blue, _ = imread("output/figures/line.png")[:45].T
+        red, green, blue, _ = imread(next(Path("output").glob("*/figures/line.png")))[:45].T
         return ((red > 0.8) & (green < 0.4) & (blue < 0.1)).any()
 
     assert red_on_top()
+    shutil.rmtree("output")
     assert not saved(report_with_figure(quick=False))["trial_run"]
     assert not red_on_top()
 
 
 def test_a_trial_run_saves_the_budgets_that_ran(here):
     cell = 'seeds = 5\nepisodes = 20_000\nfit_episodes = 400\nquick = True\noutput_dir = ""'
-    study = Study(MARKET, seeds=5, episodes=20_000, quick=True)
-    ran = saved(cell_report(cell, study=study, fit_episodes=100))["parameters"]
+    ran = saved(cell_report(cell, seeds=2, episodes=2_000, fit_episodes=100))["parameters"]
     assert ran == {"seeds": 2, "episodes": 2_000, "fit_episodes": 100, "quick": True}
 
 
@@ -256,7 +258,7 @@ def test_numbers_of_every_version_open_whole(path):
     written, numbers = json.loads(path.read_bytes()), read_numbers(path)
     assert written.items() <= numbers.items()
     assert numbers["trial_run"] == written["parameters"]["quick"]
-    assert isinstance(numbers["warnings"], list)
+    assert isinstance(numbers["warnings"], list) and isinstance(numbers["files"], list)
 
 
 def test_two_utilities_never_share_a_stored_run(trains):
@@ -273,7 +275,7 @@ def test_two_scenarios_never_share_a_stored_run():
         pass
 
     def key(scenario, **options):
-        return store._key(sm.Market(scenario=scenario), "natural", options)
+        return store._key({"market": sm.Market(scenario=scenario), **options})
 
     assert key(Own()) is None
     keys = [key(sm.InformedFlow()), key(sm.InformedFlow(jump=8 + 1e-12))]

@@ -24,7 +24,7 @@ from sigmm_utils.batch.numbers import read_numbers
         ("-p seed 1.5", "seed must be a whole number"),
         ("-p memory 1,-4", "memory must be positive"),
         ("-p quick maybe", "quick must be True or False"),
-        ("-p trades absent.csv", "trades must be a file, and there is none at absent.csv"),
+        ("-p trades absent.csv", "trades must name some files, and none matches absent.csv"),
         ("-p output_dir there", "output_dir is set by --out"),
         ("-p horizon", "expected 2 arguments"),
         ("--jobs 0", "--jobs must be a whole number"),
@@ -71,15 +71,15 @@ def test_values_reach_the_notebook_on_our_own_interpreter(here, monkeypatch):
 
 def test_a_failure_gets_one_line_and_does_not_stop_the_others(here, refusal):
     Path("other.ipynb").write_text(Path("toy.ipynb").read_text().replace("note", "remark"))
-    line = refusal("reproduce", "other.ipynb", "toy.ipynb", "-p", "note", "fail", "--jobs", "1")
+    line = refusal("reproduce", "other.ipynb", "toy.ipynb", "-p", "note", "fail", "--out", ".")
     assert line.startswith("toy failed: RuntimeError: it went wrong")
-    assert "RuntimeError" in Path("runs/toy.ipynb").read_text()
+    assert "RuntimeError" in Path("runs/failed/toy.ipynb").read_text()
     assert read_numbers(Path("figures/toy.json"))["parameters"]["remark"] == ""
 
 
 def test_outputs_saved_in_place_have_no_paths_dates_or_bars(here):
     notebook = nbformat.read("toy.ipynb", as_version=4)
-    last = f"import warnings; warnings.warn({str(here / 'data.csv')!r}); 6 * 7"
+    last = "import warnings; warnings.warn('the price of /ES'); 6 * 7"
     notebook.cells.append(nbformat.v4.new_code_cell(last))
     nbformat.write(notebook, "toy.ipynb")
 
@@ -89,8 +89,9 @@ def test_outputs_saved_in_place_have_no_paths_dates_or_bars(here):
     cells = nbformat.reads(text, as_version=4).cells
     assert [cell.source for cell in cells] == [cell.source for cell in notebook.cells]
     assert [cell.execution_count for cell in cells] == [1, 2, 3]
-    assert cells[1].outputs == []
-    assert "UserWarning: data.csv" in cells[2].outputs[0].text
+    (links,) = cells[1].outputs
+    assert "[toy.json](../figures/toy.json)" in links.data["text/markdown"]
+    assert "UserWarning: the price of /ES" in cells[2].outputs[0].text
     assert cells[2].outputs[1].execution_count == 3
     assert str(here) not in str([cell.outputs for cell in cells])
     assert not any(noise in text for noise in ("papermill", "ipykernel_", "iopub"))
@@ -111,7 +112,7 @@ def test_ctrl_c_ends_the_kernel_and_leaves_earlier_figures(here, monkeypatch, st
     Path("figures").mkdir()
     Path("figures/toy.json").write_text("earlier")
     monkeypatch.setenv("GATE", str(here / "gate"))
-    command = ("sigmm_utils.batch", "reproduce", "toy.ipynb", "-p", "seed", "2")
+    command = ("sigmm_utils.batch", "reproduce", "toy.ipynb", "-p", "seed", "2", "--out", ".")
     # A test run that was started in the background ignores SIGINT, and its children would too.
     usual = signal.signal(signal.SIGINT, signal.default_int_handler)
     process = start(*command, stderr=subprocess.PIPE, text=True)

@@ -10,7 +10,7 @@ from sigmm_utils.batch.numbers import read_numbers
 from sigmm_utils.batch.sweep_folder import SweepFolder
 from sigmm_utils.plots.sweep import interval, plot_sweep
 
-SAMPLE = Path(__file__).parents[1] / "samples" / "sweep-v1"
+SAMPLES = Path(__file__).parents[1] / "samples"
 
 
 def test_a_killed_sweep_resumes_and_grows(
@@ -55,18 +55,103 @@ def test_failures_get_their_rows_and_text_stays_text(here, grid, table):
     assert read_numbers(run / "figures/toy.json")["attachments"]["seen"]["note"] == text
 
 
-def test_a_folder_of_format_1_opens(tmp_path):
-    folder = SweepFolder(Path(shutil.copytree(SAMPLE, tmp_path / "out")))
-    (run,) = (SAMPLE / "runs").iterdir()
-    with folder.held():
-        reward = folder.numbers(run.name)["results"]["reward"]
+@pytest.mark.parametrize("sample", sorted(SAMPLES.glob("sweep-v*")), ids=lambda path: path.name)
+def test_a_folder_of_every_format_opens_and_loses_no_row(sample, grid, table):
+    folder = SweepFolder(Path(shutil.copytree(sample, "out")), {})
+    (old,) = table("out")
+    reward = folder.numbers(old["folder"])["results"]["reward"]
     assert reward == {"mean": 285 + np.random.default_rng(0).normal(), "stderr": 0.5}
+
+    for _ in range(2):
+        assert main(["sweep", grid("{horizon: 60}"), "--out", "out"]) == 0
+
+    assert [row["horizon"] for row in table("out")] == ["60.0"]
+    assert table("out", "earlier_results.csv") == [old]
+    assert folder.numbers(old["folder"])["results"]["reward"] == reward
+
+
+@pytest.mark.parametrize("name", ["results.csv", "results.pdf", "runs/notes.txt", "sweep.json"])
+def test_a_folder_with_the_users_files_under_our_names_is_refused(grid, refusal, name):
+    Path("out", name).parent.mkdir(parents=True)
+    Path("out", name).write_text("mine")
+    assert refusal("sweep", grid("{}"), "--out", "out").startswith("out/")
+    assert [path.read_text() for path in Path("out").rglob("*.*")] == ["mine"]
+
+
+def test_a_sweep_that_was_killed_on_another_host_resumes(grid, start, monkeypatch):
+    monkeypatch.setattr("sigmm_utils.batch.sweep_folder.LEASE_SECONDS", 0.5)
+    Path("elsewhere.py").write_text(
+        "import os, pathlib, socket\n"
+        "socket.gethostname = lambda: 'another-host'\n"
+        "from sigmm_utils.batch import sweep_folder\n"
+        "sweep_folder.LEASE_SECONDS = 0.5\n"
+        "with sweep_folder.SweepFolder(pathlib.Path('out'), {}).held():\n"
+        "    os._exit(1)\n"
+    )
+    start("elsewhere").wait()
+    assert "another-host" in Path("out/.sweep-lock").read_text()
+    assert main(["sweep", grid("{}"), "--out", "out"]) == 0
+
+
+READER = """\
+import os, sys
+sys.path.append(os.environ["LIBRARY"])
+import distant
+from costs.fees import FEE
+limit = int(open(os.path.join(os.environ["LIBRARY"], "limit.txt")).read())
+from sigmm_utils.batch import Report
+report = Report("own", globals())
+report.record("total", FEE + distant.FEE + limit)
+report.finish()
+"""
+
+
+def test_a_run_is_done_again_when_a_file_that_it_read_changes(
+    notebook, table, tmp_path_factory, monkeypatch, capsys
+):
+    library = tmp_path_factory.mktemp("desk7")
+    monkeypatch.setenv("LIBRARY", str(library))
+    Path("study/costs").mkdir(parents=True)
+    Path(notebook('output_dir = ""', READER)).rename("study/own.ipynb")
+    Path("grid.yml").write_text("notebook: study/own.ipynb")
+    fees, distant, limit = (
+        Path("study/costs/fees.py"),
+        library / "distant.py",
+        library / "limit.txt",
+    )
+
+    def total_after(edits):
+        for path, text in edits.items():
+            path.write_text(text)
+        assert main(["sweep", "grid.yml", "--out", "out"]) == 0
+        return float(table("out")[0]["total"]), "1 run," in capsys.readouterr().out
+
+    assert total_after({fees: "FEE = 1", distant: "FEE = 2", limit: "4"}) == (7, True)
+    assert total_after({Path("study/unused.py"): "", library / "unused.txt": ""}) == (7, False)
+    assert total_after({fees: "FEE = 10"}) == (16, True)
+    assert total_after({distant: "FEE = 20"}) == (34, True)
+    assert total_after({limit: "40"}) == (70, True)
+    assert total_after({limit: "4"}) == (34, False)
+    assert [row["total"] for row in table("out", "earlier_results.csv")] == ["7.0", "16.0", "70.0"]
+    written = (path for path in Path("out").rglob("*") if path.is_file())
+    assert not [path for path in written if b"desk7" in path.read_bytes()]
+
+
+def test_the_table_names_files_without_their_folders_and_tells_them_apart(here, grid, table):
+    for folder, text in ("desk7", "1"), ("desk8", "22"):
+        Path(folder).mkdir()
+        Path(folder, "day.csv").write_text(text)
+    assert main(["sweep", grid("{trades: [desk7/day.csv, desk8/day.csv]}"), "--out", "out"]) == 0
+    rows = [(row["trades"], row["result_trades"]) for row in table("out")]
+    assert rows == [("day.csv (1)", "1.0"), ("day.csv (2)", "2.0")]
+    assert "desk" not in Path("out/results.csv").read_text()
+    assert not [path for path in Path("out").rglob("*.ipynb") if str(here) in path.read_text()]
 
 
 def test_a_folder_of_a_later_format_is_left_alone(grid, refusal):
     Path("out").mkdir()
-    Path("out/sweep.json").write_text('{"format": "sigmm-sweep", "version": 2}')
-    assert "has format version 2" in refusal("sweep", grid("{}"), "--out", "out")
+    Path("out/sweep.json").write_text('{"format": "sigmm-sweep", "version": 3}')
+    assert "has format version 3" in refusal("sweep", grid("{}"), "--out", "out")
 
 
 def test_the_plot_has_students_interval_over_seeds():
@@ -123,6 +208,14 @@ def test_the_plot_shows_every_learner_and_the_optimum():
         for horizon in (10.0, 20.0)
     ]
     figure = plot_sweep(rows, ["horizon"], "reinforce_reward")
-    assert [text.get_text() for text in figure.legends[0].texts] == [*shares, "optimum_value"]
-    drawn = [[bars.lines[0].get_ydata()[1] for bars in axes.containers] for axes in figure.axes]
-    assert drawn == [[36, 38, 32, 40], [90, 95, 80, 100]]
+    legend = figure.axes[-1].get_legend()
+    assert [text.get_text() for text in legend.texts] == [*shares, "optimum_value"]
+    drawn = [
+        [
+            line.get_ydata()[1]
+            for line in axes.lines
+            if len(line.get_ydata()) and line.get_linestyle() != "None"
+        ]
+        for axes in figure.axes
+    ]
+    assert np.array(drawn) == pytest.approx(np.array([[36, 38, 32, 40], [90, 95, 80, 100]]))

@@ -65,7 +65,7 @@ def test_a_study_of_ones_own_files_is_no_trial_run(run):
 
 
 def test_it_says_where_the_policy_was_saved(run):
-    assert "policy.json" in said(run[1][-1:])
+    assert f"(../runs/{NAME}/policy.json)" in said(run[1])
     assert sm.load_policy(run[0] / "runs" / NAME / "policy.json").stands_aside
 
 

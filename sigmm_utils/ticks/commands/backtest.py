@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from sigmm_utils._support.files import replacing_together
+from sigmm_utils._support.replacing import replacing_together
 from sigmm_utils.batch.numbers import numbers_json
 from sigmm_utils.plots.style import render
 from sigmm_utils.ticks.commands.reading_flags import add_reading_arguments, read, show
@@ -71,7 +71,7 @@ def run(arguments: argparse.Namespace) -> int:
     show(f"{ticks}\n")
     study = walk_forward(ticks, progress=sys.stderr.isatty(), **given)
     show(str(study))  # first, so that a write that fails does not lose it
-    with replacing_together(out) as draft:
+    with replacing_together(out, last=["numbers.json"]) as draft:
         study.policy.save(draft / "policy.json")
         for name, content in _files(study, ticks, arguments).items():
             (draft / name).write_bytes(content.encode() if isinstance(content, str) else content)
@@ -99,7 +99,8 @@ def _files(study: Backtest, ticks: Ticks, arguments: argparse.Namespace) -> dict
     parameters = {
         name: value for name, value in vars(arguments).items() if name not in ("command", "out")
     }
-    parameters |= study.settings | {"signals": arguments.signals}
+    given = (signal.partition("=") for signal in arguments.signals)
+    parameters |= study.settings | {"signals": [a + sign + Path(b).name for a, sign, b in given]}
     results = {name: estimate._asdict() for name, estimate in study.results.items()}
     told = ("verdict", "findings", "doubts", "break_even_fee", "drawdown", "messages_per_fill")
     attachments = {name: getattr(study, name) for name in told}
