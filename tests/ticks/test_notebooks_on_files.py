@@ -13,7 +13,8 @@ from sigmm_utils.batch.cli import main
 from sigmm_utils.batch.notebooks import bundled_notebooks
 from sigmm_utils.batch.numbers import read_numbers
 from sigmm_utils.ticks import Replay
-from sigmm_utils.ticks.plots.ticks import PARTS, plot_replays
+from sigmm_utils.ticks.plots.panels import PROFIT_PARTS
+from sigmm_utils.ticks.plots.ticks import plot_replays
 
 NAME = "08_learning_from_ticks"
 
@@ -21,7 +22,7 @@ NAME = "08_learning_from_ticks"
 def test_the_figure_and_the_text_agree_on_a_loss_that_came_in_spells():
     profit = np.repeat([-3.0, 1.0, -2.0, 1.5], 25)
     replay = Replay.__new__(Replay)
-    replay.episodes = pd.DataFrame(dict.fromkeys(("start", *PARTS), profit))
+    replay.episodes = pd.DataFrame(dict.fromkeys(("start", *PROFIT_PARTS), profit))
     replay.markouts = pd.DataFrame({"mean": [0.0], "stderr": [0.0]})
     whisker = plot_replays({"spells": replay}).axes[0].collections[0].get_segments()[-1]
     assert sm.Estimate.of(profit).sign == -1  # a loss, if the episodes were independent

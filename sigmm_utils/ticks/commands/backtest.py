@@ -14,15 +14,14 @@ from sigmm_utils.ticks.commands.reading_flags import add_reading_arguments, read
 from sigmm_utils.ticks.commands.report_page import report_page
 from sigmm_utils.ticks.files.sources import check_size, expand
 from sigmm_utils.ticks.learn.training import check_rows
-from sigmm_utils.ticks.plots.backtest import plot_backtest, plot_running, plot_sensitivity
+from sigmm_utils.ticks.plots.backtest import plot_backtest, plot_sensitivity
 from sigmm_utils.ticks.replay.rules import RULE_NAMES
 from sigmm_utils.ticks.study.backtest import Backtest
 from sigmm_utils.ticks.study.walk_forward import walk_forward
 from sigmm_utils.ticks.tape import Ticks
 
 _MARKET = ("horizon", "max_inventory", "inventory_penalty", *RULE_NAMES)
-_SLACK = 1.5  # on a count of rows before reading, which is rough and includes those to be dropped
-_PAGE_DPI = 120  # sharp on a screen, and the page stays small enough to mail
+_ROUGH_COUNT = 1.5  # slack on a count of rows before reading, which includes those to be dropped
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -62,7 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     if not (arguments.symbol or arguments.hours):  # either may leave few of the files' rows
         files = expand([arguments.trades, *arguments.quotes], "TRADES")
-        check_rows(arguments.trades, check_size(files), _SLACK)
+        check_rows(arguments.trades, check_size(files), _ROUGH_COUNT)
     ticks = read(arguments)
     names = (*_MARKET, "folds", "clock_error")
     given = {name: value for name in names if (value := getattr(arguments, name)) is not None}
@@ -86,12 +85,7 @@ def _files(study: Backtest, ticks: Ticks, arguments: argparse.Namespace) -> dict
         for name, figure in figures.items()
         for kind in ("png", "pdf")
     }
-    pictures = {
-        "Running profit, drawdown and inventory": render(plot_running(study), "png", _PAGE_DPI),
-        "The learned policy beside its baselines": files["profit.png"],
-        "The profit at other latencies and fees": files["sensitivity.png"],
-    }
-    files["report.html"] = report_page(study, ticks, pictures)
+    files["report.html"] = report_page(study, ticks)
     episodes = pd.concat(study.episodes, names=["policy", "episode"])
     files["episodes.csv"] = episodes.to_csv(lineterminator="\n")
     files["learned_trades.csv"] = study.trades.to_csv(index=False, lineterminator="\n")

@@ -8,7 +8,7 @@ Only a replay has those, so the replay judges the result.
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -21,13 +21,11 @@ from sigmm_utils.signature.features import Features
 from sigmm_utils.signature.letters import SIGNAL, Letter, find_letter
 from sigmm_utils.signature.streaming import ONE
 from sigmm_utils.ticks.fit.calibration import calibrate
+from sigmm_utils.ticks.learn.episodes import RecordedEpisodes
 from sigmm_utils.ticks.policy.signature import RecordedPolicy
 from sigmm_utils.ticks.replay.accounts import rewards
 from sigmm_utils.ticks.replay.feed import ORDER, Books
 from sigmm_utils.ticks.replay.notes import marks_of_training
-
-if TYPE_CHECKING:
-    from sigmm_utils.ticks.learn.market import RecordedMarket
 
 LEVEL = 2  # with a tape's seven letters, level 3 would fit 400 terms to a few days
 _BOOK = "the book's "  # opens the key of a state of the book, which no column of a user's does
@@ -40,7 +38,7 @@ class TapeScenario(Scenario):
     A stretch may begin at any moment, so the learner cannot learn a few episodes by heart.
     """
 
-    def __init__(self, market: "RecordedMarket", features: Features) -> None:
+    def __init__(self, market: RecordedEpisodes, features: Features) -> None:
         feed = market.feed(features, market.starts)
         gaps = np.diff(market.starts, append=np.inf) - market.horizon
         self._starts, self._may_shift = market.starts, gaps < _TOUCHING * market.horizon
@@ -111,7 +109,7 @@ class _NetOfFee(FillLaw):
         return np.exp(-(depth + self.fee_depth))
 
 
-def as_market(recorded: "RecordedMarket", scenario: TapeScenario) -> tuple[Market, float]:
+def as_market(recorded: RecordedEpisodes, scenario: TapeScenario) -> tuple[Market, float]:
     """The tape as a market for one unit an order, and the fee that its offsets are net of."""
     ticks, rules = recorded.ticks, recorded.rules
     fit = calibrate(ticks)
@@ -137,7 +135,7 @@ def as_market(recorded: "RecordedMarket", scenario: TapeScenario) -> tuple[Marke
 
 
 def train_as_scenario(
-    recorded: "RecordedMarket",
+    recorded: RecordedEpisodes,
     method: str,
     level: int | None,
     seed: int,

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from sigmm_utils._support.estimates import Estimate
 from sigmm_utils._support.threads import in_threads
 from sigmm_utils.market import Floats
 from sigmm_utils.signature.features import Features
+from sigmm_utils.ticks.learn.episodes import RecordedEpisodes
 from sigmm_utils.ticks.learn.forecast import (
     NO_FEATURES,
     Candidate,
@@ -26,9 +27,6 @@ from sigmm_utils.ticks.replay.feed import Feed, mid
 from sigmm_utils.ticks.replay.notes import marks_of_training
 from sigmm_utils.ticks.replay.playing import play_ladder
 from sigmm_utils.ticks.replay.watching import NO_FORECASTS, forecasts_of
-
-if TYPE_CHECKING:
-    from sigmm_utils.ticks.learn.market import RecordedMarket
 
 HELD_OUT_SHARE = 1 / 3  # of the episodes: enough to judge by, and most are left to fit
 MARGINS = (0.0, 0.1, 0.2, 0.4, 0.8)  # as shares of the typical offset of a fill
@@ -70,7 +68,7 @@ class Training:
 
 
 def learn(
-    market: "RecordedMarket", feed: Feed, feature_sets: Sequence[Features], progress: bool
+    market: RecordedEpisodes, feed: Feed, feature_sets: Sequence[Features], progress: bool
 ) -> Training:
     """`feature_sets` are those to choose from. The last, with any nested words, holds them all."""
     widest = replace(feature_sets[-1], nested=any(each.nested for each in feature_sets))
@@ -108,7 +106,7 @@ def learn(
 
     def try_out(fit: Fit, margins: Sequence[float]) -> list[Trial]:
         def play(policy: BookPolicy) -> dict[str, Floats]:
-            log = play_ladder(feed, market.venue, policy.ladder, fit.forecasts)
+            log = play_ladder(feed, market.rules.venue, policy.ladder, fit.forecasts)
             return accounts(fills_of(feed, log), market.rules)
 
         policies = [_policy(fit, objective, margin, **from_tape) for margin in margins]
@@ -157,7 +155,7 @@ def _at_best_quote(feed: Feed, probes: Probes, holding_time: float, fee: float) 
     }
 
 
-def _objective(market: "RecordedMarket", feed: Feed) -> Objective:
+def _objective(market: RecordedEpisodes, feed: Feed) -> Objective:
     """Fees in basis points are taken at the tape's mean price."""
     rules = market.rules
     base = float(rules.fee_base(mid(feed, feed.edges[:-1]).mean()))

@@ -1,42 +1,28 @@
-"""A recorded tape as a market: its episodes, the maker's limits and the exchange's rules."""
+"""A recorded tape as a market, for `train`, `evaluate` and `MarketEnv`."""
 
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from sigmm_utils._support import checks
+from sigmm_utils._support.estimates import Estimate
 from sigmm_utils._support.views import field_facts, html_view
 from sigmm_utils.learning import Run
 from sigmm_utils.market import ExternalMarket, Floats
-from sigmm_utils.market.problem import MAX_INVENTORY
 from sigmm_utils.policy import Policy
 from sigmm_utils.policy.base import check_requote_interval
 from sigmm_utils.signature.features import Features
-from sigmm_utils.signature.letters import SIGNAL
 from sigmm_utils.simulation.evaluation import Score
-from sigmm_utils.ticks.fit.calibration import calibrate, papers_penalty
 from sigmm_utils.ticks.learn.as_scenario import train_as_scenario
+from sigmm_utils.ticks.learn.episodes import RecordedEpisodes
 from sigmm_utils.ticks.learn.stepper import RecordedStepper
 from sigmm_utils.ticks.learn.training import half_lives_of, require_enough_data, train_on
 from sigmm_utils.ticks.replay.accounts import rewards
-from sigmm_utils.ticks.replay.feed import Feed, build_feed, episode_starts, has_sizes
-from sigmm_utils.ticks.replay.matching import Venue
 from sigmm_utils.ticks.replay.notes import notes_on_sizes
-from sigmm_utils.ticks.replay.replaying import replay
-from sigmm_utils.ticks.replay.result import Replay
-from sigmm_utils.ticks.replay.rules import MAX_AMOUNT, RULE_NAMES, FeeUnit, Queue, Rules
-from sigmm_utils.ticks.tape import Ticks
 
-_HALF_LIVES = 4  # so that a short pair and a long pair can be tried apart
-_LONGEST_HALF_LIFE = 10  # times shorter than the horizon, so that a term settles early in it
-_LEAST_SPAN = 30  # the ratio of the longest half-life to the shortest, on the slowest tape
 _CLOSING_TIME = 1 / 60  # of the horizon: the time scale of the letter "closing"
 
 
-@dataclass(frozen=True, eq=False, init=False)
-class RecordedMarket(ExternalMarket):
+class RecordedMarket(RecordedEpisodes, ExternalMarket):
     """Recorded ticks as a market, which `train`, `evaluate` and `MarketEnv` take.
 
     Each session, or unbroken stretch of the recording, is cut into episodes of `horizon` seconds.
@@ -67,107 +53,6 @@ class RecordedMarket(ExternalMarket):
     >>> sm.evaluate(sm.RecordedMarket(later), run.policy).mean > 0
     True
     """
-
-    ticks: Ticks = field(repr=False)
-    horizon: float
-    max_inventory: int
-    inventory_penalty: float
-    latency: float
-    fee: float
-    queue: Queue
-    tick: float
-    order_size: float | None = None
-    taker_fee: float | None = None
-    fee_unit: FeeUnit = "price"
-
-    def __init__(
-        self,
-        ticks: Ticks,
-        horizon: float = 300.0,
-        max_inventory: int = 10,
-        inventory_penalty: float | None = None,
-        latency: float = 0.001,
-        fee: float = 0.0,
-        queue: Queue = "track",
-        tick: float | None = None,
-        order_size: float | None = None,
-        taker_fee: float | None = None,
-        fee_unit: FeeUnit = "price",
-    ) -> None:
-        ticks, horizon = checks.instance("ticks", ticks, Ticks), checks.positive("horizon", horizon)
-        tick = ticks.tick if tick is None else tick
-        rules = Rules(tick, latency, queue, fee, taker_fee, fee_unit, order_size)
-        rules = rules.checked(ticks, horizon)
-        cap = checks.whole("max_inventory", max_inventory, 1, MAX_INVENTORY)
-        checks.settle(self, ticks=ticks, horizon=horizon, max_inventory=cap, **vars(rules))
-        self.starts  # noqa: B018  (a tape without one whole episode is refused now)
-        penalty = self._penalty_from_tape() if inventory_penalty is None else inventory_penalty
-        checks.non_negative("inventory_penalty", penalty)
-        checks.between("inventory_penalty", penalty, 0, MAX_AMOUNT)
-        checks.settle(self, inventory_penalty=float(penalty))
-
-    @cached_property
-    def starts(self) -> Floats:
-        """When each episode begins, in the seconds of `ticks`."""
-        return episode_starts(self.ticks, self.horizon)
-
-    @cached_property
-    def rules(self) -> Rules:
-        """The exchange's rules alone."""
-        return Rules(**{name: getattr(self, name) for name in RULE_NAMES})
-
-    @property
-    def venue(self) -> Venue:
-        """The part of them that decides fills, as kernels take it."""
-        return self.rules.venue
-
-    @cached_property
-    def mean_depth(self) -> float:
-        """How far from the mid a market order reaches on average, and at least half a tick."""
-        return max(self.tick / 2, float(self.ticks.orders["depth"].mean()))
-
-    @property
-    def letters(self) -> tuple[str, ...]:
-        """The letters that this tape offers, all of which `train` tries unless it is given some."""
-        sized = ("imbalance",) * has_sizes(self.ticks)
-        signals = (SIGNAL + name for name in self.ticks.signals)
-        return ("price", "order_flow", *sized, "spread", *signals)
-
-    @property
-    def half_lives(self) -> tuple[float, ...]:
-        """The half-lives in seconds that `train` tries as memory.
-
-        There are four, from about the wait between events to a tenth of the horizon.
-        """
-        longest = self.horizon / _LONGEST_HALF_LIFE
-        wait = self.ticks.duration / (len(self.ticks.quotes) + len(self.ticks.orders))
-        ladder = np.geomspace(min(wait, longest / _LEAST_SPAN), longest, _HALF_LIVES)
-        return tuple(float(f"{half_life:.2g}") for half_life in ladder)
-
-    def replay(self, policy: Policy) -> Replay:
-        """Replay a policy on these ticks, under this market's rules.
-
-        Parameters
-        ----------
-        policy
-            A policy with this market's horizon, and an inventory limit no higher than the market's.
-
-        Returns
-        -------
-        Replay
-            The profit of each episode, before the penalty on inventory, and the fills.
-        """
-        if checks.instance("policy", policy, Policy).horizon != self.horizon:
-            raise ValueError(
-                f"the policy's horizon must be the market's {self.horizon:g} s, "
-                f"got {policy.horizon:g}"
-            )
-        if policy.max_inventory > self.max_inventory:
-            raise ValueError(
-                f"the policy's max_inventory must be at most the market's {self.max_inventory}, "
-                f"got {policy.max_inventory}"
-            )
-        return replay(self.ticks, policy, **vars(self.rules))
 
     def train(self, method: str | None, level: int | None, seed: int, **options: Any) -> Run:
         """Learn a policy from these ticks. Call it as `sm.train(market)`, which has the defaults.
@@ -208,20 +93,6 @@ class RecordedMarket(ExternalMarket):
         seen = Features(level, **features, time_scale=_CLOSING_TIME * self.horizon)
         return RecordedStepper(self, seen, check_requote_interval(requote_interval, self.horizon))
 
-    def feed(
-        self, features: Features, starts: Floats, requote_interval: float | None = None
-    ) -> Feed:
-        """The episodes from `starts` as kernels take them, with all that `features` read."""
-        reads: Any = {"signals": features.signals, "needs_sizes": features.needs_sizes}
-        reads |= {"by_print": self.queue == "track", "requote_interval": requote_interval}
-        return build_feed(self.ticks, starts, self.horizon, **reads)
-
-    def _penalty_from_tape(self) -> float:
-        """Keep the paper's φk/A. Where k cannot be fitted, the mean depth stands for 1/k."""
-        fit = calibrate(self.ticks)
-        depth = self.mean_depth if fit.fill_decay is None else 1 / fit.fill_decay
-        return papers_penalty(fit.rate, depth) * self.rules.size
-
     def _repr_html_(self) -> str:
         meanings = field_facts(
             self,
@@ -250,3 +121,8 @@ class _RecordedScore(Score):
     def realised(self) -> Floats:  # type: ignore[override]
         """A recorded episode has one path of the price, which `rewards` already counts."""
         return self.rewards
+
+    @property
+    def stderr(self) -> float:
+        """The standard error of `mean`, which allows for dependence between episodes."""
+        return Estimate.of_series(self.rewards).stderr

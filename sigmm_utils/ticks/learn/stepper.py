@@ -1,7 +1,6 @@
 """One recorded episode at a time, under quotes that come from outside."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,13 +8,11 @@ from sigmm_utils.market import Floats
 from sigmm_utils.policy.rule import uncross
 from sigmm_utils.signature.features import Features
 from sigmm_utils.signature.streaming import BIDS, stream_of
+from sigmm_utils.ticks.learn.episodes import RecordedEpisodes
 from sigmm_utils.ticks.replay.accounts import accounts, fills_of, rewards
 from sigmm_utils.ticks.replay.feed import mid
 from sigmm_utils.ticks.replay.matching import new_log
 from sigmm_utils.ticks.replay.playing import hold, new_path
-
-if TYPE_CHECKING:
-    from sigmm_utils.ticks.learn.market import RecordedMarket
 
 _SAMPLE_EPISODES = 8
 _SAMPLE_STEPS = 2_000  # in each
@@ -29,10 +26,10 @@ class RecordedStepper:
     """
 
     def __init__(
-        self, market: "RecordedMarket", features: Features, requote_interval: float | None
+        self, market: RecordedEpisodes, features: Features, requote_interval: float | None
     ) -> None:
         self._market, self.features, self._interval = market, features, requote_interval
-        self._venue, self.unit = market.venue, np.full(2, market.mean_depth)
+        self._venue, self.unit = market.rules.venue, np.full(2, market.mean_depth)
         self.sizes = self._typical_sizes()
 
     @property

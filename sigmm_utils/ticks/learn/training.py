@@ -2,19 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from sigmm_utils._support import checks
 from sigmm_utils.signature.features import Features, Memory
+from sigmm_utils.ticks.learn.episodes import RecordedEpisodes
 from sigmm_utils.ticks.learn.forecast import NO_FEATURES
 from sigmm_utils.ticks.learn.learner import learn
 from sigmm_utils.ticks.learn.report import RecordedRun, report
 from sigmm_utils.ticks.replay.notes import notes_on_sizes
-
-if TYPE_CHECKING:
-    from sigmm_utils.ticks.learn.market import RecordedMarket
 
 MIN_EPISODES, MIN_ORDERS = 9, 200  # which leaves three episodes to hold out
 MAX_LEVEL = 3
@@ -26,7 +24,7 @@ _UNUSED = {"recipe": "tuned", "memory_level": 1}
 
 
 def train_on(
-    market: "RecordedMarket",
+    market: RecordedEpisodes,
     level: int | None,
     *,
     progress: bool = False,
@@ -53,7 +51,7 @@ def train_on(
     return report(training, feed, notes_on_sizes(ticks, market.rules))
 
 
-def require_enough_data(market: "RecordedMarket") -> None:
+def require_enough_data(market: RecordedEpisodes) -> None:
     ticks = market.ticks
     check_rows(ticks.name, len(ticks.quotes) + len(ticks.prints))
     if len(market.starts) < MIN_EPISODES or len(ticks.orders) < MIN_ORDERS:
@@ -74,7 +72,7 @@ def check_rows(name: str, rows: int, slack: float = 1.0) -> None:
         )
 
 
-def half_lives_of(market: "RecordedMarket", memory: Memory) -> Sequence[float]:
+def half_lives_of(market: RecordedEpisodes, memory: Memory) -> Sequence[float]:
     if isinstance(memory, str):
         checks.one_of("memory", memory, ["auto"])
         return market.half_lives
@@ -82,7 +80,7 @@ def half_lives_of(market: "RecordedMarket", memory: Memory) -> Sequence[float]:
 
 
 def _feature_sets(
-    market: "RecordedMarket",
+    market: RecordedEpisodes,
     plain: Features,
     level: int | None,
     memory: Memory | None,

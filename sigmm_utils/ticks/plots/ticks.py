@@ -1,6 +1,7 @@
 """Figures for recorded ticks: how well the model fits, and what a replay earned."""
 
 from collections.abc import Mapping
+from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,9 +19,7 @@ from sigmm_utils.plots.style import (
     titled_figure,
 )
 from sigmm_utils.ticks import Calibration, Replay
-
-PARTS = ("spread", "inventory", "closing", "fees", "profit")
-INTERVALS = "Whiskers and bands are 95% intervals that allow for dependence between episodes"
+from sigmm_utils.ticks.plots import panels
 
 
 @styled
@@ -74,30 +73,13 @@ def plot_replays(replays: Mapping[str, Replay], title: str = "") -> Figure:
     """Draw each named replay: the parts of its profit, its running total, and its markouts."""
     figure = titled_figure(title, 11.0, 3.9)
     parts, total, markouts = figure.subplots(1, 3, width_ratios=[1.35, 1, 1.1])
-    width, places = 0.8 / len(replays), np.arange(len(PARTS))
-    for number, (label, replay) in enumerate(replays.items()):
-        colour = (PURPLE, GREEN, ORANGE, BLUE)[number % 4]
-        reach = Estimate(0, 1, replay.profit.freedom).margin  # of a 95% interval, in errors
-        mean, error = replay.summary.loc[list(PARTS)].to_numpy().T
-        place = places - 0.4 + (number + 0.5) * width
-        parts.bar(place, mean, width, color=colour, lw=0, label=label)
-        parts.errorbar(place, mean, reach * error, fmt="none", color=GREY)
-        total.plot(np.r_[0, replay.episodes["profit"].cumsum()], color=colour)
-        mean, error = replay.markouts.to_numpy().T
-        markouts.plot(replay.markouts.index, mean, "o-", ms=3, color=colour)
-        band = (mean - reach * error, mean + reach * error)
-        markouts.fill_between(replay.markouts.index, *band, color=colour, alpha=0.15, lw=0)
-    parts.set_xticks(places, PARTS)
-    parts.set(title="Where the profit comes from", ylabel="Mean per episode (price units)")
-    total.set(title="Profit so far", xlabel="Episodes", ylabel="Total (price units)")
-    markouts.set_xscale("symlog", linthresh=0.01, linscale=0.5)
-    markouts.set(
-        title="The mid's move after a fill",
-        xlabel="Time since the fill (s)",
-        ylabel="In the maker's favour (price units)",
-        xlim=(0, None),
-    )
-    for axes in figure.axes:
-        axes.axhline(0, color=GREY, lw=0.6, zorder=0)
-    figure.legend(loc="outside lower center", ncols=len(replays), title=INTERVALS)
+    policies = []
+    for (label, replay), colour in zip(replays.items(), cycle((PURPLE, GREEN, ORANGE, BLUE))):
+        rows = replay.markouts.itertuples()
+        moves = {delay: Estimate(mean, error, replay.profit.freedom) for delay, mean, error in rows}
+        policies.append(panels.Played(label, colour, replay.episodes, moves))
+    panels.draw_parts(parts, policies, "price units")
+    panels.draw_totals(total, policies, "price units")
+    panels.draw_markouts(markouts, policies)
+    figure.legend(loc="outside lower center", ncols=len(replays), title=panels.INTERVALS)
     return figure

@@ -8,10 +8,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from sigmm_utils.market import Floats
-from sigmm_utils.plots.quotes import ASK_COLOUR, BID_COLOUR, INVENTORY, zero_line
+from sigmm_utils.plots.quotes import ASK_COLOUR, BID_COLOUR, INVENTORY
 from sigmm_utils.plots.style import BLACK, GREEN, GREY, new_figure, styled
 from sigmm_utils.policy import Policy
 from sigmm_utils.ticks import RecordedMarket
+from sigmm_utils.ticks.plots.panels import zero_line
 
 
 @styled

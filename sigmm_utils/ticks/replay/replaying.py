@@ -10,7 +10,7 @@ from sigmm_utils.ticks.replay.feed import build_feed, episode_starts
 from sigmm_utils.ticks.replay.notes import IN_SAMPLE, notes_on
 from sigmm_utils.ticks.replay.playing import play
 from sigmm_utils.ticks.replay.result import Replay
-from sigmm_utils.ticks.replay.rules import RULE_NAMES, Rules
+from sigmm_utils.ticks.replay.rules import rules_for
 from sigmm_utils.ticks.tape import Ticks
 
 
@@ -69,7 +69,7 @@ def replay(ticks: Ticks, policy: Policy, **rules: Any) -> Replay:
     """
     checks.instance("ticks", ticks, Ticks)
     horizon = checks.instance("policy", policy, Policy).horizon
-    applied = _rules_for(policy, ticks, rules).checked(ticks, horizon)
+    applied = rules_for(ticks, horizon, _with_own_rules(policy, rules))
     feed = build_feed(
         ticks,
         episode_starts(ticks, horizon),
@@ -86,16 +86,12 @@ def replay(ticks: Ticks, policy: Policy, **rules: Any) -> Replay:
     return Replay(ticks, feed, log, applied, policy.signals, tuple(notes))
 
 
-def _rules_for(policy: Policy, ticks: Ticks, given: dict[str, Any]) -> Rules:
+def _with_own_rules(policy: Policy, given: dict[str, Any]) -> dict[str, Any]:
     own = policy.trained_under if isinstance(policy, TrainedOnTicks) else {}
     rules = own | given
-    for name in rules:
-        checks.one_of("a rule of replay", name, RULE_NAMES)
     for fee in ("fee", "taker_fee"):
         if own.get(fee) and fee not in given and own.get("fee_unit") != rules.get("fee_unit"):
             raise ValueError(
                 f"the policy was trained with {fee}={own[fee]} in another fee_unit, so give {fee}"
             )
-    if rules.get("tick") is None:
-        rules["tick"] = ticks.tick
-    return Rules(**rules)
+    return rules

@@ -1,5 +1,6 @@
 """The exchange's rules as a user gives them: checked once, and then used by every replay."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any, Literal, get_args
 
@@ -50,23 +51,27 @@ class Rules:
         """What a fee of 1 costs on one unit at `price`."""
         return BASIS_POINT * np.abs(price) if self.fee_unit == "bp" else np.ones_like(price)
 
-    def checked(self, ticks: Ticks, horizon: float) -> "Rules":
-        """These rules as plain numbers, if each is sound and they suit the ticks."""
-        rules = Rules(
-            checks.positive("tick", self.tick),
-            checks.between("latency", self.latency, 0, horizon),
-            checks.one_of("queue", self.queue, get_args(Queue)),
-            checks.between("fee", checks.finite("fee", self.fee), -MAX_AMOUNT, MAX_AMOUNT),
-            _amount("taker_fee", self.taker_fee, -MAX_AMOUNT),
-            checks.one_of("fee_unit", self.fee_unit, get_args(FeeUnit)),
-            _amount("order_size", self.order_size, 1 / MAX_AMOUNT),
-        )
-        if rules.queue == "track":
-            _check_grid(ticks, rules.tick)
-        return rules
-
 
 RULE_NAMES = tuple(each.name for each in fields(Rules))
+
+
+def rules_for(ticks: Ticks, horizon: float, given: Mapping[str, Any]) -> Rules:
+    """The `given` rules and the defaults as plain numbers, if each is sound and suits the ticks."""
+    for name in given:
+        checks.one_of("a rule of replay", name, RULE_NAMES)
+    asked = Rules(**{"tick": None, **given})
+    rules = Rules(
+        checks.positive("tick", ticks.tick if asked.tick is None else asked.tick),
+        checks.between("latency", asked.latency, 0, horizon),
+        checks.one_of("queue", asked.queue, get_args(Queue)),
+        checks.between("fee", checks.finite("fee", asked.fee), -MAX_AMOUNT, MAX_AMOUNT),
+        _amount("taker_fee", asked.taker_fee, -MAX_AMOUNT),
+        checks.one_of("fee_unit", asked.fee_unit, get_args(FeeUnit)),
+        _amount("order_size", asked.order_size, 1 / MAX_AMOUNT),
+    )
+    if rules.queue == "track":
+        _check_grid(ticks, rules.tick)
+    return rules
 
 
 def _amount(name: str, value: float | None, lowest: float) -> float | None:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 LEARNED, NOTHING, JOIN, CLOSED_FORM = "learned", "do_nothing", "always_join", "closed_form"
 BLIND, MARKET_ONLY, LEVELS = "no_signals", "market_signals", ("level_1", "level_2")
-LABELS = {
+POLICY_LABELS = {
     LEARNED: "Learned policy",
     NOTHING: "Do nothing",
     JOIN: "Always join",
@@ -105,9 +105,14 @@ class Backtest:
     clock_error: float | None = None
 
     @property
+    def market(self) -> RecordedMarket:
+        """The first fold's market, whose settings all the folds share."""
+        return self.folds[0].market
+
+    @property
     def settings(self) -> dict[str, Any]:
         """Every setting of the study, as it was applied, and then the reader's."""
-        market = self.folds[0].market
+        market = self.market
         return {
             "folds": len(self.folds),
             "horizon": market.horizon,
@@ -157,7 +162,7 @@ class Backtest:
 
         The position is valued at the mid, and `hours` counts the time replayed.
         """
-        trades, market = self.trades, self.folds[0].market
+        trades, market = self.trades, self.market
         bought = np.where(trades["side"] == "buy", 1, -1) * trades["size"]
         held = (bought / market.rules.size).round().cumsum()
         cash = -(bought * trades["price"] + trades["fee"]).cumsum()
@@ -182,7 +187,7 @@ class Backtest:
     @property
     def headlines(self) -> list[Fact]:
         """The figures that a trading desk asks for first, each with its meaning."""
-        learned, unit = self.episodes[LEARNED], _FEE_UNITS[self.folds[0].market.fee_unit]
+        learned, unit = self.episodes[LEARNED], _FEE_UNITS[self.market.fee_unit]
         largest = int(self.running["inventory"].abs().to_numpy().max(initial=0))
         return [
             ("Profit", str(self.mean()), "in one episode, with its standard error"),
@@ -202,7 +207,7 @@ class Backtest:
     def summary(self) -> pd.DataFrame:
         """A row for each policy, with the mean and the standard error of each column as text."""
         rows = [[str(self.mean(column, name)) for column in COLUMNS] for name in self.episodes]
-        return pd.DataFrame(rows, [LABELS[name] for name in self.episodes], COLUMNS)
+        return pd.DataFrame(rows, [POLICY_LABELS[name] for name in self.episodes], COLUMNS)
 
     @property
     def results(self) -> dict[str, Estimate]:
@@ -225,7 +230,7 @@ class Backtest:
     @property
     def findings(self) -> list[str]:
         """The study's conclusions as sentences, of which the last is the verdict."""
-        learned, market = self.episodes[LEARNED], self.folds[0].market
+        learned, market = self.episodes[LEARNED], self.market
         lines = [
             f"We replayed {len(learned):,} episodes of {market.horizon:g} s in {len(self.folds)} "
             f"fold(s), each after all of its training data, with a latency of {market.latency:g} s "

@@ -35,11 +35,11 @@ from sigmm_utils.ticks.study.backtest import (
     BLIND,
     CLOSED_FORM,
     JOIN,
-    LABELS,
     LEARNED,
     LEVELS,
     MARKET_ONLY,
     NOTHING,
+    POLICY_LABELS,
     Backtest,
     Fold,
 )
@@ -221,7 +221,7 @@ def _pooled(
     folds: list[Fold], played: list[_Played], notes: list[str], clock_error: float | None
 ) -> Backtest:
     market, episodes, after_fills = folds[0].market, {}, {}
-    for name in (name for name in LABELS if all(name in each.episodes for each in played)):
+    for name in (name for name in POLICY_LABELS if all(name in each.episodes for each in played)):
         episodes[name] = _joined(each.episodes[name] for each in played)
         moves = np.concatenate([each.moves[name] for each in played])
         after_fills[name] = _markouts(moves, episodes[name]["fills"].to_numpy())
@@ -236,7 +236,7 @@ def _pooled(
     trades["episode"] += np.searchsorted(episodes[LEARNED]["fold"], trades["fold"])
     return Backtest(
         folds=tuple(folds),
-        episodes={name: episodes[name] for name in LABELS if name in episodes},
+        episodes={name: episodes[name] for name in POLICY_LABELS if name in episodes},
         markouts={name: each for name, each in after_fills.items() if each},
         by_latency={
             latency: _joined(each.by_latency[latency] for each in played)
@@ -255,7 +255,7 @@ def _judged(study: Backtest, ticks: Ticks) -> Backtest:
     """Put a profit to the tests of `doubts.py`. With no profit there is nothing to doubt."""
     if study.mean().sign < 1:
         return study
-    rules, horizon, stressed = study.folds[0].market.rules, study.folds[0].market.horizon, {}
+    rules, horizon, stressed = study.market.rules, study.market.horizon, {}
     for stress in doubts.stresses(ticks, rules, horizon, study.clock_error):
         stressed[stress] = _joined(
             _episodes_under(fold, *stress.applied_to(fold.replayed, rules)) for fold in study.folds

@@ -185,7 +185,7 @@ def test_the_command_writes_figures_numbers_and_the_policy(tmp_path, capsys, stu
         assert (out / f"{name}.png").read_bytes().startswith(b"\x89PNG")
 
     page = (out / "report.html").read_text("utf-8")
-    assert "&lt;img src=x&gt;{0}" in page and page.count("<img") == page.count('src="data:') == 3
+    assert "&lt;img src=x&gt;{0}" in page and page.count("<img") == page.count('src="data:') == 10
     assert all(word in page for word in ("edge shown", "drawdown", "Messages", "Break-even fee"))
 
     (out / "profit.pdf").unlink()
@@ -214,6 +214,7 @@ def test_the_page_and_the_numbers_state_every_setting(tmp_path, capsys):
     text = " ".join(re.sub("<.*?>", " ", page).split())
     assert all(f"{name} {value}" in text for name, value in applied.items())
     assert "Walk-forward study: never traded" in text and str(tmp_path) not in page
+    assert page.count("<img") == 4  # with no fill, only the baselines have anything to show
 
 
 def test_a_replay_of_a_known_tape_agrees_with_its_optimum():
