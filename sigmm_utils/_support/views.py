@@ -2,18 +2,20 @@
 
 A class needs one method, `_repr_html_`, that returns `html_view(...)`. The markup is plain tables
 with no colours, so it follows the theme of the page and survives a forge that strips styles.
-Every value is escaped here, so callers pass text and never markup.
+Jinja escapes every value, so callers pass text and never markup.
 """
 
 import dataclasses
-import html
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
+from functools import cache
 from itertools import islice
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from markupsafe import Markup
 
 MAX_ROWS = 60  # of one table, so that a saved notebook stays small
 MAX_CHARACTERS = 1_000  # of one value
@@ -33,20 +35,33 @@ def html_view(
     DataFrame (whose index is left out), or it is another object that has a view. A table with
     no rows is not shown.
     """
-    rows = [
-        _row([_cell(name, "th"), _cell(value, align="right"), _cell(meaning)])
-        for name, value, meaning in facts
-    ]
-    parts = [f"<p><strong>{_escaped(title)}</strong></p>", _table(rows) if rows else ""]
-    parts += [f"<p>{_escaped(note)}</p>" for note in notes if note]
-    for heading, detail in (details or {}).items():
-        body = _columns(detail) if hasattr(detail, "items") else detail._repr_html_()
-        if body:
-            parts.append(
-                f'<details><summary style="cursor:pointer">{_escaped(heading)}</summary>'
-                f'<div style="margin:0.5em 0 0 1.2em">{body}</div></details>'
-            )
-    return f"<div>{''.join(parts)}</div>"
+    folded = {
+        heading: _table(detail) if hasattr(detail, "items") else Markup(detail._repr_html_())
+        for heading, detail in (details or {}).items()
+    }
+    view = render("_support/view.html", title=title, facts=list(facts), notes=notes, details=folded)
+    # Jupyter typesets $…$ and \(…\) even in HTML, but never across the edge of an element.
+    return re.sub(r"[$\\]", r"<span>\g<0></span>", view.replace(">\n", ">"))
+
+
+def render(template: str, **values: Any) -> str:
+    """Fill the template at that path in the package. Values are written by `as_text`, escaped."""
+    page = _templates().get_template(template).render(values)
+    # A file's name may hold bytes that are not UTF-8, and a notebook with those cannot be saved.
+    return page.encode(errors="replace").decode()
+
+
+@cache
+def _templates() -> Any:
+    from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+    return Environment(
+        loader=FileSystemLoader(Path(__file__).parents[1]),
+        autoescape=True,
+        finalize=lambda value: value if isinstance(value, Markup) else _shortened(as_text(value)),
+        undefined=StrictUndefined,
+        trim_blocks=True,
+    )
 
 
 def field_facts(record: Any, **meanings: str) -> list[Fact]:
@@ -80,40 +95,18 @@ def as_text(value: Any) -> str:
     return str(value)
 
 
-def _escaped(value: Any) -> str:
-    text = as_text(value)
-    if len(text) > MAX_CHARACTERS:
-        text = text[:MAX_CHARACTERS] + "…"
-    # A file's name may hold bytes that are not UTF-8, and a notebook with those cannot be saved.
-    text = text.encode(errors="replace").decode()
-    # Jupyter typesets $…$ and \(…\) even in HTML, but never across the edge of an element.
-    return re.sub(r"[$\\]", r"<span>\g<0></span>", html.escape(text))
+def _shortened(text: str) -> str:
+    return text if len(text) <= MAX_CHARACTERS else text[:MAX_CHARACTERS] + "…"
 
 
-def _cell(value: Any, tag: str = "td", align: str = "left") -> str:
-    return f'<{tag} style="text-align:{align}">{_escaped(value)}</{tag}>'
-
-
-def _row(cells: Iterable[str]) -> str:
-    return f"<tr>{''.join(cells)}</tr>"
-
-
-def _table(rows: Sequence[str], header: str = "") -> str:
-    head = f"<thead>{header}</thead>" if header else ""
-    return f"<table>{head}<tbody>{''.join(rows)}</tbody></table>"
-
-
-def _columns(table: Any) -> str:
+def _table(table: Any) -> dict[str, Any]:
     """Text is set to the left and numbers to the right. A long table shows its first rows."""
-    names, columns = [], []
-    length = 0
-    for name, column in table.items():
-        length = len(column)
-        values = list(islice(column, MAX_ROWS))
-        align = "left" if values and isinstance(values[0], str) else "right"
-        names.append(_cell(name, "th", align))
-        columns.append([_cell(value, align=align) for value in values])
-    if not length:
-        return ""
-    rest = f"<p>The first {MAX_ROWS} of {length:,} rows.</p>" if length > MAX_ROWS else ""
-    return _table([_row(cells) for cells in zip(*columns, strict=True)], _row(names)) + rest
+    columns = [column for _, column in table.items()]
+    rows = list(islice(zip(*columns, strict=True), MAX_ROWS))
+    aligns = ["left" if isinstance(value, str) else "right" for row in rows[:1] for value in row]
+    return {
+        "names": list(table),
+        "aligns": aligns,
+        "rows": rows,
+        "length": len(columns[0]) if rows else 0,
+    }

@@ -10,7 +10,7 @@ from scipy.optimize import isotonic_regression
 from threadpoolctl import threadpool_limits
 
 from sigmm_utils._support import checks
-from sigmm_utils.market import ASK, BID, Bachelier, Floats, HiddenTrend, Market, Poisson, by_side
+from sigmm_utils.market import ASK, BID, Floats, HiddenTrend, Market, Poisson, by_side
 from sigmm_utils.market.fill_laws import HIGHEST_DEPTH
 from sigmm_utils.optimum.factors import Factor, factors
 from sigmm_utils.optimum.hjb import Equation
@@ -19,7 +19,7 @@ from sigmm_utils.ticks.synthetic import BOOK_SIZE, simulate_ticks
 from sigmm_utils.ticks.tape import Ticks
 
 QUOTES_PER_HORIZON = 1_200
-DEPTH_NODES = 4_001
+_DEPTHS_TRIED = 4_001
 
 
 @dataclass(frozen=True)
@@ -34,14 +34,6 @@ class KnownTape:
     depth_impact: float = 0.0
     signal_std: float = 0.0
     signal_reversion: float = 0.05
-
-    def __post_init__(self) -> None:
-        market = checks.instance("market", self.market, Market)
-        checks.instance("the market's flow", market.flow, Poisson)
-        checks.instance("the market's price", market.price, Bachelier)
-        for name in ("impact", "depth_impact", "signal_std"):
-            checks.non_negative(name, getattr(self, name))
-        checks.positive("signal_reversion", self.signal_reversion)
 
     def ticks(self, duration: float, seed: int = 0) -> Ticks:
         """Simulate `duration` seconds of the tape, and read them as `read_ticks` reads a file."""
@@ -104,7 +96,8 @@ def known_tapes(market: Market) -> dict[str, KnownTape]:
     >>> round(known_tapes(sm.Market())["impact"].optimum, 1)
     174.4
     """
-    mean_depth = float(np.mean(1 / by_side(checks.instance("market", market, Market).fill_decay)))
+    checks.instance("the market's flow", checks.instance("market", market, Market).flow, Poisson)
+    mean_depth = float(np.mean(1 / by_side(market.fill_decay)))
     reversion = 15 / market.horizon
     drift = math.sqrt(10) * reversion * mean_depth
     return {
@@ -126,7 +119,7 @@ class _EquationWithImpact(Equation):
     def __init__(self, tape: KnownTape, drifts: Sequence[Factor]) -> None:
         super().__init__(tape.market, drifts)
         self.impact = tape.impact
-        self.depths = np.linspace(0, HIGHEST_DEPTH, DEPTH_NODES)
+        self.depths = np.linspace(0, HIGHEST_DEPTH, _DEPTHS_TRIED)
         self.shares = np.r_[tape.market.fill_law.share(self.depths[:-1]), 0.0]  # last: no quote
         stopping = -np.diff(self.shares)  # the share of orders that end between two depths
         middles = (self.depths[1:] + self.depths[:-1]) / 2

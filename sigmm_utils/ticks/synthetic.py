@@ -12,7 +12,7 @@ from sigmm_utils.market import ASK, BID, Bachelier, Floats, Hawkes, Market, Pois
 from sigmm_utils.market.fill_laws import HIGHEST_DEPTH
 from sigmm_utils.simulation.arrivals import order_times
 
-MAX_ROWS = 50_000_000
+MAX_SIMULATED_ROWS = 50_000_000
 QUOTES_PER_ORDER = 3
 MICROSECONDS = 10**6
 BOOK_SIZE = 500
@@ -103,8 +103,8 @@ def simulate_ticks(
         writes = duration / checks.between("quote_interval", quote_interval, 1e-6, duration)
     follows_orders = bool(quote_interval or impact or depth_impact)
     drift_steps = duration * signal_reversion * SIGNAL_STEPS if signal_std else 0
-    if (rows := max(writes + orders * (1 + follows_orders), drift_steps)) > MAX_ROWS:
-        raise ValueError(f"duration must give at most {MAX_ROWS:,} rows, got {rows:.3g}")
+    if (rows := max(writes + orders * (1 + follows_orders), drift_steps)) > MAX_SIMULATED_ROWS:
+        raise ValueError(f"duration must give at most {MAX_SIMULATED_ROWS:,} rows, got {rows:.3g}")
 
     random = np.random.default_rng(checks.seed(seed))
     fill_decay = by_side(market.fill_decay)

@@ -51,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--taker-fee",
         type=float,
         metavar="FEE",
-        help="on each unit closed at the end of an episode (default: --fee, or 0 under a rebate)",
+        help="on each unit closed at the end of an episode (default: --fee, without its sign)",
     )
     add("--fee-unit", choices=("price", "bp"), help="of both fees (default: price)")
     add("--queue", choices=("track", "back", "front"), help="the fill rule (default: track)")

@@ -2,15 +2,15 @@
 
 import argparse
 import json
-import math
 from dataclasses import replace
 from typing import Any
 
+from sigmm_utils.batch.numbers import plain
 from sigmm_utils.market import by_side
 from sigmm_utils.ticks import Calibration, calibrate
 from sigmm_utils.ticks.commands.reading_flags import add_reading_arguments, read, show
 
-FORMAT_VERSION = 2
+CALIBRATION_VERSION = 2
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,7 +25,7 @@ def run(arguments: argparse.Namespace) -> int:
     ticks = read(arguments)
     fit = calibrate(ticks, arguments.min_depth)
     if arguments.json:
-        text = json.dumps(_fields(fit, arguments.hawkes), indent=2)
+        text = json.dumps(plain(_fields(fit, arguments.hawkes)), indent=2)
     else:
         reading = replace(ticks, warnings=())  # the fit repeats them
         text = "\n\n".join(map(str, [reading, fit, *([fit.hawkes] if arguments.hawkes else [])]))
@@ -36,14 +36,14 @@ def run(arguments: argparse.Namespace) -> int:
 def _fields(fit: Calibration, with_hawkes: bool) -> dict[str, Any]:
     fields = {
         "format": "sigmm-calibration",
-        "version": FORMAT_VERSION,
+        "version": CALIBRATION_VERSION,
         "rate": fit.rate,
-        "side_rates": by_side(fit.side_rates).tolist(),
+        "side_rates": by_side(fit.side_rates),
         "fill_decay": fit.fill_decay,
-        "side_decays": None if fit.side_decays is None else by_side(fit.side_decays).tolist(),
+        "side_decays": None if fit.side_decays is None else by_side(fit.side_decays),
         "volatility": fit.volatility,
         "fill_cost": fit.fill_cost,
-        "stderr": _finite(fit.stderr),
+        "stderr": fit.stderr,
         "warnings": fit.warnings,
         "orders": len(fit.ticks.orders),
         "duration": fit.ticks.duration,
@@ -56,14 +56,10 @@ def _fields(fit: Calibration, with_hawkes: bool) -> dict[str, Any]:
         sides = {name: by_side(getattr(hawkes.flow, name)) for name in hawkes.stderr}
         errors = {name: float(by_side(error).mean()) for name, error in hawkes.stderr.items()}
         fields["hawkes"] = {name: values.mean() for name, values in sides.items()} | {
-            "sides": {name: values.tolist() for name, values in sides.items()},
-            "stderr": _finite(errors),
+            "sides": sides,
+            "stderr": errors,
             "branching_ratio": hawkes.flow.branching_ratio,
             "distance": hawkes.distance,
             "critical_distance": hawkes.critical_distance,
         }
     return fields
-
-
-def _finite(errors: dict[str, float]) -> dict[str, float | None]:
-    return {name: error if math.isfinite(error) else None for name, error in errors.items()}

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import expm
+from scipy.stats import kstest
 
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils._support.views import Fact, as_text, html_view
@@ -44,7 +45,10 @@ class HawkesFit:
     @property
     def distance(self) -> dict[str, float]:
         """The Kolmogorov–Smirnov distance of each model's residuals from a unit exponential."""
-        return {model: _distance(waits) for model, waits in self.residuals.items()}
+        return {
+            model: float(kstest(waits, "expon", method="asymp")[0])
+            for model, waits in self.residuals.items()
+        }
 
     @property
     def critical_distance(self) -> float:
@@ -120,7 +124,8 @@ def _simplest_good_fit(events: Events, may_be_alike: bool) -> Maximum:
     maxima = [likelihood.maximise(events, start, OWN_DECAYS) for start in starts]
     # With a decay of its own, each side is a problem of its own, and may take another start.
     buys, sales = (max(maxima, key=lambda each: each.log_likelihoods[side]) for side in (0, 1))
-    apart = likelihood.maximise(events, np.r_[buys.point[:4], sales.point[4:]], OWN_DECAYS)
+    heights = np.array([buys.log_likelihoods[0], sales.log_likelihoods[1]])
+    apart = Maximum(np.r_[buys.point[:4], sales.point[4:]], heights, OWN_DECAYS)
     decays, is_decay = apart.point[3::4], np.arange(8) % 4 == 3
     shared = max(
         (
@@ -170,9 +175,3 @@ def _baseline_for(rates: Floats, offspring: Floats, decay: Floats) -> Floats:
     shortfall = np.linalg.solve(settling, np.eye(2) - expm(-settling))
     excited = (np.eye(2) - shortfall) @ np.linalg.solve(np.eye(2) - offspring, offspring)
     return np.maximum(np.linalg.solve(np.eye(2) + excited, rates), rates / 1000)
-
-
-def _distance(waits: Floats) -> float:
-    """scipy.stats has this too, but takes longer to import than most fits take."""
-    excess = np.arange(1, len(waits) + 1) / len(waits) + np.expm1(-np.sort(waits))
-    return float(max(excess.max(), 1 / len(waits) - excess.min()))

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from sigmm_utils._support.compiled import kernel
 from sigmm_utils.market import Floats
+from sigmm_utils.ticks.fit.sides import Blocks
 from sigmm_utils.ticks.tape import Ticks
 
 MOST_CELLS = 1_000
@@ -31,20 +32,10 @@ class Stretches(NamedTuple):
     levels: Floats  # [series, stretch]
 
 
-def _orders_by_side(ticks: Ticks, cells: int) -> Floats:
-    """How many buys (row 0) and sales (row 1) came in each of `cells` equal parts of the time."""
-    starts = ticks.locate(np.arange(1, cells) * ticks.duration / cells)[0]
-    time = ticks.orders["time"].to_numpy()
-    edges = np.r_[0, np.searchsorted(time, starts), len(time)]
-    is_buy = ticks.orders["side"].to_numpy() > 0
-    buys = np.array([np.count_nonzero(cell) for cell in np.split(is_buy, edges[1:-1])], float)
-    return np.array([buys, np.diff(edges) - buys])
-
-
 def order_rates(ticks: Ticks) -> Stretches:
     """The buys and the sales a second, in each stretch in which both are steady."""
     cells = int(np.clip(len(ticks.orders) // ORDERS_PER_CELL, 1, MOST_CELLS))
-    counts = _orders_by_side(ticks, cells)
+    counts = Blocks(ticks, blocks=cells).counts
     edges = _partition(np.sqrt(counts), ticks.duration, POISSON_NOISE)
     return _stretches(counts * cells / ticks.duration, edges, ticks.duration)
 

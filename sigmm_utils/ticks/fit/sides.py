@@ -1,5 +1,7 @@
 """Estimates for the buys and for the sales, and whether the two get a value each or share one."""
 
+from typing import Any
+
 import numpy as np
 
 from sigmm_utils._support.estimates import Estimate, jackknife_ratios
@@ -17,18 +19,19 @@ PLAIN_SHARE, PLAIN_ERRORS = 0.1, 4.5
 class Blocks:
     """Some of a tape's orders, grouped by their side and by their block of time."""
 
-    def __init__(self, ticks: Ticks, counted: np.ndarray | slice = slice(None)) -> None:
-        starts = ticks.locate(np.arange(1, BLOCKS) * ticks.duration / BLOCKS)[0]
+    def __init__(self, ticks: Ticks, counted: Any = slice(None), blocks: int = BLOCKS) -> None:
+        starts = ticks.locate(np.arange(1, blocks) * ticks.duration / blocks)[0]
         time, side = (ticks.orders[name].to_numpy()[counted] for name in ("time", "side"))
         lengths = np.diff(np.searchsorted(time, starts), prepend=0, append=len(time))
         self.side = (side < 0).astype(np.intp)  # 0 for a buy, 1 for a sale
-        self._cells = np.repeat(np.arange(BLOCKS), lengths) + BLOCKS * self.side
+        self._cells = np.repeat(np.arange(blocks), lengths) + blocks * self.side
+        self._size = 2 * blocks
         self.counts = self.total(None)
         self.has_both_sides = self.counts.sum(axis=1).min() >= MIN_ORDERS
 
     def total(self, values: np.ndarray | None) -> Floats:
         """The sum of a value for each order, as [side, block]."""
-        return np.bincount(self._cells, values, 2 * BLOCKS).reshape(2, BLOCKS).astype(float)
+        return np.bincount(self._cells, values, self._size).reshape(2, -1).astype(float)
 
 
 def ratios(above: Floats, below: Floats) -> Floats:

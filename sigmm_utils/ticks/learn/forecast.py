@@ -21,10 +21,10 @@ from sigmm_utils.ticks.policy.book import market_terms
 from sigmm_utils.ticks.replay.feed import Feed, mid
 from sigmm_utils.ticks.replay.watching import terms_at
 
-PARTS = (1 / 16, 1 / 4, 1.0)  # of the holding time: where each part of the markout ends
+MARKOUT_PARTS = (1 / 16, 1 / 4, 1.0)  # of the holding time: where each part of the markout ends
 RIDGES = np.geomspace(1e-4, 10, 11)  # for each row, on terms of unit variance
-_MOST_CELLS = 30_000_000  # of the regression's design; a longer tape is thinned evenly
-_PROOF = 2.0  # standard errors by which a forecast must beat none, on the held-out stretch
+_LARGEST_DESIGN = 30_000_000  # numbers; a longer tape is thinned evenly
+_CLEAR_ERRORS = 2.0  # standard errors by which a forecast must beat none, on the held-out stretch
 _CONSTANT = 1e-9  # a term's deviation over its mean, below which it is all rounding
 _WANDERS = 0.5  # a signal's squared change over an episode, over its variance: 2 if it forgets
 
@@ -48,7 +48,7 @@ class Regression:
         terms = market_terms(features)
         self._columns = _columns(features, _wandering(feed, features, held_out))
         rows = np.unique(2 * probes.event.astype(np.int64) + probes.side, return_index=True)[1]
-        rows = rows[:: len(rows) * max(len(self._columns), len(terms)) // _MOST_CELLS + 1]
+        rows = rows[:: len(rows) * max(len(self._columns), len(terms)) // _LARGEST_DESIGN + 1]
         self._feed, self._event, self._decided = feed, probes.event[rows], probes.decided[rows]
         self._bought, self._episode = probes.bought[rows], probes.episode[rows] - held_out
         self._cut = int(np.searchsorted(self._episode, 0))
@@ -78,7 +78,7 @@ class Regression:
 
     def aim_at(self, holding_time: float) -> None:
         """Take as the target the markout of a unit that is held for `holding_time`."""
-        ends = [later_mid(self._feed, self._event, part * holding_time) for part in PARTS]
+        ends = [later_mid(self._feed, self._event, part * holding_time) for part in MARKOUT_PARTS]
         parts = (self._bought * np.diff([mid(self._feed, self._decided), *ends], axis=0)).T
         for side in (self._bought < 0, self._bought > 0):
             if side[: self._cut].any():
@@ -94,15 +94,17 @@ class Regression:
         """
         used = self._used(features)
         gram, moments = self._grams[1][np.ix_(used, used)], self._moments[1][used]
-        fits = np.array([self._solve(used, (ridge,) * len(PARTS), 1) for ridge in RIDGES])
+        fits = np.array([self._solve(used, (ridge,) * len(MARKOUT_PARTS), 1) for ridge in RIDGES])
         best = np.einsum("rcp,rcp->rp", fits, gram @ fits - 2 * moments).argmin(axis=0)
-        slopes = np.zeros((len(self._columns), len(PARTS)))
-        slopes[used] = fits[best, :, np.arange(len(PARTS))].T
+        slopes = np.zeros((len(self._columns), len(MARKOUT_PARTS)))
+        slopes[used] = fits[best, :, np.arange(len(MARKOUT_PARTS))].T
 
         actual, forecasts = self._parts[self._cut :], self._design[self._cut :] @ slopes
-        gains = np.zeros((self._held_out_episodes, len(PARTS)))
+        gains = np.zeros((self._held_out_episodes, len(MARKOUT_PARTS)))
         np.add.at(gains, self._episode[self._cut :], forecasts * (2 * actual - forecasts))
-        proven = np.array([gain.mean > _PROOF * gain.stderr for gain in map(Estimate.of, gains.T)])
+        proven = np.array(
+            [gain.mean > _CLEAR_ERRORS * gain.stderr for gain in map(Estimate.of, gains.T)]
+        )
         variances = np.mean(self._parts[: self._cut, proven] ** 2, axis=0)
         total = np.sum(actual.sum(axis=1) ** 2)
         left = np.sum((actual - proven * forecasts).sum(axis=1) ** 2)

@@ -1,6 +1,5 @@
 """Learning a `BookPolicy` from a tape, in five steps that docs/backtest.md explains."""
 
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -31,7 +30,7 @@ from sigmm_utils.ticks.replay.watching import NO_FORECASTS, forecasts_of
 HELD_OUT_SHARE = 1 / 3  # of the episodes: enough to judge by, and most are left to fit
 MARGINS = (0.0, 0.1, 0.2, 0.4, 0.8)  # as shares of the typical offset of a fill
 _LONGEST_HOLD = 0.25  # of the horizon; beyond it a markout is all noise
-_PROOF = 2.0  # standard errors by which a reward must be positive, or better than another
+_CLEAR_ERRORS = 2.0  # standard errors by which a reward must be positive, or better than another
 
 
 class Fit(NamedTuple):
@@ -50,7 +49,6 @@ class Trial(NamedTuple):
     margin: float
     episodes: dict[str, Floats]  # the columns of `Replay.episodes`
     rewards: Floats
-    seconds: float  # since training began
 
 
 @dataclass(frozen=True)
@@ -72,7 +70,6 @@ def learn(
 ) -> Training:
     """`feature_sets` are those to choose from. The last, with any nested words, holds them all."""
     widest = replace(feature_sets[-1], nested=any(each.nested for each in feature_sets))
-    began = time.perf_counter()
     episodes = len(feed.edges) - 1
     held_out = episodes - round(HELD_OUT_SHARE * episodes)
     objective = _objective(market, feed)
@@ -112,7 +109,7 @@ def learn(
         policies = [_policy(fit, objective, margin, **from_tape) for margin in margins]
         penalty = market.inventory_penalty
         return [
-            Trial(policy, margin, played, rewards(played, penalty), time.perf_counter() - began)
+            Trial(policy, margin, played, rewards(played, penalty))
             for policy, margin, played in zip(
                 policies, margins, in_threads(play, policies), strict=True
             )
@@ -139,7 +136,7 @@ def learn(
 def _pays(rewards: Floats) -> bool:
     """By the study's error, but not by its interval: a short stretch has one degree of freedom."""
     reward = Estimate.of_series(rewards)
-    return reward.mean > _PROOF * reward.stderr
+    return reward.mean > _CLEAR_ERRORS * reward.stderr
 
 
 def _at_best_quote(feed: Feed, probes: Probes, holding_time: float, fee: float) -> dict[str, float]:
@@ -207,6 +204,6 @@ def _smallest_good_margin(trials: Sequence[Trial], held_out: int) -> Trial:
     best = max(trials, key=lambda trial: trial.rewards[:held_out].mean())
     for trial in trials:
         shortfall = Estimate.of((best.rewards - trial.rewards)[:held_out])
-        if shortfall.mean <= _PROOF * shortfall.stderr:
+        if shortfall.mean <= _CLEAR_ERRORS * shortfall.stderr:
             return trial
     return best

@@ -14,7 +14,6 @@ from sigmm_utils._support.compiled import kernel
 from sigmm_utils._support.threads import Bar, in_threads
 from sigmm_utils.market import ASK, Floats
 from sigmm_utils.ticks.policy.ladder import Ladder
-from sigmm_utils.ticks.replay.accounts import filled_offers
 from sigmm_utils.ticks.replay.feed import Feed, Indices, episode_of, half_spread
 from sigmm_utils.ticks.replay.matching import Venue
 from sigmm_utils.ticks.replay.playing import play_ladder
@@ -24,7 +23,7 @@ MIN_FILLS = 30  # at a price, before anything is believed of it
 _RUNGS = 48  # so that neighbours differ by about an eighth in their fills
 _RAREST = 0.002  # the share of orders that reach the farthest price tried
 _WIDE_SPREAD = 0.9  # the quantile of the spread whose mid is the nearest price tried
-_SLACK = 0.01  # in ticks, for rounding
+_TICK_ROUNDING = 0.01  # in ticks
 _NO_CAP = 2**62
 
 
@@ -56,7 +55,9 @@ def distances_for(ticks: Ticks, tick: float) -> Floats:
     orders = ticks.orders
     reach = (orders["depth"].to_numpy() - orders["spread"].to_numpy() / 2) / tick
     shares = np.geomspace(1, max(_RAREST, MIN_FILLS / len(reach)), _RUNGS)
-    farthest_inside = -math.floor(orders["spread"].quantile(_WIDE_SPREAD) / (2 * tick) + _SLACK)
+    farthest_inside = -math.floor(
+        orders["spread"].quantile(_WIDE_SPREAD) / (2 * tick) + _TICK_ROUNDING
+    )
     steps = np.r_[np.rint(np.quantile(reach, 1 - shares)), -1, 0, 1]
     return np.unique(np.maximum(steps, farthest_inside)) * tick + 0.0
 
@@ -71,10 +72,10 @@ def run_probes(feed: Feed, venue: Venue, distances: Floats, progress: bool = Fal
     def probe(distance: float) -> tuple[np.ndarray, Floats]:
         none = np.empty((2, 0))
         ladder = Ladder(np.array([distance]), none, none, np.empty(0), none, _NO_CAP)
-        filled = filled_offers(play_ladder(feed, venue, ladder))
+        filled = play_ladder(feed, venue, ladder).filled().copy()  # which frees the log
         seconds = np.full(len(lasts), feed.horizon)
         if distance < 0:  # no quote goes past the mid, so this one needs a wide spread
-            fits = half_spreads + distance > -_SLACK * venue.tick
+            fits = half_spreads + distance > -_TICK_ROUNDING * venue.tick
             seconds = np.add.reduceat(waits * fits, feed.edges[:-1])
         return filled, seconds
 

@@ -11,10 +11,9 @@ from sigmm_utils._support.upward import draw
 from sigmm_utils._support.views import html_view
 from sigmm_utils.learning.run import Run, reward_to_mark
 from sigmm_utils.signature.features import Features
-from sigmm_utils.ticks.learn.forecast import PARTS
+from sigmm_utils.ticks.learn.forecast import MARKOUT_PARTS
 from sigmm_utils.ticks.learn.learner import Training
 from sigmm_utils.ticks.policy.book import BookPolicy, market_terms
-from sigmm_utils.ticks.replay.feed import Feed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,8 +27,7 @@ class RecordedRun(Run):
     ----------
     history
         A row for each `margin` of safety that was tried, with its mean `reward`, `stderr` and
-        `fills` an episode on the held-out stretch. Each trial replays the tape once, and
-        `episodes`, `events` and `seconds` count what has been replayed and spent so far.
+        `fills` an episode on the held-out stretch.
     converged
         Always true, since nothing is iterated. See `policy.stands_aside` for the outcome.
     choices
@@ -75,14 +73,10 @@ class RecordedRun(Run):
         return html_view("Training on recorded ticks", facts, [self.summary], details)
 
 
-def report(training: Training, feed: Feed, notes: list[str]) -> RecordedRun:
+def report(training: Training, notes: list[str]) -> RecordedRun:
     later = slice(training.held_out, None)
     rewards = [Estimate.of_series(trial.rewards[later]) for trial in training.trials]
-    replays = 1.0 + np.arange(len(rewards))
     history = {
-        "episodes": replays * (len(feed.edges) - 1),
-        "events": replays * len(feed.events),
-        "seconds": np.array([trial.seconds for trial in training.trials]),
         "reward": np.array([reward.mean for reward in rewards]),
         "stderr": np.array([reward.stderr for reward in rewards]),
         "margin": np.array([trial.margin for trial in training.trials]),
@@ -135,7 +129,7 @@ def _forecast(training: Training, choices: dict[str, Any]) -> str:
     half_lives = ", ".join(f"{each:g}" for each in choices["memory"])
     memory = f"half-lives of {half_lives} s" if half_lives else "no memory"
     words = "in nested words" if choices["nested"] else f"at level {choices['level']}"
-    ends = training.holding_time * np.array(PARTS)[np.isfinite(choices["ridge"])]
+    ends = training.holding_time * np.array(MARKOUT_PARTS)[np.isfinite(choices["ridge"])]
     cut_short = len(ends) and ends[-1] < training.holding_time
     reach = f" Only their first {ends[-1]:.2g} s could be forecast." if cut_short else ""
     return (

@@ -62,7 +62,7 @@ class RecordedStepper:
         else:
             gain = held * (now - self._mid)
             if inventory != held:
-                price = log.offers["price"][maker["offers"] - 1]
+                price = log.filled()["price"][-1]
                 fee = market.fee * market.rules.fee_base(price)
                 gain += (inventory - held) * (now - price) - fee
             risk = market.inventory_penalty * held**2 * (time - self.time)

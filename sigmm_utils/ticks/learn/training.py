@@ -14,9 +14,9 @@ from sigmm_utils.ticks.learn.learner import learn
 from sigmm_utils.ticks.learn.report import RecordedRun, report
 from sigmm_utils.ticks.replay.notes import notes_on_sizes
 
-MIN_EPISODES, MIN_ORDERS = 9, 200  # which leaves three episodes to hold out
-MAX_LEVEL = 3
-MAX_ROWS, _BYTES_A_ROW = 50_000_000, 150  # so that a study fits in 8 GB, ticks included
+MIN_EPISODES, MIN_TRAINING_ORDERS = 9, 200  # which leaves three episodes to hold out
+MAX_FORECAST_LEVEL = 3
+MAX_TRAINING_ROWS, _BYTES_A_ROW = 50_000_000, 150  # so that a study fits in 8 GB, ticks included
 _MOST_LETTERS_AT_LEVEL_TWO = 8  # with more, level 2 is tried only on request
 
 # What `train` passes on for the learners of a simulated market, when its caller says nothing.
@@ -48,25 +48,26 @@ def train_on(
     feed = market.feed(sets[-1], market.starts)
     with threadpool_limits(1, "blas"):  # or sums would depend on the number of threads
         training = learn(market, feed, sets, progress)
-    return report(training, feed, notes_on_sizes(ticks, market.rules))
+    return report(training, notes_on_sizes(ticks, market.rules))
 
 
 def require_enough_data(market: RecordedEpisodes) -> None:
     ticks = market.ticks
     check_rows(ticks.name, len(ticks.quotes) + len(ticks.prints))
-    if len(market.starts) < MIN_EPISODES or len(ticks.orders) < MIN_ORDERS:
+    if len(market.starts) < MIN_EPISODES or len(ticks.orders) < MIN_TRAINING_ORDERS:
         raise ValueError(
             f"{ticks.name}: too little data to train on: {len(market.starts):,} episodes of "
             f"{market.horizon:g} s and {len(ticks.orders):,} market orders, where "
-            f"{MIN_EPISODES} and {MIN_ORDERS} are needed; give more ticks or a shorter horizon"
+            f"{MIN_EPISODES} and {MIN_TRAINING_ORDERS} are needed; give more ticks or a shorter "
+            "horizon"
         )
 
 
 def check_rows(name: str, rows: int, slack: float = 1.0) -> None:
     """Refuse more `rows` than training takes, times a `slack` if they are only an estimate."""
-    if rows > slack * MAX_ROWS:
+    if rows > slack * MAX_TRAINING_ROWS:
         raise ValueError(
-            f"{name}: training takes at most {MAX_ROWS:,} trades and quotes, and these "
+            f"{name}: training takes at most {MAX_TRAINING_ROWS:,} trades and quotes, and these "
             f"{rows:,} would need about {rows * _BYTES_A_ROW / 1e9:.0f} GB of memory; give fewer "
             "days or hours"
         )
@@ -91,7 +92,7 @@ def _feature_sets(
     few_letters = len(letters) <= _MOST_LETTERS_AT_LEVEL_TWO
     levels = [1, 2] if few_letters else [1]
     if level is not None:
-        levels = [checks.whole("level", level, 1, MAX_LEVEL)]
+        levels = [checks.whole("level", level, 1, MAX_FORECAST_LEVEL)]
     every = Features(memory=half_lives_of(market, "auto" if memory is None else memory)).memory
     memories = [every]
     if memory is None or isinstance(memory, str):

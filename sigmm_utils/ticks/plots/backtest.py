@@ -11,9 +11,10 @@ from matplotlib.figure import Figure
 
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.plots import style
+from sigmm_utils.plots.quotes import zero_line
 from sigmm_utils.plots.style import GREEN, GREY, styled, titled_figure
 from sigmm_utils.ticks.plots import panels
-from sigmm_utils.ticks.plots.panels import INTERVALS, band, bars, zero_line
+from sigmm_utils.ticks.plots.panels import band, bars
 from sigmm_utils.ticks.study.backtest import (
     CLOSED_FORM,
     INPUT_LABELS,
@@ -33,7 +34,7 @@ def plot_backtest(study: Backtest, title: str = "") -> Figure:
     figure = titled_figure(title, 10.0, 6.6)
     for axes, draw in zip(figure.subplots(2, 2).flat, _BESIDE_BASELINES, strict=True):
         draw(axes, study)
-    figure.legend(loc="outside lower center", ncols=4, title=INTERVALS)
+    panels.legend_below(figure.axes[0], 4)
     return figure
 
 
@@ -43,9 +44,7 @@ def plot_sensitivity(study: Backtest, title: str = "") -> Figure:
     figure = titled_figure(title, 11.0, 3.9)
     for axes, draw in zip(figure.subplots(1, 3), _SENSITIVITIES, strict=True):
         draw(axes, study)
-    figure.legend(
-        *figure.axes[0].get_legend_handles_labels(), loc="outside lower center", title=INTERVALS
-    )
+    panels.legend_below(figure.axes[0], 1)
     return figure
 
 
@@ -56,11 +55,8 @@ def single_panels(study: Backtest) -> list[Figure]:
     def alone(draw: Any) -> Figure:
         figure = style.new_figure(3.9, 3.1)
         draw(axes := figure.subplots(), study)
-        if draw in (_parts, _markouts):  # whose colours the wide figure explains elsewhere
-            for each in _policies(study):
-                axes.plot([], color=each.colour, label=each.label)
         if axes.get_legend_handles_labels()[0]:
-            figure.legend(loc="outside lower center", ncols=2)
+            panels.legend_below(axes, 2, "")
         return figure
 
     running = [partial(_running, column=name) for name in ("profit", "drawdown", "inventory")]

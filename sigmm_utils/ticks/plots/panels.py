@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.market import Floats
+from sigmm_utils.plots.quotes import zero_line
 from sigmm_utils.plots.style import GREY
 
 PROFIT_PARTS = ("spread", "inventory", "closing", "fees", "profit")
@@ -33,9 +34,9 @@ def draw_totals(axes: Axes, policies: Sequence[Played], money: str) -> None:
 
 def draw_parts(axes: Axes, policies: Sequence[Played], money: str) -> None:
     width, places = 0.8 / len(policies), np.arange(len(PROFIT_PARTS))
-    for number, (_, colour, episodes, _) in enumerate(policies):
+    for number, (label, colour, episodes, _) in enumerate(policies):
         parts = (Estimate.of_series(episodes[part]) for part in PROFIT_PARTS)
-        bars(axes, places - 0.4 + (number + 0.5) * width, parts, colour, width)
+        bars(axes, places - 0.4 + (number + 0.5) * width, parts, colour, width=width, label=label)
     axes.set_xticks(places, PROFIT_PARTS)
     axes.set(title="Where the profit comes from", ylabel=f"Mean per episode ({money})")
     zero_line(axes)
@@ -43,7 +44,7 @@ def draw_parts(axes: Axes, policies: Sequence[Played], money: str) -> None:
 
 def draw_markouts(axes: Axes, policies: Sequence[Played]) -> None:
     for each in policies:
-        band(axes, each.markouts, each.colour)
+        band(axes, each.markouts, each.colour, each.label)
     axes.set_xscale("symlog", linthresh=0.01, linscale=0.5)
     axes.set(title="The mid's move after a fill", xlim=(0, None))
     axes.set(xlabel="Time since the fill (s)", ylabel="Maker's gain (price units)")
@@ -51,21 +52,23 @@ def draw_markouts(axes: Axes, policies: Sequence[Played]) -> None:
 
 
 def bars(
-    axes: Axes, places: np.ndarray, estimates: Iterable[Estimate], colour: Any, width: float = 0.6
+    axes: Axes, places: np.ndarray, estimates: Iterable[Estimate], colour: Any, **look: Any
 ) -> None:
     means, margins = _means_and_margins(estimates)
-    axes.bar(places, means, width, color=colour, lw=0)
+    axes.bar(places, means, color=colour, lw=0, **{"width": 0.6} | look)
     axes.errorbar(places, means, margins, fmt="none", color=GREY)
 
 
-def band(axes: Axes, estimates: Mapping[float, Estimate], colour: str) -> None:
+def band(axes: Axes, estimates: Mapping[float, Estimate], colour: str, label: str = "") -> None:
     places, (means, margins) = list(estimates), _means_and_margins(estimates.values())
-    axes.plot(places, means, "o-", ms=3, color=colour)
+    axes.plot(places, means, "o-", ms=3, color=colour, label=label)
     axes.fill_between(places, means - margins, means + margins, color=colour, alpha=0.15, lw=0)
 
 
-def zero_line(axes: Axes) -> None:
-    axes.axhline(0, color=GREY, lw=0.6, zorder=0)
+def legend_below(axes: Axes, columns: int, title: str = INTERVALS) -> None:
+    """The legend of one panel, for its whole figure."""
+    entries = axes.get_legend_handles_labels()
+    axes.figure.legend(*entries, loc="outside lower center", ncols=columns, title=title)
 
 
 def _means_and_margins(estimates: Iterable[Estimate]) -> Floats:

@@ -81,5 +81,5 @@ def plot_replays(replays: Mapping[str, Replay], title: str = "") -> Figure:
     panels.draw_parts(parts, policies, "price units")
     panels.draw_totals(total, policies, "price units")
     panels.draw_markouts(markouts, policies)
-    figure.legend(loc="outside lower center", ncols=len(replays), title=panels.INTERVALS)
+    panels.legend_below(total, len(replays))
     return figure

@@ -7,12 +7,13 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.market import Floats
 from sigmm_utils.plots.quotes import ASK_COLOUR, BID_COLOUR, INVENTORY
 from sigmm_utils.plots.style import BLACK, GREEN, GREY, new_figure, styled
 from sigmm_utils.policy import Policy
 from sigmm_utils.ticks import RecordedMarket
-from sigmm_utils.ticks.plots.panels import zero_line
+from sigmm_utils.ticks.plots.panels import band
 
 
 @styled
@@ -45,23 +46,12 @@ def on_tape(recorded: RecordedMarket, policy: Policy) -> Figure:
 
 @styled
 def margins(history: Mapping[str, Floats], optimum: float | None = None) -> Figure:
-    """The held-out reward and fills at each margin of safety that a training on ticks tried."""
-    figure = new_figure(height=3.3)
-    rewards, fills = figure.subplots(1, 2)
-    order = np.argsort(history["margin"])
-    margin, reward, error, count = (
-        history[key][order] for key in ("margin", "reward", "stderr", "fills")
-    )
-    label = "Mean ± two standard errors"
-    rewards.errorbar(margin, reward, 2 * error, fmt="o-", color=GREEN, capsize=2, label=label)
+    """The held-out reward at each margin of safety that a training on ticks tried."""
+    figure = new_figure(6.0, 3.3)
+    axes, rewards = figure.subplots(), map(Estimate, history["reward"], history["stderr"])
+    band(axes, dict(zip(history["margin"], rewards, strict=True)), GREEN)
     if optimum is not None:
-        rewards.axhline(optimum, color=BLACK, linestyle="--", label="Exact optimum")
-    rewards.set(title="Reward on the held-out stretch", ylabel="Reward of an episode")
-    rewards.legend()
-    fills.plot(margin, count, "o-", color=GREEN)
-    fills.set(title="Fills there", ylabel="Fills of an episode")
-    for axes in (rewards, fills):
-        axes.set_xlabel("Margin of safety asked of a fill (price units)")
-        axes.locator_params(axis="x", nbins=5)
-        zero_line(axes)
+        axes.axhline(optimum, color=BLACK, linestyle="--")
+    axes.set_title("Reward on the held-out stretch, with its 95% interval")
+    axes.set(xlabel="Margin of safety asked of a fill (price units)", ylabel="Reward of an episode")
     return figure

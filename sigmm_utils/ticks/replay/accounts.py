@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.market import ASK, Floats
 from sigmm_utils.ticks.replay.feed import Feed, episode_of
-from sigmm_utils.ticks.replay.matching import UNFILLED, Log
+from sigmm_utils.ticks.replay.matching import Log
 from sigmm_utils.ticks.replay.rules import Rules
 from sigmm_utils.ticks.tape import Ticks
 
@@ -40,13 +40,8 @@ class Fills(NamedTuple):
         return left, np.where(left > 0, self.last_bid, self.last_ask)
 
 
-def filled_offers(log: Log) -> NDArray[np.void]:
-    offers = log.offers[: log.maker["offers"][0]]
-    return offers.compress(offers["cause"] != UNFILLED)  # a mask would copy field by field
-
-
 def fills_of(feed: Feed, log: Log) -> Fills:
-    filled, times = filled_offers(log), feed.events["time"]
+    filled, times = log.filled(), feed.events["time"]
     last_book = feed.events["book"][feed.edges[1:] - 1]
     return Fills(
         episode=episode_of(feed, filled["event"]),

@@ -38,12 +38,11 @@ _MAKER = np.dtype(
         ("first", "i8"),  # the episode's first event
         ("last_seen", "i8"),  # the latest event that the maker's signature has taken in
         ("inventory", "i8"),
-        ("offers", "i8"),  # the rows of the log that are written
+        ("fills", "i8"),  # the rows of the log that are written
     ]
 )
 
-# The maker's quote as a market order met it, or as anything else filled it.
-_OFFER = np.dtype(
+_FILL = np.dtype(
     [
         ("event", "i4"),
         ("decided", "i4"),  # the last event that the maker knew of when it chose this quote
@@ -71,13 +70,17 @@ class Log(NamedTuple):
     maker: NDArray[np.void]  # one record: the maker's orders and position
     quotes: Floats  # (events, side): the offsets from the mid that the maker chose at each event
     messages: NDArray[np.uint32]  # the events after which the maker wanted its orders changed
-    offers: NDArray[np.void]
+    fills: NDArray[np.void]
+
+    def filled(self) -> NDArray[np.void]:
+        """The rows of `fills` that are written."""
+        return self.fills[: self.maker["fills"][0]]
 
 
 def new_log(feed: Feed) -> Log:
     count = len(feed.events)
     quotes, messages = np.empty((count, 2)), np.empty(count, np.uint32)
-    return Log(np.zeros(1, _MAKER), quotes, messages, np.empty(count, _OFFER))
+    return Log(np.zeros(1, _MAKER), quotes, messages, np.empty(count, _FILL))
 
 
 @inline
@@ -123,21 +126,20 @@ def post(feed: Feed, log: Log, row: int, ask: float, bid: float, news: bool) -> 
 @inline
 def meet(feed: Feed, venue: Venue, log: Log, row: int) -> int:
     """Let event `row` meet the maker's quotes, and give the side that it fills, or NO_FILL."""
-    maker, event = log.maker[0], feed.events[row]
+    maker = log.maker[0]
     if venue.queue == TRACK:
         _deliver(feed, venue, log, row)
         side, cause = _meet_resting(feed, venue, maker, row)
     else:
         side, cause = _meet_pegged(feed, venue, log, row)
-    if cause != UNFILLED or event.kind == ORDER:
-        _catch_up(feed, venue, maker, row)
-        offer, before = log.offers[maker.offers], feed.events[row - 1].book
-        offer.event, offer.decided, offer.side, offer.cause = row, maker.known, side, cause
-        offer.price = _sign(side) * maker.level[side] * venue.tick
-        offer.mid = (feed.books.bid[before] + feed.books.ask[before]) / 2
-        maker.offers += 1
     if cause == UNFILLED:
         return NO_FILL
+    _catch_up(feed, venue, maker, row)
+    fill, before = log.fills[maker.fills], feed.events[row - 1].book
+    fill.event, fill.decided, fill.side, fill.cause = row, maker.known, side, cause
+    fill.price = _sign(side) * maker.level[side] * venue.tick
+    fill.mid = (feed.books.bid[before] + feed.books.ask[before]) / 2
+    maker.fills += 1
     maker.level[side], maker.last_fill[side] = math.inf, row
     maker.inventory -= _sign(side)
     return side

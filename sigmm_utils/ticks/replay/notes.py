@@ -25,7 +25,7 @@ _NO_SIZES = (
 _FEW = 0.01  # a share of rows without a size that is too small to mention
 _MOST = 0.9  # of the market orders
 MOST_LANDMARKS = 500
-_SAME_TIME = 2e-6  # seconds; a float holds a time since 1970 to about a tenth of this
+_STAMP_ROUNDING = 2e-6  # seconds; a float holds a time since 1970 to about a tenth of this
 
 
 def notes_on(ticks: Ticks, feed: Feed, rules: Rules, policy: Policy) -> list[str]:
@@ -45,11 +45,6 @@ def _notes_on_rules(ticks: Ticks, feed: Feed, rules: Rules) -> Iterator[str]:
         )
     if not rules.latency:
         yield "With a latency of 0 the maker answers each event at once, which flatters it."
-    if rules.fee < 0 and rules.taker_fee is None:
-        yield (
-            "Fills earn a rebate and closing pays no fee, which flatters the result: an exchange "
-            "pays its rebates out of its takers' fees. Give taker_fee."
-        )
     if (coarser := feed.shown_ticks > rules.tick * (1 + SAME_PRICE)).any():
         yield (
             f"The tick is {rules.tick:g}, but in {coarser.mean():.0%} of the episodes every quote "
@@ -77,8 +72,7 @@ def notes_on_sizes(ticks: Ticks, rules: Rules) -> list[str]:
     if rules.queue != "track":
         return []
     if not has_sizes(ticks):
-        blind = " Nor can a policy read the book's imbalance."
-        return [_NO_SIZES.format("The quotes", "") + blind]
+        return [_NO_SIZES.format("The quotes", "")]
     bids, asks = (ticks.quotes[name].to_numpy() for name in ("bid_size", "ask_size"))
     unknown = {
         "quotes": (bids == 0) | (asks == 0),
@@ -121,6 +115,8 @@ def shares_orders(ticks: Ticks, landmarks: Floats) -> bool:
     if not inside.any():
         return False
     times, prices = (ticks.orders[name].to_numpy() for name in ("time", "price"))
-    firsts, ends = np.searchsorted(times, np.add.outer([-_SAME_TIME, _SAME_TIME], time[inside]))
+    firsts, ends = np.searchsorted(
+        times, np.add.outer([-_STAMP_ROUNDING, _STAMP_ROUNDING], time[inside])
+    )
     spans = zip(firsts, ends, price[inside], strict=True)
     return bool(np.mean([wanted in prices[first:end] for first, end, wanted in spans]) > 0.5)

@@ -51,18 +51,14 @@ def play(feed: Feed, venue: Venue, policy: Policy) -> Log:
         return play_ladder(feed, venue, policy.ladder, forecasts)
     log, path = new_log(feed), new_path(policy.rule.stream, policy)
     _play_rule(feed, venue, log, policy.rule, path, new_readouts(policy.rule, path.state))
-    return _trimmed(log)
+    return log
 
 
 def play_ladder(feed: Feed, venue: Venue, ladder: Ladder, forecasts: Floats = NO_FORECASTS) -> Log:
     """A ladder's `forecasts` do not depend on its fills, so they are made beforehand, in bulk."""
     log = new_log(feed)
     _play_ladder(feed, venue, log, ladder, forecasts)
-    return _trimmed(log)
-
-
-def _trimmed(log: Log) -> Log:
-    return log._replace(offers=log.offers[: log.maker["offers"][0]])
+    return log
 
 
 @kernel

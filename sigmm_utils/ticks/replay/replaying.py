@@ -48,7 +48,7 @@ def replay(ticks: Ticks, policy: Policy, **rules: Any) -> Replay:
         an order is for one unit, and the first trade past the size ahead fills it.
     taker_fee : float
         The fee on each unit that is closed across the spread at the end of an episode. By default
-        it is `fee`, or zero if that is a rebate.
+        it is as large as `fee`, whether that is a fee or a rebate.
     fee_unit : str, default "price"
         "price" for units of price, or "bp" for basis points of the price traded.
 

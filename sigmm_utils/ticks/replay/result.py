@@ -1,5 +1,6 @@
 """What a replay gives back: the accounts of its episodes, and tables of what happened in them."""
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,12 +11,13 @@ from sigmm_utils._support.views import Fact, html_view
 from sigmm_utils.market import ASK, BID, SIDES
 from sigmm_utils.ticks.replay.accounts import MARKOUT_DELAYS, accounts, fills_of, markouts, per_fill
 from sigmm_utils.ticks.replay.feed import ORDER, Feed, episode_of, mid
-from sigmm_utils.ticks.replay.matching import CAUSES, UNFILLED, Log
+from sigmm_utils.ticks.replay.matching import CAUSES, Log
 from sigmm_utils.ticks.replay.notes import IN_SAMPLE
 from sigmm_utils.ticks.replay.rules import Rules
 from sigmm_utils.ticks.tape import Ticks
 
 
+@dataclass(eq=False, repr=False)
 class Replay:
     """What `replay` returns. Money is a price times `order_size`, which by default is 1.
 
@@ -34,18 +36,16 @@ class Replay:
         Sentences on what limits this result, such as that it is in sample.
     """
 
-    def __init__(
-        self,
-        ticks: Ticks,
-        feed: Feed,
-        log: Log,
-        rules: Rules,
-        signals: tuple[str, ...],
-        notes: tuple[str, ...],
-    ) -> None:
-        self._ticks, self._feed, self._log, self._signals = ticks, feed, log, signals
-        self.rules, self.notes, self.fill_arrays = rules, notes, fills_of(feed, log)
-        self.episodes = pd.DataFrame(accounts(self.fill_arrays, rules))
+    _ticks: Ticks
+    _feed: Feed
+    _log: Log
+    rules: Rules
+    _signals: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    def __post_init__(self) -> None:
+        self.fill_arrays = fills_of(self._feed, self._log)
+        self.episodes = pd.DataFrame(accounts(self.fill_arrays, self.rules))
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -65,24 +65,6 @@ class Replay:
         return IN_SAMPLE in self.notes
 
     @cached_property
-    def offers(self) -> pd.DataFrame:
-        """The maker's quote as each market order met it, at an infinite `price` if there was none.
-
-        With a tracked queue there is also a row for every other fill.
-        """
-        feed, offers = self._feed, self._log.offers
-        return pd.DataFrame(
-            {
-                "episode": episode_of(feed, offers["event"]),
-                "time": feed.events["time"][offers["event"]],
-                "side": pd.Index(SIDES).take(offers["side"]),
-                "price": offers["price"],
-                "mid": offers["mid"],
-                "filled": offers["cause"] != UNFILLED,
-            }
-        )
-
-    @cached_property
     def markouts(self) -> pd.DataFrame:
         """The mean move of the mid in the maker's favour, by the seconds since a fill."""
         ticks, fills = self._ticks, self.fill_arrays
@@ -96,14 +78,15 @@ class Replay:
 
     @cached_property
     def fills(self) -> pd.DataFrame:
-        """The `offers` that filled, each with its `cause`.
+        """Each fill of the maker's ask or bid, with the `mid` just before it, and its `cause`.
 
         That is "queue" if its turn came, "through" if a trade went through its price, and
         "crossed" if the other side's best quote reached it.
         """
-        causes = self._log.offers["cause"]
-        fills = self.offers[causes != UNFILLED].drop(columns="filled").reset_index(drop=True)
-        return fills.assign(cause=np.array(CAUSES)[causes[causes != UNFILLED]])
+        fills, filled = self.fill_arrays, self._log.filled()
+        side, cause = pd.Index(SIDES).take(filled["side"]), np.array(CAUSES)[filled["cause"]]
+        columns = {"episode": fills.episode, "time": fills.time, "side": side}
+        return pd.DataFrame(columns | {"price": fills.price, "mid": fills.mid, "cause": cause})
 
     @cached_property
     def trades(self) -> pd.DataFrame:
@@ -142,7 +125,7 @@ class Replay:
         wanted = np.rint(wanted / np.maximum(rules.tick, feed.shown_ticks)[episode, None])
         resting, opens = np.roll(wanted, 1, axis=0), np.diff(episode, prepend=-1) > 0
         cancelled_at_ends = np.isfinite(resting[opens]).sum()
-        filled = log.offers[log.offers["cause"] != UNFILLED]
+        filled = log.filled()
         resting[opens] = resting[np.searchsorted(rows, filled["event"]), filled["side"]] = np.inf
         return int((wanted != resting).sum() + cancelled_at_ends)
 
@@ -157,7 +140,7 @@ class Replay:
         episode = episode_of(feed, np.arange(len(events)))
         since_start = events["time"] - events["time"][feed.edges[episode]]
         fill, order = np.full((2, len(events)), None)
-        filled, opens = log.offers[log.offers["cause"] != UNFILLED], events["kind"] == ORDER
+        filled, opens = log.filled(), events["kind"] == ORDER
         fill[filled["event"]] = np.array(SIDES)[filled["side"]]
         order[opens] = np.where(feed.trades.side[events["trade"][opens]] > 0, "buy", "sell")
         shown = ("bid", "ask", "bid_size", "ask_size")[: 4 if len(books.bid_size) else 2]

@@ -44,8 +44,8 @@ class Rules:
 
     @property
     def closing_fee(self) -> float:
-        """Closing takes liquidity, so it never earns the maker's rebate."""
-        return max(self.fee, 0.0) if self.taker_fee is None else self.taker_fee
+        """An exchange pays its rebates out of its takers' fees, so those are at least as large."""
+        return abs(self.fee) if self.taker_fee is None else self.taker_fee
 
     def fee_base(self, price: Any) -> Any:
         """What a fee of 1 costs on one unit at `price`."""

@@ -86,7 +86,7 @@ class Backtest:
     messages : int
         How many orders it placed, moved or cancelled in all.
     break_even_fee : float or None
-        The maker's fee, in `fee_unit`, at which its profit is zero. None if it never traded.
+        The maker's fee, in `fee_unit`, at which its profit is zero. None if there is none.
     clock_error : float or None
         As it was given to `walk_forward`.
     """
@@ -97,12 +97,12 @@ class Backtest:
     by_latency: dict[float, pd.DataFrame]
     by_fee: dict[float, pd.DataFrame]
     notes: tuple[str, ...]
+    trades: pd.DataFrame
+    messages: int
+    break_even_fee: float | None
+    clock_error: float | None
     doubts: tuple[str, ...] = ()
     stressed: dict[str, pd.DataFrame] = field(default_factory=dict)
-    trades: pd.DataFrame = field(default_factory=pd.DataFrame)
-    messages: int = 0
-    break_even_fee: float | None = None
-    clock_error: float | None = None
 
     @property
     def market(self) -> RecordedMarket:
@@ -260,11 +260,13 @@ class Backtest:
             lines.append(f"{INPUT_LABELS[name]} {effect} the reward{size}.")
         lines.append(self._forecasts())
         if learned["fills"].any():
-            lines += [_range("latency", " s", self.by_latency), _range("fee", "", self.by_fee)]
+            slowest = max(self.by_latency)
             lines.append(
-                f"It breaks even at a maker's fee of {self.break_even_fee:.3g}. Its largest "
-                f"drawdown was {self.drawdown:.3g}, and it sent {self.messages_per_fill:,.1f} "
-                "messages a fill."
+                f"At a latency of {slowest:g} s the same policy's profit is "
+                f"{Estimate.of_series(self.by_latency[slowest]['profit'])}. The maker's fee at "
+                f"which it breaks even is {_rounded(self.break_even_fee)}. It sent "
+                f"{self.messages_per_fill:,.1f} messages a fill, and its largest drawdown was "
+                f"{self.drawdown:.3g}."
             )
         if self.stressed:
             held = (
@@ -325,12 +327,4 @@ class Backtest:
 
 
 def _rounded(value: float | None) -> str:
-    return "no fill" if value is None else f"{float(f'{value:.3g}'):,g}"
-
-
-def _range(name: str, unit: str, varied: dict[float, pd.DataFrame]) -> str:
-    first, last = (
-        f"{Estimate.of_series(varied[value]['profit'])} at {value:g}{unit}"
-        for value in (min(varied), max(varied))
-    )
-    return f"As the {name} rises, the same policy's profit goes from {first} to {last}."
+    return "none" if value is None else f"{float(f'{value:.3g}'):,g}"

@@ -22,7 +22,7 @@ from sigmm_utils.ticks.tape import Ticks
 
 # Seconds. Feeds differ by milliseconds; late reports and stale rows show only at the longest.
 CLOCK_ERRORS = (0.005, 0.05, 0.5)
-_LEAD_STEP, _MOST_STEPS = 0.25, 2e6  # the grid on which a signal's lead is measured, in seconds
+_LEAD_STEP, _LEAD_POINTS = 0.25, 2e6  # the grid on which a signal's lead is measured, in seconds
 _CLEAR_LEAD = 5.0  # standard errors of a correlation, which chance reaches at no lag
 QUEUE_FACTOR = 2  # hidden orders and other venues can easily double the size that is shown
 _RARE = 4.0  # deviations below the mean, which no episode of a normal sample reaches
@@ -65,7 +65,7 @@ def measured_lead(ticks: Ticks, name: str, longest: float) -> float:
     A clock that runs early moves the peak of their correlation by as much. A signal that the mid
     follows gradually has its peak near zero.
     """
-    step = max(_LEAD_STEP, ticks.duration / _MOST_STEPS)
+    step = max(_LEAD_STEP, ticks.duration / _LEAD_POINTS)
     times = ticks.locate(np.arange(0, ticks.duration, step))[0]
     quotes = ticks.quotes.iloc[np.searchsorted(ticks.quotes["time"], times, "right") - 1]
     # Signs, so that no one jump, such as that between two days, decides.

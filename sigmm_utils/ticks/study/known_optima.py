@@ -27,7 +27,7 @@ def learn_tape(tape: KnownTape, duration: float, seed: int = 0) -> TapeResult:
 
     The venue is the one for which the optimum holds: the back of the queue, with no latency.
     """
-    market, seed = checks.instance("tape", tape, KnownTape).market, checks.seed(seed)
+    market, seed = tape.market, checks.seed(seed)
     seen, fresh = (
         RecordedMarket(
             tape.ticks(duration, (2 * seed + part) % 2**64),

@@ -229,7 +229,7 @@ def _pooled(
     episodes[NOTHING] = episodes[LEARNED].assign(**dict.fromkeys(money, 0.0))
 
     break_even, by_fee = break_even_fee([each.fills for each in played], market.rules), {}
-    for fee in fees_to_compare(market.rules, played[0].fills.last_ask.mean(), break_even):
+    for fee in fees_to_compare(market.rules, break_even):
         tables = (accounts(each.fills, replace(market.rules, fee=fee)) for each in played)
         by_fee[fee] = _joined(_with_reward(pd.DataFrame(each), market) for each in tables)
     trades = _joined(each.trades for each in played)

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.optimize import approx_fprime
-from scipy.stats import kstest
 
 import sigmm_utils as sm
 from sigmm_utils.optimum import solve
@@ -56,7 +55,7 @@ def test_the_hawkes_fit_recovers_its_flow_and_rejects_poisson():
 def test_poisson_orders_show_no_excitation():
     fit = fitted(sm.Market(), 0).hawkes
     assert fit.flow.branching_ratio < 0.05
-    assert fit.distance["poisson"] == pytest.approx(kstest(fit.residuals["poisson"], "expon")[0])
+    assert fit.distance["poisson"] < fit.critical_distance
 
 
 def test_the_likelihood_and_its_gradient_match_the_double_sum():

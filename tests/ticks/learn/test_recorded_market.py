@@ -156,7 +156,7 @@ def test_a_letter_that_gives_nan_is_named(recorded):
 
 
 def test_too_many_rows_are_refused_before_any_work(recorded, monkeypatch):
-    monkeypatch.setattr("sigmm_utils.ticks.learn.training.MAX_ROWS", 1_000)
+    monkeypatch.setattr("sigmm_utils.ticks.learn.training.MAX_TRAINING_ROWS", 1_000)
     with pytest.raises(ValueError, match=r"at most 1,000 trades and quotes, .* GB"):
         sm.walk_forward(recorded.ticks)
 
@@ -172,6 +172,7 @@ def test_evaluate_gives_the_replays_profit_less_the_penalty(fresh, run):
     rewards = played["profit"] - fresh.inventory_penalty * played["exposure"]
     score = sm.evaluate(fresh, run.policy)
     assert score.rewards == pytest.approx(rewards.to_numpy())
+    assert score.stderr == sm.Estimate.of_series(rewards).stderr
     assert np.array_equal(sm.evaluate(fresh, run.policy, episodes=2).realised, score.rewards[:2])
     assert sm.compare(score, sm.evaluate(fresh, sm.always_join(30.0, 3))).mean > 0
     assert "Score" in score._repr_html_()

@@ -43,7 +43,7 @@ def test_an_order_fills_once_the_size_ahead_and_its_own_have_traded():
 @pytest.mark.parametrize(
     ("fees", "paid"),
     [
-        ({"fee": -0.1}, [-10, 0]),
+        ({"fee": -0.1}, [-10, 10]),
         ({"fee": 0.1}, [10, 10]),
         ({"fee": -0.1, "taker_fee": 0.3}, [-10, 30]),
         ({"fee": -0.5, "taker_fee": 7, "fee_unit": "bp"}, [-0.51, 7.28]),
@@ -56,7 +56,6 @@ def test_closing_is_a_trade_that_pays_the_takers_fee(fees, paid):
     assert listed == [[1, "sell", 102, 100, "through"], [20, "buy", 104, 100, "closing"]]
     assert result.trades["fee"].tolist() == pytest.approx(paid)
     assert result.profit.mean == pytest.approx(-200 - sum(paid))
-    assert any("taker_fee" in note for note in result.notes) == (paid[1] == 0)
     assert result.messages == 2 + 1 + 2 + 2  # to open, after the fill, at the move, and to cancel
 
 

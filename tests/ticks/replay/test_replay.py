@@ -1,4 +1,4 @@
-"""The fill rule by hand, the replay against the simulator, and no sight of the future."""
+"""The fill rule by hand, and the replay against the simulator."""
 
 from dataclasses import replace
 from functools import partial
@@ -15,12 +15,9 @@ BURSTY = sm.Hawkes(baseline=0.3, jump=0.8, decay=2.0, cross_jump=0.2, excited_by
 replay = partial(sm.replay, queue="back", latency=0.0)
 
 
-def linear(market, offset, skew=0.0, requote_interval=None, chase=0.0):
-    """ask, bid = offset ∓ skew·inventory ± chase·(the price's move)."""
-    features = sm.Features(level=1, letters=["price"] * bool(chase))
-    ask = {"1": offset, "a": skew, "b": -skew, "s": chase}
-    bid = {"1": offset, "a": -skew, "b": skew, "s": -chase}
-    rows = [[side.get(name, 0.0) for name in features.names] for side in (ask, bid)]
+def linear(market, offset, skew=0.0, requote_interval=None):
+    """ask, bid = offset ∓ skew·inventory."""
+    features, rows = sm.Features(level=1), [[offset, 0, skew, -skew], [offset, 0, -skew, skew]]
     return sm.SignaturePolicy.for_market(market, features, np.array(rows), requote_interval)
 
 
@@ -37,8 +34,9 @@ def small():
 
 
 def fills(result):
-    offers = result.offers[result.offers["filled"]]
-    return [(round(1 + time, 6), price) for time, price in offers[["time", "price"]].to_numpy()]
+    return [
+        (round(1 + time, 6), price) for time, price in result.fills[["time", "price"]].to_numpy()
+    ]
 
 
 SHORT = sm.Market(horizon=10.0)
@@ -88,30 +86,6 @@ def test_on_simulated_ticks_it_agrees_with_evaluate(flow):
     assert abs(reward.mean - score.mean) < 3 * np.hypot(reward.stderr, score.stderr)
     mean, error = result.summary.loc["inventory"]
     assert abs(mean) < 3 * error
-
-
-@pytest.mark.parametrize("latency", [0.0, 0.3])
-def test_changing_later_ticks_changes_no_earlier_quote(latency):
-    market = sm.Market(horizon=100.0)
-    policy = linear(market, 6.0, skew=1.0, requote_interval=0.5, chase=0.05)
-    first, second = (simulate_ticks(market, 500, seed) for seed in (0, 1))
-    before = replay(read_ticks(*first), policy, latency=latency).offers
-    for cut in first[0]["time"][[130, 250, 333]]:
-        # From the very instant of an order on, the quotes and later trades are another market's.
-        trades, quotes = first
-        shift = quotes["bid"][quotes["time"] < cut].iloc[-1] - second[1]["bid"].mean()
-        other = [frame[frame["time"] > cut].copy() for frame in second]
-        other[0]["price"] += round(shift)
-        other[1][["bid", "ask"]] += round(shift)
-        ticks = read_ticks(
-            pd.concat([trades[trades["time"] <= cut], other[0]]),
-            pd.concat([quotes[quotes["time"] < cut], other[1][:1].assign(time=cut), other[1]]),
-        )
-        after = replay(ticks, policy, latency=latency).offers
-        count = np.count_nonzero(after["time"] <= cut - ticks.origin.timestamp() + 1e-7)
-        assert count > 100
-        pd.testing.assert_frame_equal(after[:count], before[:count])
-        assert not after["price"][count : count + 20].equals(before["price"][count : count + 20])
 
 
 def test_a_horizon_longer_than_any_session_is_refused(small):

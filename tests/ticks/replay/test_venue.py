@@ -141,17 +141,19 @@ def test_rule_6_without_sizes_only_rule_4_fills_and_the_result_says_so(fills):
 
 def test_a_crossing_loses_at_once_in_the_accounts():
     ticks = scene([], [(4, 107, 109, 500, 500)])
-    result = sm.replay(ticks, JOIN, tick=1.0, fee=-0.25, latency=0)
-    assert result.episodes.iloc[0].to_dict() == {
-        "start": 0,
-        "profit": 102 - 109 + 0.25,
-        "spread": 1,
-        "inventory": -7,
-        "closing": -1,
-        "fees": 0.25,
-        "fills": 1,
-        "exposure": 16,
-    }
+    result = sm.replay(ticks, JOIN, tick=1.0, fee=-0.25, taker_fee=0.1, latency=0)
+    assert result.episodes.iloc[0].to_dict() == pytest.approx(
+        {
+            "start": 0,
+            "profit": 102 - 109 + 0.25 - 0.1,
+            "spread": 1,
+            "inventory": -7,
+            "closing": -1,
+            "fees": 0.15,
+            "fills": 1,
+            "exposure": 16,
+        }
+    )
     assert (result.markouts["mean"] == -7).all()
 
 

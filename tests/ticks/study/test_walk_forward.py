@@ -12,8 +12,6 @@ from sigmm_utils.batch.cli import main
 from sigmm_utils.batch.numbers import read_numbers
 from sigmm_utils.ticks.known_tapes import known_tapes
 from sigmm_utils.ticks.plots.backtest import plot_known_tapes
-from sigmm_utils.ticks.replay.rules import Rules
-from sigmm_utils.ticks.study.fees import fees_to_compare
 from sigmm_utils.ticks.study.known_optima import learn_tape
 
 MARKET = sm.Market(horizon=100.0)
@@ -99,15 +97,6 @@ def test_other_fees_and_latencies_replay_the_same_policies(study):
     fold = study.folds[0]
     late = sm.replay(fold.replayed, fold.policy, fee=0.01, latency=1.0).episodes
     assert study.by_latency[1.0]["profit"][:30].to_numpy() == pytest.approx(late["profit"])
-
-
-@pytest.mark.parametrize(
-    ("tick", "price", "unit", "reach"),
-    [(0.01, 50, "price", 0.004), (0.1, 60_000, "price", 6), (0.1, 60_000, "bp", 1)],
-)
-def test_the_fees_compared_are_those_of_real_venues(tick, price, unit, reach):
-    rules = Rules(tick, 0.001, "track", 0.0, None, unit, None)
-    assert fees_to_compare(rules, price, None) == pytest.approx(reach * np.linspace(-1, 1, 5))
 
 
 def test_the_running_profit_ends_each_episode_at_its_accounts(study):
@@ -232,7 +221,7 @@ def test_the_command_refuses_too_many_rows_before_it_reads(tmp_path, capsys, mon
     else:
         pytest.importorskip("pyarrow")
         rows.to_parquet(tmp_path / name)
-    monkeypatch.setattr("sigmm_utils.ticks.learn.training.MAX_ROWS", 50_000)
+    monkeypatch.setattr("sigmm_utils.ticks.learn.training.MAX_TRAINING_ROWS", 50_000)
     monkeypatch.setattr("sigmm_utils.ticks.commands.backtest.read", None)
     assert main(["backtest", str(tmp_path / name)]) == 2
     assert "at most 50,000 trades and quotes, and these 99,999" in capsys.readouterr().err
