@@ -79,10 +79,8 @@ def _running(axes: Axes, study: Backtest, column: str) -> None:
 def _totals(axes: Axes, study: Backtest) -> None:
     panels.draw_totals(axes, _policies(study), _money(study))
     axes.set_title(f"Profit out of sample: {study.verdict}")
-    for number, episode in enumerate(np.flatnonzero(np.diff(study.episodes[LEARNED]["fold"]))):
-        axes.axvline(
-            episode + 1, color=GREY, lw=0.8, ls=":", label=None if number else "Trained again"
-        )
+    for number, start in enumerate(study.episodes[LEARNED].drop_duplicates("fold").index[1:]):
+        axes.axvline(start, color=GREY, lw=0.8, ls=":", label="" if number else "Trained again")
 
 
 def _parts(axes: Axes, study: Backtest) -> None:

@@ -52,10 +52,15 @@ def draw_markouts(axes: Axes, policies: Sequence[Played]) -> None:
 
 
 def bars(
-    axes: Axes, places: np.ndarray, estimates: Iterable[Estimate], colour: Any, **look: Any
+    axes: Axes,
+    places: np.ndarray,
+    estimates: Iterable[Estimate],
+    colour: Any,
+    width: float = 0.6,
+    label: str = "",
 ) -> None:
     means, margins = _means_and_margins(estimates)
-    axes.bar(places, means, color=colour, lw=0, **{"width": 0.6} | look)
+    axes.bar(places, means, width, color=colour, lw=0, label=label)
     axes.errorbar(places, means, margins, fmt="none", color=GREY)
 
 

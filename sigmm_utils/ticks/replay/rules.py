@@ -59,7 +59,8 @@ def rules_for(ticks: Ticks, horizon: float, given: Mapping[str, Any]) -> Rules:
     """The `given` rules and the defaults as plain numbers, if each is sound and suits the ticks."""
     for name in given:
         checks.one_of("a rule of replay", name, RULE_NAMES)
-    asked = Rules(**{"tick": None, **given})
+    stated: Any = {"tick": None, **given}
+    asked = Rules(**stated)
     rules = Rules(
         checks.positive("tick", ticks.tick if asked.tick is None else asked.tick),
         checks.between("latency", asked.latency, 0, horizon),
