@@ -1,7 +1,6 @@
 """A walk-forward study as one HTML page that needs no other file, and runs no script."""
 
 import base64
-from pathlib import Path
 
 from sigmm_utils._support import views
 from sigmm_utils.plots.style import render
@@ -14,12 +13,10 @@ _DPI = 200  # sharp on a phone, and the page stays small enough to mail
 
 
 def report_page(study: Backtest, ticks: Ticks) -> str:
-    files = (Path(each).name for each in ticks.name.split(" and "))
     pictures = {
         figure.axes[0].get_title(): base64.b64encode(render(figure, "png", _DPI)).decode()
         for figure in single_panels(study)
     }
-    name = " and ".join(files)  # a page to send names no folder
     shown = {"study": study, "ticks": ticks, "pictures": pictures, "intervals": INTERVALS}
-    page = views.render("ticks/commands/report.html", name=name, **shown)
+    page = views.render("ticks/commands/report.html", **shown)
     return page.replace(" ± ", "\N{NBSP}±\N{NBSP}")  # so that no estimate breaks across lines
