@@ -38,7 +38,7 @@ class SameInterpreter(AsyncKernelManager):
 
     @property
     def kernel_spec(self) -> KernelSpec:
-        argv = [sys.executable, "-P", kernel.__file__, "-f", "{connection_file}"]
+        argv = [sys.executable, kernel.__file__, "-f", "{connection_file}"]
         return KernelSpec(argv=argv, env=self.variables, language="python")
 
     async def _async_is_alive(self) -> bool:

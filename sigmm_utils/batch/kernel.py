@@ -37,6 +37,8 @@ def _file_logger(log: str) -> Callable[[str, tuple], None]:
 
 
 def main() -> None:
+    if not sys.flags.safe_path:
+        del sys.path[0]  # this file's folder, whose numbers.py would hide Python's
     from ipykernel.kernelapp import IPKernelApp
 
     app = IPKernelApp.instance()

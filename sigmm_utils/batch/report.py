@@ -289,10 +289,11 @@ class Report:
         files[f"figures/{self.name}.json"] = numbers_json(self.name, parameters, *told).encode()
         publish(self._folder, files)
         self._home = self._folder
-        names = [name for name in files if not name.endswith(".pdf") and PAPER_FIGURE not in name]
+        own = [escaped(name) for name in files if name.startswith("runs/")]
+        names = [n for n in files if n.endswith((".png", ".json")) and n.count("/") == 1]
         names += ["figures/claims.md"] * bool(self._attachments.get("claims"))
-        links = (f"[{escaped(Path(name).name)}]({self._link}{quote(name)})" for name in names)
-        show(f"This run wrote {', '.join(links)}{self._place}.")
+        links = [f"[{escaped(Path(name).name)}]({self._link}{quote(name)})" for name in names]
+        show(f"This run wrote {', '.join(links + own)}{self._place}.")
 
 
 def render(figure: "Figure", kind: str, dpi: int = 180, trial: bool = False) -> bytes:

@@ -34,6 +34,7 @@ def stored_or_trained(folder: Path, arguments: dict[str, Any], train: Callable[[
 
     if key := _key(arguments):
         with suppress(OSError):  # a store that cannot be written costs only the cache
+            folder.mkdir(parents=True, exist_ok=True)
             store = joblib.Memory(folder, compress=True, verbose=0)  # compression adds a checksum
             return store.cache(_stored, ignore=["trained"])(key, trained)
     return trained()

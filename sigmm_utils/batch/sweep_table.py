@@ -35,7 +35,8 @@ def write_results(grid: Grid, folder: SweepFolder, errors: dict[str, str]) -> li
     results.sort(key=lambda name: name.endswith("_margin"))
     old = [row for name in (EARLIER, TABLE) for row in _read(folder.path / name)]
     current = set(folder.done.values())
-    earlier = [r for r in old if r.get("folder") not in current and r.get("status") != "failed"]
+    with_results = (row for row in old if row.get("status") not in ("failed", "missing"))
+    earlier = [row for row in with_results if row.get("folder") not in current]
     with replacing_together(folder.path, [EARLIER, *PLOTS], last=[TABLE]) as draft:
         cells = [{_cell(name): _cell(value) for name, value in row.items()} for row in rows]
         _write(draft / TABLE, cells, list(map(_cell, [*first, *results, *LAST_COLUMNS])))

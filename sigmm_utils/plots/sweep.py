@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from itertools import product
+from itertools import cycle, product
 from typing import Any
 
 import pandas as pd
@@ -20,6 +20,7 @@ OPTIMUM = "optimum_value"
 MARKS = (OPTIMUM, "blind_value", "bound")  # how the names of exact rewards end
 # seaborn is given each interval's ends and its middle, and draws a bar over their whole range.
 BARS: Any = {"estimator": "median", "errorbar": ("pi", 100), "err_style": "bars", "marker": "o"}
+BESIDE: Any = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
 
 
 @styled
@@ -47,13 +48,13 @@ def plot_sweep(rows: list[Row], swept: list[str], result: str) -> Figure:
         looks: Any = {"hue": "result", "palette": _palette(results), "style": "result"}
         if len(settings) > 1:
             looks = looks | {"style": "setting"} if len(results) > 1 else {"hue": "setting"}
-        named = view == [*views][-1] and max(len(settings), len(results)) > 1
-        named &= len(settings) <= MAX_NAMED_SETTINGS
         shown = table[table["setting"].isin(settings[:MAX_SETTINGS])]
-        sns.lineplot(shown, x="x", y=view, ax=axes, legend=named and "full", **looks, **BARS)
+        sns.lineplot(shown, x="x", y=view, ax=axes, err_kws={"capsize": 2}, **looks, **BARS)
         axes.set(xlabel=name, ylabel=views[view])
-        if named:
-            sns.move_legend(axes, "upper left", bbox_to_anchor=(1, 1), title=None)
+        keys = zip(*axes.get_legend_handles_labels(), strict=True)
+        named = [*map(_text, results), *(settings if len(settings) <= MAX_NAMED_SETTINGS else ())]
+        legend = axes.legend(handles=[key for key, label in keys if label in named], **BESIDE)
+        legend.set_visible(view == [*views][-1] and len(legend.texts) > 1)
         if len(settings) > MAX_NAMED_SETTINGS:
             axes.set_title(f"{shown['setting'].nunique()} of {len(settings)} other settings")
         if table["x"].dtype.kind in "if" and 0 < 50 * table["x"].min() <= table["x"].max():
@@ -87,12 +88,10 @@ def _points(rows: list[Row], name: str, others: list[str], results: list[str]) -
 
 
 def _palette(results: list[str]) -> dict[str, Any]:
-    """A method keeps its colour, and an exact reward is black."""
-    spare = zip(results, sns.color_palette("colorblind", len(results)), strict=True)
-    return {
-        _text(name): BLACK if name.endswith(MARKS) else COLOURS.get(name.partition("_")[0], colour)
-        for name, colour in spare
-    }
+    """A method's first result has its colour, and an exact reward is black."""
+    unused, spare = dict(COLOURS), cycle(sns.color_palette("Dark2")[2:])
+    own = {n: BLACK if n.endswith(MARKS) else unused.pop(n.split("_")[0], None) for n in results}
+    return {_text(name): colour or next(spare) for name, colour in own.items()}
 
 
 def _text(value: Any) -> str:

@@ -69,6 +69,15 @@ def test_values_reach_the_notebook_on_our_own_interpreter(here, monkeypatch):
     assert Path("some {folder}/runs/toy/threads.txt").read_text() == "1"
 
 
+def test_the_users_modules_come_before_libraries_and_after_pythons_own(notebook):
+    Path("study").mkdir()
+    for module in "study/seaborn", "study/colorsys", "in_this_folder":
+        Path(f"{module}.py").write_text("MINE = True")
+    code = "import colorsys, in_this_folder, seaborn; assert seaborn.MINE and colorsys.rgb_to_hsv"
+    Path(notebook("", code)).rename("study/own.ipynb")
+    assert main(["reproduce", "study/own.ipynb"]) == 0
+
+
 def test_a_failure_gets_one_line_and_does_not_stop_the_others(here, refusal):
     Path("other.ipynb").write_text(Path("toy.ipynb").read_text().replace("note", "remark"))
     line = refusal("reproduce", "other.ipynb", "toy.ipynb", "-p", "note", "fail", "--out", ".")

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 import sigmm_utils as sm
 from sigmm_utils.batch import Report, escaped
 from sigmm_utils.batch.cli import main
+from sigmm_utils.batch.notebooks import bundled_notebooks
 from sigmm_utils.batch.numbers import read_numbers
 from sigmm_utils.batch.results import files_under
 
@@ -186,3 +187,20 @@ def test_a_figure_is_written_with_its_table(here):
     report.figure("line", Figure(), number=2, table=pd.DataFrame({"x": [1 / 3]}))
     report.write_paper_figures()
     assert files_under(Path(), "figures")["figures/paper/figure_2.csv"] == b"x\n0.333333\n"
+
+
+def test_no_file_of_a_backtest_names_a_folder(here):
+    (folder := here / "Rates and Credit").mkdir()
+    paths = [str(folder / name) for name in ("trades.csv", "quotes.csv")]
+    for table, path in zip(sm.simulate_ticks(sm.Market(), 3_000, book_size=5), paths, strict=True):
+        table.to_csv(path, index=False)
+    options = ("--horizon", "100", "--folds", "1", "--signal", f"spy={paths[0]}")
+    assert main(["backtest", *paths, *options]) == 0
+    files = files_under(Path("backtest"))
+    assert b"spy=trades.csv" in files["numbers.json"]
+    assert not [name for name, content in files.items() if b"Rates and" in content]
+
+
+@pytest.mark.parametrize("path", bundled_notebooks(), ids=lambda path: path.stem)
+def test_no_notebook_links_to_the_figures_of_another_run(path):
+    assert not [cell for cell in nbformat.read(path, 4).cells if "](../figures/" in cell.source]

@@ -66,7 +66,7 @@ def test_a_study_of_ones_own_files_is_no_trial_run(run):
 
 
 def test_it_says_where_the_policy_was_saved(run):
-    assert f"(../runs/{NAME}/policy.json)" in said(run[1])
+    assert f"runs/{NAME}/policy.json" in said(run[1]).replace("\\", "")
     assert sm.load_policy(run[0] / "runs" / NAME / "policy.json").stands_aside
 
 
