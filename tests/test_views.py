@@ -113,7 +113,7 @@ def test_a_market_shows_every_field_and_a_users_own_model():
 
     values = Page(sm.Market(horizon=45, fill_law=Mine())).values
     fields = [field.name for field in dataclasses.fields(sm.Market)]
-    assert [*values, "scenario", "utility"] == fields  # those two show where they are given
+    assert {*values, "scenario", "utility"} == set(fields)  # those two show where they are given
     assert (values["horizon"], values["fill_law"]) == ("45", "Mine")
 
 

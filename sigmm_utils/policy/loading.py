@@ -67,6 +67,8 @@ def _from_fields(fields: Any) -> Policy:
     if version == 1 and "features" in fields:  # it had a flag for each letter of the price
         seen, flags = fields["features"], {"price_letter": "s", "quadratic_variation": "qs"}
         seen["letters"] = [letter for flag, letter in flags.items() if seen.pop(flag, False)]
+    if "landmarks" in fields:  # its name before version 4
+        fields["training_orders"] = fields.pop("landmarks")
     build = _KINDS[checks.one_of("kind", fields.pop("kind"), _KINDS)]
     for name, saved in dict(fields.pop("own_letters", {})).items():
         find_letter(name).require_unchanged(**saved)

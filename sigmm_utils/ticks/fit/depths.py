@@ -104,9 +104,8 @@ def _decays(
         return np.nansum(np.exp(-decays[blocks.side] * (best_quotes + tick))) / len(depths)
 
     decays, errors = np.transpose([Estimate.of_jackknife(each) for each in by_ticks[:2]])
-    if past >= min(
-        (1 - CROWD_SHARE) * fewest_past(decays), fewest_past(decays + CROWD_ERRORS * errors)
-    ):
+    nearly_enough = past >= (1 - CROWD_SHARE) * fewest_past(decays)
+    if nearly_enough or past >= fewest_past(decays + CROWD_ERRORS * errors):
         return by_ticks, []
     return by_mean, [
         f"the exponential law fits poorly: fill_decay is {by_mean[BOTH, 0]:.3g} over all orders, "

@@ -57,18 +57,7 @@ class RecordedRun(Run):
         return draw("plot of a run on ticks", self.history, reward_to_mark(optimum))
 
     def _repr_html_(self) -> str:
-        meanings = {
-            "letters": "what the forecast of a fill's markout reads",
-            "level": "the length of its longest word",
-            "memory": "its half-lives, in seconds",
-            "nested": "whether it has nested words",
-            "ridge": "on the quick, the middle and the slow part of the markout",
-            "holding_time": "how many seconds ahead a markout looks",
-            "margin": "how much a fill must be worth, in units of price",
-            "stands_aside": "whether the policy never quotes",
-        }
-        facts = [(name, value, meanings[name]) for name, value in self.choices.items()]
-        facts.append(("held_out", self.held_out, "reward an episode on the held-out stretch"))
+        facts = [("held_out", self.held_out, "reward an episode on the held-out stretch")]
         details = {"The forecasts tried": self.forecasts, "The policy": self.policy}
         return html_view("Training on recorded ticks", facts, [self.summary], details)
 

@@ -135,9 +135,9 @@ _BESIDE_BASELINES, _SENSITIVITIES = (
 )
 
 
-def _policies(study: Backtest) -> list[panels.Played]:
+def _policies(study: Backtest) -> list[panels.PlottedPolicy]:
     return [
-        panels.Played(
+        panels.PlottedPolicy(
             POLICY_LABELS[name], colour, study.episodes[name], study.markouts.get(name, {})
         )
         for name, colour in POLICY_COLOURS.items()

@@ -16,7 +16,7 @@ PROFIT_PARTS = ("spread", "inventory", "closing", "fees", "profit")
 INTERVALS = "Whiskers and bands are 95% intervals that allow for dependence between episodes"
 
 
-class Played(NamedTuple):
+class PlottedPolicy(NamedTuple):
     """One policy in a figure."""
 
     label: str
@@ -25,14 +25,14 @@ class Played(NamedTuple):
     markouts: Mapping[float, Estimate]  # by the seconds since a fill
 
 
-def draw_totals(axes: Axes, policies: Sequence[Played], money: str) -> None:
+def draw_totals(axes: Axes, policies: Sequence[PlottedPolicy], money: str) -> None:
     for label, colour, episodes, _ in policies:
         axes.plot(np.r_[0, episodes["profit"].cumsum()], color=colour, label=label)
     axes.set(title="Profit so far", xlabel="Episodes replayed", ylabel=f"Running total ({money})")
     zero_line(axes)
 
 
-def draw_parts(axes: Axes, policies: Sequence[Played], money: str) -> None:
+def draw_parts(axes: Axes, policies: Sequence[PlottedPolicy], money: str) -> None:
     width, places = 0.8 / len(policies), np.arange(len(PROFIT_PARTS))
     for number, (label, colour, episodes, _) in enumerate(policies):
         parts = (Estimate.of_series(episodes[part]) for part in PROFIT_PARTS)
@@ -42,7 +42,7 @@ def draw_parts(axes: Axes, policies: Sequence[Played], money: str) -> None:
     zero_line(axes)
 
 
-def draw_markouts(axes: Axes, policies: Sequence[Played]) -> None:
+def draw_markouts(axes: Axes, policies: Sequence[PlottedPolicy]) -> None:
     for each in policies:
         band(axes, each.markouts, each.colour, each.label)
     axes.set_xscale("symlog", linthresh=0.01, linscale=0.5)

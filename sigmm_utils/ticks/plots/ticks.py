@@ -77,7 +77,7 @@ def plot_replays(replays: Mapping[str, Replay], title: str = "") -> Figure:
     for (label, replay), colour in zip(replays.items(), cycle((PURPLE, GREEN, ORANGE, BLUE))):
         rows = replay.markouts.itertuples()
         moves = {delay: Estimate(mean, error, replay.profit.freedom) for delay, mean, error in rows}
-        policies.append(panels.Played(label, colour, replay.episodes, moves))
+        policies.append(panels.PlottedPolicy(label, colour, replay.episodes, moves))
     panels.draw_parts(parts, policies, "price units")
     panels.draw_totals(total, policies, "price units")
     panels.draw_markouts(markouts, policies)

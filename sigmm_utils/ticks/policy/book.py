@@ -70,7 +70,7 @@ class BookPolicy(TrainedOnTicks):
         `values[n, inventory + max_inventory]` is the reward still to come at `times[n]`.
     typical_book
         The median (bid, ask, bid size, ask size) of the training tape, with the mid at zero.
-    landmarks, trained_under
+    training_orders, trained_under
         Some of the orders that it was trained on, and the exchange's rules in that training. A
         replay says so if it meets those orders again, or has other rules.
     signals_from_opening

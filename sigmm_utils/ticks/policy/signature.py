@@ -12,7 +12,7 @@ from sigmm_utils.ticks.policy.trained import TrainedOnTicks
 class RecordedPolicy(TrainedOnTicks, SignaturePolicy):
     """A `SignaturePolicy` that was trained on a tape, and so requotes at its every event.
 
-    It has `landmarks` and `trained_under`, as a `BookPolicy` has.
+    It has `training_orders` and `trained_under`, as a `BookPolicy` has.
 
     Attributes
     ----------

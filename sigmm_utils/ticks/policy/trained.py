@@ -16,7 +16,7 @@ class TrainedOnTicks(Policy):
 
     Attributes
     ----------
-    landmarks
+    training_orders
         Some of the market orders that it was trained on, each as seconds since 1970 and a price.
         A replay looks for them, so that it can warn of a result that is in sample.
     trained_under
@@ -24,16 +24,21 @@ class TrainedOnTicks(Policy):
         replay's defaults. It is empty if the policy was not trained, or predates format 3.
     """
 
-    landmarks: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    training_orders: Floats = field(default_factory=lambda: np.empty((0, 2)))
     trained_under: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.settle(
             self,
-            landmarks=checks.array("landmarks", np.reshape(self.landmarks, (-1, 2)), (None, 2)),
+            training_orders=checks.array(
+                "training_orders", np.reshape(self.training_orders, (-1, 2)), (None, 2)
+            ),
             trained_under=dict(checks.instance("trained_under", self.trained_under, dict)),
         )
 
     def _training_fields(self) -> dict[str, Any]:
-        return {"landmarks": self.landmarks.tolist(), "trained_under": self.trained_under}
+        return {
+            "training_orders": self.training_orders.tolist(),
+            "trained_under": self.trained_under,
+        }

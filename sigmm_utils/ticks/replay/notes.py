@@ -24,7 +24,7 @@ _NO_SIZES = (
 )
 _FEW = 0.01  # a share of rows without a size that is too small to mention
 _MOST = 0.9  # of the market orders
-MOST_LANDMARKS = 500
+MOST_KEPT_ORDERS = 500  # of its training, by a policy
 _STAMP_ROUNDING = 2e-6  # seconds; a float holds a time since 1970 to about a tenth of this
 
 
@@ -33,7 +33,7 @@ def notes_on(ticks: Ticks, feed: Feed, rules: Rules, policy: Policy) -> list[str
     notes = [*notes_on_sizes(ticks, rules), *_notes_on_rules(ticks, feed, rules)]
     if isinstance(policy, TrainedOnTicks):
         notes += _changed_rules(policy.trained_under, rules)
-        notes += [IN_SAMPLE] * shares_orders(ticks, policy.landmarks)
+        notes += [IN_SAMPLE] * shares_orders(ticks, policy.training_orders)
     return [*notes, *(f"The reader warns: {each.rstrip('.')}." for each in ticks.warnings)]
 
 
@@ -92,25 +92,25 @@ def marks_of_training(ticks: Ticks, rules: Rules) -> dict[str, Any]:
     kept = dict(vars(rules))
     if rules.tick == ticks.tick:  # which is then the tape's, and another tape has its own
         del kept["tick"]
-    return {"landmarks": _landmarks(ticks), "trained_under": kept}
+    return {"training_orders": _some_orders(ticks), "trained_under": kept}
 
 
-def _landmarks(ticks: Ticks) -> Floats:
+def _some_orders(ticks: Ticks) -> Floats:
     """The time since 1970 and the price of some market orders, spread over the whole tape.
 
     By them a replay knows a policy's training ticks, however they were cut or read.
     """
-    rows = np.unique(np.linspace(0, len(ticks.orders) - 1, MOST_LANDMARKS).astype(int))
+    rows = np.unique(np.linspace(0, len(ticks.orders) - 1, MOST_KEPT_ORDERS).astype(int))
     time, price = (ticks.orders[name].to_numpy()[rows] for name in ("time", "price"))
     return np.column_stack([ticks.origin.value / 1e9 + time, price])
 
 
-def shares_orders(ticks: Ticks, landmarks: Floats) -> bool:
-    """Whether most of the landmarks that fall within the sessions of `ticks` are its orders.
+def shares_orders(ticks: Ticks, training_orders: Floats) -> bool:
+    """Whether `ticks` has most of those `training_orders` that fall within its sessions.
 
     Times alone would not do: another instrument, or another simulated tape, has the same ones.
     """
-    time, price = landmarks[:, 0] - ticks.origin.value / 1e9, landmarks[:, 1]
+    time, price = training_orders[:, 0] - ticks.origin.value / 1e9, training_orders[:, 1]
     inside = np.searchsorted(ticks.sessions.ravel(), time) % 2 == 1
     if not inside.any():
         return False

@@ -50,7 +50,7 @@ _SETTINGS = ("max_inventory", "inventory_penalty", *RULE_NAMES)
 LATENCIES = (0.0, 0.001, 0.01, 0.1, 1.0)  # seconds
 
 
-class _Played(NamedTuple):
+class _FoldReplays(NamedTuple):
     """The replays of one stretch. A `Replay` holds every event, so we keep only this much."""
 
     episodes: dict[str, pd.DataFrame]  # by policy
@@ -120,7 +120,7 @@ def walk_forward(
         checks.one_of("a setting of walk_forward", name, _SETTINGS)
     stretches = _stretches(ticks, folds, horizon)
     done: list[Fold] = []
-    played: list[_Played] = []
+    played: list[_FoldReplays] = []
     notes: list[str] = []
     quiet = not checks.flag("progress", progress)
     with Bar(total=3 * folds, desc="walk forward", unit="step", leave=False, disable=quiet) as bar:
@@ -140,7 +140,7 @@ def walk_forward(
                 notes.append(f"The closed-form rule is left out: {error}.")
             played.append(_replay_all(fold, policies))
             bar.update()
-    return _judged(_pooled(done, played, notes, clock_error), ticks)
+    return _with_doubts(_pooled(done, played, notes, clock_error), ticks)
 
 
 def _stretches(ticks: Ticks, folds: int, horizon: float) -> Iterator[tuple[Ticks, Ticks]]:
@@ -187,7 +187,7 @@ def _closed_form(known: RecordedMarket) -> Policy:
     return solve(fitted).policy
 
 
-def _replay_all(fold: Fold, policies: dict[str, Policy]) -> _Played:
+def _replay_all(fold: Fold, policies: dict[str, Policy]) -> _FoldReplays:
     market, ticks = fold.market, fold.replayed
     learned, episodes, moves = replay(ticks, fold.policy, **vars(market.rules)), {}, {}
     for name, policy in policies.items():
@@ -201,7 +201,7 @@ def _replay_all(fold: Fold, policies: dict[str, Policy]) -> _Played:
         rules = replace(market.rules, latency=latency)
         by_latency[latency] = episodes[LEARNED] if same else _episodes_under(fold, ticks, rules)
     told = (learned.notes, learned.fill_arrays, learned.trades, learned.messages)
-    return _Played(episodes, moves, by_latency, *told)
+    return _FoldReplays(episodes, moves, by_latency, *told)
 
 
 def _episodes_under(fold: Fold, ticks: Ticks, rules: Rules) -> pd.DataFrame:
@@ -218,7 +218,7 @@ def _joined(parts: Iterable[pd.DataFrame]) -> pd.DataFrame:
 
 
 def _pooled(
-    folds: list[Fold], played: list[_Played], notes: list[str], clock_error: float | None
+    folds: list[Fold], played: list[_FoldReplays], notes: list[str], clock_error: float | None
 ) -> Backtest:
     market, episodes, after_fills = folds[0].market, {}, {}
     for name in (name for name in POLICY_LABELS if all(name in each.episodes for each in played)):
@@ -251,7 +251,7 @@ def _pooled(
     )
 
 
-def _judged(study: Backtest, ticks: Ticks) -> Backtest:
+def _with_doubts(study: Backtest, ticks: Ticks) -> Backtest:
     """Put a profit to the tests of `doubts.py`. With no profit there is nothing to doubt."""
     if study.mean().sign < 1:
         return study
