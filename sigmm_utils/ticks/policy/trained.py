@@ -29,16 +29,11 @@ class TrainedOnTicks(Policy):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        checks.settle(
-            self,
-            training_orders=checks.array(
-                "training_orders", np.reshape(self.training_orders, (-1, 2)), (None, 2)
-            ),
-            trained_under=dict(checks.instance("trained_under", self.trained_under, dict)),
-        )
+        pairs = np.reshape(self.training_orders, (-1, 2))
+        orders = checks.array("training_orders", pairs, (None, 2))
+        rules = dict(checks.instance("trained_under", self.trained_under, dict))
+        checks.settle(self, training_orders=orders, trained_under=rules)
 
     def _training_fields(self) -> dict[str, Any]:
-        return {
-            "training_orders": self.training_orders.tolist(),
-            "trained_under": self.trained_under,
-        }
+        orders = self.training_orders.tolist()
+        return {"training_orders": orders, "trained_under": self.trained_under}

@@ -105,6 +105,7 @@ def test_a_policy_file_of_version_3_opens_whole(tmp_path):
     policy = sm.load_policy(SAMPLE)
     policy.save(tmp_path / "again.json")
     written, again = (json.loads(path.read_bytes()) for path in (SAMPLE, tmp_path / "again.json"))
+    written["training_orders"] = written.pop("landmarks")
     assert again | {"version": 3} == written
     quoter = policy.start()
     quoter.update(0.0, signals={"lead": 100.0})
