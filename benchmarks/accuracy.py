@@ -18,7 +18,7 @@ from sigmm_utils.learning import METHODS
 from sigmm_utils.learning.gradient import compensated_rewards
 from sigmm_utils.simulation.randomness import EVALUATION, seed_key
 from sigmm_utils.simulation.simulator import Simulator
-from sigmm_utils.studies.claims import markdown_table
+from sigmm_utils.studies.intervals import markdown_table
 
 HEADER = [
     "",

@@ -15,7 +15,7 @@ from scipy.signal import lfilter
 
 import sigmm_utils as sm
 from sigmm_utils.market import Floats
-from sigmm_utils.studies.claims import markdown_table
+from sigmm_utils.studies.intervals import markdown_table
 
 CLOCK = {"memory": "auto", "requote_interval": 0.25, "level": 2}
 VARIANCE, PRICE = {"letters": ["quadratic_variation"], **CLOCK}, {"letters": ["price"], **CLOCK}

@@ -1,7 +1,7 @@
 """What Algorithm 1 earns to the letter, for the table in docs/theory.md."""
 
 import sigmm_utils as sm
-from sigmm_utils.studies.claims import markdown_table
+from sigmm_utils.studies.intervals import markdown_table
 from sigmm_utils.theory.continuous import continuous_rewards
 from sigmm_utils.theory.literal import train_literal
 

@@ -29,8 +29,8 @@ MODULES = {
         "theory.literal",
         "signature.whole_path",
     ],
-    "Studies": [*modules_in("studies"), *modules_in("ticks/study")],
-    "Figures": [*modules_in("plots"), *modules_in("ticks/plots")],
+    "Studies of ticks": [*modules_in("ticks/study"), *modules_in("ticks/plots")],
+    "Sliders in a notebook": ["plots.explorer"],
     "Notebooks in batch": ["batch"],
     "Gymnasium": ["environment"],
 }
@@ -43,6 +43,8 @@ SECTIONS = {
     "simulation": "Simulation and evaluation",
     "_support": "Estimates and their errors",
     "optimum": "The exact optimum",
+    "studies": "Comparing learners",
+    "plots": "The paper's figures",
     "ticks": "Recorded trades and quotes",
 }
 # Classes that those names return.
@@ -94,7 +96,7 @@ def reference() -> str:
     for name in sigmm_utils.__all__:
         member = getattr(sigmm_utils, name)
         if callable(member):
-            title = SECTIONS.get(member.__module__.split(".")[1], "Studies")
+            title = SECTIONS[member.__module__.split(".")[1]]
             kind = "class" if isinstance(member, type) else "function"
             sections[title].append(f".. auto{kind}:: sigmm_utils.{name}")
     for path in RETURNED:

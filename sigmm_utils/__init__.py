@@ -26,6 +26,8 @@ from sigmm_utils.simulation.evaluation import Score, compare, evaluate
 
 if TYPE_CHECKING:
     from sigmm_utils.optimum import Optimum, solve
+    from sigmm_utils.plots.paper import redraw
+    from sigmm_utils.studies.comparison import Comparison, compare_learners
     from sigmm_utils.theory import algebra
     from sigmm_utils.ticks import RecordedMarket, calibrate, read_ticks, replay, simulate_ticks
     from sigmm_utils.ticks.policy.book import BookPolicy, always_join
@@ -34,6 +36,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Bachelier",
     "BookPolicy",
+    "Comparison",
     "DivergenceError",
     "Estimate",
     "ExponentialLaw",
@@ -62,9 +65,11 @@ __all__ = [
     "always_join",
     "calibrate",
     "compare",
+    "compare_learners",
     "evaluate",
     "load_policy",
     "read_ticks",
+    "redraw",
     "replay",
     "simulate",
     "simulate_ticks",
@@ -76,6 +81,8 @@ __all__ = [
 # These bring in scipy, pandas or roughpy, so they load when first used.
 _LAZY = {
     **dict.fromkeys(("Optimum", "solve"), "optimum"),
+    **dict.fromkeys(("Comparison", "compare_learners"), "studies.comparison"),
+    "redraw": "plots.paper",
     **dict.fromkeys(
         ("RecordedMarket", "calibrate", "read_ticks", "replay", "simulate_ticks"), "ticks"
     ),

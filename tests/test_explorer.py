@@ -14,27 +14,31 @@ from sigmm_utils.plots.explorer import Explorer
 MARKET = sm.Market(horizon=20.0, max_inventory=3)
 
 
-def test_a_slider_retrains_on_the_market_that_it_shows():
-    view = Explorer(MARKET, level=1)
-    _, picture, caption = view.widget.children
-    before = bytes(picture.value)
-    view.sliders["volatility"].value = 1.0
+def show(view):
+    view.show(**{name: slider.value for name, slider in view.sliders.items()})
 
-    learned, best = map(float, re.findall(r"earns (\d+\.\d+)", caption.value))
+
+def test_a_slider_retrains_on_the_market_that_it_shows(monkeypatch, capsys):
+    figures = []
+    monkeypatch.setattr(explorer, "display", figures.append)
+    view = Explorer(MARKET, level=1)
+    view.sliders["volatility"].value = 1.0
+    show(view)
+
+    learned, best = map(float, re.findall(r"earns (\d+\.\d+)", capsys.readouterr().out))
     calmer = sm.Market(price=sm.Bachelier(1.0), horizon=20.0, max_inventory=3)
     assert best == pytest.approx(sm.solve(calmer).value, rel=1e-4)
     assert learned == pytest.approx(best, rel=0.03)
-    assert bytes(picture.value).startswith(b"\x89PNG") and bytes(picture.value) != before
+    assert len(figures[0].axes) == 3
 
 
-def test_a_training_that_fails_says_why_and_hides_the_old_figure(monkeypatch):
+def test_a_training_that_fails_says_why(monkeypatch, capsys):
     def diverge(*_):
         raise sm.DivergenceError("training diverged")
 
     monkeypatch.setattr(explorer, "train", diverge)
-    _, picture, caption = Explorer(MARKET, seed=99).widget.children
-    assert "training diverged" in caption.value
-    assert picture.layout.visibility == "hidden"
+    show(Explorer(MARKET))
+    assert capsys.readouterr().out == "No result for this market: training diverged\n"
 
 
 def test_a_slider_that_starts_at_zero_can_move():
@@ -69,12 +73,3 @@ def test_a_batch_run_trains_nothing_and_makes_no_widget():
 @pytest.mark.parametrize("path", bundled_notebooks(), ids=lambda path: path.stem)
 def test_no_saved_notebook_holds_a_widget(path):
     assert "vnd.jupyter.widget" not in path.read_text("utf-8")
-
-
-def test_advice_says_what_the_sliders_cannot_set(monkeypatch):
-    def diverge(*_):
-        raise sm.DivergenceError("training diverged; try a lower learning_rate or level")
-
-    monkeypatch.setattr(explorer, "train", diverge)
-    caption = Explorer(MARKET, seed=98).widget.children[2].value
-    assert "Set level with the sliders. You cannot set learning_rate" in caption

@@ -59,7 +59,7 @@ class Estimate(_Pair):
         Examples
         --------
         >>> sm.Estimate.of(np.array([1.0, 3.0]))
-        Estimate(mean=2.0, stderr=1.0)
+        2.0 ± 1.0
         """
         draws = np.asarray(sample, float)
         spread = draws.std(ddof=1) if len(draws) > 1 else math.inf
@@ -156,7 +156,7 @@ class Estimate(_Pair):
         """The one of three phrases that the 95% interval supports."""
         return {1: above, -1: below, 0: neither}[self.sign]
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         """The mean and the error, both rounded to the error's second digit."""
         if self == (0, 0):  # as for a policy that never trades
             return "0"

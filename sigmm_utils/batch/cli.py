@@ -11,6 +11,7 @@ BAD_INPUT, INTERRUPTED = 2, 130
 # Each command's module, which has `add_arguments(parser)` and `run(arguments)`, and its summary.
 COMMANDS = {
     "reproduce": ("batch.reproduce", "run notebooks and write their figures"),
+    "redraw": ("plots.command", "draw the paper's figures again, from their CSV files"),
     "sweep": ("batch.sweep", "run a notebook over a grid of parameters"),
     "calibrate": ("ticks.commands.calibrate", "fit a market to trades and quotes"),
     "backtest": ("ticks.commands.backtest", "learn from ticks, test on later ones"),

@@ -15,7 +15,7 @@ the same name, and each notebook's numbers are in the JSON file that has the not
 PAPER = """\
 ## The paper's figures
 
-These are our own runs of the paper's five figures, with our reconstruction of its learners and our
+These are our own runs of the paper's five figures, with our reading of its learners and our
 own captions. `make paper`, or `sigmm reproduce --paper`, draws only these."""
 
 

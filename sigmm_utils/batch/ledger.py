@@ -1,29 +1,33 @@
 """claims.md, the ledger that gathers the claims that the notebooks have judged."""
 
+import math
 from typing import Any
 
-import numpy as np
-
+from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.batch.numbers import TRIAL_RUN, Numbers
 from sigmm_utils.batch.showing import escaped
-from sigmm_utils.studies.intervals import markdown_table
-from sigmm_utils.studies.verdicts import RULE, claims_table, is_ours, summary_table, tally
+from sigmm_utils.studies.intervals import markdown_table, percent, with_interval
+from sigmm_utils.studies.settings import NAMES
+from sigmm_utils.studies.verdicts import RULE, claims_table, summary_table, tally
 
 TITLE = "# The paper's claims"  # by which the page is told from a file of the user's
-SHARES = "shares_of_optimum_by_seed"  # an attachment: {learner and recipe: [percentages]}
-REMARKS = "remarks"  # an attachment: sentences for the ledger, worded from the notebook's numbers
+MARKETS = {"02_poisson": "Poisson", "03_hawkes": "Hawkes"}
+
+SHARES = """\
+The table is in percent of the optimum. That is a closed form in the Poisson market, and our own
+numerical solution in the Hawkes market. A dash marks a learner that diverged or was not trained."""
 
 INTRODUCTION = """\
 This page sets the statements of *Signature Methods for Optimal Market Making* beside our own
 measurements. We have the paper's text and captions, but neither its figures nor its code, so the
-verdicts are those of our reconstruction of its learners."""
+verdicts are those of the *paper recipe*, which is our reading of its learners."""
 
 RECIPES = """\
-**Reconstructed** (`recipe="paper"`) gives the verdicts. It trains on the paper's reward, Z − ηI²,
-with all levels of the signature at one pace, and returns the last iterate. **Tuned**, the package's
+The **paper recipe** gives the verdicts. It trains on the paper's reward, Z − ηI², with all levels
+of the signature at one pace, and returns the last iterate. The **tuned recipe**, the package's
 default, has our own additions, and [additions.png](additions.png) shows what each is worth.
 
-The reconstruction departs from the text in these ways, and [the method page](../docs/method.md)
+The paper recipe departs from the text in these ways, and [the method page](../docs/method.md)
 gives the reasons:
 
 - The signature features are whitened by the Fisher matrix, which makes a step much like a natural
@@ -31,11 +35,11 @@ gives the reasons:
 - Quotes are held between events, as in the event-time scores of §4.3 and §4.4, whereas the theory
   of §2 and §3 lets them move. Notebook 05 runs Algorithm 1 with quotes that move.
 - Both learners start from the offset 1/k, where Algorithm 1 suggests 0. Sig-REINFORCE's baseline is
-  that algorithm's moving average, not the batch's mean of §4.2, and starts at the first batch's.
+  that algorithm's moving average, not the batch's mean of §4.2.
 - Both learners use the true fill law. That is how we read "the same score function" in §4.2,
   although that section also says that Sig-PPO does not see the model.
 - Each episode has its own price path, and Sig-PPO's critic is linear. Notebook 04 also tries the
-  paper's frozen path, and a network.
+  paper's frozen path, and a network. The parameter `frozen_path` draws Figures 2 to 5 on one.
 - We read the γ of §4.3 as η. The paper gives no step size, batch size or length of training, so we
   chose them, on seeds that are not reported here.
 
@@ -52,7 +56,6 @@ def ledger(runs: list[Numbers]) -> str:
     if not judged:
         return ""
     rows = _gathered(judged, "claims")
-    theirs = [row for row in rows if not is_ours(row)]
     parts = [
         TITLE,
         *([f"**{TRIAL_RUN}.**"] if any(run["trial_run"] for run in judged) else []),
@@ -60,10 +63,10 @@ def ledger(runs: list[Numbers]) -> str:
         "## How a claim is judged",
         RULE,
         "## Summary",
-        f"The statements get {tally(theirs, 'paper')}.",
-        summary_table(theirs),
+        f"The statements get {tally(rows)}.",
+        summary_table(rows),
         *_shares(judged),
-        *_listed("## Also found", _gathered(judged, REMARKS)),
+        *_listed("## Also found", _gathered(judged, "remarks")),
         "## The two recipes",
         RECIPES,
         "## The measurements",
@@ -83,30 +86,20 @@ def _listed(heading: str, lines: list[str]) -> list[str]:
 
 
 def _shares(runs: list[Numbers]) -> list[str]:
-    """A table of what each learner earns in each market, if any notebook has said."""
-    markets = {
-        run["notebook"].lstrip("0123456789_").capitalize(): run["attachments"][SHARES]
-        for run in runs
-        if run["attachments"].get(SHARES)
-    }
+    """A table of what each learner earns in each market, from the notebooks' own results."""
+    markets = {MARKETS[run["notebook"]]: run for run in runs if run["notebook"] in MARKETS}
 
-    def cell(by_seed: list[float] | None) -> str:
-        return f"{min(by_seed):.2f} / {np.median(by_seed):.2f}" if by_seed else "–"
+    def cell(results: dict[str, Any], key: str) -> str:
+        if not (found := results.get(f"{key}_reward")):
+            return "–"
+        reward = Estimate(found["mean"], found["stderr"], found.get("freedom") or math.inf)
+        return with_interval(percent(reward, results["optimum_value"]["mean"]))
 
-    lines = [
-        [
-            name.replace("as written", "reconstructed"),
-            *(cell(m.get(name)) for m in markets.values()),
-        ]
-        for name in dict.fromkeys(name for shares in markets.values() for name in shares)
-    ]
-    meaning = (
-        "The table gives the worst and the median seed, in percent of the optimum. That is a "
-        "closed form in the Poisson market, and our own numerical solution in the Hawkes market. "
-        "Notebooks 02 and 03 give the errors. A dash marks a learner that diverged."
+    lines = (
+        [NAMES[key], *(cell(run["results"], key) for run in markets.values())] for key in NAMES
     )
-    table = markdown_table(["Worst / median (%)", *markets], lines)
-    return ["## What the learners earn", meaning, table] if lines else []
+    table = markdown_table(["Mean [95% interval over seeds]", *markets], lines)
+    return ["## What the learners earn", SHARES, table] if markets else []
 
 
 def _left_out(runs: list[Numbers]) -> list[str]:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -18,6 +19,7 @@ Numbers = dict[str, Any]  # the contents of one notebook's JSON file
 FORMAT, VERSION = "sigmm-numbers", 3
 LEFT_OUT = "left_out"  # the attachment that lists the checks for which roughpy was missing
 CAPTIONS = "captions"  # the attachment that has each figure's caption, by the name of its file
+_WITH_RECIPES = ("02_poisson", "03_hawkes", "04_ppo_comparison")
 TRIAL_RUN = "Trial run (quick=True): too short for any of its numbers to be relied on"
 
 
@@ -50,13 +52,21 @@ def read_numbers(path: Path) -> Numbers:
     """Read the numbers file that a notebook wrote, such as figures/02_poisson.json.
 
     In the dictionary that comes back, `["results"][name]` has a "mean" and a "stderr", and
-    `["attachments"][name]` is any JSON value. An older file gets the keys that it lacks.
+    `["attachments"][name]` is any JSON value. An older file gets the keys that it lacks, and
+    today's names for its results.
     """
     content = read_versioned(Path(path).expanduser(), FORMAT, VERSION)
+    if content["version"] < 3 and content.get("notebook") in _WITH_RECIPES:
+        content["results"] = {_with_recipe(name): n for name, n in content["results"].items()}
     captioned = content["attachments"].get(CAPTIONS, ())
     files = [f"figures/{name}.{kind}" for name in captioned for kind in ("png", "pdf")]
     trial_run = content["parameters"].get("quick") is True
     return {"trial_run": trial_run, "warnings": [], "files": files} | content
+
+
+def _with_recipe(name: str) -> str:
+    name = re.sub(r"(reinforce|ppo)_reward$", r"\1_tuned_reward", name)
+    return name.replace("_reward_as_written", "_paper_reward")
 
 
 def numbers_in(folder: Path) -> dict[str, Numbers]:

@@ -15,6 +15,7 @@ from sigmm_utils.policy.base import check_requote_interval
 from sigmm_utils.signature.features import Features
 from sigmm_utils.signature.words import MAX_LEVEL
 from sigmm_utils.simulation.evaluation import MAX_EPISODES, MAX_FIT_EPISODES, MAX_SEEDS
+from sigmm_utils.studies.settings import CHOICES
 
 Rule = Callable[[str, Any], Any]  # returns the clean value, or raises a ValueError that names it
 
@@ -78,13 +79,18 @@ RULES: dict[str, Rule] = {
     "fit_share": partial(checks.between, lowest=0.01, highest=0.99),
     "day_first": checks.flag,
     "columns": lambda name, value: checks.instance(name, value, dict),
+    "learners": _each(partial(checks.one_of, allowed=CHOICES)),
+    "more_seeds": _count(0, MAX_SEEDS),
     "durations": _each(checks.positive),
     **_all(_count(1, MAX_SEEDS), "seeds side_seeds"),
-    **_all(_count(1, MAX_ITERATIONS), "iterations network_iterations"),
+    **_all(_count(1, MAX_ITERATIONS), "iterations network_iterations epochs"),
     **_all(checks.finite, "fee taker_fee"),
     **_all(checks.positive, "learning_rate requote_interval spell_duration"),
+    **_all(checks.positive, "reinforce_learning_rate ppo_learning_rate natural_learning_rate"),
+    **_all(checks.positive, "gradient_clip clip_range"),
+    **_all(partial(checks.between, lowest=0, highest=1), "baseline_weight gae_lambda"),
     **_all(checks.positive, "max_gap quote_lot order_size tape_seconds"),
-    **_all(checks.non_negative, "ridge informed_volatility informed_risk_aversion"),
+    **_all(checks.non_negative, "ridge tolerance informed_volatility informed_risk_aversion"),
     **_all(checks.non_negative, "merge_within min_depth inventory_penalty"),
     **_all(checks.non_negative, "latency clock_error signal_delay"),
     **_all(_each(checks.non_negative), "other_ridges raw_ridges volatilities"),

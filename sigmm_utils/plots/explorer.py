@@ -1,20 +1,20 @@
 """Sliders for a market's parameters, with the quotes learned there beside the exact optimum."""
 
-import warnings
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
+
+import ipywidgets
+from IPython import get_ipython
+from IPython.display import display
 
 from sigmm_utils._support import checks
 from sigmm_utils._support.estimates import Estimate
-from sigmm_utils._support.views import html_view
 from sigmm_utils.learning import DivergenceError, train
 from sigmm_utils.market import Bachelier, Market, Poisson
 from sigmm_utils.optimum import solve
 from sigmm_utils.plots.quotes import in_market
-from sigmm_utils.plots.style import as_png
 from sigmm_utils.simulation.evaluation import evaluate
-from sigmm_utils.studies.advice import placed_advice
 
 SLIDERS = {
     "rate": "Orders a second, A",
@@ -56,21 +56,15 @@ class Explorer:
         self._level = checks.whole("level", level, 1, 6)
         self._seed = checks.seed(seed)
 
-    def __repr__(self) -> str:
-        return WITHOUT_READER
-
     def _ipython_display_(self) -> None:
-        from IPython.display import display
-
         if _has_reader():
-            display(self.widget)
+            display(ipywidgets.interactive(self.show, **self.sliders))
         else:
             print(WITHOUT_READER)
 
     @cached_property
     def sliders(self) -> dict[str, Any]:
         """The slider of each parameter, and that of the level, by name."""
-        import ipywidgets
 
         def slider(label: str, start: float, stops: set[float]) -> Any:
             return ipywidgets.SelectionSlider(
@@ -89,37 +83,25 @@ class Explorer:
             sliders[name] = slider(label, start, {scale * multiple for multiple in MULTIPLES})
         return sliders | {"level": slider("Signature level", self._level, {1, 2, 3})}
 
-    @cached_property
-    def widget(self) -> Any:
-        """The sliders, the figure and its numbers, as one widget. Asking for it starts training."""
-        import ipywidgets
-
-        picture = ipywidgets.Image(format="png", layout={"max_width": "900px", "width": "100%"})
-        caption = ipywidgets.HTML()
-
-        def refresh(_change: Any = None) -> None:
-            caption.value = html_view("Training…")
-            values = {name: slider.value for name, slider in self.sliders.items()}
-            level = values.pop("level")
-            try:
-                market = _with_values(self._market, **values)
-                picture.value, caption.value = _learn_and_draw(market, level, self._seed)
-                picture.layout.visibility = "visible"
-            except (ValueError, DivergenceError) as error:
-                picture.layout.visibility = "hidden"  # it shows another market
-                caption.value = html_view("No result for this market", notes=[_advised(error)])
-
-        for slider in self.sliders.values():
-            slider.observe(refresh, "value")
-        refresh()
-        controls = ipywidgets.Box(list(self.sliders.values()), layout={"flex_flow": "row wrap"})
-        return ipywidgets.VBox([controls, picture, caption])
+    def show(self, level: int, rate: float, volatility: float, **others: Any) -> None:
+        """Train in the market of these sliders' values, and show the figure and its numbers."""
+        try:
+            market = replace(
+                self._market, flow=Poisson(rate), price=Bachelier(volatility), **others
+            )
+            optimum, policy = solve(market), train(market, "natural", level, self._seed).policy
+        except (ValueError, DivergenceError) as error:
+            print(f"No result for this market: {error}")
+            return
+        display(in_market(market, policy, optimum.policy, f"Learned at level {level}"))
+        print(
+            f"The learned policy earns {Estimate.of(evaluate(market, policy, EPISODES).rewards)} "
+            f"on {EPISODES:,} fresh episodes. The optimum earns {optimum.value:.5g}."
+        )
 
 
 def _has_reader() -> bool:
     """Whether a person sent this cell. Batch tools say that they cannot answer a prompt."""
-    from IPython import get_ipython
-
     kernel = getattr(get_ipython(), "kernel", None)
     return kernel is not None and bool(kernel.get_parent()["content"].get("allow_stdin"))
 
@@ -131,31 +113,3 @@ def _slider_values(market: Market) -> dict[str, float]:
     price = checks.instance("the price of an explorer's market", market.price, Bachelier)
     values = (flow.rate, market.fill_decay, price.volatility, market.risk_aversion, market.horizon)
     return {name: checks.finite(name, value) for name, value in zip(SLIDERS, values, strict=True)}
-
-
-def _with_values(market: Market, rate: float, volatility: float, **others: Any) -> Market:
-    return replace(market, flow=Poisson(rate), price=Bachelier(volatility), **others)
-
-
-@lru_cache(maxsize=64)
-def _learn_and_draw(market: Market, level: int, seed: int) -> tuple[bytes, str]:
-    """The figure as PNG, and its caption as HTML."""
-    optimum = solve(market)
-    with warnings.catch_warnings(record=True) as caught:  # a widget's warnings reach no cell
-        warnings.simplefilter("always", RuntimeWarning)
-        warnings.simplefilter("always", UserWarning)
-        run = train(market, "natural", level, seed)
-        score = evaluate(market, run.policy, EPISODES)
-    reward = Estimate(score.mean, score.stderr)
-    figure = in_market(market, run.policy, optimum.policy, f"Learned at level {level}")
-    result = (
-        f"The learned policy earns {reward} (one standard error) on {EPISODES:,} fresh episodes. "
-        f"The optimum earns {optimum.value:.5g}."
-    )
-    return as_png(figure, dpi=140), html_view(
-        result, notes=[_advised(each.message) for each in caught]
-    )
-
-
-def _advised(message: object) -> str:
-    return placed_advice(str(message), [*SLIDERS, "level"], "with the sliders")

@@ -1,102 +1,88 @@
-"""The learners against one another: how fast each learns, and where each ends."""
+"""Learners against one another: how fast each learns, where each ends, and what an edit did."""
 
 from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
+import pandas as pd
+import seaborn as sns
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
-from sigmm_utils.plots.style import COLOURS, LABELS, new_figure, styled, titled_figure
-from sigmm_utils.studies.intervals import interval
-from sigmm_utils.studies.trials import Trials
+from sigmm_utils.plots import style as house
+from sigmm_utils.plots.style import BLUE, GREY, in_print, legend_below, looks, page_figure
+from sigmm_utils.simulation.evaluation import Score
 
-SHARE = "Share of the optimum (%)"
-ADDITIONS = {
-    "paper": "Reconstructed",
-    "expected_penalty": "+ expected penalty",
-    "pacing": "+ slower higher levels",
-    "averaging": "+ averaged iterates",
-    "band": "+ band on the offsets",
-    "tailored_critic": "+ tailored critic",
-}
+if TYPE_CHECKING:
+    from sigmm_utils.studies.comparison import Comparison
+
+UNEDITED = Path(__file__).with_name("unedited.csv")  # `python -m benchmarks.unedited` writes it
 
 
-@styled
-def learning_curves(results: Mapping[str, Trials], optimum: float, title: str = "") -> Figure:
-    """Draw the reward of each training batch, and the reward of the trained policies.
-
-    Parameters
-    ----------
-    results
-        The trials of each learner, by the name of its method.
-    optimum
-        The exact value of the market, in price units.
-    title
-        A heading for the whole figure.
-    """
-    figure = titled_figure(title)
-    curves, ends = figure.subplots(1, 2, width_ratios=(3, 2))
-    for place, (method, trials) in enumerate(results.items()):
-        colour = COLOURS[method]
-        for index, run in enumerate(trials.runs):
-            share = 100 * run.history["reward"] / optimum
-            label = "" if index else LABELS[method]
-            curves.plot(run.history["events"], share, color=colour, lw=0.7, alpha=0.7, label=label)
-        seeds_and_interval(ends, place, 100 * trials.reward / optimum, colour)
-    for axes in curves, ends:
-        axes.axhline(100, color=COLOURS["optimum"], linestyle="--", label=LABELS["optimum"])
-    runs = [run for trials in results.values() for run in trials.runs]
-    lowest = min((run.history["reward"].min() for run in runs), default=0.0)
-    bottom = np.clip(100 * lowest / optimum, 0, 90)  # the first batches may lose many times over
-    curves.set(xscale="log", xlabel="Simulated events", ylabel=SHARE, ylim=(bottom, 105))
-    curves.set_title("Training batches. Each line is one seed.")
-    curves.legend(loc="lower right")
-    ends.set_xticks(range(len(results)), [LABELS[method] for method in results])
-    ends.set(ylabel=SHARE, title="Test episodes: seeds and 95% interval")
-    ends.margins(x=0.15)
+def comparison(found: "Comparison", style: Any = (), width: float | None = None) -> Figure:
+    """A row for each learner, with its reward on each seed, and their mean within its interval."""
+    with in_print(style, width):
+        names = [*found.scores, *found.diverged]
+        figure = page_figure(1.1 + 0.27 * len(names))
+        axes, keys = figure.subplots(), dict[str, Any]()
+        families = looks(dict.fromkeys(name.partition(",")[0] for name in names))
+        for place, name in enumerate(found.scores):
+            look: Any = {"color": families[name.partition(",")[0]]["color"], "marker": "o"}
+            by_seed, mean = [score.mean for score in found.scores[name]], found.reward(name)
+            heights = np.linspace(place + 0.12, place + 0.38, len(by_seed))
+            (keys["One seed"],) = axes.plot(by_seed, heights, **look | house.SEED | {"ms": 2.5})
+            bar = axes.errorbar(mean.mean, place - 0.1, xerr=mean.margin, **look | house.MEAN)
+            keys["Mean and 95% interval"] = bar
+        if (best := found.optimum) > 0:
+            keys["Optimum or bound"] = axes.axvline(best, color=GREY, linestyle="--", zorder=0)
+            scale: Any = (lambda reward: 100 * reward / best, lambda share: best * share / 100)
+            label = house.plain_text("Share of the optimum or bound (%)")
+            axes.secondary_xaxis("top", scale).set_xlabel(label)
+        labels = [house.plain_text(name) + " (diverged)" * (name not in found) for name in names]
+        axes.set_yticks(range(len(names)), labels)
+        axes.set(xlabel="Mean reward (price units)", ylim=(len(names) - 0.4, -0.6))
+        legend_below(figure, keys)
     return figure
 
 
-@styled
-def additions(ladders: Mapping[str, Mapping[str, Trials]], optimum: float) -> Figure:
-    """Draw what each of our additions is worth, on the way from the paper's recipe to ours.
-
-    Parameters
-    ----------
-    ladders
-        What `Study.additions` returns for each learner, by the name of its method.
-    optimum
-        The exact value of the market, in price units.
-    """
-    figure = new_figure(height=4.4)
-    means, tails = figure.subplots(1, 2, sharex=True)
-    for index, (method, ladder) in enumerate(ladders.items()):
-        colour, shift = COLOURS[method], 0.3 * (index - (len(ladders) - 1) / 2)
-        places = [[*ADDITIONS].index(name) + shift for name in ladder]
-        for axes, field in (means, "reward"), (tails, "expected_shortfall"):
-            shares = [100 * getattr(trials, field) / optimum for trials in ladder.values()]
-            centres = [by_seed.mean() for by_seed in shares]
-            axes.plot(places, centres, color=colour, linewidth=1, label=LABELS[method])
-            for place, by_seed in zip(places, shares, strict=True):
-                seeds_and_interval(axes, place - 0.06, by_seed, colour, gap=0.06)
-    means.axhline(100, color=COLOURS["optimum"], linestyle="--", label=LABELS["optimum"])
-    means.set(title="Mean reward", ylabel=SHARE)
-    tails.set(title="Worst 1% of episodes, without the gain on inventory", ylabel=SHARE)
-    for axes in means, tails:
-        axes.set_xticks(range(len(ADDITIONS)), ADDITIONS.values(), rotation=25, ha="right")
-    figure.legend(
-        *means.get_legend_handles_labels(),
-        loc="outside lower center",
-        ncols=3,
-        title="Each step keeps the earlier additions. Dots are seeds, and bars are 95% intervals.",
-    )
+@in_print()
+def learning_curves(found: "Comparison") -> Figure:
+    """The reward of each training batch, with a line for each learner and seed."""
+    figure = page_figure(2.9)
+    axes, keys = figure.subplots(), {}
+    for name, look in looks(found.trainings).items():
+        for run in found.trainings[name]:
+            events, reward = run.history["events"], run.history["reward"]
+            (keys[name],) = axes.plot(events, reward, **look, markevery=0.15, lw=0.6, alpha=0.7)
+    keys["Exact optimum"] = axes.axhline(found.optimum, color="black", linestyle="--")
+    axes.set(xscale="log", xlabel="Simulated events", ylabel=r"Mean reward of a batch (\$)")
+    if axes.get_ylim()[0] < 0 < found.optimum:  # the first batches may lose many times over
+        axes.set_ylim(0, 1.1 * found.optimum)
+    legend_below(figure, keys)
     return figure
 
 
-def seeds_and_interval(
-    axes: Axes, place: float, shares: np.ndarray, colour: str, gap: float = 0.1
-) -> None:
-    """Draw a dot for each seed's value, and beside them the mean with its 95% interval."""
-    axes.plot(np.full(len(shares), place - gap), shares, ".", color=colour, alpha=0.6)
-    margin = interval(shares)[1] - shares.mean() if len(shares) > 1 else None
-    axes.errorbar(place + gap, shares.mean(), margin, fmt="o", color=colour, capsize=3)
+@in_print()
+def score(found: Score) -> Figure:
+    """The distribution of an episode's reward, with its mean."""
+    figure = page_figure(2.5)
+    axes = sns.histplot(x=found.rewards, bins=80, stat="percent", element="step", ax=figure.gca())
+    axes.axvline(found.mean, color="black", linestyle="--", label=f"Mean, {found.mean:.4g}")
+    axes.set(xlabel="Reward of an episode (price units)", ylabel="Share of the episodes (%)")
+    axes.legend()
+    return figure
+
+
+@in_print()
+def beside_unedited(notebook: str, across: str, curves: Mapping[str, ArrayLike]) -> Figure:
+    """The `curves` of a notebook's plain code, beside those that it gave before any edit."""
+    figure, stored = page_figure(2.4), pd.read_csv(UNEDITED).query("notebook == @notebook")
+    for place, (label, values) in enumerate(curves.items(), start=1):
+        axes = figure.add_subplot(1, len(curves), place, xlabel=across, ylabel=label)
+        before, now = stored.value[stored.quantity == label].to_numpy(), np.asarray(values)
+        (first,) = axes.plot(1 + np.arange(len(before)), before, color=GREY, lw=2.5, alpha=0.5)
+        (second,) = axes.plot(1 + np.arange(len(now)), now, ".-", color=BLUE, lw=0.8, ms=2)
+        axes.locator_params("x", integer=True)
+    legend_below(figure, {"Unedited": first, "This run": second})
+    return figure

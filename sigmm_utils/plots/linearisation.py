@@ -3,11 +3,10 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sigmm_utils.market import Floats
-from sigmm_utils.plots.style import BLACK, BLUE, COLOURS, GREY, LABELS, new_figure, styled
+from sigmm_utils.plots.style import BLACK, BLUE, GREY, LABELS, new_figure, styled
 
 
 @styled
@@ -36,36 +35,21 @@ def linearisation(
     """
     figure = new_figure(11.0, 3.5)
     episode, grid, learning = figure.subplots(1, 3)
-    _draw_episode(episode, times, booked, paired)
-    _draw_grid_errors(grid, grid_errors)
-    _draw_learning(learning, learning_curves, optimum)
+    episode.plot(times, booked, color=GREY, label=r"$Z_t - \eta I_t^2$, from the fills")
+    label = r"$\langle L(\alpha), Y_t\rangle$, from the signature"
+    episode.plot(times, paired, "o", color=BLUE, markersize=4, label=label)
+    episode.set(title="One episode's reward", xlabel="Time (s)", ylabel="Reward so far (\\$)")
     episode.set_ylim(top=booked.max() + 0.35 * np.ptp(booked))  # room for the legend
+
+    steps, sizes = np.array(sorted(grid_errors.items())).T
+    grid.loglog(steps, sizes[0] * steps / steps[0], "--", color=GREY, label="Proportional to $dt$")
+    grid.loglog(steps, sizes, "o", color=BLUE, label="Measured")
+    grid.set(title="The score on a grid", xlabel="Grid step $dt$ (s)", ylabel="Relative error")
+
+    lines = [learning.plot(curve, color=BLUE, alpha=0.6)[0] for curve in learning_curves]
+    lines[0].set_label("One line for each seed")
+    learning.axhline(optimum, color=BLACK, linestyle="--", label=LABELS["optimum"])
+    learning.set(title="Algorithm 1", xlabel="Iteration", ylabel="Mean reward of a batch (\\$)")
     for axes, corner in (episode, "upper left"), (grid, "upper left"), (learning, "lower right"):
         axes.legend(loc=corner)
     return figure
-
-
-def _draw_episode(axes: Axes, times: Floats, booked: Floats, paired: Floats) -> None:
-    axes.plot(times, booked, color=GREY, label=r"$Z_t - \eta I_t^2$, from the fills")
-    label = r"$\langle L(\alpha), Y_t\rangle$, from the signature"
-    axes.plot(times, paired, "o", color=BLUE, markersize=4, label=label)
-    axes.set(title="One episode's reward", xlabel="Time (s)", ylabel="Reward so far (price units)")
-
-
-def _draw_grid_errors(axes: Axes, errors: Mapping[float, float]) -> None:
-    steps, sizes = np.array(sorted(errors.items())).T
-    axes.loglog(steps, sizes[0] * steps / steps[0], "--", color=GREY, label="Proportional to $dt$")
-    axes.loglog(steps, sizes, "o", color=BLUE, label="Measured")
-    axes.set(
-        title="The grid form of the score",
-        xlabel="Grid step $dt$ (s)",
-        ylabel="Relative error of the score",
-    )
-
-
-def _draw_learning(axes: Axes, curves: Sequence[Floats], optimum: float) -> None:
-    label = "One line for each seed"
-    for index, curve in enumerate(curves):
-        axes.plot(curve, color=COLOURS["reinforce"], alpha=0.6, label=None if index else label)
-    axes.axhline(optimum, color=BLACK, linestyle="--", label=LABELS["optimum"])
-    axes.set(title="Algorithm 1", xlabel="Iteration", ylabel="Mean reward of a batch (price units)")

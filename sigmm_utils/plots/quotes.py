@@ -76,16 +76,16 @@ def in_market(
     if optimum is not None:
         lines.append((optimum, {"color": BLACK, "linestyle": "--", "label": "Exact optimum"}))
     for each, line in lines:
-        means = quoting.mean_quotes(market, each)
-        skew.plot(means.inventories, _from_mid(means.offsets), marker=".", **line)
-        held.plot(means.inventories, 100 * means.time_shares, marker=".", **line)
-        spread.plot(means.times, means.spreads, **line)
+        means, spreads = quoting.mean_quotes(market, each)
+        skew.plot(means[["ask", "bid"]] * [1, -1], marker=".", **line)
+        held.plot(100 * means.share, marker=".", **line)
+        spread.plot(spreads, **line)
     zero_line(skew)
     skew.set(title="Mean ask (upper) and bid (lower)", xlabel=INVENTORY, ylabel=FROM_MID)
     held.set(title="Time at each inventory", xlabel=INVENTORY, ylabel="Share of the time (%)")
     spread.set(title="Mean spread", xlabel="Time (s)", ylabel="Ask less bid (price units)")
     held.set_ylim(bottom=0)
-    _show_zero(spread)
+    spread.axhline(0, linewidth=0)  # without zero in sight, a flat curve's noise fills the panel
     for axes in (skew, held):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=6))
     figure.legend(*spread.get_legend_handles_labels(), loc="outside lower center", ncols=2)
@@ -153,9 +153,3 @@ def _quotes(axes: Axes, across: Floats, offsets: Floats, best: float | None) -> 
             axes.plot(across[off], heights, "x", color=colour, ms=4, label=name, transform=of_panel)
     axes.margins(y=0.12)
     axes.set_ylabel(FROM_MID)
-
-
-def _show_zero(axes: Axes) -> None:
-    """Without zero in sight, the noise in a flat curve would fill the panel."""
-    low, high = axes.get_ylim()
-    axes.set_ylim(min(1.15 * low, 0), max(1.15 * high, 0))

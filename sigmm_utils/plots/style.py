@@ -1,24 +1,25 @@
-"""One look for every figure: one colour a method, safe for colour-blind readers."""
+"""One look for every figure: one colour a method, safe for colour-blind readers and in grey."""
 
 import io
-from collections.abc import Callable
+import logging
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from itertools import count
 from typing import Any, ParamSpec
 
-import seaborn as sns
-from matplotlib import pyplot, rc_context
+import matplotlib.style
+from matplotlib import font_manager, pyplot, rc_context, rcParams
 from matplotlib.figure import Figure
 
+from sigmm_utils._support import checks
+
 Arguments = ParamSpec("Arguments")
+Look = dict[str, Any]  # how matplotlib draws one line
 
 # Okabe and Ito's palette.
-BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#E69F00",
-    "#CC79A7",
-    "#56B4E9",
-)
+BLUE, VERMILION, GREEN = "#0072B2", "#D55E00", "#009E73"
+ORANGE, PURPLE, SKY = "#E69F00", "#CC79A7", "#56B4E9"
 BLACK, GREY = "#000000", "#7F7F7F"
 
 COLOURS = {"reinforce": BLUE, "ppo": VERMILION, "natural": GREEN, "optimum": BLACK}
@@ -28,32 +29,68 @@ LABELS = {
     "natural": "Natural gradient",
     "optimum": "Exact optimum",
 }
-RECIPE_TITLES = {
-    "paper": "The paper's learners, reconstructed",
-    "tuned": "The learners with our additions (tuned)",
-}
+MARKERS, DASHES = "os^DvPX", ("-", "-.", ":")
+SEED: Look = {"linestyle": "", "markerfacecolor": "none", "markeredgewidth": 0.7}
+MEAN: Look = {"linestyle": "", "capsize": 2.5, "markersize": 4.5}  # of several seeds
 
-
+# Every size of text is relative to font.size, so a journal's style needs to set only that.
 _SETTINGS: Any = {
-    **sns.axes_style("ticks"),
-    **sns.plotting_context("paper", font_scale=1.1),
+    "font.size": 8,
+    "axes.titlesize": "medium",
     "axes.spines.top": False,
     "axes.spines.right": False,
+    "axes.prop_cycle": f"cycler(color={[BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY]})",
+    "figure.figsize": (5.5, 3),
+    "lines.linewidth": 1.1,
+    "lines.markersize": 3.5,
     "legend.frameon": False,
+    "legend.columnspacing": 1.2,
+    "legend.handlelength": 2.6,
     "pdf.fonttype": 42,  # TrueType, since publishers refuse the default Type 3
 }
 
 
 def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
-    """Draw under the house style, and leave the user's own settings alone."""
-    return rc_context(_SETTINGS)(draw)
+    """Draw a wide figure for a screen in the house style, whatever the user's own settings."""
+    return in_print({"font.size": 9.6, "lines.markersize": 4.8, "legend.handlelength": 2})(draw)
 
 
-def render(figure: Figure, kind: str, dpi: int = 180) -> bytes:
-    """The bytes of a PNG or PDF file. They hold no date, so equal figures give equal files."""
+@contextmanager
+def in_print(style: Any = (), width: float | None = None) -> Iterator[None]:
+    """The house style for a journal's page, under the user's `style` and `width` in inches."""
+    with matplotlib.style.context(["default", _SETTINGS]):
+        logger = logging.getLogger("matplotlib")
+        logger.addFilter(_refuse)
+        try:
+            matplotlib.style.use(style)
+            if not rcParams["text.usetex"]:
+                font_manager.findfont(font_manager.FontProperties(), fallback_to_default=False)
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            reason = str(error).strip().splitlines()[0]
+            raise ValueError(f"the style cannot be used: {reason}") from None
+        finally:
+            logger.removeFilter(_refuse)
+        if width is not None:
+            rcParams["figure.figsize"] = checks.between("width", width, 2, 30), 3
+        yield
+
+
+def _refuse(record: logging.LogRecord) -> bool:
+    """matplotlib only logs a bad line of a style file, and would draw without it."""
+    if record.levelno >= logging.WARNING:
+        raise ValueError(record.getMessage())
+    return True
+
+
+def render(figure: Figure, kind: str, dpi: float = 180) -> bytes:
+    """The bytes of a PNG or PDF file. They hold no date, so equal figures give equal files.
+
+    A figure for print is narrow, so its `dpi` is raised to give it as many pixels as a wide one.
+    """
     content, undated = io.BytesIO(), {"CreationDate": None} if kind == "pdf" else None
-    with rc_context(_SETTINGS):  # matplotlib makes some ticks only when it draws
-        figure.savefig(content, format=kind, dpi=dpi, metadata=undated)
+    figure.savefig(
+        content, format=kind, dpi=dpi * max(9 / figure.get_figwidth(), 1), metadata=undated
+    )
     if figure.canvas.manager:  # or a notebook would show it again at the end of the cell
         pyplot.close(figure)
     return content.getvalue()
@@ -68,10 +105,20 @@ def in_pyplot(figure: Figure) -> Figure:
     return pyplot.figure(FigureClass=lambda **_: figure)  # type: ignore[arg-type]
 
 
-class _NotebookFigure(Figure):
-    """Shows as the last line of a cell. A plain Figure does so only once pyplot has been used."""
+class _StyledFigure(Figure):
+    """Keeps the style that it was made under, since matplotlib finds fonts only when it draws."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        own = (key for key in rcParams if key not in ("backend", "interactive", "savefig.bbox"))
+        self._style: Any = {key: rcParams[key] for key in own}
+
+    def savefig(self, *place: Any, **options: Any) -> None:
+        with rc_context(self._style):
+            super().savefig(*place, **options)
 
     def _repr_png_(self) -> bytes:
+        """A plain Figure shows as the last line of a cell only once pyplot has been used."""
         return as_png(self)
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, bytes]:
@@ -81,7 +128,7 @@ class _NotebookFigure(Figure):
 
 def new_figure(width: float = 9.0, height: float = 3.6) -> Figure:
     """A figure that pyplot does not hold, so it is shown once and freed."""
-    return _NotebookFigure(figsize=(width, height), layout="constrained")
+    return _StyledFigure(figsize=(width, height), layout="constrained")
 
 
 def titled_figure(title: str, width: float = 9.0, height: float = 3.6) -> Figure:
@@ -90,3 +137,41 @@ def titled_figure(title: str, width: float = 9.0, height: float = 3.6) -> Figure
     if title:
         figure.suptitle(title, fontweight="bold", fontsize="medium")
     return figure
+
+
+def page_figure(height: float) -> Figure:
+    """A figure of the style's width. Its `height` grows with the text, which the axes must hold."""
+    return new_figure(rcParams["figure.figsize"][0], height * rcParams["font.size"] / 8)
+
+
+def looks(names: Iterable[str]) -> dict[str, Look]:
+    """A colour of the style, a dash and a marker for each name. Our methods keep their own."""
+    colours = rcParams["axes.prop_cycle"].by_key().get("color", [BLACK])
+    ours = {label: place for place, label in enumerate([*LABELS.values()][:3])}
+    found, spare = {}, count(len(ours))
+    for name in names:
+        if name == LABELS["optimum"]:
+            found[name] = {"color": rcParams["text.color"], "linestyle": "--", "marker": ""}
+            continue
+        method = name.partition(",")[0]
+        place = ours.pop(method) if method in ours else next(spare)
+        found[name] = {
+            "color": colours[place % len(colours)],
+            "linestyle": DASHES[place % len(DASHES)],
+            "marker": MARKERS[place % len(MARKERS)],
+        }
+    return found
+
+
+def legend_below(figure: Figure, entries: Mapping[str, Any], title: str | None = None) -> None:
+    """One legend under the figure, in as many columns as its width allows."""
+    ems = [4.6 + 0.56 * max(map(len, label.split("\n"))) for label in entries]
+    room = 72 * figure.get_figwidth() / rcParams["font.size"]
+    columns = len(ems) if sum(ems) < room else int(room / max(ems)) or 1
+    labels = map(plain_text, entries)
+    figure.legend(entries.values(), labels, loc="outside lower center", ncols=columns, title=title)
+
+
+def plain_text(text: str) -> str:
+    """`text` escaped, so that neither matplotlib nor LaTeX reads it as markup."""
+    return re.sub("[$%&#]" if rcParams["text.usetex"] else "[$]", r"\\\g<0>", text)

@@ -4,13 +4,14 @@ import math
 import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from sigmm_utils._support import checks
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils._support.threads import in_threads
+from sigmm_utils._support.upward import draw
 from sigmm_utils._support.vectors import WIDTH
 from sigmm_utils._support.views import Fact, html_view
 from sigmm_utils.market import Bachelier, ExponentialUtility, ExternalMarket, Floats, Market
@@ -19,6 +20,9 @@ from sigmm_utils.simulation.paths import realised_reward, without_utility
 from sigmm_utils.simulation.randomness import EVALUATION, seed_key
 from sigmm_utils.simulation.simulator import Simulator, split
 from sigmm_utils.simulation.tilting import corrected, tilted
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MAX_EPISODES = 100_000_000
 MAX_SEEDS = 100  # in one study
@@ -141,6 +145,10 @@ class Score:
         totals = _play(simulator, self.seed, len(self.rewards), *_UTILITY_TOTALS)
         revenue = self.market.net_revenue(totals)
         return realised_reward(self.market, revenue, totals["gain"], self.rewards)
+
+    def plot(self) -> "Figure":
+        """Draw a histogram of `rewards`, with their mean."""
+        return draw("plot of a score", self)
 
     @property
     def _utility(self) -> object:

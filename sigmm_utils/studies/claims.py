@@ -1,28 +1,15 @@
 """A statement of the paper, put as a number that is measured over seeds and judged by one rule."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from sigmm_utils._support import checks
 from sigmm_utils.market import Hawkes, Market
-from sigmm_utils.studies import verdicts
-from sigmm_utils.studies.intervals import interval, markdown_table, with_interval
-from sigmm_utils.studies.verdicts import COLUMNS, RULE, claims_table
-
-__all__ = [
-    "COLUMNS",
-    "RULE",
-    "Claim",
-    "claims_table",
-    "interval",
-    "judge",
-    "markdown_table",
-    "with_interval",
-]
+from sigmm_utils.studies.intervals import pooled, with_interval
+from sigmm_utils.studies.verdicts import DO_NOT_APPLY, FAILS, HOLDS, QUICK, UNDECIDED
 
 PAPER_MARKETS = (Market(), Market(flow=Hawkes()))
 PAPER_TICKS = (0.01, None)  # its experiments have a tick of 0.01, and its equations have none
@@ -40,21 +27,15 @@ class Claim:
     measure
         The number that tests it, in words and with its unit.
     values
-        That number, measured once for each seed.
+        That number, or an `Estimate` of it, for each seed.
     above, below
         The ends of the range in which the statement is true. At least one must be given.
     unstated
         A note, such as what the paper leaves open that could explain a difference.
-    digits
-        The decimals to show.
-    more_is_better
-        Whether a result above the range is to be called "exceeded", and not a failure.
     exact
         Whether `values` is one number without sampling error, such as a rounding error.
-    withheld
-        "not comparable" or "our reading", to show the number and pass no verdict on the paper.
     setup
-        A name for a choice that the paper leaves open, if the statement is measured under several.
+        A phrase for a choice that the paper leaves open, if we measure the statement under several.
 
     Examples
     --------
@@ -64,43 +45,40 @@ class Claim:
 
     says: str
     measure: str
-    values: ArrayLike
+    values: Any
     above: float = -math.inf
     below: float = math.inf
     unstated: str = ""
-    digits: int = 2
-    more_is_better: bool = False
     exact: bool = False
-    withheld: str = ""
     setup: str = ""
 
     def __post_init__(self) -> None:
-        values = np.asarray(self.values, dtype=float)
-        if values.ndim != 1 or not values.size or not np.isfinite(values).all():
-            raise ValueError(
-                f"values must be one finite number for each seed, got {self.values!r:.80}"
-            )
-        if self.exact and values.size > 1:
-            raise ValueError(f"values must be one number in an exact claim, got {values.size}")
+        if not len(self.values) or not np.isfinite(pooled(self.values).mean):
+            raise ValueError(f"values must be finite, one for each seed, got {self.values!r:.80}")
         if not self.above < self.below or (math.isinf(self.above) and math.isinf(self.below)):
-            raise ValueError(
-                f"above and below must bound a range, got {self.above} and {self.below}"
-            )
-        if self.withheld:
-            reasons = (verdicts.NOT_COMPARABLE, verdicts.OUR_READING)
-            checks.one_of("withheld", self.withheld, reasons)
+            raise ValueError(f"above and below must bound a range, got {self.true_if}")
 
     @property
     def verdict(self) -> str:
         """Where the 95% interval of the values lies, relative to the range. See `RULE`."""
-        if self.withheld:
-            return self.withheld
-        low, high = (self._mean, self._mean) if self.exact else interval(self.values)
+        if len(self.values) == 1 and not self.exact:  # one training says nothing of the next
+            return UNDECIDED
+        low, high = (self.values[0],) * 2 if self.exact else pooled(self.values).interval
         if self.above < low and high < self.below:
-            return verdicts.HOLDS
-        if self.below <= low:
-            return verdicts.EXCEEDED if self.more_is_better else verdicts.FAILS
-        return verdicts.FAILS if high <= self.above else verdicts.UNDECIDED
+            return HOLDS
+        return FAILS if self.below <= low or high <= self.above else UNDECIDED
+
+    @property
+    def reason(self) -> str:
+        """What a reader who sees the interval may want to know of the verdict, or nothing."""
+        found, seeds = pooled(self.values), len(self.values)
+        if self.verdict == HOLDS and self.above < 0 < self.below and found.sign:
+            return "the gap is real, but small enough to lie within the range"
+        if self.verdict != UNDECIDED or seeds == 1:
+            return ""
+        distance = min(abs(found.mean - self.above), abs(found.mean - self.below))
+        needed = max(seeds * (2 * found.stderr / (distance or 1e-9)) ** 2, seeds) + 2
+        return f"at this mean, about {float(f'{needed:.2g}'):,.0f} seeds would decide it"
 
     @property
     def true_if(self) -> str:
@@ -111,24 +89,9 @@ class Claim:
             return f"below {self.below:g}"
         return f"{self.above:g} to {self.below:g}"
 
-    @property
-    def measured(self) -> str:
-        """The mean of the values, with its interval if it has one."""
-        return f"{self._mean:.1e}" if self.exact else with_interval(self.values, self.digits)
-
-    @property
-    def _mean(self) -> float:
-        return float(np.mean(np.asarray(self.values)))
-
 
 def judge(
-    claims: Iterable[Claim],
-    market: Market | None,
-    *,
-    quick: bool,
-    level: int = PAPER_LEVEL,
-    requote_interval: float | None = None,
-    recipe: str | None = None,
+    claims: Iterable[Claim], market: Market | None, **parameters: Any
 ) -> list[dict[str, str]]:
     """Give each claim its verdict, if it was measured in the paper's own setting.
 
@@ -138,14 +101,8 @@ def judge(
         The measured claims.
     market
         Where they were measured, or None for statements that are made for every market.
-    quick
-        Whether the run was a quick one, whose verdicts are marked as such.
-    level
-        The truncation level of the policies.
-    requote_interval
-        The seconds between requotes on a clock. The paper requotes only at fills.
-    recipe
-        "paper" or "tuned", if the claims are about learners.
+    **parameters
+        The notebook's. `departure` reads some, and under `quick` the verdicts are marked as such.
 
     Returns
     -------
@@ -155,39 +112,33 @@ def judge(
     Examples
     --------
     >>> claim = Claim("A beats B", "A minus B", [0.9, 1.0, 1.1], above=0)
-    >>> judge([claim], sm.Market(tick=5), quick=False)[0]["verdict"]
+    >>> judge([claim], sm.Market(tick=5))[0]["verdict"]
     "another tick: the paper's numbers do not apply"
     """
-    labels = verdicts.RECIPE_LABELS
-    under = {} if recipe is None else {"recipe": checks.one_of("recipe", recipe, labels)}
-    departure = "" if market is None else _departure(market, level, requote_interval)
-
-    def verdict(claim: Claim) -> str:
-        if departure and claim.withheld != verdicts.OUR_READING:
-            return f"another {departure}{verdicts.DO_NOT_APPLY}"
-        return claim.verdict
-
+    respect = "" if market is None else departure(market, parameters)
+    withheld = respect and f"another {respect}{DO_NOT_APPLY}"
     return [
         {
             "says": claim.says,
-            "measure": claim.measure + ("" if claim.exact else f" (n = {np.size(claim.values)})"),
-            "measured": claim.measured,
+            "measure": claim.measure + ("" if claim.exact else f" (n = {len(claim.values)})"),
+            "measured": f"{claim.values[0]:.2g}" if claim.exact else with_interval(claim.values),
             "true_if": claim.true_if,
-            "verdict": verdict(claim) + (verdicts.QUICK if quick else ""),
+            "verdict": (withheld or claim.verdict) + QUICK * bool(parameters.get("quick")),
+            "reason": "" if withheld else claim.reason,
             "unstated": claim.unstated,
-            **under,
-            **({"setup": claim.setup} if claim.setup else {}),
+            "setup": claim.setup,
         }
         for claim in claims
     ]
 
 
-def _departure(market: Market, level: int, requote_interval: float | None) -> str:
+def departure(market: Market, parameters: Mapping[str, Any]) -> str:
     """The first respect in which a run differs from the paper's experiments, if there is one."""
     differs = {
         "market": replace(market, tick=None) not in PAPER_MARKETS,
         "tick": market.tick not in PAPER_TICKS,
-        "level": level != PAPER_LEVEL,
-        "way of quoting": requote_interval is not None and requote_interval < market.horizon,
+        "level": parameters.get("level", PAPER_LEVEL) != PAPER_LEVEL,
+        "signature": parameters.get("letters") or parameters.get("memory"),
+        "way of quoting": (parameters.get("requote_interval") or math.inf) < market.horizon,
     }
     return next((respect for respect, found in differs.items() if found), "")

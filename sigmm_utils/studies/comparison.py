@@ -1,208 +1,248 @@
 """Learners side by side: each is trained on several seeds, and tested on the same episodes."""
 
+import time
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.optimize import minimize
+import pandas as pd
 
 from sigmm_utils._support import checks
 from sigmm_utils._support.estimates import Estimate
+from sigmm_utils._support.upward import draw
+from sigmm_utils._support.views import html_view
 from sigmm_utils.learning import DivergenceError, Run, train
-from sigmm_utils.learning.recipe import PAPER, Recipe
-from sigmm_utils.market import Floats, Market, by_side
-from sigmm_utils.policy import Policy, SignaturePolicy
-from sigmm_utils.signature.features import Features
-from sigmm_utils.simulation.evaluation import MAX_SEEDS, Score, evaluate
-from sigmm_utils.studies.intervals import markdown_table, with_interval
-from sigmm_utils.studies.trials import Trials, density, valley_mass
+from sigmm_utils.market import Market
+from sigmm_utils.optimum import Optimum, solve
+from sigmm_utils.policy import Policy
+from sigmm_utils.simulation.evaluation import MAX_EPISODES, MAX_SEEDS, Score, compare, evaluate
+from sigmm_utils.studies.intervals import percent, pooled
+from sigmm_utils.studies.tables import figure_table
 
-__all__ = ["Study", "Trials", "density", "overall", "table", "valley_mass"]
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-QUICK_SEEDS, QUICK_EPISODES = 2, 2_000
-QUICK_ITERATIONS = {"reinforce": 60, "ppo": 12}
-PAPER_LEARNERS = ("reinforce", "ppo")
-_TIMED_ITERATIONS, _QUICK_TIMED_ITERATIONS = 20, 4
-_SEARCH_EPISODES = 5_000  # for each line that `best_line` tries
+Learner = Mapping[str, Any] | Policy | Callable[[Market, int], Policy | Run]
 
 
-@dataclass(frozen=True)
-class Study:
-    """The market and the seeds that all the methods in a comparison share.
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """What `compare_learners` found. Rewards are in price units.
+
+    `name in found` says whether a learner has a result. `first | second` joins two comparisons
+    that were made on the same seeds and episodes.
+
+    Attributes
+    ----------
+    seeds
+        The seed of each training.
+    optimum
+        The best reward that any policy can expect, or an upper bound on it. NaN if it is unknown.
+    scores
+        For each learner, a `Score` for each seed, which holds the policy.
+    trainings
+        For each learner, what it returned for each seed: a `Run` or a policy.
+    seconds
+        For each learner, how long that took.
+    diverged
+        The reason, for each learner that diverged on any seed. Its other seeds are left out too,
+        since alone they would flatter it.
+    """
+
+    seeds: list[int]
+    optimum: float
+    scores: dict[str, list[Score]] = field(default_factory=dict)
+    trainings: dict[str, list[Any]] = field(default_factory=dict)
+    seconds: dict[str, list[float]] = field(default_factory=dict)
+    diverged: dict[str, str] = field(default_factory=dict)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.scores
+
+    def __or__(self, other: "Comparison") -> "Comparison":
+        if self.seeds != other.seeds:
+            raise ValueError("two comparisons can be joined only if they have the same seeds")
+        parts = ("scores", "trainings", "seconds", "diverged")
+        return replace(self, **{part: getattr(self, part) | getattr(other, part) for part in parts})
+
+    def rewards(self, name: str) -> list[Estimate]:
+        """A learner's mean reward on each seed."""
+        return [Estimate.of(score.rewards) for score in self.scores[name]]
+
+    def reward(self, name: str) -> Estimate:
+        """A learner's mean reward, with an error that covers both the seeds and the episodes."""
+        return pooled(self.rewards(name))
+
+    def share(self, name: str) -> Estimate:
+        """The same in percent of the optimum."""
+        return percent(self.reward(name), self.optimum if self.optimum > 0 else np.nan)
+
+    def gaps(self, name: str, other: str) -> list[Estimate]:
+        """How much more one learner earns than the `other` on each seed, on the same episodes."""
+        return list(map(compare, self.scores[name], self.scores[other]))
+
+    def gap(self, name: str, other: str) -> Estimate:
+        """The mean of `gaps`, over the seeds that both learners have."""
+        return pooled(self.gaps(name, other))
+
+    @property
+    def runs(self) -> pd.DataFrame:
+        """A row for each learner and seed: its reward, with its error, and its training time."""
+        rows = [
+            (name, seed, score.mean, score.stderr, seconds)
+            for name, scores in self.scores.items()
+            for seed, score, seconds in zip(self.seeds, scores, self.seconds[name], strict=True)
+        ]
+        return pd.DataFrame(rows, columns=["learner", "seed", "reward", "stderr", "seconds"])
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """A row for each learner, which is NaN if it diverged.
+
+        `mean` and `stderr` are its `reward`, and `low` and `high` are the ends of the 95% interval.
+        `share` is in percent of the optimum. `gap` is its reward less that of the best learner on
+        the same episodes, with the interval from `gap_low` to `gap_high`.
+        """
+        best, rows = max(self.scores, key=self.reward, default=""), {}
+        for name in self.scores:
+            reward, gap = self.reward(name), self.gap(name, best)
+            rows[name] = (*reward, *reward.interval, self.share(name).mean, gap.mean, *gap.interval)
+        columns = ["mean", "stderr", "low", "high", "share", "gap", "gap_low", "gap_high"]
+        table = pd.DataFrame.from_dict(rows, "index", float, columns)
+        return table.reindex([*rows, *self.diverged]).rename_axis("learner")
+
+    def table(self, figure: int) -> pd.DataFrame:
+        """The table behind the paper's Figure 2, 3, 4 or 5, for these learners.
+
+        Gaps are measured from the last learner, so put the optimum's policy last.
+        """
+        return figure_table(self.scores, figure)
+
+    def plot(
+        self, figure: int | None = None, style: Any = (), width: float | None = None
+    ) -> "Figure":
+        """Draw each learner's reward, with its seeds and its 95% interval.
+
+        Parameters
+        ----------
+        figure
+            2, 3, 4 or 5, to draw that figure of the paper for these learners instead.
+        style, width
+            A matplotlib style and a width in inches, as in `redraw`.
+        """
+        if figure is None:
+            return draw("plot of a comparison", self, style, width)
+        return draw("a figure of the paper", figure, self.table(figure), style, width)
+
+    def __repr__(self) -> str:
+        return "\n".join([self.summary.to_string(), *self._notes])
+
+    def _repr_html_(self) -> str:
+        facts = [(name, self.reward(name), "mean reward ± standard error") for name in self.scores]
+        details = {"summary": self.summary.reset_index(), "runs": self.runs}
+        return html_view(f"Learners over {len(self.seeds)} seeds", facts, self._notes, details)
+
+    @property
+    def _notes(self) -> list[str]:
+        return [f"{name} diverged: {reason}" for name, reason in self.diverged.items()]
+
+
+def compare_learners(
+    market: Market,
+    learners: Mapping[str, Learner],
+    seeds: int = 5,
+    episodes: int = 20_000,
+    seed: int = 0,
+    *,
+    optimum: Optimum | float | None = None,
+    train: Callable[..., Run] = train,
+    evaluate: Callable[[Market, Policy, int, int], Score] = evaluate,
+) -> Comparison:
+    """Train each learner on several seeds, and test them all on the same fresh episodes.
 
     Each seed has its own training and its own test episodes, so an interval over seeds covers the
-    randomness of both. Within a seed all methods are tested with the same random numbers, so
-    their differences are measured more closely than their rewards.
+    luck of both. Within a seed all learners meet the same random numbers, so their differences are
+    measured more closely than their rewards.
 
     Parameters
     ----------
     market
         Where the policies are trained and tested.
-    level
-        The truncation level K of the policies.
-    seed
-        Chooses the seeds. Studies that differ in it have no seed in common.
+    learners
+        Each under a name of your choice: a dict of arguments for `train`, a fixed policy, or a
+        function of the market and a seed that returns a policy. Such a function may call
+        `evaluate` or `simulate` with its seed, since the test uses another.
     seeds
-        The number of trainings of each learner.
+        The number of trainings of each learner, up to 100.
     episodes
-        The number of fresh episodes on which each training is tested.
-    quick
-        Whether to use at most two seeds, short trainings and 2,000 episodes.
-    train
-        The function that trains. A notebook passes `report.train`, which stores its runs.
-    requote_interval
-        The seconds between the learners' requotes. With None they requote only at fills.
-    learning_rate, batch_size, iterations
-        As in `sm.train`, for the paper's two learners. With None each has its own default.
+        The number of episodes that test each training.
+    seed
+        Chooses the seeds. Comparisons that differ in it have no seed in common.
+    optimum
+        The reward of which shares are given. By default it comes from `solve`, where that can.
+    train, evaluate
+        Functions to call in place of `sm.train` and `sm.evaluate`, such as a notebook's
+        `report.train`, which stores its runs.
+
+    Returns
+    -------
+    Comparison
+        Its `runs` and `summary` are DataFrames, and `plot()` draws it. A learner that raises
+        `DivergenceError` is named in a warning and in `diverged`, and the others go on.
 
     Examples
     --------
-    >>> study = Study(sm.Market(horizon=30), level=1, seeds=2, episodes=500)
-    >>> study.learn("natural").reward.shape
-    (2,)
+    >>> market = sm.Market(horizon=30)
+    >>> rivals = {"line": {"method": "natural", "level": 1}, "best": sm.solve(market).policy}
+    >>> found = sm.compare_learners(market, rivals, seeds=2, episodes=500)
+    >>> found.summary.index.tolist(), len(found.runs)
+    (['line', 'best'], 4)
     """
-
-    market: Market
-    level: int = 3
-    seed: int = 0
-    seeds: int = 5
-    episodes: int = 20_000
-    quick: bool = False
-    train: Callable[..., Run] = train
-    requote_interval: float | None = None
-    learning_rate: float | None = None
-    batch_size: int | None = None
-    iterations: int | None = None
-
-    def __post_init__(self) -> None:
-        seeds = checks.whole("seeds", self.seeds, 1, MAX_SEEDS)
-        checks.settle(self, seed=checks.seed(self.seed), seeds=seeds)
-        if checks.flag("quick", self.quick):
-            episodes = min(self.episodes, QUICK_EPISODES)
-            checks.settle(self, seeds=min(seeds, QUICK_SEEDS), episodes=episodes)
-
-    def learn(self, method: str, **options: Any) -> Trials:
-        """Train `method` on each seed, with `options` as in `sm.train`, and test the policies."""
-        shared: dict[str, Any] = {"requote_interval": self.requote_interval}
-        if method in PAPER_LEARNERS:
-            shared |= {"learning_rate": self.learning_rate, "batch_size": self.batch_size}
-            usual = QUICK_ITERATIONS[method] if self.quick else None
-            shared["iterations"] = usual if self.iterations is None else self.iterations
-        options = {name: value for name, value in shared.items() if value is not None} | options
-        runs = [
-            self.train(self.market, method, level=self.level, seed=seed, **options)
-            for seed in self._seeds
-        ]
-        return Trials(self._scores([run.policy for run in runs]), runs)
-
-    def try_to_learn(self, method: str, **options: Any) -> Trials | None:
-        """The same as `learn`, but warn and return None if training diverges on any seed.
-
-        The other seeds are not reported alone, since that would flatter the learner.
-        """
-        try:
-            return self.learn(method, **options)
-        except DivergenceError as error:
-            settings = ", ".join(f"{name}={value!r}" for name, value in options.items())
-            message = f"{method!r} with {settings or 'its defaults'} is left out: {error}"
-            warnings.warn_explicit(message, RuntimeWarning, "Study", 0)  # with no line of source
-            return None
-
-    def learn_both(self, recipe: str, **options: Any) -> dict[str, Trials]:
-        """The paper's two learners under the recipe "paper" or "tuned", by method.
-
-        One that diverges, as may happen in a market far from the paper's, is left out with a
-        warning that names it.
-        """
-        learned = {
-            name: self.try_to_learn(name, recipe=recipe, **options) for name in PAPER_LEARNERS
-        }
-        return {method: trials for method, trials in learned.items() if trials}
-
-    def additions(self, method: str) -> dict[str, Trials]:
-        """Go from the paper's recipe to ours, by switching on one addition after another.
-
-        The keys are "paper" and then the fields of `Recipe`. Each entry has that addition and all
-        the earlier ones, so the last is the tuned recipe. One that diverges is left out.
-        """
-        switches = [name for name in Recipe._fields if method == "ppo" or "critic" not in name]
-        switches.sort(key=lambda name: name != "expected_penalty")  # the reward, then the learner
-        recipes: dict[str, Recipe | str] = {"paper": "paper"}
-        for count, name in enumerate(switches, start=1):
-            recipes[name] = PAPER._replace(**dict.fromkeys(switches[:count], True))
-        recipes[switches[-1]] = "tuned"  # by name, so that a stored run is found again
-        learned = {name: self.try_to_learn(method, recipe=each) for name, each in recipes.items()}
-        return {name: trials for name, trials in learned.items() if trials}
-
-    def relative_cost(self, recipe: str, batch_size: int, **ppo_options: Any) -> Floats | None:
-        """For each seed, Sig-PPO's training time for an event divided by Sig-REINFORCE's.
-
-        Both run a few batches of `batch_size` episodes here and now, since a stored run was timed
-        under another load. The result is None if either diverges.
-        """
-        iterations = _QUICK_TIMED_ITERATIONS if self.quick else _TIMED_ITERATIONS
-        afresh = replace(
-            self, train=train, episodes=1, iterations=iterations, batch_size=batch_size
-        )
-        # Runs this short warn that they are unfinished, but their policies are never used.
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            reinforce = afresh.try_to_learn("reinforce", recipe=recipe)
-            ppo = afresh.try_to_learn("ppo", recipe=recipe, **ppo_options)
-        return ppo.seconds_per_event / reinforce.seconds_per_event if reinforce and ppo else None
-
-    def best_line(self) -> SignaturePolicy:
-        """The simplest rival: the offsets c − s·Q at the ask and c + s·Q at the bid.
-
-        A direct search finds c and s, on episodes that no test plays. The policy's coefficients
-        for the ask are (c, 0, s, −s).
-        """
-        unit = 1 / by_side(self.market.fill_decay).mean()
-        episodes = min(self.episodes, _SEARCH_EPISODES)
-
-        def line(point: Floats) -> SignaturePolicy:
-            centre, skew = unit * point
-            rows = np.array([[centre, 0, skew, -skew], [centre, 0, -skew, skew]])
-            return SignaturePolicy.for_market(self.market, Features(1), rows)
-
-        def loss(point: Floats) -> float:
-            return -evaluate(self.market, line(point), episodes, self._seeds[0] ^ 2**63).mean
-
-        start = [[1.0, 0.25], [1.5, 0.25], [1.0, 0.75]]  # in units of 1/k
-        settings = {"initial_simplex": start, "xatol": 0.005, "fatol": np.inf}
-        return line(minimize(loss, start[0], method="Nelder-Mead", options=settings).x)
-
-    def play(self, policy: Policy) -> Trials:
-        """Test one given policy on the episodes of each seed."""
-        return Trials(self._scores([policy] * self.seeds))
-
-    @property
-    def _seeds(self) -> list[int]:
-        return [(self.seed * MAX_SEEDS + index) % 2**64 for index in range(self.seeds)]
-
-    def _scores(self, policies: Sequence[Policy]) -> list[Score]:
-        pairs = zip(policies, self._seeds, strict=True)
-        return [evaluate(self.market, policy, self.episodes, seed) for policy, seed in pairs]
-
-
-def overall(trials: Trials) -> Estimate:
-    """The mean reward, with an error that covers both the seeds and their evaluation."""
-    return Estimate.of_seeds([Estimate(score.mean, score.stderr) for score in trials.scores])
-
-
-def table(results: Mapping[str, Trials], measures: Mapping[str, Callable[[Trials], Floats]]) -> str:
-    """Compare methods in a Markdown table of means and 95% intervals over seeds.
-
-    Parameters
-    ----------
-    results
-        The trials of each method, by the heading of its column.
-    measures
-        For each row's heading, a function that gives one number for each seed of a `Trials`.
-    """
-    rows = (
-        [name, *(with_interval(measure(trials)) for trials in results.values())]
-        for name, measure in measures.items()
+    checks.instance("market", market, Market)
+    first, count = checks.seed(seed) * MAX_SEEDS, checks.whole("seeds", seeds, 1, MAX_SEEDS)
+    episodes = checks.whole("episodes", episodes, 1, MAX_EPISODES)
+    checks.instance("learners", learners, Mapping)
+    active = {name: _as_function(name, learner, train) for name, learner in learners.items()}
+    if optimum is None:
+        with suppress(ValueError):  # no optimum is known for this market
+            optimum = solve(market)
+    value = (
+        optimum.value if isinstance(optimum, Optimum) else np.nan if optimum is None else optimum
     )
-    return markdown_table(["Mean [95% interval over seeds]", *results], rows)
+    found = Comparison([(first + index) % 2**64 for index in range(count)], value)
+
+    for own_seed in found.seeds:
+        for name in [name for name in active if name not in found.diverged]:
+            began = time.perf_counter()
+            try:
+                result = active[name](market, own_seed)
+            except DivergenceError as error:
+                found.diverged[name] = f"on seed {own_seed}, {error}"
+                warnings.warn(f"{name} is left out: {error}", RuntimeWarning, stacklevel=2)
+                for part in found.scores, found.trainings, found.seconds:
+                    part.pop(name, None)
+                continue
+            found.seconds.setdefault(name, []).append(time.perf_counter() - began)
+            found.trainings.setdefault(name, []).append(result)
+            policy = result.policy if isinstance(result, Run) else result
+            checks.instance(f"what the learner {name!r} returns", policy, Policy)
+            score = evaluate(market, policy, episodes, own_seed ^ 2**63)
+            found.scores.setdefault(name, []).append(score)
+    return found
+
+
+def _as_function(name: str, learner: Learner, train: Callable[..., Run]) -> Callable[..., Any]:
+    checks.instance("a learner's name", name, str)
+    if isinstance(learner, Policy):
+        return lambda market, seed: learner
+    if isinstance(learner, Mapping) and "seed" not in learner:
+        return lambda market, seed: train(market, seed=seed, **learner)
+    if callable(learner):
+        return learner
+    raise ValueError(
+        f"the learner {name!r} must be a dict of train's arguments without a seed, a policy, or a "
+        f"function of the market and a seed, got {learner!r:.80}"
+    )

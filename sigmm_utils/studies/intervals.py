@@ -1,46 +1,49 @@
-"""Means over seeds with their 95% intervals, and the Markdown tables that show them."""
+"""How results over seeds are pooled and written.
+
+Everywhere, ± is one standard error and square brackets are a 95% interval, of the same `Estimate`.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
-
-import numpy as np
-from numpy.typing import ArrayLike
+from typing import Any
 
 from sigmm_utils._support.estimates import Estimate
 
 
-def interval(values: ArrayLike) -> tuple[float, float]:
-    """Student's 95% confidence interval for the mean of independent values.
-
-    Parameters
-    ----------
-    values
-        One number for each seed.
-
-    Returns
-    -------
-    tuple of float
-        The lower and the upper end. A single value gives an unbounded interval.
+def pooled(by_seed: Iterable[Any]) -> Estimate:
+    """The mean over seeds, from a number or an `Estimate` for each. An `Estimate` is left as it is.
 
     Examples
     --------
-    >>> interval([0.9, 1.0, 1.1])
-    (0.751..., 1.248...)
+    >>> pooled([0.9, 1.0, 1.1])
+    1.000 ± 0.058
     """
-    return Estimate.of(np.ravel(values)).interval
+    if isinstance(by_seed, Estimate):
+        return by_seed
+    values = list(by_seed)
+    return Estimate.of_seeds(values) if isinstance(values[0], Estimate) else Estimate.of(values)
 
 
-def with_interval(values: ArrayLike, digits: int = 2) -> str:
-    """Write the mean of `values`, one for each seed, and its 95% interval to `digits` decimals.
+def percent(estimate: Estimate, whole: float) -> Estimate:
+    """An estimate as a percentage of a known `whole`."""
+    return Estimate(
+        100 * estimate.mean / whole, abs(100 * estimate.stderr / whole), estimate.freedom
+    )
+
+
+def with_interval(by_seed: Iterable[Any]) -> str:
+    """The `pooled` mean and its 95% interval, to the second digit of the interval's half-width.
 
     Examples
     --------
-    >>> with_interval([0.9, 1.0, 1.1])
-    '1.00 [0.75, 1.25]'
+    >>> with_interval([0.9, 1.0, 1.1]), with_interval([0.0009, 0.001, 0.0011])
+    ('1.00 [0.75, 1.25]', '0.00100 [0.00075, 0.00125]')
     """
-    mean, (low, high) = np.mean(np.asarray(values)), interval(values)
-    bounds = "(one seed)" if math.isinf(low) else f"[{low:z.{digits}f}, {high:z.{digits}f}]"
-    return f"{mean:z.{digits}f} {bounds}"
+    found = pooled(by_seed)
+    if not 1e-12 * abs(found.mean) < found.margin < math.inf:
+        return f"{found.mean:.4g}" + " (one seed)" * math.isinf(found.margin)
+    places = max(1 - math.floor(math.log10(found.margin)), 0)
+    return "{} [{}, {}]".format(*(f"{each:z.{places}f}" for each in (found.mean, *found.interval)))
 
 
 def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from sigmm_utils._support import checks
 from sigmm_utils.market import Floats, Market
@@ -12,6 +13,7 @@ from sigmm_utils.signature.words import MAX_LEVEL
 from sigmm_utils.simulation import simulate
 from sigmm_utils.simulation.evaluation import MAX_FIT_EPISODES, MAX_SEEDS, evaluate
 from sigmm_utils.studies.quote_regression import QuoteRegression
+from sigmm_utils.studies.tables import over_seeds, tidy
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,42 +22,35 @@ class LevelStudy:
 
     Parameters
     ----------
-    penalties
-        The ridge penalties that were tried.
+    labels
+        Each ridge penalty in words, such as "0.01" or "1 on raw features".
+    judged
+        The places among them of those that the figure shows and the claims judge: the first, and
+        each on raw features.
     r_squared
         The R² of each fit on its own sample, by penalty, level − 1 and seed.
-    rewards
-        The mean reward of each fitted rule on fresh episodes, with the same axes.
-    expert_rewards
-        For each seed, the expert's mean reward on those same episodes.
-    raw
-        How many of the penalties, at the end, were on raw and not on standardised features.
+    shares
+        The reward of each fitted rule in percent of the expert's, on the same fresh episodes.
     """
 
-    penalties: tuple[float, ...]
+    labels: list[str]
+    judged: list[int]
     r_squared: Floats
-    rewards: Floats
-    expert_rewards: Floats
-    raw: int = 0
-
-    @property
-    def labels(self) -> list[str]:
-        """Each penalty in words, such as "0.01" or "1 on raw features"."""
-        first_raw = len(self.penalties) - self.raw
-        return [
-            f"{penalty:g}{' on raw features' * (row >= first_raw)}"
-            for row, penalty in enumerate(self.penalties)
-        ]
+    shares: Floats
 
     @property
     def levels(self) -> range:
         """The truncation levels that were tried."""
-        return range(1, self.rewards.shape[1] + 1)
+        return range(1, self.shares.shape[1] + 1)
 
-    @property
-    def shares(self) -> Floats:
-        """Each fitted rule's reward, in percent of the expert's."""
-        return 100 * self.rewards / self.expert_rewards
+    def table(self) -> pd.DataFrame:
+        """The table behind the paper's Figure 1."""
+        return tidy(
+            (f"Ridge {self.labels[row]}", *over_seeds(quantity, level, values[row, level - 1]))
+            for row in self.judged
+            for quantity, values in (("r_squared", self.r_squared), ("share", self.shares))
+            for level in self.levels
+        )
 
 
 def study_levels(
@@ -115,15 +110,19 @@ def study_levels(
     seeds = checks.whole("seeds", seeds, 1, MAX_SEEDS)
     drawn = np.random.SeedSequence(checks.seed(seed)).generate_state(2 * seeds, np.uint64)
 
-    r_squared, rewards = np.empty((2, len(penalties), max_level, seeds))
-    expert_rewards = np.empty(seeds)
+    r_squared, shares = np.empty((2, len(penalties), max_level, seeds))
     for repeat in progress(range(seeds), "Fits and replays"):
         fit_seed, replay_seed = drawn[2 * repeat : 2 * repeat + 2].tolist()
-        expert_rewards[repeat] = evaluate(market, expert, episodes, replay_seed).mean
+        best = evaluate(market, expert, episodes, replay_seed).mean
         regression = QuoteRegression(simulate(market, expert, fit_episodes, fit_seed), max_level)
         for row, column in np.ndindex(len(penalties), max_level):
             fit = regression.fit(column + 1, penalties[row], standardise=row < len(scaled))
             policy, r_squared[row, column, repeat] = fit
             score = evaluate(market, policy, episodes, replay_seed, expert.requote_interval)
-            rewards[row, column, repeat] = score.mean
-    return LevelStudy(penalties, r_squared, rewards, expert_rewards, len(penalties) - len(scaled))
+            shares[row, column, repeat] = 100 * score.mean / best
+    raw = range(len(scaled), len(penalties))
+    labels = [
+        np.format_float_positional(penalty, trim="-") + " on raw features" * (row in raw)
+        for row, penalty in enumerate(penalties)
+    ]
+    return LevelStudy(labels, sorted({0, *raw}), r_squared, shares)

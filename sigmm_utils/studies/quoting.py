@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from sigmm_utils.market import Floats, Market
 from sigmm_utils.policy import Policy
@@ -19,16 +20,6 @@ _STEPS = 200_000  # simulated for one figure, or as near as whole episodes allow
 class Curve(NamedTuple):
     across: Floats
     offsets: Floats  # a row of (ask, bid) for each point `across`
-
-
-class MeanQuotes(NamedTuple):
-    """Averages over simulated episodes. One over a side that is never quoted is NaN."""
-
-    inventories: Floats  # those that are not rare
-    time_shares: Floats  # spent at each of them
-    offsets: Floats  # the mean (ask, bid) at each of them
-    times: Floats
-    spreads: Floats  # the mean of ask + bid at each of `times`
 
 
 def by_inventory(policy: Policy) -> Curve:
@@ -83,28 +74,22 @@ def half_spread(policy: Policy) -> float:
     return _QuietEpisode(policy).half_spread
 
 
-def mean_quotes(market: Market, policy: Policy, seed: int = 1) -> MeanQuotes:
-    """Play `policy` in `market`, and average its quotes by inventory and by time."""
+def mean_quotes(market: Market, policy: Policy, seed: int = 1) -> tuple[pd.DataFrame, pd.Series]:
+    """Play `policy` in `market`, and average its quotes. A side that is never quoted is NaN.
+
+    The table has the mean `ask` and `bid`, and the `share` of the time, at each inventory that is
+    not rare. The series has the mean spread at each time.
+    """
     requotes = market.horizon / (policy.requote_interval or market.horizon)
     episodes = int(np.clip(_STEPS / (market.typical_orders / 2 + requotes), 8, 2_000))
-    paths = simulate(market, policy, episodes, seed)
-    lowest = paths.inventory.min()
-    rows, durations = (paths.inventory - lowest).ravel(), paths.duration.ravel()
-    shares = np.bincount(rows, durations) / durations.sum()
-    usual = np.flatnonzero(shares >= RARE_SHARE)
-
-    def mean_by_inventory(offsets: Floats) -> Floats:
-        quoted = np.isfinite(offsets)
-        weights = durations * quoted
-        return np.bincount(rows, weights * np.where(quoted, offsets, 0)) / np.bincount(
-            rows, weights
-        )
-
-    times = np.linspace(0, market.horizon, 151)
-    spreads = np.ma.masked_invalid(paths.at(times).offsets.sum(axis=2)).mean(axis=0)
-    with np.errstate(invalid="ignore"):
-        means = np.transpose([mean_by_inventory(side) for side in paths.offsets.reshape(-1, 2).T])
-    return MeanQuotes(usual + lowest, shares[usual], means[usual], times, spreads.filled(np.nan))
+    paths, times = simulate(market, policy, episodes, seed), np.linspace(0, market.horizon, 151)
+    steps = pd.DataFrame(paths.offsets.reshape(-1, 2), paths.inventory.ravel(), ["ask", "bid"])
+    steps = steps.replace(np.inf, np.nan).assign(share=1.0)
+    weights = paths.duration.reshape(-1, 1) / paths.duration.sum()
+    totals, quoted = ((each * weights).groupby(level=0).sum() for each in (steps, steps.notna()))
+    means = (totals / quoted).assign(share=totals.share)
+    spreads = pd.DataFrame(paths.at(times).offsets.sum(axis=2), columns=times)
+    return means[means.share >= RARE_SHARE], spreads.replace(np.inf, np.nan).mean()
 
 
 class _QuietEpisode:

@@ -12,8 +12,9 @@ from sigmm_utils.studies.intervals import markdown_table
 Row = Mapping[str, str]
 
 HOLDS, FAILS, UNDECIDED, DEPENDS = "holds", "does not hold", "undecided", "depends on the set-up"
-EXCEEDED, NOT_COMPARABLE, OUR_READING = "exceeded", "not comparable", "our reading"  # on request
 QUICK, DO_NOT_APPLY = " (quick run)", ": the paper's numbers do not apply"
+HEADER = ["The paper says", "We measure", "Mean [95% interval]", "True if", "Verdict", "Notes"]
+_RANKS = {HOLDS: -4, DEPENDS: -3, UNDECIDED: -2, FAILS: -1}  # any other verdict comes last
 
 RULE = f"""\
 We put each statement as one or more numbers, each with a range in which the statement is true. The
@@ -23,120 +24,82 @@ Student's 95% interval of the mean. An identity has no sampling error, and is me
 | Verdict | Meaning |
 |---|---|
 | {HOLDS} | Every interval lies inside its range. |
-| {FAILS} | An interval lies wholly outside its range, in our reconstruction. A setting that the \
-paper leaves unstated may explain the difference. |
-| {UNDECIDED} | Our runs do not settle it. More seeds might. |
-| {DEPENDS} | We tried two ways to settle a choice that the paper leaves open, and the statement \
-holds under only one. |
-
-We judge each set-up by itself. If one fails and the other is undecided, so is the statement."""
-
-RECIPE_LABELS = {"paper": "Reconstructed", "tuned": "Tuned"}
-COLUMNS = {
-    "says": "The paper says",
-    "measure": "We measure",
-    "measured": "Mean [95% interval]",
-    "true_if": "True if",
-    "verdict": "Verdict",
-    "unstated": "Notes",
-}
-_RANKS = {HOLDS: -4, DEPENDS: -3, UNDECIDED: -2, FAILS: -1}  # any other verdict comes last
+| {FAILS} | An interval lies wholly outside its range, in our runs. A setting that the paper \
+leaves unstated may explain the difference. |
+| {UNDECIDED} | Our runs do not settle it, in at least one set-up, and it holds in none. |
+| {DEPENDS} | We tried several ways to settle a choice that the paper leaves open, and the \
+statement holds under only some. |"""
 
 
-def by_recipe(rows: Iterable[Row]) -> dict[str, str]:
-    """The verdict on one statement under each recipe, or under "" if it involves no learner."""
-    kinds: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
+def grouped(rows: Iterable[Row], key: str = "says") -> dict[str, list[Row]]:
+    """Group rows by the statement that they test, or by another key, in order of appearance."""
+    groups = defaultdict(list)
     for row in rows:
-        kinds[row.get("recipe", "")][row.get("setup", "")].add(row["verdict"].removesuffix(QUICK))
-    return {recipe: _agreed(map(_of_rows, setups.values())) for recipe, setups in kinds.items()}
+        groups[row.get(key, "")].append(row)
+    return dict(groups)
 
 
 def overall_verdict(rows: Iterable[Row]) -> str:
-    """The verdict on one statement: that of its recipes, if they agree."""
-    return _agreed(by_recipe(rows).values())
-
-
-def verdict_under(rows: Iterable[Row], recipe: str) -> str:
-    """The verdict on one statement under `recipe`, or its only one if it involves no learner."""
-    verdicts = by_recipe(rows)
-    return verdicts.get(recipe, verdicts.get("", "not measured"))
-
-
-def _of_rows(verdicts: set[str]) -> str:
-    return min(verdicts) if len(verdicts) == 1 else FAILS if FAILS in verdicts else UNDECIDED
-
-
-def _agreed(verdicts: Iterable[str]) -> str:
-    """A set-up that was measured outside the paper's setting has no say, unless all were."""
-    distinct = set(verdicts)
-    judged = {verdict for verdict in distinct if DO_NOT_APPLY not in verdict} or {min(distinct)}
+    """The verdict on one statement. A set-up outside the paper's setting has no say in it."""
+    found = set(map(_of_setup, grouped(rows, "setup").values()))
+    judged = {verdict for verdict in found if DO_NOT_APPLY not in verdict} or {"not judged"}
     return judged.pop() if len(judged) == 1 else DEPENDS if HOLDS in judged else UNDECIDED
 
 
-def statements(rows: Iterable[Row]) -> dict[str, list[Row]]:
-    """Group rows by the statement that they test, in the order of first appearance."""
-    grouped = defaultdict(list)
-    for row in rows:
-        grouped[row["says"]].append(row)
-    return dict(grouped)
+def _of_setup(rows: list[Row]) -> str:
+    found = {row["verdict"].removesuffix(QUICK) for row in rows}
+    return found.pop() if len(found) == 1 else FAILS if FAILS in found else UNDECIDED
 
 
-def tally(rows: Iterable[Row], recipe: str | None = None) -> str:
-    """Count the paper's statements by verdict: the overall one, or that under `recipe`.
+def _why(rows: list[Row], verdict: str) -> str:
+    """The set-ups in which a statement holds, or the reasons of the rows that decide it."""
+    if verdict == DEPENDS:
+        good = (name for name, own in grouped(rows, "setup").items() if _of_setup(own) == HOLDS)
+        return f"it holds {' and '.join(good)}"
+    deciding = [row for row in rows if row["verdict"].removesuffix(QUICK) == verdict]
+    if verdict == FAILS and len(deciding) < len(rows):
+        return f"it needs all its parts, and fails in {len(deciding)} of our {len(rows)} measures"
+    return "; ".join(filter(None, grouped(deciding, "reason")))
+
+
+def _ranked(rows: Iterable[Row]) -> list[tuple[str, str, list[Row]]]:
+    found = [(says, overall_verdict(own), own) for says, own in grouped(rows).items()]
+    return sorted(found, key=lambda statement: _RANKS.get(statement[1], 0))
+
+
+def tally(rows: Iterable[Row]) -> str:
+    """Count the paper's statements by verdict.
 
     Examples
     --------
     >>> tally([{"says": "A", "verdict": "holds"}, {"says": "B", "verdict": "undecided"}])
     '1 "holds", 1 "undecided"'
     """
-    theirs = statements(row for row in rows if not is_ours(row)).values()
-    found = [verdict_under(own, recipe) if recipe else overall_verdict(own) for own in theirs]
-    counts = Counter(sorted(found, key=lambda verdict: _RANKS.get(verdict, 0)))
-    judged = (f'{count} "{kind}"' for kind, count in counts.items() if DO_NOT_APPLY not in kind)
-    return ", ".join(judged) or "no verdict, since this run is not in the paper's setting"
-
-
-def is_ours(row: Row) -> bool:
-    """Whether the row tests a reading of ours, and not a statement of the paper."""
-    return row["verdict"].startswith(OUR_READING)
+    counts = Counter(verdict for _, verdict, _ in _ranked(rows) if verdict != "not judged")
+    found = ", ".join(f'{count} "{verdict}"' for verdict, count in counts.items())
+    return found or "no verdict, since this run is not in the paper's setting"
 
 
 def summary_table(rows: Iterable[Row]) -> str:
-    """A Markdown table of the verdict on each statement, under the paper's recipe."""
-    found = [(says, verdict_under(own, "paper")) for says, own in statements(rows).items()]
-    found.sort(key=lambda line: _RANKS.get(line[1], 0))
-    lines = (
-        [says, "not judged" if DO_NOT_APPLY in verdict else f"**{verdict}**"]
-        for says, verdict in found
-    )
-    return markdown_table([COLUMNS["says"], COLUMNS["verdict"]], lines)
+    """A Markdown table of the verdict on each statement, with the reason where one is needed."""
+    lines = ([says, f"**{verdict}**", _why(own, verdict)] for says, verdict, own in _ranked(rows))
+    return markdown_table([HEADER[0], "Verdict", "Why"], lines)
 
 
-def claims_table(rows: Iterable[Row]) -> str:
-    """Show every measurement in Markdown, with each statement's words and each note only once.
-
-    Parameters
-    ----------
-    rows
-        What `judge` returns. If none has a verdict, the table gives only the measurements.
-
-    Examples
-    --------
-    >>> from sigmm_utils.studies.claims import Claim, judge
-    >>> claim = Claim("A beats B", "A minus B", [0.9, 1.0, 1.1], above=0)
-    >>> print(claims_table(judge([claim], sm.Market(), quick=False)).splitlines()[-1])
-    | A beats B | A minus B (n = 3) | 1.00 [0.75, 1.25] | above 0 | holds |  |
-    """
-    rows, lines = list(rows), []
-    for says, own in statements(rows).items():
+def claims_table(rows: list[Row]) -> str:
+    """Show every measurement in Markdown, with each statement's words and each note only once."""
+    lines = []
+    for says, own in grouped(rows).items():
         verdict, notes = overall_verdict(own), [row["unstated"] for row in own]
-        heading = f"{says}: **{verdict}**" if own[1:] and DO_NOT_APPLY not in verdict else says
+        heading = f"{says}: **{verdict}**" if own[1:] and verdict in _RANKS else says
         for index, row in enumerate(own):
-            line = {**row, "says": "" if index else heading}
-            line["measure"] = "Tuned: " * (row.get("recipe") == "tuned") + row["measure"]
-            line["unstated"] = "" if notes[index] in notes[:index] else notes[index]
-            lines.append([line[key] for key in COLUMNS])
-    if not rows or not all(DO_NOT_APPLY in row["verdict"] for row in rows):
-        return markdown_table([*COLUMNS.values()], lines)
+            measured = (row[key] for key in ("measure", "measured", "true_if"))
+            ruling = ": ".join(filter(None, [row["verdict"], row.get("reason")]))
+            note = "" if notes[index] in notes[:index] else notes[index]
+            lines.append(["" if index else heading, *measured, ruling, note])
+    if not rows:
+        return "The claims need both of the paper's learners, and this run does not have both."
+    if not all(DO_NOT_APPLY in row["verdict"] for row in rows):
+        return markdown_table(HEADER, lines)
     reason = f"This run has {rows[0]['verdict'].removesuffix(QUICK)}, so we only measure."
-    return f"{reason}\n\n{markdown_table([*COLUMNS.values()][:3], (line[:3] for line in lines))}"
+    return f"{reason}\n\n{markdown_table(HEADER[:3], (line[:3] for line in lines))}"

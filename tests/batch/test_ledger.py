@@ -5,8 +5,9 @@ from pathlib import Path
 
 import sigmm_utils as sm
 from sigmm_utils.batch import Report
-from sigmm_utils.batch.ledger import REMARKS, SHARES
-from sigmm_utils.studies.claims import RULE, Claim, judge
+from sigmm_utils.batch.numbers import read_numbers
+from sigmm_utils.studies.claims import Claim, judge
+from sigmm_utils.studies.verdicts import RULE
 
 GAP = Claim("A beats B", "A less B", [0.9, 1.0, 1.1], above=0, unstated="the | step\nsize")
 RELEASED = Path(__file__).parents[1] / "samples" / "numbers-v1"
@@ -41,19 +42,20 @@ def test_the_ledger_gathers_every_notebook(tmp_path):
 
 
 def test_the_summary_has_the_verdicts_on_the_paper_and_what_the_learners_earn(tmp_path):
-    ours = replace(GAP, says="We think so", withheld="our reading")
     wrong = replace(GAP, says="B beats C", values=[-0.9, -1.0, -1.1])
-    claims = judge([wrong, GAP, ours], sm.Market(), quick=False, recipe="paper")
-    found = {SHARES: {"A, as written": [96, 95, 99]}, REMARKS: ["A line is as good."]}
-    hand_in(tmp_path, "both", claims=claims, **found)
+    report = Report("02_poisson", {"output_dir": str(tmp_path)})
+    report.attach("claims", judge([wrong, GAP], sm.Market()))
+    report.attach("remarks", ["A line is as good."])
+    report.record("ppo_paper_reward", sm.Estimate.of([180, 200, 220]))
+    report.record("optimum_value", 400)
+    report.finish()
 
     ledger = ledger_of(tmp_path)
     summary = ledger.split(RULE)[1].split("## The two recipes")[0]
-    assert "| A beats B | **holds** |\n| B beats C | **does not hold** |" in summary
+    assert "| A beats B | **holds** |  |\n| B beats C | **does not hold** |" in summary
     assert '1 "holds", 1 "does not hold"' in summary
-    assert "| A, reconstructed | 95.00 / 96.00 |" in summary
+    assert "| Sig-PPO, paper recipe | 50 [38, 62] |" in summary  # 50 ± 4.30 × 5/√3
     assert "- A line is as good." in summary
-    assert "We think so" not in summary
     assert "Trial run" not in ledger
 
 
@@ -78,3 +80,15 @@ def test_numbers_from_the_first_release_keep_every_row(tmp_path):
         )
         assert row["says"] in ledger
         assert row["unstated"] in ledger
+
+
+def test_stored_results_get_the_names_that_say_their_recipe():
+    for path in (
+        RELEASED / "04_ppo_comparison.json",
+        RELEASED.with_name("numbers-v2") / "03_hawkes.json",
+    ):
+        stored, read = json.loads(path.read_bytes())["results"], read_numbers(path)["results"]
+        assert list(read.values()) == list(stored.values())
+        assert read["reinforce_tuned_reward"] == stored["reinforce_reward"]
+        assert read.get("ppo_paper_reward") == stored.get("ppo_reward_as_written")
+    assert "ppo_paper_reward" in read

@@ -64,8 +64,8 @@ def test_no_progress_bar_is_saved(out, path):
 
 
 def test_the_papers_figures_and_the_ledger_are_written(out):
-    twins = [f"{name}_as_written" for name in PAPER_FIGURES[1:]]
-    for name in (*PAPER_FIGURES, *twins, "additions"):
+    twins = [f"{name}_{recipe}" for name in PAPER_FIGURES[1:] for recipe in ("paper", "tuned")]
+    for name in (PAPER_FIGURES[0], *twins, "additions"):
         assert (out / "figures" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
         assert (out / "figures" / f"{name}.pdf").read_bytes().startswith(b"%PDF")
     assert "02_poisson" in (out / "figures" / "claims.md").read_text("utf-8")

@@ -6,15 +6,18 @@ import pytest
 from scipy import stats
 
 import sigmm_utils as sm
-from sigmm_utils.studies.claims import Claim, claims_table, interval, judge, with_interval
-from sigmm_utils.studies.verdicts import overall_verdict, tally
+from sigmm_utils.studies.claims import Claim, judge
+from sigmm_utils.studies.intervals import pooled, with_interval
+from sigmm_utils.studies.verdicts import claims_table, overall_verdict, summary_table, tally
 
 GAP = Claim("A beats B", "A less B", [0.9, 1.0, 1.1], above=0, unstated="the | step\nsize")
 
 
 def test_the_interval_is_students():
     sample = np.random.default_rng(0).normal(size=7)
-    assert interval(sample) == pytest.approx(stats.ttest_1samp(sample, 0).confidence_interval())
+    assert pooled(sample).interval == pytest.approx(
+        stats.ttest_1samp(sample, 0).confidence_interval()
+    )
     assert with_interval(GAP.values) == "1.00 [0.75, 1.25]"
 
 
@@ -36,7 +39,8 @@ def test_the_verdict_follows_from_the_interval(bounds, verdict):
 
 def test_one_seed_decides_nothing():
     assert Claim("", "", [100.0], above=0).verdict == "undecided"
-    assert with_interval([100.0]) == "100.00 (one seed)"
+    assert with_interval([100.0]) == "100 (one seed)"
+    assert Claim("", "", [sm.Estimate(100.0, 0.1)], above=0).verdict == "undecided"
 
 
 @pytest.mark.parametrize(
@@ -64,6 +68,8 @@ def test_only_the_papers_setting_gets_a_verdict():
         (sm.Market(tick=5), {}, "tick"),
         (sm.Market(sm.Hawkes(), tick=0.02), {}, "tick"),
         (sm.Market(), {"requote_interval": 2.0}, "way of quoting"),
+        (sm.Market(), {"letters": ["price"]}, "signature"),
+        (sm.Market(), {"memory": "auto"}, "signature"),
     ],
 )
 def test_another_tick_or_clock_gets_no_verdict(market, options, respect):
@@ -71,26 +77,19 @@ def test_another_tick_or_clock_gets_no_verdict(market, options, respect):
     assert row["verdict"] == f"another {respect}: the paper's numbers do not apply"
 
 
-@pytest.mark.parametrize(
-    ("mean", "verdict"),
-    [(444, "exceeded"), (425, "holds"), (434, "undecided"), (400, "does not hold")],
-)
-def test_a_reward_far_above_the_papers_does_not_confirm_it(mean, verdict):
-    rewards = mean + np.array([-0.5, 0, 0.5])
-    assert Claim("", "", rewards, 416.8, 433.8, more_is_better=True).verdict == verdict
+def test_a_verdict_that_seems_to_contradict_its_interval_has_its_reason():
+    rows = judge([replace(GAP, above=-2, below=2)], sm.Market())
+    assert "| holds: the gap is real, but small" in claims_table(rows)
+    assert "| **holds** | the gap is real" in summary_table(rows)
+    rows = judge([replace(GAP, setup="here"), replace(GAP, above=5, setup="there")], sm.Market())
+    assert "| it holds here |" in summary_table(rows)
 
 
-@pytest.mark.parametrize("reason", ["not comparable", "our reading"])
-def test_a_withheld_verdict_still_shows_its_number(reason):
-    (row,) = judge([replace(GAP, above=5, withheld=reason)], sm.Market(), quick=False)
-    assert (row["verdict"], row["measured"]) == (reason, "1.00 [0.75, 1.25]")
-
-
-def test_no_verdict_can_be_dictated():
-    with pytest.raises(ValueError, match="withheld"):
-        replace(GAP, withheld="holds")
-    with pytest.raises(ValueError, match="one number"):
-        replace(GAP, exact=True)
+def test_the_seeds_that_an_undecided_claim_asks_for_would_decide_it():
+    values = stats.zscore(np.arange(5.0), ddof=1) + 0.2
+    needed = int(Claim("", "", values, above=0).reason.split()[4])
+    for seeds, verdict in (needed + 5, "holds"), (needed - 10, "undecided"):
+        assert Claim("", "", stats.zscore(np.arange(seeds), ddof=1) + 0.2, 0).verdict == verdict
 
 
 @pytest.mark.parametrize(("gap", "verdict"), [(1e-13, "holds"), (1e-6, "does not hold")])
@@ -118,20 +117,12 @@ HOLDS, FAILS, OPEN = GAP, replace(GAP, above=5), replace(GAP, above=1)
 @pytest.mark.parametrize("quick", [False, True])
 def test_a_statement_needs_all_its_rows_in_each_set_up(first, second, verdict, quick):
     claims = [*first, *(replace(claim, setup="another") for claim in second)]
-    rows = judge(claims, sm.Market(), quick=quick, recipe="paper")
+    rows = judge(claims, sm.Market(), quick=quick)
     assert overall_verdict(rows) == verdict
     assert tally(rows) == f'1 "{verdict}"'
     table = claims_table(rows)
     assert f"| A beats B: **{verdict}** |" in table
     assert table.count("A beats B") == table.count("step size") == 1
-
-
-def test_the_tuned_recipe_is_named_and_passes_no_verdict_on_the_paper():
-    rows = judge([FAILS], sm.Market(), quick=False, recipe="tuned")
-    assert "| Tuned: A less B" in claims_table(rows)
-    assert tally(rows, "paper") == '1 "not measured"'
-    with pytest.raises(ValueError, match="recipe"):
-        judge([GAP], sm.Market(), quick=False, recipe="mine")
 
 
 def test_another_market_is_mentioned_once():

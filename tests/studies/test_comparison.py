@@ -1,25 +1,159 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import stats
 
 import sigmm_utils as sm
-from sigmm_utils.optimum import solve
-from sigmm_utils.plots import experiments, learners
-from sigmm_utils.studies.comparison import Study, density, overall, table, valley_mass
+from sigmm_utils.plots.style import as_png
+from sigmm_utils.studies.behaviour import behaviour, density, valley_mass
+from sigmm_utils.studies.intervals import with_interval
 
-MARKET = sm.Market(horizon=60.0, max_inventory=2, tick=0.01)
+MARKET = sm.Market(horizon=30.0, max_inventory=2)
+MINE = "My $learner$, 50%"
+
+
+def line(centre, skew=0.0, drift=0.0, market=MARKET, clock=None):
+    rows = [[centre, drift, skew, -skew], [centre, drift, -skew, skew]]
+    return sm.SignaturePolicy.for_market(market, sm.Features(1), rows, clock)
+
+
+def fragile(market, seed):
+    if seed == 1:
+        raise sm.DivergenceError("it overflowed")
+    return line(6, 2)
 
 
 @pytest.fixture(scope="module")
-def results():
-    study = Study(MARKET, level=1, seeds=2, episodes=500)
-    learned = {method: study.learn(method, iterations=10) for method in ("reinforce", "ppo")}
-    return learned | {"optimum": study.play(solve(MARKET).policy)}
+def found():
+    learners = {
+        "ours": {"method": "natural", "level": 1, "audit": False},
+        "fragile": fragile,
+        MINE: lambda market, seed: line(3 + seed),
+        "best": sm.solve(MARKET).policy,
+    }
+    with pytest.warns(RuntimeWarning, match="fragile is left out: it overflowed"):
+        return sm.compare_learners(MARKET, learners, seeds=3, episodes=400)
+
+
+def test_each_row_is_what_its_own_seed_trains_and_earns(found):
+    assert list(found.runs) == ["learner", "seed", "reward", "stderr", "seconds"]
+    runs = found.runs.set_index(["learner", "seed"])
+    trained = sm.train(MARKET, "natural", 1, 2, audit=False).policy
+    for name, policy in ("ours", trained), (MINE, line(5)):
+        score = sm.evaluate(MARKET, policy, 400, found.scores["best"][2].seed)
+        assert tuple(runs.loc[name, 2][:2]) == pytest.approx((score.mean, score.stderr))
+
+
+def test_the_summary_has_students_intervals_over_seeds(found):
+    rewards = found.runs.pivot(index="seed", columns="learner", values="reward")
+    best, row = rewards.mean().idxmax(), found.summary.loc[MINE]
+    assert (row.low, row.high) == pytest.approx(
+        stats.ttest_1samp(rewards[MINE], 0).confidence_interval()
+    )
+    assert (row.gap_low, row.gap_high) == pytest.approx(
+        stats.ttest_rel(rewards[MINE], rewards[best]).confidence_interval()
+    )
+    assert row.share == pytest.approx(100 * rewards[MINE].mean() / sm.solve(MARKET).value)
+    assert found.summary.gap[best] == 0
+
+
+def test_seeds_that_agree_by_chance_keep_the_error_of_their_episodes():
+    def same_episodes(market, policy, episodes, seed):
+        return sm.evaluate(market, policy, episodes, 1)
+
+    found = sm.compare_learners(MARKET, {"a": line(6)}, 4, 100, evaluate=same_episodes)
+    assert found.summary.stderr["a"] == pytest.approx(found.runs.stderr[0] / 2)
+
+
+def test_a_learner_that_diverges_on_one_seed_is_named_and_has_no_result(found):
+    assert found.diverged == {"fragile": "on seed 1, it overflowed"}
+    assert "fragile" not in found and "fragile" not in set(found.runs.learner)
+    assert found.summary.loc["fragile"].isna().all()
+    assert "fragile diverged" in repr(found) and "fragile diverged" in found._repr_html_()
+    assert found.plot().axes[0].get_yticklabels()[-1].get_text() == "fragile (diverged)"
+
+
+def test_no_test_plays_a_seed_that_a_learner_is_given(found):
+    other = sm.compare_learners(MARKET, {"a": line(6)}, 3, 10, seed=1)
+    tested = [score.seed for score in (*found.scores["best"], *other.scores["a"])]
+    assert len({*tested, *found.seeds, *other.seeds}) == 12
+    with pytest.raises(ValueError, match="same seeds"):
+        found | other
+
+
+@pytest.mark.parametrize("figure", [None, 2, 3, 4, 5])
+def test_any_names_are_drawn_in_every_figure(found, figure):
+    assert as_png(found.plot(figure), dpi=20).startswith(b"\x89PNG")
+
+
+def test_a_market_without_an_optimum_and_a_single_seed_are_served():
+    market = replace(MARKET, utility=lambda revenue, gain, inventory: revenue - gain**4)
+    found = sm.compare_learners(market, {"a": line(6), "b": line(7, 1)}, 1, 50)
+    assert found.summary.share.isna().all() and found.summary.stderr.gt(0).all()
+    assert as_png(found.plot(), dpi=20) and as_png(found.plot(4), dpi=20)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"seeds": 0}, "seeds"),
+        ({"seeds": 2.5}, "seeds"),
+        ({"learners": [line(6)]}, "learners"),
+        ({"learners": {"a": "natural"}}, "the learner 'a' must be"),
+        ({"learners": {"a": {"seed": 1}}}, "without a seed"),
+        ({"learners": {"a": lambda market, seed: None}}, "the learner 'a' returns"),
+    ],
+)
+def test_bad_input_is_refused_by_name(arguments, cause):
+    with pytest.raises(ValueError, match=cause):
+        sm.compare_learners(MARKET, **{"learners": {"a": line(6)}} | arguments)
+
+
+@settings(derandomize=True, deadline=None)
+@given(st.floats(-100, 100), st.floats(0.01, 100), st.integers(-8, 8))
+def test_an_interval_keeps_its_digits_in_any_unit(mean, error, power):
+    found = sm.Estimate(mean * 10.0**power, error * 10.0**power)
+    written = [float(text.strip("[],")) for text in with_interval(found).split()]
+    assert written == pytest.approx([found.mean, *found.interval], abs=0.051 * found.margin)
+
+
+def test_the_table_of_constant_quotes_has_the_known_flow():
+    market = sm.Market(max_inventory=1000)
+    rivals = {"near": line(4, market=market), "far": line(6, market=market)}
+    table = sm.compare_learners(market, rivals, 2, 1000, optimum=1.0).table(2)
+    last = table[table.x == 300].set_index(["series", "quantity"]).value
+    near, far = 2 * 0.517 * 300 * np.exp([-0.8, -1.2])
+    assert last["near", "fills"] == pytest.approx(near, rel=0.01)
+    assert last["near", "fills_gap"] == pytest.approx(near - far, rel=0.03)
+    assert (last["far", "ask"], last["far", "bid"], last["far", "fills_gap"]) == (6, 6, 0)
+
+
+def test_the_tables_give_the_rewards_of_the_summary(found):
+    rows = found.table(4).set_index(["quantity", "series"]).sort_index()
+    columns = ["stderr", "low", "high"]
+    assert (
+        rows.loc["reward"].loc[MINE, columns].tolist() == found.summary.loc[MINE, columns].tolist()
+    )
+    gaps = found.table(3).query("quantity == 'reward_gap' and x == 30").set_index("series").value
+    assert gaps[MINE] == pytest.approx(found.gap(MINE, "best").mean)
+
+
+def test_a_quote_that_follows_a_known_line_in_time():
+    market = sm.Market(horizon=60.0, max_inventory=1000)
+    seen = behaviour([sm.evaluate(market, line(4, 0, 0.1, market, 0.25), 20)])
+    assert seen.spread[0, :-1] == pytest.approx(8 + 0.2 * np.arange(60))
+    assert seen.spread_std[0, :-1] == pytest.approx(0, abs=1e-9)
+
+
+def test_a_side_that_is_off_is_left_out(found):
+    assert all(np.isfinite(part).all() for part in behaviour(found.scores[MINE]))
 
 
 def test_the_density_of_a_normal_sample_has_one_peak():
-    sample = np.random.default_rng(0).normal(3, 2, 200_000)
-    points, heights = density(np.append(sample, np.nan))
+    points, heights = density(np.random.default_rng(0).normal(3, 2, 200_000))
     assert heights == pytest.approx(stats.norm.pdf(points, 3, 2), abs=0.006)
     assert valley_mass(points, heights) < 1e-3
 
@@ -35,133 +169,6 @@ def test_a_valley_is_filled_to_its_lower_peak():
     assert valley_mass(np.arange(5.0), np.array([0, 3, 1, 2, 0.0])) == 1
 
 
-def test_constant_quotes_give_the_known_flow():
-    market = sm.Market(max_inventory=1000)
-    policy = sm.SignaturePolicy.for_market(market, sm.Features(1), [[4, 0, 0, 0], [6, 0, 0, 0]])
-    trials = Study(market, seeds=2, episodes=2000).play(policy)
-    fills = 0.517 * 300 * (np.exp(-0.8) + np.exp(-1.2))
-    assert trials.total_fills == pytest.approx(fills, rel=0.01)
-    assert trials.mean_spread == pytest.approx(10)
-    assert trials.spread_std() == pytest.approx(0)
-    assert trials.payoffs[:, :, -1] == pytest.approx(trials.realised)
-
-
-def test_a_side_that_is_off_is_left_out(results):
-    expert = results["optimum"]
-    assert np.isnan(expert.spreads).any()
-    assert np.isfinite([expert.mean_spread, expert.offset_std, expert.bimodality]).all()
-
-
-def test_methods_share_their_episodes_and_studies_do_not(results):
-    def seeds(trials):
-        return {score.seed for score in trials.scores}
-
-    other = Study(MARKET, seed=1, seeds=2, episodes=500).play(solve(MARKET).policy)
-    assert seeds(results["ppo"]) == seeds(results["optimum"])
-    assert len(seeds(other) | seeds(results["ppo"])) == 4
-
-
-def test_one_seed_takes_its_error_from_its_episodes():
-    trials = Study(MARKET, seeds=1, episodes=500).play(solve(MARKET).policy)
-    assert overall(trials) == pytest.approx((trials.scores[0].mean, trials.scores[0].stderr))
-    assert "(one seed)" in table({"expert": trials}, {"reward": lambda each: each.reward})
-
-
-@pytest.mark.parametrize("seeds", [0, 2.5, 101])
-def test_a_bad_number_of_seeds_is_refused(seeds):
-    with pytest.raises(ValueError, match="seeds"):
-        Study(MARKET, seeds=seeds)
-
-
-@pytest.mark.parametrize("draw", [experiments.payoff, experiments.reward_distribution])
-def test_the_box_gives_the_means_of_the_rewards_on_its_axes(results, draw):
-    (axes,) = (each for each in draw(results, 50.0).axes if "Density" in each.get_ylabel())
-    for text, trials in zip(axes.get_legend().get_texts(), results.values(), strict=True):
-        assert f"{trials.realised.mean():.1f} ±" in text.get_text()
-
-
-def test_the_curves_are_the_measured_ones(results):
-    ppo = results["ppo"]
-    fills = experiments.flows(results).axes[0].lines[1].get_ydata()
-    assert fills[-1] == pytest.approx(ppo.total_fills.mean())
-    gaps = experiments.payoff(results, 50.0).axes[-1].lines[1].get_ydata()
-    assert gaps[-1] == pytest.approx(np.mean(ppo.reward - results["optimum"].reward))
-    spreads = experiments.spread(results).axes[0].lines[1].get_ydata()
-    assert spreads.mean() == pytest.approx(ppo.mean_spread.mean(), rel=0.01)
-    curve = learners.learning_curves({"ppo": ppo}, optimum=50.0).axes[0].lines[0]
-    assert curve.get_ydata() == pytest.approx(2 * ppo.runs[0].history["reward"])
-
-
-def recording_study(results, diverges=(), **settings):
-    """A study whose trainings are only noted, and all give one ready-made run."""
-    calls = []
-
-    def train(market, method, **options):
-        calls.append(options)
-        if (method, options.get("recipe")) in diverges:
-            raise sm.DivergenceError("training diverged")
-        return results["ppo"].runs[0]
-
-    return Study(MARKET, seeds=1, episodes=10, train=train, **settings), calls
-
-
-@pytest.mark.parametrize(("method", "steps"), [("reinforce", 4), ("ppo", 5)])
-def test_additions_come_one_at_a_time_between_the_two_recipes(results, method, steps):
-    study, calls = recording_study(results, requote_interval=2.0)
-    ladder = study.additions(method)
-    first, *middle, last = (call["recipe"] for call in calls)
-    assert (first, last) == ("paper", "tuned")  # spelt as in `learn_both`, so stored runs match
-    assert [sum(recipe) for recipe in middle] == list(range(1, steps))
-    assert list(ladder) == [*learners.ADDITIONS][: steps + 1]
-    assert {call["requote_interval"] for call in calls} == {2.0}
-    curve = learners.additions({method: ladder}, 50.0).axes[0].lines[0]
-    assert curve.get_ydata() == pytest.approx([2 * each.reward[0] for each in ladder.values()])
-
-
-@pytest.mark.parametrize("recipe", ["paper", "tuned"])
-def test_a_learner_that_diverges_is_named_and_left_out(results, recipe):
-    study, _ = recording_study(results, diverges=[("ppo", recipe)])
-    with pytest.warns(RuntimeWarning, match=f"'ppo' with recipe='{recipe}' is left out"):
-        assert list(study.learn_both(recipe)) == ["reinforce"]
-
-
-def test_the_settings_of_a_study_reach_the_papers_learners_only(results):
-    settings = {"learning_rate": 0.01, "batch_size": 32, "iterations": 7}
-    study, calls = recording_study(results, quick=True, **settings)
-    study.learn("ppo"), study.learn("reinforce", iterations=3), study.learn("natural")
-    usual = {"level": 3, "seed": 0}
-    assert calls == [usual | settings, usual | settings | {"iterations": 3}, usual]
-
-
-@pytest.mark.parametrize("name", ["learning_rate", "batch_size", "iterations"])
-def test_a_setting_of_zero_is_refused_and_not_taken_for_the_default(name):
-    with pytest.raises(ValueError, match=name):
-        Study(MARKET, **{name: 0}).learn("ppo")
-
-
-def test_the_best_line_of_a_maker_without_risk_is_the_flat_offset_one_over_k():
-    market = sm.Market(horizon=60.0, risk_aversion=0, max_inventory=1000)
-    centre, _, skew, _ = Study(market).best_line().coefficients[0]
-    assert (centre, skew) == pytest.approx((5, 0), abs=0.25)
-
-
-def test_the_best_line_comes_near_the_poisson_optimum():
-    market = sm.Market(horizon=60.0)
-    study = Study(market, seeds=1)
-    assert study.play(study.best_line()).reward[0] > 0.985 * solve(market).value
-
-
-def test_the_figures_can_do_without_the_learners(results):
-    alone = {"optimum": results["optimum"]}
-    assert experiments.spread(alone, "As written").get_suptitle() == "As written"
-    assert len(learners.learning_curves({}, 50.0).axes[0].lines) == 1
-
-
-def test_the_deviations_of_a_quote_that_follows_a_known_line():
-    market = sm.Market(horizon=60.0, max_inventory=1000)
-    policy = sm.SignaturePolicy.for_market(market, sm.Features(1), [[4, 0.1, 0, 0]] * 2, 0.25)
-    trials = Study(market, seeds=1, episodes=20).play(policy)
-    line = 0.1 * np.arange(31.0)
-    assert trials.average_offset_std(0.5) == pytest.approx(line.std())
-    assert trials.spread_std(since=0.5) == pytest.approx(2 * line.std(), rel=0.01)
-    assert trials.spread_std_at_a_time() == pytest.approx(0, abs=1e-9)
+def test_a_score_plots_all_its_episodes(found):
+    score = found.scores["best"][0]
+    assert score.plot().axes[0].lines[-1].get_xdata()[0] == score.mean

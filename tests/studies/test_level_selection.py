@@ -54,7 +54,7 @@ def test_the_study_finds_the_level_of_a_known_rule():
     np.testing.assert_allclose(study.r_squared[0, 1:], 1)
     np.testing.assert_allclose(study.shares[0, 1:], 100)
     assert (study.r_squared[1] < 0.9).all()
-    assert study.expert_rewards[0] != study.expert_rewards[1]
+    assert study.shares[0, 0, 0] != study.shares[0, 0, 1]
 
 
 def test_quotes_that_never_move_are_fitted_by_the_constant():

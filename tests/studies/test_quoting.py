@@ -46,10 +46,10 @@ def test_a_signals_name_is_drawn_as_text():
 
 def test_means_match_the_stationary_law_of_a_birth_and_death_chain(linear_rule):
     market = sm.Market(horizon=2_000.0, max_inventory=2)
-    means = quoting.mean_quotes(market, linear_rule(market, base=6.0, skew=1.0))
+    means, spreads = quoting.mean_quotes(market, linear_rule(market, base=6.0, skew=1.0))
     inventory = np.arange(-2, 3)
     law = np.exp(-0.2 * inventory**2)  # balances e^(−k(6 + q)) up against e^(−k(5 − q)) down
-    np.testing.assert_array_equal(means.inventories, inventory)
-    np.testing.assert_allclose(means.time_shares, law / law.sum(), atol=0.01)
-    np.testing.assert_allclose(means.offsets[:, 0], [np.nan, 7, 6, 5, 4])
-    assert means.spreads == pytest.approx(12)
+    np.testing.assert_array_equal(means.index, inventory)
+    np.testing.assert_allclose(means.share, law / law.sum(), atol=0.01)
+    np.testing.assert_allclose(means.ask, [np.nan, 7, 6, 5, 4])
+    assert spreads.to_numpy() == pytest.approx(12)
