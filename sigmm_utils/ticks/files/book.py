@@ -16,7 +16,7 @@ SIZES = ("bid_size", "ask_size")
 MAX_VENUES = 100
 CLOSED = 4 * HOUR  # after so long a silence, no earlier quote still stands
 STUB_SPREADS, STUB_SHARE = 20, 0.005  # a stub is wider than both: usual spreads, share of price
-FAR = 300  # usual prices; beyond it a number such as 999999.99 stands for no price
+FAR = 900  # usual prices; beyond it a number such as 999999.99 stands for no price
 ONE_SIDED_BLANKS, ONE_SIDED_ZEROS = 0.02, 0.3  # shares of rows from which each row is of one side
 OVERTAKEN = 0.05  # the share of rows that cross another venue's, from which all may be one book
 
@@ -28,7 +28,8 @@ def is_absent(*columns: Floats) -> list[Flags]:
     """
     sample = np.concatenate([even_sample(prices) for prices in columns])
     sample = sample[(np.abs(sample) > 0) & (sample != -1)]
-    far = FAR * np.quantile(np.abs(sample), 0.25) if len(sample) else np.inf
+    # Just below the median, since half of the rows may hold the huge number.
+    far = FAR * np.quantile(np.abs(sample), 0.45) if len(sample) else np.inf
     if np.count_nonzero((sample < 0) & (sample > -far)) > len(sample) / 1000:
         return [~(np.abs(prices) < FAR * far) for prices in columns]
     return [~((prices > 0) & (prices < far)) for prices in columns]

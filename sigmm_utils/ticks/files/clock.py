@@ -57,26 +57,18 @@ class TimeParser:
             return {"time": self._from_text(times.astype(str))}
         values = to_numbers(times, decimal)
         refuse(np.isnan(values), times, "is missing")
-        middle = np.quantile(even_sample(values, 9), 0.5, method="lower")
-        if not self._epoch_unit(middle):
+        unit = _epoch_unit(np.quantile(even_sample(values, 9), 0.5, method="lower"))
+        if unit is None or self.unit not in (None, unit):
             return {"count": values.astype(float), "line": times.index.to_numpy()}
         self.universal = True
-        return {"time": self._from_epoch(values, times)}
-
-    def _epoch_unit(self, value: float) -> str | None:
-        return unit if (unit := _epoch_unit(value)) and self.unit in (None, unit) else None
-
-    def _from_epoch(self, values: NDArray, times: pd.Series) -> Nanoseconds:
-        """Vendors change units from one day to the next, and users join the days."""
         stamps = np.zeros(len(values), np.int64)
-        for unit in filter(None, {self._epoch_unit(end) for end in (values.min(), values.max())}):
-            self.spellings.add(f"epoch {unit}")
-            rows = (values >= EPOCH[0] // UNITS[unit]) & (values < EPOCH[1] // UNITS[unit])
-            if rows.all():
-                return _scale(values, UNITS[unit])
-            stamps[rows] = _scale(values[rows], UNITS[unit])
+        # Vendors change units from one day to the next, and users join the days.
+        for each in filter(None, {unit, _epoch_unit(values.min()), _epoch_unit(values.max())}):
+            self.spellings.add(f"epoch {each}")
+            rows = (values >= EPOCH[0] // UNITS[each]) & (values < EPOCH[1] // UNITS[each])
+            stamps += _scale(values * rows, UNITS[each])
         refuse(stamps == 0, times, f"is no epoch time, unlike most others; {ASK_FOR_UNIT}")
-        return stamps
+        return {"time": stamps}
 
     def midnights(self, dates: pd.Series) -> Nanoseconds:
         refuse(dates.isna(), dates, "is missing")
@@ -93,6 +85,10 @@ class TimeParser:
             arrays["time"] = self._from_counts(counts)
         if (midnights := arrays.pop("date", None)) is not None and arrays["time"].min() < EPOCH[0]:
             arrays["time"] += midnights
+        if "time" in arrays and arrays["time"][0] < EPOCH[0]:
+            steps = np.diff(arrays["time"])
+            if (steps < -HOUR).any() and np.mean(steps < 0) < RARE_STEPS:
+                raise Fault("time starts again, and has no date; add one, or sort the day's rows")
 
     def _from_counts(self, times: pd.Series) -> Nanoseconds:
         values, largest = times.to_numpy(), float(times.abs().max())
@@ -174,15 +170,9 @@ def put_in_order(times: Nanoseconds, sequence: NDArray | None) -> tuple[slice | 
     return np.argsort(times, kind="stable"), "rows put in order"
 
 
-def refuse_undated_days(times: Nanoseconds) -> None:
-    steps = np.diff(times)
-    if (steps < -HOUR).any() and np.mean(steps < 0) < RARE_STEPS:
-        raise Fault("time starts again, and has no date; add one, or sort the rows of one day")
-
-
 def _from_clock_digits(values: NDArray) -> Nanoseconds | None:
     """The times, if they are HHMMSS and a fraction. As a count, each minute would last 100 s."""
-    for digits in range(10):
+    for digits in 0, 3, 6, 9:
         clock = (even_sample(values) // 10**digits).clip(-1, 10**6).astype(np.int64)
         minutes, seconds = np.divmod(clock, 100)
         fits = clock.min() >= 0 and clock.max() < 240_000 and (minutes % 100).max() < 60
@@ -206,9 +196,7 @@ def clock_step(times: Nanoseconds) -> float:
 
 def show_time(time: int) -> str:
     """A stamp for a message: a date in UTC or as the file has it, or else a count of seconds."""
-    return (
-        f"{time / SECOND:,.0f} s" if time < EPOCH[0] else f"{pd.Timestamp(time):%Y-%m-%d %H:%M:%S}"
-    )
+    return f"{time / SECOND:,.0f} s" if time < EPOCH[0] else str(pd.Timestamp(time))[:19]
 
 
 def show_span(times: Nanoseconds) -> str:
@@ -238,7 +226,7 @@ def _scale(values: NDArray, unit: int) -> Nanoseconds:
         return values * unit
     # A float holds an epoch time to a quarter of a µs. Rounding that noise away keeps equal
     # stamps equal when two files spell them differently.
-    grain = min(unit, 1000) if np.abs(values[:1]).sum() * unit > 1e15 else 1
+    grain = min(unit, 1000) if values.max() * unit > 1e15 else 1
     whole = np.floor(values)
     fraction = np.rint((values - whole) * (unit / grain)).astype(np.int64)
     return whole.astype(np.int64) * unit + fraction * grain

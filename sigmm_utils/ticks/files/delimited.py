@@ -30,7 +30,8 @@ SAMPLE = 200  # lines that show the decimal mark and the type of the times
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # but for a spreadsheet's #N/A or #DIV/0!
 _LINE_END = re.compile("\r\n?|\n")
 _LABEL = pa.dictionary(pa.int32(), pa.string())
-_TIMES = pa.int64(), pa.uint64(), pa.float64(), pa.timestamp("ns"), pa.timestamp("ns", "UTC")
+_COUNTS = pa.int64(), pa.uint64(), pa.float64()
+_STAMPS = pa.timestamp("ns"), pa.timestamp("ns", "UTC")
 
 
 class Delimited:
@@ -52,13 +53,12 @@ class Delimited:
         ends_blank = uneven and not max(rows[0], self.header, key=len)[-1].strip()
         self.width = len(rows[0] if ends_blank else self.header)
         self._sample = [row for row in rows if len(row) == self.width]
-        places = [
-            at for role, at in self.layout.positions.items() if role == "time" or is_number(role)
-        ]
+        places = [at for role, at in self.layout.positions.items() if is_number(role)]
+        places += [self.layout.positions.get("time", places[0])]
         numbers = [row[at] for row in self._sample for at in places]
         self.decimal = decimal or decimal_mark(numbers, self.separator)
         body = b"".join(first.split(b"\n", above)[above:]) if above else first
-        self._chunks = _numbered(chain([body], chunks), above + 1, self.separator.encode())
+        self._chunks = self._numbered(chain([body], chunks), above + 1)
 
     def _find_header(self, lines: list[str], columns: Columns) -> int:
         for number, line in enumerate(lines[:MAX_TITLE_LINES]):
@@ -72,6 +72,8 @@ class Delimited:
         raise Fault(UNKNOWN_COLUMNS.format(next(filter(str.strip, lines), "")[:80]))
 
     def _split(self, line: str) -> list[str]:
+        if '"' not in line:
+            return line.split(self.separator)
         cut = line[:LONGEST_LINE]  # the module refuses longer cells
         return next(csv.reader([cut], delimiter=self.separator, skipinitialspace=True))
 
@@ -88,19 +90,18 @@ class Delimited:
                     return table.to_pandas(split_blocks=True, use_threads=False).set_axis(lines)
             rows = self._sound_rows(chunk, lines[0])
             chunk = "\n".join([*rows.values(), ""]).encode() or b"\n"
-            return (
-                self._read(chunk, dict.fromkeys(types, pa.string())).to_pandas().set_axis([*rows])
-            )
+            table = self._read(chunk, dict.fromkeys(types, pa.string()))
+            return table.to_pandas().set_axis(list(rows))
 
         yield from ahead_in_threads(parse, self._chunks)
 
     def _type_of(self, role: str, position: int) -> pa.DataType:
         if role not in UNTYPED:
             return pa.float64() if is_number(role) else _LABEL
-        cells = pa.array([row[position].replace(",", ".") for row in self._sample], pa.string())
-        for kind in _TIMES if role == "time" else _TIMES[:1]:
+        cells = [row[position].strip().replace(",", ".") for row in self._sample]
+        for kind in _COUNTS[:1] if role != "time" else _STAMPS if ":" in str(cells) else _COUNTS:
             with suppress(pa.ArrowInvalid):
-                return cells.cast(kind).type
+                return pa.array(cells, pa.string()).cast(kind).type
         return pa.string()
 
     def _read(self, chunk: bytes, types: dict[int, pa.DataType]) -> pa.Table:
@@ -131,20 +132,19 @@ class Delimited:
             if len(cells) < self.width or "".join(cells[self.width :]).strip():
                 cause = "; the file may be cut off" if len(cells) < self.width else ""
                 raise Fault(f"has {len(cells)} of the {self.width} fields expected{cause}", number)
-            # Quoted anew, so that an unclosed quotation cannot run on into the next line.
-            quoted = ('"' + cell.replace('"', '""') + '"' for cell in cells[: self.width])
-            rows[number] = self.separator.join(quoted)
+            cells = cells[: self.width]
+            if '"' in line:  # quoted anew, so that an unclosed one cannot run into the next line
+                cells = ['"' + cell.replace('"', '""') + '"' for cell in cells]
+            rows[number] = self.separator.join(cells)
         return rows
 
-
-def _numbered(
-    chunks: Iterator[bytes], line: int, separator: bytes
-) -> Iterator[tuple[bytes, range]]:
-    for chunk in filter(None, chunks):
-        end = line + int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
-        # A last field that is empty on this line alone, with no line end after it, was cut off.
-        above, _, last = chunk[-LONGEST_LINE:].rpartition(b"\n")
-        if last.endswith(separator) and last.strip(separator) and separator not in above[-2:]:
-            raise Fault("ends before its last field; the file may be cut off", end)
-        yield chunk, range(line, end + bool(last))
-        line = end
+    def _numbered(self, chunks: Iterator[bytes], line: int) -> Iterator[tuple[bytes, range]]:
+        mark = self.separator.encode()
+        for chunk in filter(None, chunks):
+            end = line + int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
+            # A last field that is empty on this line alone, with no line end after it, was cut off.
+            above, _, last = chunk[-LONGEST_LINE:].rpartition(b"\n")
+            if last.endswith(mark) and last.strip(mark) and mark not in above[-2:]:
+                raise Fault("ends before its last field; the file may be cut off", end)
+            yield chunk, range(line, end + bool(last))
+            line = end

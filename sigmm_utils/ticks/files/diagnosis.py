@@ -12,13 +12,13 @@ from sigmm_utils.ticks.files.clock import SECOND, Nanoseconds, clock_step
 from sigmm_utils.ticks.files.faults import Fault
 from sigmm_utils.ticks.files.options import Notes
 from sigmm_utils.ticks.files.orders import ROUNDING
-from sigmm_utils.ticks.files.strays import flashing_quotes, late_prints, unanswered_prints
+from sigmm_utils.ticks.files.strays import flashing_quotes, late_prints
 from sigmm_utils.ticks.files.table import SIGN_FROM_QUOTES
 from sigmm_utils.ticks.tape import Ticks
 
 FEWEST_ORDERS = 30  # with fewer, every sign is chance
 DRIFTING = 0.7  # the persistence from which trades and quotes are of different markets or hours
-SOME_BACKWARD, MANY_BACKWARD = 0.08, 0.35  # shares of orders on the wrong side: warn, and refuse
+MANY_BACKWARD = 0.35  # the share of orders on the wrong side of the mid, from which we refuse
 CROWDED_STAMPS = 0.04  # orders of a side to a stamp; half of this share is lost by merging
 BLUR = 0.2  # how far the mid may move between two marks of a clock, in depths of a usual order
 BETTER_AGREEMENT = 0.05  # the least that another delay must gain
@@ -49,15 +49,12 @@ def diagnose(
             f"check that both have the same instrument, price unit and time zone{hint}"
         )
     wrong = np.mean(orders["depth"].to_numpy() < -ROUNDING * np.abs(mid))
-    backward = f"{wrong:.0%} of the orders buy below the mid or sell above it"
     if wrong > MANY_BACKWARD:
         raise Fault(
-            f"{backward}, so the quotes are stale, the clocks differ or side is not the taker's; "
-            f"{SIGN_FROM_QUOTES}{hint}"
+            f"{wrong:.0%} of the orders buy below the mid or sell above it, so the quotes are "
+            f"stale, the clocks differ or side is not the taker's; {SIGN_FROM_QUOTES}{hint}"
         )
-    if wrong > SOME_BACKWARD and not timing:
-        timing = [f"{backward}: the quotes may be stale, or their clock off (see quote_delay)"]
-    notes.doubt(*(timing or late_prints(prints, quotes) or unanswered_prints(signed, quotes)))
+    notes.doubt(*(timing or late_prints(signed, quotes)))
     notes.doubt(*_changing_tick(ticks), *flashing_quotes(quotes))
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmm_utils.market import Floats
-from sigmm_utils.ticks.files.arrays import SAMPLE, even_sample, runs_of, sample_runs
+from sigmm_utils.ticks.files.arrays import SAMPLE, Arrays, even_sample, runs_of, sample_runs
 
 ON_GRID = 0.8  # the share of quoted prices that must be whole ticks
 WHOLE = 1e-6  # of a tick: a price this close to a mark lies on it
@@ -107,13 +107,14 @@ def steps_in_force(
     return changes[firsts], steps[firsts]
 
 
-def mend_noise(bid: Floats, ask: Floats, *others: Floats) -> list[Floats]:
-    """The columns, with prices such as 100.01000213623047 put back on the quotes' grid."""
-    rows = sample_runs(len(bid), SAMPLE // 10)
+def mend_noise(quotes: Arrays, prints: Arrays) -> None:
+    """Put prices such as 100.01000213623047 back on the quotes' grid."""
+    rows = sample_runs(len(quotes["bid"]), SAMPLE // 10)
+    bid, ask = quotes["bid"][rows], quotes["ask"][rows]
     # Half a tick, so that a print at the mid stays there.
-    step = find_tick(bid[rows], ask[rows], price_changes(bid[rows], ask[rows])) / 2
-    columns = [bid, ask, *others]
-    for place, prices in enumerate(columns if step else []):
+    step = find_tick(bid, ask, price_changes(bid, ask)) / 2
+    for stream, role in [(quotes, "bid"), (quotes, "ask"), (prints, "price")] if step else []:
+        prices = stream[role]
         sample = prices[sample_runs(len(prices), SAMPLE // 10)]
         reach = SINGLE_NOISE * np.abs(sample).max() / step
         noisy = on_grid(sample, step, reach) & ~on_grid(sample, step)
@@ -123,5 +124,4 @@ def mend_noise(bid: Floats, ask: Floats, *others: Floats) -> list[Floats]:
         if reach < 1 / 4 and (noisy.mean() > NOISY_SHARE or single.sum() >= FEWEST_SINGLES):
             places = 14 - int(np.ceil(np.log10(np.abs(sample).max())))
             marks = (np.rint(prices / step) * step).round(places)
-            columns[place] = np.where(on_grid(prices, step, reach), marks, prices)
-    return columns
+            stream[role] = np.where(on_grid(prices, step, reach), marks, prices)

@@ -9,15 +9,7 @@ from numpy.typing import NDArray
 
 from sigmm_utils.ticks.files import vendors, zones
 from sigmm_utils.ticks.files.arrays import Arrays, stack, take
-from sigmm_utils.ticks.files.clock import (
-    ASK_FOR_UNIT,
-    DAY,
-    EPOCH,
-    HOUR,
-    SECOND,
-    put_in_order,
-    refuse_undated_days,
-)
+from sigmm_utils.ticks.files.clock import ASK_FOR_UNIT, DAY, EPOCH, HOUR, SECOND, put_in_order
 from sigmm_utils.ticks.files.faults import Fault, faults_of, printable
 from sigmm_utils.ticks.files.options import Notes, Options, abridged
 from sigmm_utils.ticks.files.strays import steps_back
@@ -63,7 +55,6 @@ def put_on_one_clock(tables: Sequence[TickTable], options: Options, notes: Notes
                 symbols = set(notes.names(np.unique(arrays.get("symbol", [])))) - {""}
                 if len(symbols) > 1:  # without dates, they cannot be shown to follow each other
                     raise _several_instruments(symbols)
-                refuse_undated_days(arrays["time"])
                 if all_named:
                     arrays["time"] = arrays["time"] + zones.midnight_in_name(table.name)
                     remarks.append("dated by name")
@@ -98,9 +89,6 @@ def _times_from_messages(tables: Sequence[TickTable]) -> None:
                 f"{book.name}: has {book.rows:,} rows for the {pair.rows:,} messages of "
                 f"{pair.name}; one is cut off, or they are not a pair"
             )
-        if (midnight := zones.midnight_in_name(pair.name)) and pair.arrays["time"][0] < EPOCH[0]:
-            pair.arrays["time"] += midnight
-            pair.remarks.append("dated by name")
         book.arrays["time"], book.clock = pair.arrays["time"], pair.clock
 
 
@@ -144,8 +132,7 @@ def find_rolls(stream: Arrays, notes: Notes) -> NDArray[np.int64]:
     for role in "symbol", "instrument":
         if (codes := stream.pop(role, None)) is None:
             continue
-        blank = notes.labels.get("")
-        named = take({"time": stream["time"], "code": codes}, codes != blank)
+        named = take({"time": stream["time"], "code": codes}, codes != notes.labels.get(""))
         times, codes = named["time"], named["code"]
         changes = np.flatnonzero(codes[1:] != codes[:-1])
         if not len(changes):

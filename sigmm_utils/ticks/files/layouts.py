@@ -29,7 +29,7 @@ NAMES = {
         for side, name in _SIDES.items()
     },
     "symbol": "symbol ticker symroot sym product(id)? instrument(name)? contract security(id)? "
-    "pair coin asset underlying stock ric isin",
+    "pair coin ric isin",
     "share_class": "(sym|symbol|ticker)suffix shareclass",
     "instrument": "instrumentid",
     "venue": "venue exchange ex exch publisherid marketcent(er|re) mic",
@@ -51,29 +51,28 @@ UNKNOWN_COLUMNS = (
     "has neither time and price nor time, bid and ask among its columns ({}); "
     "say which is which with columns"
 )
+# Roles that mean nothing without others.
+_NEEDS = {
+    "bid ask quote_condition": "bid ask",
+    "bid_size ask_size": "bid ask bid_size ask_size",
+    "price size side buyer_is_maker buyer_is_taker id correction sale_condition": "price time",
+    "share_class": "symbol",
+}
 
 _DATABENTO = {"rtype", "publisherid", "tsrecv", "tsindelta", "action", "bidpx00"}
-_WHOLE, _REAL, _FLAG = r"-?\d+", r"-?[\d.]+(e-?\d+)?", "(true|false)"
+_WHOLE, _REAL, _FLAGS = r"-?\d+", r"-?[\d.]+(e-?\d+)?", "(true|false)(,true|,false)?"
 _MONTHLY_TAQ = {"correction": "corr", "sale_condition": "cond"}
-_MILLISECONDS = r"\d{1,8}(\.\d+)?"
+_MS, _STAMP = r"\d{1,8}(\.\d+)?", r"\d{13,16}"  # after midnight, and since the epoch
 # Vendors that write no header: the pattern of a row, and the header that it stands for.
 _BARE = {
     f"{_REAL},[1-7],({_WHOLE},){{3}}-?1(,[^,]*)?": "time type orderid size price direction",
-    rf"\d+,({_REAL},){{3}}\d{{13,16}},{_FLAG}(,{_FLAG})?": "id price qty _ time isbuyermaker",
-    rf"\d+,({_REAL},){{2}}\d+,\d+,\d{{13,16}},{_FLAG}(,{_FLAG})?": (
-        "id price qty _ _ time isbuyermaker"
-    ),
-    rf"\d+,({_REAL},){{4}}\d{{13,16}},\d{{13,16}}": "updateid bid bidqty ask askqty time",
+    rf"\d+,({_REAL},){{3}}{_STAMP},{_FLAGS}": "id price qty _ time isbuyermaker",
+    rf"\d+,({_REAL},){{2}}\d+,\d+,{_STAMP},{_FLAGS}": "id price qty _ _ time isbuyermaker",
+    rf"\d+,({_REAL},){{4}}{_STAMP},{_STAMP}": "updateid bid bidqty ask askqty time",
     rf"\d{{3,10}},\d+,-?\d{{3,10}},\d+((,{_WHOLE}){{4}})*": "ask asksize bid bidsize",
-    rf"{_MILLISECONDS},({_REAL},){{2}}[a-z]*,([\da-f]*|null),[01]": (
-        "time price size exchange condition suspicious"
-    ),
-    rf"{_MILLISECONDS},(\d+,){{4}}[a-z]*,[\da-f]*,[01]": (
-        "time bid bidsize ask asksize exchange condition suspicious"
-    ),
-    rf"{_MILLISECONDS},(({_REAL})?,){{4}}[a-z]*,[01]": (
-        "time bid bidsize ask asksize exchange suspicious"
-    ),
+    rf"{_MS},({_REAL},){{2}}[a-z]*,\w*,[01]": "time price size exchange condition suspicious",
+    rf"{_MS},(\d+,){{4}}[a-z]*,\w*,[01]": "time bid bidsz ask asksz exchange condition suspicious",
+    rf"{_MS},(({_REAL})?,){{4}}[a-z]*,[01]": "time bid bidsz ask asksz exchange suspicious",
 }
 
 
@@ -107,8 +106,7 @@ def check_columns(columns: Columns) -> Columns:
 
 def recognise(cells: Sequence[str], columns: Columns) -> Layout | None:
     """The layout whose header, or whose first bare row, is `cells`."""
-    layout = _from_names(cells, columns)
-    if layout is not None:
+    if layout := _from_names(cells, columns):
         return layout
     row = ",".join(cell.strip().lower().replace(",", ".") for cell in cells)
     for pattern, header in _BARE.items():
@@ -143,22 +141,15 @@ def _from_names(names: Sequence[str], columns: Columns) -> Layout | None:
     if "date" in positions and positions.setdefault("time", positions["date"]) == positions["date"]:
         del positions["date"]
     has_header = not any(re.fullmatch(r"[-+]?\d[\d.,]*", name.strip()) for name in names)
-    layout = _vendor(
-        Layout("plain", positions, has_header, None, consolidated), names, keys, columns
-    )
-    if "bid_size" not in positions or "ask_size" not in positions or not layout.has_quotes:
-        _forget(positions, "bid_size", "ask_size")
-    if not layout.has_quotes:
-        _forget(positions, "bid", "ask", "quote_condition")
-    if not layout.has_trades:
-        _forget(positions, "price", "size", "side", "buyer_is_maker", "buyer_is_taker")
-        _forget(positions, "id", "correction", "sale_condition")
-    if "symbol" not in positions:
-        _forget(positions, "share_class")
-    if layout.vendor != "Databento":
-        _forget(positions, "flags")
+    layout = Layout("plain", positions, has_header, consolidated=consolidated)
+    layout = _vendor(layout, names, keys, columns)
     if layout.has_quotes or layout.vendor != "plain":
-        _forget(positions, "kind")
+        positions.pop("kind", None)
+    if layout.vendor != "Databento":
+        positions.pop("flags", None)
+    for roles, needed in _NEEDS.items():
+        for role in () if positions.keys() >= set(needed.split()) else roles.split():
+            positions.pop(role, None)
     return layout if layout.has_trades or layout.has_quotes else None
 
 
@@ -176,11 +167,6 @@ def _keep_one_book(keys: Sequence[str], free: list[str], chosen: dict[str, int])
         while (at := _usual(role, unwanted := others if wants_best else best)) is not None:
             free[at] = unwanted[at] = ""
     return wants_best
-
-
-def _forget(positions: dict[str, int], *roles: str) -> None:
-    for role in roles:
-        positions.pop(role, None)
 
 
 def _chosen(names: Sequence[str], keys: Sequence[str], columns: Columns) -> dict[str, int]:
@@ -225,7 +211,8 @@ def _vendor(layout: Layout, names: Sequence[str], keys: Sequence[str], columns: 
         if layout.has_quotes and "tsrecv" in keys and "action" not in keys:
             # bbo-1s and bbo-1m: the book at ts_recv, beside the last trade, which may be old.
             add(**({} if "time" in columns else {"time": "tsrecv"}))
-            _forget(positions, *({"price"} - columns.keys()))
+            if "price" not in columns:
+                positions.pop("price", None)
         return layout._replace(vendor="Databento", consolidated="bidpb00" in keys)
     if has({"orderid", "direction"}) and (has({"type"}) or has({"eventtype"})):
         add(event="type" if "type" in keys else "eventtype")

@@ -104,9 +104,7 @@ def _zone(name: Any) -> ZoneInfo:
     try:
         return ZoneInfo(str(name))
     except (KeyError, ValueError, OSError):
-        raise ValueError(
-            f'time_zone must be a name such as "America/New_York" or "UTC", got {name!r:.80}'
-        ) from None
+        raise ValueError(f'time_zone must be like "America/New_York", got {name!r:.80}') from None
 
 
 def _hours(hours: Any) -> tuple[int, int]:
@@ -115,10 +113,7 @@ def _hours(hours: Any) -> tuple[int, int]:
     parts = [[int(part or 0) for part in hour.groups()] for hour in found if hour]
     times = [(3600 * hour + 60 * minute + second) * SECOND for hour, minute, second in parts]
     if len(pair) != 2 or len(times) != 2 or max(times) > DAY or times[0] == times[1]:
-        raise ValueError(
-            f'hours must be two different times of day, such as ("09:35", "16:00"), '
-            f"got {hours!r:.80}"
-        )
+        raise ValueError(f'hours must be two times such as ("09:35", "16:00"), got {hours!r:.80}')
     opening, closing = times
     return opening, closing if closing > opening else closing + DAY
 

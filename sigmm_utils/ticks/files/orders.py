@@ -49,9 +49,8 @@ def to_orders(
         sides[far], sides[~far] = UNSIGNED, near_sides
     orders["depth"] = orders["price"] - orders["mid"]
     orders["depth"] *= orders["side"]
-    notes.dropped.update(
-        {"prints before the first quote": early, "unsigned prints at the mid": at_mid}
-    )
+    notes.dropped["prints before the first quote"] += early
+    notes.dropped["unsigned prints at the mid"] += at_mid
     unsigned = np.count_nonzero(prints["side"] == UNSIGNED)
     window = f"within {merge_within:g} s" if merge_within else "with one time stamp"
     notes.remarks.append(

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -10,29 +9,22 @@ import pandas as pd
 from sigmm_utils._support import checks
 from sigmm_utils._support.threads import in_threads
 from sigmm_utils.ticks.files.arrays import Arrays, take
-from sigmm_utils.ticks.files.clock import EPOCH, SECOND, Nanoseconds, show_span
+from sigmm_utils.ticks.files.book import quote_met
+from sigmm_utils.ticks.files.clock import EPOCH, SECOND
 from sigmm_utils.ticks.files.diagnosis import diagnose
-from sigmm_utils.ticks.files.faults import Fault, faults_of, printable
+from sigmm_utils.ticks.files.faults import faults_of, printable
 from sigmm_utils.ticks.files.layouts import Columns
 from sigmm_utils.ticks.files.options import Notes, Options
 from sigmm_utils.ticks.files.orders import to_orders
-from sigmm_utils.ticks.files.sessions import (
-    Spans,
-    after_first_quotes,
-    find_sessions,
-    intersect,
-    within,
-)
+from sigmm_utils.ticks.files.sessions import Spans, find_sessions, observed_prints, within
 from sigmm_utils.ticks.files.signals import with_instrument, with_signals
 from sigmm_utils.ticks.files.sizes import check_units
 from sigmm_utils.ticks.files.sources import Source
-from sigmm_utils.ticks.files.streams import Streams, to_streams
+from sigmm_utils.ticks.files.streams import to_streams
 from sigmm_utils.ticks.files.table import TickTable, name_of, read_tables
 from sigmm_utils.ticks.files.vendors import LEAN_HOURS, UNSIGNED
 from sigmm_utils.ticks.files.zones import open_hours
 from sigmm_utils.ticks.tape import Ticks
-
-MOST_LOST = 0.2  # the share of the prints that may lie in gaps of the quotes without a warning
 
 
 def read_ticks(
@@ -133,16 +125,9 @@ def read_ticks(
         ends = np.r_[streams.prints["time"][[0, -1]], streams.quotes["time"][[0, -1]]]
         opened = open_hours(ends.min(), ends.max(), daily, zone) if daily else None
         sessions = find_sessions(streams, options.max_gap, opened, notes)
-        if not len(sessions):
-            raise Fault(_no_overlap(streams))
-        quoted = after_first_quotes(sessions, streams.quotes["time"])
-        prints = _observed(streams.prints, quoted, "the time observed", notes)
+        prints = observed_prints(streams, sessions, notes)
         book = with_signals(streams.quotes, streams.signals)
-        if opened is not None:
-            sessions = _in_hours(sessions, opened, zone)
-            prints = _observed(prints, sessions, "the hours", notes)
-            book = _standing(book, sessions)
-        _warn_of_lost_prints(streams.prints["time"], opened, len(prints["time"]), notes)
+        book = book if opened is None else _standing(book, sessions)
         origin = int(sessions[0, 0])
         side_by_side: list[Callable[[], Any]] = [
             lambda: to_orders(prints, book, options.merge_within, notes),
@@ -172,25 +157,6 @@ def read_ticks(
     return ticks
 
 
-def _no_overlap(streams: Streams) -> str:
-    trades, quotes = streams.prints["time"], streams.quotes["time"]
-    if trades[0] == trades[-1]:
-        return "too few orders: all the trades have one time stamp"
-    return (
-        f"the trades ({show_span(trades)}), the quotes ({show_span(quotes)}) and any signals "
-        "do not overlap in time; if one is in UTC and another is local, set time_zone"
-    )
-
-
-def _warn_of_lost_prints(times: Nanoseconds, hours: Spans | None, kept: int, notes: Notes) -> None:
-    wanted = len(times) if hours is None else np.count_nonzero(within(times, hours))
-    if kept < (1 - MOST_LOST) * wanted:
-        notes.warnings.append(
-            f"{1 - kept / wanted:.0%} of the prints were dropped for lying in gaps of the quotes; "
-            "check that the files cover the same days, in one time zone, or raise max_gap"
-        )
-
-
 def _hours(tables: Sequence[TickTable], options: Options, notes: Notes) -> tuple[int, int] | None:
     if options.hours is None and all(table.layout.vendor == "Lean" for table in tables):
         notes.remarks.append("the regular hours are kept, 09:30 to 16:00; hours sets others")
@@ -202,26 +168,10 @@ def _hours(tables: Sequence[TickTable], options: Options, notes: Notes) -> tuple
     return options.hours
 
 
-def _in_hours(sessions: Spans, hours: Spans, zone: ZoneInfo | None) -> Spans:
-    kept = intersect(sessions, hours)
-    if not len(kept):
-        raise Fault(
-            f"nothing was observed within the hours, only from {show_span(sessions.ravel())}"
-            f"{' UTC' if zone else ''}; check hours and time_zone"
-        )
-    return kept
-
-
-def _observed(prints: Arrays, sessions: Spans, what: str, notes: Notes) -> Arrays:
-    observed = within(prints["time"], sessions)
-    notes.count(f"prints outside {what}", ~observed)
-    return take(prints, observed)
-
-
 def _standing(quotes: Arrays, sessions: Spans) -> Arrays:
     """The quotes within the sessions, and the one that stood as each began."""
     kept = within(quotes["time"], sessions)
-    kept[np.maximum(np.searchsorted(quotes["time"], sessions[:, 0]) - 1, 0)] = True
+    kept[quote_met(quotes, sessions[:, 0])] = True
     return take(quotes, kept)
 
 

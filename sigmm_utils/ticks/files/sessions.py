@@ -4,8 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmm_utils._support.threads import in_threads
-from sigmm_utils.ticks.files.arrays import even_sample
-from sigmm_utils.ticks.files.clock import DAY, SECOND, Nanoseconds
+from sigmm_utils.ticks.files.arrays import Arrays, even_sample, take
+from sigmm_utils.ticks.files.book import quote_met
+from sigmm_utils.ticks.files.clock import DAY, SECOND, Nanoseconds, show_span
+from sigmm_utils.ticks.files.faults import Fault
 from sigmm_utils.ticks.files.options import Notes
 from sigmm_utils.ticks.files.streams import Streams
 
@@ -40,16 +42,29 @@ def find_sessions(
             "taken for outages; max_gap overrides that"
         )
     both = intersect(trading.runs(linger=0), quoting.runs(linger=LINGER))
-    return intersect(both, _outside(pauses[pauses[:, 1] > pauses[:, 0]]))
+    observed = intersect(both, _outside(pauses[pauses[:, 1] > pauses[:, 0]]))
+    if trades[0] == trades[-1]:
+        raise Fault("too few orders: all the trades have one time stamp")
+    if not len(observed):
+        raise Fault(
+            f"the trades ({show_span(trades)}), the quotes ({show_span(quotes)}) and any signals "
+            "do not overlap in time; if one is in UTC and another is local, set time_zone"
+        )
+    if not len(sessions := observed if hours is None else intersect(observed, hours)):
+        span = show_span(observed.ravel())
+        raise Fault(f"nothing was observed within the hours, only from {span}; check time_zone")
+    return sessions
 
 
-def after_first_quotes(sessions: Spans, quotes: Nanoseconds) -> Spans:
-    """The sessions, less any first instant at which a print would meet the session before."""
-    met = np.maximum(np.searchsorted(quotes, sessions[1:, 0]) - 1, 0)
+def observed_prints(streams: Streams, sessions: Spans, notes: Notes) -> Arrays:
+    """Those in the sessions, but for any that would meet a quote of the session before."""
+    quotes, met = streams.quotes["time"], quote_met(streams.quotes, sessions[1:, 0])
     following = quotes[np.minimum(met + 1, len(quotes) - 1)]
     later = sessions.copy()
     later[1:, 0] += (quotes[met] <= sessions[:-1, 1]) & (following == sessions[1:, 0])
-    return later
+    observed = within(streams.prints["time"], later)
+    notes.count("prints outside the time observed", ~observed)
+    return take(streams.prints, observed)
 
 
 class _Silences:
@@ -97,10 +112,9 @@ class _Silences:
 
 def within(times: NDArray, sessions: NDArray) -> NDArray[np.bool_]:
     """Which of the sorted `times` lie in a session, its ends included."""
-    first = np.searchsorted(times, sessions[:, 0], "left")
-    last = np.searchsorted(times, sessions[:, 1], "right")
     inside = np.zeros(len(times), bool)
-    for start, end in zip(first, last, strict=True):
+    firsts = np.searchsorted(times, sessions[:, 0])
+    for start, end in zip(firsts, np.searchsorted(times, sessions[:, 1], "right"), strict=True):
         inside[start:end] = True
     return inside
 

@@ -69,44 +69,33 @@ def far_prints(prints: Arrays, quotes: Arrays, orders: Arrays) -> Flags:
 
 
 def late_prints(prints: Arrays, quotes: Arrays) -> list[str]:
-    """A buy below every recent bid was made at another time. As many such prints hide above."""
-    prints = take(prints, sample_runs(len(prints["time"]), 20_000))
-    met = quote_met(quotes, prints["time"])
-    buys, sales = prints["side"] > 0, prints["side"] < 0
-    bid, ask = quotes["bid"][met], quotes["ask"][met]
-    prints = take(prints, (buys & (prints["price"] < bid)) | (sales & (prints["price"] > ask)))
-    lowest, highest = _range_quoted(quotes, prints["time"], LATE_REACH)
-    late = np.where(prints["side"] > 0, prints["price"] < lowest, prints["price"] > highest).sum()
-    if late < max(FEWEST_STRAYS, LATE_SHARE * len(met)):
-        return []
-    return [
-        f"{late / len(met):.1%} of the prints buy below the bid or sell above the ask, as late "
-        "reports do, and such prints fill quotes that they never met; use the time of execution "
-        "(map time in columns), or remove the prints that are marked as late"
-    ]
+    """Prints that the book of their time cannot explain were made elsewhere, or earlier.
 
-
-def unanswered_prints(prints: Arrays, quotes: Arrays) -> list[str]:
-    """A cluster of prints well past a book that ignores them was made elsewhere, or earlier."""
+    They buy below every recent bid, and as many then hide above it. Or they stand in a cluster
+    well past a book that ignores them.
+    """
     prints = take(prints, sample_runs(len(prints["time"]), 20_000))
     met = quote_met(quotes, prints["time"])
     bid, ask = quotes["bid"][met], quotes["ask"][met]
-    spread = np.median(ask - bid)
+    fewest, spread = FEWEST_STRAYS + LATE_SHARE * len(met), np.median(ask - bid)
     past = np.maximum(prints["price"] - ask, bid - prints["price"])
+    times, prices, sides = (prints[role][past > 0] for role in ("time", "price", "side"))
+    lowest, highest = _range_quoted(quotes, times, LATE_REACH)
+    backward = np.where(sides > 0, prices < lowest, prices > highest).sum()
+    lowest, highest = _range_quoted(quotes, times, FAR_REACH)
     well_past = (WELL_PAST - 0.5) * spread
-    prints = take(prints, past > well_past)
-    lowest, highest = _range_quoted(quotes, prints["time"], FAR_REACH)
-    beyond = np.maximum(prints["price"] - highest, lowest - prints["price"])
-    if (strays := np.count_nonzero(beyond > well_past)) < FEWEST_STRAYS + LATE_SHARE * len(met):
-        return []
-    # Under any law that falls with depth, many more prints stop well short of the usual stray.
-    nearer = (past > spread / 100) & (past < max(well_past, np.median(past[past > well_past]) / 2))
-    if not spread or strays < STAND_APART * np.count_nonzero(nearer):
+    strays = np.sum(np.maximum(prices - highest, lowest - prices) > well_past)
+    if strays >= fewest:
+        # Under any law that falls with depth, many more prints stop well short of the usual stray.
+        short = max(well_past, np.median(past[past > well_past]) / 2)
+        nearer = np.sum((past > spread / 100) & (past < short))
+        strays *= spread > 0 and strays >= STAND_APART * nearer
+    if backward < max(FEWEST_STRAYS, LATE_SHARE * len(met)) and strays < fewest:
         return []
     return [
-        f"{strays / len(met):.1%} of the prints lie several spreads outside a book that does not "
-        "follow them, as block trades and late reports do, and they fill quotes at no risk; remove "
-        "them, or map off_exchange or sale_condition in columns to the column that marks them"
+        f"{max(backward, strays) / len(met):.1%} of the prints lie on the wrong side of the book, "
+        "or several spreads outside it, as late reports and block trades do, and they fill quotes "
+        "that they never met; map time in columns to the time of execution, or remove them"
     ]
 
 

@@ -41,9 +41,7 @@ def to_streams(tables: Sequence[TickTable], options: Options, notes: Notes) -> S
         for name in options.signal_columns
     }
     prints, book, pauses = _clean(tables, trades, quotes, options, notes)
-    book["bid"], book["ask"], prints["price"] = mend_noise(
-        book["bid"], book["ask"], prints["price"]
-    )
+    mend_noise(book, prints)
     pauses = np.r_[pauses[0] + trade_delay, pauses[1] + quote_delay]
     return Streams(_delayed(prints, trade_delay), _delayed(book, quote_delay), pauses, signals)
 
@@ -72,8 +70,8 @@ def _clean(
     gaps = [vendors.bad_books(table.arrays, notes) for table in quotes]
     printed = [_print_rows(table, options.keep_off_exchange, notes) for table in trades]
     quoted = [_quote_rows(table, options.quote_lot, notes) for table in quotes]
-    for group in trades, quotes:
-        joining.refuse_overlaps(group)
+    joining.refuse_overlaps(trades)
+    joining.refuse_overlaps(quotes)
     _describe(tables, notes)
     for table in tables:
         table.arrays = {}  # they are the bulk of the memory
@@ -125,8 +123,7 @@ def _print_rows(table: TickTable, keep_off_exchange: bool, notes: Notes) -> Arra
         mend_trade_sizes(table, notes)
     roles = ("time", "price", "size", "side", "id", *LABELS)
     prints = {role: arrays[role] for role in roles if role in arrays}
-    if "side" not in prints:
-        prints["side"] = np.zeros(table.rows, np.int8)
+    prints.setdefault("side", np.zeros(table.rows, np.int8))
     wanted = arrays["event"] == TRADE if "event" in arrays else np.ones(table.rows, bool)
     if "size" in prints and (sized := prints["size"] > 0).any():
         # Feeds that write a row at each change repeat the last price, with no size.
@@ -165,9 +162,7 @@ def _priced(prints: Arrays, notes: Notes) -> Arrays:
     (unpriced,) = is_absent(prints["price"])
     notes.count("prints without a price", unpriced)
     if unpriced.all():
-        elsewhere = notes.dropped["prints made off the exchanges"]
-        advice = " made on an exchange; keep_off_exchange keeps the rest" if elsewhere else ""
-        raise Fault(f"holds no trades{advice}")
+        raise Fault("holds no trades, or only ones off the exchanges (see keep_off_exchange)")
     return take({role: prints[role] for role in ("time", "side", "price", "size")}, ~unpriced)
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sigmm_utils._support.threads import ahead_in_threads
-from sigmm_utils.ticks.files import layouts, vendors
+from sigmm_utils.ticks.files import layouts, sources, vendors
 from sigmm_utils.ticks.files.arrays import Arrays, stack, take
 from sigmm_utils.ticks.files.clock import SECOND, TimeParser
 from sigmm_utils.ticks.files.columns import map_labels, to_codes, to_numbers, to_whole_numbers
@@ -22,14 +22,7 @@ from sigmm_utils.ticks.files.delimited import Delimited
 from sigmm_utils.ticks.files.faults import Fault, faults_of, printable, refuse
 from sigmm_utils.ticks.files.layouts import SIGNAL, Columns, Layout
 from sigmm_utils.ticks.files.options import Notes, Options, abridged
-from sigmm_utils.ticks.files.sources import (
-    Columnar,
-    Source,
-    check_size,
-    expand,
-    is_parquet,
-    is_path,
-)
+from sigmm_utils.ticks.files.sources import Columnar, Source, is_path
 from sigmm_utils.ticks.files.vendors import BUY, OTHER, SELL, TRADE, UNSIGNED
 
 SIGN_FROM_QUOTES = "to sign trades from the quotes, map side to None in columns"
@@ -76,13 +69,12 @@ def read_tables(
 ) -> list[TickTable]:
     """Every file and table that the `arguments` stand for. Each argument has its own `columns`."""
     mappings = [layouts.check_columns(mapping) for mapping in columns]
-    sources = {argument: expand(source, argument) for argument, source in arguments.items()}
-    check_size([each for group in sources.values() for each in group])
+    groups = {argument: sources.expand(source, argument) for argument, source in arguments.items()}
+    sources.check_size([each for group in groups.values() for each in group])
     tables: list[TickTable] = []
-    for (argument, group), mapping in zip(sources.items(), mappings, strict=False):
+    for (argument, group), mapping in zip(groups.items(), mappings, strict=False):
         mapping = {**mapping, **{SIGNAL + name: name for name in options.signal_columns}}
-        is_last = argument == list(sources)[-1]
-        need_quotes = is_last and not any(table.has_quotes for table in tables)
+        need_quotes = argument == list(groups)[-1] and not any(each.has_quotes for each in tables)
         read = partial(_read, argument, mapping, need_quotes, options, notes)
         tables += ahead_in_threads(read, group)
     headers = [name for table in tables for name in table.header]
@@ -110,7 +102,7 @@ def _read(
 ) -> TickTable:
     """With `need_quotes`, prices whose side is "bid" or "ask" are quotes, not trades."""
     name = os.fspath(source) if is_path(source) else f"the {argument} DataFrame"
-    is_text = is_path(source) and not is_parquet(source)
+    is_text = is_path(source) and not sources.is_parquet(source)
     with faults_of(name, "line" if is_text else "row"):
         reader = Delimited if is_text else Columnar
         rows = reader(source, columns, options.decimal)
@@ -129,7 +121,8 @@ def _read(
                 raise Fault(f"has no rows{only}")
             sides_in = None if rows.layout.has_quotes else _quote_sides(first, table, need_quotes)
             convert = partial(_convert, table, rows.decimal, sides_in, notes)
-            arrays = stack(map(convert, chain([first], usable)), round(1.2 * check_size([source])))
+            expected = round(1.2 * sources.check_size([source]))
+            arrays = stack(map(convert, chain([first], usable)), expected)
         clock.finish(arrays)
     # A root alone stands for its share classes only where it names no instrument itself.
     if "share_class" in table.layout.positions and options.symbol in symbols:
@@ -146,11 +139,8 @@ def _read(
 
 def _find_symbol(wanted: str, layout: Layout, rows: Delimited | Columnar) -> None:
     """Where no column has a symbol's usual name, take one whose first rows hold the `wanted`."""
-    spare = {
-        str(at): at
-        for at, name in enumerate(rows.header)
-        if name.strip() and at not in layout.positions.values()
-    }
+    named = {at for at, name in enumerate(rows.header) if name.strip()}
+    spare = {str(at): at for at in sorted(named - set(layout.positions.values()))}
     rows.layout = layout._replace(positions=spare)
     # A number or a single letter might be a size or a code.
     if spare and len(wanted) > 1 and not wanted.isdecimal():
@@ -217,9 +207,8 @@ def _trade_marks(frame: pd.DataFrame, layout: Layout, prices: NDArray) -> Arrays
         marks["event"] = to_codes(frame["event"], vendors.EVENTS, f"is no {layout.vendor} event")
     elif layout.has_quotes:
         marks["event"] = np.where(np.isnan(prices), OTHER, TRADE).astype(np.int8)
-    refuse(
-        np.isnan(prices) & (marks.get("event", TRADE) == TRADE), frame["price"], "is not a number"
-    )
+    is_trade = marks.get("event", TRADE) == TRADE
+    refuse(np.isnan(prices) & is_trade, frame["price"], "is not a number")
     for role, side in ("buyer_is_maker", SELL), ("buyer_is_taker", BUY):
         if role in frame:
             advice = f"is not true or false; to ignore it, map {role} to None in columns"

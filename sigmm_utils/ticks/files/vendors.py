@@ -47,17 +47,17 @@ HIDDEN_SIDE_MASKED = pd.Timestamp("2014-07-14").value
 
 def usable_rows(frame: pd.DataFrame, layout: Layout, notes: Notes) -> pd.DataFrame:
     """Without the rows that the vendor itself marks as unfit."""
-    unfit = {}
     if layout.vendor == "Databento" and "time" in frame:
-        unfit["rows without a time"] = _has_no_time(frame["time"])
+        frame = _without(frame, _has_no_time(frame["time"]), "rows without a time", notes)
     for role, (reason, is_unfit) in _MARKS.items():
         if role in frame:
-            unfit[reason] = unfit.get(reason, False) | map_labels(frame[role], is_unfit, bool)
-    kept = np.ones(len(frame), bool)
-    for reason, rows in unfit.items():
-        notes.count(reason, rows & kept)
-        kept &= ~rows
-    return frame if kept.all() else frame[kept]
+            frame = _without(frame, map_labels(frame[role], is_unfit, bool), reason, notes)
+    return frame
+
+
+def _without(frame: pd.DataFrame, rows: NDArray, reason: str, notes: Notes) -> pd.DataFrame:
+    notes.count(reason, rows)
+    return frame[~rows] if rows.any() else frame
 
 
 def _has_no_time(times: pd.Series) -> NDArray[np.bool_]:

@@ -67,6 +67,12 @@ def test_a_short_tape_in_whole_milliseconds_is_not_taken_for_seconds(rate, secon
     assert read_ticks(*frames, time_unit="ms").duration == pytest.approx(seconds, rel=0.05)
 
 
+def test_seconds_around_a_long_break_are_no_clock(clean):
+    """In hundreds, these run from 402 to 417 and from 519 to 534, as minutes and seconds might."""
+    frames = [f.assign(time=40_200 + f["time"] + 10_200 * (f["time"] > 1500)) for f in clean]
+    assert read_ticks(*frames).duration == pytest.approx(3000, rel=0.01)
+
+
 def test_a_thin_day_in_whole_seconds_after_midnight_needs_no_unit(clean):
     frames = [frame.assign(time=(34_200 + 8 * frame["time"]).astype(int)) for frame in clean]
     assert read_ticks(*frames).duration == pytest.approx(24_000, rel=0.01)
