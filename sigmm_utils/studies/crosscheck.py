@@ -54,7 +54,8 @@ def against_roughpy(score: Score, episodes: int = 2) -> float:
     policy = checks.instance("the policy", score.policy, SignaturePolicy)
     if policy.features != Features(policy.features.level) or policy.hidden:
         raise ValueError(f"the policy must be linear in only time and fills, got {policy.features}")
-    paths = simulate(replace(score.market, tick=None), policy, episodes, score.seed)
+    market, policy = replace(score.market, tick=None), replace(policy, tick=None)
+    paths = simulate(market, policy, episodes, score.seed)
     path = MarketPath(paths.duration, paths.side).steps(0, MAX_STEPS)
     signatures = path.before_waits(policy.features.letters, policy.features.level).values
     bounds = policy.rule.bounds[paths.inventory[:, :MAX_STEPS] + policy.max_inventory]

@@ -17,7 +17,7 @@ def score_in(market, requote_interval=None, centre=4.0):
     coefficients = np.random.default_rng(0).normal(size=(2, len(features))) / 15.0**lengths
     coefficients[:, 0] = centre
     policy = sm.SignaturePolicy.for_market(market, features, coefficients, requote_interval)
-    policy = replace(policy, bounds=policy.bounds.clip(centre - 1, centre + 1))
+    policy = replace(policy, bounds=policy.bounds.clip(centre - 1, centre + 1), tick=market.tick)
     return sm.evaluate(market, policy, 6)
 
 
