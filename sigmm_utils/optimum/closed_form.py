@@ -2,8 +2,9 @@
 
 With kV = ln ω the HJB equation is linear: ω = exp(Mτ)·1, where τ is the time left and M is
 tridiagonal, with −kφq² on its diagonal and each side's A/e beside it. A terminal penalty cq²
-puts exp(−kcq²) in the place of the 1. Under the exponential utility V is the certainty equivalent,
-φ is γσ²/2, and e becomes (1 + γ/k)^(1 + k/γ).
+puts exp(−kcq²) in the place of the 1, and a cost c of each fill multiplies A by exp(−kc).
+Under the exponential utility V is the certainty equivalent, φ is γσ²/2, and e becomes
+(1 + γ/k)^(1 + k/γ).
 """
 
 import math
@@ -44,6 +45,8 @@ def closed_form(market: Market) -> Floats | None:
     """
     k, cap = market.fill_decay, market.max_inventory
     if isinstance(k, tuple) or market.fill_law != ExponentialLaw() or cap > LARGEST_CAP:
+        return None
+    if market.coarse_tick or k * market.fill_cost < LOWEST_DEPTH:
         return None
     aversion, squares = absolute_aversion(market) / k, np.arange(-cap, cap + 1.0) ** 2
     depth = math.log1p(aversion) / aversion if aversion else 1.0  # kδ, but for inventory risk

@@ -30,11 +30,15 @@ class Factor(NamedTuple):
     impact: Floats | None = None  # [2, node]: the price's move against a fill: mean, mean square
 
 
-def factors(market: Market, refinement: int) -> list[Factor]:
-    """The market's factors. Each `refinement` has more nodes than the last, over a wider range."""
+def factors(market: Market, refinement: int, monotone: bool = False) -> list[Factor]:
+    """The market's factors. Each `refinement` has more nodes than the last, over a wider range.
+
+    `monotone` ones join the same nodes by straight lines, which is rough but never overshoots.
+    """
     found = []
     if flow := market.excitation:
-        found += [_excitation(flow, s, refinement) for s in (ASK, BID) if flow.jumps[s].any()]
+        excited = [side for side in (ASK, BID) if flow.jumps[side].any()]
+        found += [_excitation(flow, side, refinement, monotone) for side in excited]
     known = market.price.structure()
     if known.trend is not None:
         found.append(_filtered_trend(known.trend, market, refinement))
@@ -50,7 +54,7 @@ def _inert(generator: Floats, start: Floats) -> Factor:
     return Factor(None, generator, unmoved, np.array([zeros] * 2), zeros, zeros, start)
 
 
-def _excitation(flow: Hawkes, side: int, refinement: int) -> Factor:
+def _excitation(flow: Hawkes, side: int, refinement: int, monotone: bool) -> Factor:
     """The X of one side of a Hawkes flow, by Chebyshev collocation in z = ln(1 + X/scale).
 
     The value bends most at small X and tends to a straight line, so it is smooth in z.
@@ -64,8 +68,12 @@ def _excitation(flow: Hawkes, side: int, refinement: int) -> Factor:
     series = np.linalg.inv(chebyshev.chebvander(points, count - 1))
     slope = chebyshev.chebval(points, chebyshev.chebder(series)).T
     slope *= (2 / span / (scale + nodes))[:, None]
+    if monotone:
+        slope = (np.eye(count) - np.eye(count, k=-1)) / np.diff(nodes, prepend=-1.0)[:, None]
 
     def value_at(excitation: Floats) -> Floats:
+        if monotone:
+            return np.column_stack([np.interp(excitation, nodes, unit) for unit in np.eye(count)])
         inside = np.minimum(excitation, top)
         at = chebyshev.chebval(2 * np.log1p(inside / scale) / span - 1, series).T
         return at + np.outer(excitation - inside, slope[-1])  # a straight line past the grid

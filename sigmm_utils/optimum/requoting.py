@@ -17,7 +17,8 @@ def requote_interval(equation: Equation, times_left: Floats, values: Floats) -> 
     A quote that is ε from the best loses kε²/2 on each fill. Held for a time s, it is off by
     ε² = (drift·s)² + variance·s, where both are those of the best quote.
     """
-    offsets, rates, _ = map(np.array, zip(*map(equation.quotes, values), strict=True))
+    offsets = np.array([equation.asked(value) for value in values])
+    rates = np.array([equation.quotes(value)[1] for value in values])
     motion = (equation.motion @ offsets.reshape(-1, offsets.shape[-1]).T).T.reshape(offsets.shape)
     drift = motion - np.gradient(offsets, times_left, axis=0)
     variance = _variance(equation, offsets)
@@ -31,7 +32,7 @@ def requote_interval(equation: Equation, times_left: Floats, values: Floats) -> 
         loss = (weight * (drift**2 * squared_age + variance * age)).sum(axis=(1, 2))
         return float(np.trapezoid(loss, times_left))
 
-    allowed = HOLDING_COST * (values[-1] @ equation.start)
+    allowed = HOLDING_COST * abs(values[-1] @ equation.start) + equation.negligible
     if cost(math.inf) <= allowed:
         return None
     intervals = _round_numbers(horizon / MOST_REQUOTES, horizon / 2)

@@ -10,8 +10,9 @@ from threadpoolctl import threadpool_limits
 from sigmm_utils._support import checks
 from sigmm_utils._support.views import html_view
 from sigmm_utils.market import Bachelier, ExponentialUtility, Floats, InformedFlow, Market, Poisson
+from sigmm_utils.market.fill_laws import LOWEST_DEPTH
 from sigmm_utils.market.utilities import name_of
-from sigmm_utils.optimum.closed_form import closed_form, times_left
+from sigmm_utils.optimum.closed_form import absolute_aversion, closed_form, times_left
 from sigmm_utils.optimum.factors import factors, spells
 from sigmm_utils.optimum.hjb import Equation
 from sigmm_utils.optimum.requoting import HOLDING_COST, requote_interval
@@ -65,14 +66,16 @@ class _Solution(NamedTuple):
 
     @property
     def value(self) -> float:
-        return float(self.values[-1] @ self.equation.start)
+        return max(float(self.values[-1] @ self.equation.start), 0.0)  # but for rounding, it is
 
     def agrees_with(self, other: "_Solution") -> bool:
-        return math.isclose(self.value, other.value, rel_tol=GRID_TOLERANCE)
+        return math.isclose(
+            self.value, other.value, rel_tol=GRID_TOLERANCE, abs_tol=self.equation.negligible
+        )
 
 
 def solve(market: Market) -> Optimum:
-    """The exact optimum of a market, for quotes that move freely and are not rounded to a tick.
+    """The exact optimum of a market, for quotes that move at will, on the grid of any tick.
 
     Parameters
     ----------
@@ -174,10 +177,13 @@ def _check_uncrossed(solution: _Solution) -> None:
     offsets, rates, _ = equation.quotes(value)
     moved = np.minimum(offsets.mean(axis=0), 0.0)
     loss = (rates * equation.fill_decay * moved**2 / 2).sum(axis=0) @ equation.occupation(value)
-    if loss * equation.market.horizon > HOLDING_COST * abs(solution.value):
+    if loss * equation.market.horizon > HOLDING_COST * abs(solution.value) + equation.negligible:
+        cause = "to excite the flow; jump is too large beside decay and baseline"
+        if equation.market.fill_cost < 0:
+            cause = "to earn the rebate; fill_cost is too far below zero"
         raise ValueError(
             "no exact optimum for this market: it would pay the maker to cross their own quotes "
-            "to excite the flow; jump is too large beside decay and baseline"
+            + cause
         )
 
 
@@ -202,7 +208,13 @@ def _converged(market: Market) -> _Solution:
 
 def _smallest_cap(market: Market) -> _Solution:
     """The coarsest solution, without the inventories that are too large to add to the value."""
-    narrow = _on_grid(market, min(FIRST_CAP, market.max_inventory), 0)
+    # Past this inventory even the tightest quote unwinds too slowly, and V is no longer smooth.
+    law, worth = market.fill_law, 1 / max(np.max(market.fill_decay), absolute_aversion(market))
+    unwinding = market.order_rates.min() * law.share(np.array(law.lowest_depth))
+    bearable = math.sqrt(unwinding * worth / (market.inventory_penalty or math.ulp(1)))
+    narrow = _on_grid(
+        market, int(np.clip(bearable / 2, 1, min(FIRST_CAP, market.max_inventory))), 0
+    )
     while (cap := narrow.equation.market.max_inventory) < market.max_inventory:
         wide = _on_grid(market, min(2 * cap, market.max_inventory), 0)
         if wide.agrees_with(narrow):
@@ -220,12 +232,31 @@ def _on_grid(market: Market, cap: int, refinement: int) -> _Solution:
             f"or more, and the limit is {MAX_STATES:,}"
         )
     equation, times = Equation(capped, grids), times_left(capped)
-    return _Solution(equation, times, equation.integrate(times))
+    last = _last_moments(capped, refinement, times)
+    earlier = (
+        equation.integrate(times[len(last) - 1 :], last[-1]) if len(last) < len(times) else last
+    )
+    return _Solution(equation, times, np.vstack([last, earlier[1:]])[: len(times)])
+
+
+def _last_moments(market: Market, refinement: int, times: Floats) -> Floats:
+    """V at the first of `times`, for as long as a heavy terminal penalty is being run from.
+
+    V then swings by the whole penalty from one excitation to the next, and a polynomial through
+    it would overshoot. Later it falls only as |q|·ln τ/k.
+    """
+    fill_decay, cap = np.max(market.fill_decay), market.max_inventory
+    rough = Equation(market, factors(market, refinement, monotone=True))
+    if not market.excitation or fill_decay * market.terminal_penalty * cap < -LOWEST_DEPTH:
+        return rough.at_horizon[None]
+    values = rough.integrate(times)
+    rise = fill_decay * np.diff(values - values @ rough.start[:, None], axis=0).max(axis=1)
+    return values[: np.flatnonzero(rise > cap).max(initial=-1) + 2]
 
 
 def _policy(market: Market, solution: _Solution) -> TablePolicy:
     equation, times, values = solution
-    offsets = np.array([equation.quotes(value)[0].T for value in values[::-1]])
+    offsets = np.array([equation.asked(value).T for value in values[::-1]])
     nodes = [len(each.nodes) for each in equation.filters]
     offsets = offsets.reshape(len(times), equation.shape[0], *nodes, 2)
     # Inventories that were left out quote as the nearest one that was solved: only to unwind.
