@@ -212,7 +212,7 @@ class Market(Portable):
 
         `offset_bounds[inventory + max_inventory, side]` is that pair. The ask is side 0.
         """
-        return self._bounds(sure_fills=self.flow.excited_by != "orders")
+        return self._bounds(sure_fills=True)
 
     @property
     def learning_bounds(self) -> Floats:
