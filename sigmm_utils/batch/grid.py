@@ -101,7 +101,7 @@ def _points(notebook: Notebook, axes: dict[str, list[Any]]) -> dict[str, Paramet
         files = {name: [(file.name, contents(file)) for file in found] for name, found in inputs}
         key = digest([notebook.code, parameters | files, CODE_DIGEST])
         changed = {name: value for name, value in parameters.items() if value != usual[name]}
-        points[f"{label(changed) or 'defaults'}-{key}"] = parameters
+        points[f"{label(changed) if changed else 'defaults'}-{key}"] = parameters
     return points
 
 

@@ -74,22 +74,23 @@ class Report:
 
     def __init__(self, name: str, namespace: dict[str, Any]) -> None:
         self.name = _file_name(name)
-        self.parameters, self._derived, injected = _read_parameters(name, namespace)
+        self.parameters, computed, given = _read_parameters(name, namespace)
         self._namespace = namespace
+        self._derived = {
+            n: _saved(n, namespace[n], computed[n]) for n in computed if n in namespace
+        }
         self._is_trial = self.parameters.get("quick") is True
         self.is_watched = is_watched()
-        named = self.parameters.get("output_dir", self._derived and namespace.get("output_dir"))
-        key = digest(repr(self.parameters | self._derived))
-        own = SCRATCH / "-".join(filter(None, [name, label(injected), key]))
-        folder = Path(named or own).expanduser()
+        named = (namespace if "output_dir" in computed else self.parameters).get("output_dir")
+        key = digest(repr([self.parameters, computed, self._derived]))
+        folder = Path(named or SCRATCH / f"{name}-{label(given)}-{key}").expanduser()
         # `sigmm` gives a draft in place of the folder, and publishes it if the notebook succeeds.
         is_drafted = named and named == kernel.setting().get("placed", {}).get("output_dir")
         setting = kernel.setting() if is_drafted else {}
         self._folder = Path(setting.get("draft", folder)).absolute()
         self._link = setting.get("link", f"{quote(folder.as_posix())}/")
         self._place = "" if setting else f", under {escaped(folder)}"
-        store = Path(setting.get("store", folder if named else SCRATCH), "runs", "policies")
-        self._store = store.absolute()
+        self._store = Path(setting.get("store", folder if named else SCRATCH), "runs", "policies")
         self._home = self._folder if setting else None  # of the notebook's own files
         self._warnings: dict[str, None] = {}  # in their order, each once
         self._held_back = 0
@@ -321,7 +322,7 @@ def _file_name(name: str) -> str:
 def _read_parameters(
     notebook: str, namespace: dict[str, Any]
 ) -> tuple[Parameters, Parameters, Parameters]:
-    """Settle the notebook's variables. Returns its parameters, derived values and injected ones.
+    """Settle the notebook's variables. Returns its parameters, derived code and given values.
 
     papermill takes a misspelt name in silence, overwrites the defaults, and tells the kernel
     nothing of the notebook, so only IPython's history can show what the parameters cell said. That
@@ -340,11 +341,10 @@ def _read_parameters(
         loose = {n: v for n, v in namespace.items() if isinstance(v, simple) and n[0] != "_"}
         source, defaults, computed = "", injected or loose, {}
     namespace.update(parameters := checked(defaults, namespace))
-    given = {name: parameters[name] for name in injected if name != "output_dir"}
+    given = {name: parameters[name] for name in injected}
     if (code := rederivation(source, given)) not in ("", *map(str.strip, history)):
         exec(code, namespace)
-    saved = {n: _saved(n, namespace[n], code) for n, code in computed.items() if n in namespace}
-    return parameters, saved, given
+    return parameters, computed, given
 
 
 def _saved(name: str, value: Any, code: str) -> Any:

@@ -110,7 +110,7 @@ def _folders(
         or (name == "quick" and value is True)
     }
     key = digest([values, [notebook.code for notebook in chosen]])
-    own = results.SCRATCH / f"{results.label(changed) or 'edited'}-{key}"
+    own = results.SCRATCH / f"{results.label(changed)}-{key}"
     # The paper's figures alone must not come to stand under another run's captions.
     held = numbers_in(out or Path()).values() if paper else ()
     mixed = any(results.had_other_values(run, values.get(run["notebook"], {})) for run in held)

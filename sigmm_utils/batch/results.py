@@ -25,7 +25,7 @@ PAGES = {
 def label(parameters: Parameters) -> str:
     """The `parameters` in characters that are safe in any folder's name."""
     pairs = (f"{name}={value}" for name, value in without_folders(parameters).items())
-    return re.sub(r"[^\w.=-]+", "_", "_".join(pairs), flags=re.ASCII)[:80]
+    return re.sub(r"[^\w.=-]+", "_", "_".join(pairs), flags=re.ASCII)[:80] or "run"
 
 
 def files_under(folder: Path, inside: str = "") -> Files:

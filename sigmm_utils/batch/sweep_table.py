@@ -28,7 +28,7 @@ def write_results(grid: Grid, folder: SweepFolder, errors: dict[str, str]) -> li
     """
     rows = [_row(name, point, folder, errors) for name, point in grid.points.items()]
     for name in grid.swept:
-        _tell_apart(name, rows, [repr(point[name]) for point in grid.points.values()])
+        _tell_apart(name, rows, [point[name] for point in grid.points.values()])
     first = ["trial_run"] if any(row["trial_run"] for row in rows) else []
     first += next(iter(grid.points.values()))
     results = [name for name in _columns(rows) if name not in ("trial_run", *first, *LAST_COLUMNS)]
@@ -68,14 +68,12 @@ def _row(name: str, parameters: Row, folder: SweepFolder, errors: dict[str, str]
     return row | {"status": "done", "folder": folder.done[name]}
 
 
-def _tell_apart(name: str, rows: list[Row], given: list[str]) -> None:
+def _tell_apart(name: str, rows: list[Row], given: list[Any]) -> None:
     """Files that share a name, and differ by their folders, are numbered in the grid's order."""
-    paths = list(dict.fromkeys(given))
-    if not name.endswith((*BUDGETS, "quick")) and len({repr(row[name]) for row in rows}) < len(
-        paths
-    ):
+    paths = list(dict.fromkeys(map(repr, given)))
+    if len(set(map(repr, without_folders(given, name)))) < len(paths):
         for row, path in zip(rows, given, strict=True):
-            row[name] = f"{row[name]} ({paths.index(path) + 1})"
+            row[name] = f"{row[name]} ({paths.index(repr(path)) + 1})"
 
 
 def _freedom(number: Row, row: Row) -> float:

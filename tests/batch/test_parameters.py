@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from sigmm_utils.batch import Report
 from sigmm_utils.batch.cli import main
 from sigmm_utils.batch.parameters import checked
 from sigmm_utils.batch.parameters_cell import assignments, rederivation
@@ -153,6 +154,13 @@ def test_rederiving_is_the_same_as_editing_the_cell(derived):
     cell = f"n = 3\n{derived}\n"
     assert values(f"{cell}n = 8\n{rederivation(cell, {'n': 8})}") == values(f"n = 8\n{derived}")
     assert rederivation(cell, {"n": 3}) == ""
+
+
+def test_a_value_that_is_derived_from_the_folder_follows_it(here):
+    cells = ['output_dir = ""\nlog = output_dir + "/log"', '# Parameters\noutput_dir = "out"']
+    exec("\n".join(cells), namespace := {"In": cells})
+    Report("own", namespace)
+    assert namespace["log"] == "out/log"
 
 
 @pytest.mark.parametrize("change", ["if quick: sizes = [1]", "sizes.append(quick)"])
