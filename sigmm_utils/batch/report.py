@@ -84,6 +84,7 @@ class Report:
         named = (namespace if "output_dir" in computed else self.parameters).get("output_dir")
         key = digest(repr([self.parameters, computed, self._derived]))
         folder = Path(named or SCRATCH / f"{name}-{label(given)}-{key}").expanduser()
+        folder = folder.relative_to(Path.cwd()) if folder.is_relative_to(Path.cwd()) else folder
         # `sigmm` gives a draft in place of the folder, and publishes it if the notebook succeeds.
         is_drafted = named and named == kernel.setting().get("placed", {}).get("output_dir")
         setting = kernel.setting() if is_drafted else {}

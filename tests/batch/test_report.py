@@ -256,6 +256,7 @@ def test_a_trial_run_saves_the_budgets_that_ran(here):
 @pytest.mark.parametrize("path", sorted(SAMPLES.glob("numbers-v*/*.json")), ids=lambda p: p.stem)
 def test_numbers_of_every_version_open_whole(path):
     written, numbers = json.loads(path.read_bytes()), read_numbers(path)
+    assert [*written.pop("results").values()] == [*numbers["results"].values()]  # some are renamed
     assert written.items() <= numbers.items()
     assert numbers["trial_run"] == written["parameters"]["quick"]
     assert isinstance(numbers["warnings"], list) and isinstance(numbers["files"], list)
