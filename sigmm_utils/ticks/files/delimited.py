@@ -57,7 +57,7 @@ class Delimited:
         places += [self.layout.positions.get("time", places[0])]
         numbers = [row[at] for row in self._sample for at in places]
         self.decimal = decimal or decimal_mark(numbers, self.separator)
-        body = b"".join(first.split(b"\n", above)[above:]) if above else first
+        body = b"".join(re.split(rb"\r\n?|\n", first, maxsplit=above)[above:]) if above else first
         self._chunks = self._numbered(chain([body], chunks), above + 1)
 
     def _find_header(self, lines: list[str], columns: Columns) -> int:

@@ -172,7 +172,7 @@ MARKETS = [
 ]
 
 
-@pytest.mark.parametrize("seed", range(50))
+@pytest.mark.parametrize("seed", range(15))  # each market with each of the extras
 def test_clean_tapes_raise_no_warning_and_lose_nothing(seed):
     market = MARKETS[seed % 5]
     extras = [{}, {"quote_interval": 0.25, "spread_ticks": 2}, {"depth_impact": 0.5}][seed % 3]
