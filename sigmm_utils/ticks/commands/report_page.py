@@ -9,7 +9,7 @@ from sigmm_utils.ticks.plots.panels import INTERVALS
 from sigmm_utils.ticks.study.backtest import Backtest
 from sigmm_utils.ticks.tape import Ticks
 
-_DPI = 200  # sharp on a phone, and the page stays small enough to mail
+_DPI = 90  # which `render` makes 810 pixels: sharp on a phone, and small enough to mail
 
 
 def report_page(study: Backtest, ticks: Ticks) -> str:

@@ -83,7 +83,8 @@ class Calibration:
             price=Bachelier(self.volatility),
             fill_decay=self.side_decays,
             risk_aversion=penalty / self.volatility**2 if self.volatility else 0.0,
-            fill_cost=self.fill_cost if shown else 0.0,
+            # Any less would send quotes past the mid, where the tape says nothing of the law.
+            fill_cost=max(self.fill_cost, -1 / self.fill_decay) if shown else 0.0,
         )
 
     @cached_property

@@ -110,6 +110,11 @@ def test_the_fitted_market_promises_what_its_tape_pays(impact):
     assert best.value == pytest.approx(reward.mean, abs=3 * reward.stderr)
 
 
+def test_no_gain_after_a_fill_sends_the_fitted_markets_quotes_past_the_mid():
+    fit = replace(fitted(STOCK, 0, 2_000), fill_cost=-1.0)
+    assert fit.market.fill_cost == -1 / fit.fill_decay
+
+
 def test_a_scenario_has_no_simulated_ticks():
     with pytest.raises(ValueError, match="not a scenario"):
         simulate_ticks(sm.Market(scenario=sm.InformedFlow()))
