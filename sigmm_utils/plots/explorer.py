@@ -4,9 +4,9 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-import ipywidgets
 from IPython import get_ipython
 from IPython.display import display
+from ipywidgets import SelectionSlider, interactive
 
 from sigmm_utils._support import checks
 from sigmm_utils._support.estimates import Estimate
@@ -24,6 +24,7 @@ SLIDERS = {
     "horizon": "Horizon in seconds, T",
 }
 MULTIPLES = (0.1, 0.15, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5)  # of the starting value
+LOOK = {"style": {"description_width": "11em"}, "layout": {"width": "28em"}}
 EPISODES = 10_000
 WITHOUT_READER = "Run this cell in JupyterLab to see the sliders."
 
@@ -52,13 +53,13 @@ class Explorer:
 
     def __init__(self, market: Market | None = None, level: int = 2, seed: int = 0) -> None:
         self._market = Market() if market is None else checks.instance("market", market, Market)
-        self._start = _slider_values(self._market)
+        _slider_values(self._market)  # which refuses a market that the sliders cannot describe
         self._level = checks.whole("level", level, 1, 6)
         self._seed = checks.seed(seed)
 
     def _ipython_display_(self) -> None:
         if _has_reader():
-            display(ipywidgets.interactive(self.show, **self.sliders))
+            display(interactive(self.show, **self.sliders))
         else:
             print(WITHOUT_READER)
 
@@ -67,37 +68,28 @@ class Explorer:
         """The slider of each parameter, and that of the level, by name."""
 
         def slider(label: str, start: float, stops: set[float]) -> Any:
-            return ipywidgets.SelectionSlider(
-                description=label,
-                options=[(f"{stop:.4g}", stop) for stop in sorted({start, *stops})],
-                value=start,
-                continuous_update=False,  # train once, when the handle is let go
-                style={"description_width": "11em"},
-                layout={"width": "28em"},
-            )
+            options = [(f"{stop:.4g}", stop) for stop in sorted({start, *stops})]
+            own = {"description": label, "continuous_update": False}  # so a drag trains only once
+            return SelectionSlider(options=options, value=start, **own, **LOOK)
 
         paper, sliders = _slider_values(Market()), {}
-        for name, label in SLIDERS.items():
-            start = self._start[name]
+        for name, start in _slider_values(self._market).items():
             scale = start or paper[name]  # multiples of zero would lead nowhere
-            sliders[name] = slider(label, start, {scale * multiple for multiple in MULTIPLES})
+            sliders[name] = slider(SLIDERS[name], start, {scale * each for each in MULTIPLES})
         return sliders | {"level": slider("Signature level", self._level, {1, 2, 3})}
 
     def show(self, level: int, rate: float, volatility: float, **others: Any) -> None:
         """Train in the market of these sliders' values, and show the figure and its numbers."""
         try:
-            market = replace(
-                self._market, flow=Poisson(rate), price=Bachelier(volatility), **others
-            )
+            others |= {"flow": Poisson(rate), "price": Bachelier(volatility)}
+            market = replace(self._market, **others)
             optimum, policy = solve(market), train(market, "natural", level, self._seed).policy
         except (ValueError, DivergenceError) as error:
             print(f"No result for this market: {error}")
             return
         display(in_market(market, policy, optimum.policy, f"Learned at level {level}"))
-        print(
-            f"The learned policy earns {Estimate.of(evaluate(market, policy, EPISODES).rewards)} "
-            f"on {EPISODES:,} fresh episodes. The optimum earns {optimum.value:.5g}."
-        )
+        reward = Estimate.of(evaluate(market, policy, EPISODES).rewards)
+        print(f"On fresh episodes it earns {reward}, and the optimum earns {optimum.value:.5g}.")
 
 
 def _has_reader() -> bool:

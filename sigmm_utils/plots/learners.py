@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,14 +13,12 @@ from numpy.typing import ArrayLike
 from sigmm_utils.plots import style as house
 from sigmm_utils.plots.style import BLUE, GREY, in_print, legend_below, looks, page_figure
 from sigmm_utils.simulation.evaluation import Score
-
-if TYPE_CHECKING:
-    from sigmm_utils.studies.comparison import Comparison
+from sigmm_utils.studies.comparison import Comparison
 
 UNEDITED = Path(__file__).with_name("unedited.csv")  # `python -m benchmarks.unedited` writes it
 
 
-def comparison(found: "Comparison", style: Any = (), width: float | None = None) -> Figure:
+def comparison(found: Comparison, style: Any = (), width: float | None = None) -> Figure:
     """A row for each learner, with its reward on each seed, and their mean within its interval."""
     with in_print(style, width):
         names = [*found.scores, *found.diverged]
@@ -39,15 +37,14 @@ def comparison(found: "Comparison", style: Any = (), width: float | None = None)
             scale: Any = (lambda reward: 100 * reward / best, lambda share: best * share / 100)
             label = house.plain_text("Share of the optimum or bound (%)")
             axes.secondary_xaxis("top", scale).set_xlabel(label)
-        labels = [house.plain_text(name) + " (diverged)" * (name not in found) for name in names]
-        axes.set_yticks(range(len(names)), labels)
+        axes.set_yticks(range(len(names)), [house.plain_text(found.label(name)) for name in names])
         axes.set(xlabel="Mean reward (price units)", ylim=(len(names) - 0.4, -0.6))
         legend_below(figure, keys)
     return figure
 
 
 @in_print()
-def learning_curves(found: "Comparison") -> Figure:
+def learning_curves(found: Comparison) -> Figure:
     """The reward of each training batch, with a line for each learner and seed."""
     figure = page_figure(2.9)
     axes, keys = figure.subplots(), {}

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from sigmm_utils.market import Floats
-from sigmm_utils.plots.style import BLACK, BLUE, GREY, LABELS, new_figure, styled
+from sigmm_utils.plots.style import BLACK, BLUE, GREY, new_figure, styled
 
 
 @styled
@@ -48,7 +48,7 @@ def linearisation(
 
     lines = [learning.plot(curve, color=BLUE, alpha=0.6)[0] for curve in learning_curves]
     lines[0].set_label("One line for each seed")
-    learning.axhline(optimum, color=BLACK, linestyle="--", label=LABELS["optimum"])
+    learning.axhline(optimum, color=BLACK, linestyle="--", label="Exact optimum")
     learning.set(title="Algorithm 1", xlabel="Iteration", ylabel="Mean reward of a batch (\\$)")
     for axes, corner in (episode, "upper left"), (grid, "upper left"), (learning, "lower right"):
         axes.legend(loc=corner)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import setp
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
@@ -87,8 +88,7 @@ def _levels(table: pd.DataFrame) -> Figure:
     _curves(fit, table, "r_squared", "$R^2$ of the fit, in sample", markevery=1)
     keys = _curves(share, table, "share", plain_text("Reward (% of the expert's)"), markevery=1)
     expert = share.axhline(100, zorder=0, color=GREY, linestyle="--")
-    for axes in fit, share:
-        axes.set(xlabel="Truncation level $K$", xticks=table.x.unique())
+    setp([fit, share], xlabel="Truncation level $K$", xticks=table.x.unique())
     legend_below(figure, keys | {"The expert": expert} | INTERVAL)
     return figure
 
@@ -101,8 +101,7 @@ def _flows(table: pd.DataFrame) -> Figure:
     _curves(ask, table, "ask", r"Ask, above the mid (\$)")
     _curves(bid, table, "bid", r"Bid, below the mid (\$)")
     bid.invert_yaxis()
-    fills.set_xlabel("")
-    ask.set_xlabel("")
+    setp([fills, ask], xlabel="")
     figure.align_ylabels()
     legend_below(figure, keys | INTERVAL)
     return figure
@@ -137,9 +136,8 @@ def _rewards(table: pd.DataFrame) -> Figure:
         for mean in own[own.quantity == "final_gap"].itertuples():
             gap.errorbar(place + 0.2, mean.value, mean.high - mean.value, **look | house.MEAN)
     gap.axhline(0, **reference | {"marker": ""})
-    gap.set(xticks=[], xlabel=plain_text("Each seed, and their mean\nwith its 95% interval"))
+    gap.set(xticks=[], xmargin=0.15, xlabel=plain_text("Seeds, and their\n95% interval"))
     gap.set_ylabel(f"Reward less\n{_reference(table)} (\\$)")
-    gap.margins(x=0.15)
     legend_below(figure, keys, MEANS)
     return figure
 

@@ -38,9 +38,9 @@ def reactions(policy: Policy) -> Figure:
     """The quotes at each inventory, and how they answer each kind of event as it ages."""
     on_book = "book" in policy.needs
     after = quoting.by_age(policy)
-    calm = after.pop(None)
+    _, calm = after.pop(None)
     figure, panels = _grid(1 + on_book + len(after))
-    best = quoting.half_spread(policy) if on_book else None
+    best = quoting.QuietEpisode(policy).half_spread if on_book else None
 
     skew = panels.pop(0)
     _quotes(skew, *quoting.by_inventory(policy), best)
@@ -53,9 +53,9 @@ def reactions(policy: Policy) -> Figure:
     for axes, (event, (ages, offsets)) in zip(panels, after.items(), strict=True):
         if on_book:  # where a side is often off, and a change from off has no size
             _quotes(axes, ages, offsets, best)
-            axes.plot(ages, _from_mid(calm.offsets), color=BLACK, linewidth=0.6, label="No event")
+            axes.plot(ages, _from_mid(calm), color=BLACK, linewidth=0.6, label="No event")
         else:
-            _both_sides(axes, ages, _from_mid(offsets) - _from_mid(calm.offsets))
+            _both_sides(axes, ages, _from_mid(offsets) - _from_mid(calm))
             axes.set_ylabel("Rise in the quote (price units)")
         axes.set_title(f"After {event}", parse_math=False)
         axes.set(xlabel="Time since then (s)", xscale="log")
@@ -98,21 +98,19 @@ def training(
 ) -> Figure:
     """The mean reward of each batch of a training, whole and then in close-up."""
     episodes, reward, error = (np.asarray(history[key]) for key in ("episodes", "reward", "stderr"))
-    figure = new_figure(height=3.3)
+    figure, half = new_figure(height=3.3), len(reward) // 2
     whole, late = figure.subplots(1, 2)
-    for axes, part in ((whole, slice(None)), (late, slice(len(reward) // 2, None))):
-        x, y, margin = episodes[part], reward[part], 2 * error[part]
+    for axes, title, at in (whole, "The whole training", 0), (late, "Its second half", half):
+        x, y, margin = episodes[at:], reward[at:], 1.96 * error[at:]
         axes.plot(x, y, ".-", color=GREEN, markersize=4, label="Mean of a training batch")
-        band = {"color": GREEN, "alpha": 0.2, "linewidth": 0, "label": "± two standard errors"}
+        band = {"color": GREEN, "alpha": 0.2, "linewidth": 0, "label": "95% interval"}
         axes.fill_between(x, y - margin, y + margin, **band)
         if optimum is not None:
             label = "Upper bound" if is_bound else "Exact optimum"
             axes.axhline(optimum, color=BLACK, linestyle="--", label=label)
-        axes.set(xlabel="Episodes played so far", ylabel="Reward of an episode")
+        axes.set(title=title, xlabel="Episodes played so far", ylabel="Reward of an episode")
         axes.xaxis.set_major_locator(MaxNLocator(nbins=5, integer=True))
         axes.xaxis.set_major_formatter("{x:,.0f}")
-    whole.set_title("The whole training")
-    late.set_title("Its second half")
     figure.legend(*whole.get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return figure
 

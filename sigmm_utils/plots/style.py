@@ -23,12 +23,7 @@ ORANGE, PURPLE, SKY = "#E69F00", "#CC79A7", "#56B4E9"
 BLACK, GREY = "#000000", "#7F7F7F"
 
 COLOURS = {"reinforce": BLUE, "ppo": VERMILION, "natural": GREEN, "optimum": BLACK}
-LABELS = {
-    "reinforce": "Sig-REINFORCE",
-    "ppo": "Sig-PPO",
-    "natural": "Natural gradient",
-    "optimum": "Exact optimum",
-}
+METHODS = ("Sig-REINFORCE", "Sig-PPO", "Natural gradient")  # these take the first three looks
 MARKERS, DASHES = "os^DvPX", ("-", "-.", ":")
 SEED: Look = {"linestyle": "", "markerfacecolor": "none", "markeredgewidth": 0.7}
 MEAN: Look = {"linestyle": "", "capsize": 2.5, "markersize": 4.5}  # of several seeds
@@ -88,16 +83,11 @@ def render(figure: Figure, kind: str, dpi: float = 180) -> bytes:
     A figure for print is narrow, so its `dpi` is raised to give it as many pixels as a wide one.
     """
     content, undated = io.BytesIO(), {"CreationDate": None} if kind == "pdf" else None
-    figure.savefig(
-        content, format=kind, dpi=dpi * max(9 / figure.get_figwidth(), 1), metadata=undated
-    )
+    dpi *= max(9 / figure.get_figwidth(), 1)
+    figure.savefig(content, format=kind, dpi=dpi, metadata=undated)
     if figure.canvas.manager:  # or a notebook would show it again at the end of the cell
         pyplot.close(figure)
     return content.getvalue()
-
-
-def as_png(figure: Figure, dpi: int = 100) -> bytes:
-    return render(figure, "png", dpi)
 
 
 def in_pyplot(figure: Figure) -> Figure:
@@ -117,13 +107,9 @@ class _StyledFigure(Figure):
         with rc_context(self._style):
             super().savefig(*place, **options)
 
-    def _repr_png_(self) -> bytes:
-        """A plain Figure shows as the last line of a cell only once pyplot has been used."""
-        return as_png(self)
-
     def _repr_mimebundle_(self, **_: Any) -> dict[str, bytes]:
-        """IPython asks for this even where pyplot's printer takes the place of `_repr_png_`."""
-        return {"image/png": as_png(self)}
+        """A plain Figure shows as the last line of a cell only once pyplot has been used."""
+        return {"image/png": render(self, "png", 100)}
 
 
 def new_figure(width: float = 9.0, height: float = 3.6) -> Figure:
@@ -147,20 +133,17 @@ def page_figure(height: float) -> Figure:
 def looks(names: Iterable[str]) -> dict[str, Look]:
     """A colour of the style, a dash and a marker for each name. Our methods keep their own."""
     colours = rcParams["axes.prop_cycle"].by_key().get("color", [BLACK])
-    ours = {label: place for place, label in enumerate([*LABELS.values()][:3])}
-    found, spare = {}, count(len(ours))
-    for name in names:
-        if name == LABELS["optimum"]:
-            found[name] = {"color": rcParams["text.color"], "linestyle": "--", "marker": ""}
-            continue
+    ours, spare = {name: place for place, name in enumerate(METHODS)}, count(len(METHODS))
+
+    def look(name: str) -> Look:
+        if name == "Exact optimum":
+            return {"color": rcParams["text.color"], "linestyle": "--", "marker": ""}
         method = name.partition(",")[0]
         place = ours.pop(method) if method in ours else next(spare)
-        found[name] = {
-            "color": colours[place % len(colours)],
-            "linestyle": DASHES[place % len(DASHES)],
-            "marker": MARKERS[place % len(MARKERS)],
-        }
-    return found
+        options = {"color": colours, "linestyle": DASHES, "marker": MARKERS}
+        return {key: each[place % len(each)] for key, each in options.items()}
+
+    return {name: look(name) for name in names}
 
 
 def legend_below(figure: Figure, entries: Mapping[str, Any], title: str | None = None) -> None:

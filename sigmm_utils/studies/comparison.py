@@ -13,7 +13,6 @@ import pandas as pd
 from sigmm_utils._support import checks
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils._support.upward import draw
-from sigmm_utils._support.views import html_view
 from sigmm_utils.learning import DivergenceError, Run, train
 from sigmm_utils.market import Market
 from sigmm_utils.optimum import Optimum, solve
@@ -67,6 +66,10 @@ class Comparison:
             raise ValueError("two comparisons can be joined only if they have the same seeds")
         parts = ("scores", "trainings", "seconds", "diverged")
         return replace(self, **{part: getattr(self, part) | getattr(other, part) for part in parts})
+
+    def label(self, name: str) -> str:
+        """A learner's name, with a word on whether it diverged."""
+        return name if name in self else f"{name} (diverged)"
 
     def rewards(self, name: str) -> list[Estimate]:
         """A learner's mean reward on each seed."""
@@ -138,16 +141,10 @@ class Comparison:
         return draw("a figure of the paper", figure, self.table(figure), style, width)
 
     def __repr__(self) -> str:
-        return "\n".join([self.summary.to_string(), *self._notes])
+        return self.summary.rename(self.label).to_string()
 
     def _repr_html_(self) -> str:
-        facts = [(name, self.reward(name), "mean reward ± standard error") for name in self.scores]
-        details = {"summary": self.summary.reset_index(), "runs": self.runs}
-        return html_view(f"Learners over {len(self.seeds)} seeds", facts, self._notes, details)
-
-    @property
-    def _notes(self) -> list[str]:
-        return [f"{name} diverged: {reason}" for name, reason in self.diverged.items()]
+        return self.summary.rename(self.label).to_html(float_format="{:.5g}".format)
 
 
 def compare_learners(

@@ -1,19 +1,20 @@
 """The paper's test for the truncation level: fit the expert's quotes, then replay the fit."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
-from sigmm_utils._support import checks
 from sigmm_utils.market import Floats, Market
 from sigmm_utils.policy import Policy
-from sigmm_utils.signature.words import MAX_LEVEL
 from sigmm_utils.simulation import simulate
-from sigmm_utils.simulation.evaluation import MAX_FIT_EPISODES, MAX_SEEDS, evaluate
+from sigmm_utils.simulation.evaluation import evaluate
 from sigmm_utils.studies.quote_regression import QuoteRegression
 from sigmm_utils.studies.tables import over_seeds, tidy
+
+_RAW = " on raw features"
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,6 @@ def study_levels(
     episodes: int = 5_000,
     seeds: int = 5,
     seed: int = 0,
-    progress: Callable[[Iterable, str], Iterable] = lambda items, label: items,
 ) -> LevelStudy:
     """Regress the expert's quotes on the signature at each level, and replay each fitted rule.
 
@@ -88,8 +88,6 @@ def study_levels(
         How often to repeat the whole test, each time with new episodes.
     seed
         Chooses the random numbers.
-    progress
-        Wraps the loop over seeds, as `report.progress` does to show a bar.
 
     Returns
     -------
@@ -103,26 +101,17 @@ def study_levels(
     >>> study_levels(market, expert, 2, fit_episodes=20, episodes=200, seeds=3).shares.shape
     (1, 2, 3)
     """
-    max_level = checks.whole("max_level", max_level, 1, MAX_LEVEL)
-    scaled = [checks.non_negative("each penalty", penalty) for penalty in penalties]
-    penalties = (*scaled, *(checks.non_negative("each penalty", each) for each in raw_penalties))
-    fit_episodes = checks.whole("fit_episodes", fit_episodes, 1, MAX_FIT_EPISODES)
-    seeds = checks.whole("seeds", seeds, 1, MAX_SEEDS)
-    drawn = np.random.SeedSequence(checks.seed(seed)).generate_state(2 * seeds, np.uint64)
-
-    r_squared, shares = np.empty((2, len(penalties), max_level, seeds))
-    for repeat in progress(range(seeds), "Fits and replays"):
+    tried = [(each, False) for each in penalties] + [(each, True) for each in raw_penalties]
+    drawn = np.random.SeedSequence(seed).generate_state(2 * seeds, np.uint64)
+    r_squared, shares = np.empty((2, len(tried), max_level, seeds))
+    for repeat in range(seeds):
         fit_seed, replay_seed = drawn[2 * repeat : 2 * repeat + 2].tolist()
         best = evaluate(market, expert, episodes, replay_seed).mean
         regression = QuoteRegression(simulate(market, expert, fit_episodes, fit_seed), max_level)
-        for row, column in np.ndindex(len(penalties), max_level):
-            fit = regression.fit(column + 1, penalties[row], standardise=row < len(scaled))
-            policy, r_squared[row, column, repeat] = fit
+        for (row, (penalty, raw)), column in product(enumerate(tried), range(max_level)):
+            policy, r_squared[row, column, repeat] = regression.fit(column + 1, penalty, not raw)
             score = evaluate(market, policy, episodes, replay_seed, expert.requote_interval)
             shares[row, column, repeat] = 100 * score.mean / best
-    raw = range(len(scaled), len(penalties))
-    labels = [
-        np.format_float_positional(penalty, trim="-") + " on raw features" * (row in raw)
-        for row, penalty in enumerate(penalties)
-    ]
-    return LevelStudy(labels, sorted({0, *raw}), r_squared, shares)
+    labels = [np.format_float_positional(x, trim="-") + _RAW * raw for x, raw in tried]
+    judged = [row for row, (_, raw) in enumerate(tried) if raw or not row]
+    return LevelStudy(labels, judged, r_squared, shares)

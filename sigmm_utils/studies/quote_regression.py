@@ -1,11 +1,8 @@
 """Ridge regression of a policy's quotes on the signature: can a level represent them at all?"""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from sigmm_utils._support import checks
-from sigmm_utils.market import ASK, BID, Floats
+from sigmm_utils.market import Floats
 from sigmm_utils.policy import SignaturePolicy
 from sigmm_utils.signature.features import Features
 from sigmm_utils.simulation.paths import Paths
@@ -13,10 +10,7 @@ from sigmm_utils.theory.algebra import MarketPath
 
 _BLOCK = 2**22  # numbers of features held at once
 
-
-class Fit(NamedTuple):
-    policy: SignaturePolicy
-    r_squared: float  # in sample, the mean of the two sides'
+Fit = tuple[SignaturePolicy, float]  # with its R² in sample, the mean of the two sides'
 
 
 class QuoteRegression:
@@ -28,22 +22,19 @@ class QuoteRegression:
     """
 
     def __init__(self, paths: Paths, max_level: int) -> None:
-        self._market, self._features = paths.market, Features(max_level)
-        columns = len(self._features) + 1
+        self._market, words = paths.market, Features(max_level)
+        columns = len(words) + 1
         self._factors = np.zeros((2, columns, columns))
         episodes, steps = paths.side.shape
         block = max(_BLOCK // (steps * columns), 1)
         for start in range(0, episodes, block):
-            self._add(paths, slice(start, start + block))
-
-    def _add(self, paths: Paths, episodes: slice) -> None:
-        path = MarketPath(paths.duration[episodes], paths.side[episodes])
-        features = path.before_waits(self._features.letters, self._features.level).values
-        for side in ASK, BID:
-            offsets = paths.offsets[episodes, :, side]
-            posted = (path.duration > 0) & np.isfinite(offsets)
-            rows = np.column_stack([features[posted], offsets[posted]])
-            self._factors[side] = np.linalg.qr(np.vstack([self._factors[side], rows]), mode="r")
+            part = slice(start, start + block)
+            path = MarketPath(paths.duration[part], paths.side[part])
+            features = path.before_waits(words.letters, max_level).values
+            for side, offsets in enumerate(np.moveaxis(paths.offsets[part], 2, 0)):
+                posted = (path.duration > 0) & np.isfinite(offsets)
+                rows = np.column_stack([features[posted], offsets[posted]])
+                self._factors[side] = np.linalg.qr(np.vstack([self._factors[side], rows]), mode="r")
 
     def fit(self, level: int, penalty: float, standardise: bool = True) -> Fit:
         """Fit a policy of this `level` by ridge regression, and return it with its R².
@@ -52,12 +43,10 @@ class QuoteRegression:
         coefficients: those of the standardised features, or with `standardise=False` those of the
         raw signature terms, in seconds and fills. The constant is not penalised.
         """
-        features = Features(checks.whole("level", level, 1, self._features.level))
-        penalty = checks.non_negative("penalty", penalty)
-        standardise = checks.flag("standardise", standardise)
+        features = Features(level)
         ask, bid = (_ridge(each, len(features), penalty, standardise) for each in self._factors)
         policy = SignaturePolicy.for_market(self._market, features, np.stack([ask[0], bid[0]]))
-        return Fit(policy, (ask[1] + bid[1]) / 2)
+        return policy, (ask[1] + bid[1]) / 2
 
 
 def _ridge(factor: Floats, count: int, penalty: float, standardise: bool) -> tuple[Floats, float]:

@@ -4,7 +4,7 @@ Nothing here looks at coefficients, so it serves a policy of any kind and with a
 """
 
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,30 +16,26 @@ from sigmm_utils.simulation import simulate
 RARE_SHARE = 0.001  # of the time: an inventory that is held less often has too noisy a mean
 _STEPS = 200_000  # simulated for one figure, or as near as whole episodes allow
 
-
-class Curve(NamedTuple):
-    across: Floats
-    offsets: Floats  # a row of (ask, bid) for each point `across`
+Curve = tuple[Floats, Floats]  # points, and the (ask, bid) offsets at each
 
 
 def by_inventory(policy: Policy) -> Curve:
     """The offsets at each inventory, when it is reached by a burst of fills on one side."""
     offsets = {}
     for fill, step in (("ask", -1), ("bid", 1)):
-        episode = _QuietEpisode(policy)
+        episode = QuietEpisode(policy)
         offsets[0] = episode.show(0.0)
         with suppress(ValueError):  # a quoter may refuse a fill on a side that is off
             for count in range(1, policy.max_inventory + 1):
                 offsets[step * count] = episode.show(0.0, fill=fill)
     inventories = sorted(offsets)
-    return Curve(np.array(inventories), np.array([offsets[each] for each in inventories]))
+    return np.array(inventories), np.array([offsets[each] for each in inventories])
 
 
 def by_imbalance(policy: Policy) -> Curve:
     """The offsets when the book has stood at each imbalance since the episode began."""
     imbalances = np.linspace(-0.95, 0.95, 39)
-    offsets = [_QuietEpisode(policy, each).show(0.0) for each in imbalances]
-    return Curve(imbalances, np.array(offsets))
+    return imbalances, np.array([QuietEpisode(policy, each).show(0.0) for each in imbalances])
 
 
 def by_age(policy: Policy) -> dict[str | None, Curve]:
@@ -48,7 +44,7 @@ def by_age(policy: Policy) -> dict[str | None, Curve]:
     Nothing else happens. The key None has the episode with no event at all.
     Ages stop at a tenth of the horizon, since training sees few longer waits.
     """
-    calm = _QuietEpisode(policy)
+    calm = QuietEpisode(policy)
     events: dict[str | None, dict[str, Any]] = {None: {}}
     ask, bid = calm.show(0.0)
     if np.isfinite(ask):
@@ -63,15 +59,10 @@ def by_age(policy: Policy) -> dict[str | None, Curve]:
 
     ages, curves = policy.horizon * np.geomspace(1e-4, 0.1, 60), {}
     for title, event in events.items():
-        episode = _QuietEpisode(policy)
+        episode = QuietEpisode(policy)
         episode.show(1e-6 * policy.horizon, **event)
-        curves[title] = Curve(ages, np.array([episode.show(age) for age in ages]))
+        curves[title] = ages, np.array([episode.show(age) for age in ages])
     return curves
-
-
-def half_spread(policy: Policy) -> float:
-    """Half the spread of the book that the policy is shown here."""
-    return _QuietEpisode(policy).half_spread
 
 
 def mean_quotes(market: Market, policy: Policy, seed: int = 1) -> tuple[pd.DataFrame, pd.Series]:
@@ -92,7 +83,7 @@ def mean_quotes(market: Market, policy: Policy, seed: int = 1) -> tuple[pd.DataF
     return means[means.share >= RARE_SHARE], spreads.replace(np.inf, np.nan).mean()
 
 
-class _QuietEpisode:
+class QuietEpisode:
     """A quoter in a made-up episode, in which nothing changes until `show` changes it.
 
     The first sight of a book is itself an event. So a policy that reads the book is given time to

@@ -11,7 +11,7 @@ import numpy as np
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.market import Floats
 from sigmm_utils.simulation import simulate
-from sigmm_utils.studies.behaviour import SNAPSHOTS, Behaviour, behaviour, valley_mass
+from sigmm_utils.studies.behaviour import MOMENTS, Behaviour, behaviour, valley_mass
 from sigmm_utils.studies.claims import Claim
 from sigmm_utils.studies.comparison import Comparison
 from sigmm_utils.studies.intervals import percent
@@ -20,13 +20,12 @@ from sigmm_utils.studies.settings import EXPERT, PPO, REINFORCE
 
 ROUNDING = 1e-9  # a relative difference below this is rounding error
 SUBSTANTIAL = 1  # percent of the expert's reward
-ORDER_OF_MAGNITUDE = 5, 20  # a ratio within a factor of two of ten
 REWARD_TOLERANCE = 2  # percent; the paper gives no error, and this covers a few hundred paths
 SMALL_GAP = 10  # percent of the optimum; the paper's own rewards are 4.5% and 6.2% below it
 SIMILAR = 5  # percent of the expert's fills
 SAME_SHAPE = 2  # percent of the mean spread
 TEST_PATHS, PRICE_STEPS = 1_000, 300
-LAST_TENTH = round(0.9 * SNAPSHOTS)  # where it starts; the expert narrows its quotes at the end
+LAST_TENTH = round(0.9 * (len(MOMENTS) - 1))  # where it starts; the expert narrows its quotes there
 LEARNERS = {"Sig-REINFORCE": REINFORCE, "Sig-PPO": PPO}
 REPORTED = {"Sig-REINFORCE": 425.29, "Sig-PPO": 417.73}
 UNTIMED = "The paper does not say how long its learners trained. Ours start from the offset 1/k."
@@ -81,8 +80,7 @@ def cost_claims(relative_cost: Floats, critic: str) -> Iterator[Claim]:
     says = "At matched budgets, Sig-PPO costs {} than Sig-REINFORCE ({}§4.2)".format
     claim = partial(Claim, measure=measure, values=relative_cost, unstated=note, setup=setup)
     yield claim(says("more", "§1.3, "), above=1)
-    low, high = ORDER_OF_MAGNITUDE
-    yield claim(says("an order of magnitude more", ""), above=low, below=high)
+    yield claim(says("an order of magnitude more", ""), above=10 / 2, below=10 * 2)
 
 
 def ranking_claim(found: Comparison, reinforce: str, setup: str) -> Claim:

@@ -9,7 +9,7 @@ import pandas as pd
 from sigmm_utils._support import checks
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.simulation.evaluation import Score, compare
-from sigmm_utils.studies.behaviour import PERCENTILES, behaviour, density
+from sigmm_utils.studies.behaviour import MOMENTS, PERCENTILES, behaviour, density
 from sigmm_utils.studies.intervals import pooled
 
 COLUMNS = ["series", "quantity", "seed", "x", "value", "stderr", "low", "high"]
@@ -53,7 +53,9 @@ def _rows(scores: Sequence[Score], reference: Sequence[Score], wanted: list[str]
     curves |= {"fills_gap": own.fills - other.fills, "reward_gap": own.reward - other.reward}
     del curves["reward"], curves["spread_density"]  # which are not drawn against time
     for quantity in filter(curves.__contains__, wanted):
-        for time, by_seed in zip(own.times[0], curves[quantity].T, strict=True):
+        for time, by_seed in zip(
+            scores[0].market.horizon * MOMENTS, curves[quantity].T, strict=True
+        ):
             yield over_seeds(quantity, time, by_seed)
     yield over_seeds("reward", None, [Estimate.of(score.rewards) for score in scores])
     yield from (("reward_density", None, *point) for point in density(own.final).T)

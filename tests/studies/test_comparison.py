@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import sigmm_utils as sm
-from sigmm_utils.plots.style import as_png
+from sigmm_utils.plots.style import render
 from sigmm_utils.studies.behaviour import behaviour, density, valley_mass
 from sigmm_utils.studies.intervals import with_interval
 
@@ -72,7 +72,7 @@ def test_a_learner_that_diverges_on_one_seed_is_named_and_has_no_result(found):
     assert found.diverged == {"fragile": "on seed 1, it overflowed"}
     assert "fragile" not in found and "fragile" not in set(found.runs.learner)
     assert found.summary.loc["fragile"].isna().all()
-    assert "fragile diverged" in repr(found) and "fragile diverged" in found._repr_html_()
+    assert "fragile (diverged)" in repr(found) and "fragile (diverged)" in found._repr_html_()
     assert found.plot().axes[0].get_yticklabels()[-1].get_text() == "fragile (diverged)"
 
 
@@ -86,14 +86,14 @@ def test_no_test_plays_a_seed_that_a_learner_is_given(found):
 
 @pytest.mark.parametrize("figure", [None, 2, 3, 4, 5])
 def test_any_names_are_drawn_in_every_figure(found, figure):
-    assert as_png(found.plot(figure), dpi=20).startswith(b"\x89PNG")
+    assert render(found.plot(figure), "png", 20).startswith(b"\x89PNG")
 
 
 def test_a_market_without_an_optimum_and_a_single_seed_are_served():
     market = replace(MARKET, utility=lambda revenue, gain, inventory: revenue - gain**4)
     found = sm.compare_learners(market, {"a": line(6), "b": line(7, 1)}, 1, 50)
     assert found.summary.share.isna().all() and found.summary.stderr.gt(0).all()
-    assert as_png(found.plot(), dpi=20) and as_png(found.plot(4), dpi=20)
+    assert render(found.plot(), "png", 20) and render(found.plot(4), "png", 20)
 
 
 @pytest.mark.parametrize(

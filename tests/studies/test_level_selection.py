@@ -24,8 +24,8 @@ def test_roughpys_features_recover_a_policy_that_the_kernel_played(monkeypatch):
     monkeypatch.setattr(quote_regression, "_BLOCK", 20_000)  # several blocks
     policy = level_2_policy()
     fit = QuoteRegression(sm.simulate(MARKET, policy, 100), 3).fit(2, 0.0)
-    np.testing.assert_allclose(fit.policy.coefficients, policy.coefficients, atol=1e-9)
-    assert fit.r_squared == pytest.approx(1)
+    np.testing.assert_allclose(fit[0].coefficients, policy.coefficients, atol=1e-9)
+    assert fit[1] == pytest.approx(1)
 
 
 @pytest.mark.parametrize("penalty", [0.0, 0.01, 1.0])
@@ -35,7 +35,7 @@ def test_the_fit_solves_the_normal_equations(penalty, standardise):
     fills = (paths.side[..., None] == (0, 1)) * 1.0
     features = np.dstack([paths.time, fills.cumsum(axis=1) - fills])
     fit, r_squared = QuoteRegression(paths, 2).fit(1, penalty, standardise), []
-    for side, found in enumerate(fit.policy.coefficients):
+    for side, found in enumerate(fit[0].coefficients):
         posted = (paths.duration > 0) & np.isfinite(paths.offsets[..., side])
         x, y = features[posted], paths.offsets[posted, side]
         z = (x - x.mean(axis=0)) / (x.std(axis=0) if standardise else 1)
@@ -43,7 +43,7 @@ def test_the_fit_solves_the_normal_equations(penalty, standardise):
         fitted = y.mean() + z @ slopes
         np.testing.assert_allclose(found[0] + x @ found[1:], fitted, atol=1e-9)
         r_squared.append(1 - np.mean((y - fitted) ** 2) / y.var())
-    assert fit.r_squared == pytest.approx(np.mean(r_squared))
+    assert fit[1] == pytest.approx(np.mean(r_squared))
 
 
 def test_the_study_finds_the_level_of_a_known_rule():
@@ -60,13 +60,4 @@ def test_the_study_finds_the_level_of_a_known_rule():
 def test_quotes_that_never_move_are_fitted_by_the_constant():
     policy = sm.SignaturePolicy.for_market(MARKET, sm.Features(1), np.array([[5.0, 0, 0, 0]] * 2))
     fit = QuoteRegression(sm.simulate(MARKET, policy, 20), 1).fit(1, 1e-3)
-    assert fit.r_squared == pytest.approx(1)
-
-
-@pytest.mark.parametrize(
-    ("options", "cause"),
-    [({"max_level": 40}, "max_level"), ({"penalties": [-1]}, "penalty"), ({"seeds": 0}, "seeds")],
-)
-def test_bad_input_is_refused_by_name(options, cause):
-    with pytest.raises(ValueError, match=cause):
-        study_levels(MARKET, level_2_policy(), **options)
+    assert fit[1] == pytest.approx(1)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sigmm_utils as sm
-from sigmm_utils.plots.style import as_png
+from sigmm_utils.plots.style import render
 from sigmm_utils.studies import quoting
 
 MARKET = sm.Market(horizon=100.0, max_inventory=3)
@@ -30,7 +30,7 @@ def test_the_effect_of_each_event_fades_at_the_half_life():
     assert list(curves) == list(at_first)
     for event, change in at_first.items():
         expected = np.outer(0.5 ** (ages / 2), change)
-        np.testing.assert_allclose(curves[event].offsets - calm, expected, atol=1e-3)
+        np.testing.assert_allclose(curves[event][1] - calm, expected, atol=1e-3)
 
 
 def test_the_book_has_the_imbalance_on_the_axis():
@@ -41,7 +41,7 @@ def test_the_book_has_the_imbalance_on_the_axis():
 
 def test_a_signals_name_is_drawn_as_text():
     features = sm.Features(1, letters=("signal:$\\oops$",))
-    assert as_png(policy_of(features, {"1": 5}, {"1": 5}).plot()).startswith(b"\x89PNG")
+    assert render(policy_of(features, {"1": 5}, {"1": 5}).plot(), "png").startswith(b"\x89PNG")
 
 
 def test_means_match_the_stationary_law_of_a_birth_and_death_chain(linear_rule):
