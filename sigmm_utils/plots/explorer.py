@@ -25,7 +25,6 @@ SLIDERS = {
 }
 MULTIPLES = (0.1, 0.15, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5)  # of the starting value
 LOOK = {"style": {"description_width": "11em"}, "layout": {"width": "28em"}}
-EPISODES = 10_000
 WITHOUT_READER = "Run this cell in JupyterLab to see the sliders."
 
 
@@ -88,7 +87,7 @@ class Explorer:
             print(f"No result for this market: {error}")
             return
         display(in_market(market, policy, optimum.policy, f"Learned at level {level}"))
-        reward = Estimate.of(evaluate(market, policy, EPISODES).rewards)
+        reward = Estimate.of(evaluate(market, policy).rewards)
         print(f"On fresh episodes it earns {reward}, and the optimum earns {optimum.value:.5g}.")
 
 
