@@ -84,24 +84,24 @@ def draw(number: int, table: pd.DataFrame, style: Any = (), width: float | None 
 
 def _levels(table: pd.DataFrame) -> Figure:
     figure = page_figure(2.9)
-    fit, share = figure.subplots(1, 2, sharex=True)
+    fit, share = both = figure.subplots(1, 2, sharex=True)
     _curves(fit, table, "r_squared", "$R^2$ of the fit, in sample", markevery=1)
     keys = _curves(share, table, "share", plain_text("Reward (% of the expert's)"), markevery=1)
     expert = share.axhline(100, zorder=0, color=GREY, linestyle="--")
-    setp([fit, share], xlabel="Truncation level $K$", xticks=table.x.unique())
+    setp(both, xlabel="Truncation level $K$", xticks=table.x.unique())
     legend_below(figure, keys | {"The expert": expert} | INTERVAL)
     return figure
 
 
 def _flows(table: pd.DataFrame) -> Figure:
     figure = page_figure(3.9)
-    (fills, ask), (gap, bid) = figure.subplots(2, 2, sharex=True)
+    (fills, ask), (gap, bid) = grid = figure.subplots(2, 2, sharex=True)
     keys = _curves(fills, table, "fills", "Fills so far, on both sides")
     _curves(gap, table, "fills_gap", f"Fills less\n{_reference(table)}")
     _curves(ask, table, "ask", r"Ask, above the mid (\$)")
     _curves(bid, table, "bid", r"Bid, below the mid (\$)")
     bid.invert_yaxis()
-    setp([fills, ask], xlabel="")
+    setp(grid[0], xlabel="")
     figure.align_ylabels()
     legend_below(figure, keys | INTERVAL)
     return figure

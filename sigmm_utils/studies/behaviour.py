@@ -12,7 +12,7 @@ from sigmm_utils.market import Floats
 from sigmm_utils.simulation import simulate
 from sigmm_utils.simulation.evaluation import Score
 
-MOMENTS = np.linspace(0, 1, 61)  # at which an episode is observed, as shares of the horizon
+MOMENTS = 61  # evenly spaced, at which an episode is observed
 PERCENTILES = (5, 25, 75, 95)
 # Each seed's episodes are followed through time until any one of these limits is reached.
 _MOST_EPISODES, _MOST_ORDERS, _MOST_REQUOTES = 2_000, 1_000_000, 2_000_000
@@ -49,7 +49,9 @@ def _followed(score: Score) -> Behaviour:
     requotes = max(market.horizon / (score.policy.requote_interval or math.inf), 1)
     affordable = math.ceil(min(_MOST_ORDERS / market.typical_orders, _MOST_REQUOTES / requotes))
     episodes = min(len(score.rewards), _MOST_EPISODES, affordable)
-    seen = simulate(market, score.policy, episodes, score.seed).at(market.horizon * MOMENTS)
+    seen = simulate(market, score.policy, episodes, score.seed).at(
+        np.linspace(0, market.horizon, MOMENTS)
+    )
     ask, bid = np.ma.masked_invalid(np.moveaxis(seen.offsets, 2, 0))
     spreads = ask + bid
     return Behaviour(

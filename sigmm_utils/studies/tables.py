@@ -52,10 +52,9 @@ def _rows(scores: Sequence[Score], reference: Sequence[Score], wanted: list[str]
     curves = own._asdict() | dict(zip(BANDS, own.percentiles.swapaxes(0, 1), strict=True))
     curves |= {"fills_gap": own.fills - other.fills, "reward_gap": own.reward - other.reward}
     del curves["reward"], curves["spread_density"]  # which are not drawn against time
+    times = np.linspace(0, scores[0].market.horizon, MOMENTS)
     for quantity in filter(curves.__contains__, wanted):
-        for time, by_seed in zip(
-            scores[0].market.horizon * MOMENTS, curves[quantity].T, strict=True
-        ):
+        for time, by_seed in zip(times, curves[quantity].T, strict=True):
             yield over_seeds(quantity, time, by_seed)
     yield over_seeds("reward", None, [Estimate.of(score.rewards) for score in scores])
     yield from (("reward_density", None, *point) for point in density(own.final).T)
