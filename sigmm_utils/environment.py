@@ -26,7 +26,7 @@ except ImportError as error:
 Vector = NDArray[np.float32]
 
 _LARGEST = 1e6  # of an observation; a typical one is under 1
-_OPTIONS = ("episode", "evaluation_seed")
+_OPTIONS = ("inventory", "episode", "evaluation_seed")
 
 
 class MarketEnv(gymnasium.Env[Vector, Vector]):
@@ -102,16 +102,17 @@ class MarketEnv(gymnasium.Env[Vector, Vector]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Vector, dict[str, Any]]:
-        """Begin a new episode, at time 0 with no inventory.
+        """Begin a new episode, at time 0.
 
         Parameters
         ----------
         seed
             Fixes this episode and those that follow it.
         options
-            In a simulated market, "episode" is the number of one that `evaluate` plays, from 0,
-            and "evaluation_seed" is `evaluate`'s seed, by default 1. An agent then has that
-            episode's luck, and its return can be paired with `Score.rewards[episode]`.
+            In a simulated market, "inventory" takes the place of the market's `initial_inventory`.
+            "episode" is the number of one that `evaluate` plays, from 0, and "evaluation_seed" is
+            `evaluate`'s seed, by default 1. An agent then has that episode's luck, and its return
+            can be paired with `Score.rewards[episode]`.
 
         Returns
         -------
@@ -122,13 +123,16 @@ class MarketEnv(gymnasium.Env[Vector, Vector]):
         options, stepper = checks.instance("options", options or {}, dict), self._stepper
         for name in options:
             checks.one_of("each of options", name, _OPTIONS)
-        if not options:
-            stepper.begin(int(self.np_random.integers(2**63)))
-        elif isinstance(stepper, MarketStepper):
+        seed, episode = int(self.np_random.integers(2**63)), None
+        if options.keys() - {"inventory"}:
             episode = checks.whole("episode", options.get("episode"), 0, MAX_EPISODES - 1)
-            stepper.begin_evaluated(checks.seed(options.get("evaluation_seed", 1)), episode)
-        else:
+            seed = checks.seed(options.get("evaluation_seed", 1))
+        if isinstance(stepper, MarketStepper):
+            stepper.begin(seed, episode, options.get("inventory"))
+        elif options:
             raise ValueError(f"options need a simulated Market, got {options} on recorded ticks")
+        else:
+            stepper.begin(seed)
         observation, info = self._observe()
         self._running, self._trail = True, [(0.0, info["inventory"], 0.0)]
         return observation, info

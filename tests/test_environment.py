@@ -92,3 +92,12 @@ def test_it_draws_a_picture_once_it_has_been_reset():
     env.step([0.0, 0.0])
     assert (blank.shape, blank.dtype) == ((400, 640, 3), np.uint8)
     assert (env.render() != blank).any()
+
+
+def test_an_episode_starts_from_the_position_that_is_asked_for():
+    env = MarketEnv(sm.Market(order_sizes={4: 1}, initial_inventory=-2), level=1)
+    assert env.reset(seed=0, options={"inventory": 3})[1]["inventory"] == 3
+    assert env.step([0.0, 0.0])[-1]["inventory"] in (-1, 7)
+    assert env.reset()[1]["inventory"] == -2
+    with pytest.raises(ValueError, match="inventory"):
+        env.reset(options={"inventory": 11})

@@ -1,9 +1,10 @@
 """The maker's problem: an order flow, a price, a fill law and a reward. Time is in seconds."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from sigmm_utils.market.prices import (
 )
 from sigmm_utils.market.scenarios import Scenario, Survey, survey
 from sigmm_utils.market.sides import Floats, PerSide, by_side, check_sides
+from sigmm_utils.market.sizes import OrderSizes, check_sizes
 from sigmm_utils.market.utilities import (
     ExponentialUtility,
     Utility,
@@ -41,8 +43,8 @@ _LEAST_DAMPING = 0.01  # a flow that can explode is given room for 100 times its
 class Market(Portable):
     """The maker's problem in a simulated market. The defaults are the paper's Poisson market.
 
-    A quote at the offset δ from the mid is filled at the rate of orders times f(kδ), one unit at a
-    time. The reward of an episode is the sum of the offsets earned, plus the gain on the inventory
+    A quote at the offset δ from the mid is filled at the rate of orders times f(kδ), and earns δ
+    on each unit. The reward of an episode is that revenue, plus the gain on the inventory
     Q, less η∫Q²d[S], where [S] is the price's quadratic variation. A market cannot be changed, so
     use `dataclasses.replace` to make a variant.
 
@@ -76,6 +78,12 @@ class Market(Portable):
     fill_cost
         In price units, for each unit filled: the fee, less the rebate, plus adverse selection. It
         comes off the revenue Z, and may be negative.
+    order_sizes
+        The chance of each whole size, for up to 100 sizes, as in {1: 0.9, 5: 0.1}. An order that
+        reaches a quote trades all of its size, or as much as `max_inventory` allows. It excites a
+        `Hawkes` flow once, whatever its size.
+    initial_inventory
+        The position at time 0. A policy sees it as one fill, which earns and excites nothing.
 
     Examples
     --------
@@ -96,6 +104,8 @@ class Market(Portable):
     scenario: Scenario | None = None
     utility: Utility | None = None
     fill_cost: float = 0.0
+    order_sizes: Mapping[int, float] = field(default_factory=lambda: {1: 1.0})
+    initial_inventory: int = 0
 
     def __post_init__(self) -> None:
         checks.settle(
@@ -112,7 +122,15 @@ class Market(Portable):
             utility=check_utility(self.utility),
             fill_cost=checks.finite("fill_cost", self.fill_cost),
         )
+        cap = self.max_inventory
+        checks.settle(
+            self,
+            order_sizes=check_sizes(self.order_sizes, cap),
+            initial_inventory=checks.whole("initial_inventory", self.initial_inventory, -cap, cap),
+        )
         if self.scenario is not None:
+            if not self.sizes.is_unit:
+                raise ValueError("order_sizes must be left out: a scenario's 'order' is a size")
             checks.instance("scenario", self.scenario, Scenario)
             if (self.flow, self.price) != (Poisson(), Bachelier()):
                 raise ValueError("flow and price must be left out, since a scenario draws both")
@@ -127,6 +145,18 @@ class Market(Portable):
     @cached_property
     def _survey(self) -> Survey | None:
         return None if self.scenario is None else survey(self.scenario, self.horizon)
+
+    @property
+    def sizes(self) -> OrderSizes:
+        """`order_sizes`, as they were checked."""
+        return cast(OrderSizes, self.order_sizes)
+
+    @property
+    def mean_size(self) -> float:
+        """The mean units that an order fills when the maker holds nothing."""
+        if self._survey:
+            return min(self._survey.mean_size, self.max_inventory)
+        return float(self.sizes.mean_fill(self.max_inventory))
 
     @property
     def price_structure(self) -> Structure:
@@ -148,6 +178,8 @@ class Market(Portable):
 
     def require_fresh_episodes(self) -> None:
         """Refuse a scenario with only one episode, on which a learner would then be scored."""
+        if self.mean_size != 1 or self.initial_inventory:
+            raise ValueError("no learner takes order_sizes or an initial_inventory yet")
         if self._survey and not self._survey.varies:
             raise not_from_rng(f"{type(self.scenario).__name__}.episode", "all seeds gave the same")
 
@@ -255,7 +287,10 @@ class Market(Portable):
             scenario="draws the orders, the price and any signals",
             utility="U: the function of an episode's totals whose mean is the objective",
             fill_cost="what each unit filled costs: fees less rebates, plus adverse selection",
+            order_sizes="the chance of each size of order",
+            initial_inventory="the position at time 0",
         )
-        unused: tuple[str, ...] = ("flow", "price") if self.scenario else ("scenario",)
+        unused: tuple[str, ...]
+        unused = ("flow", "price", "order_sizes") if self.scenario else ("scenario",)
         unused += ("utility" if self.utility is None else "risk_aversion",)
         return html_view("Simulated market", [fact for fact in facts if fact[0] not in unused])

@@ -30,9 +30,9 @@ class Scenario(ABC):
     """A market of your own. It needs only the method `episode`, in plain NumPy.
 
     An order meets the quotes that stood before its row, and fills with the probability
-    min(1, f(kδ)). The policy requotes after every row. The reward is Z + I − η[I]: the offsets
-    earned, plus the gain on inventory, less η times the sum of that gain's squared steps. The
-    market does not react to the maker.
+    min(1, f(kδ)), as far as the cap allows. The policy requotes after every row. The reward is
+    Z + I − η[I]: the offsets earned, plus the gain on inventory, less η times the sum of that
+    gain's squared steps. The market does not react to the maker.
 
     Examples
     --------
@@ -63,7 +63,7 @@ class Scenario(ABC):
         -------
         dict or pandas.DataFrame
             Columns of one length. "time" is in seconds and in order, from 0 to the horizon.
-            "order" is +1 for a market order that buys, −1 for one that sells, and otherwise 0.
+            "order" is a market order's whole size, which is negative if it sells, or else 0.
             "price" is the mid after the row, so a move in an order's own row is its impact. Only
             its changes from the first row matter. Any further key is a signal: the letter
             "signal:news" follows the key "news", and no policy sees a key unless it is asked to.
@@ -178,9 +178,9 @@ def draw_rows(scenario: Scenario, horizon: float, rng: Generator) -> Rows:
             f"{name} must return a 'time' from 0 to the horizon of {horizon:g} s, got "
             f"{times[0]} to {times[-1]}"
         )
-    if (wrong := orders != np.sign(orders)).any():
+    if (wrong := orders != np.rint(orders)).any():
         raise ValueError(
-            f"{name} must return an 'order' of +1, -1 or 0, got {orders[wrong][0]:g} at row "
+            f"{name} must return an 'order' that is a whole size, got {orders[wrong][0]:g} at row "
             f"{wrong.argmax()}"
         )
     return rows
@@ -214,16 +214,18 @@ class Survey(NamedTuple):
     order_rates: tuple[float, float]  # a second, on the ask and on the bid
     variance: float  # of the price, a second
     rows: float  # in an episode
+    mean_size: float  # of an order
     varies: bool  # whether another `rng` gives another episode
 
 
 def survey(scenario: Scenario, horizon: float) -> Survey:
-    random, sums, episodes = np.random.default_rng(0), np.zeros(4), 0
+    random, sums, episodes = np.random.default_rng(0), np.zeros(5), 0
     first, varies = _content(draw_rows(scenario, horizon, np.random.default_rng(0))), False
     while episodes < _SURVEYED_EPISODES:
         rows = draw_rows(scenario, horizon, random)
         orders, squares = rows["order"], np.sum(np.diff(rows["price"]) ** 2)
-        sums += np.array([np.sum(orders > 0), np.sum(orders < 0), squares, len(orders)])
+        counts = np.sum(orders > 0), np.sum(orders < 0)
+        sums += np.array([*counts, squares, len(orders), np.abs(orders).sum()])
         varies, episodes = varies or _content(rows) != first, episodes + 1
         if varies and episodes == 1:
             raise not_from_rng(f"{type(scenario).__name__}.episode", "one seed gave two episodes")
@@ -232,11 +234,12 @@ def survey(scenario: Scenario, horizon: float) -> Survey:
             break
     if not sums[:2].any():
         raise ValueError(
-            f"{type(scenario).__name__}.episode must return some rows whose 'order' is +1 or -1, "
+            f"{type(scenario).__name__}.episode must return some rows whose 'order' is not 0, "
             f"got none in {episodes} episodes"
         )
     buys, sells, variance = (sums[:3] / episodes / horizon).tolist()
-    return Survey((buys, sells), variance, float(sums[3] / episodes), varies)
+    mean_size = float(sums[4] / sums[:2].sum())
+    return Survey((buys, sells), variance, float(sums[3] / episodes), mean_size, varies)
 
 
 def _content(rows: Rows) -> list[bytes]:

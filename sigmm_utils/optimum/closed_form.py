@@ -46,7 +46,7 @@ def closed_form(market: Market) -> Floats | None:
     k, cap = market.fill_decay, market.max_inventory
     if isinstance(k, tuple) or market.fill_law != ExponentialLaw() or cap > LARGEST_CAP:
         return None
-    if market.coarse_tick or k * market.fill_cost < LOWEST_DEPTH:
+    if market.coarse_tick or not market.sizes.is_unit or k * market.fill_cost < LOWEST_DEPTH:
         return None
     aversion, squares = absolute_aversion(market) / k, np.arange(-cap, cap + 1.0) ** 2
     depth = math.log1p(aversion) / aversion if aversion else 1.0  # kδ, but for inventory risk

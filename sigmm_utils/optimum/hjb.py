@@ -6,6 +6,7 @@ L is the factors' generator, m the filtered trend, X the excitation and f the fi
 penalty φ = ησ² may depend on a factor too, and V(0) is minus the terminal penalty. Under the
 exponential utility V is the certainty equivalent, η is γ/2, and a fill that is worth w counts as
 (1 − exp(−γw))/γ. The offset δ is any that the market allows, or none if each would lose.
+With sizes, δ is earned on each unit, and the bracket is a mean over the size that fits the cap.
 """
 
 from collections.abc import Sequence
@@ -49,8 +50,8 @@ class Equation:
 
         places = np.indices(self.shape).reshape(len(self.shape), -1)
         inventory = places[0] - cap
-        flat = 1.0 * (np.arange(-cap, cap + 1) == 0)
-        self.start = reduce(np.kron, [factor.start for factor in factors], flat)  # the state's law
+        held = 1.0 * (np.arange(-cap, cap + 1) == market.initial_inventory)
+        self.start = reduce(np.kron, [factor.start for factor in factors], held)  # the state's law
         self.quoted: NDArray[np.bool_] = np.array([inventory > -cap, inventory < cap])
 
         self.orders = self.quoted * market.order_rates[:, None]
@@ -69,12 +70,19 @@ class Equation:
                 self._fill_costs += move + market.risk_weight * square * rise_in_square
             still = [sparse.eye_array(size) for size in self.shape]
             self.motion += _product([*still[:axis], factor.generator, *still[axis + 1 :]])
-        self.fills = [self._fill(ASK, -1), self._fill(BID, +1)]
+        # From here on, rates count units and not orders, and a fill's worth is that of one unit.
+        units = np.maximum(market.sizes.mean_fill(cap + np.outer([1, -1], inventory)), 1.0)
+        self.orders *= units
+        self.fills = [sparse.diags_array(1 / units[s]) @ self._fill(s) for s in (ASK, BID)]
 
-    def _fill(self, side: int, bought: int) -> sparse.csr_array:
+    def _fill(self, side: int) -> sparse.csr_array:
         """The matrix that takes V to its change at a fill."""
         moves = [factor.after_fill[side] for factor in self.factors]
-        after = _product([sparse.eye_array(self.shape[0], k=bought), *moves])
+        count, way = self.shape[0], -1 if side == ASK else 1
+        quoting, landing = np.arange(count - 1) + (side == ASK), np.zeros((count, count))
+        for size, chance in self.market.sizes.items():
+            landing[quoting, np.clip(quoting + way * size, 0, count - 1)] += chance
+        after = _product([landing, *moves])
         return after - sparse.diags_array(self.quoted[side].astype(float))
 
     def asked(self, value: Floats) -> Floats:

@@ -66,7 +66,9 @@ class _Solution(NamedTuple):
 
     @property
     def value(self) -> float:
-        return max(float(self.values[-1] @ self.equation.start), 0.0)  # but for rounding, it is
+        value = float(self.values[-1] @ self.equation.start)
+        # A maker who holds nothing can earn 0 by not quoting, so less than that is rounding.
+        return value if self.equation.market.initial_inventory else max(value, 0.0)
 
     def agrees_with(self, other: "_Solution") -> bool:
         return math.isclose(
@@ -128,6 +130,8 @@ def _check_utility(market: Market) -> None:
             f"no exact optimum is known for the utility {name_of(market.utility)}, only for an "
             f"ExponentialUtility; {_INSTEAD}"
         )
+    if not market.sizes.is_unit:
+        raise ValueError(f"an ExponentialUtility is solved only without order_sizes; {_INSTEAD}")
     known = market.price_structure
     if not known.martingale or known.variance is None:
         model = type(market.scenario or market.price).__name__
@@ -212,9 +216,8 @@ def _smallest_cap(market: Market) -> _Solution:
     law, worth = market.fill_law, 1 / max(np.max(market.fill_decay), absolute_aversion(market))
     unwinding = market.order_rates.min() * law.share(np.array(law.lowest_depth))
     bearable = math.sqrt(unwinding * worth / (market.inventory_penalty or math.ulp(1)))
-    narrow = _on_grid(
-        market, int(np.clip(bearable / 2, 1, min(FIRST_CAP, market.max_inventory))), 0
-    )
+    first = max(int(min(bearable / 2, FIRST_CAP)), *market.sizes, abs(market.initial_inventory))
+    narrow = _on_grid(market, min(first, market.max_inventory), 0)
     while (cap := narrow.equation.market.max_inventory) < market.max_inventory:
         wide = _on_grid(market, min(2 * cap, market.max_inventory), 0)
         if wide.agrees_with(narrow):

@@ -60,6 +60,7 @@ class Policy(ABC):
 
     kind: ClassVar[str]
     centres_signals: ClassVar[bool] = False  # whether it reads each less its first value
+    remembers_start: ClassVar[bool] = True  # whether the first position moves more than a and b
     horizon: float
     bounds: Floats
     requote_interval: float | None = None
@@ -153,8 +154,13 @@ class Policy(ABC):
         """The policy as plain arrays, for kernels."""
         return Rule(*self._stages(), bounds=with_cap(self.bounds), tick=self.tick or 0.0)
 
-    def start(self) -> Quoter:
-        """Begin an episode, at time 0 with no inventory.
+    def start(self, inventory: int = 0) -> Quoter:
+        """Begin an episode, at time 0.
+
+        Parameters
+        ----------
+        inventory
+            The first position, which the signature takes as one fill.
 
         Returns
         -------
@@ -169,7 +175,7 @@ class Policy(ABC):
         >>> quoter.inventory, ask > bid
         (-1, True)
         """
-        return Quoter(self)
+        return Quoter(self, inventory)
 
     def save(self, path: PathLike) -> None:
         """Write the policy as JSON, which `load_policy` reads back to exactly the same quotes.

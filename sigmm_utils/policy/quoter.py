@@ -8,15 +8,17 @@ import numpy as np
 
 from sigmm_utils._support import checks
 from sigmm_utils._support.compiled import entry_point
+from sigmm_utils.market import Floats
 from sigmm_utils.policy.rule import new_readouts, respond
 from sigmm_utils.signature.letters import EVENT
-from sigmm_utils.signature.streaming import new_state
+from sigmm_utils.signature.streaming import BIDS, new_state
 
 if TYPE_CHECKING:
     from sigmm_utils.policy.base import Policy
 
 _FILLS = {"ask": -1, "bid": 1, None: 0}  # what each does to the inventory
-_ORDERS = {"buy": 1, "sell": -1, None: 0}
+_ORDERS: dict[Any, int] = {"buy": 1, "sell": -1, None: 0}
+_LARGEST_SIZE = 10**15
 _ROUNDING = 1e-9  # of the horizon, by which a sum of waits may pass it
 
 # An event is all floats. Writing one by its place is five times as fast as by its field's name.
@@ -27,7 +29,7 @@ _TIME, _WAIT, _BOUGHT, _PRICE_MOVE, _ORDER, _BOOK, _SIGNALS = (
 
 
 class Quoter:
-    """One episode of a policy, from time 0 with no inventory. `Policy.start` makes one.
+    """One episode of a policy, from time 0. `Policy.start` makes one.
 
     `quotes` holds the (ask, bid) offsets from the mid, with inf where a side is off. To quote as
     in simulation, call `update` at each fill, each multiple of the policy's `requote_interval` and
@@ -36,7 +38,7 @@ class Quoter:
     `Replay.decisions` lists those events.
     """
 
-    def __init__(self, policy: "Policy") -> None:
+    def __init__(self, policy: "Policy", inventory: int = 0) -> None:
         self._policy, self._needs, self._signals = policy, policy.needs, policy.signals
         self._needs_sizes, self._latest = policy.needs_sizes, policy.horizon * (1 + _ROUNDING)
         self._rule, self._cap = policy.rule, policy.max_inventory
@@ -44,15 +46,25 @@ class Quoter:
         self._readouts = new_readouts(self._rule, self._state)
         self._events = np.zeros(1, EVENT)
         self._events["horizon"] = policy.horizon
-        self._events["bid"] = self._events["ask"] = math.nan  # no book has been seen yet
         self._fields: Any = self._events.view(float).data
         self._price: float | None = None
         self._origins: list[float] = []  # from which the policy measures its signals
         self.time = 0.0
-        self._inventory = 0
+        name = "the first inventory, which the policy's max_inventory caps,"
+        self._inventory = checks.whole(name, inventory, -self._cap, self._cap)
         arguments = (self._rule, self._state, self._readouts, self._events, False)
         self._respond = entry_point(respond, type(self._rule.head), *arguments)
+        if inventory:
+            self._fields[_BOUGHT] = self._inventory
+            self._respond(*arguments[:-1], True)
+            self._state[BIDS + 1 :] *= policy.remembers_start
+        self._events["bid"] = self._events["ask"] = math.nan  # no book has been seen yet
         self.quotes = self._respond(*arguments)
+
+    @property
+    def terms(self) -> Floats:
+        """The signature so far, in the order of the policy's features."""
+        return self._state[: self._rule.stream.increments, 0].copy()
 
     @property
     def inventory(self) -> int:
@@ -75,7 +87,8 @@ class Quoter:
         fill: Literal["ask", "bid"] | None = None,
         price: float | None = None,
         *,
-        order: Literal["buy", "sell"] | None = None,
+        size: int = 1,
+        order: Literal["buy", "sell"] | int | None = None,
         book: Sequence[float] | None = None,
         signals: Mapping[str, float] | None = None,
     ) -> tuple[float, float]:
@@ -86,12 +99,15 @@ class Quoter:
         time
             Seconds since the episode began.
         fill
-            "ask" if the maker has just sold one unit, and "bid" if the maker has just bought one.
+            "ask" if the maker has just sold, and "bid" if the maker has just bought.
         price
             The mid, by default that of `book`. A policy sees only its changes, so the first
             price sets the start.
+        size
+            The units of the fill, and of the `order`.
         order
-            The side of a market order that has just traded, whoever filled it.
+            The side of a market order that has just traded, whoever filled it. If the cap cut the
+            fill short, give the order's size in its place, negative for a sale.
         book
             The best bid, the best ask, and the sizes shown at each. The sizes may be left out
             unless `policy.needs_sizes`.
@@ -105,12 +121,17 @@ class Quoter:
         try:
             bought, sign = _FILLS[fill], _ORDERS[order]
         except (KeyError, TypeError):
-            bought = _FILLS[checks.one_of("fill", fill, _FILLS)]
-            sign = _ORDERS[checks.one_of("order", order, _ORDERS)]
+            bought, sign = _FILLS[checks.one_of("fill", fill, _FILLS)], _check_order(order)
+        if type(size) is not int or size != 1:
+            size = checks.whole("size", size, 1, _LARGEST_SIZE)
+            if size > 1 and not (bought or sign):
+                raise ValueError(f"size needs a fill or an order, got {size} with neither")
+            bought, sign = bought * size, sign * size if isinstance(order, str) else sign
         # Short of the cap, a side that is off can still fill: its cancellation may be on the way.
         if abs(self._inventory + bought) > self._cap:
             raise ValueError(
-                f"fill cannot be {fill!r}: that side is off at an inventory of {self.inventory}"
+                f"fill cannot be {fill!r} with a size of {size}: from an inventory of "
+                f"{self.inventory}, that passes the cap of {self._cap}, where the side is off"
             )
         event, move = self._fields, 0.0
         if book is not None:
@@ -157,6 +178,12 @@ class Quoter:
                 f"got {time}; it counts from the start of the episode"
             )
         return time
+
+
+def _check_order(order: Any) -> int:
+    if isinstance(order, str):
+        return _ORDERS[checks.one_of("order", order, _ORDERS)]
+    return checks.whole("order", order, -_LARGEST_SIZE, _LARGEST_SIZE)
 
 
 def _missing(name: str) -> ValueError:

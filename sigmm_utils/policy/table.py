@@ -13,6 +13,7 @@ from sigmm_utils.market import SIDES, Floats, Market
 from sigmm_utils.policy.base import Policy
 from sigmm_utils.policy.heads import Head, OffsetTable
 from sigmm_utils.signature.features import AnyTerm, Features, Term
+from sigmm_utils.signature.letters import FILL_COUNTS
 from sigmm_utils.signature.planning import Stream, plan
 
 _RULE_TIMES, _RULE_REQUOTES = 1_001, 200  # in an episode, for a user's rule that reads the time
@@ -42,21 +43,26 @@ class Filter:
             price_gain=checks.finite("price_gain", self.price_gain),
         )
 
-    @property
-    def weights(self) -> dict[AnyTerm, float]:
-        gains = {"a": self.ask_gain, "b": self.bid_gain, "s": self.price_gain}
+    def weights(self, asks: str, bids: str) -> dict[AnyTerm, float]:
+        """Its readout, where these letters follow Nᵃ and Nᵇ."""
+        gains = {asks: self.ask_gain, bids: self.bid_gain, "s": self.price_gain}
         half_life = math.log(2) / self.decay
         return {Term((letter,), half_life): gain for letter, gain in gains.items() if gain}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class TablePolicy(Policy):
-    """`offsets[time, inventory + max_inventory, *filters, side]`, interpolated between nodes."""
+    """`offsets[time, inventory + max_inventory, *filters, side]`, interpolated between nodes.
+
+    Its filters follow the units filled, or with `counts_fills` the fills whatever their sizes.
+    """
 
     kind = "table"
+    remembers_start = False  # a first position excites no flow
     times: Floats
     offsets: Floats
     filters: tuple[Filter, ...] = ()
+    counts_fills: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -86,6 +92,7 @@ class TablePolicy(Policy):
             times=times,
             offsets=np.minimum(offsets, bounds[0, :, 1]),
             filters=tuple(filters),
+            counts_fills=bool(filters and market.excitation and not market.sizes.is_unit),
         )
 
     @classmethod
@@ -124,13 +131,15 @@ class TablePolicy(Policy):
         return frozenset("price" for each in self.filters if each.price_gain)
 
     def _stages(self) -> tuple[Stream, Floats, Head]:
-        fading = dict.fromkeys(term for each in self.filters for term in each.weights)
-        plain = Features(level=1, letters=sorted(self.needs))
+        counts = FILL_COUNTS if self.counts_fills else ()
+        plain = Features(level=1, letters=sorted(self.needs), other_letters=counts)
+        asks, bids = (letter.symbol for letter in counts or plain.alphabet[1:3])
+        fading = dict.fromkeys(term for each in self.filters for term in each.weights(asks, bids))
         terms = (*plain.terms, *fading)
         weights = np.zeros((2, len(terms)))
         nodes = [np.zeros(1), np.zeros(1)]
         for axis, each in enumerate(self.filters):
-            weights[axis] = [each.weights.get(term, 0.0) for term in terms]
+            weights[axis] = [each.weights(asks, bids).get(term, 0.0) for term in terms]
             nodes[axis] = each.nodes.copy()
         offsets = self.offsets.reshape(*self.offsets.shape[:2], *map(len, nodes), 2)
         table = OffsetTable(self.times.copy(), nodes[0], nodes[1], offsets.copy())
@@ -138,7 +147,8 @@ class TablePolicy(Policy):
 
     def _own_fields(self) -> dict[str, Any]:
         filters = [{**vars(each), "nodes": each.nodes.tolist()} for each in self.filters]
-        return {"times": self.times.tolist(), "filters": filters, "offsets": self.offsets.tolist()}
+        table = {"times": self.times.tolist(), "filters": filters, "offsets": self.offsets.tolist()}
+        return table | ({"counts_fills": True} if self.counts_fills else {})
 
     def _repr_html_(self) -> str:
         filters = ("filters", len(self.filters), "fading sums of fills or price moves, if any")

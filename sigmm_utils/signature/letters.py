@@ -38,10 +38,10 @@ EVENT = record_type(
         ("wait", "f8"),  # seconds since the event before
         ("horizon", "f8"),
         ("time_scale", "f8"),  # `Features.time_scale`, in seconds
-        ("bought", "f8"),  # +1 if the maker bought, −1 if the maker sold, else 0
+        ("bought", "f8"),  # the units that the maker bought, less those sold
         ("inventory", "f8"),  # held during the wait
         ("price_move", "f8"),  # of the mid, since the event before
-        ("order", "f8"),  # +1 for a market order that buys, −1 for one that sells, else 0
+        ("order", "f8"),  # a market order's size, negative if it sells; on recorded ticks ±1
         ("bid", "f8"),
         ("ask", "f8"),
         ("bid_size", "f8"),
@@ -78,7 +78,7 @@ class Letter(Portable):
     def __setstate__(self, state: Any) -> None:
         """A process that is sent a letter can name it too."""
         super().__setstate__(state)
-        if not self.name.startswith(SIGNAL):
+        if self.stamp:
             LETTERS.setdefault(self.name, self)
 
     @cached_property
@@ -150,10 +150,18 @@ def _time(event: Event) -> float:
 
 
 def _ask_fills(event: Event) -> float:
-    return 1.0 * (event.bought < 0)
+    return max(-event.bought, 0.0)
 
 
 def _bid_fills(event: Event) -> float:
+    return max(event.bought, 0.0)
+
+
+def _ask_count(event: Event) -> float:
+    return 1.0 * (event.bought < 0)
+
+
+def _bid_count(event: Event) -> float:
     return 1.0 * (event.bought > 0)
 
 
@@ -201,6 +209,10 @@ _SHIPPED = (
     Letter("spread", "spread", _spread, jumps=True, mirror=1),
 )
 ALWAYS = _SHIPPED[:3]  # every path starts with these
+FILL_COUNTS = (  # what excites a Hawkes flow, for the optimum's table to follow
+    Letter("ask_count", "ask_count", _ask_count, jumps=True),
+    Letter("bid_count", "bid_count", _bid_count, jumps=True),
+)
 LETTERS = {letter.name: letter for letter in _SHIPPED}
 
 

@@ -64,8 +64,8 @@ def set_wait_and_fill(stream: Stream, state: Floats, lane: int, wait: float, bou
     """The increments of t, a and b. It is all that the paper's policies need, and it vectorises."""
     increments = state[stream.increments :]
     increments[0, lane] = wait
-    increments[1, lane] = bought < 0
-    increments[2, lane] = bought > 0
+    increments[1, lane] = max(-bought, 0)
+    increments[2, lane] = max(bought, 0)
 
 
 @inline

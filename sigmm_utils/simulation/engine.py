@@ -14,14 +14,15 @@ from sigmm_utils._support.vectors import padded
 from sigmm_utils.market import ASK, BID, NO_FILL, Floats
 from sigmm_utils.policy.rule import Rule, bound, propose, rounded, uncross
 from sigmm_utils.signature.streaming import (
+    ASKS,
+    BIDS,
     advance,
-    restart,
     set_event,
     set_wait_and_fill,
     stand_still,
 )
 from sigmm_utils.simulation.fills import FillCurve, fill_share, log_slope, mixed_quote
-from sigmm_utils.simulation.flows import Flow, next_fills
+from sigmm_utils.simulation.flows import Flow, draw_size, next_fills
 from sigmm_utils.simulation.prices import diffuse, move_price
 from sigmm_utils.simulation.randomness import open_stream
 from sigmm_utils.simulation.records import Lanes, Records, extend_step, keep_step, keep_totals
@@ -48,6 +49,7 @@ class Dynamics(NamedTuple):
     fill_cost: float
     gain_weight: float  # 0 where the price is a martingale: I would only add noise
     max_fills: int
+    sizes: Floats  # (size, the chance of that or a smaller one), with no rows if every size is 1
 
 
 class Workspace(NamedTuple):
@@ -59,6 +61,7 @@ class Workspace(NamedTuple):
     latest_steps: Records  # one of Lanes
     draws: Floats  # a line of `Draws` for each episode, from the first that is played
     event: Records  # one of letters.EVENT, to show each lane's event to the letters
+    first_terms: Floats  # of the signature, once it has taken the first position
     steps: Records  # (step, lane)
     features: Floats  # (feature, step, lane)
 
@@ -73,7 +76,7 @@ def run_episodes(
     """
     episodes, used = work.episodes[0], work.steps.shape[1]
     for lane in range(used):
-        open_episode(episodes, lane, key, first + lane)
+        open_episode(work, lane, key, first + lane)
 
     count, started, running = 0, used, True
     while running:
@@ -92,8 +95,7 @@ def run_episodes(
                 stand_still(rule.stream, work.state, lane)
                 if started == len(totals):
                     continue
-                restart(rule.stream, work.state, lane)
-                open_episode(episodes, lane, key, first + started)
+                open_episode(work, lane, key, first + started)
                 started += 1
             running = True
         advance(rule.stream, work.state)
@@ -103,7 +105,7 @@ def run_episodes(
 @kernel
 def begin_episode(work: Workspace, key: np.uint64, number: int) -> None:
     """Ready the first lane for `take_step`."""
-    open_episode(work.episodes[0], 0, key, number)
+    open_episode(work, 0, key, number)
 
 
 @kernel
@@ -118,10 +120,14 @@ def take_step(market: Dynamics, rule: Rule, work: Workspace, ask: float, bid: fl
 
 
 @inline
-def open_episode(episodes: Lanes, lane: int, key: np.uint64, number: int) -> None:
-    episodes.number[lane] = number
+def open_episode(work: Workspace, lane: int, key: np.uint64, number: int) -> None:
+    episodes, terms = work.episodes[0], work.first_terms
+    for row in range(len(terms)):
+        work.state[row, lane] = terms[row]
+    episodes.number[lane], episodes.order_size[lane] = number, 1
     episodes.node[lane] = episodes.quiet_rows[lane] = episodes.kept[lane] = 0
-    episodes.requotes[lane] = episodes.fills[lane] = episodes.inventory[lane] = 0
+    episodes.requotes[lane] = episodes.fills[lane] = 0
+    episodes.inventory[lane] = int(terms[BIDS] - terms[ASKS])
     episodes.time[lane] = episodes.excitation[ASK, lane] = episodes.excitation[BID, lane] = 0.0
     episodes.revenue[lane] = episodes.gain[lane] = episodes.reward[lane] = 0.0
     open_stream(episodes, lane, key)
@@ -147,6 +153,8 @@ def play(market: Dynamics, rule: Rule, work: Workspace, first: int) -> None:
             next_row(line, market.row_width, episodes, steps, lane)
     else:
         next_fills(market.flow, episodes, steps, used)
+        for lane in range(used if len(market.sizes) else 0):
+            draw_size(market.sizes, episodes, lane)
     if market.nodes_per_second:
         for lane in range(used):
             path = work.draws[episodes.number[lane] - first]
@@ -155,7 +163,7 @@ def play(market: Dynamics, rule: Rule, work: Workspace, first: int) -> None:
         for lane in range(used):
             diffuse(market.volatility, episodes, steps, lane)
     for lane in range(padded(used)):
-        book(market, episodes, steps, lane)
+        book(market, len(rule.bounds) // 2, episodes, steps, lane)
 
 
 @inline
@@ -203,12 +211,15 @@ def mix(market: Dynamics, steps: Lanes, lane: int) -> None:
 
 
 @inline
-def book(market: Dynamics, episodes: Lanes, steps: Lanes, lane: int) -> None:
+def book(market: Dynamics, cap: int, episodes: Lanes, steps: Lanes, lane: int) -> None:
     """Account for the step that has just ended."""
     held, duration = episodes.inventory[lane], episodes.time[lane] - steps.time[lane]
     sold, bought = steps.side[lane] == ASK, steps.side[lane] == BID
     ask, bid = steps.offsets[ASK, lane], steps.offsets[BID, lane]
-    revenue = (ask if sold else bid) - market.fill_cost if sold | bought else 0.0
+    order = episodes.order[lane]
+    room = cap + held if sold | (order > 0) else cap - held if bought | (order < 0) else 0
+    steps.size[lane] = size = min(episodes.order_size[lane], room)
+    revenue = size * ((ask if sold else bid) - market.fill_cost) if sold | bought else 0.0
     # The move in a scenario's row is its order's impact, so it meets the position after the fill.
     exposed = held + _bought(steps, lane) if market.row_width else held
     gain = exposed * steps.price_move[lane]
@@ -246,7 +257,8 @@ def _set_events(market: Dynamics, rule: Rule, work: Workspace, first: int) -> No
 
 @inline
 def _bought(steps: Lanes, lane: int) -> int:
-    return int(steps.side[lane] == BID) - int(steps.side[lane] == ASK)
+    side, size = steps.side[lane], steps.size[lane]
+    return size if side == BID else -size if side == ASK else 0
 
 
 @inline

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from sigmm_utils._support.compiled import inline
 from sigmm_utils._support.vectors import padded
-from sigmm_utils.market import ASK, BID, NO_FILL, Hawkes, Poisson, by_side
+from sigmm_utils.market import ASK, BID, NO_FILL, Floats, Hawkes, Poisson, by_side
 from sigmm_utils.simulation.randomness import exponential, uniform
 from sigmm_utils.simulation.records import Lanes
 
@@ -53,6 +53,15 @@ def next_fills(flow: Flow, episodes: Lanes, steps: Lanes, used: int) -> None:
 @inline
 def draw_threshold(episodes: Lanes, lane: int) -> None:
     episodes.threshold[lane] = exponential(episodes, lane)
+
+
+@inline
+def draw_size(sizes: Floats, episodes: Lanes, lane: int) -> None:
+    """The size of the order that has just come. It does not depend on the quote."""
+    draw, place = uniform(episodes, lane), 0
+    while place < len(sizes) - 1 and draw > sizes[place, 1]:
+        place += 1
+    episodes.order_size[lane] = int(sizes[place, 0])
 
 
 @inline

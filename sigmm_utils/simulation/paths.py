@@ -51,6 +51,7 @@ class Paths:
     inventory: NDArray[np.int32]  # during the step
     offsets: Floats  # with a last axis of ask and bid; inf where a side is off
     side: NDArray[np.int8]  # of the fill that ends the step: 0 ask, 1 bid, −1 none
+    size: NDArray[np.int32]  # the units of that fill, or 0
     price: Floats  # its change since time 0, at the step's end
     trend: Floats  # `hidden` where the price has a trend, and else 0
     reward: Floats
@@ -71,10 +72,10 @@ class Paths:
         inventory = self.inventory[episode, current]
         moves = np.diff(self.price, axis=1, prepend=0.0)
         margins = np.moveaxis(self.offsets, 2, 0) - self.market.fill_cost
-        earned = np.select([self.side == ASK, self.side == BID], margins)
+        earned = self.size * np.select([self.side == ASK, self.side == BID], margins)
         exposed = self.inventory
         if self.market.scenario:  # the move in an order's row meets the position after the fill
-            exposed = exposed + (self.side == BID) - (self.side == ASK)
+            exposed = exposed + np.where(self.side == BID, self.size, -self.size)
         revenue, gain = so_far(earned), so_far(exposed * moves)
         held = times - self.time[episode, current]
         market = without_utility(self.market)
@@ -147,7 +148,8 @@ def simulate(market: Market, policy: Policy, episodes: int = 1_000, seed: int = 
     steps = _padded([block for part in parts for block in part], market.horizon)
     if market.utility is not None and market.price_structure.martingale:
         steps["reward"] += steps["inventory"] * steps["price_move"]
-    kept = ("time", "duration", "inventory", "offsets", "side", "reward")
+    steps["size"] *= steps["side"] != NO_FILL
+    kept = ("time", "duration", "inventory", "offsets", "side", "size", "reward")
     hidden, rows = None, []
     if isinstance(draws := simulator.grid, ScenarioRows):
         rows = [deepcopy(draws.rows(key, episode)) for episode in range(episodes)]

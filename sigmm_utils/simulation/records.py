@@ -36,6 +36,7 @@ _EPISODE = np.dtype(
         ("node", "i8"),  # of the price's grid, or the next row of a scenario
         ("quiet_rows", "i8"),  # the `requotes` that a scenario's rows caused, and not the clock
         ("order", "f8"),  # in a scenario's latest row
+        ("order_size", "i8"),  # of the latest order
         ("kept", "i8"),  # steps on record
     ]
 )
@@ -54,6 +55,7 @@ STEP = record_type(
         ("variation", "f8"),  # Δ[S], the sum of the price's squared moves on its grid
         ("reward", "f8"),
         ("inventory", "i4"),
+        ("size", "i4"),  # the units filled; of a scenario's order that missed, those it would have
         ("side", "i1"),  # of the fill that ends it
         ("bounded", "i1", 2),
         ("crossed", "?"),
@@ -88,7 +90,7 @@ def keep_step(steps: Lanes, lane: int, kept: Any) -> None:
     kept.time, kept.duration = steps.time[lane], steps.duration[lane]
     kept.price_move, kept.variation = steps.price_move[lane], steps.variation[lane]
     kept.reward, kept.inventory = steps.reward[lane], steps.inventory[lane]
-    kept.side, kept.crossed = steps.side[lane], steps.crossed[lane]
+    kept.side, kept.size, kept.crossed = steps.side[lane], steps.size[lane], steps.crossed[lane]
     for side in range(2):
         kept.offsets[side], kept.shares[side] = steps.offsets[side, lane], steps.shares[side, lane]
         kept.exposure[side] = steps.exposure[side, lane]

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from sigmm_utils._support.compiled import inline
-from sigmm_utils.market import ASK, BID, NO_FILL, Floats, Market
+from sigmm_utils.market import ASK, BID, MAX_INVENTORY, NO_FILL, Floats, Market
 from sigmm_utils.market.scenarios import Rows, column, draw_rows
 from sigmm_utils.signature.letters import Event
 from sigmm_utils.simulation.flows import toss
@@ -79,6 +79,7 @@ def next_row(line: Floats, width: int, episodes: Lanes, steps: Lanes, lane: int)
     else:
         episodes.time[lane] = episodes.deadline[lane]
     steps.side[lane], episodes.order[lane] = side, order
+    episodes.order_size[lane] = int(min(abs(order), 2 * MAX_INVENTORY))
     steps.price_move[lane], steps.variation[lane] = move, move * move
 
 

@@ -35,7 +35,8 @@ class Block(NamedTuple):
 
 
 def _dynamics(market: Market, policy: Policy, draws: Draws | None, volatility: float) -> Dynamics:
-    known = market.price_structure
+    known, sizes = market.price_structure, market.sizes
+    chances = np.column_stack([list(sizes), np.cumsum(list(sizes.values()))])
     return Dynamics(
         flow=flow_of(market.flow),
         fills=fill_curve(market),
@@ -53,6 +54,7 @@ def _dynamics(market: Market, policy: Policy, draws: Draws | None, volatility: f
         fill_cost=market.fill_cost,
         gain_weight=float(not known.martingale),
         max_fills=MAX_ROWS + 1 if market.scenario else int(10 * market.typical_orders) + 1000,
+        sizes=np.empty((0, 2)) if sizes.is_unit else chances,
     )
 
 
@@ -97,6 +99,9 @@ class Simulator:
         self.model = _dynamics(market, policy, self.grid, volatility)
         self._market, self.max_fills = market, self.model.max_fills
         self.follow(policy)
+        self.first_terms = np.eye(1, self.rule.stream.increments)[0]  # of the empty path
+        if market.initial_inventory:
+            self.first_terms = policy.start(market.initial_inventory).terms
         clock_events = market.horizon / self.model.requote_interval
         self.likely_steps = int(clock_events + market.typical_rows) + 64
 
@@ -169,6 +174,7 @@ class Simulator:
             latest_steps=np.zeros(1, STEP_LANES),
             draws=np.empty((0, 0)) if draws is None else draws,
             event=np.zeros(1, EVENT),
+            first_terms=self.first_terms,
             steps=np.empty((room, lanes), STEP),
             features=np.empty((rows, room | 1, lanes)),  # odd, or the rows share cache sets
         )

@@ -26,7 +26,7 @@ class MarketStepper:
         self.unit = 1 / by_side(market.fill_decay)
         silent = np.zeros((2, len(self.features)))
         policy = SignaturePolicy.for_market(market, self.features, silent, requote_interval)
-        self._simulator = Simulator(market, policy)
+        self._policy, self._simulator = policy, Simulator(market, policy)
 
     @property
     def terms(self) -> Floats:
@@ -36,17 +36,18 @@ class MarketStepper:
     def time(self) -> float:
         return self._work.episodes["time"].item(0)
 
-    def begin(self, seed: int) -> None:
-        key, grid = seed_key(seed, TRAINING), self._simulator.grid
-        self._work = self._simulator.workspace(1, grid.draw(key, 0, episodes=1) if grid else None)
-        begin_episode(self._work, key, 0)
-
-    def begin_evaluated(self, seed: int, episode: int) -> None:
-        """Begin the episode of this number that `evaluate` plays under this seed."""
-        key, grid = seed_key(seed, EVALUATION), self._simulator.grid
-        draws = grid.paths(key, range(episode, episode + 1)) if grid else None
-        self._work = self._simulator.workspace(1, draws)
-        begin_episode(self._work, key, episode)
+    def begin(self, seed: int, episode: int | None = None, inventory: int | None = None) -> None:
+        """A fresh episode, or the one of this number that `evaluate` plays under this seed."""
+        simulator, draws = self._simulator, None
+        key = seed_key(seed, TRAINING if episode is None else EVALUATION)
+        if simulator.grid and episode is not None:
+            draws = simulator.grid.paths(key, range(episode, episode + 1))
+        elif simulator.grid:
+            draws = simulator.grid.draw(key, 0, episodes=1)
+        self._work = simulator.workspace(1, draws)
+        if inventory is not None:
+            self._work = self._work._replace(first_terms=self._policy.start(inventory).terms)
+        begin_episode(self._work, key, episode or 0)
 
     def step(self, ask: float, bid: float) -> float:
         return take_step(self._simulator.model, self._simulator.rule, self._work, ask, bid)
@@ -60,8 +61,9 @@ def _typical_sizes(market: Market, features: Features) -> Floats:
     def size(word: tuple[str, ...], half_life: float) -> float:
         span = min(market.horizon, half_life / math.log(2))
         fills, squares = max(fill_rate * span, 1.0), variance * span
-        known = {"t": span, "a": fills, "b": fills, "s": math.sqrt(squares), "qs": squares}
-        known["order_flow"] = math.sqrt(2 * math.e * fills)
+        units = fills * market.mean_size
+        known = {"t": span, "a": units, "b": units, "s": math.sqrt(squares), "qs": squares}
+        known["order_flow"] = math.sqrt(2 * math.e * fills) * market.mean_size
         known[INVENTORY] = market.max_inventory
         return math.prod(known.get(letter, 1.0) for letter in word) / math.factorial(len(word))
 

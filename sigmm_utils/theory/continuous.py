@@ -281,9 +281,11 @@ def _typical_steps(market: Market) -> float:
 
 def _check_market(market: Market) -> None:
     checks.instance("market", market, Market)
-    for name in "scenario", "utility", "terminal_penalty", "fill_cost":
+    for name in "scenario", "utility", "terminal_penalty", "fill_cost", "initial_inventory":
         if getattr(market, name):
             raise ValueError(f"{name} must be left out for continuous quoting")
+    if not market.sizes.is_unit:
+        raise ValueError("order_sizes must be left out for continuous quoting")
     known = market.price_structure
     if not known.martingale or known.variance is None:
         raise ValueError(f"price, for continuous quoting, must be a Bachelier, got {market.price}")

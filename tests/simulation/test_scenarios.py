@@ -119,7 +119,7 @@ def test_a_learner_gets_a_step_for_each_order_and_all_of_the_reward(linear_rule)
         (ROWS | {"time": [-1, 1, 2, 3, 4]}, "from 0"),
         (ROWS | {"price": [1, 2]}, "one shape.*'price'"),
         (ROWS | {"price": np.ones((5, 1))}, "'price'.*shape"),
-        (ROWS | {"order": [0, 2, 0, 0, 0]}, "'order'.*got 2"),
+        (ROWS | {"order": [0, 2.5, 0, 0, 0]}, "'order'.*whole.*got 2.5"),
         (ROWS | {"order": list("bsbsb")}, "'order' as real numbers"),
         (ROWS | {"order": [0] * 5}, "got none"),
         (ROWS | {"time": np.zeros(5_000_001)}, "at most 5,000,000 rows"),
