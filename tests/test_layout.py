@@ -1,6 +1,7 @@
 """The order of the package's folders, and the wing for recorded ticks."""
 
 import ast
+import graphlib
 import json
 import subprocess
 import sys
@@ -44,6 +45,19 @@ def test_a_folder_imports_only_from_those_before_it():
             if rank(path) > rank(own) and own != ("ticks", "__init__"):
                 upward.add(("/".join(own), "/".join(path[:2])))
     assert not upward
+
+
+@pytest.mark.parametrize("folder", ["ticks"])
+def test_no_files_form_a_ring(folder):
+    files = {
+        f.relative_to(PACKAGE).with_suffix("").parts: f for f in (PACKAGE / folder).rglob("*.py")
+    }
+    graph = {}
+    for own, file in files.items():
+        paths = map(tuple, imports(ast.parse(file.read_text("utf-8"))))
+        graph[own] = {each for path in paths for each in (path, path[:-1]) if each in files}
+    assert any(graph.values())
+    graphlib.TopologicalSorter(graph).prepare()  # which raises an error that names a ring
 
 
 @pytest.mark.parametrize("name", ABOVE)

@@ -97,6 +97,8 @@ def known_tapes(market: Market) -> dict[str, KnownTape]:
     174.4
     """
     checks.instance("the market's flow", checks.instance("market", market, Market).flow, Poisson)
+    if market.initial_inventory or market.fill_cost or not market.sizes.is_unit:
+        raise ValueError("known tapes have no initial_inventory, fill_cost or order_sizes")
     mean_depth = float(np.mean(1 / by_side(market.fill_decay)))
     reversion = 15 / market.horizon
     drift = math.sqrt(10) * reversion * mean_depth

@@ -42,9 +42,10 @@ def simulate_ticks(
     Parameters
     ----------
     market : Market
-        Gives the order flow, the fill law and the volatility. Its price must be `Bachelier`, and a
+        Gives the orders, their sizes, the fill law and σ. Its price must be `Bachelier`, and a
         `Hawkes` flow must have `excited_by="orders"`, because a tape has no maker to fill.
-        For that reason its `fill_cost` plays no part: see `impact`. A scenario is refused.
+        So its `fill_cost` (see `impact`) and `initial_inventory` play no part. A scenario is
+        refused.
     duration : float
         The length of the tape, in seconds.
     seed : int
@@ -135,7 +136,8 @@ def simulate_ticks(
     bid = bids[np.maximum(np.searchsorted(quote_times, times) - 1, 0)]
     prices = np.where(sides == ASK, bid + spread_ticks + beyond, bid - beyond)
     side = pd.Categorical.from_codes(sides, ["buy", "sell"])
-    trades = {"time": times, "price": (prices * tick).round(12), "size": 1, "side": side}
+    sizes = random.choice(list(market.sizes), len(times), p=list(market.sizes.values()))
+    trades = {"time": times, "price": (prices * tick).round(12), "size": sizes, "side": side}
     quotes = {"bid": (bids * tick).round(12), "ask": ((bids + spread_ticks) * tick).round(12)}
     if book_size or signal_std:
         both = 2 * (book_size or BOOK_SIZE)

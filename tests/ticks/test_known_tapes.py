@@ -55,6 +55,14 @@ def test_the_imbalance_shows_the_drift():
     assert np.corrcoef(on_clock[1:], on_clock[:-1])[0, 1] == pytest.approx(np.exp(-1), abs=0.1)
 
 
+def test_orders_have_the_markets_sizes_which_no_known_optimum_covers():
+    market = sm.Market(order_sizes={1: 0.75, 5: 0.25})
+    shares = sm.simulate_ticks(market)[0]["size"].value_counts(normalize=True)
+    assert shares.to_dict() == pytest.approx({1: 0.75, 5: 0.25}, abs=0.01)
+    with pytest.raises(ValueError, match="order_sizes"):
+        known_tapes(market)
+
+
 @pytest.mark.parametrize(
     "option",
     [
