@@ -29,6 +29,7 @@ SEED: Look = {"linestyle": "", "markerfacecolor": "none", "markeredgewidth": 0.7
 MEAN: Look = {"linestyle": "", "capsize": 2.5, "markersize": 4.5}  # of several seeds
 
 # Every size of text is relative to font.size, so a journal's style needs to set only that.
+TRUE_TYPE: Any = {"pdf.fonttype": 42}  # since publishers refuse the default Type 3
 _SETTINGS: Any = {
     "font.size": 8,
     "axes.titlesize": "medium",
@@ -41,7 +42,7 @@ _SETTINGS: Any = {
     "legend.frameon": False,
     "legend.columnspacing": 1.2,
     "legend.handlelength": 2.6,
-    "pdf.fonttype": 42,  # TrueType, since publishers refuse the default Type 3
+    **TRUE_TYPE,
 }
 
 
@@ -84,7 +85,8 @@ def render(figure: Figure, kind: str, dpi: float = 180) -> bytes:
     """
     content, undated = io.BytesIO(), {"CreationDate": None} if kind == "pdf" else None
     dpi *= max(9 / figure.get_figwidth(), 1)
-    figure.savefig(content, format=kind, dpi=dpi, metadata=undated)
+    with rc_context(TRUE_TYPE):
+        figure.savefig(content, format=kind, dpi=dpi, metadata=undated)
     if figure.canvas.manager:  # or a notebook would show it again at the end of the cell
         pyplot.close(figure)
     return content.getvalue()
@@ -100,8 +102,8 @@ class _StyledFigure(Figure):
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
-        own = (key for key in rcParams if key not in ("backend", "interactive", "savefig.bbox"))
-        self._style: Any = {key: rcParams[key] for key in own}
+        left = ("backend", "interactive", "savefig.bbox")
+        self._style: Any = {key: rcParams[key] for key in rcParams if key not in left} | TRUE_TYPE
 
     def savefig(self, *place: Any, **options: Any) -> None:
         with rc_context(self._style):
