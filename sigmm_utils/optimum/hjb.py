@@ -9,7 +9,7 @@ exponential utility V is the certainty equivalent, η is γ/2, and a fill that i
 With sizes, δ is earned on each unit, and the bracket is a mean over the size that fits the cap.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import reduce
 
 import numpy as np
@@ -45,7 +45,7 @@ class Equation:
         self.shape = (2 * cap + 1, *(len(factor.trend) for factor in factors))
         self.fill_decay = by_side(market.fill_decay)[:, None]
         self.negligible = 1e-9 / self.fill_decay.max()  # a value
-        self._aversion, self._tick = absolute_aversion(market), market.coarse_tick
+        self.aversion, self.tick = absolute_aversion(market), market.coarse_tick
         self._best_depths = [_best_depths(market, side, lowest_depth) for side in (ASK, BID)]
 
         places = np.indices(self.shape).reshape(len(self.shape), -1)
@@ -71,16 +71,18 @@ class Equation:
             still = [sparse.eye_array(size) for size in self.shape]
             self.motion += _product([*still[:axis], factor.generator, *still[axis + 1 :]])
         # From here on, rates count units and not orders, and a fill's worth is that of one unit.
-        units = np.maximum(market.sizes.mean_fill(cap + np.outer([1, -1], inventory)), 1.0)
-        self.orders *= units
-        self.fills = [sparse.diags_array(1 / units[s]) @ self._fill(s) for s in (ASK, BID)]
+        self.room = cap + np.outer([1, -1], inventory)
+        self.units = np.maximum(market.sizes.mean_fill(self.room), 1.0)
+        self.orders *= self.units
+        per_unit = map(sparse.diags_array, 1 / self.units)
+        self.fills = [each @ self.fill(side, market.sizes) for side, each in enumerate(per_unit)]
 
-    def _fill(self, side: int) -> sparse.csr_array:
+    def fill(self, side: int, sizes: Mapping[int, float]) -> sparse.csr_array:
         """The matrix that takes V to its change at a fill."""
         moves = [factor.after_fill[side] for factor in self.factors]
         count, way = self.shape[0], -1 if side == ASK else 1
         quoting, landing = np.arange(count - 1) + (side == ASK), np.zeros((count, count))
-        for size, chance in self.market.sizes.items():
+        for size, chance in sizes.items():
             landing[quoting, np.clip(quoting + way * size, 0, count - 1)] += chance
         after = _product([landing, *moves])
         return after - sparse.diags_array(self.quoted[side].astype(float))
@@ -92,9 +94,9 @@ class Equation:
     def quotes(self, value: Floats) -> tuple[Floats, Floats, Floats]:
         """The best offsets, the rates at which they fill, and what a fill is then worth."""
         offsets = self._asked(change := self._changes(value))
-        if self._tick:
-            offsets = np.rint(offsets / self._tick) * self._tick
-        rates = self.orders * _share(self.market, offsets * self.fill_decay)
+        if self.tick:
+            offsets = np.rint(offsets / self.tick) * self.tick
+        rates = self.orders * reached(self.market, offsets * self.fill_decay)
         return offsets, rates, np.where(rates != 0, offsets + change, 0.0)
 
     def _changes(self, value: Floats) -> Floats:
@@ -108,8 +110,8 @@ class Equation:
     def growth(self, value: Floats) -> Floats:
         """∂V/∂τ."""
         _, rates, worth = self.quotes(value)
-        if self._aversion:
-            worth = -np.expm1(-self._aversion * worth) / self._aversion
+        if self.aversion:
+            worth = -np.expm1(-self.aversion * worth) / self.aversion
         return self.motion @ value + self.income + (rates * worth).sum(axis=0)
 
     def generator(self, value: Floats) -> sparse.csc_array:
@@ -118,7 +120,7 @@ class Equation:
         Under the exponential utility each fill is weighed by the marginal utility after it.
         """
         _, rates, worth = self.quotes(value)
-        rates = rates * np.exp(-self._aversion * worth)
+        rates = rates * np.exp(-self.aversion * worth)
         ask, bid = (sparse.diags_array(rates[side]) @ self.fills[side] for side in (ASK, BID))
         return sparse.csc_array(self.motion + ask + bid)
 
@@ -133,7 +135,7 @@ class Equation:
 
         The steps are implicit, since a whole day may settle in a second.
         """
-        tolerance = _TOLERANCE_ON_GRIDS if self.factors or self._tick else _TOLERANCE
+        tolerance = _TOLERANCE_ON_GRIDS if self.factors or self.tick else _TOLERANCE
         scale = min(self.market.typical_orders, 1.0) / self.fill_decay.max()
         budget = iter(range(_MOST_EVALUATIONS, 0, -1))
 
@@ -170,7 +172,8 @@ def _product(matrices: Sequence[Floats | sparse.sparray]) -> sparse.csr_array:
     )
 
 
-def _share(market: Market, depths: Floats) -> Floats:
+def reached(market: Market, depths: Floats) -> Floats:
+    """The share of orders that reach each depth."""
     return market.fill_law.share(np.minimum(depths, _UNREACHED)) * (depths < _UNREACHED)
 
 
@@ -211,7 +214,7 @@ def _between_ticks(
     So the depth at any cost rounds to the best tick. The last tick is one that no order reaches.
     """
     ticks = tick * np.arange(round(lowest / tick), _UNREACHED // tick + 2)
-    shares = _share(market, ticks)
+    shares = reached(market, ticks)
     odds = shares[1:] / (shares[:-1] - shares[1:])
     if aversion:
         costs = ticks[:-1] - np.log1p(-odds * np.expm1(-aversion * tick)) / aversion

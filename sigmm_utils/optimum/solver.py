@@ -1,6 +1,7 @@
 """`solve`: choose the method that is exact for a market, and check that it has converged."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -13,9 +14,10 @@ from sigmm_utils.market import Bachelier, ExponentialUtility, Floats, InformedFl
 from sigmm_utils.market.fill_laws import LOWEST_DEPTH
 from sigmm_utils.market.utilities import name_of
 from sigmm_utils.optimum.closed_form import absolute_aversion, closed_form, times_left
-from sigmm_utils.optimum.factors import factors, spells
+from sigmm_utils.optimum.factors import Factor, factors, spells
 from sigmm_utils.optimum.hjb import Equation
 from sigmm_utils.optimum.requoting import HOLDING_COST, requote_interval
+from sigmm_utils.optimum.sized_utility import SizedUtilityEquation
 from sigmm_utils.policy import TablePolicy
 
 GRID_TOLERANCE = 2e-4  # of the value, from one grid to the next
@@ -130,8 +132,6 @@ def _check_utility(market: Market) -> None:
             f"no exact optimum is known for the utility {name_of(market.utility)}, only for an "
             f"ExponentialUtility; {_INSTEAD}"
         )
-    if not market.sizes.is_unit:
-        raise ValueError(f"an ExponentialUtility is solved only without order_sizes; {_INSTEAD}")
     known = market.price_structure
     if not known.martingale or known.variance is None:
         model = type(market.scenario or market.price).__name__
@@ -191,8 +191,13 @@ def _check_uncrossed(solution: _Solution) -> None:
         )
 
 
+def _equation(market: Market, grids: Sequence[Factor]) -> Equation:
+    is_plain = market.utility is None or market.sizes.is_unit
+    return (Equation if is_plain else SizedUtilityEquation)(market, grids)
+
+
 def _memoryless(market: Market) -> _Solution:
-    equation, times, values = Equation(market, ()), times_left(market), closed_form(market)
+    equation, times, values = _equation(market, ()), times_left(market), closed_form(market)
     return _Solution(equation, times, equation.integrate(times) if values is None else values)
 
 
@@ -234,7 +239,7 @@ def _on_grid(market: Market, cap: int, refinement: int) -> _Solution:
             f"max_inventory is too large to solve this market: its grid needs {states:,} states "
             f"or more, and the limit is {MAX_STATES:,}"
         )
-    equation, times = Equation(capped, grids), times_left(capped)
+    equation, times = _equation(capped, grids), times_left(capped)
     last = _last_moments(capped, refinement, times)
     earlier = (
         equation.integrate(times[len(last) - 1 :], last[-1]) if len(last) < len(times) else last
@@ -249,7 +254,7 @@ def _last_moments(market: Market, refinement: int, times: Floats) -> Floats:
     it would overshoot. Later it falls only as |q|·ln τ/k.
     """
     fill_decay, cap = np.max(market.fill_decay), market.max_inventory
-    rough = Equation(market, factors(market, refinement, monotone=True))
+    rough = _equation(market, factors(market, refinement, monotone=True))
     if not market.excitation or fill_decay * market.terminal_penalty * cap < -LOWEST_DEPTH:
         return rough.at_horizon[None]
     values = rough.integrate(times)

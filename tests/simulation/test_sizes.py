@@ -46,6 +46,19 @@ def test_the_optimum_is_earned_with_bursts_a_tick_or_a_trend(changes):
     assert abs(score.mean - best.value) < 3 * score.stderr + 0.002 * abs(best.value)
 
 
+@pytest.mark.parametrize("tick", [None, 3.0])
+def test_a_utility_with_sizes_is_solved(tick):
+    """Orders of three units are unit orders of a good whose prices are three times as large."""
+    utility, plain = sm.ExponentialUtility(0.1), {"horizon": 20, "fill_cost": 0.5, "tick": tick}
+    triple = sm.Market(utility=utility, max_inventory=9, order_sizes={3: 1}, **plain)
+    scaled = {"horizon": 20, "fill_cost": 1.5, "tick": tick and 3 * tick, "max_inventory": 3}
+    unit = sm.Market(sm.Poisson(), sm.Bachelier(6), 0.2 / 3, utility=utility, **scaled)
+    assert sm.solve(triple).value == pytest.approx(sm.solve(unit).value, rel=1e-4)
+    best = sm.solve(mixed := replace(triple, order_sizes=MIX))
+    score = sm.evaluate(mixed, best.policy, 10_000)
+    assert abs(score.mean - best.value) < 3 * score.stderr + 0.003 * best.value
+
+
 def test_a_fill_excites_the_flow_once_and_a_first_position_does_not(tmp_path):
     sm.solve(replace(SHORT, flow=sm.Hawkes())).policy.save(tmp_path / "policy.json")
     policy = sm.load_policy(tmp_path / "policy.json")
