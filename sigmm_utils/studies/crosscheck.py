@@ -56,8 +56,10 @@ def against_roughpy(score: Score, episodes: int = 2) -> float:
         raise ValueError(f"the policy must be linear in only time and fills, got {policy.features}")
     market, policy = replace(score.market, tick=None), replace(policy, tick=None)
     paths = simulate(market, policy, episodes, score.seed)
-    path = MarketPath(paths.duration, paths.side).steps(0, MAX_STEPS)
-    signatures = path.before_waits(policy.features.letters, policy.features.level).values
+    path = MarketPath(paths.duration, paths.side, size=paths.size).steps(0, MAX_STEPS)
+    held, words = market.initial_inventory, (policy.features.letters, policy.features.level)
+    first_fill = MarketPath(0, side=int(held > 0), size=abs(held))
+    signatures = (first_fill.signature(*words) @ path.before_waits(*words)).values
     bounds = policy.rule.bounds[paths.inventory[:, :MAX_STEPS] + policy.max_inventory]
     quotes = np.clip(signatures @ policy.coefficients.T, bounds[..., 0], bounds[..., 1])
     quotes -= np.minimum(quotes.sum(axis=2, keepdims=True), 0) / 2  # crossed quotes are parted

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import sigmm_utils as sm
 from sigmm_utils.simulation.randomness import EVALUATION, seed_key
 from sigmm_utils.simulation.simulator import Simulator
+from sigmm_utils.studies.crosscheck import against_roughpy
 from sigmm_utils.theory.algebra import MarketPath
 
 MIX = {1: 0.6, 2: 0.3, 5: 0.1}
