@@ -88,6 +88,7 @@ def test_the_streaming_signature_is_roughpys():
     whole = MarketPath(duration, side, size=np.append(8, paths.size)).before_waits("t a b", 3)
     assert paths.size.max() > 1
     assert pytest.approx(whole.values[1:-1], rel=1e-10) == block.features[..., 0].T
+    assert against_roughpy(sm.evaluate(SHORT, policy, 2)) < 1e-9
 
 
 def test_a_quoter_and_a_users_letter_follow_a_scenarios_sizes():
