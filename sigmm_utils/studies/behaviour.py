@@ -31,11 +31,11 @@ class Behaviour(NamedTuple):
     bid: Floats
     spread: Floats
     spread_std: Floats  # between episodes
-    reward: Floats  # so far, without the noise of the price
+    earned: Floats  # the reward so far, without the noise of the price
     realised: Floats  # Z − ηI² so far
     percentiles: Floats  # of that, with an axis for the `PERCENTILES`
     final: Floats  # Z − ηI² at the horizon, by episode
-    spread_density: Floats  # its points and its heights, over all episodes and times
+    spread_densities: Floats  # its points and its heights, over all episodes and times
 
 
 def behaviour(scores: Sequence[Score]) -> Behaviour:

@@ -197,7 +197,7 @@ def hawkes_claims(found: Comparison) -> Iterator[Claim]:
     says = "Hawkes: Sig-PPO's spread seems a bit more bimodal than Sig-REINFORCE's (§4.4)"
     measure = "Mass in the valleys of the spread's density, in %: Sig-PPO's minus Sig-REINFORCE's"
     note = "The paper offers this as an impression, and the measure is ours."
-    masses = np.array([[valley_mass(*curve) for curve in own.spread_density] for own in both])
+    masses = np.array([[valley_mass(*curve) for curve in own.spread_densities] for own in both])
     yield Claim(says, measure, 100 * (masses[1] - masses[0]), 0, unstated=note)
 
     says = "Hawkes: Sig-REINFORCE's average spread is slightly wider than Sig-PPO's (§4.4)"

@@ -50,8 +50,7 @@ def over_seeds(quantity: str, x: float | None, by_seed: Iterable[Any]) -> Row:
 def _rows(scores: Sequence[Score], reference: Sequence[Score], wanted: list[str]) -> Iterator[Row]:
     own, other = behaviour(scores), behaviour(reference)
     curves = own._asdict() | dict(zip(BANDS, own.percentiles.swapaxes(0, 1), strict=True))
-    curves |= {"fills_gap": own.fills - other.fills, "reward_gap": own.reward - other.reward}
-    del curves["reward"], curves["spread_density"]  # which are not drawn against time
+    curves |= {"fills_gap": own.fills - other.fills, "reward_gap": own.earned - other.earned}
     times = np.linspace(0, scores[0].market.horizon, MOMENTS)
     for quantity in filter(curves.__contains__, wanted):
         for time, by_seed in zip(times, curves[quantity].T, strict=True):
@@ -62,4 +61,4 @@ def _rows(scores: Sequence[Score], reference: Sequence[Score], wanted: list[str]
     yield over_seeds("final_gap", None, gaps)
     for seed, gap in enumerate(gaps):
         yield "final_gap_of_seed", seed, None, *gap, *gap.interval
-        yield from (("spread_density", seed, *point) for point in own.spread_density[seed].T)
+        yield from (("spread_density", seed, *point) for point in own.spread_densities[seed].T)
