@@ -42,7 +42,6 @@ _SETTINGS: Any = {
     "legend.frameon": False,
     "legend.columnspacing": 1.2,
     "legend.handlelength": 2.6,
-    **TRUE_TYPE,
 }
 
 

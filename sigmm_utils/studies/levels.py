@@ -109,7 +109,7 @@ def study_levels(
         best = evaluate(market, expert, episodes, replay_seed).mean
         regression = QuoteRegression(simulate(market, expert, fit_episodes, fit_seed), max_level)
         for (row, (penalty, raw)), column in product(enumerate(tried), range(max_level)):
-            policy, r_squared[row, column, repeat] = regression.fit(column + 1, penalty, not raw)
+            policy, r_squared[row, column, repeat] = regression.fit(column + 1, penalty, raw)
             score = evaluate(market, policy, episodes, replay_seed, expert.requote_interval)
             shares[row, column, repeat] = 100 * score.mean / best
     labels = [np.format_float_positional(x, trim="-") + _RAW * raw for x, raw in tried]

@@ -10,8 +10,6 @@ from sigmm_utils.theory.algebra import MarketPath
 
 _BLOCK = 2**22  # numbers of features held at once
 
-Fit = tuple[SignaturePolicy, float]  # with its R² in sample, the mean of the two sides'
-
 
 class QuoteRegression:
     """Regress the offsets posted along `paths` on roughpy's signature at the time of each posting.
@@ -36,27 +34,27 @@ class QuoteRegression:
                 rows = np.column_stack([features[posted], offsets[posted]])
                 self._factors[side] = np.linalg.qr(np.vstack([self._factors[side], rows]), mode="r")
 
-    def fit(self, level: int, penalty: float, standardise: bool = True) -> Fit:
-        """Fit a policy of this `level` by ridge regression, and return it with its R².
+    def fit(self, level: int, penalty: float, raw: bool = False) -> tuple[SignaturePolicy, float]:
+        """Fit a policy of this `level` by ridge regression, and return it with its two sides' mean R².
 
         The fit minimises the mean squared error plus `penalty` times the sum of the squared
-        coefficients: those of the standardised features, or with `standardise=False` those of the
-        raw signature terms, in seconds and fills. The constant is not penalised.
+        coefficients: those of the standardised features, or if `raw` those of the signature's
+        terms as they are, in seconds and fills. The constant is not penalised.
         """
         features = Features(level)
-        ask, bid = (_ridge(each, len(features), penalty, standardise) for each in self._factors)
+        ask, bid = (_ridge(each, len(features), penalty, raw) for each in self._factors)
         policy = SignaturePolicy.for_market(self._market, features, np.stack([ask[0], bid[0]]))
         return policy, (ask[1] + bid[1]) / 2
 
 
-def _ridge(factor: Floats, count: int, penalty: float, standardise: bool) -> tuple[Floats, float]:
+def _ridge(factor: Floats, count: int, penalty: float, raw: bool) -> tuple[Floats, float]:
     """The coefficients of the first `count` features, and R²."""
     # The first feature is the constant, so row 0 holds the means and the other rows are centred.
     means, centred, target = factor[0] / factor[0, 0], factor[1:, 1:count], factor[1:, -1]
     spreads = np.linalg.norm(centred, axis=0)
     spreads = np.where(spreads > 0, spreads, 1.0)
     # The first entry is the root of the sample's size, so these are 1 / standard deviation.
-    weights = np.ones(count - 1) if standardise else abs(factor[0, 0]) / spreads
+    weights = abs(factor[0, 0]) / spreads if raw else np.ones(count - 1)
     design = np.vstack([centred / spreads, np.sqrt(penalty) * np.diag(weights)])
     slopes = np.linalg.lstsq(design, np.pad(target, (0, count - 1)))[0] / spreads
 

@@ -34,7 +34,7 @@ def test_the_fit_solves_the_normal_equations(penalty, standardise):
     paths = sm.simulate(MARKET, solve(MARKET).policy, 100)
     fills = (paths.side[..., None] == (0, 1)) * 1.0
     features = np.dstack([paths.time, fills.cumsum(axis=1) - fills])
-    fit, r_squared = QuoteRegression(paths, 2).fit(1, penalty, standardise), []
+    fit, r_squared = QuoteRegression(paths, 2).fit(1, penalty, raw=not standardise), []
     for side, found in enumerate(fit[0].coefficients):
         posted = (paths.duration > 0) & np.isfinite(paths.offsets[..., side])
         x, y = features[posted], paths.offsets[posted, side]

@@ -30,7 +30,7 @@ def test_unedited_it_agrees_with_the_package_and_gives_the_stored_curves(tmp_pat
     [
         ("level_selection", "penalty * len(quotes)", "penalty", "α at K = 1"),
         ("poisson", "return g_alg + ", "return 1.2 * g_alg + ", "The slope, wider"),
-        ("poisson", "dN - expected_fills", "dN", "The slope, wider"),
+        ("poisson", "dN - expected_fills", "dN", "The slope, leaning"),
         (
             "poisson",
             "    alpha, baseline, m",
