@@ -79,7 +79,7 @@ def test_a_policy_that_never_quoted_is_said_to_be_so(run):
 
 def test_the_money_and_the_second_instrument_reach_the_study(run):
     text = said(run[1])
-    assert "closing paid 7" in text and "orders of 2 unit" in text and "the signal other" in text
+    assert "fee = 7" in text and "size = 2" in text and "the signal other" in text
     assert "added_by_own_signals" in read_numbers(run[0] / "figures" / f"{NAME}.json")["results"]
 
 

@@ -72,7 +72,7 @@ class BookPolicy(TrainedOnTicks):
         The median (bid, ask, bid size, ask size) of the training tape, with the mid at zero.
     training_orders, trained_under
         Some of the orders that it was trained on, and the exchange's rules in that training. A
-        replay says so if it meets those orders again, or has other rules.
+        replay says so if it meets those orders again, and follows those rules by default.
     signals_from_opening
         Whether each signal's path starts at its first value of the episode, so that fading terms
         see only its changes. Otherwise it starts at 0, as it did before format 3.

@@ -32,7 +32,6 @@ def notes_on(ticks: Ticks, feed: Feed, rules: Rules, policy: Policy) -> list[str
     """All that a reader of a replay should know, beside its numbers."""
     notes = [*notes_on_sizes(ticks, rules), *_notes_on_rules(ticks, feed, rules)]
     if isinstance(policy, TrainedOnTicks):
-        notes += _changed_rules(policy.trained_under, rules)
         notes += [IN_SAMPLE] * shares_orders(ticks, policy.training_orders)
     return [*notes, *(f"The reader warns: {each.rstrip('.')}." for each in ticks.warnings)]
 
@@ -56,15 +55,6 @@ def _notes_on_rules(ticks: Ticks, feed: Feed, rules: Rules) -> Iterator[str]:
             f"An order of {rules.order_size:g} is larger than nearly all the market orders, yet it "
             "fills whole when any of them trades through it. The money is overstated."
         )
-
-
-def _changed_rules(trained_under: dict[str, Any], rules: Rules) -> list[str]:
-    now = vars(rules)
-    changed = [name for name in trained_under if trained_under[name] != now[name]]
-    before, after = (
-        ", ".join(f"{name}={each[name]!r}" for name in changed) for each in (trained_under, now)
-    )
-    return [f"The policy was trained with {before}, and this replay has {after}."] * bool(changed)
 
 
 def notes_on_sizes(ticks: Ticks, rules: Rules) -> list[str]:

@@ -56,9 +56,8 @@ def replay(ticks: Ticks, policy: Policy, **rules: Any) -> Replay:
     -------
     Replay
         The profit of each episode, the trades, and the fills' markouts, which are the moves of the
-        mid after them. Its `notes` say what limits the result: the reader's warnings, rules that
-        flatter, and rules other than the policy's own. If the policy was trained on these ticks,
-        a warning is given too.
+        mid after them. Its `notes` say what limits the result: the reader's warnings, and rules
+        that flatter. If the policy was trained on these ticks, a warning is given too.
 
     Examples
     --------

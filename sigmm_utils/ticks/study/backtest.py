@@ -230,25 +230,16 @@ class Backtest:
     @property
     def findings(self) -> list[str]:
         """The study's conclusions as sentences, of which the last is the verdict."""
-        learned, market = self.episodes[LEARNED], self.market
+        learned = self.episodes[LEARNED]
+        settings = "; ".join(f"{name} = {as_text(value)}" for name, value in self.settings.items())
         lines = [
-            f"We replayed {len(learned):,} episodes of {market.horizon:g} s in {len(self.folds)} "
-            f"fold(s), each after all of its training data, with a latency of {market.latency:g} s "
-            f'and the queue rule "{market.queue}". In {_FEE_UNITS[market.fee_unit]}, fills paid a '
-            f"fee of {market.fee:g} and closing paid {market.rules.closing_fee:g}. The policy "
-            f"could hold {market.max_inventory:,} orders of {market.rules.size:g} unit(s), and was "
-            f"trained with an inventory penalty of {market.inventory_penalty:.3g}. Figures are "
-            "means per episode in money, which is price times units, with standard errors. A "
+            f"We replayed {len(learned):,} episodes, each after all of its training data. Figures "
+            "are means per episode in money, which is price times units, with standard errors. A "
             "finding needs a 95% interval that leaves out zero.",
+            f"Settings: {settings}.",
             *self.notes,
             self._trading(),
         ]
-        read_with = {name: value for name, value in market.ticks.settings.items() if value}
-        if self.clock_error is not None:
-            read_with["clock_error"] = self.clock_error
-        if read_with:
-            told = ", ".join(f"{name} = {as_text(value)}" for name, value in read_with.items())
-            lines.insert(1, f"The result rests on what you said of the ticks: {told}.")
         for name, gain in self._over_baselines().items():
             ranking = gain.verdict("earned more than", "earned less than", "cannot be told from")
             baseline = "always joining" if name == JOIN else "the closed-form rule"
@@ -317,9 +308,7 @@ class Backtest:
     def _repr_html_(self) -> str:
         table: Any = self.summary.rename_axis("policy").reset_index()
         facts = [("Verdict", self.verdict, ""), *self.headlines]
-        settings = {"setting": list(self.settings), "value": list(self.settings.values())}
-        details = {"Every policy": table, "Settings": settings}
-        return html_view("Walk-forward study", facts, self.findings, details)
+        return html_view("Walk-forward study", facts, self.findings, {"Every policy": table})
 
     def plot(self) -> "Figure":
         """Draw the profit's parts, its running total, the fills and the markouts."""

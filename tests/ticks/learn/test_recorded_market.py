@@ -110,8 +110,6 @@ def test_a_policy_of_format_3_starts_its_signal_at_the_opening_and_knows_its_rul
     assert quoter.update(0.0, book=BOOK, signals={"lead": 9.0}) == pytest.approx((0.02, 0.02))
     assert quoter.update(1.0, book=BOOK, signals={"lead": 8.5}) == (pytest.approx(0.01), np.inf)
     assert as_before.update(0.0, book=BOOK, signals={"lead": 9.0}) == (np.inf, pytest.approx(0.01))
-    said = "trained with queue='track', fee=-0.002, and this replay has queue='back', fee=0.0."
-    assert any(said in note for note in sm.replay(fresh.ticks, policy, queue="back", fee=0).notes)
     assert sm.replay(fresh.ticks, policy).rules.fee == -0.002
 
 
@@ -125,11 +123,6 @@ def test_a_replay_follows_each_rule_of_training_that_it_is_not_given(recorded, f
     assert vars(changed) == rules | {"order_size": None}
     with pytest.raises(ValueError, match="in another fee_unit, so give taker_fee"):
         sm.replay(fresh.ticks, policy, fee=0.001, fee_unit="price")
-
-
-def test_a_replay_under_the_rules_of_training_has_no_note(fresh, run):
-    assert fresh.replay(run.policy).notes == ()
-    assert "latency=0.001" in replace(fresh, latency=0.002).replay(run.policy).notes[0]
 
 
 def test_the_run_holds_a_replay_of_the_policy_that_it_returns(recorded, run):

@@ -160,7 +160,7 @@ def test_the_command_writes_figures_numbers_and_the_policy(tmp_path, capsys, stu
     options = f"--horizon 100 --queue back --latency 0 --fee 0.01 --out {out}".split()
     assert main(["backtest", *paths, *options]) == 0
     assert capsys.readouterr().out.rstrip().endswith(study.findings[-1])
-    assert f"inventory penalty of {study.folds[0].market.inventory_penalty:.3g}" in str(study)
+    assert f"inventory_penalty = {study.market.inventory_penalty:.5g}" in str(study)
 
     numbers = read_numbers(out / "numbers.json")
     assert numbers["results"]["learned_profit"] == pytest.approx(study.mean()._asdict())
@@ -195,7 +195,7 @@ def test_the_page_and_the_numbers_state_every_setting(tmp_path, capsys):
     options = "--horizon 100 --folds 1 --fee 0.5 --quote-delay -0.012 --signal-option o delay 0.456"
     signal = ["--signal", f"o={paths[1]}"]
     assert main(["backtest", *paths, *options.split(), *signal, "--out", str(tmp_path)]) == 0
-    assert "quote_delay = -0.012, delay of o = 0.456" in capsys.readouterr().out
+    assert re.search(r"quote_delay = -0.012;.* delay of o = 0.456", capsys.readouterr().out)
     applied = {"quote_delay": -0.012, "delay of o": 0.456, "taker_fee": 0.5, "clock_error": 0.5}
     applied |= {"latency": 0.001, "tick": 0.01, "queue": "track"}
     assert applied.items() <= read_numbers(tmp_path / "numbers.json")["parameters"].items()
