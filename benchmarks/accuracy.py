@@ -1,6 +1,6 @@
 """What each learner earns with its defaults, as a share of the exact optimum, seed by seed.
 
-`python -m benchmarks.accuracy [scales|far|advice|fresh_advice ...]` prints docs/results.md's
+`python -m benchmarks.accuracy [scales|far ...]` prints docs/results.md's
 tables, and a line for each run on the standard error.
 """
 
@@ -14,7 +14,6 @@ import numpy as np
 
 import sigmm_utils as sm
 from benchmarks.random_markets import far_market, poisson_market
-from sigmm_utils.learning import METHODS
 from sigmm_utils.learning.gradient import compensated_rewards
 from sigmm_utils.simulation.randomness import EVALUATION, seed_key
 from sigmm_utils.simulation.simulator import Simulator
@@ -109,7 +108,7 @@ def scales() -> Iterator[Table]:
         HEADER,
         [
             line(f"`{method}`", [trial(market, seed, method=method) for seed, market in markets])
-            for method in METHODS
+            for method in PROMISED
         ],
     )
 
@@ -142,19 +141,6 @@ def far() -> Iterator[Table]:
     )
 
 
-def advice(seed: int = 2030, count: int = 60) -> Iterator[Table]:
-    """Follow the advice in each warning of `natural`, in those markets that are busy."""
-    markets = enumerate(_far_markets(seed, count))
-    trials = (trial(m, n, 0.1, method="natural") for n, m in markets if m.typical_orders >= BUSY)
-    header = ["Orders", "Sides", "η", "Earned (%)", "Advice", "Then (%)"]
-    yield header, [_advised(each) for each in trials if each.advice]
-
-
-def fresh_advice() -> Iterator[Table]:
-    """The same on markets that were drawn after the advice was settled."""
-    return advice(2031, 24)
-
-
 def _far_markets(seed: int, count: int) -> list[sm.Market]:
     random = np.random.default_rng(seed)
     return [far_market(random, self_exciting=number % 2 == 1) for number in range(count)]
@@ -167,23 +153,8 @@ def _warnings_line(name: str, trials: list[Trial], promised: float) -> Line:
     return [name, *map(str, counts), str(len(needless)), str(sum(t.policy is None for t in trials))]
 
 
-def _advised(first: Trial) -> Line:
-    market, advice = first.market, first.advice or {}
-    second = trial(market, first.seed, 0.1, **{"method": "natural", **advice})
-    outcome = f"{second.share:.2f} ± {second.error:.2f}" + ", warned" * (second.advice is not None)
-    rates = market.order_rates
-    return [
-        f"{market.typical_orders:.0f}, {type(market.flow).__name__}",
-        f"{rates.max() / rates.min():.1f}",
-        f"{market.risk_aversion:.2g}",
-        f"{first.share:.1f}",
-        ", ".join(f"`{name}={value!r}`" for name, value in advice.items()),
-        outcome if second.policy else "diverged",
-    ]
-
-
 STUDIES: dict[str, Callable[[], Iterator[Table]]] = {
-    study.__name__: study for study in (scales, far, advice, fresh_advice)
+    study.__name__: study for study in (scales, far)
 }
 
 if __name__ == "__main__":

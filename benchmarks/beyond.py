@@ -1,6 +1,6 @@
 """What the natural gradient earns in markets beyond the paper's, with automatic memory.
 
-`python -m benchmarks.beyond [switching|hidden|trends|reverting|closing]` prints the rows of
+`python -m benchmarks.beyond [switching|trends|reverting|closing]` prints the rows of
 docs/results.md.
 """
 
@@ -54,7 +54,7 @@ def line(name: str, markets: Iterable[sm.Market], episodes: int, **options: Any)
     """Each market is trained and tested with its own seed, counted from 0."""
     found = []
     for seed, market in enumerate(markets):
-        policy = sm.train(market, "natural", seed=seed, **options).policy
+        policy = sm.train(market, "natural", seed=seed, audit=False, **options).policy
         score = sm.evaluate(market, policy, episodes, seed)
         found.append(100 * np.array([score.mean, score.stderr]) / best_value(market))
         print(name, seed, found[-1].round(2), file=sys.stderr, flush=True)
@@ -88,14 +88,6 @@ def switching() -> Iterator[Line]:
     yield line("Six switching markets, linear", switching_markets(1, 6), 20_000, **VARIANCE)
 
 
-def hidden() -> Iterator[Line]:
-    """The first of the six markets shaped how hidden units start, and the fresh ones nothing."""
-    yield line("The same, `hidden=8`", switching_markets(1, 6), 20_000, **VARIANCE, hidden=8)
-    yield line(
-        "Four fresh ones, `hidden=8`", switching_markets(11, 4), 20_000, **VARIANCE, hidden=8
-    )
-
-
 def trends() -> Iterator[Line]:
     random, speeds = np.random.default_rng(2), (0.01, 0.02, 0.04, 0.08, 0.16, 0.32)
     prices = [sm.HiddenTrend(around(random, 2), around(random, 1), speed) for speed in speeds]
@@ -114,7 +106,7 @@ def closing() -> Iterator[Line]:
     yield line(name, [sm.Market()] * 10, 2_000_000, letters=("closing",))
 
 
-STUDIES = {study.__name__: study for study in (switching, hidden, trends, reverting, closing)}
+STUDIES = {study.__name__: study for study in (switching, trends, reverting, closing)}
 
 if __name__ == "__main__":
     for chosen in sys.argv[1:] or STUDIES:

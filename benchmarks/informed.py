@@ -1,4 +1,4 @@
-"""What the natural gradient earns where order flow is informed in spells, beside a Bayes filter.
+"""What the learners earn where order flow is informed in spells, beside a Bayes filter.
 
 `python -m benchmarks.informed [default|others|toxic|tuned|copy]` prints rows of docs/results.md.
 """
@@ -20,9 +20,9 @@ from sigmm_utils.market import Floats
 INFORMED = sm.Market(scenario=sm.InformedFlow(), risk_aversion=0.003)
 SEEN = {"level": 2, "letters": ("order_flow", "price"), "memory": "auto"}
 POLICIES = {
-    "products": SEEN | {"products": True},
-    "nested words": SEEN | {"nested": True},
-    "nested words, 8 hidden units": SEEN | {"nested": True, "hidden": 8},
+    "`natural`, products": SEEN | {"method": "natural", "products": True},
+    "`natural`, nested words": SEEN | {"method": "natural", "nested": True},
+    "`exact`, nested words": SEEN | {"method": "exact", "level": 1, "nested": True},
 }
 EPISODES, TEST_SEED = 2_000, 77
 
@@ -184,13 +184,13 @@ class Yardstick:
 
 def trained(market: sm.Market, seed: int, options: dict[str, Any]) -> tuple[sm.Policy, float]:
     began = time.perf_counter()
-    return sm.train(market, "natural", seed=seed, **options).policy, time.perf_counter() - began
+    return sm.train(market, seed=seed, **options).policy, time.perf_counter() - began
 
 
 def default() -> Iterator[str]:
     market, yardstick = INFORMED, Yardstick(INFORMED)
     for name, options in reversed(POLICIES.items()):
-        policies, seconds = zip(*(trained(market, seed, options) for seed in range(5)), strict=True)
+        policies, seconds = zip(*(trained(market, seed, options) for seed in range(3)), strict=True)
         shares = ", ".join(str(sm.Estimate.of(yardstick.of_policy(each))) for each in policies)
         yield f"| {name} | {shares} | at most {max(seconds):.0f} s |"
     yield f"| the Bayes filter | {sm.Estimate.of(yardstick.of_filter())} | |"
@@ -218,14 +218,14 @@ def drawn(seed: int, count: int = 6, least_jump: float = 0.0) -> Iterator[sm.Mar
 
 def beside_filter(market: sm.Market, seed: int) -> str:
     yardstick = Yardstick(market)
-    ours = yardstick.of_policy(trained(market, seed, POLICIES["nested words, 8 hidden units"])[0])
+    ours = yardstick.of_policy(trained(market, seed, {})[0])
     filtered = yardstick.of_filter()
     shares = " | ".join(map(str, map(sm.Estimate.of, (ours, filtered, filtered - ours))))
     return f"| {market.scenario}, k = {market.fill_decay}, η = {market.risk_aversion} | {shares} |"
 
 
 def others() -> Iterator[str]:
-    """The draws 5 to 7 shaped the learner, and this one nothing."""
+    """Six markets that shaped nothing."""
     for n, market in enumerate(drawn(8)):
         yield beside_filter(market, n)
 
@@ -237,7 +237,7 @@ def toxic() -> Iterator[str]:
 
 
 def tuned() -> Iterator[str]:
-    """The two markets of draw 7 whose jump is over 3/k, on which the learner was tuned."""
+    """The two markets of draw 7 whose jump is over 3/k, of which the second shaped the learner."""
     for n, market in enumerate(drawn(7)):
         if market.scenario.jump * market.fill_decay > 3:
             yield beside_filter(market, n)
@@ -262,7 +262,7 @@ class PapersMarket(sm.Scenario):
 def copy() -> Iterator[str]:
     """Each learner's defaults on a copy of the paper's market, scored in that copy."""
     market, optimum = sm.Market(scenario=PapersMarket()), sm.solve(sm.Market()).value
-    for method in ("natural", "ppo", "reinforce"):
+    for method in ("exact", "natural", "ppo", "reinforce"):
         score = sm.evaluate(market, sm.train(market, method).policy, 20_000)
         yield f"| `{method}` | {sm.Estimate.of(100 * score.rewards / optimum)} |"
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import sigmm_utils as sm
-from benchmarks.informed import INFORMED, POLICIES
+from benchmarks.informed import INFORMED, SEEN
 from benchmarks.measuring import best_seconds, cores
 from benchmarks.table import Row, show
 from sigmm_utils.environment import MarketEnv
@@ -126,7 +126,7 @@ def plain_rewards(new_env: Callable[[], Any], act: Act, episodes: int) -> Floats
 
 def informed() -> Row:
     """Both see the same terms. We must pass the peer's best by two of its standard errors."""
-    seen, bound = POLICIES["nested words"] | {"level": 1}, sm.solve(INFORMED).value
+    seen, bound = SEEN | {"level": 1, "nested": True}, sm.solve(INFORMED).value
     new_env = partial(MarketEnv, INFORMED, **seen)
     reached, seconds = max(
         (sm.Estimate.of(100 * plain_rewards(new_env, act, 300) / bound), spent)

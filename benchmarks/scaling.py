@@ -14,7 +14,7 @@ import numpy as np
 import sigmm_utils as sm
 from benchmarks.beyond import VARIANCE
 from benchmarks.engine import MARKET, linear_rule
-from benchmarks.informed import INFORMED, POLICIES
+from benchmarks.informed import INFORMED, POLICIES, SEEN
 from benchmarks.measuring import best_seconds, cores, in_new_process, peak_bytes, timed
 from benchmarks.table import Row, show
 
@@ -28,7 +28,7 @@ def growth(work: str, large: float, small: float) -> Row:
 
 def random_network(market: sm.Market) -> sm.Policy:
     """It has the terms that training would give it, and costs what a trained one does."""
-    features = sm.Features.for_market(market, **POLICIES["nested words"])
+    features = sm.Features.for_market(market, **SEEN, nested=True)
     coefficients = np.zeros((2, len(features)))
     coefficients[:, :4] = [[10, 0, 4, -4], [10, 0, -4, 4]]
     inputs = np.random.default_rng(0).normal(size=(8, len(features)))
@@ -90,10 +90,10 @@ def footprints() -> list[Row]:
         ),
         *(
             footprint(
-                f"`natural` on informed flow: {name}",
-                partial(sm.train, INFORMED, "natural", **seen),
+                f"On informed flow: {name}",
+                partial(sm.train, INFORMED, **seen),
             )
-            for name, seen in POLICIES.items()
+            for name, seen in (POLICIES | {"no settings": {}}).items()
         ),
     ]
 

@@ -8,7 +8,8 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
 import numba
 import tqdm
@@ -32,15 +33,22 @@ def thread_count() -> int:
     return numba.get_num_threads()
 
 
-def in_threads(work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
-    """`map` over numba's thread count. Results keep their order, so sums do not depend on it."""
-    tasks = list(tasks)
-    threads = min(thread_count(), len(tasks))
-    if threads <= 1:
-        yield from (work(task) for task in tasks)  # `map` would take a StopIteration for its end
+@contextmanager
+def threads(most: int) -> Iterator[Callable[..., Iterator[Any]]]:
+    """A `map` over up to so many of numba's threads, for many calls. Results keep their order."""
+    if (count := min(thread_count(), most)) <= 1:
+        # The built-in `map` would take a StopIteration in the work for its own end.
+        yield lambda work, tasks: (work(task) for task in tasks)
         return
-    with ThreadPoolExecutor(threads) as pool:
-        yield from pool.map(work, tasks)
+    with ThreadPoolExecutor(count) as pool:
+        yield pool.map
+
+
+def in_threads(work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
+    """One such `map`. Sums of its results do not depend on the number of threads."""
+    tasks = list(tasks)
+    with threads(len(tasks)) as in_parallel:
+        yield from in_parallel(work, tasks)
 
 
 def ahead_in_threads(work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:

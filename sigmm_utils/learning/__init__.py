@@ -1,8 +1,7 @@
-"""Learners. Each sees simulated episodes only."""
+"""Learners, and the choice among them. Each sees simulated episodes only."""
 
-from sigmm_utils.learning.recipe import RECIPES, Recipe
-from sigmm_utils.learning.review import PoorPolicyWarning
-from sigmm_utils.learning.run import DivergenceError, Run
+from sigmm_utils.learning.run import DivergenceError, PoorPolicyWarning, Run
+from sigmm_utils.learning.task import RECIPES, Recipe
 from sigmm_utils.learning.training import METHODS, train
 
 __all__ = ["METHODS", "RECIPES", "DivergenceError", "PoorPolicyWarning", "Recipe", "Run", "train"]

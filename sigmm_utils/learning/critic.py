@@ -15,7 +15,7 @@ for each feature's changes and once for the rewards, and call the results traces
 ⟨[w, 1], traces⟩ for any w. The weights are those that leave Â uncorrelated with every feature. That
 is one linear solve, known as least-squares temporal differences, or LSTD(λ).
 
-In a scenario a step's exposure depends on how its order's coin fell, and κₙ must not. There the
+Where a step is one order, its exposure depends on how that order's coin fell, and κₙ must not. The
 power is the step's duration over the market's `holding_time`.
 
 A control is noise of mean zero, such as the surprise in a price move. It enters dₙ as it is, not
@@ -34,7 +34,7 @@ import numpy as np
 from sigmm_utils._support import checks
 from sigmm_utils._support.compiled import kernel
 from sigmm_utils.learning.critic_features import CriticFeatures
-from sigmm_utils.learning.gradient import fills, flat, orders_met, scores, sides_first, spans
+from sigmm_utils.learning.gradient import fills, flat, scores, sides_first, spans
 from sigmm_utils.learning.whitening import solve_scaled
 from sigmm_utils.market import ASK, BID, Floats
 from sigmm_utils.simulation.simulator import Block
@@ -72,22 +72,19 @@ class Critic:
             _look_ahead(seen, fading[span], next_values, next_traces, traces)
             yield span, seen, traces
 
-    def later(self, block: Block, moves: Floats, gae_lambda: float | None = None) -> Floats:
-        """The sum of the later `moves`, faded by default as both a position and an advantage."""
-        sums, ended = np.array([moves]), np.zeros((1, len(block.episodes)))
-        lasting = _fading(block, gae_lambda or self._gae_lambda / math.e, self._holding_time)
-        _look_ahead(sums, lasting, ended[:0], ended, sums)
-        return sums[0] - moves
-
     def price_control(self, block: Block) -> Floats:
-        """What takes most of a scenario's price noise out of score × advantage. Its mean is zero.
+        """What takes most of the price's noise out of an order's score × advantage. Its mean is 0.
 
         The price moves as it does whether or not an order fills. So the gain on the inventory that
         was held is only noise, and the gain on the fill can be counted at its chance, miss or fill.
         """
         steps, filled = block.steps, fills(block.steps)
-        moves = steps["price_move"] + self.later(block, steps["price_move"])
-        expected = orders_met(steps) * sides_first(steps, "slope") * sides_first(steps, "shares")
+        moves, ended = np.array([steps["price_move"]]), np.zeros((1, len(block.episodes)))
+        # Later moves count too, faded as both a position and an advantage are.
+        lasting = _fading(block, self._gae_lambda / math.e, self._holding_time)
+        _look_ahead(moves, lasting, ended[:0], ended, moves)
+        met = filled + sides_first(steps, "exposure") > 0
+        expected = met * sides_first(steps, "slope") * sides_first(steps, "shares")
         expected[ASK] *= -1
         return (expected - scores(steps) * (steps["inventory"] + filled[BID] - filled[ASK])) * moves
 

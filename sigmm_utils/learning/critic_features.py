@@ -6,7 +6,7 @@ feature, add a tuple to a list in `tailored_features`. To give it a new factor, 
 `Derived` and its values to `CriticFeatures.of`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from enum import Enum
 from itertools import combinations_with_replacement
 from typing import Any
@@ -15,12 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmm_utils._support.compiled import kernel
-from sigmm_utils.learning.forecast import Forecast
-from sigmm_utils.learning.gradient import flat, spans
+from sigmm_utils.learning.gradient import flat
+from sigmm_utils.learning.whitening import solve_scaled
 from sigmm_utils.market import Floats
-from sigmm_utils.policy import SignaturePolicy
 from sigmm_utils.signature.features import Features, PairTerm
-from sigmm_utils.signature.letters import ALWAYS, INVENTORY
+from sigmm_utils.signature.letters import ALWAYS
 from sigmm_utils.signature.streaming import BIDS
 from sigmm_utils.simulation.simulator import Block
 
@@ -35,7 +34,6 @@ class Derived(Enum):
     LAST = 4  # (t/T)⁶⁴, for the last moments, in which inventory stops costing anything
     DRIFT = 5  # the forecast of the price's change a second
     SURPRISE = 6  # the step's price move less its forecast
-    SPREAD = 7  # what the policy would quote, in this state of the market, if it had never traded
 
 
 Product = tuple[int | Derived, ...]
@@ -50,17 +48,15 @@ _HOLDING = [(*clock, *(Q,) * power) for clock in _CLOCKS for power in range(_DEG
 class CriticFeatures:
     """The `values`, on which the reward to come depends, the `controls`, and then the `rates`.
 
-    `critic.py` says how each kind enters an advantage.
+    `critic.py` says how each kind enters an advantage. A `forecast` is from `price_forecast`.
     """
-
-    policy: SignaturePolicy | None = None  # whose `SPREAD` is meant; without one that is 0
 
     def __init__(
         self,
         values: Sequence[Product],
         controls: Sequence[Product],
         horizon: float,
-        forecast: Forecast | None = None,
+        forecast: Floats | None = None,
         rates: Sequence[Product] = (),
     ) -> None:
         self.values, self.controls, self.rates = values, controls, rates
@@ -75,39 +71,19 @@ class CriticFeatures:
     def __len__(self) -> int:
         return len(self._places)
 
-    def of(self, block: Block, span: slice, inventory: float | None = None) -> Floats:
-        """Each product as (row, step, episode), at the step's own inventory unless one is given.
-
-        All are 0 once an episode has ended.
-        """
+    def of(self, block: Block, span: slice) -> Floats:
+        """Each product as (row, step, episode). All are 0 once an episode has ended."""
         terms, steps = block.features[:, span], block.steps[span]
         factors = np.empty((_DERIVED + len(self._rows), *steps.shape))
         _write_state(steps, self._horizon, factors)
-        if inventory is not None:
-            factors[Q.value] = inventory
         if self._forecast is not None:
-            factors[DRIFT.value] = drift = self._forecast.drift(terms)
+            factors[DRIFT.value] = drift = np.tensordot(self._forecast, terms, 1)
             factors[Derived.SURPRISE.value] = steps["price_move"] - drift * steps["duration"]
-        factors[Derived.SPREAD.value] = _flat_spread(self.policy, terms) if self.policy else 0.0
         if self._rows:
             factors[_DERIVED:] = terms[self._rows]
         products = np.empty((len(self._places), *steps.shape))
         _multiply(flat(factors), self._places, flat(products))
         return products
-
-    def in_inventory(self, block: Block, weights: Floats) -> Floats:
-        """The value under `weights` as a polynomial in the inventory: (power, step, episode)."""
-        by_power = np.zeros((_DEGREE + 1, len(self)))
-        for row, product in enumerate(self.values):
-            by_power[product.count(Q), row] = weights[row]
-        parts = [by_power @ flat(self.of(block, span, inventory=1.0)) for span in spans(block)]
-        return np.hstack(parts).reshape(-1, *block.steps.shape)
-
-
-def market_signals(features: Features) -> list[int]:
-    """The rows of the first-level terms whose letters are neither time nor the maker's fills."""
-    of_the_market = {(letter,) for letter in features.letters[len(ALWAYS) :]}
-    return [row for row, term in enumerate(features.terms) if term.word in of_the_market]
 
 
 def signature_features(features: Features, horizon: float) -> CriticFeatures:
@@ -115,25 +91,24 @@ def signature_features(features: Features, horizon: float) -> CriticFeatures:
     return CriticFeatures([(row,) for row in range(len(features))], [], horizon)
 
 
-def scenario_features(features: Features, horizon: float, spread: bool = False) -> CriticFeatures:
-    """Our critic for a market that does not react to the maker: only the inventory has a value.
+def order_features(features: Features, horizon: float) -> CriticFeatures:
+    """Our critic where each step is one order, whatever the quote: only the inventory has a value.
 
     Recent fills are left out. They come more often while trading pays, and a critic that saw them
-    would credit each fill with bringing such times about. Hidden units tell those times apart more
-    sharply than any one term does, and with `spread` the critic learns of them from the policy.
+    would credit each fill with bringing such times about.
     """
-    signals = market_signals(features)
+    of_the_market = {(letter,) for letter in features.letters[len(ALWAYS) :]}
+    signals = [row for row, term in enumerate(features.terms) if term.word in of_the_market]
     # A pair, such as a markout, does not lean either way. It says what inventory costs just now.
     states: list[Product] = [
         (row,) for row, term in enumerate(features.terms) if isinstance(term, PairTerm)
     ]
-    states += [(Derived.SPREAD,)] * spread
     values = [*_HOLDING, *((signal, Q) for signal in signals), *((*each, Q, Q) for each in states)]
     return CriticFeatures(values, [], horizon, rates=states)
 
 
 def tailored_features(
-    features: Features, horizon: float, forecast: Forecast | None = None
+    features: Features, horizon: float, forecast: Floats | None = None
 ) -> CriticFeatures:
     """Our critic. By the shuffle identity its products are signature features too.
 
@@ -177,12 +152,20 @@ def tailored_features(
     return CriticFeatures(values + mixed, controls, horizon, forecast, rates)
 
 
-def _flat_spread(policy: SignaturePolicy, terms: Floats) -> Floats:
-    """The sum of the two offsets, with 0 in place of each term that counts the maker's fills."""
-    kept = [not {"a", "b", INVENTORY} & set(term.word) for term in policy.features.terms]
-    sums = np.vstack([policy.coefficients.sum(axis=0), policy.hidden_inputs]) * kept @ flat(terms)
-    spread = sums[0] + policy.hidden_outputs.sum(axis=0) @ np.tanh(sums[1:])
-    return spread.reshape(terms.shape[1:])
+def price_forecast(features: Features, blocks: Iterable[Block]) -> Floats:
+    """Weights on the terms that give the price's expected change a second, by least squares.
+
+    They tell a move that could be foreseen from luck, and no quote depends on them. Only the
+    price's first-level terms get any: the critic could not value what higher words foresee.
+    """
+    rows, weights = features.rows_of("s"), np.zeros(len(features))
+    gram, moves = np.zeros((len(rows), len(rows))), np.zeros(len(rows))
+    for block in blocks:
+        terms = flat(block.features[rows])
+        gram += terms * block.steps["duration"].ravel() @ terms.T
+        moves += terms @ block.steps["price_move"].ravel()
+    weights[rows] = solve_scaled(gram, moves)
+    return weights
 
 
 @kernel

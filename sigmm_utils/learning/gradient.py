@@ -1,9 +1,6 @@
 """The pieces of ∇J that every learner shares, from a block of recorded steps."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from sigmm_utils.market import ASK, BID, Floats, Market
 from sigmm_utils.simulation.records import Records
@@ -23,19 +20,17 @@ def fills(steps: Records) -> Floats:
     return np.array([sides == ASK, sides == BID], dtype=float)
 
 
-def orders_met(steps: Records) -> NDArray[np.bool_]:
-    """Whether a scenario's order came to a live quote, as (side, step, episode)."""
-    return fills(steps) + sides_first(steps, "exposure") > 0
-
-
-def next_step(values: NDArray[Any]) -> NDArray[Any]:
-    """Values as (…, step, episode), each moved to the step before it. Zero follows the last."""
-    return np.concatenate([values[..., 1:, :], np.zeros_like(values[..., :1, :])], axis=-2)
-
-
 def scores(steps: Records) -> Floats:
     """The derivative of a step's log-likelihood in the offset: −k(ΔN − ΔΛ)."""
     return sides_first(steps, "slope") * (fills(steps) - sides_first(steps, "exposure"))
+
+
+def fill_luck(market: Market, steps: Records) -> Floats:
+    """The fills less those to be expected, as (side, step, episode). Its mean is always zero."""
+    luck = fills(steps) - sides_first(steps, "exposure")
+    if market.exogenous_orders:  # the luck is then an order's coin toss
+        luck *= 1 - sides_first(steps, "shares")
+    return luck
 
 
 def compensated_rewards(market: Market, steps: Records) -> Floats:
@@ -46,9 +41,7 @@ def compensated_rewards(market: Market, steps: Records) -> Floats:
     """
     slope = sides_first(steps, "slope")
     worth = -1 / np.where(slope < 0, slope, -np.inf)  # 0 for a side that is off
-    if market.exogenous_orders:  # the luck is then an order's coin toss
-        worth *= 1 - sides_first(steps, "shares")
-    return steps["reward"] - np.sum(worth * (fills(steps) - sides_first(steps, "exposure")), axis=0)
+    return steps["reward"] - np.sum(worth * fill_luck(market, steps), axis=0)
 
 
 def through_limits(steps: Records, derivatives: Floats) -> Floats:

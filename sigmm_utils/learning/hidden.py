@@ -1,9 +1,8 @@
-"""Hidden units: a small network of the terms, trained on top of a straight line in inventory.
+"""Hidden units where no sum over the fills is possible: Adam, on a critic's advantages.
 
 The reward is far from a quadratic in a network's weights, so Newton's step gives way to Adam's. The
-network and the linear weights of the low terms start from nothing and grow together. They never
-stand on top of a richer linear policy, since they would have to undo what it fitted badly. Where
-such a policy is needed as a start, two of the units take over all of it but its line.
+network and the linear weights of the low terms start from a straight line in inventory, and grow
+together. They never stand on a richer linear policy, since they would have to undo its faults.
 
 A batch is costly, and one step of Adam moves little. So each batch is cut into minibatches, and
 each step's derivative is corrected for how far its quote has moved since it was played.
@@ -13,25 +12,29 @@ of the run. After such a collapse, training resumes from its best batch at half 
 """
 
 import math
-from collections.abc import Callable, Iterator
-from copy import copy
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from sigmm_utils._support.threads import in_threads
-from sigmm_utils.learning.gradient import flat, sides_first, through_limits
-from sigmm_utils.learning.hidden_start import LINE, best_line, narrowed, on_all_terms, take_over
-from sigmm_utils.learning.judges import Evidence, Judge, judge_for
+from sigmm_utils.learning.critic import solve_critic
+from sigmm_utils.learning.gradient import (
+    compensated_rewards,
+    flat,
+    scores,
+    sides_first,
+    through_limits,
+)
 from sigmm_utils.learning.network import Adam, Network
-from sigmm_utils.learning.run import Run
+from sigmm_utils.learning.run import Run, require_finite
+from sigmm_utils.learning.task import Task
 from sigmm_utils.learning.trainer import Trainer
 from sigmm_utils.learning.whitening import network_inputs
 from sigmm_utils.market import Floats
 from sigmm_utils.policy import SignaturePolicy
-from sigmm_utils.signature.letters import ALWAYS
+from sigmm_utils.signature.features import Features
 from sigmm_utils.simulation.records import LANES, Records
 from sigmm_utils.simulation.simulator import Block, split
 
@@ -50,28 +53,7 @@ class Weights(NamedTuple):
         return self.linear @ inputs[: self.linear.shape[1]] + self.outer @ units, units
 
 
-class _Tuning(NamedTuple):
-    """The settings that depend on how noisy the worth of a fill is."""
-
-    fills_per_batch: int  # by default
-    least_variance: float  # so that the difference of two like terms is not stretched into noise
-    high_size: float  # of the high words as inputs, which are many, noisy and worth little
-    shrinking: float = 0.0  # draws weights to zero, or those of idle terms wander with the noise
-    outer_pace: float = 1.0  # a unit that spots informed orders must move a quote by several 1/k
-    scale_pace: float = 0.0  # it must also grow sharp, since its evidence fades between orders
-    aligned: tuple[int, ...] = ()  # the places in `Weights` that Adam aligns
-
-
-_USUAL = _Tuning(2_000, least_variance=0.03, high_size=0.05)
-_IN_SCENARIOS = _Tuning(
-    5_000,
-    least_variance=0.3,
-    high_size=0.005,
-    shrinking=0.012,
-    outer_pace=5.0,
-    scale_pace=2.0,
-    aligned=(Weights._fields.index("inner"),),
-)
+_FILLS_PER_BATCH = 2_000  # by default
 _STEPS_PER_BATCH = 200_000  # at most, however few of them end in a fill
 _PART = LANES // 2  # episodes that one thread plays, so that the smallest batch still fills two
 _SURVEYED_BATCHES = 2  # which whiten the terms and start the critic
@@ -79,10 +61,11 @@ _MINIBATCHES = 16  # so that a run has the thousands of steps that sharp units t
 _ENOUGH_EXPOSURE = 0.1  # thinning the steps that have less adds about a tenth to the variance
 # Each weight's pace beside the learning rate. Sharp units need large inner weights, and slow linear
 # weights leave the signal to the units.
-_LINEAR_PACE, _INNER_PACE = 0.1, 8.0
+_PACES = 0.1, 8.0, 1.0
 _FIRST_INNER, _FIRST_OUTER = 0.2, 0.1  # small, so that each unit starts as good as linear
 _WARM_UP = 10  # iterations, in which Adam learns the size of each gradient
-_SPREAD_FROM = 20  # iterations: until then the spread varies too little for the critic to weigh it
+_GAE_LAMBDA = 0.7  # between those of the two learners that have a critic
+_CRITIC_MEMORY = 0.9  # the weight of the earlier equations at each refit
 _DAMPING = 2.0  # on the curvature, which leaves out what a quote does to the later inventory
 _REFIT_EVERY = 4  # iterations, so that the critic follows the last forty batches or so
 _AVERAGED = 0.25  # the share of the iterates, at the end, whose mean is the result
@@ -137,130 +120,90 @@ class HiddenPolicy:
 
 
 def hidden_units(
-    trainer: Trainer,
-    start: SignaturePolicy,
-    units: int,
+    task: Task,
+    line_by: Callable[[Task], Run],
     iterations: int = 240,
     batch_size: int | None = None,
     learning_rate: float = 0.005,
     gae_lambda: float | None = None,
 ) -> Run:
-    """Train so many `units`, from a `start` that is linear in the `starting_features`."""
-    tuning = _IN_SCENARIOS if trainer.market.scenario else _USUAL
-    first, judge = on_all_terms(start, trainer), judge_for(trainer, gae_lambda)
-    trainer.source.follow(first)
-    usual_batch = _usual_batch(trainer, tuning.fills_per_batch)
-    episodes = batch_size or usual_batch
-    if trainer.market.scenario and trainer.features.alphabet != ALWAYS:
-        first = on_all_terms(narrowed(start, trainer.market), trainer)
-        trainer.source.follow(first)
+    """Train the task's units, from the straight line that the learner `line_by` finds."""
+    line = line_by(replace(task, features=Features(level=1), words=None)).policy
+    trainer = Trainer(replace(task, start=line))
+    market, history, normal = task.market, trainer.history, trainer.random.standard_normal
+    critic = trainer.critic(gae_lambda, _GAE_LAMBDA, tailored=True)
+    steps = market.typical_orders + market.horizon / (task.requote_interval or math.inf)
+    wanted = min(_FILLS_PER_BATCH / max(trainer.fills, 1 / LANES), _STEPS_PER_BATCH / steps)
+    episodes = batch_size or LANES * math.ceil(wanted / LANES)
 
-    # See how the terms vary under the start, and fit the critic to it.
-    surveyed = _play(trainer, _SURVEYED_BATCHES * episodes, partial(_survey, judge))
-    moments = np.sum([each for each, _ in surveyed], axis=0)
-    judge.refit([evidence for _, evidence in surveyed])
-    whitening, low = network_inputs(
-        trainer.features, moments, tuning.least_variance, tuning.high_size
-    )
-    normal = trainer.random.standard_normal
+    # See how the terms vary under the line, and fit the critic to it.
+    def survey(block: Block) -> tuple[Floats, Floats]:
+        terms, exposure = flat(block.features), flat(sides_first(block.steps, "exposure"))
+        rewards = compensated_rewards(market, block.steps)
+        return terms * exposure.sum(axis=0) @ terms.T, critic.measure(block, rewards)[1]
+
+    first = replace(task.policy(trainer.coefficients), bounds=line.bounds)
+    trainer.source.follow(first)
+    surveyed = _play(trainer, _SURVEYED_BATCHES * episodes, survey)
+    moments, equations = (sum(each) for each in zip(*surveyed, strict=True))
+    whitening, low = network_inputs(task.features, moments, task.fitted)
     weights = Weights(
         linear=np.zeros((2, low)),
-        inner=_FIRST_INNER * normal((units, len(whitening))) / math.sqrt(low),
-        outer=_FIRST_OUTER * normal((2, units)),
+        inner=_FIRST_INNER * normal((task.hidden, len(whitening))) / math.sqrt(low),
+        outer=_FIRST_OUTER * normal((2, task.hidden)),
     )
-    line = replace(first, bounds=trainer.market.learning_bounds)
-    if start.features != LINE:
-        line = replace(line, coefficients=best_line(first.coefficients, moments))
-        rest = (first.coefficients - line.coefficients) * trainer.fill_decay[:, None]
-        take_over(rest, Network(weights.inner, weights.outer), whitening, low)
-    hidden = HiddenPolicy(line, whitening, trainer.fill_decay)
+    unbanded = replace(first, bounds=market.learning_bounds)
+    hidden = HiddenPolicy(unbanded, whitening, trainer.fill_decay)
 
-    def measure(block: Block) -> tuple[Sample, Evidence]:
-        derivatives, evidence = judge.derivatives(block, refits)
-        return hidden.sample(block, derivatives, weights), evidence
+    def measure(block: Block) -> tuple[Sample, Floats]:
+        if market.utility is not None:  # no step has a reward, so as in Algorithm 1
+            worth = trainer.objective.worth(block)
+            others = (worth.utility.sum() - worth.utility) / max(len(worth.utility) - 1, 1)
+            found = worth.explicit + (worth.utility - others) * scores(block.steps)
+            found /= np.abs(worth.marginal).mean() or 1.0
+            return hidden.sample(block, found, weights), 0 * equations
+        traces, evidence = critic.measure(block, compensated_rewards(market, block.steps), refits)
+        advantages = np.concatenate([values @ span for span in traces]).reshape(block.steps.shape)
+        return hidden.sample(block, scores(block.steps) * advantages, weights), evidence
 
-    adam, iterates, history = Adam(learning_rate, tuning.aligned), [], trainer.history
-    at_best, resumed = (weights, copy(judge)), 0
-    for iteration in trainer.iterate(iterations, "Hidden units"):
-        refits, policy = iteration % _REFIT_EVERY == 0, hidden.policy(weights)
-        trainer.source.follow(policy)
-        if iteration >= _SPREAD_FROM:
-            judge.follow(policy)
+    adam, iterates, at_best, resumed = Adam(learning_rate), [], (weights, equations), 0
+    for iteration in trainer.iterate(iterations):
+        refits, values = iteration % _REFIT_EVERY == 0, solve_critic(equations)
+        trainer.source.rounding_band = trainer.band(iteration)
+        trainer.source.follow(hidden.policy(weights))
         samples, evidence = zip(*_play(trainer, episodes, measure), strict=True)
         if history.has_collapsed():
-            weights, judge, learning_rate = at_best[0], copy(at_best[1]), learning_rate / 2
-            adam, iterates, resumed = Adam(learning_rate, tuning.aligned), [weights], iteration
+            (weights, equations), learning_rate = at_best, learning_rate / 2
+            adam, iterates, resumed = Adam(learning_rate), [weights], iteration
             continue
         if history.best is history.batches[-1]:
-            at_best = weights, copy(judge)
+            at_best = weights, equations
         if refits:
-            judge.refit(evidence)
+            equations = _CRITIC_MEMORY * equations + sum(evidence)
         warmth = (iteration + 1 - resumed) / _WARM_UP
         adam.rate = learning_rate * min(warmth, 1 - iteration / iterations)
-        for minibatch in _minibatches(samples, trainer.random):
-            weights = _climbed(weights, minibatch.gradient(weights), adam, tuning)
-        history.require_finite(weights.inner)
+        # With a step in each row, picking steps reads whole runs of memory.
+        whole = [np.ascontiguousarray(np.hstack(each).T) for each in zip(*samples, strict=True)]
+        for chosen in np.array_split(trainer.random.permutation(len(whole[0])), _MINIBATCHES):
+            moves = adam.steps(Sample(*(each[chosen].T for each in whole)).gradient(weights))
+            paced = zip(weights, _PACES, moves, strict=True)
+            weights = Weights(*(each + pace * move for each, pace, move in paced))
+        require_finite(weights.inner)
         iterates.append(weights)
 
     last = iterates[-math.ceil(_AVERAGED * iterations) :]
     mean = Weights(*(np.mean(each, axis=0) for each in zip(*last, strict=True)))
-    return trainer.hand_over(hidden.policy(mean), False, f"trained {units} hidden units")
-
-
-def _climbed(weights: Weights, gradient: Weights, adam: Adam, tuning: _Tuning) -> Weights:
-    """One step, which may also scale each unit's inner weights as a whole."""
-    in_scale = np.sum(gradient.inner * weights.inner, axis=1, keepdims=True)
-    linear, inner, outer, scale = adam.steps([*gradient, in_scale])
-    scaled = weights.inner * np.exp(tuning.scale_pace * scale)
-    shrinking = tuning.shrinking * adam.rate
-    return Weights(
-        _stepped(weights.linear, linear, _LINEAR_PACE, shrinking),
-        _stepped(scaled, inner, _INNER_PACE, shrinking),
-        weights.outer + tuning.outer_pace * outer,
-    )
-
-
-def _stepped(weights: Floats, step: Floats, pace: float, shrinking: float) -> Floats:
-    moved = weights + pace * step
-    return moved - np.clip(moved, -pace * shrinking, pace * shrinking)
-
-
-def _survey(judge: Judge, block: Block) -> tuple[Floats, Evidence]:
-    """The terms' second moments over fills, and the judge's evidence."""
-    terms, exposure = flat(block.features), flat(sides_first(block.steps, "exposure"))
-    return terms * exposure.sum(axis=0) @ terms.T, judge.evidence(block)
-
-
-def _usual_batch(trainer: Trainer, fills: int) -> int:
-    """The default number of episodes, from a few that also set how far the penalty is eased."""
-    market, objective = trainer.market, trainer.objective
-    totals = objective.totals(trainer.source, trainer.key, trainer.unseen_episodes(LANES))
-    objective.take_stock(totals)
-    filled = max(totals["fills"].mean(), 1 / LANES)
-    steps = market.typical_orders if market.scenario else filled + totals["requotes"].mean()
-    return LANES * math.ceil(min(fills / filled, _STEPS_PER_BATCH / steps) / LANES)
+    return trainer.hand_over(hidden.policy(mean), False, f"trained {task.hidden} hidden units")
 
 
 def _play(trainer: Trainer, episodes: int, measure: Callable[[Block], Measure]) -> list[Measure]:
     """Play fresh episodes under the policy that the source follows, and `measure` each block."""
-    objective = trainer.objective
 
     def play_part(part: range) -> list[tuple[Measure, Records]]:
         blocks = trainer.source.record(trainer.key, part)
-        return [(measure(objective.shown(block)), block.episodes) for block in blocks]
+        return [(measure(trainer.objective.shown(block)), block.episodes) for block in blocks]
 
     parts = in_threads(play_part, split(trainer.unseen_episodes(episodes), _PART))
     measured, totals = zip(*(each for part in parts for each in part), strict=True)
-    trainer.history.add(objective.reported(np.concatenate(totals)))
-    objective.take_stock(np.concatenate(totals))
+    trainer.note(np.concatenate(totals))
     return list(measured)
-
-
-def _minibatches(samples: tuple[Sample, ...], random: np.random.Generator) -> Iterator[Sample]:
-    # With a step in each row, picking steps reads whole runs of memory.
-    whole = [
-        np.concatenate([np.ascontiguousarray(part.T) for part in each])
-        for each in zip(*samples, strict=True)
-    ]
-    for chosen in np.array_split(random.permutation(len(whole[0])), _MINIBATCHES):
-        yield Sample(*(each[chosen].T for each in whole))

@@ -2,6 +2,11 @@
 
 A source books the reward Z + I − η[I], without I where its mean is zero. Each objective turns that
 into what the learner is shown, and into the figure that the history of the training reports.
+
+The first quotes ignore inventory. At a high risk aversion they lose so much that the gradient says
+only "quote wider", and a learner that obeys is soon never filled, and so never learns to skew its
+quotes. While that lasts, the learner is shown only a share of the penalty. The share is 1 for any
+policy that earns money, so this easing does not change what training converges to.
 """
 
 from dataclasses import replace
@@ -9,15 +14,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sigmm_utils.learning.easing import eased, penalty_share
 from sigmm_utils.learning.gradient import fills, sides_first
-from sigmm_utils.learning.recipe import Recipe
 from sigmm_utils.learning.source import Source
+from sigmm_utils.learning.task import Recipe
 from sigmm_utils.market import ExponentialUtility, Floats, Market, by_side
 from sigmm_utils.simulation.records import TOTALS, Records
 from sigmm_utils.simulation.simulator import Block
 from sigmm_utils.simulation.tilting import corrected, tilted, tilts
 
+_LARGEST_COST = 6.0  # that is shown for a fill, in units of 1/k: a quote that covers it still fills
 _NUDGE = 0.1  # of revenue's deviation: wide enough for a utility with a step, and exact to 0.2%
 _LEAST_NUDGE = 1e-3  # in units of 1/k, where all episodes earn the same
 # γ times the deviation of wealth. At this value a batch is worth a third of its episodes, and at
@@ -34,15 +39,10 @@ class Worth(NamedTuple):
     explicit: Floats  # the utility's derivative in each offset, as (side, step, episode)
 
 
-def reward_worth(block: Block) -> Worth:
-    return Worth(block.episodes["reward"], np.ones(len(block.episodes)), fills(block.steps))
-
-
 class Objective:
     """The reward as the source books it, which charges the penalty's expected value."""
 
     needs_gain = False
-    idle_reward = 0.0  # of a maker who never quotes
 
     def __init__(self, market: Market, recipe: Recipe) -> None:
         self._market, self._eases = market, recipe.pacing
@@ -52,11 +52,18 @@ class Objective:
 
     def shown(self, block: Block) -> Block:
         """The block with the rewards that the learner is to see. Its steps are changed in place."""
-        return eased(block, self.share, self._market.fill_cost)
+        if self.share == 1:
+            return block
+        steps, episodes = block.steps, block.episodes.copy()
+        margins = sides_first(steps, "offsets") - self._market.fill_cost
+        revenue = np.where(fills(steps) > 0, margins, 0.0).sum(axis=0)
+        steps["reward"] = self.share * steps["reward"] + (1 - self.share) * revenue
+        episodes["reward"] = steps["reward"].sum(axis=0)
+        return block._replace(episodes=episodes)
 
     def worth(self, block: Block) -> Worth:
         """Of a block that has been `shown`."""
-        return reward_worth(block)
+        return Worth(block.episodes["reward"], np.ones(len(block.episodes)), fills(block.steps))
 
     def totals(self, source: Source, key: np.uint64, episodes: range) -> Records:
         """What episodes came to, as a block has it once it has been `shown`, but never eased."""
@@ -66,10 +73,11 @@ class Objective:
         """A batch's totals, with rewards whose mean is the objective."""
         return totals
 
-    def take_stock(self, totals: Records) -> None:
+    def adapt(self, totals: Records) -> None:
         """Adapt to the latest batch, before the next is played."""
-        if self._eases:
-            self.share = penalty_share(totals, self._fill_decay)
+        reward, cost = totals["reward"].mean(), np.mean(totals["revenue"] - totals["reward"])
+        bearable = _LARGEST_COST * totals["fills"].mean() / self._fill_decay.mean()
+        self.share = bearable / cost if self._eases and reward < 0 and cost > bearable else 1.0
 
 
 class PapersReward(Objective):
@@ -100,10 +108,10 @@ class AnyUtility(Objective):
         super().__init__(market, recipe)
         self.played = replace(market, utility=None, risk_aversion=0.0)
         self._nudge, self._per_money = _LEAST_NUDGE / self._fill_decay.mean(), 1.0
-        try:
-            self.idle_reward = float(market.utilities(np.zeros(2, TOTALS)).mean())
+        try:  # the utility of a maker who never quotes
+            self._idle = float(market.utilities(np.zeros(2, TOTALS)).mean())
         except ValueError:  # a logarithm is not finite there; any other fault shows again at once
-            self.idle_reward = -np.inf
+            self._idle = -np.inf
 
     def shown(self, block: Block) -> Block:
         return block
@@ -118,13 +126,13 @@ class AnyUtility(Objective):
     def reported(self, totals: Records) -> Records:
         return _with_rewards(totals, self._market.utilities(totals))
 
-    def take_stock(self, totals: Records) -> None:
+    def adapt(self, totals: Records) -> None:
         least = _LEAST_NUDGE / self._fill_decay.mean()
         self._nudge = max(_NUDGE * float(totals["revenue"].std()), least)
         self._per_money = float(np.abs(self._marginal(totals)).mean())
-        if self._per_money and np.isfinite(self.idle_reward):
-            money = (self._market.utilities(totals) - self.idle_reward) / self._per_money
-            super().take_stock(_with_rewards(totals, money))
+        if self._per_money and np.isfinite(self._idle):
+            money = (self._market.utilities(totals) - self._idle) / self._per_money
+            super().adapt(_with_rewards(totals, money))
         else:
             self.share = 1.0
 
@@ -175,8 +183,8 @@ class CertaintyEquivalent(Objective):
     def reported(self, totals: Records) -> Records:
         return _with_rewards(totals, self._weighing.in_money(self._charged(totals, share=1.0)))
 
-    def take_stock(self, totals: Records) -> None:
-        super().take_stock(totals)
+    def adapt(self, totals: Records) -> None:
+        super().adapt(totals)
         spread = max(self._charged(totals, self.share).std(), np.finfo(float).tiny)
         self._weighing = ExponentialUtility(min(_HEAVIEST_TAIL / spread, self._aversion))
         self._reference = self._weighing.certainty_equivalent(self._charged(totals, self.share))

@@ -8,7 +8,7 @@ from sigmm_utils._support import checks
 from sigmm_utils.learning.gradient import fills, flat, sides_first
 from sigmm_utils.learning.network_critic import NetworkCritic
 from sigmm_utils.learning.run import Run
-from sigmm_utils.learning.schedule import decay, default_rate, finish_on_schedule, next_batch, paces
+from sigmm_utils.learning.task import Rate, Task
 from sigmm_utils.learning.trainer import LARGEST_BATCH, Trainer
 from sigmm_utils.learning.whitening import clipped
 from sigmm_utils.market import Floats
@@ -71,10 +71,10 @@ def surrogate_gradient(
 
 
 def ppo(
-    trainer: Trainer,
+    task: Task,
     iterations: int = 80,
     batch_size: int | None = None,
-    learning_rate: float | None = None,
+    learning_rate: Rate | None = None,
     epochs: int = 4,
     clip_range: float = 0.2,
     gae_lambda: float | None = None,
@@ -89,6 +89,7 @@ def ppo(
     clip_range = checks.positive("clip_range", clip_range)
     explicit_term = checks.flag("explicit_term", explicit_term)
     is_linear = checks.one_of("critic", critic, ("linear", "network")) == "linear"
+    trainer = Trainer(task)
     value = (
         trainer.critic(gae_lambda, _GAE_LAMBDA)
         if is_linear
@@ -96,15 +97,13 @@ def ppo(
     )
     most = _batch_that_fits(trainer, len(value), batch_size)
     usual_batch = min(trainer.default_batch(_FEWEST_EPISODES), most)
-    learning_rate = learning_rate or default_rate(trainer, _RATE)
-    moves = 0
 
     def measure(block: Block) -> tuple[Block, Any]:
         return block, value.measure(block)
 
-    for iteration in trainer.iterate(iterations, "Sig-PPO"):
+    for iteration in trainer.iterate(iterations):
         # Roll out the old policy.
-        episodes = batch_size or next_batch(trainer, usual_batch, most)
+        episodes = batch_size or trainer.next_batch(usual_batch, most)
         blocks, measured = zip(*trainer.play(episodes, measure), strict=True)
         old = trainer.coefficients
 
@@ -112,18 +111,16 @@ def ppo(
         minibatches = list(map(minibatch, blocks, value.advantages(blocks, measured)))
 
         # Climb the clipped surrogate. An epoch goes as far whatever the number of minibatches.
-        progress = iteration / iterations
-        rate = learning_rate * decay(trainer, progress) * _USUAL_MINIBATCHES / len(minibatches)
+        rate = trainer.rate(learning_rate, _RATE, iteration) * _USUAL_MINIBATCHES / len(minibatches)
         for _ in range(epochs):
             for index in trainer.random.permutation(len(minibatches)):
                 change = trainer.coefficients - old
                 gradient = surrogate_gradient(minibatches[index], change, clip_range, explicit_term)
-                paced = paces(trainer, progress) * trainer.basis.natural(gradient)
+                paced = trainer.paces(iteration) * trainer.basis.natural(gradient)
                 trainer.move(rate * clipped(paced, _LONGEST_STEP))
-                moves += 1
         del blocks, measured, minibatches  # or two batches would be held at once
 
-    return finish_on_schedule(trainer, moves, climbs=explicit_term)
+    return trainer.finish_on_schedule(climbs=explicit_term)
 
 
 def _batch_that_fits(trainer: Trainer, critic_rows: int, batch_size: int | None) -> int:

@@ -8,9 +8,9 @@ import numpy as np
 
 from sigmm_utils._support import checks
 from sigmm_utils.learning.gradient import along_features, scores
-from sigmm_utils.learning.objective import Worth, reward_worth
+from sigmm_utils.learning.objective import Worth
 from sigmm_utils.learning.run import Run
-from sigmm_utils.learning.schedule import decay, default_rate, finish_on_schedule, next_batch, paces
+from sigmm_utils.learning.task import Rate, Task
 from sigmm_utils.learning.trainer import LARGEST_BATCH, Trainer, batch_mean
 from sigmm_utils.learning.whitening import clipped, size
 from sigmm_utils.market import Floats
@@ -30,17 +30,17 @@ class Sums(NamedTuple):
     rewarded_score: Floats  # R·∇ log p
 
 
-def measure(block: Block, worth: Callable[[Block], Worth] = reward_worth) -> Sums:
+def measure(block: Block, worth: Callable[[Block], Worth]) -> Sums:
     (rewards, marginals, explicit), score = worth(block), scores(block.steps)
     derivatives = np.array([explicit, score, rewards * score])
     return Sums(rewards.sum(), np.abs(marginals).sum(), *along_features(block, derivatives))
 
 
 def reinforce(
-    trainer: Trainer,
+    task: Task,
     iterations: int = 240,
     batch_size: int | None = None,
-    learning_rate: float | None = None,
+    learning_rate: Rate | None = None,
     baseline_weight: float = 0.5,
     gradient_clip: float = 1.0,
     tolerance: float = 0.0,
@@ -49,13 +49,13 @@ def reinforce(
     weight = checks.between("baseline_weight", baseline_weight, 1e-6, 1)
     gradient_clip = checks.positive("gradient_clip", gradient_clip)
     tolerance = checks.non_negative("tolerance", tolerance)
+    trainer = Trainer(task)
     usual_batch = trainer.default_batch(_FEWEST_EPISODES)
-    learning_rate = learning_rate or default_rate(trainer, _RATE)
     measured, baseline = partial(measure, worth=trainer.objective.worth), 0.0
 
-    for iteration in trainer.iterate(iterations, "Sig-REINFORCE"):
+    for iteration in trainer.iterate(iterations):
         # 1. Simulate trajectories under the current policy.
-        episodes = batch_size or next_batch(trainer, usual_batch, LARGEST_BATCH)
+        episodes = batch_size or trainer.next_batch(usual_batch, LARGEST_BATCH)
         mean = batch_mean(trainer.play(episodes, measured), episodes)
 
         # 2. Evaluate the pathwise reward.
@@ -76,10 +76,9 @@ def reinforce(
         gradient = trainer.basis.natural((explicit + likelihood_ratio) / (mean.marginal or 1.0))
 
         # 7. Clipped gradient ascent.
-        progress = iteration / iterations
-        rate = learning_rate * decay(trainer, progress)
-        trainer.move(rate * clipped(paces(trainer, progress) * gradient, gradient_clip))
+        rate = trainer.rate(learning_rate, _RATE, iteration)
+        trainer.move(rate * clipped(trainer.paces(iteration) * gradient, gradient_clip))
         if size(gradient) < tolerance:
             return trainer.finish(1, True, f"converged: the gradient fell below {tolerance:g}")
 
-    return finish_on_schedule(trainer, iterations)
+    return trainer.finish_on_schedule()

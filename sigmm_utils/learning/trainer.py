@@ -1,36 +1,26 @@
-"""What all learners do alike: play batches, and keep α with its basis and its guard."""
+"""What the linear learners do alike: play batches, keep α with its basis, and pace their steps."""
 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
-from sigmm_utils._support.threads import Bar, in_threads
+from sigmm_utils._support import checks
+from sigmm_utils._support.threads import in_threads
+from sigmm_utils.learning import critic_features
 from sigmm_utils.learning.critic import Critic
-from sigmm_utils.learning.critic_features import (
-    scenario_features,
-    signature_features,
-    tailored_features,
-)
-from sigmm_utils.learning.forecast import Forecast, can_forecast, fit_forecast
 from sigmm_utils.learning.gradient import fisher
-from sigmm_utils.learning.guard import guarded_bounds
-from sigmm_utils.learning.history import History
 from sigmm_utils.learning.objective import objective_of
-from sigmm_utils.learning.recipe import TUNED, Recipe, describe
-from sigmm_utils.learning.run import Run
-from sigmm_utils.learning.source import OpenSource
+from sigmm_utils.learning.run import ADVICE, DivergenceError, History, Run, require_finite
+from sigmm_utils.learning.task import Rate, Task
 from sigmm_utils.learning.whitening import Basis, recentring, size
-from sigmm_utils.market import Floats, Market, by_side
+from sigmm_utils.market import Floats, by_side
 from sigmm_utils.policy import SignaturePolicy
-from sigmm_utils.signature.features import Features
 from sigmm_utils.signature.streaming import ONE
-from sigmm_utils.simulation.randomness import TRAINING, seed_key
 from sigmm_utils.simulation.records import LANES, Records
-from sigmm_utils.simulation.simulator import Block, Simulator, split
+from sigmm_utils.simulation.simulator import Block, split
 
 Measure = TypeVar("Measure")
 Sums = TypeVar("Sums", bound=tuple)
@@ -44,13 +34,20 @@ _EARLIER_WEIGHT = 0.3  # in the Fisher matrix, to steady the words that few path
 _MOST_RETREATS = 3  # for one step, which has then shrunk to an eighth
 _FORECAST_BATCHES = 4  # so that the forecast's error is half that of one batch
 _TRIAL_BATCHES = 4  # likewise for the final policy's reward, beside the batch that it must match
-# Nothing takes the price's noise out of a scenario's rewards, so its advantages look less far.
-_SCENARIO_GAE_LAMBDA = 0.02
+_ORDER_GAE_LAMBDA = 0.02  # where a step is one order, the price's noise keeps advantages short
 _FEWEST_FILLS = 4  # with fewer in an episode, high words would be fitted to a handful of paths
 _RECENTRE_FROM = 500  # orders an episode; with fewer it would only cost time
-# On a grid a quote is a mix of two ticks within a band, which narrows from one tick to a quarter.
-_NARROWEST_BAND, _NARROWING = 0.25, 120  # the batches that it takes, or half of a shorter run
+_NARROWING = 120  # the batches over which a tick's band narrows, or half of a shorter run
 _SMALL_BUFFER = 256  # NumPy first copies rows that are shorter than its buffer, at twice the cost
+# Shares of a batch's episodes that may explode. Early policies quote tight, and recover.
+_EXPLOSIONS_IN_TRAINING, _EXPLOSIONS_AT_THE_END = 0.5, 0.02
+_FINAL_SHARE = 0.9  # of the best batch's reward, which the final policy must earn
+# For the learners that run a fixed number of iterations:
+_WARM_UP = 0.25  # the share of them in which only levels 0 and 1 move
+_AVERAGED = 0.5  # the share of iterates, at the end, whose mean is the result
+_HIGH_PACE = 0.08  # high words are many, noisy and worth little
+_UNPACED_RATE = 0.25  # of the usual rate, where the many high words move at it too
+_FILLS_PER_BATCH = 4_000  # at least, by default; a batch of the paper's markets has over 20,000
 
 
 def batch_mean(blocks: list[Sums], episodes: int) -> Sums:
@@ -61,95 +58,88 @@ def batch_mean(blocks: list[Sums], episodes: int) -> Sums:
 
 
 class Trainer:
-    """Starts from the constant offset 1/k, which knows nothing of inventory or risk.
-
-    Every episode comes from the `source`. `market` is only what the learner is told of them.
-    """
+    """Starts from the task's `start`, or else from 1/k, which knows nothing of risk."""
 
     basis: Basis
-    trial_reward: float | None = None  # the mean of the final policy, once `finish` has tried it
-    trial_steps: float  # and its steps an episode
-    cut_short = False  # whether the learner ran out of iterations before its test was met
-    gain_left = 0.0  # and the share that its steps then still promised
 
-    def __init__(
-        self,
-        market: Market,
-        features: Features,
-        requote_interval: float | None,
-        seed: int,
-        progress: bool = False,
-        recipe: Recipe = TUNED,
-        source: OpenSource = Simulator,
-    ) -> None:
-        self.recipe = recipe
-        self.label = self._setting = f"({describe(recipe)}, seed {seed})"
-        self.requote_interval = requote_interval or math.inf
-        self.market, self.features = replace(market, tick=market.coarse_tick), features
-        self._tick = market.tick
-        self.fill_decay = by_side(market.fill_decay)
+    def __init__(self, task: Task) -> None:
+        market, features = task.market, task.features
+        self.task, self.recipe, self.features, self.key = task, task.recipe, features, task.key
+        self.market, self.fill_decay = market, by_side(market.fill_decay)
         self.coefficients = np.zeros((2, len(features)))
         self.coefficients[:, ONE] = 1 / self.fill_decay + market.fill_cost
-        self.random = np.random.default_rng(seed)
-        self._start = SignaturePolicy.for_market(
-            market, features, self.coefficients, requote_interval
-        )
-        self._start = replace(self._start, bounds=market.learning_bounds)
-        self._last_played = self._start
-        self.objective = objective = objective_of(self.market, recipe)
-        self.source = source(
-            objective.played, self._start, with_price=objective.needs_gain and "at events"
-        )
-        self.key, self._progress = seed_key(seed, TRAINING), progress
+        if task.start is not None:
+            rows = [features.names.index(name) for name in task.start.features.names]
+            self.coefficients[:, rows] = task.start.coefficients
+        self.random = np.random.default_rng(task.seed)
+        first = replace(task.policy(self.coefficients), bounds=market.learning_bounds, tick=None)
+        self._first = self._last_played = first
+        self.objective = objective_of(replace(market, tick=market.coarse_tick), task.recipe)
+        with_price = self.objective.needs_gain and "at events"
+        self.source = task.source(self.objective.played, first, with_price=with_price)
         self._fisher: Floats | None = None
-        self._iterates: list[Floats] = []
-        self._rewriting = recentring(features) if market.typical_orders > _RECENTRE_FROM else None
+        self.iterates: list[Floats] = []
+        recentred = market.typical_orders > _RECENTRE_FROM and task.words is None
+        self._rewriting = recentring(features) if recentred else None
         self._next_episode, self._iterations = 0, 1
         self._moved = np.zeros(())  # since the basis was renewed
-        self.history = History(self.source.max_fills)
-        self._take_stock(self.objective.totals(self.source, self.key, range(LANES)))
+        self.history = History()
+        self.adapt(self.objective.totals(self.source, self.key, range(LANES)))
+        # Whether each step meets one order, as a scenario's do, and not both sides' rates.
+        opening = next(self.source.record(self.key, range(1))).steps[0]
+        self.by_order = not opening["exposure"].all()
 
     def default_batch(self, fewest: int, most: int = LARGEST_BATCH // 2) -> int:
         """Episodes a batch: more where each has few orders to learn from."""
         blocks = round(_ORDERS_PER_BATCH / self.market.typical_orders / LANES)
         return min(max(blocks * LANES, fewest), most)
 
-    def critic(
-        self, gae_lambda: float | None, usual: float, tailored: bool = False, spread: bool = False
-    ) -> Critic:
-        """The recipe's critic, or ours whatever the recipe if `tailored`.
+    def next_batch(self, usual: int, most: int) -> int:
+        """`usual` episodes, or up to `most` where the quotes are seldom filled."""
+        wanted = LANES * round(_FILLS_PER_BATCH / max(self.fills, 1 / LANES) / LANES)
+        return max(usual, min(wanted, most))
 
-        Without a `gae_lambda` it takes the learner's `usual` one, or a scenario's. In a scenario
-        it may also read the policy's `spread`.
-        """
-        market, tailored = self.market, tailored or self.recipe.tailored_critic
-        if not tailored:
-            seen = signature_features(self.features, market.horizon)
-        elif market.scenario:
-            seen = scenario_features(self.features, market.horizon, spread)
+    def critic(self, gae_lambda: float | None, usual: float, tailored: bool = False) -> Critic:
+        """The recipe's critic, or ours whatever the recipe if `tailored`."""
+        features, horizon = self.features, self.market.horizon
+        if not (tailored or self.recipe.tailored_critic):
+            seen = critic_features.signature_features(features, horizon)
+        elif self.by_order:
+            seen = critic_features.order_features(features, horizon)
         else:
-            seen = tailored_features(self.features, market.horizon, self._forecast)
+            forecast = None
+            # Without memory the one regressor is S − S₀, and most of a trend would pass for luck.
+            if "s" in features.letters and features.memory:
+                episodes = range(_FORECAST_BATCHES * self.default_batch(fewest=LANES))
+                blocks = self.source.record(self.key, episodes)
+                forecast = critic_features.price_forecast(features, blocks)
+            seen = critic_features.tailored_features(features, horizon, forecast)
         if gae_lambda is None:
-            gae_lambda = _SCENARIO_GAE_LAMBDA if market.scenario else usual
-        return Critic(seen, gae_lambda, market.holding_time if market.scenario else None)
-
-    @cached_property
-    def _forecast(self) -> Forecast | None:
-        """It is fitted to the prices of training's first episodes."""
-        if not can_forecast(self.features):
-            return None
-        episodes = range(_FORECAST_BATCHES * self.default_batch(fewest=LANES))
-        return fit_forecast(self.features, self.source.record(self.key, episodes))
+            gae_lambda = _ORDER_GAE_LAMBDA if self.by_order else usual
+        return Critic(seen, gae_lambda, self.market.holding_time if self.by_order else None)
 
     def unseen_episodes(self, count: int) -> range:
         """The numbers of the next `count` episodes that nothing has played."""
         self._next_episode += count
         return range(self._next_episode - count, self._next_episode)
 
-    def iterate(self, iterations: int, label: str) -> Iterator[int]:
-        """Count the iterations of the learner of this name, which bars and messages then bear."""
-        self.label, self._iterations = f"{label} {self._setting}", iterations
-        yield from Bar(range(iterations), self.label, disable=not self._progress, leave=False)
+    def iterate(self, iterations: int) -> Iterator[int]:
+        self._iterations = iterations
+        return self.task.iterate(iterations)
+
+    def rate(self, given: Rate | None, usual: float, iteration: int) -> float:
+        """The learning rate. Where the last iterate is the result, its noise must die down."""
+        if callable(given):
+            return checks.non_negative(f"learning_rate({iteration})", given(iteration))
+        rate = given or usual * (1.0 if self.recipe.pacing else _UNPACED_RATE)
+        return rate * (1.0 if self.recipe.averaging else 1 - iteration / self._iterations)
+
+    def paces(self, iteration: int) -> Floats:
+        """How fast each direction moves beside the others."""
+        if not self.recipe.pacing:
+            return np.ones(())
+        held = iteration < _WARM_UP * self._iterations or self.sparse
+        return np.where(self.basis.is_high, 0.0 if held else _HIGH_PACE, 1.0)
 
     def play(self, episodes: int, measure: Callable[[Block], Measure]) -> list[Measure]:
         """Play fresh episodes under the current α, and `measure` each block as it comes.
@@ -164,7 +154,9 @@ class Trainer:
         played = len(self.history.batches)
         renew = played < _WHITEN_ALWAYS_UNTIL or played % _WHITEN_EVERY == 0
         renew = renew or size(self._moved) > _WHITEN_AFTER_MOVING
-        slopes = self.fill_decay if self.market.tick else None  # steadier than those of a mix
+        slopes = (
+            self.fill_decay if self.market.coarse_tick else None
+        )  # steadier than those of a mix
 
         @np.errstate()  # which restores the size of NumPy's buffer
         def play_part(part: range) -> tuple[list[tuple[Measure, Records]], Floats]:
@@ -176,7 +168,7 @@ class Trainer:
                     information = information + fisher(block, self._rewriting, slopes)
             return measured, information
 
-        policy, self.source.rounding_band = self._policy(self.coefficients), self._band(played)
+        policy, self.source.rounding_band = self._policy(self.coefficients), self.band(played)
         for retreats_left in range(_MOST_RETREATS * self.recipe.pacing, -1, -1):
             self.source.follow(policy)
             blocks, information, numbers = [], np.zeros(()), self.unseen_episodes(episodes)
@@ -184,82 +176,102 @@ class Trainer:
                 blocks += measured
                 information = information + more
             totals = np.concatenate([totals for _, totals in blocks])
-            reported = self.objective.reported(totals)
-            if not (retreats_left and self._iterates and self.history.is_setback(reported)):
+            last = self.history.batches[-1] if retreats_left and self.iterates else None
+            if not (last and last.reward > 0 and last.is_far_above(self._reward(totals))):
                 break
-            self.history.spend(totals)
+            self.history.spend(episodes, _events(totals))
             halfway = (self.coefficients + self._last_played.coefficients) / 2
-            self.coefficients = self._iterates[-1] = halfway
+            self.coefficients = self.iterates[-1] = halfway
             policy = replace(self._last_played, coefficients=halfway)
         self._last_played = policy
-        self.history.add(reported)
-        self._take_stock(totals)
+        self.note(totals)
         if renew:
             self._whiten(information / episodes)
         return [measured for measured, _ in blocks]
 
     def move(self, step: Floats) -> None:
         self.coefficients = self.coefficients + self.basis.coefficients(step)
-        self.history.require_finite(self.coefficients)
-        self._iterates.append(self.coefficients)
+        require_finite(self.coefficients)
+        self.iterates.append(self.coefficients)
         self._moved = self._moved + step
 
     def finish(self, averaged: int, converged: bool, verdict: str, climbs: bool = True) -> Run:
         """The mean of the last `averaged` iterates, which is far less noisy than the last."""
-        policy = self._policy(np.mean(self._iterates[-max(averaged, 1) :], axis=0))
+        policy = self._policy(np.mean(self.iterates[-max(averaged, 1) :], axis=0))
         return self.hand_over(policy, converged, verdict, climbs)
+
+    def finish_on_schedule(self, climbs: bool = True) -> Run:
+        averaged = round(_AVERAGED * len(self.iterates)) if self.recipe.averaging else 1
+        return self.finish(averaged, False, "ran its whole schedule", climbs)
 
     def hand_over(
         self, policy: SignaturePolicy, converged: bool, verdict: str, climbs: bool = True
     ) -> Run:
         """No batch has played the final policy, so it is first tried on fresh episodes.
 
-        That is left out if the learner is known not to climb the reward.
+        They must trade, not explode, and not lag the best batch, unless the learner is known not
+        to climb the reward. Only that batch's error is allowed for: a ruinous policy's own would
+        excuse it.
         """
-        policy, self.source.rounding_band = replace(policy, tick=self._tick), 0.0
-        self.source.follow(policy)
-        episodes, batches = self.history.episodes, self.history.batches
-        summary = f"{verdict}, after {len(batches):,} iterations and {episodes:,} episodes"
+        policy = replace(policy, tick=self.market.tick)
         if climbs:
-            count = _TRIAL_BATCHES * batches[0].episodes
+            self.source.rounding_band = 0.0
+            self.source.follow(policy)
+            count, best = _TRIAL_BATCHES * self.history.batches[0].episodes, self.history.best
             trial = self.objective.totals(self.source, self.key, self.unseen_episodes(count))
-            trial = self.objective.reported(trial)
-            self.history.require_sound(trial)
-            self.trial_reward = float(trial["reward"].mean())
-            self.trial_steps = float(np.mean(trial["fills"] + trial["requotes"]))
-        return Run(policy, self.history.columns(), converged, summary)
+            self._refuse_explosions(trial, above=_EXPLOSIONS_AT_THE_END)
+            if not trial["fills"].any():
+                raise DivergenceError(f"training diverged: the policy is never filled; {ADVICE}")
+            if best.is_far_above(reward := self._reward(trial), _FINAL_SHARE):
+                raise DivergenceError(
+                    f"training diverged: the mean reward fell from {best.reward:.4g} to "
+                    f"{reward:.4g}; {ADVICE}"
+                )
+        return self.history.run(policy, converged, verdict)
+
+    def note(self, totals: Records) -> None:
+        """Add a batch to the history, from the final state of its episodes."""
+        self.history.add(self.objective.reported(totals)["reward"], _events(totals))
+        self._refuse_explosions(totals, above=_EXPLOSIONS_IN_TRAINING)
+        self.adapt(totals)
+
+    def adapt(self, totals: Records) -> None:
+        self.fills = float(totals["fills"].mean())  # an episode, in the latest batch
+        self.sparse = self.recipe.pacing and self.fills < _FEWEST_FILLS
+        self.objective.adapt(totals)
 
     @property
     def is_narrowing(self) -> bool:
         """Whether the band between two ticks will narrow further, which moves the best α."""
-        return self._band(len(self.history.batches)) > self._band(math.inf)
+        return self.band(len(self.history.batches)) > self.band(math.inf)
 
-    def _band(self, batches: float) -> float:
-        """In ticks. One under a quarter of 1/k would add only noise."""
-        depth = (self.market.tick or 0.0) * self.fill_decay.max()
-        narrowest = _NARROWEST_BAND / min(max(depth, _NARROWEST_BAND), 1.0)
-        end = min(_NARROWING, self._iterations / 2)
-        return float(np.interp(batches, (0, end), (1.0, narrowest)))
+    def band(self, batches: float) -> float:
+        return self.task.rounding_band(batches / min(_NARROWING, self._iterations / 2))
 
-    def _take_stock(self, totals: Records) -> None:
-        self.fills = float(totals["fills"].mean())  # an episode, in the latest batch
-        self.sparse = self.recipe.pacing and self.fills < _FEWEST_FILLS
-        self.objective.take_stock(totals)
+    def _reward(self, totals: Records) -> float:
+        return float(self.objective.reported(totals)["reward"].mean())
+
+    def _refuse_explosions(self, totals: Records, above: float) -> None:
+        if (exploded := np.mean(totals["fills"] >= self.source.max_fills)) > above:
+            raise DivergenceError(
+                f"training diverged: fills exploded in {exploded:.0%} of a batch's episodes; "
+                "the flow's jump is too large beside its decay, or learning_rate is too high"
+            )
 
     def _whiten(self, latest: Floats) -> None:
         """Earlier batches steady the matrix, and so the basis and the guard."""
-        self.history.require_finite(latest)
+        require_finite(latest)
         if self._fisher is not None:
             latest = (1 - _EARLIER_WEIGHT) * latest + _EARLIER_WEIGHT * self._fisher
         self._fisher, self._moved = latest, np.zeros(())
-        self.basis = Basis(
-            self.features, self.fill_decay, self._fisher, self._rewriting, self.sparse
-        )
+        shape = self._rewriting, self.sparse, self.task.fitted
+        self.basis = Basis(self.features, self.fill_decay, self._fisher, *shape)
 
     def _policy(self, coefficients: Floats) -> SignaturePolicy:
-        if self._fisher is None:
-            return self._start
-        if not self.recipe.band:
-            return replace(self._start, coefficients=coefficients)
-        bounds = guarded_bounds(self.market, coefficients, self.basis)
-        return replace(self._start, coefficients=coefficients, bounds=bounds)
+        banded = self._fisher is not None and self.recipe.band
+        bounds = self.basis.band(self.market, coefficients) if banded else self._first.bounds
+        return replace(self._first, coefficients=coefficients, bounds=bounds)
+
+
+def _events(totals: Records) -> int:
+    return int(totals["fills"].sum() + totals["requotes"].sum())

@@ -44,6 +44,11 @@ class Structure(NamedTuple):
     regimes: Regimes | None = None
     fastest_rate: float = 0.0  # of anything that the price's grid must follow, a second
 
+    @property
+    def is_steady(self) -> bool:
+        """Whether the price is Brownian, and so has nothing to tell a maker."""
+        return self.martingale and self.variance is not None
+
 
 class PriceModel(ABC):
     """A law for the mid price. A model of your own needs only `paths`, in plain NumPy.

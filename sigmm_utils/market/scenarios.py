@@ -2,10 +2,10 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from operator import length_hint
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -34,6 +34,12 @@ class Scenario(ABC):
     Z + I − η[I]: the offsets earned, plus the gain on inventory, less η times the sum of that
     gain's squared steps. The market does not react to the maker.
 
+    Attributes
+    ----------
+    signals
+        The further keys of an episode that a maker may see. With no method, `train` tries these and
+        never another, which may be the market's hidden state.
+
     Examples
     --------
     Each order moves the mid its own way:
@@ -47,6 +53,8 @@ class Scenario(ABC):
     >>> round(sm.Market(scenario=Impact()).variance)
     4
     """
+
+    signals: ClassVar[Sequence[str]] = ()
 
     @abstractmethod
     def episode(self, horizon: float, rng: Generator) -> Mapping[str, Any]:

@@ -8,6 +8,7 @@ two rows. `state` holds the signature, and `event` is the latest event of a sing
 import math
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
 from numba import extending
 
 from sigmm_utils._support.compiled import INLINE_OPTIONS, inline
@@ -39,20 +40,46 @@ class NoHead(NamedTuple):
 
 
 class HiddenUnits(NamedTuple):
-    """Adds to the first two readouts a weighted sum of the tanh of each later one."""
+    """The first readouts are outputs. Each gains a weighted sum of the tanh of the later ones.
 
-    outputs: Floats  # (side, unit)
+    The first two outputs are offsets. Any others are the logarithms of skews, which move the
+    offsets by their `leans` at the inventory held.
+    """
+
+    outputs: Floats  # (output, unit)
+    leans: Floats  # (skew, side, inventory + cap)
 
     def apply(self, state: Floats, readouts: Floats, used: int, event: Event) -> None:
-        asks, bids = readouts[ASK], readouts[BID]
         for unit in range(self.outputs.shape[1]):
-            inputs = readouts[2 + unit]
-            on_ask, on_bid = self.outputs[ASK, unit], self.outputs[BID, unit]
-            for lane in range(len(inputs)):
-                lost = share_lost(2 * abs(inputs[lane]))  # unlike `tanh`, this runs in vectors
-                activation = math.copysign(lost / (2 - lost), inputs[lane])
-                asks[lane] += on_ask * activation
-                bids[lane] += on_bid * activation
+            values = readouts[len(self.outputs) + unit]
+            for lane in range(len(values)):
+                lost = share_lost(2 * abs(values[lane]))  # unlike `tanh`, this runs in vectors
+                values[lane] = math.copysign(lost / (2 - lost), values[lane])
+            for output in range(len(self.outputs)):
+                row, weight = readouts[output], self.outputs[output, unit]
+                for lane in range(len(values)):
+                    row[lane] += weight * values[lane]
+        for skew in range(len(self.leans)):
+            for lane in range(used):
+                held = int(state[BIDS, lane] - state[ASKS, lane]) + self.leans.shape[2] // 2
+                size = math.exp(readouts[2 + skew, lane])
+                readouts[ASK, lane] += size * self.leans[skew, ASK, held]
+                readouts[BID, lane] += size * self.leans[skew, BID, held]
+
+
+SKEWS = ("adding", "shedding", "turning")
+
+
+def leans(cap: int) -> Floats:
+    """How far a skew of 1 moves each offset, as (skew, side, inventory + cap).
+
+    Let x be the inventory half-way through a fill, counted in the direction of that fill. "adding"
+    moves an offset by x where that is positive, and "shedding" where it is negative. "turning"
+    moves it by half the sign of x.
+    """
+    held = np.arange(-cap, cap + 1)
+    x = np.array([-held, held]) + 0.5
+    return np.array([np.maximum(x, 0), np.minimum(x, 0), np.sign(x) / 2])
 
 
 class OffsetTable(NamedTuple):

@@ -9,7 +9,7 @@ from sigmm_utils._support import checks
 from sigmm_utils._support.views import html_view
 from sigmm_utils.market import SIDES, Floats, Market
 from sigmm_utils.policy.base import Policy
-from sigmm_utils.policy.heads import Head, HiddenUnits, NoHead
+from sigmm_utils.policy.heads import SKEWS, Head, HiddenUnits, NoHead, leans
 from sigmm_utils.signature.features import Features
 from sigmm_utils.signature.streaming import Stream, stream_of
 
@@ -33,6 +33,10 @@ class SignaturePolicy(Policy):
     hidden_inputs, hidden_outputs
         W and V of any hidden units, which add V·tanh(W·Y) to the offsets. W has a row for each unit
         and V a row for each side. The paper's policy has no units.
+    skews
+        Only the method "exact" sets these. Each row weighs the terms and then the units, and so
+        gives the logarithm of a skew: how far the offsets move with the inventory. The three skews
+        are for a fill that adds to the position, for one that sheds some, and for the step between.
     """
 
     kind = "signature"
@@ -40,14 +44,18 @@ class SignaturePolicy(Policy):
     coefficients: Floats
     hidden_inputs: Floats = field(default_factory=lambda: np.empty((0, 0)))
     hidden_outputs: Floats = field(default_factory=lambda: np.empty((2, 0)))
+    skews: Floats = field(default_factory=lambda: np.empty((0, 0)))
 
     def __post_init__(self) -> None:
         super().__post_init__()
         shape = (2, len(checks.instance("features", self.features, Features)))
         units = checks.whole("the number of hidden units", len(self.hidden_inputs), 0, MAX_HIDDEN)
         inputs = self.hidden_inputs if units else np.empty((0, shape[1]))
+        skews_shape = (len(SKEWS) if len(self.skews) else 0, shape[1] + units)
+        skews = self.skews if len(self.skews) else np.empty(skews_shape)
         checks.settle(
             self,
+            skews=checks.array("skews", skews, skews_shape),
             coefficients=checks.array("coefficients", self.coefficients, shape),
             hidden_inputs=checks.array("hidden_inputs", inputs, (units, shape[1])),
             hidden_outputs=checks.array("hidden_outputs", self.hidden_outputs, (2, units)),
@@ -99,7 +107,9 @@ class SignaturePolicy(Policy):
         )
 
     @classmethod
-    def from_fields(cls, features: Any, coefficients: Any, hidden: Any = (), **shared: Any) -> Self:
+    def from_fields(
+        cls, features: Any, coefficients: Any, hidden: Any = (), **shared: Any
+    ) -> Self:
         """Build the policy from the fields of its file. To open a file, use `load_policy`."""
         seen = Features(**features)
 
@@ -108,11 +118,15 @@ class SignaturePolicy(Policy):
                 raise ValueError(f"{name} must name each word of the features, and no other")
             return np.array([[row[word] for word in seen.names] for row in rows])
 
+        outputs = [*SIDES, *(SKEWS if len(coefficients) > len(SIDES) else ())]
+        on_terms = in_order("coefficients", [coefficients[output] for output in outputs])
+        on_units = np.array([[unit[output] for unit in hidden] for output in outputs])
         return cls(
             features=seen,
-            coefficients=in_order("coefficients", [coefficients[side] for side in SIDES]),
+            coefficients=on_terms[:2],
             hidden_inputs=in_order("a hidden unit", [unit["inputs"] for unit in hidden]),
-            hidden_outputs=np.array([[unit[side] for unit in hidden] for side in SIDES]),
+            hidden_outputs=on_units[:2],
+            skews=np.hstack([on_terms[2:], on_units[2:]]),
             **shared,
         )
 
@@ -134,25 +148,32 @@ class SignaturePolicy(Policy):
         return self.features.signals
 
     def by_word(self) -> dict[str, dict[str, float]]:
-        """The coefficients by side and then by word, as in `policy.by_word()["ask"]["t a"]`."""
-        return {
-            side: dict(zip(self.features.names, row, strict=True))
-            for side, row in zip(SIDES, self.coefficients.tolist(), strict=True)
-        }
+        """The coefficients by side and then by word, as in `policy.by_word()["ask"]["t a"]`.
+
+        The logarithms of any `skews` follow, as "adding", "shedding" and "turning".
+        """
+        rows = zip((*SIDES, *SKEWS), self._outputs()[0].tolist(), strict=False)
+        return {output: dict(zip(self.features.names, row, strict=True)) for output, row in rows}
+
+    def _outputs(self) -> list[Floats]:
+        """The weights of each offset and skew on the terms, and those on the units."""
+        rows = np.vstack([np.hstack([self.coefficients, self.hidden_outputs]), self.skews])
+        return np.hsplit(rows, [len(self.features)])
 
     def _stages(self) -> tuple[Stream, Floats, Head]:
-        unused = np.zeros((self.hidden % 2, len(self.features)))  # readouts come in pairs
-        weights = np.vstack([self.coefficients, self.hidden_inputs, unused])
-        head = HiddenUnits(self.hidden_outputs.copy()) if self.hidden else NoHead()
-        return stream_of(self.features), weights, head
+        on_terms, on_units = self._outputs()
+        weights = np.vstack([on_terms, self.hidden_inputs])
+        units = HiddenUnits(on_units.copy(), leans(self.max_inventory)[: len(self.skews)])
+        paired = np.pad(weights, ((0, len(weights) % 2), (0, 0)))  # readouts come in pairs
+        return stream_of(self.features), paired, units if len(weights) > 2 else NoHead()
 
     def _own_fields(self) -> dict[str, Any]:
         units = [
             {
                 "inputs": dict(zip(self.features.names, inputs.tolist(), strict=True)),
-                **dict(zip(SIDES, outputs.tolist(), strict=True)),
+                **dict(zip((*SIDES, *SKEWS), outputs.tolist(), strict=False)),
             }
-            for inputs, outputs in zip(self.hidden_inputs, self.hidden_outputs.T, strict=True)
+            for inputs, outputs in zip(self.hidden_inputs, self._outputs()[1].T, strict=True)
         ]
         fields = {"features": self.features.arguments(), "coefficients": self.by_word()}
         return fields | ({"hidden": units} if units else {})
@@ -164,6 +185,7 @@ class SignaturePolicy(Policy):
             ("features.level", self.features.level, "the length of the longest word"),
             ("features.memory", self.features.memory, "half-lives of fading words, in seconds"),
             ("hidden", self.hidden, "tanh units that add to its linear offsets"),
+            ("skews", len(self.skews), "sizes of its lean against inventory that follow the terms"),
         ]
         words = {"word": self.features.names, **dict(zip(SIDES, self.coefficients, strict=True))}
         return html_view(

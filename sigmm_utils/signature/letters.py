@@ -183,6 +183,10 @@ def _order_flow(event: Event) -> float:
     return event.order
 
 
+def _order_count(event: Event) -> float:
+    return 1.0 * (event.order != 0)
+
+
 # A state enters the path from 0, so that its first level is its value and not its change.
 def _imbalance(event: Event) -> float:
     shown = event.bid_size + event.ask_size
@@ -205,6 +209,7 @@ _SHIPPED = (
     Letter("quadratic_variation", "qs", _quadratic_variation, mirror=1),
     Letter("closing", "closing", _closing, mirror=1),
     Letter("order_flow", "order_flow", _order_flow, jumps=True, mirror=-1),
+    Letter("order_count", "order_count", _order_count, jumps=True, mirror=1),
     Letter("imbalance", "imbalance", _imbalance, jumps=True, mirror=-1),
     Letter("spread", "spread", _spread, jumps=True, mirror=1),
 )

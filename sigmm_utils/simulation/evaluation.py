@@ -128,7 +128,7 @@ class Score:
             return Risk.of(self.rewards)
         market = without_utility(self.market)
         simulator = Simulator(market, self.policy, with_price="at events")
-        totals = _play(simulator, self.seed, len(self.rewards), "reward", "gain")
+        totals = _play(simulator, self._key, len(self.rewards), "reward", "gain")
         return Risk.of(totals["reward"] + market.price_structure.martingale * totals["gain"])
 
     @cached_property
@@ -142,13 +142,17 @@ class Score:
         if not self._leaves_out_gain:
             return self.rewards
         simulator = Simulator(self.market, self.policy, with_price=True)
-        totals = _play(simulator, self.seed, len(self.rewards), *_UTILITY_TOTALS)
+        totals = _play(simulator, self._key, len(self.rewards), *_UTILITY_TOTALS)
         revenue = self.market.net_revenue(totals)
         return realised_reward(self.market, revenue, totals["gain"], self.rewards)
 
     def plot(self) -> "Figure":
         """Draw a histogram of `rewards`, with their mean."""
         return draw("plot of a score", self)
+
+    @property
+    def _key(self) -> np.uint64:
+        return seed_key(self.seed, EVALUATION)
 
     @property
     def _utility(self) -> object:
@@ -225,27 +229,32 @@ def evaluate(
     if requote_interval is not None:
         policy = checks.instance("policy", policy, Policy)
         policy = replace(policy, requote_interval=requote_interval)
-    if isinstance(checks.instance("market", market, Market).utility, ExponentialUtility):
-        return Score(market, policy, seed, _exponential_utilities(market, policy, episodes, seed))
+    checks.instance("market", market, Market)
+    key = seed_key(seed, EVALUATION)
+    return Score(market, policy, seed, rewards_of(market, policy, key, episodes))
+
+
+def rewards_of(market: Market, policy: Policy, key: np.uint64, episodes: int) -> Floats:
+    """`Score.rewards`, on the episodes of any key."""
+    if isinstance(market.utility, ExponentialUtility):
+        return _exponential_utilities(market, policy, episodes, key)
     simulator = Simulator(without_utility(market), policy, with_price=market.utility is not None)
     fields = ("reward",) if market.utility is None else _UTILITY_TOTALS
-    totals = _play(simulator, seed, episodes, "fills", *fields)
+    totals = _play(simulator, key, episodes, "fills", *fields)
     if exploded := np.count_nonzero(totals["fills"] >= simulator.max_fills):
         warnings.warn(
             f"the flow exploded in {exploded:,} of {episodes:,} episodes; there the maker "
             f"stopped quoting after {simulator.max_fills:,} fills",
             RuntimeWarning,
-            stacklevel=2,
+            stacklevel=3,
         )
-    rewards = totals["reward"] if market.utility is None else market.utilities(totals)
-    return Score(market, policy, seed, rewards)
+    return totals["reward"] if market.utility is None else market.utilities(totals)
 
 
-def _exponential_utilities(market: Market, policy: Policy, episodes: int, seed: int) -> Floats:
+def _exponential_utilities(market: Market, policy: Policy, episodes: int, key: np.uint64) -> Floats:
     """Each episode's utility in money, by the importance sampling of `tilting`."""
     is_brownian = market.scenario is None and type(market.price) is Bachelier
     simulator = Simulator(tilted(market), policy, with_price=not is_brownian)
-    key = seed_key(seed, EVALUATION)
 
     def play(part: range) -> Floats:
         blocks = simulator.record(key, part, features=False)
@@ -264,7 +273,7 @@ def _exponential_utilities(market: Market, policy: Policy, episodes: int, seed: 
             "episodes, so it is probably too high, by more than its error; play more episodes, or "
             "lower the utility's risk_aversion",
             RuntimeWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
     return utility.in_money(wealth)
 
@@ -310,8 +319,7 @@ def compare(first: Score, second: Score) -> Estimate:
     return Estimate.of(first.rewards - second.rewards)
 
 
-def _play(simulator: Simulator, seed: int, episodes: int, *fields: str) -> dict[str, Floats]:
-    key = seed_key(seed, EVALUATION)
+def _play(simulator: Simulator, key: np.uint64, episodes: int, *fields: str) -> dict[str, Floats]:
     columns = {field: np.empty(episodes) for field in fields}
 
     def play(part: range) -> None:

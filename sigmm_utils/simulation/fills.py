@@ -50,6 +50,14 @@ def fill_share(curve: FillCurve, side: int, offset: float) -> float:
 
 
 @inline
+def share_and_slope(curve: FillCurve, side: int, offset: float) -> tuple[float, float]:
+    """f(kδ) and df/dδ, at a finite offset."""
+    x, cubic = _piece(curve, side, offset)
+    share = cubic[0] + x * cubic[1] + x * x * (cubic[2] + x * cubic[3])
+    return share, (cubic[1] + x * (2 * cubic[2] + x * 3 * cubic[3])) * curve.pieces_per_offset[side]
+
+
+@inline
 def log_slope(curve: FillCurve, side: int, offset: float, share: float) -> float:
     """d ln f / dδ, or 0 for a side that is off."""
     x, cubic = _piece(curve, side, offset)

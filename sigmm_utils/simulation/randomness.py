@@ -7,7 +7,7 @@ import numpy as np
 from sigmm_utils._support.compiled import inline
 from sigmm_utils.simulation.records import Lanes
 
-EVALUATION, TRAINING = 0, 1  # the two purposes of a seed, which never share an episode
+EVALUATION, TRAINING, CHOOSING = range(3)  # the purposes of a seed, which never share an episode
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _BITS_OF_ONE = np.float64(1).view(np.uint64)

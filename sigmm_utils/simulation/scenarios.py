@@ -5,7 +5,8 @@ the signals that the policy reads. A row whose time is infinite ends it.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from threading import Lock
 from typing import Any
 
@@ -20,6 +21,18 @@ from sigmm_utils.simulation.prices import Draws, random_for
 from sigmm_utils.simulation.records import LANES, Lanes
 
 _TIME, _MOVE, _ORDER, _SIGNALS = range(4)
+_KEPT_ROWS = 8_000_000
+_kept: dict[int, dict[Any, Floats]] = {}  # the episodes of each scenario that is `drawn_once`
+
+
+@contextmanager
+def drawn_once(market: Market) -> Iterator[None]:
+    """Keep the episodes of any scenario of the market, while several policies play them."""
+    _kept[id(market.scenario)] = {}
+    try:
+        yield
+    finally:
+        _kept.pop(id(market.scenario), None)
 
 
 class ScenarioRows(Draws):
@@ -42,8 +55,7 @@ class ScenarioRows(Draws):
 
     def paths(self, key: np.uint64, episodes: range) -> Floats:
         with self._lock:
-            # Copied at once, since a scenario may write its next episode into the same arrays.
-            tables = [self._table(self.rows(key, episode)) for episode in episodes]
+            tables = [self._kept_table(key, episode) for episode in episodes]
         lines = np.full((len(tables), max(map(len, tables)) + 1, self.width), math.inf)
         for line, table in zip(lines, tables, strict=True):
             line[: len(table)] = table
@@ -52,7 +64,16 @@ class ScenarioRows(Draws):
     def draw(self, key: np.uint64, block: int, episodes: int) -> Floats:
         return self.paths(key, range(block * self.block, block * self.block + episodes))
 
+    def _kept_table(self, key: np.uint64, episode: int) -> Floats:
+        kept = _kept.get(id(self._market.scenario), {})
+        name = key, episode, self._market.horizon, self._signals
+        table = kept[name] if name in kept else self._table(self.rows(key, episode))
+        if len(kept) * self._market.typical_rows < _KEPT_ROWS:
+            kept[name] = table
+        return table
+
     def _table(self, rows: Rows) -> Floats:
+        """A copy, since a scenario may write its next episode into the same arrays."""
         table = np.zeros((len(rows["time"]), self.width))
         # An episode ends on reaching the horizon, so rows that stand there come just before it.
         table[:, _TIME] = np.minimum(rows["time"], math.nextafter(self._market.horizon, 0))

@@ -10,7 +10,9 @@ def test_inventory_products_let_the_skew_follow_the_variance():
     market = sm.Market(price=sm.SwitchingVolatility((1, 8), (45, 15)), horizon=60)
     seen = {"letters": ["quadratic_variation"], "memory": "auto", "requote_interval": 1.0}
     runs = (
-        sm.train(market, "natural", 1, tolerance=0.005, inventory_products=products, **seen)
+        sm.train(
+            market, "natural", 1, tolerance=0.005, audit=False, inventory_products=products, **seen
+        )
         for products in (False, True)
     )
     first, second = (sm.evaluate(market, run.policy, 4000) for run in runs)
@@ -19,11 +21,10 @@ def test_inventory_products_let_the_skew_follow_the_variance():
     assert sm.compare(second, first).mean > 0.08 * bound
 
 
-@pytest.mark.filterwarnings("ignore::sigmm_utils.PoorPolicyWarning")
 @pytest.mark.parametrize(("longest_hold", "moved"), [(None, False), (4, True)])
 def test_longest_hold_trains_the_higher_words_on_noisy_batches(longest_hold, moved):
     budget = {"iterations": 8, "batch_size": 8, "learning_rate": 0.2, "longest_hold": longest_hold}
-    run = sm.train(sm.Market(horizon=20), "natural", level=2, **budget)
+    run = sm.train(sm.Market(horizon=20), "natural", level=2, audit=False, **budget)
     assert (np.abs(run.policy.coefficients[:, 4:]).max() > 1e-9) == moved
     assert ("held still" not in run.summary) == moved
 
@@ -40,7 +41,7 @@ def test_without_the_audit_a_poor_policy_is_the_same_and_draws_no_warning():
 def test_the_closing_letter_follows_the_last_seconds():
     market = sm.Market(horizon=100)
     plain, closing = (
-        sm.evaluate(market, sm.train(market, "natural", letters=letters).policy)
+        sm.evaluate(market, sm.train(market, "natural", letters=letters, audit=False).policy)
         for letters in ((), ("closing",))
     )
     gain = sm.compare(closing, plain)

@@ -6,8 +6,7 @@ import pytest
 import sigmm_utils as sm
 from sigmm_utils.learning import natural
 from sigmm_utils.learning.critic import Critic, solve_critic
-from sigmm_utils.learning.critic_features import tailored_features
-from sigmm_utils.learning.forecast import fit_forecast
+from sigmm_utils.learning.critic_features import price_forecast, tailored_features
 from sigmm_utils.signature.features import Features
 from sigmm_utils.simulation.records import LANES
 from sigmm_utils.simulation.simulator import Simulator
@@ -34,7 +33,7 @@ def blocks():
 
 
 def test_the_forecast_finds_the_kalman_filter(blocks):
-    plain, fading = fit_forecast(FEATURES, blocks).weights
+    plain, fading = price_forecast(FEATURES, blocks)[FEATURES.rows_of("s")]
     assert fading == pytest.approx(KALMAN_GAIN, rel=0.05)
     assert abs(plain) < 0.01 * KALMAN_GAIN
 
@@ -42,7 +41,7 @@ def test_the_forecast_finds_the_kalman_filter(blocks):
 def test_a_martingale_has_nothing_to_forecast():
     market = replace(MARKET, price=sm.Bachelier(1.0))
     blocks = Simulator(market, leaning(0.3)).record(np.uint64(7), range(100 * LANES))
-    assert np.abs(fit_forecast(FEATURES, blocks).weights).max() < 0.03 * KALMAN_GAIN
+    assert np.abs(price_forecast(FEATURES, blocks)).max() < 0.03 * KALMAN_GAIN
 
 
 def test_controls_cut_the_noise_of_the_gradient_and_keep_its_mean(blocks):
@@ -54,6 +53,6 @@ def test_controls_cut_the_noise_of_the_gradient_and_keep_its_mean(blocks):
         return sm.Estimate.of((sides[:, 0] - sides[:, 1]) / LANES)
 
     rise = sm.compare(*(sm.evaluate(MARKET, leaning(lean), 50_000) for lean in (0.35, 0.25)))
-    truth, controlled = rise.mean / 0.1, gradient(fit_forecast(FEATURES, blocks))
+    truth, controlled = rise.mean / 0.1, gradient(price_forecast(FEATURES, blocks))
     assert controlled.mean == pytest.approx(truth, rel=0.1)
     assert controlled.stderr < 0.75 * gradient(None).stderr  # 0.45 to 0.70 over five keys

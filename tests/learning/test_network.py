@@ -34,22 +34,6 @@ def test_adam_climbs_at_one_pace_whatever_the_scale():
     assert weights == pytest.approx(top, abs=1e-3)
 
 
-def test_aligned_adam_climbs_a_narrow_ridge_that_plain_adam_cannot():
-    random = np.random.default_rng(0)
-    top = np.array([[5.0, -5.0]])  # only the difference of two like inputs matters
-
-    def error(adam):
-        weights = np.zeros((1, 2))
-        for _ in range(1_500):
-            inputs = random.normal(size=50) + 0.01 * random.normal(size=(2, 50))
-            misfit = (top - weights) @ inputs + 0.01 * random.normal(size=50)
-            weights += adam.steps([misfit @ inputs.T])[0]
-        return np.abs(weights - top).max()
-
-    assert error(Adam(0.02, aligned=[0])) < 0.2
-    assert error(Adam(0.02)) > 2
-
-
 def test_advantages_follow_their_definition_for_any_values(linear_rule):
     market = sm.Market(horizon=20)
     (block,) = Simulator(market, linear_rule(market)).record(np.uint64(3), range(8))

@@ -80,24 +80,23 @@ def test_a_utilitys_gradient_agrees_with_finite_differences(linear_rule, utility
 def test_sig_reinforce_nears_the_exact_certainty_equivalent(aversion):
     utility = sm.ExponentialUtility(aversion)
     market = sm.Market(sm.Poisson(140), sm.Bachelier(2), 1.5, 1, max_inventory=30, utility=utility)
-    run, best = sm.train(market, **SHORT), sm.solve(market).value
+    run, best = sm.train(market, "reinforce", audit=False, **SHORT), sm.solve(market).value
     assert 0.99 * best < sm.evaluate(market, run.policy, 2_000).mean < best
     assert run.history["reward"][-20:].mean() == pytest.approx(best, rel=0.02)
-    assert run.summary.endswith("not audited under a utility")
 
 
 def test_hidden_units_learn_the_exponential_utility():
     market = sm.Market(horizon=40, utility=sm.ExponentialUtility(0.05))
-    run = sm.train(market, level=1, hidden=4, batch_size=128)
+    run = sm.train(market, "reinforce", level=1, hidden=4, batch_size=128, audit=False)
     assert sm.evaluate(market, run.policy, 5_000).mean > 0.97 * sm.solve(market).value
 
 
 def test_rare_ruin_under_the_exponential_utility_is_reported():
     """Without the band, the high words give wild quotes on a rare path."""
     market = sm.Market(horizon=40, utility=sm.ExponentialUtility(0.05))
-    with pytest.warns(sm.PoorPolicyWarning, match="rests on the worst") as caught:
+    with pytest.warns(sm.PoorPolicyWarning) as caught:
         sm.train(market, recipe="paper", batch_size=128)
-    advised = sm.train(market, batch_size=128, **caught[0].message.advice)
+    advised = sm.train(market, iterations=40, **caught[0].message.advice)
     assert sm.evaluate(market, advised.policy, 5_000).mean > 0.97 * sm.solve(market).value
 
 
@@ -106,16 +105,15 @@ def test_the_papers_reward_is_learned_as_a_utility_of_any_scale(scale, weight):
     market = sm.Market(horizon=100, risk_aversion=weight)
     given = replace(market, utility=lambda revenue, gain, _: scale * (revenue - weight * gain**2))
     held = sm.evaluate(market, sm.solve(market).policy, 5_000, requote_interval=100)
-    run = sm.train(given, level=1, iterations=120, batch_size=256)
+    run = sm.train(given, "reinforce", level=1, iterations=120, batch_size=256, audit=False)
     assert sm.evaluate(market, run.policy, 5_000).mean > 0.9 * held.mean
 
 
-@pytest.mark.filterwarnings("ignore::sigmm_utils.PoorPolicyWarning")
-@pytest.mark.parametrize("method", ["reinforce", "ppo", "natural"])
+@pytest.mark.parametrize("method", ["reinforce", "ppo", "natural", "exact"])
 def test_every_learner_heeds_the_terminal_penalty(method):
     market = sm.Market(horizon=20, risk_aversion=0.0, terminal_penalty=4.0)
     heedless = sm.solve(replace(market, terminal_penalty=0.0)).policy
-    learned = sm.train(market, method, **SHORT).policy
+    learned = sm.train(market, method, audit=False, **SHORT).policy
     best, worst, mean = (
         sm.evaluate(market, policy, 20_000).mean
         for policy in (sm.solve(market).policy, heedless, learned)
@@ -130,7 +128,7 @@ def test_the_other_learners_refuse_a_utility_by_name(method):
 
 
 def test_a_utility_below_zero_is_no_sign_of_a_poor_policy(recwarn):
-    sm.train(replace(MARKET, utility=lambda revenue, gain, _: revenue - 1000), **SHORT)
+    sm.train(replace(MARKET, utility=lambda revenue, gain, _: revenue - 1000), "reinforce", **SHORT)
     assert not recwarn
 
 

@@ -6,13 +6,12 @@ import numpy as np
 import pytest
 
 import sigmm_utils as sm
-from sigmm_utils.learning import METHODS, RECIPES
+from sigmm_utils.learning import RECIPES
 from sigmm_utils.learning.critic_features import signature_features
-from sigmm_utils.learning.trainer import Trainer
 from sigmm_utils.simulation.simulator import Simulator
 
 MARKET = sm.Market(horizon=40)
-SHORT = {"level": 2, "iterations": 12, "batch_size": 64}
+SHORT = {"level": 2, "iterations": 12, "batch_size": 64, "audit": False}
 pytestmark = pytest.mark.filterwarnings("ignore::sigmm_utils.PoorPolicyWarning")
 
 
@@ -37,14 +36,17 @@ def test_each_switch_changes_what_is_learned(switch):
 
 @pytest.mark.parametrize(("recipe", "moved"), [("paper", True), ("tuned", False)])
 def test_only_the_papers_recipe_moves_high_words_from_the_start(recipe, moved):
-    policy = sm.train(MARKET, level=2, recipe=recipe, iterations=1).policy
+    policy = sm.train(MARKET, "reinforce", 2, recipe=recipe, iterations=1, audit=False).policy
     assert (abs(policy.by_word()["ask"]["a b"]) > 1e-9) == moved
 
 
 def test_the_papers_recipe_returns_its_last_iterate():
-    trainer = Trainer(MARKET, sm.Features(1), None, seed=0, recipe=RECIPES["paper"])
-    run = METHODS["reinforce"](trainer, iterations=6, batch_size=64)
-    assert (run.policy.coefficients == trainer.coefficients).all()
+    def after(rates):
+        schedule = {"learning_rate": rates.__getitem__, "iterations": len(rates), "audit": False}
+        return sm.train(MARKET, level=1, recipe=RECIPES["paper"], **schedule).policy.coefficients
+
+    assert (after([0.1, 0.1, 0.1, 0.1]) == after([0.1, 0.1, 0.1, 0.1, 0, 0, 0])).all()
+    assert (after([0.1, 0.1, 0.1, 0.1]) != after([0.1, 0.1, 0.1, 0])).any()
 
 
 def test_the_papers_critic_sees_the_signature_until_the_episode_ends(linear_rule):

@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 import sigmm_utils as sm
+from benchmarks.defaults import BUSY_OPTIMUM, BusyOpenAndClose
 from benchmarks.informed import PapersMarket
 from sigmm_utils.learning import natural, reinforce
 from sigmm_utils.learning.critic import Critic, solve_critic
-from sigmm_utils.learning.critic_features import CriticFeatures, Derived, scenario_features
+from sigmm_utils.learning.critic_features import order_features
 from sigmm_utils.learning.gradient import fills, scores
-from sigmm_utils.learning.hidden import HiddenPolicy, Weights, hidden_units
+from sigmm_utils.learning.hidden import HiddenPolicy, Weights
 from sigmm_utils.learning.network import Adam
-from sigmm_utils.learning.trainer import Trainer
 from sigmm_utils.simulation.records import LANES
 from sigmm_utils.simulation.simulator import Simulator
 
@@ -58,8 +58,8 @@ def test_a_scenarios_gradient_agrees_with_finite_differences(linear_rule):
     sums = [reinforce.measure(block) for block in blocks]
     baseline = sum(each.reward for each in sums) / (150 * LANES)
     plain = [each.explicit + each.rewarded_score - baseline * each.score for each in sums]
-    critic = Critic(scenario_features(policy.features, 8), 1.0, market.holding_time)
-    sums = [natural.measure(market, critic, block) for block in blocks]
+    critic = Critic(order_features(policy.features, 8), 1.0, market.holding_time)
+    sums = [natural.measure(market, critic, block, by_order=True) for block in blocks]
     weights = solve_critic(sum(each.critic for each in sums))
     for gradients in (plain, [each.scored_traces @ weights for each in sums]):
         along = [np.sum(gradient * direction) / LANES for gradient in gradients]
@@ -95,14 +95,14 @@ def test_the_gradient_through_hidden_units_agrees_with_finite_differences(linear
 def test_every_learner_nears_the_optimum_of_a_copy_of_the_papers_market(method):
     paper = sm.Market(horizon=30)
     copy = replace(paper, scenario=PapersMarket())
-    run = sm.train(copy, method, level=1, iterations=60, batch_size=128)
+    run = sm.train(copy, method, level=1, iterations=60, batch_size=128, audit=False)
     assert sm.evaluate(paper, run.policy, 20_000).mean > 0.95 * sm.solve(paper).value
 
 
-@pytest.mark.filterwarnings("ignore::sigmm_utils.PoorPolicyWarning")
-def test_hidden_units_bend_where_a_line_cannot():
-    market = sm.Market(horizon=10, risk_aversion=1.0)
-    seen = {"level": 1, "requote_interval": 0.5}
+@pytest.mark.parametrize("flow", [sm.Poisson(), sm.Hawkes()])  # by the exact sum, and by a critic
+def test_hidden_units_bend_where_a_line_cannot(flow):
+    market = sm.Market(flow, horizon=10, risk_aversion=1.0)
+    seen = {"level": 1, "requote_interval": 0.5, "audit": False}
     line = sm.train(market, "natural", **seen).policy
     bent = sm.train(market, "natural", hidden=4, iterations=60, batch_size=256, **seen).policy
     gain = sm.compare(*(sm.evaluate(market, policy, 50_000) for policy in (bent, line)))
@@ -110,34 +110,15 @@ def test_hidden_units_bend_where_a_line_cannot():
     assert gain.mean > 4 * gain.stderr
 
 
-@pytest.mark.filterwarnings("ignore::sigmm_utils.PoorPolicyWarning")
 def test_hidden_units_keep_a_skew_that_follows_the_volatility():
     market = sm.Market(price=sm.SwitchingVolatility((1.0, 12.0), (30.0, 30.0)), horizon=60)
     seen = {"level": 1, "letters": ["quadratic_variation"], "requote_interval": 0.5}
+    seen["audit"] = False
     line = sm.train(market, "natural", **seen).policy
     seen |= {"memory": (1, 4), "inventory_products": True}
     bent = sm.train(market, "natural", hidden=4, iterations=10, batch_size=64, **seen).policy
     gain = sm.compare(*(sm.evaluate(market, policy, 4_000) for policy in (bent, line)))
     assert gain.mean > 0.1 * sm.solve(market).value
-
-
-def test_the_critics_spread_is_the_quote_of_a_maker_who_has_not_traded():
-    market, random = sm.Market(scenario=Repeating(), horizon=8), np.random.default_rng(2)
-    features = sm.Features(1, letters=["price"], memory=[2], inventory_products=True)
-    coefficients = random.normal(0, 0.02, (2, len(features)))
-    coefficients[:, 0] = 9.0
-    policy = replace(
-        sm.SignaturePolicy.for_market(market, features, coefficients),
-        hidden_inputs=random.normal(0, 0.2, (3, len(features))),
-        hidden_outputs=random.normal(size=(2, 3)),
-    )
-    seen = CriticFeatures([(Derived.SPREAD,)], [], market.horizon)
-    seen.policy = policy
-    (block,) = Simulator(market, policy).record(KEY, range(LANES))
-    (spreads,), quoted = seen.of(block, slice(None)), block.steps["offsets"].sum(axis=-1)
-    untraded = np.flatnonzero(block.episodes["fills"] == 0)[0]
-    assert np.allclose(spreads, quoted[:, [untraded]])
-    assert not np.allclose(spreads, quoted)
 
 
 @dataclass
@@ -152,14 +133,20 @@ class GoodAndBadDays(sm.Scenario):
         return rows | {"price": rows["price"] + impacts, "bad": np.full(len(impacts), bad)}
 
 
-def test_hidden_units_trade_on_good_days_from_a_line_that_hardly_trades(linear_rule):
+def test_hidden_units_trade_on_good_days_though_the_best_line_hardly_trades():
     good_day = sm.Market(horizon=60, risk_aversion=0.002)
     market = replace(good_day, scenario=GoodAndBadDays())
-    trainer = Trainer(market, sm.Features(1, letters=["signal:bad"]), None, seed=0)
-    line = linear_rule(market, base=30.0, skew=25.0, level=1)
-    run = hidden_units(trainer, line, 4, iterations=60, batch_size=64)
+    seen = {"letters": ["signal:bad"], "hidden": 4, "audit": False}
+    run = sm.train(market, "natural", level=1, iterations=40, batch_size=32, **seen)
     score = sm.evaluate(replace(market, scenario=GoodAndBadDays(bad_share=0)), run.policy, 2_000)
-    assert score.mean > 0.5 * sm.solve(good_day).value  # units on the line as it is earn a third
+    assert score.mean > 0.95 * sm.solve(good_day).value
+
+
+def test_the_natural_gradient_goes_back_when_high_words_lead_it_downhill():
+    market = sm.Market(scenario=BusyOpenAndClose())
+    run = sm.train(market, "natural", level=2, audit=False)
+    assert "went back" in run.summary
+    assert sm.evaluate(market, run.policy, 2_000).mean > 0.965 * BUSY_OPTIMUM
 
 
 def test_hidden_units_resume_from_their_best_batch_after_a_ruinous_step(monkeypatch):
@@ -170,7 +157,7 @@ def test_hidden_units_resume_from_their_best_batch_after_a_ruinous_step(monkeypa
 
     monkeypatch.setattr(Adam, "steps", steps)
     market = sm.Market(horizon=30)
-    run = sm.train(market, "natural", level=1, hidden=4, iterations=40, batch_size=256)
+    run = sm.train(market, "natural", level=1, hidden=4, iterations=40, batch_size=256, audit=False)
     best = sm.solve(market).value
     assert run.history["reward"].min() < 0.7 * best
     assert sm.evaluate(market, run.policy, 20_000).mean > 0.97 * best
@@ -178,7 +165,7 @@ def test_hidden_units_resume_from_their_best_batch_after_a_ruinous_step(monkeypa
 
 def test_hidden_units_take_a_utility():
     market = sm.Market(horizon=20, utility=sm.ExponentialUtility(0.1))
-    run = sm.train(market, level=1, hidden=2, iterations=20)
+    run = sm.train(market, "reinforce", level=1, hidden=2, iterations=20, audit=False)
     assert sm.evaluate(market, run.policy, 5_000).mean > 0.9 * sm.solve(market).value
 
 

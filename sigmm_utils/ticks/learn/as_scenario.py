@@ -7,7 +7,7 @@ Only a replay has those, so the replay judges the result.
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -16,10 +16,8 @@ from numpy.random import Generator
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.learning import PoorPolicyWarning, Run, train
 from sigmm_utils.market import Floats, Market, Scenario
-from sigmm_utils.market.fill_laws import ExponentialLaw, FillLaw
 from sigmm_utils.signature.features import Features
 from sigmm_utils.signature.letters import SIGNAL, Letter, find_letter
-from sigmm_utils.signature.streaming import ONE
 from sigmm_utils.ticks.fit.calibration import calibrate
 from sigmm_utils.ticks.learn.episodes import RecordedEpisodes
 from sigmm_utils.ticks.policy.signature import RecordedPolicy
@@ -29,6 +27,7 @@ from sigmm_utils.ticks.replay.notes import marks_of_training
 
 LEVEL = 2  # with a tape's seven letters, level 3 would fit 400 terms to a few days
 _BOOK = "the book's "  # opens the key of a state of the book, which no column of a user's does
+_LAST_BATCHES = 5  # whose mean reward is what training expects
 _TOUCHING = 1e-6  # of the horizon: episodes whose starts are a horizon apart to within this adjoin
 
 
@@ -99,21 +98,11 @@ def without_book(letter: Letter) -> Letter:
     return replace(letter, increment=follower.increment, signal=follower.signal)
 
 
-@dataclass(frozen=True)
-class _NetOfFee(FillLaw):
-    """The exponential law for offsets net of a fee, which is `fee_depth` in units of 1/k."""
-
-    fee_depth: float
-
-    def share(self, depth: Floats) -> Floats:
-        return np.exp(-(depth + self.fee_depth))
-
-
-def as_market(recorded: RecordedEpisodes, scenario: TapeScenario) -> tuple[Market, float]:
-    """The tape as a market for one unit an order, and the fee that its offsets are net of."""
+def as_market(recorded: RecordedEpisodes, scenario: TapeScenario) -> Market:
+    """The tape as a market for one unit an order. Its own prices hold the adverse selection."""
     ticks, rules = recorded.ticks, recorded.rules
     fit = calibrate(ticks)
-    if fit.fill_decay is None:
+    if fit.side_decays is None:
         raise ValueError(
             f"{ticks.name}: the paper's learners need a fitted fill_decay, and nearly all orders "
             "here stop at one distance from the mid; leave out method, since the default learner "
@@ -122,8 +111,8 @@ def as_market(recorded: RecordedEpisodes, scenario: TapeScenario) -> tuple[Marke
     fee = rules.fee * float(np.mean(rules.fee_base(ticks.orders["price"].to_numpy())))
     market = Market(
         scenario=scenario,
-        fill_decay=fit.fill_decay,
-        fill_law=_NetOfFee(fit.fill_decay * fee) if fee else ExponentialLaw(),
+        fill_decay=fit.side_decays,
+        fill_cost=fee,
         horizon=recorded.horizon,
         max_inventory=recorded.max_inventory,
     )
@@ -131,7 +120,7 @@ def as_market(recorded: RecordedEpisodes, scenario: TapeScenario) -> tuple[Marke
         raise ValueError(f"{ticks.name}: the paper's learners need a mid that moves")
     # A scenario charges η∫Q²d[S], whose mean is the tape's φ∫Q²dt if η = φ/σ².
     aversion = recorded.inventory_penalty / rules.size / market.variance
-    return replace(market, risk_aversion=aversion), fee
+    return replace(market, risk_aversion=aversion)
 
 
 def train_as_scenario(
@@ -148,27 +137,24 @@ def train_as_scenario(
     scenario = TapeScenario(recorded, asked)
     if scenario.signals_wander and options.get("memory") is None:
         options["memory"] = "auto"  # what such a signal says is in its recent moves
-    market, fee = as_market(recorded, scenario)
+    market = as_market(recorded, scenario)
     followed: Any = [without_book(letter) for letter in asked.alphabet]
-    level = LEVEL if level is None else level
-    run = train(market, method, level, seed, letters=followed, **options)
+    level = LEVEL if level is None and method != "exact" else level
+    # No stretch of a tape is held out of its training, so the replay below is the only check.
+    run = train(market, method, level, seed, letters=followed, audit=False, **options)
 
-    coefficients = run.policy.coefficients.copy()
-    coefficients[:, ONE] += fee
     kept = {each.name: getattr(run.policy, each.name) for each in fields(run.policy)}
     unmarked = replace(
         RecordedPolicy(**kept, signals_wander=scenario.signals_wander),
         features=replace(run.policy.features, other_letters=asked.other_letters),
-        coefficients=coefficients,
-        bounds=run.policy.bounds + fee,
     )
     replayed = Estimate.of_series(
         rewards(recorded.replay(unmarked).episodes, recorded.inventory_penalty)
     )
-    expected = run.history["reward"][-1] * recorded.rules.size
+    expected = run.history["reward"][-_LAST_BATCHES:].mean() * recorded.rules.size
     outcome = (
-        f"with fills drawn at a fill_decay of {market.fill_decay:.3g} it earned {expected:.3g} an "
-        f"episode, and a replay of the same ticks gives {replayed}"
+        f"with fills drawn at a fill_decay of {np.mean(market.fill_decay):.3g} it earned "
+        f"{expected:.3g} an episode, and a replay of the same ticks gives {replayed}"
     )
     if replayed.mean < 0:
         message = (
@@ -179,6 +165,7 @@ def train_as_scenario(
         warnings.warn(PoorPolicyWarning(message, {"method": None}), stacklevel=4)
     return replace(
         run,
+        market=None,  # which would keep the whole tape
         policy=replace(unmarked, **marks_of_training(recorded.ticks, recorded.rules)),
         converged=run.converged and replayed.mean >= 0,
         summary=f"{run.summary}; {outcome}, which is in sample",
