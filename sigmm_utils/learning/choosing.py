@@ -124,7 +124,7 @@ def choose(market: Market, seed: int, fit: Callable[..., Run], given: Arguments)
     base, quick = {"method": line["method"], "level": 1}, line["method"] == "exact"
     first = contest.enter("a line in inventory", line, quick)
     kept = first._replace(run=None) if given else first  # which is then only the yardstick
-    as_given = [("the given arguments", {})] if given else []
+    as_given: list[tuple[str, Arguments]] = [("the given arguments", {})] if given else []
     for name, more in [*as_given, *_additions(market, line["method"])]:
         arguments = _with(base, more)
         is_costly = "hidden" in more and not quick

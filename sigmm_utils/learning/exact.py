@@ -105,7 +105,7 @@ def exact(
                 if step % _REPLAYS == 0:
                     rewards = np.concatenate([each.rewards for each in found])
                     history.add(rewards, events=sum(len(half.terms) for half in batch))
-                gradient = Weights(*map(sum, zip(*halves, strict=True)))
+                gradient = Weights(*(np.sum(each, axis=0) for each in zip(*halves, strict=True)))
                 if step <= _MELTING * steps:  # the gradient then shrinks faster than Adam follows
                     size = np.linalg.norm(gradient.start.astype(float)) or 1.0
                 adam.rate = learning_rate * min((step + 1) / _WARM_UP, 1 - step / steps)

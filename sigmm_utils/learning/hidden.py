@@ -145,7 +145,7 @@ def hidden_units(
     first = replace(task.policy(trainer.coefficients), bounds=line.bounds)
     trainer.source.follow(first)
     surveyed = _play(trainer, _SURVEYED_BATCHES * episodes, survey)
-    moments, equations = (sum(each) for each in zip(*surveyed, strict=True))
+    moments, equations = (np.sum(each, axis=0) for each in zip(*surveyed, strict=True))
     whitening, low = network_inputs(task.features, moments, task.fitted)
     weights = Weights(
         linear=np.zeros((2, low)),

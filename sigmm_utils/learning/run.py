@@ -89,8 +89,8 @@ class Run:
     history: dict[str, Floats] = field(repr=False)
     converged: bool
     summary: str
-    market: Market | None = field(default=None, repr=False)
-    tried: tuple[Choice, ...] = field(default=(), repr=False)
+    market: Market | None = field(default=None, repr=False, kw_only=True)
+    tried: tuple[Choice, ...] = field(default=(), repr=False, kw_only=True)
 
     @property
     def choices(self) -> "pd.DataFrame":

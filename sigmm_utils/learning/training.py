@@ -225,8 +225,9 @@ def _fit(market: Market, seed: int, progress: bool, method: str, **given: Any) -
 def _task(market: Market, seed: int, progress: bool, method: str, given: dict[str, Any]) -> Task:
     """Take from `given` all that is not a learner's own option."""
     is_exact, recipe = method == "exact", check_recipe(given.pop("recipe", TUNED))
+    level: Any = 1 if is_exact else 3
     seen = {name: given.pop(name) for name in SEEN if name in given}
-    features = Features.for_market(market, **{"level": 1 if is_exact else 3} | seen)
+    features = Features.for_market(market, **{"level": level, **seen})
     hidden = checks.whole("hidden", given.pop("hidden", UNITS * is_exact), 0, MAX_HIDDEN)
     clock = check_requote_interval(given.pop("requote_interval", None), market.horizon)
     source = given.pop("source", Simulator)

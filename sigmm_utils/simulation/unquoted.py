@@ -89,12 +89,12 @@ class Unquoted:
                 market.risk_weight * squares,
             )
             at = np.arange(len(steps)).repeat(parts)
-            shared = (each[at] / parts for each in (orders, moves, risks))
+            orders, moves, risks = (each[at] / parts for each in (orders, moves, risks))
             edges, by_order = np.array([0, len(at)]), market.scenario is not None
-            yield Steps(terms[at, lane], changes[at], *shared, edges, by_order)
+            yield Steps(terms[at, lane], changes[at], orders, moves, risks, edges, by_order)
 
 
 def _joined(episodes: list[Steps]) -> Steps:
-    *columns, _, by_order = zip(*episodes, strict=True)
+    columns = zip(*(each[:-2] for each in episodes), strict=True)
     edges = np.cumsum([0, *(len(each.terms) for each in episodes)])
-    return Steps(*map(np.concatenate, columns), edges, by_order[0])
+    return Steps._make([*map(np.concatenate, columns), edges, episodes[0].by_order])
