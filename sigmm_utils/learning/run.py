@@ -3,6 +3,7 @@
 import time
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -92,7 +93,7 @@ class Run:
     market: Market | None = field(default=None, repr=False, kw_only=True)
     tried: tuple[Choice, ...] = field(default=(), repr=False, kw_only=True)
 
-    @property
+    @cached_property
     def choices(self) -> "pd.DataFrame":
         """Each policy that `train` tried, in order, beginning with a line in inventory.
 

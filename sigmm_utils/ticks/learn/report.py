@@ -46,7 +46,7 @@ class RecordedRun(Run):
     """
 
     policy: BookPolicy  # type: ignore[assignment]
-    choices: dict[str, Any]
+    choices: dict[str, Any] = field()  # type: ignore[assignment]
     forecasts: pd.DataFrame = field(repr=False)
     held_out: Estimate
     rejected: BookPolicy | None = None
