@@ -35,7 +35,7 @@ class QuoteRegression:
                 self._factors[side] = np.linalg.qr(np.vstack([self._factors[side], rows]), mode="r")
 
     def fit(self, level: int, penalty: float, raw: bool = False) -> tuple[SignaturePolicy, float]:
-        """Fit a policy of this `level` by ridge regression, and return it with its two sides' mean R².
+        """The ridge regression's policy of this `level`, and the mean R² of its two sides.
 
         The fit minimises the mean squared error plus `penalty` times the sum of the squared
         coefficients: those of the standardised features, or if `raw` those of the signature's
