@@ -86,7 +86,8 @@ class Critic:
         met = filled + sides_first(steps, "exposure") > 0
         expected = met * sides_first(steps, "slope") * sides_first(steps, "shares")
         expected[ASK] *= -1
-        return (expected - scores(steps) * (steps["inventory"] + filled[BID] - filled[ASK])) * moves
+        after = steps["inventory"] + steps["size"] * (filled[BID] - filled[ASK])
+        return (expected * steps["size"] - scores(steps) * after) * moves
 
     def measure(
         self, block: Block, rewards: Floats | None = None, fits: bool = True

@@ -15,9 +15,14 @@ def sides_first(steps: Records, field: str) -> Floats:
 
 
 def fills(steps: Records) -> Floats:
-    """ΔN, as (side, step, episode). It is also the derivative of revenue in the offset."""
+    """ΔN, as (side, step, episode)."""
     sides = steps["side"].copy()  # a field is slow to read, as its values lie far apart
     return np.array([sides == ASK, sides == BID], dtype=float)
+
+
+def units(steps: Records) -> Floats:
+    """The units filled, likewise. They are the derivative of revenue in the offset."""
+    return fills(steps) * steps["size"].astype(float)
 
 
 def scores(steps: Records) -> Floats:
@@ -26,17 +31,23 @@ def scores(steps: Records) -> Floats:
 
 
 def fill_luck(market: Market, steps: Records) -> Floats:
-    """The fills less those to be expected, as (side, step, episode). Its mean is always zero."""
-    luck = fills(steps) - sides_first(steps, "exposure")
+    """The units filled less those to be expected, as (side, step, episode). Its mean is zero."""
+    expected, cap = sides_first(steps, "exposure"), market.max_inventory
+    if market.scenario:  # whose order has its size, fill or miss
+        expected *= steps["size"]
+    elif not market.sizes.is_unit:
+        rooms = cap + np.multiply.outer([1, -1], steps["inventory"])
+        expected *= market.sizes.mean_fill(np.arange(2 * cap + 1))[rooms]
+    luck = units(steps) - expected
     if market.exogenous_orders:  # the luck is then an order's coin toss
         luck *= 1 - sides_first(steps, "shares")
     return luck
 
 
 def compensated_rewards(market: Market, steps: Records) -> Floats:
-    """Each step's reward less (ΔN − ΔΛ)/k a side, which has mean zero under any policy.
+    """Each step's reward less the `fill_luck` over k, which has mean zero under any policy.
 
-    At the optimum a fill is worth exactly 1/k, so this takes out nearly all the luck of the flow.
+    At the optimum a unit filled is worth 1/k, so this takes out nearly all the luck of the flow.
     Its covariance with the score is minus the explicit gradient, which therefore drops out too.
     """
     slope = sides_first(steps, "slope")

@@ -32,7 +32,7 @@ from sigmm_utils.learning.run import Run, require_finite
 from sigmm_utils.learning.task import Task
 from sigmm_utils.learning.trainer import Trainer
 from sigmm_utils.learning.whitening import network_inputs
-from sigmm_utils.market import Floats
+from sigmm_utils.market import Floats, Market, by_side
 from sigmm_utils.policy import SignaturePolicy
 from sigmm_utils.signature.features import Features
 from sigmm_utils.simulation.records import LANES, Records
@@ -88,8 +88,9 @@ class Sample(NamedTuple):
 class HiddenPolicy:
     """Turns `Weights` into a policy, and recorded steps into a `Sample` for them."""
 
-    def __init__(self, line: SignaturePolicy, whitening: Floats, fill_decay: Floats) -> None:
-        self._line, self._whitening, self._fill_decay = line, whitening, fill_decay[:, None]
+    def __init__(self, line: SignaturePolicy, whitening: Floats, market: Market) -> None:
+        self._line, self._whitening, self._size = line, whitening, market.mean_size
+        self._fill_decay = by_side(market.fill_decay)[:, None]
 
     def policy(self, weights: Weights) -> SignaturePolicy:
         added = weights.linear @ self._whitening[: weights.linear.shape[1]] / self._fill_decay
@@ -112,7 +113,7 @@ class HiddenPolicy:
         kept = np.flatnonzero(np.diff(np.floor(chance.cumsum()), prepend=0))
         scale = 1 / (chance.ravel()[kept] * self._fill_decay)
         inputs = self._whitening @ flat(block.features)[:, kept]
-        bend = -_DAMPING * sides_first(steps, "slope") * exposure
+        bend = -_DAMPING * self._size * sides_first(steps, "slope") * exposure
         bend *= sides_first(steps, "bounded") == 0
         curvature = flat(bend)[:, kept] * scale / self._fill_decay
         slope = flat(through_limits(steps, derivatives))[:, kept] * scale
@@ -153,7 +154,7 @@ def hidden_units(
         outer=_FIRST_OUTER * normal((2, task.hidden)),
     )
     unbanded = replace(first, bounds=market.learning_bounds)
-    hidden = HiddenPolicy(unbanded, whitening, trainer.fill_decay)
+    hidden = HiddenPolicy(unbanded, whitening, market)
 
     def measure(block: Block) -> tuple[Sample, Floats]:
         if market.utility is not None:  # no step has a reward, so as in Algorithm 1

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sigmm_utils.learning.gradient import fills, sides_first
+from sigmm_utils.learning.gradient import fills, sides_first, units
 from sigmm_utils.learning.source import Source
 from sigmm_utils.learning.task import Recipe
 from sigmm_utils.market import ExponentialUtility, Floats, Market, by_side
@@ -22,7 +22,7 @@ from sigmm_utils.simulation.records import TOTALS, Records
 from sigmm_utils.simulation.simulator import Block
 from sigmm_utils.simulation.tilting import corrected, tilted, tilts
 
-_LARGEST_COST = 6.0  # that is shown for a fill, in units of 1/k: a quote that covers it still fills
+_LARGEST_COST = 6.0  # that is shown for a unit, in units of 1/k: a quote that covers it still fills
 _NUDGE = 0.1  # of revenue's deviation: wide enough for a utility with a step, and exact to 0.2%
 _LEAST_NUDGE = 1e-3  # in units of 1/k, where all episodes earn the same
 # γ times the deviation of wealth. At this value a batch is worth a third of its episodes, and at
@@ -56,14 +56,14 @@ class Objective:
             return block
         steps, episodes = block.steps, block.episodes.copy()
         margins = sides_first(steps, "offsets") - self._market.fill_cost
-        revenue = np.where(fills(steps) > 0, margins, 0.0).sum(axis=0)
+        revenue = np.where(fills(steps) > 0, margins, 0.0).sum(axis=0) * steps["size"]
         steps["reward"] = self.share * steps["reward"] + (1 - self.share) * revenue
         episodes["reward"] = steps["reward"].sum(axis=0)
         return block._replace(episodes=episodes)
 
     def worth(self, block: Block) -> Worth:
         """Of a block that has been `shown`."""
-        return Worth(block.episodes["reward"], np.ones(len(block.episodes)), fills(block.steps))
+        return Worth(block.episodes["reward"], np.ones(len(block.episodes)), units(block.steps))
 
     def totals(self, source: Source, key: np.uint64, episodes: range) -> Records:
         """What episodes came to, as a block has it once it has been `shown`, but never eased."""
@@ -76,7 +76,8 @@ class Objective:
     def adapt(self, totals: Records) -> None:
         """Adapt to the latest batch, before the next is played."""
         reward, cost = totals["reward"].mean(), np.mean(totals["revenue"] - totals["reward"])
-        bearable = _LARGEST_COST * totals["fills"].mean() / self._fill_decay.mean()
+        traded = totals["fills"].mean() * self._market.mean_size
+        bearable = _LARGEST_COST * traded / self._fill_decay.mean()
         self.share = bearable / cost if self._eases and reward < 0 and cost > bearable else 1.0
 
 
@@ -121,7 +122,7 @@ class AnyUtility(Objective):
         rest = (1 - self.share) * self._per_money  # what easing takes from U, it gives to revenue
         utility = self.share * self._market.utilities(totals) + rest * totals["revenue"]
         marginal = self.share * self._marginal(totals) + rest
-        return Worth(utility, marginal, marginal * fills(block.steps))
+        return Worth(utility, marginal, marginal * units(block.steps))
 
     def reported(self, totals: Records) -> Records:
         return _with_rewards(totals, self._market.utilities(totals))
@@ -172,7 +173,7 @@ class CertaintyEquivalent(Objective):
         weights = np.exp(-aversion * (wealth - self._reference))
         # An offset moves the correction too, through the compensator.
         moved = sides_first(steps, "slope") * sides_first(steps, "exposure")
-        explicit = fills(steps) + moved * self._tilts / self._aversion
+        explicit = units(steps) + moved * self._tilts / self._aversion
         # The objective bends 1 + g times as sharply as the Fisher matrix of the played fills says.
         marginal = weights * (1 + self._tilts.mean())
         return Worth(self._weighing.in_money(wealth, self._reference), marginal, weights * explicit)

@@ -31,6 +31,7 @@ class Minibatch(NamedTuple):
     episodes: int
     features: Floats
     fills: Floats
+    sizes: Floats
     exposure: Floats
     slope: Floats
     free: Floats  # how far the posted offset follows α's own: not at all on a bound or in a cross
@@ -44,6 +45,7 @@ def minibatch(block: Block, advantages: Floats) -> Minibatch:
         episodes=len(block.episodes),
         features=flat(block.features),
         fills=flat(fills(steps)),
+        sizes=steps["size"].astype(float).ravel(),
         exposure=flat(sides_first(steps, "exposure")),
         slope=flat(sides_first(steps, "slope")),
         free=flat(np.where(held, 0.0, sides_first(steps, "stretch"))),
@@ -62,7 +64,7 @@ def surrogate_gradient(
     held_ratio = np.clip(ratio, 1 - clip_range, 1 + clip_range)
 
     # A fill earns the offset, so α moves the reward itself and not only its likelihood.
-    earned = batch.fills * explicit_term
+    earned = batch.fills * (batch.sizes * explicit_term)
     advantages = batch.advantages + np.sum(earned * shift, axis=0)
     unclipped = ratio * advantages <= held_ratio * advantages
     derivatives = batch.slope * (batch.fills - exposure) * (unclipped * ratio * advantages)

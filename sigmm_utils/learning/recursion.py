@@ -65,7 +65,7 @@ def venue_of(market: Market, steps: Steps) -> Venue:
         band=1.0,
         fill_cost=market.fill_cost,
         terminal_penalty=market.terminal_penalty,
-        initial_inventory=0,
+        initial_inventory=market.initial_inventory,
         aversion=2 * market.risk_weight if market.utility else 0.0,
     )
 

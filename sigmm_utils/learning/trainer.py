@@ -186,7 +186,7 @@ class Trainer:
         self._last_played = policy
         self.note(totals)
         if renew:
-            self._whiten(information / episodes)
+            self._whiten(information * self.market.mean_size / episodes)  # as the reward bends
         return [measured for measured, _ in blocks]
 
     def move(self, step: Floats) -> None:

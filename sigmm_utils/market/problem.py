@@ -178,8 +178,6 @@ class Market(Portable):
 
     def require_fresh_episodes(self) -> None:
         """Refuse a scenario with only one episode, on which a learner would then be scored."""
-        if self.mean_size != 1 or self.initial_inventory:
-            raise ValueError("no learner takes order_sizes or an initial_inventory yet")
         if self._survey and not self._survey.varies:
             raise not_from_rng(f"{type(self.scenario).__name__}.episode", "all seeds gave the same")
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sigmm_utils._support.threads import in_threads
-from sigmm_utils.market import BID, Floats, Market, by_side
+from sigmm_utils.market import BID, MAX_INVENTORY, Floats, Market, by_side
 from sigmm_utils.market.fill_laws import HIGHEST_DEPTH, ExponentialLaw
 from sigmm_utils.policy import SignaturePolicy
 from sigmm_utils.signature.features import Features
@@ -50,6 +50,7 @@ class Unquoted:
     ) -> None:
         self._market, self._rows = market, rows
         plain = replace(market, fill_law=ExponentialLaw(), tick=None, utility=None)
+        plain = replace(plain, initial_inventory=0, max_inventory=MAX_INVENTORY)  # no size is cut
         wide = np.zeros((2, len(features)))
         wide[:, 0] = HIGHEST_DEPTH / by_side(market.fill_decay)
         idle = SignaturePolicy.for_market(plain, features, wide, requote_interval)
@@ -78,11 +79,14 @@ class Unquoted:
             duration, parts = steps["duration"], 1
             if market.scenario:
                 met = steps["exposure"] > 0
-                changes, orders = np.where(met[:, [BID]], 1, -1), 1.0 * met.any(axis=1)[:, None]
+                changes = np.where(met[:, [BID]], 1, -1) * steps["size"][:, None]
+                orders = 1.0 * met.any(axis=1)[:, None]
             else:  # a slow clock's steps are cut short, or they would limit how fast a quote fills
                 parts = math.ceil(round(duration.max() / fine_clock(market), 6))
-                changes = np.tile([-1, 1], (len(steps), 1))
-                orders = np.outer(duration, market.order_rates)
+                changes = np.tile(np.kron([-1, 1], list(market.sizes)), (len(steps), 1))
+                orders = np.outer(
+                    duration, np.kron(market.order_rates, list(market.sizes.values()))
+                )
             squares = steps["variation"] if known.variance is None else known.variance * duration
             moves, risks = (
                 steps["price_move"] * (not known.martingale),

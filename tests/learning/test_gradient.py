@@ -112,6 +112,36 @@ def test_a_learner_finds_the_optimum_on_a_coarse_tick(method):
     assert policy.start().update(1.0, "bid") in [(0.0, 0.01), (0.01, 0.01)]
 
 
+class Lumpy(sm.Scenario):
+    """The Poisson market's orders with sizes of 1 and 3, and a price that never moves."""
+
+    def episode(self, horizon, rng):
+        times = np.sort(rng.uniform(0, horizon, rng.poisson(1.034 * horizon)))
+        return {"time": times, "price": 0 * times, "order": rng.choice([-3, -1, 1, 3], len(times))}
+
+
+SIZED = sm.Market(horizon=20, max_inventory=5, order_sizes={1: 0.5, 3: 0.5}, initial_inventory=2)
+
+
+@pytest.mark.parametrize("flow", [sm.Poisson(), sm.Hawkes(), sm.Hawkes(excited_by="orders")])
+def test_the_gradient_is_right_with_sizes_and_a_first_position(linear_rule, flow):
+    market = replace(SIZED, flow=flow)
+    policy = linear_rule(market, base=3.0, skew=0.4)
+    truth, blocks = finite_difference(market, policy), blocks_of(market, policy)
+    assert_agree(reinforce_gradient(market, policy, blocks), truth)
+    assert_agree(natural_gradient(market, policy, blocks), truth)
+
+
+@pytest.mark.parametrize("method", ["exact", "natural", "reinforce", "ppo"])
+@pytest.mark.parametrize("drawn", [False, True])
+def test_every_learner_takes_sizes(method, drawn):
+    market = replace(SIZED, risk_aversion=0.0, terminal_penalty=0.1)
+    played = replace(market, scenario=Lumpy(), order_sizes={1: 1}) if drawn else market
+    policy = sm.train(played, method, level=1, iterations=40, audit=False).policy
+    score = sm.evaluate(market, replace(policy, requote_interval=0.25), 20_000)
+    assert score.mean > 0.95 * sm.solve(market).value
+
+
 def test_the_fisher_matrix_is_the_variance_of_the_score(linear_rule):
     market = sm.Market(sm.Hawkes(), horizon=20)
     blocks = blocks_of(market, linear_rule(market, level=1), 2000 * LANES)
