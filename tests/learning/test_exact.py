@@ -22,6 +22,7 @@ MARKETS = {
     "power law": sm.Market(fill_law=sm.PowerLaw(2.5), terminal_penalty=2, **SMALL),
     "coarse tick": sm.Market(tick=4.0, **SMALL),
     "utility": sm.Market(utility=sm.ExponentialUtility(0.05), **SMALL),
+    "sizes": sm.Market(order_sizes={1: 0.6, 3: 0.4}, initial_inventory=-2, **SMALL),
     "trend": sm.Market(price=sm.HiddenTrend(reversion=0.2), **SMALL),
     "storms": sm.Market(price=sm.SwitchingVolatility((1, 5), (10, 5)), **SMALL),
     "informed": INFORMED,

@@ -10,6 +10,7 @@ from sigmm_utils.learning import natural, ppo, reinforce
 from sigmm_utils.learning.critic import Critic, solve_critic
 from sigmm_utils.learning.critic_features import tailored_features
 from sigmm_utils.learning.gradient import along_features, fisher, scores
+from sigmm_utils.learning.objective import Objective
 from sigmm_utils.learning.whitening import gram_schmidt
 from sigmm_utils.simulation.records import LANES
 from sigmm_utils.simulation.simulator import Simulator
@@ -45,7 +46,8 @@ def along(policy, gradients):
 
 
 def reinforce_gradient(market, policy, blocks):
-    sums = [reinforce.measure(block) for block in blocks]
+    worth = Objective(market, sm.Recipe()).worth
+    sums = [reinforce.measure(block=block, worth=worth) for block in blocks]
     baseline = sum(each.reward for each in sums) / EPISODES
     return along(policy, (s.explicit + s.rewarded_score - baseline * s.score for s in sums))
 
