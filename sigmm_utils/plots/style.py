@@ -80,10 +80,10 @@ def _refuse(record: logging.LogRecord) -> bool:
 def render(figure: Figure, kind: str, dpi: float = 180) -> bytes:
     """The bytes of a PNG or PDF file. They hold no date, so equal figures give equal files.
 
-    A figure for print is narrow, so its `dpi` is raised to give it as many pixels as a wide one.
+    A figure for print is narrow, so its `dpi` is raised, or it would look small on a screen.
     """
     content, undated = io.BytesIO(), {"CreationDate": None} if kind == "pdf" else None
-    dpi *= max(9 / figure.get_figwidth(), 1)
+    dpi *= max(6.6 / figure.get_figwidth(), 1)
     with rc_context(TRUE_TYPE):
         figure.savefig(content, format=kind, dpi=dpi, metadata=undated)
     if figure.canvas.manager:  # or a notebook would show it again at the end of the cell

@@ -29,7 +29,7 @@ class Claim:
     values
         That number, or an `Estimate` of it, for each seed.
     above, below
-        The ends of the range in which the statement is true. At least one must be given.
+        The ends of the range in which the statement is true.
     unstated
         A note, such as what the paper leaves open that could explain a difference.
     exact
@@ -55,8 +55,6 @@ class Claim:
     def __post_init__(self) -> None:
         if not len(self.values) or not np.isfinite(pooled(self.values).mean):
             raise ValueError(f"values must be finite, one for each seed, got {self.values!r:.80}")
-        if not self.above < self.below or (math.isinf(self.above) and math.isinf(self.below)):
-            raise ValueError(f"above and below must bound a range, got {self.true_if}")
 
     @property
     def verdict(self) -> str:
@@ -72,7 +70,7 @@ class Claim:
     def reason(self) -> str:
         """What a reader who sees the interval may want to know of the verdict, or nothing."""
         found, seeds = pooled(self.values), len(self.values)
-        if self.verdict == HOLDS and self.above < 0 < self.below and found.sign:
+        if self.verdict == HOLDS and -math.inf < self.above < 0 < self.below and found.sign:
             return "the gap is real, but small enough to lie within the range"
         if self.verdict != UNDECIDED or seeds == 1:
             return ""

@@ -43,13 +43,10 @@ def test_one_seed_decides_nothing():
     assert Claim("", "", [sm.Estimate(100.0, 0.1)], above=0).verdict == "undecided"
 
 
-@pytest.mark.parametrize(
-    ("values", "bounds", "name"),
-    [([], {"above": 0}, "values"), ([1, math.nan], {"above": 0}, "values"), ([1], {}, "above")],
-)
-def test_a_claim_that_cannot_be_judged_is_refused(values, bounds, name):
-    with pytest.raises(ValueError, match=name):
-        Claim("", "", values, **bounds)
+@pytest.mark.parametrize("values", [[], [1, math.nan]])
+def test_a_claim_that_cannot_be_judged_is_refused(values):
+    with pytest.raises(ValueError, match="values"):
+        Claim("", "", values, above=0)
 
 
 def test_only_the_papers_setting_gets_a_verdict():
@@ -81,6 +78,7 @@ def test_a_verdict_that_seems_to_contradict_its_interval_has_its_reason():
     rows = judge([replace(GAP, above=-2, below=2)], sm.Market())
     assert "| holds: the gap is real, but small" in claims_table(rows)
     assert "| **holds** | the gap is real" in summary_table(rows)
+    assert not replace(GAP, above=-math.inf, below=2).reason
     rows = judge([replace(GAP, setup="here"), replace(GAP, above=5, setup="there")], sm.Market())
     assert "| it holds here |" in summary_table(rows)
 

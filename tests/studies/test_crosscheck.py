@@ -28,6 +28,7 @@ def score_in(market, requote_interval=None, centre=4.0):
         (MARKET, {"centre": 0.0}),  # the quotes cross
         (MARKET, {"requote_interval": 0.5}),
         (replace(MARKET, flow=sm.Hawkes(), tick=0.25), {}),
+        (replace(MARKET, max_inventory=5, order_sizes={1: 0.5, 3: 0.5}, initial_inventory=-2), {}),
     ],
 )
 def test_roughpy_agrees_with_the_simulator(market, settings):
@@ -35,7 +36,9 @@ def test_roughpy_agrees_with_the_simulator(market, settings):
 
 
 def test_a_slightly_different_path_is_noticed(monkeypatch):
-    monkeypatch.setattr(crosscheck, "MarketPath", lambda wait, side: MarketPath(1.001 * wait, side))
+    monkeypatch.setattr(
+        crosscheck, "MarketPath", lambda wait, side, size: MarketPath(1.001 * wait, side, size=size)
+    )
     assert crosscheck.against_roughpy(score_in(MARKET)) > 1e-4
 
 

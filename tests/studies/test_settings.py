@@ -14,6 +14,8 @@ from sigmm_utils.studies.settings import NAMES, chosen_learners
 SMALL = {"horizon": 10.0, "level": 2, "iterations": 4, "batch_size": 64, "seeds": 1, "episodes": 64}
 LEARNER_FOR = {
     ("terminal_penalty", 1.0): "reinforce_paper",
+    ("initial_inventory", 3): "reinforce_paper",
+    ("order_sizes", '{"1": 0.5, "2": 0.5}'): "ppo_paper",
     ("frozen_path", True): "reinforce_paper",
     ("letters", ("price",)): "ppo_paper",
     ("memory", (2.0,)): "natural",
