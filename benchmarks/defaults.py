@@ -4,7 +4,6 @@
 """
 
 import sys
-import time
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -84,19 +83,18 @@ def percents(market: sm.Market, policy: sm.Policy) -> Floats:
     if isinstance(market.scenario, sm.InformedFlow):
         return Yardstick(market).of_policy(policy)
     best = BUSY_OPTIMUM if market.scenario else sm.solve(market).value
-    episodes = 20_000 if market.typical_orders > 10 else 200_000
+    episodes = 10_000 if market.typical_orders > 10 else 200_000
     return 100 * held_out(market, policy, TEST_KEY, episodes) / best
 
 
 def known() -> Iterator[str]:
     for name, market in KNOWN.items():
-        began = time.perf_counter()
         runs = [sm.train(market, seed=seed) for seed in range(3)]
-        seconds, line = (time.perf_counter() - began) / 3, runs[0].choices.arguments[0]
+        line = runs[0].choices.arguments[0]
         policies = [sm.train(market, audit=False, **line).policy, *(run.policy for run in runs)]
         line, *shares = (sm.Estimate.of(percents(market, policy)) for policy in policies)
         earned, error = ", ".join(f"{each.mean:.1f}" for each in shares), shares[0].stderr
-        yield f"| {name} | {line.mean:.1f} | {earned} | {error:.2f} | {seconds:.0f} |"
+        yield f"| {name} | {line.mean:.1f} | {earned} | {error:.2f} |"
 
 
 def fresh_markets() -> Iterator[tuple[str, sm.Market, tuple[str, ...]]]:

@@ -60,7 +60,7 @@ class Sums(NamedTuple):
     scored_traces: Floats  # Σ scoreₙ ⊗ traceₙ, which the critic's weights turn into Σ scoreₙ·Âₙ
 
 
-def measure(market: Market, critic: Critic, block: Block, by_order: bool = False) -> Sums:
+def measure(market: Market, critic: Critic, block: Block) -> Sums:
     score = through_limits(block.steps, scores(block.steps))
     sums = Sums(
         critic=np.zeros((len(critic), len(critic) + 1)),
@@ -71,7 +71,7 @@ def measure(market: Market, critic: Critic, block: Block, by_order: bool = False
         for side in (ASK, BID):
             scored = flat(traces * score[side, span])
             sums.scored_traces[side] += flat(block.features[:, span]) @ scored.T
-    if by_order:
+    if block.by_order:
         sums.scored_traces[..., -1] += along_features(block, critic.price_control(block))
     return sums
 
@@ -100,7 +100,7 @@ def natural(
     trainer = Trainer(task)
     pace = _ORDER_PACE if trainer.by_order else _USUAL_PACE
     critic = trainer.critic(gae_lambda, _GAE_LAMBDA)
-    measured = partial(measure, trainer.market, critic, by_order=trainer.by_order)
+    measured = partial(measure, trainer.market, critic)
     batch_size = batch_size or trainer.default_batch(_FEWEST_EPISODES, _MOST_EPISODES)
     steps: list[Floats] = []  # since the warm-up
     window, left, settled, previous = 1, np.inf, False, np.zeros(())

@@ -85,9 +85,7 @@ class Trainer:
         self._moved = np.zeros(())  # since the basis was renewed
         self.history = History()
         self.adapt(self.objective.totals(self.source, self.key, range(LANES)))
-        # Whether each step meets one order, as a scenario's do, and not both sides' rates.
-        opening = next(self.source.record(self.key, range(1))).steps[0]
-        self.by_order = not opening["exposure"].all()
+        self.by_order = next(self.source.record(self.key, range(1))).by_order
 
     def default_batch(self, fewest: int, most: int = LARGEST_BATCH // 2) -> int:
         """Episodes a batch: more where each has few orders to learn from."""

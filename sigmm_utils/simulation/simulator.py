@@ -32,6 +32,7 @@ class Block(NamedTuple):
     episodes: Records  # (lane,)
     steps: Records  # (step, lane)
     features: Floats  # (feature, step, lane): what the policy saw at each step's start
+    by_order: bool = False  # whether each step meets one order, and not both sides' rates
 
 
 def _dynamics(market: Market, policy: Policy, draws: Draws | None, volatility: float) -> Dynamics:
@@ -150,9 +151,9 @@ class Simulator:
             totals = np.zeros(len(part), TOTALS)
             count = run_episodes(self.model, self.rule, work, totals, key, part.start)
             if count <= room:
-                if rows and self.model.row_width:
+                if by_order := bool(rows and self.model.row_width):
                     _pad(work, count, self._market.horizon)
-                yield Block(totals, work.steps[:count], work.features[:, :count])
+                yield Block(totals, work.steps[:count], work.features[:, :count], by_order)
             else:  # the same luck again, with the room that it turned out to need
                 yield from self._record(key, part, rows, count)
 

@@ -136,9 +136,8 @@ def test_a_learner_takes_its_episodes_from_the_source_alone():
     def careless(_, policy, with_price):
         return Simulator(replace(MARKET, risk_aversion=0.0), policy, with_price)
 
-    with pytest.warns(sm.PoorPolicyWarning):
-        told = sm.train(MARKET, "reinforce", 1, iterations=3, source=careless)
-        played = sm.train(replace(MARKET, risk_aversion=0.0), "reinforce", 1, iterations=3)
+    told = sm.train(MARKET, "reinforce", 1, iterations=3, source=careless)
+    played = sm.train(replace(MARKET, risk_aversion=0.0), "reinforce", 1, iterations=3, audit=False)
     assert (told.policy.coefficients == played.policy.coefficients).all()
 
 

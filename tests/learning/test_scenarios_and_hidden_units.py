@@ -15,6 +15,7 @@ from sigmm_utils.learning.critic_features import order_features
 from sigmm_utils.learning.gradient import fills, scores
 from sigmm_utils.learning.hidden import HiddenPolicy, Weights
 from sigmm_utils.learning.network import Adam
+from sigmm_utils.learning.objective import Objective
 from sigmm_utils.simulation.records import LANES
 from sigmm_utils.simulation.simulator import Simulator
 
@@ -55,11 +56,11 @@ def test_a_scenarios_gradient_agrees_with_finite_differences(linear_rule):
     up, down = (exact_reward(3 + sign * step, 0.5 + sign * step, 0.1) for sign in (1, -1))
     blocks = list(Simulator(market, policy).record(KEY, range(150 * LANES)))
 
-    sums = [reinforce.measure(block) for block in blocks]
+    sums = [reinforce.measure(block, Objective(market, sm.Recipe()).worth) for block in blocks]
     baseline = sum(each.reward for each in sums) / (150 * LANES)
     plain = [each.explicit + each.rewarded_score - baseline * each.score for each in sums]
     critic = Critic(order_features(policy.features, 8), 1.0, market.holding_time)
-    sums = [natural.measure(market, critic, block, by_order=True) for block in blocks]
+    sums = [natural.measure(market, critic, block) for block in blocks]
     weights = solve_critic(sum(each.critic for each in sums))
     for gradients in (plain, [each.scored_traces @ weights for each in sums]):
         along = [np.sum(gradient * direction) / LANES for gradient in gradients]

@@ -131,7 +131,7 @@ def test_a_fee_widens_the_quotes_and_an_orders_size_changes_nothing(recorded):
     )
     sized = replace(recorded, order_size=100.0, inventory_penalty=None)
     aversions = [
-        as_market(each, TapeScenario(each, sm.Features(1)))[0].risk_aversion
+        as_market(each, TapeScenario(each, sm.Features(1))).risk_aversion
         for each in (recorded, sized)
     ]
     assert aversions[0] == pytest.approx(aversions[1])
