@@ -37,6 +37,7 @@ _SURE_ERRORS = 2  # a gain within this many standard errors of 0 may be chance
 _LEAST_GAIN = 2e-4  # of the reward: a smaller one is not worth a larger policy
 _BENT = 0.01  # where additions have gained this share over the line, the best quotes may bend more
 _QUICK_ITERATIONS = 40
+_MOST_REQUOTES = 100_000  # in an episode
 
 
 class Trial(NamedTuple):
@@ -184,7 +185,8 @@ def _line(market: Market, given: Arguments) -> Arguments:
 def _additions(market: Market, method: str) -> Iterator[tuple[str, Arguments]]:
     """What the market makes plausible, cheapest first."""
     known, remembered = market.price_structure, {"memory": "auto"}
-    clock = {} if market.scenario else {"requote_interval": fine_clock(market)}
+    interval = max(fine_clock(market), market.horizon / _MOST_REQUOTES)
+    clock = {} if market.scenario else {"requote_interval": interval}
     timed = clock | {"letters": ("closing",)}
     if method == "exact":
         yield "the time left", timed | {"hidden": UNITS}

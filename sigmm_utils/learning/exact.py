@@ -30,6 +30,7 @@ from sigmm_utils.simulation.unquoted import Array, Steps, Unquoted
 
 UNITS = 16
 _STEPS_PER_BATCH = 6_000  # by default, which is about twenty episodes of the paper's orders
+_MOST_ORDERS = 50_000  # in an episode, whose terms must all be held at once
 _REPLAYS = 8  # Adam's steps for each fresh batch, which costs as much as several of them to draw
 _KEPT_BYTES = 2**29  # of earlier batches, to replay
 _WARM_UP = 20  # steps, in which Adam learns the size of each gradient
@@ -60,6 +61,8 @@ def refusal(market: Market, features: Features) -> str:
     """Why the method cannot serve this market and policy, or nothing if it can."""
     if market.excitation is not None:
         return "a Hawkes flow reacts to the maker's own fills, or can be seen only through them"
+    if market.typical_orders > _MOST_ORDERS:
+        return f"an episode has over {_MOST_ORDERS:,} orders"
     # Only an unwatched Brownian gain has an exponential utility that is a sum over the steps.
     brownian = market.price_structure.is_steady and not features.needs
     if market.utility and not (brownian and isinstance(market.utility, ExponentialUtility)):

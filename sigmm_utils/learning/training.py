@@ -186,7 +186,8 @@ def train(
             return run
         limit = _OUR_LIMIT if method in ("natural", "exact") else _TUNED_LIMIT
         limit = _PAPER_LIMIT if "recipe" in given else limit
-        return check(run, seed, fit, given, limit, _label(given["method"], recipe, seed))
+        plain = {name: value for name, value in given.items() if not callable(value)}  # to pickle
+        return check(run, seed, fit, plain, limit, _label(given["method"], recipe, seed))
 
 
 def _with_unread_keys(run: Run, market: Market) -> Run:
@@ -257,7 +258,7 @@ def _task(market: Market, seed: int, progress: bool, method: str, given: dict[st
         raise ValueError("start, and a function as learning_rate, are for linear policies only")
     if is_exact and source is not Simulator:
         raise ValueError("source must be left out for the method 'exact', which plays no quotes")
-    if start and (start.hidden or len(start.skews) or {*start.features.names} - {*features.names}):
+    if start and not (start.is_linear and {*start.features.names} <= {*features.names}):
         raise ValueError("start must be a linear policy whose terms are among those described")
     if is_exact and not (clock or market.scenario):
         clock = fine_clock(market)

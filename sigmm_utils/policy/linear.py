@@ -136,6 +136,11 @@ class SignaturePolicy(Policy):
         return len(self.hidden_inputs)
 
     @property
+    def is_linear(self) -> bool:
+        """Whether its `coefficients` alone give its offsets, as they do the paper's policy's."""
+        return not (self.hidden or len(self.skews))
+
+    @property
     def needs(self) -> frozenset[str]:
         return self.features.needs
 
@@ -165,7 +170,7 @@ class SignaturePolicy(Policy):
         weights = np.vstack([on_terms, self.hidden_inputs])
         units = HiddenUnits(on_units.copy(), leans(self.max_inventory)[: len(self.skews)])
         paired = np.pad(weights, ((0, len(weights) % 2), (0, 0)))  # readouts come in pairs
-        return stream_of(self.features), paired, units if len(weights) > 2 else NoHead()
+        return stream_of(self.features), paired, NoHead() if self.is_linear else units
 
     def _own_fields(self) -> dict[str, Any]:
         units = [

@@ -52,7 +52,7 @@ def against_roughpy(score: Score, episodes: int = 2) -> float:
     True
     """
     policy = checks.instance("the policy", score.policy, SignaturePolicy)
-    if policy.features != Features(policy.features.level) or policy.hidden:
+    if policy.features != Features(policy.features.level) or not policy.is_linear:
         raise ValueError(f"the policy must be linear in only time and fills, got {policy.features}")
     market, policy = replace(score.market, tick=None), replace(policy, tick=None)
     paths = simulate(market, policy, episodes, score.seed)

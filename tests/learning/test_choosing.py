@@ -1,5 +1,6 @@
 """`train` with no method, and the closing check of a named one."""
 
+import pickle
 from dataclasses import dataclass
 
 import numpy as np
@@ -155,6 +156,11 @@ def test_a_short_training_is_poor_and_a_whole_one_is_not():
     with pytest.warns(sm.PoorPolicyWarning):
         sm.train(sm.Market(), "reinforce", iterations=10)
     assert sm.train(sm.Market(), "natural").converged
+
+
+def test_a_run_that_followed_a_schedule_can_be_pickled():
+    run = sm.train(sm.Market(horizon=20), "natural", level=1, learning_rate=lambda _: 0.5)
+    assert pickle.loads(pickle.dumps(run)).choices.equals(run.choices)
 
 
 def test_a_runs_view_has_its_gain_over_the_line_and_its_share_of_the_optimum():

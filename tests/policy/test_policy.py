@@ -150,6 +150,26 @@ def test_a_version_3_file_quotes_as_its_numbers_say():
     assert quoter.update(1.0, price=108.0) == pytest.approx(expected)
 
 
+def test_a_version_4_file_with_skews_quotes_as_its_numbers_say():
+    """Short one unit, a sale adds to the position at x = 1.5, and a purchase sheds at −0.5."""
+    stored = json.loads((SAMPLES / "policy_v4_skews.json").read_text())
+    scale = stored["features"]["time_scale"]
+    closing = np.exp(-17 / scale) - np.exp(-20 / scale)
+    terms = {"1": 1, "t": 3.0, "a": 1, "b": 0, "closing": closing}
+
+    def weighed(weights):
+        return sum(weights[word] * terms[word] for word in terms)
+
+    out = {
+        name: weighed(row) + sum(u[name] * np.tanh(weighed(u["inputs"])) for u in stored["hidden"])
+        for name, row in stored["coefficients"].items()
+    }
+    ask = out["ask"] + 1.5 * np.exp(out["adding"]) + np.exp(out["turning"]) / 2
+    bid = out["bid"] - 0.5 * np.exp(out["shedding"]) - np.exp(out["turning"]) / 2
+    quoter = sm.load_policy(SAMPLES / "policy_v4_skews.json").start()
+    assert quoter.update(3.0, "ask") == (round(2 * ask) / 2, round(2 * bid) / 2) == (9.5, 3.5)
+
+
 @pytest.mark.parametrize("units", [1, 4])
 def test_hidden_units_add_a_network_of_the_terms(tmp_path, units):
     random, features = np.random.default_rng(units), sm.Features(1)

@@ -17,7 +17,6 @@ SAMPLE = Path(__file__).parents[2] / "samples" / "policy_v3_recorded.json"
 IDEAL = {"horizon": 30.0, "max_inventory": 3, "latency": 0.0, "queue": "back"}
 SHORT = {"level": 1, "iterations": 12, "batch_size": 64}
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(falls short|may be poor)")
 
 
 def tape(seed=0, duration=1_500, level=100.0):
@@ -135,6 +134,21 @@ def test_a_fee_widens_the_quotes_and_an_orders_size_changes_nothing(recorded):
         for each in (recorded, sized)
     ]
     assert aversions[0] == pytest.approx(aversions[1])
+
+
+@pytest.mark.filterwarnings("ignore:The policy was trained on these ticks")
+def test_the_exact_sums_skews_run_in_the_replay(recorded):
+    """With two equal skews and no third, they make a straight line in inventory."""
+    trained = sm.train(recorded, "exact", letters=(), hidden=0, iterations=5).policy
+    flat, skews = np.zeros((2, 4)), np.zeros((3, 4))
+    flat[:, 0], skews[:, 0] = 0.2, np.log([0.08, 0.08, 1e-30])
+    line = np.array([[0.24, 0, 0.08, -0.08], [0.24, 0, -0.08, 0.08]])
+    skewed, straight = (
+        recorded.replay(replace(trained, coefficients=coefficients, skews=each)).fills
+        for coefficients, each in [(flat, skews), (line, ())]
+    )
+    assert len(skewed) > 100
+    assert skewed["time"].tolist() == straight["time"].tolist()
 
 
 def test_a_policy_that_loses_in_the_replay_is_warned_of():
