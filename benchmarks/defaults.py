@@ -3,6 +3,7 @@
 `python -m benchmarks.defaults [known|fresh]` prints those tables of docs/results.md.
 """
 
+import functools
 import sys
 import warnings
 from collections.abc import Iterator
@@ -78,11 +79,14 @@ KNOWN = {
 }
 
 
+solve = functools.cache(sm.solve)
+
+
 def percents(market: sm.Market, policy: sm.Policy) -> Floats:
     """Each test episode's reward, in percent of the optimum or the bound."""
     if isinstance(market.scenario, sm.InformedFlow):
         return Yardstick(market).of_policy(policy)
-    best = BUSY_OPTIMUM if market.scenario else sm.solve(market).value
+    best = BUSY_OPTIMUM if market.scenario else solve(market).value
     episodes = 10_000 if market.typical_orders > 10 else 200_000
     return 100 * held_out(market, policy, TEST_KEY, episodes) / best
 

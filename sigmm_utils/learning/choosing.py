@@ -32,7 +32,7 @@ Arguments = dict[str, Any]  # of `train`
 SEEN = "level", "letters", "memory", "memory_level", "inventory_products", "nested", "products"
 
 _HELD_OUT_EVENTS = 2_000_000  # over all episodes
-_FEWEST_EPISODES, _MOST_EPISODES = 32, 50_000
+_FEWEST_EPISODES, _MOST_EPISODES = 32, 20_000  # a scenario takes a while to draw even a short one
 _SURE_ERRORS = 2  # a gain within this many standard errors of 0 may be chance
 _LEAST_GAIN = 2e-4  # of the reward: a smaller one is not worth a larger policy
 _BENT = 0.01  # where additions have gained this share over the line, the best quotes may bend more
@@ -61,9 +61,8 @@ class Contest:
     def __init__(self, market: Market, seed: int, fit: Callable[..., Run], effort: float) -> None:
         self.market, self._fit, self._key = market, fit, seed_key(seed, CHOOSING)
         steps = market.typical_rows if market.scenario else market.horizon / fine_clock(market)
-        self._episodes = int(
-            np.clip(effort**2 * _HELD_OUT_EVENTS / steps, _FEWEST_EPISODES, _MOST_EPISODES)
-        )
+        episodes = effort**2 * min(_HELD_OUT_EVENTS / steps, _MOST_EPISODES)
+        self._episodes = max(int(episodes), _FEWEST_EPISODES)
         self._quick_iterations = round(effort * _QUICK_ITERATIONS)
         self._known: dict[str, Trial] = {}
         self.trials: list[Trial] = []

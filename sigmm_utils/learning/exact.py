@@ -30,6 +30,7 @@ from sigmm_utils.simulation.unquoted import Array, Steps, Unquoted
 
 UNITS = 16
 _STEPS_PER_BATCH = 6_000  # by default, which is about twenty episodes of the paper's orders
+_LEAST_STEPS = 100  # that an episode counts for, since even a short one takes a while to draw
 _MOST_ORDERS = 50_000  # in an episode, whose terms must all be held at once
 _REPLAYS = 8  # Adam's steps for each fresh batch, which costs as much as several of them to draw
 _KEPT_BYTES = 2**29  # of earlier batches, to replay
@@ -182,7 +183,7 @@ def _batches(task: Task, rows: list[int], count: int, size: int | None) -> Itera
     source = Unquoted(task.market, task.features, rows, task.requote_interval)
     if not source.is_random:
         return itertools.repeat(list(source.groups(task.key, 1, 1)), count)
-    half = math.ceil((size or _STEPS_PER_BATCH / max(source.typical_steps, 1)) / 2)
+    half = math.ceil((size or _STEPS_PER_BATCH / max(source.typical_steps, _LEAST_STEPS)) / 2)
     halves = source.groups(task.key, 2 * count, half)
     return ([first, next(halves)] for first in halves)
 

@@ -20,7 +20,8 @@ features = sm.Features.for_market(market, 2, **seen)
 policy = sm.SignaturePolicy.for_market(market, features, [[3] + [0.02] * (len(features) - 1)] * 2)
 print(*sm.evaluate(market, policy, 4).rewards, *policy.start().update(1.0, "ask", 100.0))
 print(*sm.evaluate(sm.Market(horizon=4), sm.solve(sm.Market(horizon=4)).policy, 4).rewards)
-print(sm.train(sm.Market(horizon=8), "natural", 1, iterations=1, batch_size=8).history["reward"][0])
+run = sm.train(sm.Market(horizon=8), "natural", 1, iterations=1, batch_size=8, audit=False)
+print(run.history["reward"][0])
 print(len(sm.read_ticks(*sm.simulate_ticks(sm.Market(), 100), time_unit="s").orders))
 """
 
