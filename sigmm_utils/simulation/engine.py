@@ -218,7 +218,7 @@ def book(market: Dynamics, cap: int, episodes: Lanes, steps: Lanes, lane: int) -
     ask, bid = steps.offsets[ASK, lane], steps.offsets[BID, lane]
     order = episodes.order[lane]
     room = cap + held if sold | (order > 0) else cap - held if bought | (order < 0) else 0
-    steps.size[lane] = size = min(episodes.order_size[lane], room)
+    steps["size"][lane] = size = min(episodes.order_size[lane], room)
     revenue = size * ((ask if sold else bid) - market.fill_cost) if sold | bought else 0.0
     # The move in a scenario's row is its order's impact, so it meets the position after the fill.
     exposed = held + _bought(steps, lane) if market.row_width else held
@@ -257,7 +257,7 @@ def _set_events(market: Dynamics, rule: Rule, work: Workspace, first: int) -> No
 
 @inline
 def _bought(steps: Lanes, lane: int) -> int:
-    side, size = steps.side[lane], steps.size[lane]
+    side, size = steps.side[lane], steps["size"][lane]
     return size if side == BID else -size if side == ASK else 0
 
 

@@ -90,7 +90,8 @@ def keep_step(steps: Lanes, lane: int, kept: Any) -> None:
     kept.time, kept.duration = steps.time[lane], steps.duration[lane]
     kept.price_move, kept.variation = steps.price_move[lane], steps.variation[lane]
     kept.reward, kept.inventory = steps.reward[lane], steps.inventory[lane]
-    kept.side, kept.size, kept.crossed = steps.side[lane], steps.size[lane], steps.crossed[lane]
+    kept.side, kept.crossed = steps.side[lane], steps.crossed[lane]
+    kept["size"] = steps["size"][lane]  # in plain Python, the attribute `size` is NumPy's
     for side in range(2):
         kept.offsets[side], kept.shares[side] = steps.offsets[side, lane], steps.shares[side, lane]
         kept.exposure[side] = steps.exposure[side, lane]

@@ -44,7 +44,7 @@ def segments(letters, path):
 @quick
 @given(events, st.integers(1, 4), st.booleans(), st.booleans())
 def test_the_kernel_gives_roughpys_signature(path, level, price, variation):
-    features = sm.Features(level, price, variation)
+    features = sm.Features(level, letters=["s"] * price + ["qs"] * variation)
     expected = signatures(segments(features.letters, path), level)
     assert streamed(features, path) == pytest.approx(expected, rel=1e-9, abs=1e-9)
 
