@@ -120,6 +120,7 @@ def test_the_first_level_of_each_letter_is_what_its_name_says():
     terms = dict(zip(features.names, told(features, path)[0], strict=True))
     expected = {"1": 1, "t": 35, "a": 0, "b": 1, "s": -1, "qs": 5, "order_flow": -2}
     expected |= {"closing": math.exp(-1) - math.exp(-8), "imbalance": -0.5, "spread": 1}
+    expected |= {"order_count": 2}
     assert terms == pytest.approx(expected | {"signal:lead": -3, "falls": -4})
 
 
