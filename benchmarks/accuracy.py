@@ -1,19 +1,19 @@
 """What each learner earns with its defaults, as a share of the exact optimum, seed by seed.
 
-`python -m benchmarks.accuracy [scales|far ...]` prints docs/results.md's
-tables, and a line for each run on the standard error.
+`python -m benchmarks.accuracy` prints docs/results.md's
+table, and a line for each run on the standard error.
 """
 
 import functools
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import sigmm_utils as sm
-from benchmarks.random_markets import far_market, poisson_market
+from benchmarks.random_markets import poisson_market
 from sigmm_utils.learning.gradient import compensated_rewards
 from sigmm_utils.simulation.randomness import EVALUATION, seed_key
 from sigmm_utils.simulation.simulator import Simulator
@@ -29,13 +29,11 @@ HEADER = [
     "Deviation",
     "Worst episode (%)",
 ]
-PROMISED = {"natural": 98.0, "reinforce": 95.0, "ppo": 95.0}  # % of the optimum, or a warning
-BUSY = 30  # orders an episode
+LINEAR = "reinforce", "ppo", "natural"
 PLAIN_EPISODES = 20_000
 MOST_STEPS = 3_000_000  # in one measurement of a mean
 
 Line = list[str]
-Table = tuple[list[str], list[Line]]
 solve = functools.cache(sm.solve)
 
 
@@ -101,63 +99,14 @@ def line(name: str, trials: Sequence[Trial]) -> Line:
     ]
 
 
-def scales() -> Iterator[Table]:
+def scales() -> list[Line]:
     random = np.random.default_rng(2026)
     markets = list(enumerate(poisson_market(random) for _ in range(12)))
-    yield (
-        HEADER,
-        [
-            line(f"`{method}`", [trial(market, seed, method=method) for seed, market in markets])
-            for method in PROMISED
-        ],
-    )
+    return [
+        line(f"`{method}`", [trial(market, seed, method=method) for seed, market in markets])
+        for method in LINEAR
+    ]
 
-
-def far() -> Iterator[Table]:
-    """Sixty markets far from the paper's. Seeds 1000, 2028 and 2029 shaped the defaults."""
-    markets = _far_markets(2030, 60)
-    trials = {
-        method: [trial(market, seed, 0.1, method=method) for seed, market in enumerate(markets)]
-        for method in PROMISED
-    }
-    yield (
-        [
-            "",
-            "Markets",
-            "Not warned",
-            "Their worst (%)",
-            "Poor, not warned",
-            "Good, yet warned",
-            "Diverged",
-        ],
-        [
-            _warnings_line(f"`{method}`, {name}", chosen, PROMISED[method])
-            for method, runs in trials.items()
-            for name, chosen in (
-                (f"{BUSY} orders or more", [t for t in runs if t.market.typical_orders >= BUSY]),
-                ("fewer", [t for t in runs if t.market.typical_orders < BUSY]),
-            )
-        ],
-    )
-
-
-def _far_markets(seed: int, count: int) -> list[sm.Market]:
-    random = np.random.default_rng(seed)
-    return [far_market(random, self_exciting=number % 2 == 1) for number in range(count)]
-
-
-def _warnings_line(name: str, trials: list[Trial], promised: float) -> Line:
-    silent = [each.share for each in trials if each.advice is None]
-    needless = [each for each in trials if each.advice is not None and each.share >= promised]
-    counts = len(trials), len(silent), f"{min(silent):.1f}", sum(x < promised for x in silent)
-    return [name, *map(str, counts), str(len(needless)), str(sum(t.policy is None for t in trials))]
-
-
-STUDIES: dict[str, Callable[[], Iterator[Table]]] = {
-    study.__name__: study for study in (scales, far)
-}
 
 if __name__ == "__main__":
-    for chosen in sys.argv[1:] or STUDIES:
-        for header, lines in STUDIES[chosen]():
-            print(markdown_table(header, lines), end="\n\n", flush=True)
+    print(markdown_table(HEADER, scales()))

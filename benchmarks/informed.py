@@ -184,7 +184,7 @@ class Yardstick:
 
 def trained(market: sm.Market, seed: int, options: dict[str, Any]) -> tuple[sm.Policy, float]:
     began = time.perf_counter()
-    return sm.train(market, seed=seed, **options).policy, time.perf_counter() - began
+    return sm.train(market, seed=seed, audit=False, **options).policy, time.perf_counter() - began
 
 
 def default() -> Iterator[str]:
@@ -218,7 +218,7 @@ def drawn(seed: int, count: int = 6, least_jump: float = 0.0) -> Iterator[sm.Mar
 
 def beside_filter(market: sm.Market, seed: int) -> str:
     yardstick = Yardstick(market)
-    ours = yardstick.of_policy(trained(market, seed, {})[0])
+    ours = yardstick.of_policy(trained(market, seed, POLICIES["`exact`, nested words"])[0])
     filtered = yardstick.of_filter()
     shares = " | ".join(map(str, map(sm.Estimate.of, (ours, filtered, filtered - ours))))
     return f"| {market.scenario}, k = {market.fill_decay}, η = {market.risk_aversion} | {shares} |"
@@ -262,7 +262,7 @@ class PapersMarket(sm.Scenario):
 def copy() -> Iterator[str]:
     """Each learner's defaults on a copy of the paper's market, scored in that copy."""
     market, optimum = sm.Market(scenario=PapersMarket()), sm.solve(sm.Market()).value
-    for method in ("exact", "natural", "ppo", "reinforce"):
+    for method in ("natural", "ppo", "reinforce"):
         score = sm.evaluate(market, sm.train(market, method).policy, 20_000)
         yield f"| `{method}` | {sm.Estimate.of(100 * score.rewards / optimum)} |"
 

@@ -27,6 +27,7 @@ from sigmm_utils.signature.letters import LETTERS
 NOT_SENT = {
     "algebra": "a module, which each process imports",
     "Policy": "abstract: each of its kinds is sent",
+    "redraw": "it returns matplotlib's figures, and keeps nothing",
     "add_letter": "it returns nothing: its letters travel inside features, policies and quoters",
 }
 CASES, COVERED = {}, set()
@@ -200,6 +201,9 @@ case(
 )(lambda: sm.Recipe(band=False))
 case("a run", lambda run: (shown(run), run.history, rewards_of(run.policy)), "Run", "train")(
     lambda: sm.train(MARKET, "natural", 1, **SHORT)
+)
+case("a comparison", lambda found: found.runs.to_numpy(), "Comparison", "compare_learners")(
+    lambda: sm.compare_learners(MARKET, {"rule": rule()}, seeds=2, episodes=16)
 )
 case("a score", lambda score: (shown(score), score.realised), "Score", "evaluate")(
     lambda: sm.evaluate(own_scenario(), rule(letters=own_letter()), 64)
