@@ -133,7 +133,7 @@ def choose(market: Market, seed: int, fit: Callable[..., Run], given: Arguments)
         trial = contest.enter(name, arguments | given, quick)
         if trial.beats(kept):
             kept, base = trial, arguments
-        elif "hidden" in more and quick:  # later terms need the units and the clock to be of use
+        elif quick and more.get("letters") == ("closing",):  # which adds no noise, and never harms
             base = arguments
     if fault := _fault(market, base | given):
         raise fault
@@ -183,16 +183,20 @@ def _line(market: Market, given: Arguments) -> Arguments:
 
 def _additions(market: Market, method: str) -> Iterator[tuple[str, Arguments]]:
     """What the market makes plausible, cheapest first."""
-    known, remembered = market.price_structure, {"memory": "auto"}
-    interval = max(fine_clock(market), market.horizon / _MOST_REQUOTES)
-    clock = {} if market.scenario else {"requote_interval": interval}
-    timed = clock | {"letters": ("closing",)}
-    if method == "exact":
-        yield "the time left", timed | {"hidden": UNITS}
-    else:
+    known, interval = (
+        market.price_structure,
+        max(fine_clock(market), market.horizon / _MOST_REQUOTES),
+    )
+    # What any further letter needs: a clock, and units or a level that let the skew follow it.
+    watchful: Arguments = {"hidden": UNITS} if method == "exact" else {"level": 2}
+    watchful |= {} if market.scenario else {"requote_interval": interval}
+    remembered = watchful | {"memory": "auto"}
+    if method != "exact":
         yield "level 3", {"level": 3}
-        fills = remembered if market.excitation else {}
-        yield "the time left" + " and recent fills" * bool(fills), timed | fills | {"level": 2}
+    if market.excitation:
+        yield "the time left and recent fills", remembered | {"letters": ("closing",)}
+    else:
+        yield "the time left", watchful | {"letters": ("closing",)}
     if known.variance is None:
         yield "recent volatility", remembered | {"letters": ("quadratic_variation",)}
     if market.scenario:

@@ -23,7 +23,7 @@ from sigmm_utils.simulation.scenarios import ScenarioRows
 
 _BLOCK_BYTES = 2**25  # what a recorded block should stay under
 _MAX_EPISODE_BYTES = 2**30
-_ROOM_FOR_ORDERS = 1.5  # times their mean number, since they may come in bursts
+_SPARE_ROOM = 1.5  # times a scenario's mean number of steps, since they may come in bursts
 
 
 class Block(NamedTuple):
@@ -133,8 +133,8 @@ class Simulator:
         """Every step of each episode, in blocks of bounded size."""
         rows = self.rule.weights.shape[1] if features else 0
         room = self.likely_steps
-        if features and self._market.scenario:  # a learner's step is then an order
-            room = int(_ROOM_FOR_ORDERS * self._market.typical_orders) + 64
+        if self._market.scenario:  # a learner's step is then an order, and any other's a row
+            room = int(_SPARE_ROOM * (self._market.typical_orders if features else room)) + 64
         for part in self._within_blocks(episodes):
             yield from self._record(key, part, rows, room)
 
