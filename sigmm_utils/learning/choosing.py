@@ -34,6 +34,7 @@ SEEN = "level", "letters", "memory", "memory_level", "inventory_products", "nest
 _HELD_OUT_EVENTS = 2_000_000  # over all episodes
 _FEWEST_EPISODES, _MOST_EPISODES = 32, 20_000  # a scenario takes a while to draw even a short one
 _SURE_ERRORS = 2  # a gain within this many standard errors of 0 may be chance
+_LARGEST_ERROR = 0.05  # of the reward, that the loser's own noise may add
 _LEAST_GAIN = 2e-4  # of the reward: a smaller one is not worth a larger policy
 _BENT = 0.01  # where additions have gained this share over the line, the best quotes may bend more
 _QUICK_ITERATIONS = 40
@@ -52,7 +53,10 @@ class Trial(NamedTuple):
         if not (self.run and other.run):
             return bool(self.run)
         gain, error = Estimate.of(self.rewards - other.rewards)
-        return gain > max(_SURE_ERRORS * error, share * abs(self.rewards.mean()))
+        own = Estimate.of(self.rewards)
+        # A few ruinous episodes give the other policy an error so large that it would excuse them.
+        error = min(error, own.stderr + _LARGEST_ERROR * abs(own.mean))
+        return gain > max(_SURE_ERRORS * error, share * abs(own.mean))
 
 
 class Contest:

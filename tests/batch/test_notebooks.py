@@ -68,4 +68,4 @@ def test_the_papers_figures_and_the_ledger_are_written(out):
     for name in (PAPER_FIGURES[0], *twins, "additions"):
         assert (out / "figures" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
         assert (out / "figures" / f"{name}.pdf").read_bytes().startswith(b"%PDF")
-    assert "02_poisson" in (out / "figures" / "claims.md").read_text("utf-8")
+    assert r"02\_poisson" in (out / "figures" / "claims.md").read_text("utf-8")

@@ -72,7 +72,7 @@ def test_the_gradient_through_hidden_units_agrees_with_finite_differences(linear
     market, random = sm.Market(horizon=20), np.random.default_rng(1)
     line = linear_rule(market, base=2.5, skew=0.4, requote_interval=0.5, level=1)
     whitening = np.array([[1, 0, 0, 0], [-1, 0.1, 0, 0], [0, 0, -0.5, 0.5]])
-    hidden = HiddenPolicy(line, whitening, np.array([0.2, 0.2]))
+    hidden = HiddenPolicy(line, whitening, market)
     weights = Weights(np.zeros((2, 3)), random.normal(size=(3, 3)), random.normal(0, 0.2, (2, 3)))
 
     gradients = []
