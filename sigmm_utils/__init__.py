@@ -3,30 +3,29 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from sigmm_utils._support.estimates import Estimate
-from sigmm_utils.learning import DivergenceError, PoorPolicyWarning, Recipe, Run, train
-from sigmm_utils.market import (
-    Bachelier,
-    ExponentialUtility,
-    Hawkes,
-    HiddenTrend,
-    InformedFlow,
-    Market,
-    Poisson,
-    PriceModel,
-    Scenario,
-    SwitchingVolatility,
-)
-from sigmm_utils.market.fill_laws import ExponentialLaw, FillLaw, PowerLaw
-from sigmm_utils.policy import Policy, SignaturePolicy, load_policy
-from sigmm_utils.signature.features import Features
-from sigmm_utils.signature.letters import add_letter
-from sigmm_utils.simulation import simulate
-from sigmm_utils.simulation.evaluation import Score, compare, evaluate
-
 if TYPE_CHECKING:
+    from sigmm_utils._support.estimates import Estimate
+    from sigmm_utils.learning import DivergenceError, PoorPolicyWarning, Recipe, Run, train
+    from sigmm_utils.market import (
+        Bachelier,
+        ExponentialUtility,
+        Hawkes,
+        HiddenTrend,
+        InformedFlow,
+        Market,
+        Poisson,
+        PriceModel,
+        Scenario,
+        SwitchingVolatility,
+    )
+    from sigmm_utils.market.fill_laws import ExponentialLaw, FillLaw, PowerLaw
     from sigmm_utils.optimum import Optimum, solve
     from sigmm_utils.plots.paper import redraw
+    from sigmm_utils.policy import Policy, SignaturePolicy, load_policy
+    from sigmm_utils.signature.features import Features
+    from sigmm_utils.signature.letters import add_letter
+    from sigmm_utils.simulation import simulate
+    from sigmm_utils.simulation.evaluation import Score, compare, evaluate
     from sigmm_utils.studies.comparison import Comparison, compare_learners
     from sigmm_utils.theory import algebra
     from sigmm_utils.ticks import RecordedMarket, calibrate, read_ticks, replay, simulate_ticks
@@ -78,25 +77,34 @@ __all__ = [
     "walk_forward",
 ]
 
-# These bring in scipy, pandas or roughpy, so they load when first used.
-_LAZY = {
-    **dict.fromkeys(("Optimum", "solve"), "optimum"),
-    **dict.fromkeys(("Comparison", "compare_learners"), "studies.comparison"),
-    "redraw": "plots.paper",
-    **dict.fromkeys(
-        ("RecordedMarket", "calibrate", "read_ticks", "replay", "simulate_ticks"), "ticks"
-    ),
-    **dict.fromkeys(("BookPolicy", "always_join"), "ticks.policy.book"),
-    "walk_forward": "ticks.study.walk_forward",
+# Each name loads when it is first used, since numba, scipy and pandas take seconds to import.
+_NAMES_IN = {
+    "_support.estimates": "Estimate",
+    "market": "Bachelier Hawkes HiddenTrend Market Poisson PriceModel SwitchingVolatility "
+    "ExponentialUtility InformedFlow Scenario",
+    "market.fill_laws": "ExponentialLaw FillLaw PowerLaw",
+    "signature.features": "Features",
+    "signature.letters": "add_letter",
+    "policy": "Policy SignaturePolicy load_policy",
+    "simulation": "simulate",
+    "simulation.evaluation": "Score compare evaluate",
+    "optimum": "Optimum solve",
+    "learning": "DivergenceError PoorPolicyWarning Recipe Run train",
+    "studies.comparison": "Comparison compare_learners",
+    "plots.paper": "redraw",
+    "ticks": "RecordedMarket calibrate read_ticks replay simulate_ticks",
+    "ticks.policy.book": "BookPolicy always_join",
+    "ticks.study.walk_forward": "walk_forward",
 }
+_HOME = {name: module for module, names in _NAMES_IN.items() for name in names.split()}
 
 
 def __getattr__(name: str) -> Any:
     if name == "algebra":
         return import_module(f"{__name__}.theory.algebra")
-    if name in _LAZY:
-        return getattr(import_module(f"{__name__}.{_LAZY[name]}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name not in _HOME:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return globals().setdefault(name, getattr(import_module(f"{__name__}.{_HOME[name]}"), name))
 
 
 def __dir__() -> list[str]:
