@@ -3,13 +3,11 @@
 import ast
 import graphlib
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
-
-import pytest
-
-from sigmm_utils._support.upward import ABOVE, reach
+from pkgutil import resolve_name
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "sigmm_utils"
@@ -47,22 +45,27 @@ def test_a_folder_imports_only_from_those_before_it():
     assert not upward
 
 
-@pytest.mark.parametrize("folder", ["ticks"])
-def test_no_files_form_a_ring(folder):
+def test_no_files_form_a_ring():
+    """A package's `__init__.py` counts as a file, wherever a name is imported through it."""
     files = {
-        f.relative_to(PACKAGE).with_suffix("").parts: f for f in (PACKAGE / folder).rglob("*.py")
+        tuple(
+            part for part in file.relative_to(PACKAGE).with_suffix("").parts if part != "__init__"
+        ): file
+        for file in PACKAGE.rglob("*.py")
     }
     graph = {}
     for own, file in files.items():
         paths = map(tuple, imports(ast.parse(file.read_text("utf-8"))))
-        graph[own] = {each for path in paths for each in (path, path[:-1]) if each in files}
-    assert any(graph.values())
+        graph[own] = {path if path in files else path[:-1] for path in paths} - {own}
+    assert ("policy", "quoter") in graph["policy", "base"]
     graphlib.TopologicalSorter(graph).prepare()  # which raises an error that names a ring
 
 
-@pytest.mark.parametrize("name", ABOVE)
-def test_what_is_reached_by_name_is_there(name):
-    assert callable(reach(name))
+def test_what_is_named_by_its_path_is_there():
+    texts = "".join(file.read_text("utf-8") for file in PACKAGE.rglob("*.py"))
+    paths = re.findall(r'"(sigmm_utils[\w.]+:\w+)"', texts)
+    assert "sigmm_utils.plots.quotes:training" in paths
+    assert all(callable(resolve_name(path)) for path in paths)
 
 
 def test_the_papers_notebooks_and_their_command_load_nothing_of_the_wing():

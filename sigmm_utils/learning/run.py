@@ -10,7 +10,7 @@ import numpy as np
 
 from sigmm_utils._support import checks
 from sigmm_utils._support.estimates import Estimate
-from sigmm_utils._support.upward import draw
+from sigmm_utils._support.plotting import plot_with
 from sigmm_utils._support.views import Fact, html_view
 from sigmm_utils.market import Floats, Market
 from sigmm_utils.optimum import Optimum, solve
@@ -126,7 +126,9 @@ class Run:
         'Episodes played so far'
         """
         is_bound = getattr(optimum, "is_bound", False)
-        return draw("plot of a run", self.history, reward_to_mark(optimum), is_bound)
+        return plot_with(
+            "sigmm_utils.plots.quotes:training", self.history, reward_to_mark(optimum), is_bound
+        )
 
     def _repr_html_(self) -> str:
         last = {name: column[-1] for name, column in self.history.items()}

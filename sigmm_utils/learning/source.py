@@ -1,7 +1,7 @@
 """Where a learner's episodes come from. It asks for them, and does not know what drew them."""
 
 from collections.abc import Iterator
-from typing import Literal, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -44,6 +44,4 @@ class OpenSource(Protocol):
     A true `with_price` asks for the gain on inventory even where the reward leaves it out.
     """
 
-    def __call__(
-        self, market: Market, policy: Policy, *, with_price: bool | Literal["at events"]
-    ) -> Source: ...
+    def __call__(self, market: Market, policy: Policy, *, with_price: bool) -> Source: ...

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -75,8 +75,9 @@ class Trainer:
         first = replace(task.policy(self.coefficients), bounds=market.learning_bounds, tick=None)
         self._first = self._last_played = first
         self.objective = objective_of(replace(market, tick=market.coarse_tick), task.recipe)
-        with_price: Any = self.objective.needs_gain and "at events"
-        self.source = task.source(self.objective.played, first, with_price=with_price)
+        self.source = task.source(
+            self.objective.played, first, with_price=self.objective.needs_gain
+        )
         self._fisher: Floats | None = None
         self.iterates: list[Floats] = []
         recentred = market.typical_orders > _RECENTRE_FROM and task.words is None

@@ -20,7 +20,7 @@ KEYS = ("time", "price", "order")
 # A survey ends at the first of these. So many orders give their rate to about 1%.
 _SURVEYED_ORDERS, _SURVEYED_ROWS, _SURVEYED_EPISODES = 10_000, 500_000, 256
 _FEWEST_ALIKE = 16  # episodes, before a scenario is taken to have only one
-_ROUNDING = 1e-9  # of the horizon, by which a sum of waits may pass it
+HORIZON_SLACK = 1e-9  # of the horizon, by which a sum of waits may pass it
 _IMPACT_DELAY = 0.001  # seconds from an informed order to its jump
 
 Rows = dict[str, Any]
@@ -181,7 +181,7 @@ def draw_rows(scenario: Scenario, horizon: float, rng: Generator) -> Rows:
             f"{name} must return rows in time order, got the time {times[row]} after "
             f"{times[row - 1]}, at row {row}"
         )
-    if len(times) and not 0 <= times[0] <= times[-1] <= horizon * (1 + _ROUNDING):
+    if len(times) and not 0 <= times[0] <= times[-1] <= horizon * (1 + HORIZON_SLACK):
         raise ValueError(
             f"{name} must return a 'time' from 0 to the horizon of {horizon:g} s, got "
             f"{times[0]} to {times[-1]}"

@@ -5,13 +5,13 @@ A policy is only ever asked for quotes, so its kind and its letters make no diff
 
 import math
 from collections.abc import Mapping
+from pkgutil import resolve_name
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from sigmm_utils._support.upward import reach
 from sigmm_utils.market import ExternalMarket, Floats, Market
 from sigmm_utils.plots.style import BLACK, GREEN, GREY, ORANGE, SKY, new_figure, styled
 from sigmm_utils.policy import Policy
@@ -29,7 +29,7 @@ def of_policy(policy: Policy, market: object = None) -> Figure:
     if isinstance(market, Market):
         return in_market(market, policy)
     if isinstance(market, ExternalMarket):
-        return reach("plot of a policy on ticks")(market, policy)
+        return resolve_name("sigmm_utils.ticks.plots.training:on_tape")(market, policy)
     raise ValueError(f"market must be a Market or RecordedMarket, got {market!r:.80}")
 
 

@@ -5,17 +5,18 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 
 from sigmm_utils._support import checks
 from sigmm_utils._support.files import PathLike, write_atomically
-from sigmm_utils._support.upward import draw, reach
+from sigmm_utils._support.plotting import plot_with
 from sigmm_utils._support.views import Fact, html_view
 from sigmm_utils.market import ASK, BID, ExternalMarket, Floats, Market
 from sigmm_utils.policy.heads import Head
-from sigmm_utils.policy.quoter import Quoter
+from sigmm_utils.policy.quoter import Inputs, Quoter
 from sigmm_utils.policy.rule import Rule
 from sigmm_utils.signature.streaming import Stream
 
@@ -25,6 +26,14 @@ if TYPE_CHECKING:
 FORMAT = "sigmm-policy"
 FORMAT_VERSION = 4
 MAX_CLOCK_EVENTS = 1_000_000  # in one episode
+
+# The class of each kind of policy. They import this file, so each is loaded when first needed.
+KINDS = {
+    "signature": "sigmm_utils.policy.linear:SignaturePolicy",
+    "table": "sigmm_utils.policy.table:TablePolicy",
+    "book": "sigmm_utils.ticks.policy.book:BookPolicy",
+    "recorded": "sigmm_utils.ticks.policy.signature:RecordedPolicy",
+}
 
 
 def check_requote_interval(interval: float | None, horizon: float) -> float | None:
@@ -117,7 +126,7 @@ class Policy(ABC):
         >>> rule.start().update(1.0, fill="bid")
         (4.0, 8.0)
         """
-        return reach("policy of the kind table").tabulating(market, function, requote_interval)
+        return resolve_name(KINDS["table"]).tabulating(market, function, requote_interval)
 
     @property
     def max_inventory(self) -> int:
@@ -175,7 +184,8 @@ class Policy(ABC):
         >>> quoter.inventory, ask > bid
         (-1, True)
         """
-        return Quoter(self, inventory)
+        watched = self.needs, self.needs_sizes, self.signals, self.anchors, self.centres_signals
+        return Quoter(self.rule, self.horizon, Inputs(*watched, self.remembers_start), inventory)
 
     def save(self, path: PathLike) -> None:
         """Write the policy as JSON, which `load_policy` reads back to exactly the same quotes.
@@ -237,7 +247,7 @@ class Policy(ABC):
         >>> figure.axes[0].get_xlabel()
         'Inventory (units)'
         """
-        return draw("plot of a policy", self, market)
+        return plot_with("sigmm_utils.plots.quotes:of_policy", self, market)
 
     def _repr_html_(self) -> str:
         return html_view(type(self).__name__, self._facts())

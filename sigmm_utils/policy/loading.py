@@ -1,26 +1,16 @@
 """Reading a saved policy."""
 
 import json
-from collections.abc import Callable
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 from sigmm_utils._support import checks
 from sigmm_utils._support.files import PathLike
-from sigmm_utils._support.upward import reach
-from sigmm_utils.policy.base import FORMAT, FORMAT_VERSION, Policy
-from sigmm_utils.policy.linear import SignaturePolicy
-from sigmm_utils.policy.table import TablePolicy
+from sigmm_utils.policy.base import FORMAT, FORMAT_VERSION, KINDS, Policy
 from sigmm_utils.signature.letters import find_letter
 
 MAX_FILE_BYTES = 2**30
-
-_KINDS: dict[str, Callable[..., Policy]] = {
-    "book": lambda **fields: reach("policy of the kind book").from_fields(**fields),
-    "recorded": lambda **fields: reach("policy of the kind recorded").from_fields(**fields),
-    SignaturePolicy.kind: SignaturePolicy.from_fields,
-    TablePolicy.kind: TablePolicy.from_fields,
-}
 
 
 def load_policy(path: PathLike) -> Policy:
@@ -69,7 +59,7 @@ def _from_fields(fields: Any) -> Policy:
         seen["letters"] = [letter for flag, letter in flags.items() if seen.pop(flag, False)]
     if "landmarks" in fields:  # its name before version 4
         fields["training_orders"] = fields.pop("landmarks")
-    build = _KINDS[checks.one_of("kind", fields.pop("kind"), _KINDS)]
+    kind = resolve_name(KINDS[checks.one_of("kind", fields.pop("kind"), KINDS)])
     for name, saved in dict(fields.pop("own_letters", {})).items():
         find_letter(name).require_unchanged(**saved)
-    return build(requote_interval=fields.pop("requote_interval"), **fields)
+    return kind.from_fields(requote_interval=fields.pop("requote_interval"), **fields)

@@ -10,8 +10,8 @@ import numpy as np
 
 from sigmm_utils._support import checks
 from sigmm_utils._support.estimates import Estimate
+from sigmm_utils._support.plotting import plot_with
 from sigmm_utils._support.threads import in_threads
-from sigmm_utils._support.upward import draw
 from sigmm_utils._support.vectors import WIDTH
 from sigmm_utils._support.views import Fact, html_view
 from sigmm_utils.market import Bachelier, ExponentialUtility, ExternalMarket, Floats, Market
@@ -127,7 +127,7 @@ class Score:
         if self._utility is None and not self._leaves_out_gain:
             return Risk.of(self.rewards)
         market = without_utility(self.market)
-        simulator = Simulator(market, self.policy, with_price="at events")
+        simulator = Simulator(market, self.policy, with_price=True)
         totals = _play(simulator, self._key, len(self.rewards), "reward", "gain")
         return Risk.of(totals["reward"] + market.price_structure.martingale * totals["gain"])
 
@@ -141,14 +141,14 @@ class Score:
         """
         if not self._leaves_out_gain:
             return self.rewards
-        simulator = Simulator(self.market, self.policy, with_price=True)
+        simulator = Simulator(self.market, self.policy, same_price_path=True)
         totals = _play(simulator, self._key, len(self.rewards), *_UTILITY_TOTALS)
         revenue = self.market.net_revenue(totals)
         return realised_reward(self.market, revenue, totals["gain"], self.rewards)
 
     def plot(self) -> "Figure":
         """Draw a histogram of `rewards`, with their mean."""
-        return draw("plot of a score", self)
+        return plot_with("sigmm_utils.plots.learners:score", self)
 
     @property
     def _key(self) -> np.uint64:
@@ -238,7 +238,9 @@ def rewards_of(market: Market, policy: Policy, key: np.uint64, episodes: int) ->
     """`Score.rewards`, on the episodes of any key."""
     if isinstance(market.utility, ExponentialUtility):
         return _exponential_utilities(market, policy, episodes, key)
-    simulator = Simulator(without_utility(market), policy, with_price=market.utility is not None)
+    simulator = Simulator(
+        without_utility(market), policy, same_price_path=market.utility is not None
+    )
     fields = ("reward",) if market.utility is None else _UTILITY_TOTALS
     totals = _play(simulator, key, episodes, "fills", *fields)
     if exploded := np.count_nonzero(totals["fills"] >= simulator.max_fills):
@@ -254,7 +256,7 @@ def rewards_of(market: Market, policy: Policy, key: np.uint64, episodes: int) ->
 def _exponential_utilities(market: Market, policy: Policy, episodes: int, key: np.uint64) -> Floats:
     """Each episode's utility in money, by the importance sampling of `tilting`."""
     is_brownian = market.scenario is None and type(market.price) is Bachelier
-    simulator = Simulator(tilted(market), policy, with_price=not is_brownian)
+    simulator = Simulator(tilted(market), policy, same_price_path=not is_brownian)
 
     def play(part: range) -> Floats:
         blocks = simulator.record(key, part, features=False)

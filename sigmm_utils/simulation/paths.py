@@ -137,7 +137,7 @@ def simulate(market: Market, policy: Policy, episodes: int = 1_000, seed: int = 
     >>> paths.at([0, 150, 300]).inventory.shape
     (3, 3)
     """
-    simulator = Simulator(without_utility(market), policy, with_price=True)
+    simulator = Simulator(without_utility(market), policy, same_price_path=True)
     episodes = checks.whole("episodes", episodes, 1, MAX_RECORDED_STEPS // simulator.likely_steps)
     key = seed_key(checks.seed(seed), EVALUATION)
 

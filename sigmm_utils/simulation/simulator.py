@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -62,13 +62,23 @@ def _dynamics(market: Market, policy: Policy, draws: Draws | None, volatility: f
 class Simulator:
     """Plays a policy in a market. Episode `n` of a `key` has the same luck under every policy.
 
-    Where the reward does not need the price, as in the paper's markets, it is drawn only
-    `with_price` or for a policy that watches it. With "at events" a Brownian price that nobody
-    watches is drawn far faster, but its path then differs from one policy to the next.
+    Where the reward does not need the price, as in the paper's markets, it is drawn only for a
+    policy that watches it, or if one of these asks for it.
+
+    Parameters
+    ----------
+    with_price
+        Draw the price, for the gain on inventory. A Brownian one is drawn at the events alone.
+    same_price_path
+        Draw it on a grid, which is slower but gives every policy the same path.
     """
 
     def __init__(
-        self, market: Market, policy: Policy, with_price: bool | Literal["at events"] = False
+        self,
+        market: Market,
+        policy: Policy,
+        with_price: bool = False,
+        same_price_path: bool = False,
     ) -> None:
         checks.instance("market", market, Market)
         checks.instance("policy", policy, Policy)
@@ -89,13 +99,13 @@ class Simulator:
                 "has orders and signals, but no book"
             )
         known, volatility = market.price_structure, 0.0
-        needed = policy.needs_price or not known.martingale or known.variance is None
+        on_grid = same_price_path or policy.needs_price or not known.is_steady
         self.grid: Draws | None = None
         if market.scenario:
             self.grid = ScenarioRows(market, policy.signals)
-        elif with_price == "at events" and type(market.price) is Bachelier and not needed:
+        elif with_price and type(market.price) is Bachelier and not on_grid:
             volatility = market.price.volatility
-        elif with_price or needed:
+        elif with_price or on_grid:
             self.grid = PriceGrid(market)
         self.model = _dynamics(market, policy, self.grid, volatility)
         self._market, self.max_fills = market, self.model.max_fills

@@ -12,7 +12,7 @@ import pandas as pd
 
 from sigmm_utils._support import checks
 from sigmm_utils._support.estimates import Estimate
-from sigmm_utils._support.upward import draw
+from sigmm_utils._support.plotting import plot_with
 from sigmm_utils.learning import DivergenceError, Run, train
 from sigmm_utils.market import Market
 from sigmm_utils.optimum import Optimum, solve
@@ -137,8 +137,8 @@ class Comparison:
             A matplotlib style and a width in inches, as in `redraw`.
         """
         if figure is None:
-            return draw("plot of a comparison", self, style, width)
-        return draw("a figure of the paper", figure, self.table(figure), style, width)
+            return plot_with("sigmm_utils.plots.learners:comparison", self, style, width)
+        return plot_with("sigmm_utils.plots.paper:draw", figure, self.table(figure), style, width)
 
     def __repr__(self) -> str:
         return self.summary.rename(self.label).to_string()

@@ -54,14 +54,14 @@ def test_a_utilitys_gradient_agrees_with_finite_differences(linear_rule, utility
 
     def utilities(step):
         moved = replace(policy, coefficients=policy.coefficients + step * direction)
-        plain = Simulator(replace(market, utility=None), moved, with_price="at events")
+        plain = Simulator(replace(market, utility=None), moved, with_price=True)
         return market.utilities(plain.totals(KEY, range(200_000)))
 
     up, down = utilities(0.2), utilities(-0.2)
     truth = sm.Estimate.of((up - down) / 0.4)
 
     objective = objective_of(market, RECIPES["paper"])
-    source = Simulator(objective.played, policy, with_price="at events")
+    source = Simulator(objective.played, policy, with_price=True)
     sums = [
         reinforce.measure(objective.shown(block), objective.worth)
         for block in source.record(np.uint64(8), range(1000 * 64))

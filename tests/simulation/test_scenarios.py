@@ -199,7 +199,7 @@ def test_informed_flow_has_the_law_that_it_states():
 
 def test_a_price_drawn_at_the_events_has_the_variance_of_the_gain(linear_rule):
     market = sm.Market(horizon=20)
-    simulator = Simulator(market, linear_rule(market), with_price="at events")
+    simulator = Simulator(market, linear_rule(market), with_price=True)
     totals = simulator.totals(np.uint64(1), range(20_000))
     excess = sm.Estimate.of(totals["revenue"] - 0.05 * totals["gain"] ** 2 - totals["reward"])
     assert simulator.grid is None

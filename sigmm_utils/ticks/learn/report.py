@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sigmm_utils._support.estimates import Estimate
-from sigmm_utils._support.upward import draw
+from sigmm_utils._support.plotting import plot_with
 from sigmm_utils._support.views import html_view
 from sigmm_utils.learning.run import Run, reward_to_mark
 from sigmm_utils.signature.features import Features
@@ -54,7 +54,9 @@ class RecordedRun(Run):
 
     def plot(self, optimum: Any = None) -> "Figure":
         """Draw the held-out reward at each margin of safety, with a line at any `optimum`."""
-        return draw("plot of a run on ticks", self.history, reward_to_mark(optimum))
+        return plot_with(
+            "sigmm_utils.ticks.plots.training:margins", self.history, reward_to_mark(optimum)
+        )
 
     def _repr_html_(self) -> str:
         facts = [("held_out", self.held_out, "reward an episode on the held-out stretch")]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sigmm_utils._support.estimates import Estimate
-from sigmm_utils._support.upward import draw
+from sigmm_utils._support.plotting import plot_with
 from sigmm_utils._support.views import Fact, as_text, html_view
 from sigmm_utils.policy import Policy
 from sigmm_utils.ticks import RecordedMarket, Ticks
@@ -312,7 +312,7 @@ class Backtest:
 
     def plot(self) -> "Figure":
         """Draw the profit's parts, its running total, the fills and the markouts."""
-        return draw("plot of a backtest", self)
+        return plot_with("sigmm_utils.ticks.plots.backtest:plot_backtest", self)
 
 
 def _rounded(value: float | None) -> str:
