@@ -40,9 +40,8 @@ class Term(NamedTuple):
         spelt = " ".join(self.word) or "1"
         if self.is_product:
             spelt = spelt.replace(" ", " * ", 1)
-        if self.half_life == math.inf:
-            return spelt
-        return _fading(spelt, self.half_life)
+        fading = f" @{self.half_life!r}".removesuffix(".0")
+        return spelt if self.half_life == math.inf else spelt + fading
 
 
 class PairTerm(NamedTuple):
@@ -63,6 +62,10 @@ class PairTerm(NamedTuple):
         return False
 
     @property
+    def half_lives(self) -> tuple[float, float]:
+        return self.first_half_life, self.half_life
+
+    @property
     def first(self) -> Term:
         return Term(self.word[:1], self.first_half_life)
 
@@ -78,10 +81,6 @@ class PairTerm(NamedTuple):
 
 
 AnyTerm = Term | PairTerm
-
-
-def _fading(spelt: str, half_life: float) -> str:
-    return f"{spelt} @{repr(half_life).removesuffix('.0')}"
 
 
 @dataclass(frozen=True, init=False)
@@ -258,11 +257,6 @@ class Features:
     def needs(self) -> frozenset[str]:
         """Which of "price", "order" and "book" a quoter must be told."""
         return frozenset().union(*(letter.needs for letter in self.alphabet))
-
-    @property
-    def needs_price(self) -> bool:
-        """Whether a quoter must be told the price."""
-        return "price" in self.needs
 
     @property
     def needs_sizes(self) -> bool:

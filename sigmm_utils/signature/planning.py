@@ -1,13 +1,13 @@
-"""The arithmetic that one event does to a signature, written out once as lists of rows.
+"""The arithmetic that one event does to a signature, written out once as a list of updates.
 
-Chen's identity says how a signature S changes when its path gains a straight segment ΔX:
+When a path gains a straight segment ΔX, Chen's identity multiplies its signature S by exp(ΔX).
+Horner's rule gives the new value of a word of n letters from its prefixes, shortest first:
 
-    S(w) ← Σ S(u)·E(v), over the ways to cut the word w into u and then v,
+    P(empty word) = 1,    P(u x) = S(u x) + P(u)·ΔX(x)/(n − length of u).
 
-where E(v) is the product of ΔX along the letters of v, over (length of v)!. An event is three
-such segments: the wait, the jumps of the market, and the maker's fill. Most letters stand still in
-each, so most E(v) are zero. `plan` lists the products that remain, and `streaming.advance` runs
-down the lists.
+An event is three such segments: the wait, the jumps of the market, and the maker's fill. Most
+letters stand still in each, and P(u x) is then just S(u x). `plan` lists the updates that remain,
+each of the form target = base + left·factor·scale, and `streaming.advance` runs down the list.
 
 A signature that fades at the rate λ first shrinks each word of length n by e^(−nλh) over a wait
 of h, and counts the wait's own increments at c = (1 − e^(−λh))/(λh) of their size.
@@ -21,21 +21,24 @@ Over a jump, which takes no time, A is 1 and B is 1/2.
 """
 
 import math
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Iterator
 from functools import lru_cache
+from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from sigmm_utils.market import Floats
 from sigmm_utils.signature.features import AnyTerm, PairTerm, Term
-from sigmm_utils.signature.letters import ALWAYS, Letter
+from sigmm_utils.signature.letters import ALWAYS, INVENTORY, Letter
 from sigmm_utils.signature.words import Word
 
 Rows = NDArray[np.uint32]  # unsigned, so that numba need not test for negative indices
 
 ONE, TIME, ASKS, BIDS = range(4)  # every state starts with these terms
+_UNIT, _NOTHING = Term(()), ("zero",)  # the rows that always hold 1 and 0
 
 
 class _Lists(NamedTuple):
@@ -47,12 +50,9 @@ class _Lists(NamedTuple):
     rates: Floats  # λ = ln 2 / half-life, for each fading signature
     rate_rows: Rows  # for each of those: where e^(−λh) and c go
     nests: Rows  # (inner, outer, row of A, row of B), the first two as places in `rates`
-    products: Rows  # (target, left, right): target = left · right · scale
+    updates: Rows  # (target, base, left)
+    runs: Rows  # (factor, end): the updates up to `end` share that factor, and one of `scales`
     scales: Floats
-    fades: Rows  # (target, factor): target *= factor
-    chen: Rows  # (target, prefix, exponential): target += prefix · exponential
-    skews: Rows  # (target, term): target = inventory · term
-    pairs: Rows  # (target, left, right): target = left · right, of the terms as they end
 
 
 class Stream(_Lists):
@@ -65,6 +65,19 @@ class Stream(_Lists):
         return plan, self.planned_for
 
 
+class _Update(NamedTuple):
+    """Rows go by name: a term, a letter for its increment, or a tuple for scratch."""
+
+    target: Hashable
+    base: Hashable
+    left: Hashable
+    factor: Hashable
+    scale: float = 1.0
+
+
+Stages = Iterator[list[_Update]]  # the updates of one stage may run in any order
+
+
 @lru_cache(maxsize=32)
 def plan(
     terms: tuple[AnyTerm, ...], alphabet: tuple[Letter, ...] = ALWAYS, time_scale: float = 1.0
@@ -73,136 +86,115 @@ def plan(
 
     The terms start with 1, t, a and b. They hold each letter alone, and each word's prefixes.
     """
-    rows = _Rows(terms, alphabet)
+    names = [*terms, *(letter.symbol for letter in alphabet)]
+    rows: dict[Hashable, int]
+    rows = defaultdict(count(len(names)).__next__, zip(names, count()))  # scratch gets new rows
+    runs = defaultdict(list)
+    for number, stage in enumerate(_stages(terms, alphabet)):
+        for *operands, factor, scale in dict.fromkeys(stage):
+            runs[number, rows[factor], scale].append([rows[name] for name in operands])
     others = alphabet[len(ALWAYS) :]
-    waiting = {letter.symbol for letter in alphabet if not letter.jumps}
-    jumping = {letter.symbol for letter in others if letter.jumps}
     signals = list(dict.fromkeys(letter.signal for letter in others if letter.signal))
-
-    fades = [(row, rows.fade(term)) for term, row in rows.words.items() if _fades(term)]
-    chen, pairs = _chen(rows, waiting), []
-    for row, term in enumerate(terms):
-        if isinstance(term, PairTerm) and term.nested:
-            fades.append((row, rows.fade(term.second)))
-            chen += [(row, *factors) for factors in rows.nested_gains(term)]
-        elif isinstance(term, PairTerm):
-            pairs.append((row, rows.words[term.first], rows.words[term.second]))
-    chen += [row for moving in (jumping, {"a"}, {"b"}) for row in _chen(rows, moving)]
-    skews = [
-        (row, rows.words[Term(term.word[1:], term.half_life)])
-        for row, term in enumerate(terms)
-        if term.is_product
-    ]
     sources = [
-        (rows.words[Term((each.symbol,))], signals.index(each.signal) if each.signal else 0)
+        (rows[Term((each.symbol,))], signals.index(each.signal) if each.signal else 0)
         for each in others
     ]
+    fading = sorted({term.half_life for term in terms} - {math.inf})
+    nested = (term for term in terms if isinstance(term, PairTerm) and term.nested)
+    nests = [
+        (*map(fading.index, pair), rows["A", pair], rows["B", pair])
+        for pair in dict.fromkeys(term.half_lives for term in nested)
+        if ("A", pair) in rows
+    ]
+    ends = np.cumsum([len(run) for run in runs.values()])
     stream = Stream(
         increments=len(terms),
-        height=rows.height,
         time_scale=time_scale,
         addresses=np.array([letter.address for letter in others], dtype=np.int64),
         sources=_as_rows(sources, 2),
-        rates=np.array([math.log(2) / half_life for half_life in rows.fading], dtype=float),
-        rate_rows=_as_rows(list(rows.fading.values()), 2),
-        nests=_as_rows([(*places, *nest) for places, nest in rows.nests.items()], 4),
-        products=_as_rows(
-            [(row, left, right) for (left, right, _), row in rows.products.items()], 3
-        ),
-        scales=np.array([scale for _, _, scale in rows.products], dtype=float),
-        fades=_as_rows(fades, 2),
-        chen=_as_rows(chen, 3),
-        skews=_as_rows(skews, 2),
-        pairs=_as_rows(pairs, 3),
+        rates=math.log(2) / np.array(fading, dtype=float),
+        rate_rows=_as_rows([(rows["kept", each, 1], rows["c", each]) for each in fading], 2),
+        nests=_as_rows(nests, 4),
+        updates=_as_rows([update for run in runs.values() for update in run], 3),
+        runs=_as_rows(np.column_stack([[factor for _, factor, _ in runs], ends]), 2),
+        scales=np.array([scale for *_, scale in runs]),
+        height=len(rows),
     )
     stream.planned_for = (terms, alphabet, time_scale)
     return stream
 
 
-class _Fading(NamedTuple):
-    kept: int  # the row of e^(−λh)
-    weight: int  # the row of c
+def _stages(terms: tuple[AnyTerm, ...], alphabet: tuple[Letter, ...]) -> Stages:
+    """One event, in order: the wait, the market's jumps, the fill, and then products of terms."""
+    words = [term for term in terms if isinstance(term, Term) and not term.is_product]
+    pairs = [term for term in terms if isinstance(term, PairTerm)]
+    nested = [term for term in pairs if term.nested]
+    waiting = {letter.symbol for letter in alphabet if not letter.jumps}
+    yield from _nest_over_wait(nested, waiting)
+    yield from _fade([term for term in words if term.half_life < math.inf])
+    yield from _segment(words, waiting, takes_time=True)
+    yield from _nest_over_jump([term for term in nested if term.word[1] not in waiting], waiting)
+    for moving in {letter.symbol for letter in alphabet[len(ALWAYS) :]} - waiting, {"a"}, {"b"}:
+        yield from _segment(words, moving, takes_time=False)
+    if products := [term for term in terms if term.is_product]:
+        yield [_Update(INVENTORY, terms[BIDS], terms[ASKS], _UNIT, -1.0)]
+        yield [_Update(t, _NOTHING, Term(t.word[1:], t.half_life), INVENTORY) for t in products]
+    yield [_Update(term, _NOTHING, term.first, term.second) for term in pairs if not term.nested]
 
 
-class _Rows:
-    """Says which row holds each number. A product gets a new row when it is first asked for."""
-
-    def __init__(self, terms: Sequence[AnyTerm], alphabet: Sequence[Letter]) -> None:
-        self.height = len(terms)
-        self.words = {
-            term: row
-            for row, term in enumerate(terms)
-            if isinstance(term, Term) and not term.is_product
-        }
-        self._increments = {letter.symbol: self._new() for letter in alphabet}
-        self._instant = {letter.symbol for letter in alphabet if letter.jumps}
-        half_lives = sorted({term.half_life for term in terms if _fades(term)})
-        self.fading = {half_life: _Fading(self._new(), self._new()) for half_life in half_lives}
-        self.products: dict[tuple[int, int, float], int] = {}
-        self.nests: dict[tuple[int, int], tuple[int, int]] = {}
-
-    def fade(self, term: Term) -> int:
-        """The row of e^(−nλh), for a word of length n."""
-        row = ONE
-        for _ in term.word:
-            row = self._product(row, self.fading[term.half_life].kept)
-        return row
-
-    def exponential(self, word: Word, half_life: float) -> int:
-        """The row of E(word). A jump takes no time, so it enters a fading signature in full."""
-        row = ONE
-        for length, letter in enumerate(word, start=1):
-            increment = self._increments[letter]
-            if half_life in self.fading and letter not in self._instant:
-                increment = self._product(increment, self.fading[half_life].weight)
-            row = self._product(row, increment, 1 / length)
-        return row
-
-    def nested_gains(self, term: PairTerm) -> list[tuple[int, int]]:
-        """The pairs of rows whose products a nested word gains, between the wait and the jumps."""
-        inner, (x, outer) = self.words[term.first], (self._increments[each] for each in term.word)
-        x_jumps, outer_jumps = (letter in self._instant for letter in term.word)
-        if outer_jumps:
-            return [(inner, outer)] + ([(ONE, self._product(x, outer, 1 / 2))] if x_jumps else [])
-        half_lives = list(self.fading)
-        places = half_lives.index(term.first_half_life), half_lives.index(term.half_life)
-        if places not in self.nests:
-            self.nests[places] = self._new(), self._new()
-        a, b = self.nests[places]
-        # Products are formed first of all, so this one has y as it was before the wait.
-        gains = [(a, self._product(inner, outer))]
-        return gains if x_jumps else [*gains, (b, self._product(x, outer))]
-
-    def _product(self, left: int, right: int, scale: float = 1.0) -> int:
-        if left == ONE and scale == 1:
-            return right
-        if (left, right, scale) not in self.products:
-            self.products[left, right, scale] = self._new()
-        return self.products[left, right, scale]
-
-    def _new(self) -> int:
-        self.height += 1
-        return self.height - 1
+def _fade(words: list[Term]) -> Stages:
+    """Shrink each word of n letters by e^(−nλh), which is the row ("kept", half-life, n)."""
+    for n in range(2, max((len(term.word) for term in words), default=0) + 1):
+        longer = (half_life for word, half_life in words if len(word) >= n)
+        yield [
+            _Update(("kept", h, n), _NOTHING, ("kept", h, n - 1), ("kept", h, 1)) for h in longer
+        ]
+    yield [_Update(t, _NOTHING, t, ("kept", t.half_life, len(t.word))) for t in words]
 
 
-def _chen(rows: _Rows, moving: set[str]) -> list[tuple[int, int, int]]:
-    """Chen's identity for a segment along the `moving` letters.
+def _segment(words: list[Term], moving: set[str], takes_time: bool) -> Stages:
+    """Horner's rule. Long words go first, while their prefixes still have their old values."""
 
-    It works in place, so long words go first, while their prefixes still have their old values.
-    """
-    updates = []
-    for word, half_life in sorted(rows.words, key=lambda term: -len(term.word)):
-        for cut in range(len(word)):
-            if moving.issuperset(word[cut:]):
-                prefix = rows.words[Term(word[:cut], half_life)] if cut else ONE
-                target = rows.words[Term(word, half_life)]
-                updates.append((target, prefix, rows.exponential(word[cut:], half_life)))
-    return updates
+    def weight(half_life: float) -> Hashable:
+        return ("c", half_life) if takes_time and half_life < math.inf else _UNIT
+
+    def update(word: Word, half_life: float, n: int) -> _Update:
+        term, before, letter = Term(word, half_life), Term(word[:-1], half_life), word[-1]
+        target, scale = term if len(word) == n else ("P", term), 1 / (n - len(before.word))
+        if not before.word:
+            return _Update(target, term, letter, weight(half_life), scale)
+        move = letter if weight(half_life) == _UNIT else ("cΔX", letter, half_life)
+        return _Update(target, term, ("P", before) if word[-2] in moving else before, move, scale)
+
+    yield [
+        _Update(("cΔX", word[-1], half_life), _NOTHING, word[-1], weight(half_life))
+        for word, half_life in words
+        if len(word) > 1 and word[-1] in moving and weight(half_life) != _UNIT
+    ]
+    for n in range(max(len(term.word) for term in words), 0, -1):
+        longest = [term for term in words if len(term.word) == n]
+        for k in range(n):
+            yield [update(w[: k + 1], h, n) for w, h in longest if moving.issuperset(w[k:])]
 
 
-def _fades(term: AnyTerm) -> bool:
-    return term.half_life < math.inf
+def _nest_over_wait(nested: list[PairTerm], waiting: set[str]) -> Stages:
+    """Shrink Y, and add ΔX·(A·y + B·Δx) if X moves. It comes first, while y has its old value."""
+    yield [_Update(term, _NOTHING, term, ("kept", term.half_life, 1)) for term in nested]
+    means = [(t, ("mean", t.first, t.half_life)) for t in nested if t.word[1] in waiting]
+    yield [_Update(mean, _NOTHING, t.first, ("A", t.half_lives)) for t, mean in means]
+    yield [
+        _Update(mean, mean, term.word[0], ("B", term.half_lives))
+        for term, mean in means
+        if term.word[0] in waiting
+    ]
+    yield [_Update(term, term, mean, term.word[1]) for term, mean in means]
 
 
-def _as_rows(rows: Sequence[Sequence[int]], width: int) -> Rows:
+def _nest_over_jump(nested: list[PairTerm], waiting: set[str]) -> Stages:
+    """Add ΔX·y, and ΔX·Δx/2 if x jumps too."""
+    yield [_Update(term, term, term.first, term.word[1]) for term in nested]
+    yield [_Update(t, t, t.word[0], t.word[1], 1 / 2) for t in nested if t.word[0] not in waiting]
+
+
+def _as_rows(rows: ArrayLike, width: int) -> Rows:
     return np.array(rows, dtype=np.uint32).reshape(-1, width)

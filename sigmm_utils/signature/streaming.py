@@ -80,11 +80,16 @@ def advance(stream: Stream, state: Floats) -> None:
     """Extend every lane's path by the increments that were written for it."""
     _weigh_waits(stream, state)
     _weigh_nests(stream, state)
+    updates = stream.updates
     for lanes in range(0, state.shape[1], WIDTH):
-        _form_products(stream, state, lanes)
-        _fade(stream, state, lanes)
-        _apply_chen(stream, state, lanes)
-        _multiply_terms(stream, state, lanes)
+        first = np.uint32(0)
+        for run in range(len(stream.runs)):
+            # The factor stays in registers for its whole run, which saves a third of the loads.
+            factor = load(state, stream.runs[run, 0], lanes) * repeat(stream.scales[run])
+            for i in range(first, stream.runs[run, 1]):
+                gained = load(state, updates[i, 2], lanes) * factor
+                store(state, updates[i, 0], lanes, load(state, updates[i, 1], lanes) + gained)
+            first = stream.runs[run, 1]
 
 
 @inline
@@ -130,37 +135,3 @@ def share_lost(age: float) -> float:
     for _ in range(_DOUBLINGS):
         lost *= 2.0 - lost
     return lost
-
-
-@inline
-def _form_products(stream: Stream, state: Floats, lanes: int) -> None:
-    for i in range(len(stream.products)):
-        target, left, right = stream.products[i, 0], stream.products[i, 1], stream.products[i, 2]
-        product = load(state, left, lanes) * load(state, right, lanes)
-        store(state, target, lanes, product * repeat(stream.scales[i]))
-
-
-@inline
-def _fade(stream: Stream, state: Floats, lanes: int) -> None:
-    for i in range(len(stream.fades)):
-        target, factor = stream.fades[i, 0], stream.fades[i, 1]
-        store(state, target, lanes, load(state, target, lanes) * load(state, factor, lanes))
-
-
-@inline
-def _apply_chen(stream: Stream, state: Floats, lanes: int) -> None:
-    for i in range(len(stream.chen)):
-        target, prefix, exponential = stream.chen[i, 0], stream.chen[i, 1], stream.chen[i, 2]
-        gained = load(state, prefix, lanes) * load(state, exponential, lanes)
-        store(state, target, lanes, load(state, target, lanes) + gained)
-
-
-@inline
-def _multiply_terms(stream: Stream, state: Floats, lanes: int) -> None:
-    for i in range(len(stream.skews)):
-        target, term = stream.skews[i, 0], stream.skews[i, 1]
-        inventory = load(state, BIDS, lanes) - load(state, ASKS, lanes)
-        store(state, target, lanes, inventory * load(state, term, lanes))
-    for i in range(len(stream.pairs)):
-        target, left, right = stream.pairs[i, 0], stream.pairs[i, 1], stream.pairs[i, 2]
-        store(state, target, lanes, load(state, left, lanes) * load(state, right, lanes))
