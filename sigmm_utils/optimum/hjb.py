@@ -9,8 +9,10 @@ exponential utility V is the certainty equivalent, η is γ/2, and a fill that i
 With sizes, δ is earned on each unit, and the bracket is a mean over the size that fits the cap.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import reduce
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,7 +29,17 @@ from sigmm_utils.optimum.factors import Factor
 _TOLERANCE_ON_GRIDS, _TOLERANCE = 1e-6, 1e-9
 _MOST_EVALUATIONS = 30_000  # the paper's markets take under a thousand
 _DEPTH_NODES = 4001  # a hundredth of 1/k apart; a quote's error costs only its square
+_HALVINGS = 26  # the depth is then right to 1e-6, and its error costs only its square
+_LARGEST_LOSS = 200.0  # −γw, so that its exponential stays finite
 _UNREACHED = HIGHEST_DEPTH + 1e-3  # no order fills a quote past this depth
+
+
+class Quotes(NamedTuple):
+    asked: Floats  # (side, state), before any rounding: they move smoothly, so a table holds them
+    offsets: Floats  # as they are posted
+    unit_rates: Floats  # the units filled a second
+    rates: Floats  # (size, side, state): the fills a second
+    worth: Floats  # of each of those fills
 
 
 class Equation:
@@ -69,60 +81,87 @@ class Equation:
                 move, square = factor.impact[:, places[axis]]
                 self._fill_costs += move + market.risk_weight * square * rise_in_square
             still = [sparse.eye_array(size) for size in self.shape]
-            self.motion += _product([*still[:axis], factor.generator, *still[axis + 1 :]])
-        # From here on, rates count units and not orders, and a fill's worth is that of one unit.
-        self.room = cap + np.outer([1, -1], inventory)
-        self.units = np.maximum(market.sizes.mean_fill(self.room), 1.0)
-        self.orders *= self.units
-        per_unit = map(sparse.diags_array, 1 / self.units)
-        self.fills = [each @ self.fill(side, market.sizes) for side, each in enumerate(per_unit)]
+            self.motion += _along_axes([*still[:axis], factor.generator, *still[axis + 1 :]])
+        # Arrays of three axes are (size, side, state).
+        self._chances = np.array(list(market.sizes.values()))[:, None, None]
+        self._units = np.minimum.outer(list(market.sizes), cap + np.outer([1, -1], inventory))
+        self._mean_units = np.maximum(np.sum(self._chances * self._units, axis=0), 1.0)
+        self._fills = sparse.vstack(
+            [self._fill(*each) for each in product(market.sizes, (ASK, BID))]
+        )
 
-    def fill(self, side: int, sizes: Mapping[int, float]) -> sparse.csr_array:
+    def _fill(self, size: int, side: int) -> sparse.csr_array:
         """The matrix that takes V to its change at a fill."""
-        moves = [factor.after_fill[side] for factor in self.factors]
-        count, way = self.shape[0], -1 if side == ASK else 1
-        quoting, landing = np.arange(count - 1) + (side == ASK), np.zeros((count, count))
-        for size, chance in sizes.items():
-            landing[quoting, np.clip(quoting + way * size, 0, count - 1)] += chance
-        after = _product([landing, *moves])
+        places, stays = (
+            np.arange(self.shape[0]),
+            self.quoted[side].reshape(self.shape[0], -1)[:, :1],
+        )
+        landing = np.eye(len(places))[
+            (places + (size if side == BID else -size)).clip(0, places[-1])
+        ]
+        after = _along_axes(
+            [stays * landing, *(factor.after_fill[side] for factor in self.factors)]
+        )
         return after - sparse.diags_array(self.quoted[side].astype(float))
 
-    def asked(self, value: Floats) -> Floats:
-        """The best offsets before any rounding, which move smoothly, so a table can hold them."""
-        return self._asked(self._changes(value))
+    def changes(self, value: Floats) -> Floats:
+        """What each fill does to V, less its costs."""
+        return (self._fills @ value).reshape(self._units.shape) - self._units * self._fill_costs
 
-    def quotes(self, value: Floats) -> tuple[Floats, Floats, Floats]:
-        """The best offsets, the rates at which they fill, and what a fill is then worth."""
-        offsets = self._asked(change := self._changes(value))
+    def quotes(self, value: Floats) -> Quotes:
+        """The best quotes in each state."""
+        changes = self.changes(value)
+        if self.aversion and not self.market.sizes.is_unit:
+            asked = self._bisect(changes)
+        else:
+            per_unit = np.sum(self._chances * changes, axis=0) / self._mean_units
+            costs = np.where(self.quoted, -self.fill_decay * per_unit, np.inf)
+            depths = [np.interp(costs[side], *self._best_depths[side]) for side in (ASK, BID)]
+            asked = np.array(depths) / self.fill_decay
+        offsets = np.rint(asked / self.tick) * self.tick if self.tick else asked
+        rates = self.orders * _reached(self.market, offsets * self.fill_decay)
+        worth = np.where(rates != 0, self._units * offsets + changes, 0.0)
+        return Quotes(asked, offsets, rates * self._mean_units, rates * self._chances, worth)
+
+    def _bisect(self, changes: Floats) -> Floats:
+        """Under a utility no one cost sums up fills of many sizes, but their gain has one peak."""
+
+        def gain(offsets: Floats) -> Floats:
+            felt = self._chances * self._felt(self._units * offsets + changes)
+            return _reached(self.market, k * offsets) * felt.sum(axis=0)
+
+        k = self.fill_decay
+        low, high = self.market.offset_bounds[0, :, :1], HIGHEST_DEPTH / k
+        for _ in range(_HALVINGS):
+            middle, nudge = (low + high) / 2, 1e-7 / k
+            rising = (gain(middle + nudge) > (here := gain(middle))) | (here <= 0)
+            low, high = np.where(rising, middle, low), np.where(rising, high, middle)
         if self.tick:
-            offsets = np.rint(offsets / self.tick) * self.tick
-        rates = self.orders * reached(self.market, offsets * self.fill_decay)
-        return offsets, rates, np.where(rates != 0, offsets + change, 0.0)
+            low = np.floor(high / self.tick) * self.tick
+            low += self.tick * (gain(low + self.tick) > gain(low))
+        return np.where(self.quoted & (gain(low) > 0), low, 2 * HIGHEST_DEPTH / k)
 
-    def _changes(self, value: Floats) -> Floats:
-        return np.array([fill @ value for fill in self.fills]) - self._fill_costs
-
-    def _asked(self, changes: Floats) -> Floats:
-        costs = np.where(self.quoted, -self.fill_decay * changes, np.inf)
-        depths = [np.interp(costs[side], *self._best_depths[side]) for side in (ASK, BID)]
-        return np.array(depths) / self.fill_decay
+    def _felt(self, worth: Floats) -> Floats:
+        """What a fill of this worth counts as."""
+        if not self.aversion:
+            return worth
+        return -np.expm1(np.minimum(-self.aversion * worth, _LARGEST_LOSS)) / self.aversion
 
     def growth(self, value: Floats) -> Floats:
         """∂V/∂τ."""
-        _, rates, worth = self.quotes(value)
-        if self.aversion:
-            worth = -np.expm1(-self.aversion * worth) / self.aversion
-        return self.motion @ value + self.income + (rates * worth).sum(axis=0)
+        *_, rates, worth = self.quotes(value)
+        return self.motion @ value + self.income + np.sum(rates * self._felt(worth), axis=(0, 1))
 
     def generator(self, value: Floats) -> sparse.csc_array:
         """The state's generator under the best quotes, which is the Jacobian of `growth` too.
 
         Under the exponential utility each fill is weighed by the marginal utility after it.
         """
-        _, rates, worth = self.quotes(value)
-        rates = rates * np.exp(-self.aversion * worth)
-        ask, bid = (sparse.diags_array(rates[side]) @ self.fills[side] for side in (ASK, BID))
-        return sparse.csc_array(self.motion + ask + bid)
+        *_, rates, worth = self.quotes(value)
+        weights = (rates * (1 - self.aversion * self._felt(worth))).reshape(-1, len(value))
+        starts = len(value) * np.arange(len(weights))
+        summing = sparse.diags_array(weights, offsets=starts, shape=self._fills.shape[::-1])
+        return sparse.csc_array(self.motion + summing @ self._fills)
 
     def occupation(self, value: Floats) -> Floats:
         """The share of an episode spent in each state, if it ended at an exponential time."""
@@ -141,10 +180,7 @@ class Equation:
 
         def growth(_: float, value: Floats) -> Floats:
             if not next(budget, 0):
-                raise ValueError(
-                    f"no exact optimum for this market: {_MOST_EVALUATIONS:,} steps have not "
-                    "solved its HJB equation, since the utility or a penalty is so severe"
-                )
+                raise unsolved("the utility or a penalty is so severe that it needs too many steps")
             return self.growth(value)
 
         solution = solve_ivp(
@@ -158,37 +194,36 @@ class Equation:
             atol=10 * tolerance * scale,
         )
         if not solution.success:
-            raise ValueError(
-                "no exact optimum for this market: its HJB equation blows up, as it does where "
-                "the maker can make the flow explode at a profit"
-            )
+            raise unsolved("its value blows up, as where the maker can make the flow explode")
         return solution.y.T
 
 
-def _product(matrices: Sequence[Floats | sparse.sparray]) -> sparse.csr_array:
+def unsolved(reason: str) -> ValueError:
+    return ValueError(f"no exact optimum for this market: {reason}")
+
+
+def _along_axes(matrices: Sequence[Floats | sparse.sparray]) -> sparse.csr_array:
     """The matrix that applies each of `matrices` along its own axis of the state."""
     return reduce(
         lambda left, right: sparse.kron(left, right, format="csr"), map(sparse.csr_array, matrices)
     )
 
 
-def reached(market: Market, depths: Floats) -> Floats:
+def _reached(market: Market, depths: Floats) -> Floats:
     """The share of orders that reach each depth."""
     return market.fill_law.share(np.minimum(depths, _UNREACHED)) * (depths < _UNREACHED)
 
 
+@np.errstate(all="ignore")
 def _best_depths(market: Market, side: int, lowest: float | None) -> tuple[Floats, Floats]:
     """Costs c of a fill, and the depths d that maximise f(d)(d − c), both in units of 1/k."""
     fill_decay = by_side(market.fill_decay)[side]
     lowest = market.offset_bounds[0, side, 0] * fill_decay if lowest is None else lowest
     aversion = absolute_aversion(market) / fill_decay
-    with np.errstate(all="ignore"):
-        if market.coarse_tick:
-            costs, depths = _between_ticks(
-                market, market.coarse_tick * fill_decay, lowest, aversion
-            )
-        else:
-            costs, depths = _free_depths(market, lowest, aversion)
+    if tick := market.coarse_tick:
+        costs, depths = _between_ticks(market, tick * fill_decay, lowest, aversion)
+    else:
+        costs, depths = _free_depths(market, lowest, aversion)
     if not (np.isfinite(costs).all() and (np.diff(costs) > 0).all()):
         raise ValueError(
             "fill_law must have f·f″ < 2f′² at every depth for the best quote to be unique, "
@@ -214,7 +249,7 @@ def _between_ticks(
     So the depth at any cost rounds to the best tick. The last tick is one that no order reaches.
     """
     ticks = tick * np.arange(round(lowest / tick), _UNREACHED // tick + 2)
-    shares = reached(market, ticks)
+    shares = _reached(market, ticks)
     odds = shares[1:] / (shares[:-1] - shares[1:])
     if aversion:
         costs = ticks[:-1] - np.log1p(-odds * np.expm1(-aversion * tick)) / aversion

@@ -17,8 +17,7 @@ def requote_interval(equation: Equation, times_left: Floats, values: Floats) -> 
     A quote that is ε from the best loses kε²/2 on each fill. Held for a time s, it is off by
     ε² = (drift·s)² + variance·s, where both are those of the best quote.
     """
-    offsets = np.array([equation.asked(value) for value in values])
-    rates = np.array([equation.quotes(value)[1] for value in values])
+    offsets, _, rates = np.stack([equation.quotes(value)[:3] for value in values], axis=1)
     motion = (equation.motion @ offsets.reshape(-1, offsets.shape[-1]).T).T.reshape(offsets.shape)
     drift = motion - np.gradient(offsets, times_left, axis=0)
     variance = _variance(equation, offsets)

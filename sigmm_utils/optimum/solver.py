@@ -1,7 +1,6 @@
 """`solve`: choose the method that is exact for a market, and check that it has converged."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -14,10 +13,9 @@ from sigmm_utils.market import Bachelier, ExponentialUtility, Floats, InformedFl
 from sigmm_utils.market.fill_laws import LOWEST_DEPTH
 from sigmm_utils.market.utilities import name_of
 from sigmm_utils.optimum.closed_form import absolute_aversion, closed_form, times_left
-from sigmm_utils.optimum.factors import Factor, factors, spells
-from sigmm_utils.optimum.hjb import Equation
+from sigmm_utils.optimum.factors import factors, spells
+from sigmm_utils.optimum.hjb import Equation, unsolved
 from sigmm_utils.optimum.requoting import HOLDING_COST, requote_interval
-from sigmm_utils.optimum.sized_utility import SizedUtilityEquation
 from sigmm_utils.policy import TablePolicy
 
 GRID_TOLERANCE = 2e-4  # of the value, from one grid to the next
@@ -99,7 +97,8 @@ def solve(market: Market) -> Optimum:
     >>> round(sm.solve(sm.Market()).value, 2)
     445.39
     """
-    _check_solvable(checks.instance("market", market, Market))
+    if obstacle := _obstacle(checks.instance("market", market, Market)):
+        raise ValueError(f"no exact optimum is known for {obstacle}; {_INSTEAD}")
     with threadpool_limits(1):  # the matrices are small, and one market gives one answer
         if isinstance(market.scenario, InformedFlow):
             return _informed(market, market.scenario)
@@ -126,78 +125,46 @@ def _informed(market: Market, flow: InformedFlow) -> Optimum:
     return Optimum(solved(seen=True).value, _policy(plain, solved(seen=False)), is_bound=True)
 
 
-def _check_utility(market: Market) -> None:
-    if not isinstance(market.utility, ExponentialUtility):
-        raise ValueError(
-            f"no exact optimum is known for the utility {name_of(market.utility)}, only for an "
-            f"ExponentialUtility; {_INSTEAD}"
+def _obstacle(market: Market) -> str:
+    """What in the market has no known equation, if anything."""
+    known, flow = market.price_structure, market.excitation
+    model = type(market.scenario or market.price).__name__
+    if not isinstance(market.utility, ExponentialUtility | None):
+        return f"the utility {name_of(market.utility)}, only for an ExponentialUtility"
+    if market.utility and not known.is_steady:
+        return f"an ExponentialUtility with {model}, only with a Bachelier price"
+    if market.scenario is not None:  # a subclass of ours may draw anything
+        return "" if type(market.scenario) is InformedFlow else f"the scenario {model}"
+    has_trend = known.variance is not None and known.trend is not None
+    if not (known.is_steady or has_trend or (known.martingale and known.regimes is not None)):
+        return f"the price model {model}"
+    if flow and market.exogenous_orders:
+        return 'a flow with excited_by="orders", whose excitation a policy cannot see in its fills'
+    if flow and has_trend:
+        return "a Hawkes flow with a HiddenTrend price, since a policy's table has only two factors"
+    if flow and flow.branching_ratio >= 1:
+        return (
+            "a flow that the maker can make explode at a profit: jump and cross_jump over decay "
+            f"must give a branching ratio below 1, got {flow.branching_ratio:.3g}"
         )
-    known = market.price_structure
-    if not known.martingale or known.variance is None:
-        model = type(market.scenario or market.price).__name__
-        raise ValueError(
-            f"an ExponentialUtility is solved only with a Bachelier price, got {model}; {_INSTEAD}"
-        )
-
-
-def _check_solvable(market: Market) -> None:
-    if market.utility is not None:
-        _check_utility(market)
-    if type(market.scenario) is InformedFlow:  # a subclass may draw anything
-        return
-    if market.scenario is not None:
-        name = type(market.scenario).__name__
-        raise ValueError(f"no exact optimum is known for the scenario {name}; {_INSTEAD}")
-    known = market.price.structure()
-    steady = known.variance is not None and (known.martingale or known.trend is not None)
-    if not (steady or (known.martingale and known.regimes is not None)):
-        raise ValueError(
-            f"no exact optimum is known for the price model {type(market.price).__name__}; "
-            f"{_INSTEAD}"
-        )
-    if (flow := market.excitation) is None:
-        return
-    if market.exogenous_orders:
-        raise ValueError(
-            'no exact optimum for a flow with excited_by="orders": a policy sees only its own '
-            "fills, so the excitation is hidden from it"
-        )
-    if known.trend is not None:
-        raise ValueError(
-            "no exact optimum for a Hawkes flow with a HiddenTrend price: a policy's table "
-            "holds two factors, and this market has those of the flow and of the trend"
-        )
-    if flow.branching_ratio >= 1:
-        raise ValueError(
-            "no exact optimum for a flow that the maker can make explode at a profit: jump and "
-            f"cross_jump over decay must give a branching ratio below 1, got "
-            f"{flow.branching_ratio:.3g}"
-        )
+    return ""
 
 
 def _check_uncrossed(solution: _Solution) -> None:
     """The equation treats each side alone, but a quoter never lets ask + bid fall below 0."""
     equation, value = solution.equation, solution.values[-1]
-    offsets, rates, _ = equation.quotes(value)
+    _, offsets, rates, *_ = equation.quotes(value)
     moved = np.minimum(offsets.mean(axis=0), 0.0)
     loss = (rates * equation.fill_decay * moved**2 / 2).sum(axis=0) @ equation.occupation(value)
     if loss * equation.market.horizon > HOLDING_COST * abs(solution.value) + equation.negligible:
         cause = "to excite the flow; jump is too large beside decay and baseline"
         if equation.market.fill_cost < 0:
             cause = "to earn the rebate; fill_cost is too far below zero"
-        raise ValueError(
-            "no exact optimum for this market: it would pay the maker to cross their own quotes "
-            + cause
-        )
-
-
-def _equation(market: Market, grids: Sequence[Factor]) -> Equation:
-    is_plain = market.utility is None or market.sizes.is_unit
-    return (Equation if is_plain else SizedUtilityEquation)(market, grids)
+        raise unsolved(f"it would pay the maker to cross their own quotes {cause}")
 
 
 def _memoryless(market: Market) -> _Solution:
-    equation, times, values = _equation(market, ()), times_left(market), closed_form(market)
+    equation, times, values = Equation(market, ()), times_left(market), closed_form(market)
     return _Solution(equation, times, equation.integrate(times) if values is None else values)
 
 
@@ -209,10 +176,7 @@ def _converged(market: Market) -> _Solution:
         if fine.agrees_with(coarse):
             return fine
         coarse, last = fine, coarse.value
-    raise ValueError(
-        "no exact optimum for this market: its HJB equation has not converged, and the two "
-        f"finest grids give {last:.6g} and {coarse.value:.6g}"
-    )
+    raise unsolved(f"it has not converged: the finest grids give {last:.6g} and {coarse.value:.6g}")
 
 
 def _smallest_cap(market: Market) -> _Solution:
@@ -235,16 +199,12 @@ def _on_grid(market: Market, cap: int, refinement: int) -> _Solution:
     capped, grids = replace(market, max_inventory=cap), factors(market, refinement)
     states = (2 * cap + 1) * math.prod(len(factor.trend) for factor in grids)
     if states > MAX_STATES:
-        raise ValueError(
-            f"max_inventory is too large to solve this market: its grid needs {states:,} states "
-            f"or more, and the limit is {MAX_STATES:,}"
-        )
-    equation, times = _equation(capped, grids), times_left(capped)
+        raise unsolved(f"its max_inventory needs {states:,} states, of at most {MAX_STATES:,}")
+    equation, times = Equation(capped, grids), times_left(capped)
     last = _last_moments(capped, refinement, times)
-    earlier = (
-        equation.integrate(times[len(last) - 1 :], last[-1]) if len(last) < len(times) else last
-    )
-    return _Solution(equation, times, np.vstack([last, earlier[1:]])[: len(times)])
+    if len(last) < len(times):
+        last = np.vstack([last, equation.integrate(times[len(last) - 1 :], last[-1])[1:]])
+    return _Solution(equation, times, last)
 
 
 def _last_moments(market: Market, refinement: int, times: Floats) -> Floats:
@@ -254,7 +214,7 @@ def _last_moments(market: Market, refinement: int, times: Floats) -> Floats:
     it would overshoot. Later it falls only as |q|·ln τ/k.
     """
     fill_decay, cap = np.max(market.fill_decay), market.max_inventory
-    rough = _equation(market, factors(market, refinement, monotone=True))
+    rough = Equation(market, factors(market, refinement, monotone=True))
     if not market.excitation or fill_decay * market.terminal_penalty * cap < -LOWEST_DEPTH:
         return rough.at_horizon[None]
     values = rough.integrate(times)
@@ -264,7 +224,7 @@ def _last_moments(market: Market, refinement: int, times: Floats) -> Floats:
 
 def _policy(market: Market, solution: _Solution) -> TablePolicy:
     equation, times, values = solution
-    offsets = np.array([equation.asked(value).T for value in values[::-1]])
+    offsets = np.array([equation.quotes(value).asked.T for value in values[::-1]])
     nodes = [len(each.nodes) for each in equation.filters]
     offsets = offsets.reshape(len(times), equation.shape[0], *nodes, 2)
     # Inventories that were left out quote as the nearest one that was solved: only to unwind.

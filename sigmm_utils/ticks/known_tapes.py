@@ -13,7 +13,7 @@ from sigmm_utils._support import checks
 from sigmm_utils.market import ASK, BID, Floats, HiddenTrend, Market, Poisson, by_side
 from sigmm_utils.market.fill_laws import HIGHEST_DEPTH
 from sigmm_utils.optimum.factors import Factor, factors
-from sigmm_utils.optimum.hjb import Equation
+from sigmm_utils.optimum.hjb import Equation, Quotes
 from sigmm_utils.ticks.files.reading import read_ticks
 from sigmm_utils.ticks.synthetic import BOOK_SIZE, simulate_ticks
 from sigmm_utils.ticks.tape import Ticks
@@ -135,9 +135,10 @@ class _EquationWithImpact(Equation):
         inventory = np.indices(self.shape)[0].ravel() - tape.market.max_inventory
         self.income += inventory * (pressure[ASK] - pressure[BID])
 
-    def quotes(self, value: Floats) -> tuple[Floats, Floats, Floats]:
-        change = np.array([fill @ value for fill in self.fills]) - self.impact
+    def quotes(self, value: Floats) -> Quotes:
+        (change,) = self.changes(value) - self.impact  # of the one size
         best = np.searchsorted(self.break_even, -self.fill_decay * change)
         shares = self.shares[best]
         gains = self.gains[best] / np.where(shares > 0, shares, 1.0) / self.fill_decay
-        return self.depths[best] / self.fill_decay, self.orders * shares, gains + change
+        offsets, rates = self.depths[best] / self.fill_decay, self.orders * shares
+        return Quotes(offsets, offsets, rates, rates[None], (gains + change)[None])
