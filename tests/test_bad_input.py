@@ -70,7 +70,7 @@ def test_train_refuses(name, value):
 
 def test_an_episode_too_large_to_record_is_refused():
     with pytest.raises(ValueError, match="requote_interval"):
-        sm.train(sm.Market(), level=6, requote_interval=0.001)
+        sm.train(sm.Market(), "natural", level=6, requote_interval=0.001)
 
 
 @pytest.mark.parametrize("play", [sm.evaluate, sm.simulate])

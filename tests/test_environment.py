@@ -13,27 +13,12 @@ from sigmm_utils.environment import MarketEnv  # noqa: E402
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
-def test_it_passes_gymnasiums_checker(market):
+@pytest.mark.parametrize("changes", [{}, {"flow": sm.Hawkes(), "price": sm.HiddenTrend()}])
+def test_it_passes_gymnasiums_checker(changes):
+    market = sm.Market(horizon=20, max_inventory=3, **changes)
     check_env(MarketEnv(market), skip_render_check=True)
     watching = MarketEnv(market, letters=["price"], memory=(1, 4), requote_interval=0.5)
     check_env(watching, skip_render_check=True)
-
-
-def test_an_agent_earns_what_the_same_rule_does_in_evaluate(linear_rule):
-    market = sm.Market(sm.Hawkes(), horizon=30)
-    env, returns = MarketEnv(market), np.zeros(1500)
-    env.reset(seed=0)
-    for episode in range(len(returns)):
-        (observation, _), ended = env.reset(), False
-        while not ended:
-            inventory = observation[3] * market.max_inventory
-            offsets = 6.0 + 2.0 * inventory * np.array([-1, 1])
-            observation, reward, ended, _, _ = env.step((0.2 * offsets - 1) / env.reach)
-            returns[episode] += reward
-    mean, stderr = sm.Estimate.of(returns)
-    assert abs(mean - sm.evaluate(market, linear_rule(market, 6, 2)).mean) < 4 * stderr
-    with pytest.raises(gymnasium.error.ResetNeeded):
-        env.step([0.0, 0.0])
 
 
 def test_a_bad_action_is_refused():
@@ -76,9 +61,12 @@ def test_it_plays_the_very_episodes_of_evaluate(linear_rule, changes):
         earned, ended = 0.0, False
         while not ended:
             offsets = 6.0 + 2.0 * info["inventory"] * np.array([-1, 1])
-            _, reward, ended, _, info = env.step((0.2 * offsets - 1) / env.reach)
+            observation, reward, ended, _, info = env.step((0.2 * offsets - 1) / env.reach)
             earned += reward
+            assert observation[3] * market.max_inventory == pytest.approx(info["inventory"])
         assert earned == pytest.approx(score.rewards[episode])
+    with pytest.raises(gymnasium.error.ResetNeeded):
+        env.step([0.0, 0.0])
 
 
 def test_it_draws_a_picture_once_it_has_been_reset():

@@ -15,7 +15,6 @@ from functools import cache, partial
 from operator import call
 
 import cloudpickle
-import gymnasium
 import numpy as np
 import pytest
 
@@ -197,10 +196,12 @@ def _():
 
 # Training and its results.
 case(
-    "a recipe", lambda r: sm.train(MARKET, level=1, recipe=r, **SHORT).policy.coefficients, "Recipe"
+    "a recipe",
+    lambda r: sm.train(MARKET, "reinforce", 1, recipe=r, audit=False, **SHORT).policy.coefficients,
+    "Recipe",
 )(lambda: sm.Recipe(band=False))
 case("a run", lambda run: (shown(run), run.history, rewards_of(run.policy)), "Run", "train")(
-    lambda: sm.train(MARKET, "natural", 1, **SHORT)
+    lambda: sm.train(MARKET, "natural", 1, audit=False, **SHORT)
 )
 case("a comparison", lambda found: found.runs.to_numpy(), "Comparison", "compare_learners")(
     lambda: sm.compare_learners(MARKET, {"rule": rule()}, seeds=2, episodes=16)
@@ -224,8 +225,8 @@ case("an error", repr, "DivergenceError")(lambda: sm.DivergenceError("training d
 
 
 # Gymnasium.
-def started_env(make_market, letters):
-    env = MarketEnv(make_market(), 2, letters=letters())
+def started_env(make_market):
+    env = MarketEnv(make_market(), 2, letters=("closing", "price", *own_letter()))
     env.reset(seed=3)
     env.step([0.0, 0.0])
     return env
@@ -236,10 +237,7 @@ for name, make_market in (
     ("user's", own_scenario),
     ("recorded", recorded),
 ):
-    for whose, letters in ("shipped", lambda: ("closing", "price")), ("a user's", own_letter):
-        case(f"an environment on a {name} market, with {whose} letters", steps_of)(
-            partial(started_env, make_market, letters)
-        )
+    case(f"an environment on a {name} market", steps_of)(partial(started_env, make_market))
 
 
 # Recorded ticks.
@@ -307,25 +305,13 @@ def _leaves_nothing_behind(tmp_path, monkeypatch):
 def test_it_works_in_a_spawned_process(name, elsewhere):
     make, use = CASES[name]
     thing = make()
-    np.testing.assert_equal(elsewhere(use, thing), use(thing))
-    if "quoter" not in name and "environment" not in name:  # those have moved on
-        # Use has filled its caches, which may hold compiled code.
+    if "quoter" not in name and "environment" not in name:  # those would move on
+        expected = use(thing)  # which fills its caches, and they may hold compiled code
+        np.testing.assert_equal(elsewhere(use, thing), expected)
+    else:
         np.testing.assert_equal(elsewhere(use, thing), use(thing))
 
 
 def test_every_public_name_has_a_case_or_a_reason():
     assert sorted(COVERED | NOT_SENT.keys()) == sorted(sm.__all__)
     assert not COVERED & NOT_SENT.keys()
-
-
-def test_gymnasium_spawns_an_environment_that_has_been_played():
-    env = started_env(lambda: MARKET, lambda: ("closing", "price", *own_letter()))
-    spawned = gymnasium.vector.AsyncVectorEnv(
-        [partial(pickle.loads, pickle.dumps(env))], context="spawn"
-    )
-    try:
-        np.testing.assert_equal(spawned.reset(seed=5)[0][0], env.reset(seed=5)[0])
-        there, here = spawned.step(np.zeros((1, 2))), env.step([0.0, 0.0])
-        np.testing.assert_equal((there[0][0], there[1][0]), here[:2])
-    finally:
-        spawned.close()

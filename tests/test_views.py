@@ -13,7 +13,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import sigmm_utils as sm
-from sigmm_utils._support.views import MAX_ROWS, as_text, html_view
+from sigmm_utils._support.views import MAX_SHOWN_ROWS, as_text, html_view
 from sigmm_utils.ticks.fit.hawkes import HawkesFit
 
 OUR_TAGS = {"div", "p", "strong", "span", "details", "summary", "table", "thead", "tbody"}
@@ -54,7 +54,7 @@ class Page(HTMLParser):
 
 @pytest.fixture(scope="module")
 def run():
-    return sm.train(MARKET, "natural", level=2)
+    return sm.train(MARKET, "natural", level=2, audit=False)
 
 
 @pytest.fixture(scope="module")
@@ -81,7 +81,7 @@ def test_a_name_that_is_not_utf8_can_be_saved():
 
 def test_a_long_table_is_cut_and_an_empty_one_is_left_out():
     page = Page(html_view("", details={"Long": pd.DataFrame({"n": range(5_000)}), "No": {"n": []}}))
-    assert page.rows == [["n"], *([str(n)] for n in range(MAX_ROWS))]
+    assert page.rows == [["n"], *([str(n)] for n in range(MAX_SHOWN_ROWS))]
     assert "of 5,000 rows" in page.text
     assert "No" not in page.pieces
 

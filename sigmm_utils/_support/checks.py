@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection
+from dataclasses import MISSING, field, fields
 from numbers import Real
 from typing import Any, TypeVar
 
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Option = TypeVar("Option")
+Shape = tuple[int | None, ...]  # in which None is any length
 
 
 def finite(name: str, value: Any) -> float:
@@ -28,6 +30,10 @@ def positive(name: str, value: Any) -> float:
     if finite(name, value) <= 0:
         raise ValueError(f"{name} must be positive, got {value}")
     return float(value)
+
+
+def positive_or_none(name: str, value: Any) -> float | None:
+    return None if value is None else positive(name, value)
 
 
 def non_negative(name: str, value: Any) -> float:
@@ -73,14 +79,14 @@ def instance(name: str, value: Any, *kinds: type) -> Any:
     return value
 
 
-def array(name: str, value: Any, shape: tuple[int | None, ...]) -> NDArray[np.float64]:
-    """A read-only copy of finite numbers, of this `shape`, in which None is any length."""
+def array(name: str, value: Any, shape: Shape | None = None) -> NDArray[np.float64]:
+    """A read-only copy of finite numbers, of any shape or of this one."""
     given = np.asarray(value)
     if given.dtype.kind not in "fiu" or not np.isfinite(given).all():
         raise ValueError(f"{name} must hold only finite numbers")
-    if given.ndim != len(shape) or any(
-        wanted not in (None, length) for wanted, length in zip(shape, given.shape, strict=True)
-    ):
+    shape = given.shape if shape is None else shape
+    lengths = zip(shape, given.shape, strict=False)
+    if given.ndim != len(shape) or any(wanted not in (None, got) for wanted, got in lengths):
         raise ValueError(f"{name} must have the shape {shape}, got {given.shape}")
     numbers = np.array(given, dtype=float, order="C")
     numbers.flags.writeable = False
@@ -110,7 +116,21 @@ def returned(
     return given.astype(float, copy=False)
 
 
-def settle(frozen: object, **fields: Any) -> None:
+def settle(frozen: object, **values: Any) -> None:
     """Store checked values in a frozen dataclass, from its `__post_init__`."""
-    for name, value in fields.items():
+    for name, value in values.items():
         object.__setattr__(frozen, name, value)
+
+
+def checked(check: Callable[[str, Any], Any], default: Any = MISSING) -> Any:
+    """A field of a `Checked` dataclass, which keeps what `check` makes of the value given."""
+    return field(default=default, metadata={"check": check})
+
+
+class Checked:
+    """A frozen dataclass whose `checked` fields are checked when it is made."""
+
+    def __post_init__(self: Any) -> None:
+        for each in fields(self):
+            if check := each.metadata.get("check"):
+                object.__setattr__(self, each.name, check(each.name, getattr(self, each.name)))

@@ -4,7 +4,7 @@ import hashlib
 import inspect
 import re
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from types import CellType, FunctionType
 from typing import Any, TypeVar, cast
@@ -65,10 +65,14 @@ def kernel(function: Function) -> Function:
     # numba names a cache file after the function, and misses edits in other files, to a
     # callee or to a constant.
     function.__qualname__ += f"_{_digest(function.__module__)}"
+    return _cached(partial(numba.njit, nogil=True, **OPTIONS), function)
+
+
+def _cached(compiler: Callable[..., Any], function: Any, cache: bool = True) -> Any:
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **OPTIONS)(function))
+        return compiler(cache=cache)(function)
     except RuntimeError:  # neither the install nor the user's cache folder can be written
-        return cast(Function, numba.njit(nogil=True, **OPTIONS)(function))
+        return compiler()(function)
 
 
 def inline(function: Function) -> Function:
@@ -139,10 +143,7 @@ def address_of(function: Callable[[Any], float], record: np.dtype, label: str) -
     signature = types.float64(numba.from_dtype(record))
     ours = (getattr(function, "__module__", None) or "").startswith("sigmm_utils.")
     try:
-        try:
-            compiled: Any = numba.cfunc(signature, cache=ours, error_model="numpy")(function)
-        except RuntimeError:  # there is no folder for the cache
-            compiled = numba.cfunc(signature, error_model="numpy")(function)
+        compiled = _cached(partial(numba.cfunc, signature, error_model="numpy"), function, ours)
     except Exception as error:  # numba's own errors share no base class
         lines = re.sub(r"\x1b\[\d*m", "", str(error)).strip().splitlines()
         cause = next((line for line in lines if not line.startswith("Failed in")), "")

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from markupsafe import Markup
 
-MAX_ROWS = 60  # of one table, so that a saved notebook stays small
+MAX_SHOWN_ROWS = 60  # of one table, so that a saved notebook stays small
 MAX_CHARACTERS = 1_000  # of one value
 
 Fact = tuple[str, Any, str]  # a name, its value, and what it means
@@ -102,11 +102,7 @@ def _shortened(text: str) -> str:
 def _table(table: Any) -> dict[str, Any]:
     """Text is set to the left and numbers to the right. A long table shows its first rows."""
     columns = [column for _, column in table.items()]
-    rows = list(islice(zip(*columns, strict=True), MAX_ROWS))
+    rows = list(islice(zip(*columns, strict=True), MAX_SHOWN_ROWS))
+    length = len(columns[0]) if rows else 0
     aligns = ["left" if isinstance(value, str) else "right" for row in rows[:1] for value in row]
-    return {
-        "names": list(table),
-        "aligns": aligns,
-        "rows": rows,
-        "length": len(columns[0]) if rows else 0,
-    }
+    return {"names": list(table), "aligns": aligns, "rows": rows, "length": length}

@@ -2,32 +2,8 @@
 
 from sigmm_utils.market.flows import Hawkes, Poisson
 from sigmm_utils.market.prices import Bachelier, HiddenTrend, PriceModel, SwitchingVolatility
-from sigmm_utils.market.problem import MAX_FILL_CHANCE, MAX_INVENTORY, MAX_ORDERS, Market
+from sigmm_utils.market.problem import MAX_INVENTORY, Market
 from sigmm_utils.market.scenarios import InformedFlow, Scenario
 from sigmm_utils.market.sides import ASK, BID, NO_FILL, SIDES, Floats, PerSide, by_side
 from sigmm_utils.market.source import ExternalMarket
 from sigmm_utils.market.utilities import ExponentialUtility
-
-__all__ = [
-    "ASK",
-    "BID",
-    "MAX_FILL_CHANCE",
-    "MAX_INVENTORY",
-    "MAX_ORDERS",
-    "NO_FILL",
-    "SIDES",
-    "Bachelier",
-    "ExponentialUtility",
-    "ExternalMarket",
-    "Floats",
-    "Hawkes",
-    "HiddenTrend",
-    "InformedFlow",
-    "Market",
-    "PerSide",
-    "Poisson",
-    "PriceModel",
-    "Scenario",
-    "SwitchingVolatility",
-    "by_side",
-]

@@ -6,13 +6,14 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from sigmm_utils._support import checks
-from sigmm_utils.market.sides import ASK, BID, Floats, PerSide, by_side, check_sides
+from sigmm_utils._support.checks import Checked, checked
+from sigmm_utils.market.sides import ASK, BID, Floats, PerSide, by_side, each_side
 
 _PAPER_DECAY = 2.0  # β, a second
 
 
 @dataclass(frozen=True)
-class Poisson:
+class Poisson(Checked):
     """An order flow in which market orders come independently, at a steady rate.
 
     Parameters
@@ -27,15 +28,12 @@ class Poisson:
     60.0
     """
 
-    rate: PerSide = 0.517
+    rate: PerSide = checked(each_side(checks.positive), 0.517)
 
     # What a `Hawkes` flow without jumps would say, so that callers can treat both flows alike.
     decay: ClassVar[PerSide] = _PAPER_DECAY
     excited_by: ClassVar[str] = "fills"
     branching_ratio: ClassVar[float] = 0.0
-
-    def __post_init__(self) -> None:
-        checks.settle(self, rate=check_sides("rate", self.rate, checks.positive))
 
     @property
     def baseline(self) -> PerSide:
@@ -47,13 +45,9 @@ class Poisson:
         """Zeros, as in `Hawkes.jumps`: no event excites this flow."""
         return np.zeros((2, 2))
 
-    def as_hawkes(self) -> "Hawkes":
-        """The same flow, written as a `Hawkes` flow whose jumps are zero."""
-        return Hawkes(baseline=self.rate, jump=0.0)
-
 
 @dataclass(frozen=True)
-class Hawkes:
+class Hawkes(Checked):
     """An order flow that excites itself, so that market orders come in bursts.
 
     Each side's orders come at μ + X a second. The excitation X starts at 0, and follows
@@ -80,30 +74,20 @@ class Hawkes:
     0.5
     """
 
-    baseline: PerSide = 0.3102
-    jump: PerSide = 1.0
-    decay: PerSide = _PAPER_DECAY
-    cross_jump: PerSide = 0.0
+    baseline: PerSide = checked(each_side(checks.positive), 0.3102)
+    jump: PerSide = checked(each_side(checks.non_negative), 1.0)
+    decay: PerSide = checked(each_side(checks.positive), _PAPER_DECAY)
+    cross_jump: PerSide = checked(each_side(checks.non_negative), 0.0)
     excited_by: Literal["fills", "orders"] = "fills"
 
     def __post_init__(self) -> None:
-        checks.settle(
-            self,
-            baseline=check_sides("baseline", self.baseline, checks.positive),
-            jump=check_sides("jump", self.jump, checks.non_negative),
-            decay=check_sides("decay", self.decay, checks.positive),
-            cross_jump=check_sides("cross_jump", self.cross_jump, checks.non_negative),
-            excited_by=checks.one_of("excited_by", self.excited_by, ("fills", "orders")),
-        )
+        super().__post_init__()
+        checks.one_of("excited_by", self.excited_by, ("fills", "orders"))
         if self.excited_by == "orders" and self.branching_ratio >= 1:
             raise ValueError(
                 "jump and cross_jump must add up to less than decay when every order excites "
                 f"the flow, got a branching ratio of {self.branching_ratio:.3g}"
             )
-
-    def as_hawkes(self) -> "Hawkes":
-        """This flow itself. `Poisson` has the same method."""
-        return self
 
     @property
     def jumps(self) -> Floats:

@@ -9,13 +9,14 @@ import numpy as np
 from numpy.random import Generator
 
 from sigmm_utils._support import checks
+from sigmm_utils._support.checks import Checked, checked
 from sigmm_utils._support.compiled import kernel
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.market.sides import Floats
 
 MAX_REGIMES = 8
 MAX_SWITCHES = 100_000  # expected in one episode
-FEWEST_NODES, _MOST_SURVEYED_NODES = 2**10, 2**18  # of a price's grid
+_FEWEST_NODES, _MOST_SURVEYED_NODES = 2**10, 2**18  # of a price's grid
 _SURVEYED_PATHS = 64  # their squared moves give a steady σ² to 0.6%
 _MISSED_VARIATION = 0.01  # the share of the quadratic variation that a grid may miss
 
@@ -117,7 +118,7 @@ class PriceModel(ABC):
 
 
 @dataclass(frozen=True)
-class Bachelier(PriceModel):
+class Bachelier(PriceModel, Checked):
     """The paper's price, a random walk with no drift: dS = σ dW.
 
     Parameters
@@ -131,10 +132,7 @@ class Bachelier(PriceModel):
     9.0
     """
 
-    volatility: float = 2.0
-
-    def __post_init__(self) -> None:
-        checks.settle(self, volatility=checks.non_negative("volatility", self.volatility))
+    volatility: float = checked(checks.non_negative, 2.0)
 
     def paths(self, times: Floats, episodes: int, rng: Generator) -> Floats:
         return _brownian(self.volatility**2 * np.diff(times, prepend=0.0), episodes, rng)
@@ -144,7 +142,7 @@ class Bachelier(PriceModel):
 
 
 @dataclass(frozen=True)
-class HiddenTrend(PriceModel):
+class HiddenTrend(PriceModel, Checked):
     """A price with a mean-reverting trend that the maker cannot see.
 
     The price S and its trend a follow dS = a dt + σ dW and da = −κa dt + ξ dB, with W and B
@@ -165,17 +163,9 @@ class HiddenTrend(PriceModel):
     >>> market = sm.Market(price=sm.HiddenTrend(trend_std=0.5, reversion=0.1))
     """
 
-    volatility: float = 2.0
-    trend_std: float = 1.0
-    reversion: float = 0.05
-
-    def __post_init__(self) -> None:
-        checks.settle(
-            self,
-            volatility=checks.positive("volatility", self.volatility),
-            trend_std=checks.non_negative("trend_std", self.trend_std),
-            reversion=checks.positive("reversion", self.reversion),
-        )
+    volatility: float = checked(checks.positive, 2.0)
+    trend_std: float = checked(checks.non_negative, 1.0)
+    reversion: float = checked(checks.positive, 0.05)
 
     @property
     def filter_variance(self) -> float:
@@ -336,7 +326,7 @@ def survey_price(model: PriceModel, horizon: float) -> PriceSurvey:
         paths = checked_paths(model, model.paths(times, episodes, random), (episodes, nodes + 1))
         return np.diff(paths)
 
-    moves = draw(nodes := FEWEST_NODES, 0)
+    moves = draw(nodes := _FEWEST_NODES, 0)
     if not np.array_equal(moves, draw(nodes, 0)):
         raise not_from_rng(name, "one seed gave two sets of paths")
     if (moves != moves[0]).any() and np.array_equal(moves, draw(nodes, 1)):

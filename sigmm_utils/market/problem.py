@@ -9,6 +9,7 @@ from typing import Any, cast
 import numpy as np
 
 from sigmm_utils._support import checks
+from sigmm_utils._support.checks import Checked, checked
 from sigmm_utils._support.pickling import Portable
 from sigmm_utils._support.views import field_facts, html_view
 from sigmm_utils.market.fill_laws import HIGHEST_DEPTH, ExponentialLaw, FillLaw
@@ -22,13 +23,13 @@ from sigmm_utils.market.prices import (
     survey_price,
 )
 from sigmm_utils.market.scenarios import Scenario, Survey, survey
-from sigmm_utils.market.sides import Floats, PerSide, by_side, check_sides
+from sigmm_utils.market.sides import Floats, PerSide, by_side, each_side
 from sigmm_utils.market.sizes import OrderSizes, check_sizes
 from sigmm_utils.market.utilities import (
     ExponentialUtility,
     Utility,
-    check_utility,
     checked_utilities,
+    takes_squared_gain,
 )
 
 MAX_INVENTORY = 1_000
@@ -40,7 +41,7 @@ _LEAST_DAMPING = 0.01  # a flow that can explode is given room for 100 times its
 
 
 @dataclass(frozen=True)
-class Market(Portable):
+class Market(Portable, Checked):
     """The maker's problem in a simulated market. The defaults are the paper's Poisson market.
 
     A quote at the offset δ from the mid is filled at the rate of orders times f(kδ), and earns δ
@@ -94,37 +95,30 @@ class Market(Portable):
 
     flow: Poisson | Hawkes = field(default_factory=Poisson)
     price: PriceModel = field(default_factory=Bachelier)
-    fill_decay: PerSide = 0.2
-    horizon: float = 300.0
-    risk_aversion: float = 0.05
+    fill_decay: PerSide = checked(each_side(checks.positive), 0.2)
+    horizon: float = checked(checks.positive, 300.0)
+    risk_aversion: float = checked(checks.non_negative, 0.05)
     max_inventory: int = 10
-    tick: float | None = None
+    tick: float | None = checked(checks.positive_or_none, None)
     fill_law: FillLaw = field(default_factory=ExponentialLaw)
-    terminal_penalty: float = 0.0
+    terminal_penalty: float = checked(checks.non_negative, 0.0)
     scenario: Scenario | None = None
     utility: Utility | None = None
-    fill_cost: float = 0.0
+    fill_cost: float = checked(checks.finite, 0.0)
     order_sizes: Mapping[int, float] = field(default_factory=lambda: {1: 1.0})
     initial_inventory: int = 0
 
     def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.instance("flow", self.flow, Poisson, Hawkes)
+        checks.instance("price", self.price, PriceModel)
+        checks.instance("fill_law", self.fill_law, FillLaw)
+        if self.utility is not None:
+            takes_squared_gain(self.utility)  # which refuses what is no utility
+        cap = checks.whole("max_inventory", self.max_inventory, 1, MAX_INVENTORY)
         checks.settle(
             self,
-            flow=checks.instance("flow", self.flow, Poisson, Hawkes),
-            price=checks.instance("price", self.price, PriceModel),
-            fill_decay=check_sides("fill_decay", self.fill_decay, checks.positive),
-            horizon=checks.positive("horizon", self.horizon),
-            risk_aversion=checks.non_negative("risk_aversion", self.risk_aversion),
-            max_inventory=checks.whole("max_inventory", self.max_inventory, 1, MAX_INVENTORY),
-            tick=None if self.tick is None else checks.positive("tick", self.tick),
-            fill_law=checks.instance("fill_law", self.fill_law, FillLaw),
-            terminal_penalty=checks.non_negative("terminal_penalty", self.terminal_penalty),
-            utility=check_utility(self.utility),
-            fill_cost=checks.finite("fill_cost", self.fill_cost),
-        )
-        cap = self.max_inventory
-        checks.settle(
-            self,
+            max_inventory=cap,
             order_sizes=check_sizes(self.order_sizes, cap),
             initial_inventory=checks.whole("initial_inventory", self.initial_inventory, -cap, cap),
         )
@@ -194,8 +188,6 @@ class Market(Portable):
 
     def utilities(self, totals: Any) -> Floats:
         """U of each episode, from the columns "revenue", "gain" and "inventory" of `totals`."""
-        if self.utility is None:
-            raise ValueError("this market has no utility: its objective is the mean reward")
         revenue = self.net_revenue(totals)
         return checked_utilities(self.utility, revenue, totals["gain"], totals["inventory"])
 

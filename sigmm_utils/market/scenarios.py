@@ -11,6 +11,7 @@ import numpy as np
 from numpy.random import Generator
 
 from sigmm_utils._support import checks
+from sigmm_utils._support.checks import Checked, checked
 from sigmm_utils.market.prices import MAX_SWITCHES, not_from_rng
 from sigmm_utils.market.sides import Floats
 
@@ -80,7 +81,7 @@ class Scenario(ABC):
 
 
 @dataclass(frozen=True)
-class InformedFlow(Scenario):
+class InformedFlow(Scenario, Checked):
     """A market whose orders are informed only in spells, which the maker cannot see.
 
     In an informed spell the mid jumps the way of each order, 1 ms after it. In a quiet spell such
@@ -104,20 +105,15 @@ class InformedFlow(Scenario):
     >>> market = sm.Market(scenario=sm.InformedFlow(jump=4), risk_aversion=0.003)
     """
 
-    rate: float = 0.517
-    jump: float = 8.0
-    volatility: float = 1.0
+    rate: float = checked(checks.positive, 0.517)
+    jump: float = checked(checks.non_negative, 8.0)
+    volatility: float = checked(checks.non_negative, 1.0)
     durations: tuple[float, float] = (60.0, 60.0)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         durations = checks.array("durations", self.durations, (2,)).tolist()
-        checks.settle(
-            self,
-            rate=checks.positive("rate", self.rate),
-            jump=checks.non_negative("jump", self.jump),
-            volatility=checks.non_negative("volatility", self.volatility),
-            durations=tuple(checks.positive("durations", each) for each in durations),
-        )
+        checks.settle(self, durations=tuple(checks.positive("durations", d) for d in durations))
 
     def episode(self, horizon: float, rng: Generator) -> Rows:
         if (4 * self.rate + 1) * horizon > MAX_ROWS:
@@ -164,56 +160,48 @@ def draw_rows(scenario: Scenario, horizon: float, rng: Generator) -> Rows:
 
     A further key is left as it was given, and is checked only if it is read, by `column`.
     """
-    name, given = f"{type(scenario).__name__}.episode", scenario.episode(horizon, rng)
+    demand, given = f"{_name(scenario)} must return", scenario.episode(horizon, rng)
     if not hasattr(given, "keys"):
-        raise ValueError(f"{name} must return a dict of columns, got {given!r:.80}")
-    given = given if len(given) else dict.fromkeys(KEYS, ())  # nothing happens
+        raise ValueError(f"{demand} a dict of columns, got {given!r:.80}")
+    rows: Rows = {key: given[key] for key in given} if len(given) else dict.fromkeys(KEYS, ())
     for key in KEYS:
-        if key not in given:
-            raise ValueError(f"{name} must return the key {key!r}, got only {list(given)}")
-    rows = {key: given[key] for key in given}
-    for key in KEYS:
+        if key not in rows:
+            raise ValueError(f"{demand} the key {key!r}, got only {list(rows)}")
         rows[key] = column(scenario, rows, key)
     times, orders = rows["time"], rows["order"]
     if (early := times[1:] < times[:-1]).any():
         row = early.argmax() + 1
-        raise ValueError(
-            f"{name} must return rows in time order, got the time {times[row]} after "
-            f"{times[row - 1]}, at row {row}"
-        )
+        found = f"the time {times[row]} after {times[row - 1]}, at row {row}"
+        raise ValueError(f"{demand} rows in time order, got {found}")
     if len(times) and not 0 <= times[0] <= times[-1] <= horizon * (1 + HORIZON_SLACK):
-        raise ValueError(
-            f"{name} must return a 'time' from 0 to the horizon of {horizon:g} s, got "
-            f"{times[0]} to {times[-1]}"
-        )
+        found = f"{times[0]} to {times[-1]}"
+        raise ValueError(f"{demand} a 'time' from 0 to the horizon of {horizon:g} s, got {found}")
     if (wrong := orders != np.rint(orders)).any():
-        raise ValueError(
-            f"{name} must return an 'order' that is a whole size, got {orders[wrong][0]:g} at row "
-            f"{wrong.argmax()}"
-        )
+        found = f"{orders[wrong][0]:g} at row {wrong.argmax()}"
+        raise ValueError(f"{demand} an 'order' that is a whole size, got {found}")
     return rows
 
 
 def column(scenario: Scenario, rows: Rows, key: str) -> Floats:
     """One key of an episode as finite floats, or an error that names the scenario and the fault."""
-    name = f"{type(scenario).__name__}.episode"
+    demand = f"{_name(scenario)} must return"
     if length_hint(rows["time"], 1) == length_hint(rows.get(key, ()), 1) == 0:
         return np.empty(0)
     if key not in rows:
-        raise ValueError(
-            f"the policy watches the signal {key!r}, so {name} must return that key; its signals "
-            f"are {[other for other in rows if other not in KEYS]}"
-        )
-    demand = f"{name} must return {key!r} as"
-    values = checks.returned(demand, rows[key], None, "one number a row", "at row {}".format)
+        found = [other for other in rows if other not in KEYS]
+        raise ValueError(f"{demand} the signal {key!r}, which the policy watches, got {found}")
+    place = "at row {}".format
+    values = checks.returned(f"{demand} {key!r} as", rows[key], None, "one number a row", place)
     if len(values) > MAX_ROWS:
-        raise ValueError(f"{name} must return at most {MAX_ROWS:,} rows, got {len(values):,}")
+        raise ValueError(f"{demand} at most {MAX_ROWS:,} rows, got {len(values):,}")
     if len(values) != len(rows["time"]):
-        raise ValueError(
-            f"{name} must return columns of one shape, got {len(rows['time']):,} rows of 'time' "
-            f"and {len(values):,} of {key!r}"
-        )
+        found_rows = f"{len(rows['time']):,} rows of 'time' and {len(values):,} of {key!r}"
+        raise ValueError(f"{demand} columns of one shape, got {found_rows}")
     return values
+
+
+def _name(scenario: Scenario) -> str:
+    return f"{type(scenario).__name__}.episode"
 
 
 class Survey(NamedTuple):
@@ -236,15 +224,13 @@ def survey(scenario: Scenario, horizon: float) -> Survey:
         sums += np.array([*counts, squares, len(orders), np.abs(orders).sum()])
         varies, episodes = varies or _content(rows) != first, episodes + 1
         if varies and episodes == 1:
-            raise not_from_rng(f"{type(scenario).__name__}.episode", "one seed gave two episodes")
+            raise not_from_rng(_name(scenario), "one seed gave two episodes")
         is_enough = sums[:2].sum() >= _SURVEYED_ORDERS or sums[3] >= _SURVEYED_ROWS
         if is_enough and (varies or episodes >= _FEWEST_ALIKE):
             break
     if not sums[:2].any():
-        raise ValueError(
-            f"{type(scenario).__name__}.episode must return some rows whose 'order' is not 0, "
-            f"got none in {episodes} episodes"
-        )
+        found = f"got none in {episodes} episodes"
+        raise ValueError(f"{_name(scenario)} must return some rows whose 'order' is not 0, {found}")
     buys, sells, variance = (sums[:3] / episodes / horizon).tolist()
     mean_size = float(sums[4] / sums[:2].sum())
     return Survey((buys, sells), variance, float(sums[3] / episodes), mean_size, varies)

@@ -18,12 +18,15 @@ def by_side(value: PerSide) -> Floats:
     return np.broadcast_to(np.asarray(value, dtype=float), 2).copy()
 
 
-def check_sides(name: str, value: Any, check: Callable[[str, Any], float]) -> PerSide:
-    if isinstance(value, np.ndarray):
-        value = value.tolist()
-    if not isinstance(value, tuple | list):
-        return check(name, value)
-    if len(value) != 2:
-        raise ValueError(f"{name} must be a number or an (ask, bid) pair, got {value!r}")
-    ask, bid = (check(name, side) for side in value)
-    return ask if ask == bid else (ask, bid)
+def each_side(check: Callable[[str, Any], float]) -> Callable[[str, Any], PerSide]:
+    """From the check of a number, that of a number or an (ask, bid) pair."""
+
+    def check_sides(name: str, value: Any) -> PerSide:
+        pair = value.tolist() if isinstance(value, np.ndarray) else value
+        pair = pair if isinstance(pair, tuple | list) else (pair, pair)
+        if len(pair) != 2:
+            raise ValueError(f"{name} must be a number or an (ask, bid) pair, got {value!r}")
+        ask, bid = (check(name, side) for side in pair)
+        return ask if ask == bid else (ask, bid)
+
+    return check_sides

@@ -10,17 +10,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sigmm_utils._support import checks
+from sigmm_utils._support.checks import Checked, checked
 from sigmm_utils.market.sides import Floats
 
 Utility = Callable[[Floats, Floats, Floats], ArrayLike]  # of arrays of Z, I, and Q or I²
 
-_INVENTORY = re.compile(r"_+|q(_?t)?|inv|\w*(inventory|position)", re.IGNORECASE)
-_SQUARED_GAIN = re.compile(r"(i|gain)(_?t)?_?(2|sq|squared)|squared_gain", re.IGNORECASE)
+_INVENTORY_NAMES = re.compile(r"_+|q(_?t)?|inv|\w*(inventory|position)", re.IGNORECASE)
+_SQUARED_GAIN_NAMES = re.compile(r"(i|gain)(_?t)?_?(2|sq|squared)|squared_gain", re.IGNORECASE)
 
 
 @final
 @dataclass(frozen=True)
-class ExponentialUtility:
+class ExponentialUtility(Checked):
     """The utility −exp(−γW) of the wealth W = Z + I, as in Avellaneda and Stoikov (2008).
 
     Under it, `solve` and `evaluate` give the certainty equivalent, −ln E[exp(−γW)]/γ. That is the
@@ -39,10 +40,7 @@ class ExponentialUtility:
     99.2
     """
 
-    risk_aversion: float
-
-    def __post_init__(self) -> None:
-        checks.settle(self, risk_aversion=checks.positive("risk_aversion", self.risk_aversion))
+    risk_aversion: float = checked(checks.positive)
 
     def __call__(self, revenue: Floats, gain: Floats, inventory: Floats) -> Floats:
         return -np.exp(-self.risk_aversion * (revenue + gain))
@@ -75,13 +73,6 @@ class ExponentialUtility:
         return reference - np.expm1(-self.risk_aversion * (wealth - reference)) / self.risk_aversion
 
 
-def check_utility(utility: Any) -> Utility | None:
-    """`utility`, if it is None or can be called with an episode's three totals."""
-    if utility is not None:
-        takes_squared_gain(utility)
-    return utility
-
-
 def takes_squared_gain(utility: Any) -> bool:
     """Whether its third argument is the paper's I², and not the inventory. Only its name tells."""
     try:
@@ -93,15 +84,15 @@ def takes_squared_gain(utility: Any) -> bool:
             "utility must be an ExponentialUtility(γ), or a function of the three arrays revenue, "
             f"gain and inventory, got {name_of(utility)}"
         )
-    if not (_SQUARED_GAIN.fullmatch(third) or _INVENTORY.fullmatch(third)):
+    if not (_SQUARED_GAIN_NAMES.fullmatch(third) or _INVENTORY_NAMES.fullmatch(third)):
         raise ValueError(
             f"the third argument of the utility {name_of(utility)} must be named inventory, or I2 "
             f"for the square of the gain as in the paper, got {third!r}"
         )
-    return bool(_SQUARED_GAIN.fullmatch(third))
+    return bool(_SQUARED_GAIN_NAMES.fullmatch(third))
 
 
-def checked_utilities(utility: Utility, revenue: Floats, gain: Floats, inventory: Any) -> Floats:
+def checked_utilities(utility: Any, revenue: Floats, gain: Floats, inventory: Any) -> Floats:
     """U of each episode, or an error that names the utility and the fault."""
     third = gain**2 if takes_squared_gain(utility) else inventory
     totals = [np.array(total, dtype=float) for total in (revenue, gain, third)]

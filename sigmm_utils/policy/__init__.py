@@ -5,5 +5,3 @@ from sigmm_utils.policy.linear import SignaturePolicy
 from sigmm_utils.policy.loading import load_policy
 from sigmm_utils.policy.quoter import Quoter
 from sigmm_utils.policy.table import Filter, TablePolicy
-
-__all__ = ["Filter", "Policy", "Quoter", "SignaturePolicy", "TablePolicy", "load_policy"]

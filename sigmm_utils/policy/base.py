@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 import numpy as np
 
 from sigmm_utils._support import checks
+from sigmm_utils._support.checks import Checked, checked
 from sigmm_utils._support.files import PathLike, write_atomically
 from sigmm_utils._support.plotting import plot_with
 from sigmm_utils._support.views import Fact, html_view
@@ -23,8 +24,8 @@ from sigmm_utils.signature.streaming import Stream
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT = "sigmm-policy"
-FORMAT_VERSION = 4
+POLICY_FORMAT = "sigmm-policy"
+POLICY_VERSION = 4
 MAX_CLOCK_EVENTS = 1_000_000  # in one episode
 
 # The class of each kind of policy. They import this file, so each is loaded when first needed.
@@ -48,7 +49,7 @@ def check_requote_interval(interval: float | None, horizon: float) -> float | No
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Policy(ABC):
+class Policy(ABC, Checked):
     """A way to quote from time 0 to the horizon.
 
     `train`, `solve`, `from_function`, `always_join` and `load_policy` give policies. Score one with
@@ -70,19 +71,18 @@ class Policy(ABC):
     kind: ClassVar[str]
     centres_signals: ClassVar[bool] = False  # whether it reads each less its first value
     remembers_start: ClassVar[bool] = True  # whether the first position moves more than a and b
-    horizon: float
+    horizon: float = checked(checks.positive)
     bounds: Floats
     requote_interval: float | None = None
-    tick: float | None = None
+    tick: float | None = checked(checks.positive_or_none, None)
 
     def __post_init__(self) -> None:
-        horizon = checks.positive("horizon", self.horizon)
+        super().__post_init__()
         bounds = checks.array("bounds", self.bounds, (None, 2, 2))
         if len(bounds) < 3 or len(bounds) % 2 == 0 or (np.diff(bounds) < 0).any():
             raise ValueError("bounds must give a lowest and a highest offset for each inventory")
-        interval = check_requote_interval(self.requote_interval, horizon)
-        tick = None if self.tick is None else checks.positive("tick", self.tick)
-        checks.settle(self, horizon=horizon, bounds=bounds, requote_interval=interval, tick=tick)
+        interval = check_requote_interval(self.requote_interval, self.horizon)
+        checks.settle(self, bounds=bounds, requote_interval=interval)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A copy's arrays are read-only too, or its cached `rule` could fall out of step."""
@@ -200,8 +200,8 @@ class Policy(ABC):
         >>> sm.always_join().save("policy.json")
         """
         fields = {
-            "format": FORMAT,
-            "version": FORMAT_VERSION,
+            "format": POLICY_FORMAT,
+            "version": POLICY_VERSION,
             "kind": self.kind,
             "horizon": self.horizon,
             "requote_interval": self.requote_interval,

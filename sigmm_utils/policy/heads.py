@@ -32,18 +32,11 @@ def _compiled_apply(self: Any, state: Any, readouts: Any, used: Any, event: Any)
     return self.instance_class.apply
 
 
-class NoHead(NamedTuple):
-    """The paper's policy, whose two readouts are its offsets."""
-
-    def apply(self, state: Floats, readouts: Floats, used: int, event: Event) -> None:
-        pass
-
-
 class HiddenUnits(NamedTuple):
     """The first readouts are outputs. Each gains a weighted sum of the tanh of the later ones.
 
     The first two outputs are offsets. Any others are the logarithms of skews, which move the
-    offsets by their `leans` at the inventory held.
+    offsets by their `leans` at the inventory held. The paper's policy has no units and no skews.
     """
 
     outputs: Floats  # (output, unit)

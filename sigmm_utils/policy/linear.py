@@ -9,7 +9,7 @@ from sigmm_utils._support import checks
 from sigmm_utils._support.views import html_view
 from sigmm_utils.market import SIDES, Floats, Market
 from sigmm_utils.policy.base import Policy
-from sigmm_utils.policy.heads import SKEWS, Head, HiddenUnits, NoHead, leans
+from sigmm_utils.policy.heads import SKEWS, Head, HiddenUnits, leans
 from sigmm_utils.signature.features import Features
 from sigmm_utils.signature.streaming import Stream, stream_of
 
@@ -107,9 +107,7 @@ class SignaturePolicy(Policy):
         )
 
     @classmethod
-    def from_fields(
-        cls, features: Any, coefficients: Any, hidden: Any = (), **shared: Any
-    ) -> Self:
+    def from_fields(cls, features: Any, coefficients: Any, hidden: Any = (), **shared: Any) -> Self:
         """Build the policy from the fields of its file. To open a file, use `load_policy`."""
         seen = Features(**features)
 
@@ -170,7 +168,7 @@ class SignaturePolicy(Policy):
         weights = np.vstack([on_terms, self.hidden_inputs])
         units = HiddenUnits(on_units.copy(), leans(self.max_inventory)[: len(self.skews)])
         paired = np.pad(weights, ((0, len(weights) % 2), (0, 0)))  # readouts come in pairs
-        return stream_of(self.features), paired, NoHead() if self.is_linear else units
+        return stream_of(self.features), paired, units
 
     def _own_fields(self) -> dict[str, Any]:
         units = [

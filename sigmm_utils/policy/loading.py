@@ -7,7 +7,7 @@ from typing import Any
 
 from sigmm_utils._support import checks
 from sigmm_utils._support.files import PathLike
-from sigmm_utils.policy.base import FORMAT, FORMAT_VERSION, KINDS, Policy
+from sigmm_utils.policy.base import KINDS, POLICY_FORMAT, POLICY_VERSION, Policy
 from sigmm_utils.signature.letters import find_letter
 
 MAX_FILE_BYTES = 2**30
@@ -47,12 +47,12 @@ def load_policy(path: PathLike) -> Policy:
 
 
 def _from_fields(fields: Any) -> Policy:
-    if not isinstance(fields, dict) or fields.pop("format", None) != FORMAT:
-        raise ValueError(f'its "format" is not "{FORMAT}"')
+    if not isinstance(fields, dict) or fields.pop("format", None) != POLICY_FORMAT:
+        raise ValueError(f'its "format" is not "{POLICY_FORMAT}"')
     version = fields.pop("version")
-    if version not in range(1, FORMAT_VERSION + 1):
+    if version not in range(1, POLICY_VERSION + 1):
         raise ValueError(
-            f"it has format version {version!r}; this sigmm reads 1 to {FORMAT_VERSION}"
+            f"it has format version {version!r}; this sigmm reads 1 to {POLICY_VERSION}"
         )
     if version == 1 and "features" in fields:  # it had a flag for each letter of the price
         seen, flags = fields["features"], {"price_letter": "s", "quadratic_variation": "qs"}

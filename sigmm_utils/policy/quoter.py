@@ -19,7 +19,7 @@ _ORDERS: dict[Any, int] = {"buy": 1, "sell": -1, None: 0}
 _LARGEST_SIZE = 10**15
 
 # An event is all floats. Writing one by its place is five times as fast as by its field's name.
-_TIME, _WAIT, _BOUGHT, _PRICE_MOVE, _ORDER, _BOOK, _SIGNALS = (
+_AT_TIME, _AT_WAIT, _AT_BOUGHT, _AT_MOVE, _AT_ORDER, _AT_BOOK, _AT_SIGNALS = (
     EVENT.fields[name][1] // 8  # type: ignore[index]
     for name in ("time", "wait", "bought", "price_move", "order", "bid", "signals")
 )
@@ -62,7 +62,7 @@ class Quoter:
         arguments = (rule, self._state, self._readouts, self._events)
         self._respond = entry_point(respond, type(rule.head), *arguments, False)
         if inventory:
-            self._fields[_BOUGHT] = self._inventory
+            self._fields[_AT_BOUGHT] = self._inventory
             self._respond(*arguments, True)
             self._state[BIDS + 1 :] *= inputs.remembers_start
         self._events["bid"] = self._events["ask"] = math.nan  # no book has been seen yet
@@ -142,8 +142,10 @@ class Quoter:
             )
         event, inputs, move = self._fields, self._inputs, 0.0
         if book is not None:
-            bid, ask, event[_BOOK + 2], event[_BOOK + 3] = _check_book(book, inputs.needs_sizes)
-            event[_BOOK], event[_BOOK + 1] = bid, ask
+            bid, ask, event[_AT_BOOK + 2], event[_AT_BOOK + 3] = _check_book(
+                book, inputs.needs_sizes
+            )
+            event[_AT_BOOK], event[_AT_BOOK + 1] = bid, ask
             price = (bid + ask) / 2 if price is None else price
         elif "book" in inputs.needs:
             raise _missing("book")
@@ -154,8 +156,8 @@ class Quoter:
             raise _missing("price")
         if inputs.signals:
             self._write_signals(signals)
-        event[_TIME], event[_WAIT], event[_PRICE_MOVE] = time, time - self.time, move
-        event[_BOUGHT], event[_ORDER] = bought, sign
+        event[_AT_TIME], event[_AT_WAIT], event[_AT_MOVE] = time, time - self.time, move
+        event[_AT_BOUGHT], event[_AT_ORDER] = bought, sign
 
         self.quotes = self._respond(self._rule, self._state, self._readouts, self._events, True)
         self.time, self._price = float(time), price
@@ -173,7 +175,7 @@ class Quoter:
             for row, place in self._inputs.anchors:
                 self._state[row] = values[place]
         for place, value in enumerate(values):
-            self._fields[_SIGNALS + place] = value - self._origins[place]
+            self._fields[_AT_SIGNALS + place] = value - self._origins[place]
 
     def _check_time(self, time: float) -> float:
         time = checks.finite("time", time)

@@ -11,7 +11,7 @@ from sigmm_utils.market import ASK, BID, Floats
 from sigmm_utils.policy.base import Policy
 
 _FILLS: tuple[Literal["ask"], Literal["bid"]] = ("ask", "bid")
-_INSTANT = 1e-6  # of the horizon: how long the move takes
+_MOVE_TIME = 1e-6  # of the horizon: how long the move takes
 
 
 def price_response(policy: Policy, ages: Floats, move: float) -> Floats:
@@ -24,7 +24,7 @@ def price_response(policy: Policy, ages: Floats, move: float) -> Floats:
 
     def midpoint(age: float, size: float) -> float:
         quoter = policy.start()
-        quoter.update(max(now - age - _INSTANT * policy.horizon, 0.0), price=0.0)
+        quoter.update(max(now - age - _MOVE_TIME * policy.horizon, 0.0), price=0.0)
         quoter.update(now - age, price=size)
         ask, bid = quoter.update(now, price=size)
         return (ask - bid) / 2

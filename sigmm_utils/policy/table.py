@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from sigmm_utils._support import checks
+from sigmm_utils._support.checks import Checked, checked
 from sigmm_utils._support.views import html_view
 from sigmm_utils.market import SIDES, Floats, Market
 from sigmm_utils.policy.base import Policy
@@ -19,29 +20,26 @@ from sigmm_utils.signature.planning import Stream, plan
 _RULE_TIMES, _RULE_REQUOTES = 1_001, 200  # in an episode, for a user's rule that reads the time
 
 
+def _check_nodes(name: str, value: Any) -> Floats:
+    nodes = checks.array(name, value, (None,))
+    if not len(nodes) or (np.diff(nodes) <= 0).any():
+        raise ValueError(f"{name} must be one or more increasing numbers")
+    return nodes
+
+
 @dataclass(frozen=True, eq=False)
-class Filter:
+class Filter(Checked):
     """dy = −decay·y dt + ask_gain·dNᵃ + bid_gain·dNᵇ + price_gain·dS from y = 0, at `nodes`.
 
     A Hawkes excitation and a Kalman estimate are both of this form, which is a linear readout of
     a fading signature's first level.
     """
 
-    nodes: Floats
-    decay: float
-    ask_gain: float = 0.0
-    bid_gain: float = 0.0
-    price_gain: float = 0.0
-
-    def __post_init__(self) -> None:
-        checks.settle(
-            self,
-            nodes=_check_nodes("nodes", self.nodes),
-            decay=checks.positive("decay", self.decay),
-            ask_gain=checks.finite("ask_gain", self.ask_gain),
-            bid_gain=checks.finite("bid_gain", self.bid_gain),
-            price_gain=checks.finite("price_gain", self.price_gain),
-        )
+    nodes: Floats = checked(_check_nodes)
+    decay: float = checked(checks.positive)
+    ask_gain: float = checked(checks.finite, 0.0)
+    bid_gain: float = checked(checks.finite, 0.0)
+    price_gain: float = checked(checks.finite, 0.0)
 
     def weights(self, asks: str, bids: str) -> dict[AnyTerm, float]:
         """Its readout, where these letters follow Nᵃ and Nᵇ."""
@@ -59,7 +57,7 @@ class TablePolicy(Policy):
 
     kind = "table"
     remembers_start = False  # a first position excites no flow
-    times: Floats
+    times: Floats = checked(_check_nodes)
     offsets: Floats
     filters: tuple[Filter, ...] = ()
     counts_fills: bool = False
@@ -68,10 +66,9 @@ class TablePolicy(Policy):
         super().__post_init__()
         if len(self.filters) > 2:
             raise ValueError(f"filters must number at most 2, got {len(self.filters)}")
-        times = _check_nodes("times", self.times)
-        shape = (len(times), len(self.bounds), *(len(each.nodes) for each in self.filters), 2)
+        shape = (len(self.times), len(self.bounds), *(len(each.nodes) for each in self.filters), 2)
         offsets = checks.array("offsets", self.offsets, shape)
-        checks.settle(self, times=times, offsets=offsets, filters=tuple(self.filters))
+        checks.settle(self, offsets=offsets, filters=tuple(self.filters))
 
     @classmethod
     def for_market(
@@ -153,10 +150,3 @@ class TablePolicy(Policy):
     def _repr_html_(self) -> str:
         filters = ("filters", len(self.filters), "fading sums of fills or price moves, if any")
         return html_view("Policy read from a table of offsets", [*self._facts(), filters])
-
-
-def _check_nodes(name: str, value: Any) -> Floats:
-    nodes = checks.array(name, value, (None,))
-    if not len(nodes) or (np.diff(nodes) <= 0).any():
-        raise ValueError(f"{name} must be one or more increasing numbers")
-    return nodes

@@ -53,7 +53,7 @@ EVENT = record_type(
 )
 
 # What a quoter must be told, and the fields that come of it.
-_INPUTS = {
+_FIELDS_OF_INPUT = {
     "price": {"price_move"},
     "order": {"order"},
     "book": {"bid", "ask", "bid_size", "ask_size"},
@@ -89,7 +89,7 @@ class Letter(Portable):
     @property
     def needs(self) -> frozenset[str]:
         """Which of "price", "order" and "book" a quoter must be told for it."""
-        return frozenset(name for name, fields in _INPUTS.items() if fields & self.reads)
+        return frozenset(name for name, fields in _FIELDS_OF_INPUT.items() if fields & self.reads)
 
     @property
     def address(self) -> int:

@@ -8,7 +8,6 @@ Where roughpy is not installed, `HAS_ROUGHPY` is false and our own products take
 """
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,7 +26,9 @@ except ImportError:
 MAX_DEPTH = 12
 MAX_WORDS = 500_000  # in one tensor: 4 letters to level 9, or 13 to level 5
 MAX_NUMBERS = 50_000_000  # in one batch of tensors: 400 MB
-_BLOCK = 2**17  # numbers handed to roughpy at once, so that its temporaries stay in the cache
+_NUMBERS_AT_ONCE = (
+    2**17
+)  # numbers handed to roughpy at once, so that its temporaries stay in the cache
 
 
 def tensor_size(width: int, level: int, count: int = 1) -> int:
@@ -57,7 +58,7 @@ def trivial(count: int, width: int, level: int) -> Floats:
 def extend(signatures: Floats, segments: Floats, level: int) -> None:
     """Chen's identity for one more segment a path, in place: Y ← Y ⊗ exp(ΔY)."""
     moving = np.flatnonzero(segments.any(axis=1))  # padding costs nothing
-    block = max(_BLOCK // signatures.shape[1], 1)
+    block = max(_NUMBERS_AT_ONCE // signatures.shape[1], 1)
     for start in range(0, len(moving), block):
         rows = moving[start : start + block]
         signatures[rows] = _multiply_by_exponential(signatures[rows], segments[rows], level)
@@ -87,19 +88,6 @@ def concatenate(first: Floats, second: Floats, width: int, level: int) -> Floats
     return compute.ft_mul(compute.FreeTensor(left, basis), compute.FreeTensor(right, basis)).data
 
 
-def running_signatures(segments: Floats, level: int) -> Iterator[Floats]:
-    """The signatures of (paths, segments, letters) at the start and after each segment.
-
-    One array is yielded again and again, so memory does not grow with the length of the paths.
-    """
-    count, _, width = segments.shape
-    running = trivial(count, width, level)
-    yield running
-    for segment in segments.swapaxes(0, 1):
-        extend(running, segment, level)
-        yield running
-
-
 def signatures(segments: ArrayLike, level: int) -> Floats:
     """The signature of each whole path, up to the words of length `level`.
 
@@ -124,8 +112,10 @@ def signatures(segments: ArrayLike, level: int) -> Floats:
     [1.0, 3.0, 1.0, 4.5, 3.0, 0.0, 0.5]
     """
     batch, shape = _as_batch(segments)
-    *_, last = running_signatures(batch, level)
-    return last.reshape(*shape, last.shape[1])
+    running = trivial(len(batch), batch.shape[2], level)
+    for segment in batch.swapaxes(0, 1):
+        extend(running, segment, level)
+    return running.reshape(*shape, running.shape[1])
 
 
 def prefix_signatures(segments: ArrayLike, level: int) -> Floats:
@@ -133,9 +123,10 @@ def prefix_signatures(segments: ArrayLike, level: int) -> Floats:
     batch, shape = _as_batch(segments)
     count, length, width = batch.shape
     size = tensor_size(width, level, count * (length + 1))
-    prefixes = np.empty((count, length + 1, size))
-    for index, running in enumerate(running_signatures(batch, level)):
-        prefixes[:, index] = running
+    prefixes = trivial(count * (length + 1), width, level).reshape(count, length + 1, size)
+    for index in range(length):
+        prefixes[:, index + 1] = prefixes[:, index]
+        extend(prefixes[:, index + 1], batch[:, index], level)
     return prefixes.reshape(*shape, length + 1, size)
 
 
@@ -144,7 +135,7 @@ def expected_signature(segments: ArrayLike, level: int) -> Floats:
     batch, _ = _as_batch(segments)
     if len(batch) == 0:
         raise ValueError("an expected signature needs at least one path")
-    block = max(16 * _BLOCK // tensor_size(batch.shape[2], level), 1)
+    block = max(16 * _NUMBERS_AT_ONCE // tensor_size(batch.shape[2], level), 1)
     sums = (
         signatures(batch[start : start + block], level).sum(axis=0)
         for start in range(0, len(batch), block)
@@ -155,9 +146,7 @@ def expected_signature(segments: ArrayLike, level: int) -> Floats:
 def _as_batch(segments: ArrayLike) -> tuple[Floats, tuple[int, ...]]:
     array = np.asarray(segments, dtype=float)
     if array.ndim < 2 or array.shape[-1] == 0:
-        raise ValueError(
-            f"segments must have the shape (..., segments, letters), got {array.shape}"
-        )
+        raise ValueError(f"segments must be (..., segments, letters), got the shape {array.shape}")
     if not np.isfinite(array).all():
         raise ValueError("segments must be finite")
     shape = array.shape[:-2]

@@ -1,5 +1,3 @@
 """Event-exact episodes, as plain arrays."""
 
 from sigmm_utils.simulation.paths import Paths, Snapshots, simulate
-
-__all__ = ["Paths", "Snapshots", "simulate"]

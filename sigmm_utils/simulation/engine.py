@@ -140,11 +140,15 @@ def play(market: Dynamics, rule: Rule, work: Workspace, first: int) -> None:
     for lane in range(used):
         limit(rule.bounds, work.offsets, episodes, steps, lane)
     for lane in range(padded(used)):
-        post(market, rule.tick, episodes, steps, lane)
+        post(market, episodes, steps, lane)
     if market.rounding_band:
         for lane in range(used):
             mix(market, steps, lane)
     else:
+        for tick in (rule.tick, market.tick):
+            for lane in range(padded(used) if tick else 0):
+                for side in range(2):
+                    steps.offsets[side, lane] = rounded(steps.offsets[side, lane], tick)
         for lane in range(used):
             attract(market, steps, lane)
     if market.row_width:
@@ -177,14 +181,11 @@ def limit(bounds: Floats, asked: Floats, episodes: Lanes, steps: Lanes, lane: in
 
 
 @inline
-def post(market: Dynamics, own_tick: float, episodes: Lanes, steps: Lanes, lane: int) -> None:
-    """Turn bounded offsets into those that the market sees, and say until when they stand."""
+def post(market: Dynamics, episodes: Lanes, steps: Lanes, lane: int) -> None:
+    """Uncross the bounded offsets, and say until when they stand."""
     ask, bid = steps.offsets[ASK, lane], steps.offsets[BID, lane]
     steps.crossed[lane] = ask + bid < 0
     ask, bid = uncross(ask, bid)
-    if not market.rounding_band:
-        ask = rounded(rounded(ask, own_tick), market.tick)
-        bid = rounded(rounded(bid, own_tick), market.tick)
     if episodes.fills[lane] >= market.max_fills:  # the flow has exploded; the maker withdraws
         ask = bid = np.inf
     steps.offsets[ASK, lane], steps.offsets[BID, lane] = ask, bid

@@ -43,8 +43,7 @@ def _cubics(law: FillLaw) -> Floats:
 @inline
 def fill_share(curve: FillCurve, side: int, offset: float) -> float:
     """f(kδ), or 0 for a side that is off, or is quoted beyond the law's range."""
-    x, cubic = _piece(curve, side, offset)
-    share = cubic[0] + x * cubic[1] + x * x * (cubic[2] + x * cubic[3])
+    share, _ = share_and_slope(curve, side, offset)
     beyond = offset * curve.pieces_per_offset[side] - curve.first_piece > len(curve.cubics)
     return 0.0 if beyond else share
 
@@ -52,7 +51,9 @@ def fill_share(curve: FillCurve, side: int, offset: float) -> float:
 @inline
 def share_and_slope(curve: FillCurve, side: int, offset: float) -> tuple[float, float]:
     """f(kδ) and df/dδ, at a finite offset."""
-    x, cubic = _piece(curve, side, offset)
+    position = offset * curve.pieces_per_offset[side] - curve.first_piece
+    position = min(max(position, 0.0), len(curve.cubics) - 1.0)
+    x, cubic = position - np.floor(position), curve.cubics[np.uint32(position)]
     share = cubic[0] + x * cubic[1] + x * x * (cubic[2] + x * cubic[3])
     return share, (cubic[1] + x * (2 * cubic[2] + x * 3 * cubic[3])) * curve.pieces_per_offset[side]
 
@@ -60,9 +61,7 @@ def share_and_slope(curve: FillCurve, side: int, offset: float) -> tuple[float, 
 @inline
 def log_slope(curve: FillCurve, side: int, offset: float, share: float) -> float:
     """d ln f / dδ, or 0 for a side that is off."""
-    x, cubic = _piece(curve, side, offset)
-    slope = cubic[1] + x * (2 * cubic[2] + x * 3 * cubic[3])
-    return slope * curve.pieces_per_offset[side] / share if share > 0 else 0.0
+    return share_and_slope(curve, side, offset)[1] / share if share > 0 else 0.0
 
 
 @inline
@@ -86,10 +85,3 @@ def mixed_quote(
     slope = (far - near) * share / (near * far * tick)
     stretch = log_slope(curve, side, free, share) / (slope * band) if 0 <= place <= 1 else 0.0
     return offset, share, slope, stretch
-
-
-@inline
-def _piece(curve: FillCurve, side: int, offset: float) -> tuple[float, Floats]:
-    position = offset * curve.pieces_per_offset[side] - curve.first_piece
-    position = min(max(position, 0.0), len(curve.cubics) - 1.0)
-    return position - np.floor(position), curve.cubics[np.uint32(position)]

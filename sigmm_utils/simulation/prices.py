@@ -7,7 +7,7 @@ node early.
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from functools import lru_cache
 from threading import Lock
 from typing import Any
 
@@ -26,12 +26,6 @@ _NODES_PER_ORDER = 12
 _NODES_PER_TIME_CONSTANT = 32
 _LARGEST_BLOCK = 256  # episodes, which is enough to hide the cost of a model's loop over time
 _BLOCK_NUMBERS = 2**22
-
-
-@dataclass
-class _Drawn:
-    prices: Floats | None = None
-    lock: Lock = field(default_factory=Lock)
 
 
 class Draws(ABC):
@@ -77,8 +71,8 @@ class PriceGrid(Draws):
         self.nodes = math.ceil(min(nodes, _MOST_NODES))
         self.nodes_per_second = self.nodes / market.horizon
         self.block = min(self.fitting(self.nodes), _LARGEST_BLOCK)
-        self._horizon, self._lock = market.horizon, Lock()
-        self._recent: dict[tuple[np.uint64, int], _Drawn] = {}
+        # For each recent (key, block): a lock, and a list that gets its prices when drawn.
+        self._recent: Any = lru_cache(thread_count() + 1)(lambda *_: (Lock(), []))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Locks cannot be pickled, and the prices can be drawn again."""
@@ -86,14 +80,11 @@ class PriceGrid(Draws):
 
     def paths(self, key: np.uint64, episodes: range) -> Floats:
         block, first = divmod(episodes.start, self.block)
-        with self._lock:
-            kept = self._recent.setdefault((key, block), _Drawn())
-            if len(self._recent) > thread_count() + 1:
-                del self._recent[next(iter(self._recent))]
-        with kept.lock:  # threads that share a block wait for one of them to draw it
-            if kept.prices is None:
-                kept.prices = self.draw(key, block, self.block)
-        return kept.prices[first : first + len(episodes)]
+        lock, drawn = self._recent(key, block)
+        with lock:  # threads that share a block wait for one of them to draw it
+            if not drawn:
+                drawn.append(self.draw(key, block, self.block))
+        return drawn[0][first : first + len(episodes)]
 
     def hidden(self, key: np.uint64, episodes: range) -> Floats | None:
         """The model's hidden state along the same paths, if it shows one."""
@@ -106,7 +97,7 @@ class PriceGrid(Draws):
         return checked_paths(self._model, paths, (episodes, self.nodes + 1))
 
     def _times(self) -> Floats:
-        return np.linspace(0, self._horizon, self.nodes + 1)
+        return np.linspace(0, self._market.horizon, self.nodes + 1)
 
 
 def random_for(key: np.uint64, block: int) -> np.random.Generator:

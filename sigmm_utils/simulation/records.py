@@ -14,7 +14,7 @@ LANES = 64  # the most episodes that run side by side
 
 _EIGHT_BYTES = {"f": "f8", "u": "u8", "i": "i8", "b": "i8"}  # one width, or vectors need packing
 
-_TOTALS = [
+_TOTALS_FIELDS = [
     ("requotes", "i8"),  # events that were not fills, such as the clock's and the horizon
     ("fills", "i8"),
     ("inventory", "i8"),
@@ -22,11 +22,11 @@ _TOTALS = [
     ("gain", "f8"),  # I
     ("reward", "f8"),
 ]
-TOTALS = record_type(_TOTALS)
+TOTALS = record_type(_TOTALS_FIELDS)
 
 _EPISODE = np.dtype(
     [
-        *_TOTALS,
+        *_TOTALS_FIELDS,
         ("number", "i8"),
         ("stream", "u8"),
         ("time", "f8"),

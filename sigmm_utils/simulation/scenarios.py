@@ -20,7 +20,7 @@ from sigmm_utils.simulation.flows import toss
 from sigmm_utils.simulation.prices import Draws, random_for
 from sigmm_utils.simulation.records import LANES, Lanes
 
-_TIME, _MOVE, _ORDER, _SIGNALS = range(4)
+_TIME_COLUMN, _MOVE_COLUMN, _ORDER_COLUMN, _FIRST_SIGNAL = range(4)
 _KEPT_ROWS = 8_000_000
 _kept: dict[int, dict[Any, Floats]] = {}  # the episodes of each scenario that is `drawn_once`
 
@@ -40,7 +40,7 @@ class ScenarioRows(Draws):
 
     def __init__(self, market: Market, signals: Sequence[str] = ()) -> None:
         self._market, self._signals = market, tuple(signals)
-        self.width = _SIGNALS + len(signals)
+        self.width = _FIRST_SIGNAL + len(signals)
         self.block = min(self.fitting(self.width * market.typical_rows), LANES)
         # A user's code then need not be safe for threads, and threads do not fight for Python.
         self._lock = Lock()
@@ -76,11 +76,11 @@ class ScenarioRows(Draws):
         """A copy, since a scenario may write its next episode into the same arrays."""
         table = np.zeros((len(rows["time"]), self.width))
         # An episode ends on reaching the horizon, so rows that stand there come just before it.
-        table[:, _TIME] = np.minimum(rows["time"], math.nextafter(self._market.horizon, 0))
-        table[1:, _MOVE] = rows["price"][1:] - rows["price"][:-1]
-        table[:, _ORDER] = rows["order"]
+        table[:, _TIME_COLUMN] = np.minimum(rows["time"], math.nextafter(self._market.horizon, 0))
+        table[1:, _MOVE_COLUMN] = rows["price"][1:] - rows["price"][:-1]
+        table[:, _ORDER_COLUMN] = rows["order"]
         assert self._market.scenario is not None
-        for place, name in enumerate(self._signals, start=_SIGNALS):
+        for place, name in enumerate(self._signals, start=_FIRST_SIGNAL):
             table[:, place] = column(self._market.scenario, rows, name)
         return table
 
@@ -91,8 +91,8 @@ def next_row(line: Floats, width: int, episodes: Lanes, steps: Lanes, lane: int)
     row = line[episodes.node[lane] * width :]
     side, move, order = NO_FILL, 0.0, 0.0
     steps.exposure[ASK, lane] = steps.exposure[BID, lane] = 0.0
-    if row[_TIME] <= episodes.deadline[lane]:
-        episodes.time[lane], move, order = row[_TIME], row[_MOVE], row[_ORDER]
+    if row[_TIME_COLUMN] <= episodes.deadline[lane]:
+        episodes.time[lane], move, order = row[_TIME_COLUMN], row[_MOVE_COLUMN], row[_ORDER_COLUMN]
         episodes.node[lane] += 1
         if order:
             side = toss(episodes, steps, lane, ASK if order > 0 else BID)
@@ -108,5 +108,5 @@ def next_row(line: Floats, width: int, episodes: Lanes, steps: Lanes, lane: int)
 def show_row(line: Floats, width: int, episodes: Lanes, lane: int, event: Event) -> None:
     """Write the latest order and signals into `event`. Before the first row they are zero."""
     event.order, latest = episodes.order[lane], episodes.node[lane] - 1
-    for place in range(width - _SIGNALS):
-        event.signals[place] = line[latest * width + _SIGNALS + place] if latest >= 0 else 0.0
+    for place in range(width - _FIRST_SIGNAL):
+        event.signals[place] = line[latest * width + _FIRST_SIGNAL + place] if latest >= 0 else 0.0

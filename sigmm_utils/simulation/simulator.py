@@ -80,7 +80,6 @@ class Simulator:
         with_price: bool = False,
         same_price_path: bool = False,
     ) -> None:
-        checks.instance("market", market, Market)
         checks.instance("policy", policy, Policy)
         if market.utility is not None:
             raise ValueError(

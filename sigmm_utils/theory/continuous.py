@@ -6,10 +6,11 @@ That bounds the intensities over a short window, and fills are thinned from the 
 
 import warnings
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 from numpy.typing import NDArray
 
 from sigmm_utils._support import checks
@@ -18,16 +19,17 @@ from sigmm_utils.market.fill_laws import ExponentialLaw
 from sigmm_utils.signature import whole_path
 from sigmm_utils.signature.features import Features
 from sigmm_utils.simulation.arrivals import first_arrivals
-from sigmm_utils.simulation.flows import Flow, flow_of
-from sigmm_utils.simulation.paths import realised_reward
+from sigmm_utils.simulation.flows import flow_of
 from sigmm_utils.simulation.simulator import split
 from sigmm_utils.theory.algebra import Functional, MarketPath, Signature, pair
 
-LETTERS = Features().letters
+QUOTE_LETTERS = Features().letters
 MAX_CONTINUOUS_LEVEL = 4  # below a policy's limit, since whole signatures are kept at every step
-MAX_STEPS = 2_000_000  # expected over all the episodes of one call; twice as many end it
+MAX_WAITS = 2_000_000  # expected over all the episodes of one call; twice as many end it
 _SWING = 0.5  # the most that kδ moves within a window, where fills are likely
-_INSTANT = 200.0  # at kδ below minus this, a fill is as good as instant, and exp could overflow
+_INSTANT_DEPTH = (
+    200.0  # at kδ below minus this, a fill is as good as instant, and exp could overflow
+)
 _DECAYS = 3.0  # the most e-folds by which an excitation fades within a window
 
 
@@ -39,26 +41,6 @@ class ExplosionWarning(RuntimeWarning):
     """Fills drove the offsets down, which brought more fills, until the maker stopped quoting."""
 
 
-class _Flow(NamedTuple):
-    """A market's numbers by side."""
-
-    baseline: Floats
-    decay: Floats
-    jumps: Floats
-    fill_decay: Floats
-    window: float  # the longest while there is any excitation
-    arrivals: Flow
-
-
-@lru_cache(maxsize=8)
-def _flow(market: Market) -> _Flow:
-    flow = market.flow
-    decay = by_side(flow.decay)
-    window = _DECAYS / decay.max() if flow.jumps.any() else np.inf
-    fill_decay = by_side(market.fill_decay)
-    return _Flow(by_side(flow.baseline), decay, flow.jumps, fill_decay, window, flow_of(flow))
-
-
 class Waits(NamedTuple):
     """What sets the intensities until the next fill: (..., side), or (..., side, power)."""
 
@@ -66,21 +48,20 @@ class Waits(NamedTuple):
     excitation: Floats  # X
     quoting: NDArray[np.bool_]  # False where the cap has switched the side off
 
-    def offsets_after(self, wait: Floats) -> Floats:
-        offsets = np.zeros_like(self.excitation)
-        for power in reversed(range(self.offsets.shape[-1])):
-            offsets = offsets * wait[..., None] + self.offsets[..., power]
-        return offsets
+    def offsets_after(self, wait: Floats) -> NDArray:
+        return polyval(wait[..., None], np.moveaxis(self.offsets, -1, 0), tensor=False)
+
+    def excitation_after(self, wait: Floats, market: Market) -> Floats:
+        return self.excitation * np.exp(-by_side(market.flow.decay) * wait[..., None])
 
     def rates_after(self, wait: Floats, market: Market) -> Floats:
-        flow = _flow(market)
-        orders = flow.baseline + self.excitation * np.exp(-flow.decay * wait[..., None])
+        orders = market.order_rates + self.excitation_after(wait, market)
         return orders * self.shares(self.offsets_after(wait), market)
 
     def shares(self, offsets: Floats, market: Market) -> Floats:
         """The share of the orders that reach these offsets."""
-        depth = np.where(self.quoting, _flow(market).fill_decay * offsets, np.inf)
-        return np.exp(np.minimum(-depth, _INSTANT))
+        depth = np.where(self.quoting, by_side(market.fill_decay) * offsets, np.inf)
+        return np.exp(np.minimum(-depth, _INSTANT_DEPTH))
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +109,7 @@ class ContinuousPaths:
     @property
     def realised(self) -> Floats:
         """The paper's pathwise reward, Z − ηI²."""
-        return realised_reward(self.market, self.revenue, self.gain, self.rewards)
+        return self.revenue - self.market.risk_aversion * self.gain**2
 
     @property
     def rewards(self) -> Floats:
@@ -153,7 +134,7 @@ def simulate_continuous(
     """
     _check_market(market)
     for name, functional in ("ask", ask), ("bid", bid):
-        if not {*checks.instance(name, functional, Functional).letters} <= {*LETTERS}:
+        if not {*checks.instance(name, functional, Functional).letters} <= {*QUOTE_LETTERS}:
             raise ValueError(f"{name} must use only the letters t, a and b, got {functional}")
     needed = max(ask.level, bid.level, 1)
     level = checks.whole("level", needed if level is None else level, 1, MAX_CONTINUOUS_LEVEL)
@@ -163,7 +144,7 @@ def simulate_continuous(
     random = np.random.default_rng(checks.seed(seed))
 
     # Row w of `shifted[j]` is what the word w of a signature turns into, in the term uʲ of a wait.
-    shifted = Signature(LETTERS, level, waiting_matrices(level))
+    shifted = Signature(QUOTE_LETTERS, level, waiting_matrices(level))
     polynomials = np.stack([pair(ask, shifted).T, pair(bid, shifted).T], axis=1)
     with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
         steps = _run(market, polynomials, episodes, random)
@@ -197,8 +178,8 @@ def continuous_rewards(
 @cache
 def waiting_matrices(level: int) -> Floats:
     """The Dⱼ of Y ⊗ exp(u·ε₀) = Σ uʲ Y Dⱼ, as (level + 1, words, words)."""
-    size = whole_path.tensor_size(len(LETTERS), level)
-    append_time = whole_path.concatenate(np.eye(size), np.eye(size)[1], len(LETTERS), level)
+    size = whole_path.tensor_size(len(QUOTE_LETTERS), level)
+    append_time = whole_path.concatenate(np.eye(size), np.eye(size)[1], len(QUOTE_LETTERS), level)
     matrices = [np.eye(size)]
     for power in range(1, level + 1):
         matrices.append(matrices[-1] @ append_time / power)
@@ -208,8 +189,8 @@ def waiting_matrices(level: int) -> Floats:
 def _run(
     market: Market, polynomials: Floats, episodes: int, random: np.random.Generator
 ) -> list[tuple[NDArray, ...]]:
-    flow, level = _flow(market), polynomials.shape[-1] - 1
-    signatures = whole_path.trivial(episodes, len(LETTERS), level)
+    level = polynomials.shape[-1] - 1
+    signatures = whole_path.trivial(episodes, len(QUOTE_LETTERS), level)
     time, inventory = np.zeros(episodes), np.zeros(episodes, dtype=np.int64)
     excitation = np.zeros((episodes, 2))
     counts = signatures[:, 2:4]  # a view of the words a and b
@@ -218,7 +199,7 @@ def _run(
     while (time < market.horizon).any():
         if len(steps) > most_steps:
             raise RunawayError(f"the quotes ran away, and an episode took {len(steps):,} steps")
-        if len(steps) * episodes > 2 * MAX_STEPS:
+        if len(steps) * episodes > 2 * MAX_WAITS:
             raise ValueError(
                 f"episodes must be fewer: under these quotes one takes over {len(steps):,} steps"
             )
@@ -234,8 +215,7 @@ def _run(
         whole_path.extend(signatures, fills @ np.eye(3)[1:], level)
         time = np.where(duration < remaining, time + duration, market.horizon)
         inventory = inventory + fills[:, BID] - fills[:, ASK]
-        excitation = excitation * np.exp(-flow.decay * duration[:, None])
-        excitation += fills @ flow.jumps.T
+        excitation = waits.excitation_after(duration, market) + fills @ market.flow.jumps.T
     return steps
 
 
@@ -249,8 +229,7 @@ def _next_step(
     ceiling = waits.shares(lowest, market)
     if np.isnan(ceiling).any() or np.isnan(window).any():
         raise RunawayError("the quotes ran away, and an offset overflowed")
-    flow = _flow(market).arrivals
-    duration, side = first_arrivals(flow, ceiling, waits.excitation, window, random)
+    duration, side = first_arrivals(flow_of(market.flow), ceiling, waits.excitation, window, random)
     chances = waits.shares(waits.offsets_after(duration), market) / ceiling
     filled = random.random(len(side)) < chances[np.arange(len(side)), side]
     return duration, np.where(filled, side, NO_FILL)
@@ -258,12 +237,17 @@ def _next_step(
 
 def _window(waits: Waits, market: Market) -> Floats:
     """A wait so short that the bound is tight, and that a few nodes integrate the intensity."""
-    depth = waits.offsets * _flow(market).fill_decay[:, None]
+    depth = waits.offsets * by_side(market.fill_decay)[:, None]
     powers = np.arange(1, depth.shape[-1])
     swing = np.maximum(depth[..., :1] / 4, _SWING)  # far from the mid, looseness costs nothing
     windows = (swing / len(powers) / np.abs(depth[..., 1:])) ** (1 / powers)
-    fading = np.where(waits.excitation > 0, _flow(market).window, np.inf)
+    fading = np.where(waits.excitation > 0, _fading_window(market), np.inf)
     return np.where(waits.quoting, np.minimum(windows.min(axis=-1), fading), np.inf).min(axis=1)
+
+
+def _fading_window(market: Market) -> float:
+    """The longest window while there is any excitation."""
+    return _DECAYS / np.max(market.flow.decay) if market.excitation else np.inf
 
 
 def _most_fills(market: Market) -> int:
@@ -272,11 +256,11 @@ def _most_fills(market: Market) -> int:
 
 
 def _most_episodes(market: Market) -> int:
-    return int(MAX_STEPS / max(_typical_steps(market), 8))
+    return int(MAX_WAITS / max(_typical_steps(market), 8))
 
 
 def _typical_steps(market: Market) -> float:
-    return market.typical_orders + market.horizon / _flow(market).window
+    return market.typical_orders + market.horizon / _fading_window(market)
 
 
 def _check_market(market: Market) -> None:
@@ -286,8 +270,7 @@ def _check_market(market: Market) -> None:
             raise ValueError(f"{name} must be left out for continuous quoting")
     if not market.sizes.is_unit:
         raise ValueError("order_sizes must be left out for continuous quoting")
-    known = market.price_structure
-    if not known.martingale or known.variance is None:
+    if not market.price_structure.is_steady:
         raise ValueError(f"price, for continuous quoting, must be a Bachelier, got {market.price}")
     checks.instance("fill_law, for continuous quoting,", market.fill_law, ExponentialLaw)
     checks.one_of("excited_by, for continuous quoting,", market.flow.excited_by, ["fills"])

@@ -7,12 +7,13 @@ dN − λdt in u, step by step.
 import math
 
 import numpy as np
+from numpy.polynomial.polynomial import polyvander
 
 from sigmm_utils._support import checks
 from sigmm_utils.market import Floats, by_side
 from sigmm_utils.theory.continuous import (
-    LETTERS,
-    MAX_STEPS,
+    MAX_WAITS,
+    QUOTE_LETTERS,
     ContinuousPaths,
     Waits,
     waiting_matrices,
@@ -29,25 +30,25 @@ def score(paths: ContinuousPaths, grid_step: float | None = None) -> Floats:
     no longer than that. Its error is of the order of the step.
     """
     moments = _exact_moments(paths) if grid_step is None else _grid_moments(paths, grid_step)
-    features = paths.path.before_waits(LETTERS, paths.level).values
+    features = paths.path.before_waits(QUOTE_LETTERS, paths.level).values
     integral = np.einsum(
         "ensj,enw,jwv->esv", moments, features, waiting_matrices(paths.level), optimize=True
     )
     return -by_side(paths.market.fill_decay)[:, None] * integral
 
 
-def _exact_moments(paths: ContinuousPaths) -> Floats:
-    moments = paths.fills[..., None] * _powers(paths.duration, paths.level)
+def _exact_moments(paths: ContinuousPaths) -> np.ndarray:
+    moments = paths.fills[..., None] * polyvander(paths.duration[..., None], paths.level)
     for node, weight in zip((_NODES + 1) / 2, _WEIGHTS / 2, strict=True):
         wait = node * paths.duration
         expected = paths.waits.rates_after(wait, paths.market) * weight * paths.duration[..., None]
-        moments -= expected[..., None] * _powers(wait, paths.level)
+        moments -= expected[..., None] * polyvander(wait[..., None], paths.level)
     return moments
 
 
 def _grid_moments(paths: ContinuousPaths, grid_step: float) -> Floats:
     (episodes, steps), horizon = paths.time.shape, paths.market.horizon
-    finest = horizon * episodes / MAX_STEPS
+    finest = horizon * episodes / MAX_WAITS
     cells = math.ceil(horizon / checks.between("grid_step", grid_step, finest, 1e300))
     grid = np.linspace(0, horizon, cells + 1)
 
@@ -59,12 +60,7 @@ def _grid_moments(paths: ContinuousPaths, grid_step: float) -> Floats:
 
     wait = grid[:-1] - paths.time[at]
     rates = Waits._make(array[at] for array in paths.waits).rates_after(wait, paths.market)
-    terms = (fills - rates * horizon / cells)[..., None] * _powers(wait, paths.level)
+    terms = (fills - rates * horizon / cells)[..., None] * polyvander(wait[..., None], paths.level)
     moments = np.zeros((episodes, steps, 2, paths.level + 1))
     np.add.at(moments, at, terms)
     return moments
-
-
-def _powers(wait: Floats, level: int) -> Floats:
-    """uʲ for j up to `level`, with an axis to broadcast over the sides."""
-    return np.vander(wait.ravel(), level + 1, increasing=True).reshape(*wait.shape, 1, level + 1)

@@ -19,8 +19,8 @@ from sigmm_utils.signature.features import Features
 from sigmm_utils.signature.words import words
 from sigmm_utils.theory.algebra import Functional, Signature, objective, pair, tilde, word
 from sigmm_utils.theory.continuous import (
-    LETTERS,
     MAX_CONTINUOUS_LEVEL,
+    QUOTE_LETTERS,
     ContinuousPaths,
     ExplosionWarning,
     RunawayError,
@@ -54,7 +54,7 @@ def explicit_gradient(signature: Signature, level: int) -> Floats:
 
 @cache
 def _slopes(level: int) -> list[list[Functional]]:
-    basis = [word(letters) for letters in words(LETTERS, level)]
+    basis = [word(letters) for letters in words(QUOTE_LETTERS, level)]
     return [[tilde(each, side).with_unit_jumps() for each in basis] for side in "ab"]
 
 
@@ -74,7 +74,9 @@ def train_literal(
 ) -> LiteralRun:
     """The options are the paper's M_max, B, ρ₀, β, G_max, ε and dt. The rate falls in a line to 0.
 
-    α starts at the constant offset 1/k. It moves in a basis that is whitened once, beforehand.
+    α starts at the constant offset 1/k. It moves in a basis that is whitened once, beforehand,
+    with the vectors past level 1 cut to a tenth. By default dt is a quarter of the mean time
+    between orders.
     """
     checks.instance("market", market, Market)
     features = Features(checks.whole("level", level, 1, MAX_CONTINUOUS_LEVEL))
@@ -152,7 +154,7 @@ def _functionals(coefficients: Floats, features: Features) -> tuple[Functional, 
 
 def _fisher(paths: ContinuousPaths) -> Floats:
     """k² E∫Y₋Y₋ᵀ dN for each side."""
-    features = paths.path.before_jumps(LETTERS, paths.level).values
+    features = paths.path.before_jumps(QUOTE_LETTERS, paths.level).values
     filled = (features[paths.fills[..., side]] for side in range(2))
     moments = np.stack([each.T @ each for each in filled]) / len(features)
     return by_side(paths.market.fill_decay)[:, None, None] ** 2 * moments

@@ -81,13 +81,11 @@ class MarketPath:
         self, duration: ArrayLike, side: ArrayLike, price_move: ArrayLike = 0, size: ArrayLike = 1
     ) -> None:
         given = {"duration": duration, "side": side, "price_move": price_move, "size": size}
-        arrays = {name: _finite_array(name, value) for name, value in given.items()}
+        arrays = [checks.array(name, np.atleast_1d(value)) for name, value in given.items()]
         try:
-            self.duration, self.side, self.price_move, self.size = np.broadcast_arrays(
-                *arrays.values()
-            )
+            self.duration, self.side, self.price_move, self.size = np.broadcast_arrays(*arrays)
         except ValueError:
-            shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items())
+            shapes = ", ".join(f"{name} {np.shape(value)}" for name, value in given.items())
             raise ValueError(f"the arrays must have one shape, got {shapes}") from None
         if (self.duration < 0).any():
             raise ValueError(f"duration must be zero or positive, got {self.duration.min()}")
@@ -102,7 +100,6 @@ class MarketPath:
     def signature(self, letters: Spelling, level: int) -> Signature:
         """Y_T over `letters`, for each path."""
         word = _distinct(letters)
-        whole_path.tensor_size(len(word), level, self.side[..., :1].size)
         return Signature(word, level, whole_path.signatures(self._segments(word), level))
 
     def expected_signature(self, letters: Spelling, level: int) -> Signature:
@@ -120,7 +117,6 @@ class MarketPath:
 
     def _prefixes(self, letters: Spelling, level: int, kept: slice) -> Signature:
         word = _distinct(letters)
-        whole_path.tensor_size(len(word), level, 2 * self.side.size)
         prefixes = whole_path.prefix_signatures(self._segments(word), level)
         return Signature(word, level, prefixes[..., kept, :])
 
@@ -143,13 +139,3 @@ def _distinct(letters: Spelling) -> Word:
     if not word or len({*word}) < len(word):
         raise ValueError(f"letters must be one or more distinct letters, got {letters!r:.80}")
     return word
-
-
-def _finite_array(name: str, value: ArrayLike) -> Floats:
-    try:
-        array = np.atleast_1d(np.asarray(value, dtype=float))
-    except (TypeError, ValueError):
-        raise ValueError(f"{name} must hold numbers, got {value!r:.80}") from None
-    if not np.isfinite(array).all():
-        raise ValueError(f"{name} must be finite")
-    return array

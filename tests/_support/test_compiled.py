@@ -24,6 +24,15 @@ run = sm.train(sm.Market(horizon=8), "natural", 1, iterations=1, batch_size=8, a
 print(run.history["reward"][0])
 print(len(sm.read_ticks(*sm.simulate_ticks(sm.Market(), 100), time_unit="s").orders))
 """
+THREADS_AND_THEN_SPAWN = """
+import multiprocessing
+
+run = sm.train(sm.Market(horizon=8), "natural", 1, iterations=2, progress=True, audit=False)
+sm.evaluate(sm.Market(horizon=8), run.policy, 50_000)
+sm.calibrate(sm.read_ticks(*sm.simulate_ticks(sm.Market(), 2000), time_unit="s"))
+multiprocessing.set_start_method("spawn")
+print(multiprocessing.get_start_method())
+"""
 
 
 def python(program, folder=None, **variables):
@@ -38,23 +47,11 @@ def python(program, folder=None, **variables):
     return done.stdout
 
 
-def test_plain_python_gives_what_the_compiled_kernels_give():
-    plain, compiled = (python(SMALL_RUN, NUMBA_DISABLE_JIT=off).split() for off in "10")
+def test_plain_python_gives_what_kernels_give_and_the_start_method_is_left_to_the_user():
+    *compiled, start_method = python(SMALL_RUN + THREADS_AND_THEN_SPAWN).split()
+    plain = python(SMALL_RUN, NUMBA_DISABLE_JIT="1").split()
     assert np.array(plain, float) == pytest.approx(np.array(compiled, float), rel=1e-9)
-
-
-def test_the_start_method_is_still_the_users_to_choose():
-    program = """
-import multiprocessing
-import sigmm_utils as sm
-
-market = sm.Market(horizon=20)
-sm.evaluate(market, sm.train(market, "natural", 1, progress=True).policy, 50_000)
-sm.calibrate(sm.read_ticks(*sm.simulate_ticks(market, 2000), time_unit="s"))
-multiprocessing.set_start_method("spawn")
-print(multiprocessing.get_start_method())
-"""
-    assert python(program).split() == ["spawn"]
+    assert start_method == "spawn"
 
 
 def test_the_cache_sees_an_edit_to_a_constant_in_a_file_with_no_kernel(tmp_path):
@@ -79,11 +76,9 @@ from numba.core.cpu import CPUTargetOptions
 for parent in CPUTargetOptions.__mro__:
     if "_nrt" in vars(parent):
         del parent._nrt
-import sigmm_utils as sm
-from sigmm_utils._support.compiled import OPTIONS
+from sigmm_utils._support.compiled import OPTIONS, kernel
+from sigmm_utils._support.vectors import padded
 
-rows = [[5, 0, 1, -1], [5, 0, -1, 1]]
-policy = sm.SignaturePolicy.for_market(sm.Market(), sm.Features(level=1), rows)
-print("_nrt" in OPTIONS, *policy.start().update(2.0, "ask"))
+print("_nrt" in OPTIONS, kernel(lambda lanes: padded(lanes))(33))
 """
-    assert python(program, NUMBA_CACHE_DIR=str(tmp_path)).split() == ["False", "6.0", "4.0"]
+    assert python(program, NUMBA_CACHE_DIR=str(tmp_path)).split() == ["False", "64"]

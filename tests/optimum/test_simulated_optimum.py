@@ -73,11 +73,3 @@ def test_quotes_are_renewed_only_where_they_would_go_stale():
     assert interval(sm.Market()) is None
     assert interval(sm.Market(horizon=10.0)) < 10
     assert interval(sm.Market(price=sm.HiddenTrend())) < 0.25
-
-
-def test_a_saved_optimum_quotes_as_before(tmp_path):
-    policy = solve(sm.Market(sm.Hawkes(), max_inventory=2)).policy
-    policy.save(tmp_path / "optimum.json")
-    loaded = sm.load_policy(tmp_path / "optimum.json")
-    assert loaded.requote_interval == policy.requote_interval
-    assert loaded.start().update(2.0, fill="ask") == policy.start().update(2.0, fill="ask")

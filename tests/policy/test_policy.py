@@ -24,7 +24,9 @@ def quotes(policy):
 def watcher():
     market = sm.Market(price=sm.HiddenTrend(), horizon=20, max_inventory=3)
     options = {"letters": ["price"], "memory": (0.5, 4), "requote_interval": 1.0}
-    return market, sm.train(market, "natural", 2, iterations=8, batch_size=128, **options).policy
+    return market, sm.train(
+        market, "natural", 2, iterations=8, batch_size=128, audit=False, **options
+    ).policy
 
 
 def test_a_saved_policy_quotes_and_earns_the_same(watcher, tmp_path):

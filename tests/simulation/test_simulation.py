@@ -19,7 +19,7 @@ def agrees(sample, truth):
 
 def compensators(market, paths):
     """Each side's ∫λ dt over each step of the first episode, where fills are what excites."""
-    flow = market.flow.as_hawkes()
+    flow = market.flow
     baseline, decay, excitation = by_side(flow.baseline), by_side(flow.decay), np.zeros(2)
     depths = paths.offsets[0] * by_side(market.fill_decay)
     for share, wait, side in zip(
@@ -31,7 +31,7 @@ def compensators(market, paths):
 
 @pytest.mark.parametrize("requote_interval", [None, 2.0])
 def test_rescaled_fill_times_are_exponential(market, linear_rule, requote_interval):
-    if market.flow.as_hawkes().excited_by == "orders":
+    if market.flow.excited_by == "orders":
         # Orders that miss are not recorded, so quote where nearly all of them fill.
         market = replace(market, horizon=10_000.0, max_inventory=1000)
         with pytest.MonkeyPatch.context() as patch:

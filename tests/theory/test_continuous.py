@@ -88,7 +88,7 @@ def test_the_realised_reward_has_the_same_mean():
 
 def replay(market, duration, side, quotes):
     """One episode's revenue and log-likelihood under any quotes, by adaptive quadrature."""
-    flow, revenue, likelihood = market.flow.as_hawkes(), 0.0, 0.0
+    flow, revenue, likelihood = market.flow, 0.0, 0.0
     ends = np.cumsum(duration)
     for step, own in itertools.product(np.flatnonzero(duration), range(2)):
         stock = np.sum(side[:step] == 1) - np.sum(side[:step] == 0)
