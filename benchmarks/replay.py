@@ -1,8 +1,13 @@
 """The replay beside hftbacktest, and the time and memory of training on recorded ticks.
 
 It needs the Lean samples in the folder that SIGMM_TICKS names. hftbacktest pins its own NumPy, so
-it runs in an environment of its own, whose Python SIGMM_HFTBACKTEST names. docs/backtest.md has the
-commands, and `benchmarks.recorded` measures what the learned policies earn.
+it runs in an environment of its own, whose Python SIGMM_HFTBACKTEST names:
+
+    python3 -m venv build/hft && build/hft/bin/pip install hftbacktest
+    export SIGMM_HFTBACKTEST=build/hft/bin/python SIGMM_TICKS=path/to/samples
+    .venv/bin/python -m benchmarks.replay
+
+`benchmarks.recorded` measures what the learned policies earn.
 """
 
 import os

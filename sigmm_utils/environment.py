@@ -25,7 +25,7 @@ except ImportError as error:
 
 Vector = NDArray[np.float32]
 
-_LARGEST = 1e6  # of an observation; a typical one is under 1
+_BOUND = 1e6  # of an observation; a typical one is under 1
 _OPTIONS = ("inventory", "episode", "evaluation_seed")
 
 
@@ -93,9 +93,10 @@ class MarketEnv(gymnasium.Env[Vector, Vector]):
             memory_level=memory_level,
             nested=nested,
         )
-        self.features = self._stepper.features
+        self.features, self._sizes = self._stepper.features, self._stepper.sizes.copy()
+        self._sizes[BIDS] = self.market.max_inventory  # the inventory stands in the place of b
         self.action_space = gymnasium.spaces.Box(-1.0, 1.0, (2,))
-        self.observation_space = gymnasium.spaces.Box(-_LARGEST, _LARGEST, (len(self.features),))
+        self.observation_space = gymnasium.spaces.Box(-_BOUND, _BOUND, (len(self.features),))
         self._running = False
         self._trail: list[tuple[float, int, float]] = []  # time, inventory and reward so far
 
@@ -120,19 +121,14 @@ class MarketEnv(gymnasium.Env[Vector, Vector]):
             The scaled signature, and a dictionary with the "time" in seconds and the "inventory".
         """
         super().reset(seed=seed)
-        options, stepper = checks.instance("options", options or {}, dict), self._stepper
+        options = checks.instance("options", options or {}, dict)
         for name in options:
             checks.one_of("each of options", name, _OPTIONS)
         seed, episode = int(self.np_random.integers(2**63)), None
         if options.keys() - {"inventory"}:
             episode = checks.whole("episode", options.get("episode"), 0, MAX_EPISODES - 1)
             seed = checks.seed(options.get("evaluation_seed", 1))
-        if isinstance(stepper, MarketStepper):
-            stepper.begin(seed, episode, options.get("inventory"))
-        elif options:
-            raise ValueError(f"options need a simulated Market, got {options} on recorded ticks")
-        else:
-            stepper.begin(seed)
+        self._stepper.begin(seed, episode, options.get("inventory"))
         observation, info = self._observe()
         self._running, self._trail = True, [(0.0, info["inventory"], 0.0)]
         return observation, info
@@ -184,7 +180,7 @@ class MarketEnv(gymnasium.Env[Vector, Vector]):
     def _observe(self) -> tuple[Vector, dict[str, Any]]:
         terms = self._stepper.terms.copy()
         terms[BIDS] -= terms[ASKS]
-        observation = (terms / self._stepper.sizes).clip(-_LARGEST, _LARGEST).astype(np.float32)
+        observation = (terms / self._sizes).clip(-_BOUND, _BOUND).astype(np.float32)
         return observation, {"time": self._stepper.time, "inventory": int(terms[BIDS])}
 
 

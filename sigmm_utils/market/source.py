@@ -7,10 +7,14 @@ from sigmm_utils.market.sides import Floats
 
 
 class Stepper(Protocol):
-    """One episode at a time, under quotes that come from outside. `MarketEnv` drives it."""
+    """One episode at a time, under quotes that come from outside. `MarketEnv` drives it.
+
+    It only connects the environment to an engine. The simulator draws each fill by a law, and its
+    fills may excite later orders. A tape's orders are fixed, and a queue decides which fill.
+    """
 
     features: Any  # the `Features` that `terms` has
-    sizes: Floats  # the typical size of each term, with the cap in the place of b
+    sizes: Floats  # the typical size of each term
     unit: Floats  # the ask's and the bid's offset under an action of 0
 
     @property
@@ -19,7 +23,8 @@ class Stepper(Protocol):
     @property
     def time(self) -> float: ...
 
-    def begin(self, seed: int) -> None: ...
+    def begin(self, seed: int, episode: int | None = None, inventory: int | None = None) -> None:
+        """A fresh episode, or the one of this number that `evaluate` plays under this seed."""
 
     def step(self, ask: float, bid: float) -> float:
         """Hold these offsets until the next event, and return the reward until then."""
@@ -34,6 +39,7 @@ class ExternalMarket(ABC):
     """
 
     horizon: float
+    max_inventory: int
 
     @abstractmethod
     def train(self, method: str | None, level: int | None, seed: int, **options: Any) -> Any: ...

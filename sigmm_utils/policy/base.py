@@ -33,7 +33,7 @@ KINDS = {
     "signature": "sigmm_utils.policy.linear:SignaturePolicy",
     "table": "sigmm_utils.policy.table:TablePolicy",
     "book": "sigmm_utils.ticks.policy.book:BookPolicy",
-    "recorded": "sigmm_utils.ticks.policy.signature:RecordedPolicy",
+    "recorded": "sigmm_utils.ticks.policy.trained:RecordedPolicy",
 }
 
 

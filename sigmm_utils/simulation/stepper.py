@@ -9,7 +9,6 @@ from sigmm_utils.market import Floats, Market, by_side
 from sigmm_utils.policy import SignaturePolicy
 from sigmm_utils.signature.features import Features, Term
 from sigmm_utils.signature.letters import INVENTORY
-from sigmm_utils.signature.streaming import BIDS
 from sigmm_utils.simulation.engine import begin_episode, take_step
 from sigmm_utils.simulation.randomness import EVALUATION, TRAINING, seed_key
 from sigmm_utils.simulation.simulator import Simulator
@@ -37,7 +36,6 @@ class MarketStepper:
         return self._work.episodes["time"].item(0)
 
     def begin(self, seed: int, episode: int | None = None, inventory: int | None = None) -> None:
-        """A fresh episode, or the one of this number that `evaluate` plays under this seed."""
         simulator, draws = self._simulator, None
         key = seed_key(seed, TRAINING if episode is None else EVALUATION)
         if simulator.grid and episode is not None:
@@ -67,11 +65,9 @@ def _typical_sizes(market: Market, features: Features) -> Floats:
         known[INVENTORY] = market.max_inventory
         return math.prod(known.get(letter, 1.0) for letter in word) / math.factorial(len(word))
 
-    sizes = np.array(
+    return np.array(
         [
             size(*term) if isinstance(term, Term) else size(*term.first) * size(*term.second)
             for term in features.terms
         ]
     )
-    sizes[BIDS] = market.max_inventory
-    return sizes

@@ -1,26 +1,31 @@
-"""`sigmm backtest`: a walk-forward study of recorded ticks, with its report and its policy."""
+"""`sigmm backtest`: a walk-forward study of recorded ticks, with its report and its policy.
+
+Files of plainly more rows than training takes are refused unread. The report is printed first, and
+the files are then replaced together, so that an interrupted run never mixes two studies.
+"""
 
 import argparse
+import base64
 import sys
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from sigmm_utils._support import views
 from sigmm_utils._support.replacing import replacing_together
 from sigmm_utils.batch.numbers import numbers_json
 from sigmm_utils.plots.style import render
 from sigmm_utils.ticks.commands.reading_flags import add_reading_arguments, read, show
-from sigmm_utils.ticks.commands.report_page import report_page
 from sigmm_utils.ticks.files.sources import check_size, expand
 from sigmm_utils.ticks.learn.training import check_rows
-from sigmm_utils.ticks.plots.backtest import plot_backtest, plot_sensitivity
-from sigmm_utils.ticks.replay.rules import RULE_NAMES
+from sigmm_utils.ticks.plots.backtest import plot_backtest, plot_sensitivity, single_panels
+from sigmm_utils.ticks.plots.panels import INTERVALS
 from sigmm_utils.ticks.study.backtest import Backtest
-from sigmm_utils.ticks.study.walk_forward import walk_forward
+from sigmm_utils.ticks.study.walk_forward import SETTINGS, walk_forward
 from sigmm_utils.ticks.tape import Ticks
 
-_MARKET = ("horizon", "max_inventory", "inventory_penalty", *RULE_NAMES)
+_DPI = 90  # which `render` makes 810 pixels: sharp on a phone, and small enough to mail
 _ROUGH_COUNT = 1.5  # slack on a count of rows before reading, which includes those to be dropped
 
 
@@ -28,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_reading_arguments(parser)
     add = parser.add_argument
     add("--out", default="backtest", metavar="DIR", help="where to write (default: ./backtest)")
-    add("--folds", type=int, default=2, metavar="N", help="stretches to replay (default: 2)")
+    add("--folds", type=int, metavar="N", help="stretches to replay (default: 2)")
     add(
         "--clock-error",
         type=float,
@@ -63,7 +68,7 @@ def run(arguments: argparse.Namespace) -> int:
         files = expand([arguments.trades, *arguments.quotes], "TRADES")
         check_rows(arguments.trades, check_size(files), _ROUGH_COUNT)
     ticks = read(arguments)
-    names = (*_MARKET, "folds", "clock_error")
+    names = (*SETTINGS, "horizon", "folds", "clock_error")
     given = {name: value for name in names if (value := getattr(arguments, name)) is not None}
     out = Path(arguments.out).expanduser()
     out.mkdir(parents=True, exist_ok=True)  # a folder that cannot be made fails before the work
@@ -85,7 +90,7 @@ def _files(study: Backtest, ticks: Ticks, arguments: argparse.Namespace) -> dict
         for name, figure in figures.items()
         for kind in ("png", "pdf")
     }
-    files["report.html"] = report_page(study, ticks)
+    files["report.html"] = _report_page(study, ticks)
     episodes = pd.concat(study.episodes, names=["policy", "episode"])
     files["episodes.csv"] = episodes.to_csv(lineterminator="\n")
     files["learned_trades.csv"] = study.trades.to_csv(index=False, lineterminator="\n")
@@ -100,3 +105,13 @@ def _files(study: Backtest, ticks: Ticks, arguments: argparse.Namespace) -> dict
     attachments = {name: getattr(study, name) for name in told}
     attachments |= {"recognised": ticks.recognised, "dropped": ticks.dropped}
     return files | {"numbers.json": numbers_json("backtest", parameters, results, attachments)}
+
+
+def _report_page(study: Backtest, ticks: Ticks) -> str:
+    pictures = {
+        figure.axes[0].get_title(): base64.b64encode(render(figure, "png", _DPI)).decode()
+        for figure in single_panels(study)
+    }
+    shown = {"study": study, "ticks": ticks, "pictures": pictures, "intervals": INTERVALS}
+    page = views.render("ticks/commands/report.html", **shown)
+    return page.replace(" ± ", "\N{NBSP}±\N{NBSP}")  # so that no estimate breaks across lines

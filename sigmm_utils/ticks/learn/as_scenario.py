@@ -14,16 +14,18 @@ import numpy as np
 from numpy.random import Generator
 
 from sigmm_utils._support.estimates import Estimate
+from sigmm_utils._support.views import as_text
 from sigmm_utils.learning import PoorPolicyWarning, Run, train
 from sigmm_utils.market import Floats, Market, Scenario
 from sigmm_utils.signature.features import Features
 from sigmm_utils.signature.letters import SIGNAL, Letter, find_letter
 from sigmm_utils.ticks.fit.calibration import calibrate
 from sigmm_utils.ticks.learn.episodes import RecordedEpisodes
-from sigmm_utils.ticks.policy.signature import RecordedPolicy
+from sigmm_utils.ticks.learn.forecast import wandering_signals
+from sigmm_utils.ticks.policy.trained import RecordedPolicy
 from sigmm_utils.ticks.replay.accounts import rewards
+from sigmm_utils.ticks.replay.caveats import marks_of_training
 from sigmm_utils.ticks.replay.feed import ORDER, Books
-from sigmm_utils.ticks.replay.notes import marks_of_training
 
 LEVEL = 2  # with a tape's seven letters, level 3 would fit 400 terms to a few days
 _BOOK = "the book's "  # opens the key of a state of the book, which no column of a user's does
@@ -43,13 +45,8 @@ class TapeScenario(Scenario):
         self._starts, self._may_shift = market.starts, gaps < _TOUCHING * market.horizon
         events = np.delete(feed.events, feed.edges[1:-1][self._may_shift[:-1]])  # mere restarts
         book, is_order = events["book"], events["kind"] == ORDER
-        # A signal that returns to one level says most by its distance from it. One that differs
-        # more between episodes than within them, as a price does, has no level worth learning.
-        firsts, lasts = (
-            feed.books.signals[feed.events["book"][rows]]
-            for rows in (feed.edges[:-1], feed.edges[1:] - 1)
-        )
-        self.signals_wander = bool((firsts.std(axis=0) > (lasts - firsts).std(axis=0)).any())
+        # A signal that returns to one level says most by its distance from it.
+        self.signals_wander = bool(wandering_signals(feed, features, len(market.starts)))
         self._centred = features.signals if self.signals_wander else ()
         self._columns = {
             "time": np.ascontiguousarray(events["time"]),
@@ -108,11 +105,10 @@ def as_market(recorded: RecordedEpisodes, scenario: TapeScenario) -> Market:
             "here stop at one distance from the mid; leave out method, since the default learner "
             "on ticks needs none"
         )
-    fee = rules.fee * float(np.mean(rules.fee_base(ticks.orders["price"].to_numpy())))
     market = Market(
         scenario=scenario,
         fill_decay=fit.side_decays,
-        fill_cost=fee,
+        fill_cost=rules.fee_at(ticks.orders["price"].mean()),
         horizon=recorded.horizon,
         max_inventory=recorded.max_inventory,
     )
@@ -144,16 +140,13 @@ def train_as_scenario(
     run = train(market, method, level, seed, letters=followed, audit=False, **options)
 
     kept = {each.name: getattr(run.policy, each.name) for each in fields(run.policy)}
-    unmarked = replace(
-        RecordedPolicy(**kept, signals_wander=scenario.signals_wander),
-        features=replace(run.policy.features, other_letters=asked.other_letters),
-    )
-    replayed = Estimate.of_series(
-        rewards(recorded.replay(unmarked).episodes, recorded.inventory_penalty)
-    )
+    kept["features"] = replace(run.policy.features, other_letters=asked.other_letters)
+    unmarked = RecordedPolicy(**kept, signals_wander=scenario.signals_wander)
+    episodes = recorded.replay(unmarked).episodes
+    replayed = Estimate.of_series(rewards(episodes, recorded.inventory_penalty))
     expected = run.history["reward"][-_LAST_BATCHES:].mean() * recorded.rules.size
     outcome = (
-        f"with fills drawn at a fill_decay of {np.mean(market.fill_decay):.3g} it earned "
+        f"with fills drawn at a fill_decay of {as_text(market.fill_decay)} it earned "
         f"{expected:.3g} an episode, and a replay of the same ticks gives {replayed}"
     )
     if replayed.mean < 0:

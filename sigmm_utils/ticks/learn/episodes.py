@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -47,13 +46,10 @@ class RecordedEpisodes:
         cap = checks.whole("max_inventory", self.max_inventory, 1, MAX_INVENTORY)
         checks.settle(self, horizon=horizon, max_inventory=cap, **vars(rules))
         self.starts  # noqa: B018  (a tape without one whole episode is refused now)
-        penalty = (
-            self._penalty_from_tape() if self.inventory_penalty is None else self.inventory_penalty
-        )
-        checks.non_negative("inventory_penalty", penalty)
-        checks.settle(
-            self, inventory_penalty=checks.between("inventory_penalty", penalty, 0, MAX_AMOUNT)
-        )
+        given = self.inventory_penalty
+        penalty = self._penalty_from_tape() if given is None else given
+        penalty = checks.between("inventory_penalty", penalty, 0, MAX_AMOUNT)
+        checks.settle(self, inventory_penalty=penalty)
 
     @cached_property
     def starts(self) -> Floats:
@@ -101,25 +97,17 @@ class RecordedEpisodes:
         Replay
             The profit of each episode, before the penalty on inventory, and the fills.
         """
-        if checks.instance("policy", policy, Policy).horizon != self.horizon:
+        horizon, cap = checks.instance("policy", policy, Policy).horizon, policy.max_inventory
+        if horizon != self.horizon or cap > self.max_inventory:
             raise ValueError(
-                f"the policy's horizon must be the market's {self.horizon:g} s, "
-                f"got {policy.horizon:g}"
-            )
-        if policy.max_inventory > self.max_inventory:
-            raise ValueError(
-                f"the policy's max_inventory must be at most the market's {self.max_inventory}, "
-                f"got {policy.max_inventory}"
+                f"the policy's horizon must be the market's {self.horizon:g} s, and its "
+                f"max_inventory at most {self.max_inventory}, got {horizon:g} and {cap}"
             )
         return replay(self.ticks, policy, **vars(self.rules))
 
-    def feed(
-        self, features: Features, starts: Floats, requote_interval: float | None = None
-    ) -> Feed:
-        """The episodes from `starts` as kernels take them, with all that `features` read."""
-        reads: Any = {"signals": features.signals, "needs_sizes": features.needs_sizes}
-        reads |= {"by_print": self.queue == "track", "requote_interval": requote_interval}
-        return build_feed(self.ticks, starts, self.horizon, **reads)
+    def feed(self, reader: Features, starts: Floats, interval: float | None = None) -> Feed:
+        """The episodes from `starts` as kernels take them, with all that the `reader` needs."""
+        return build_feed(self.ticks, starts, self.horizon, self.queue, reader, interval)
 
     def _penalty_from_tape(self) -> float:
         """Keep the paper's φk/A. Where k cannot be fitted, the mean depth stands for 1/k."""

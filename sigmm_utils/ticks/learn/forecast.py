@@ -16,10 +16,10 @@ from sigmm_utils.market import Floats
 from sigmm_utils.signature.features import AnyTerm, Features
 from sigmm_utils.signature.letters import SIGNAL
 from sigmm_utils.signature.planning import ONE
-from sigmm_utils.ticks.learn.probes import Probes, later_mid
+from sigmm_utils.ticks.learn.counterfactual import Fills, later_mid
 from sigmm_utils.ticks.policy.book import market_terms
 from sigmm_utils.ticks.replay.feed import Feed, mid
-from sigmm_utils.ticks.replay.watching import terms_at
+from sigmm_utils.ticks.replay.market_signature import terms_at
 
 MARKOUT_PARTS = (1 / 16, 1 / 4, 1.0)  # of the holding time: where each part of the markout ends
 RIDGES = np.geomspace(1e-4, 10, 11)  # for each row, on terms of unit variance
@@ -41,51 +41,48 @@ class Candidate(NamedTuple):
 
 
 class Regression:
-    """One row for each event that filled a probe, with the terms that the maker knew before it."""
+    """One row for each event that filled a quote, with the terms that the maker knew before it."""
 
-    def __init__(self, feed: Feed, probes: Probes, features: Features, held_out: int) -> None:
+    def __init__(
+        self, feed: Feed, fills: Fills, features: Features, held_out: int, holding_time: float
+    ) -> None:
         """`features` has every term to be tried, and episodes from `held_out` on are held out."""
         terms = market_terms(features)
-        self._columns = _columns(features, _wandering(feed, features, held_out))
-        rows = np.unique(2 * probes.event.astype(np.int64) + probes.side, return_index=True)[1]
+        self._columns = _columns(features, wandering_signals(feed, features, held_out))
+        rows = np.unique(2 * fills.event.astype(np.int64) + fills.side, return_index=True)[1]
         rows = rows[:: len(rows) * max(len(self._columns), len(terms)) // _LARGEST_DESIGN + 1]
-        self._feed, self._event, self._decided = feed, probes.event[rows], probes.decided[rows]
-        self._bought, self._episode = probes.bought[rows], probes.episode[rows] - held_out
-        self._cut = int(np.searchsorted(self._episode, 0))
-        self._held_out_episodes = len(probes.seconds) - held_out
+        decided, bought = fills.decided[rows], fills.bought[rows]
+        self._episode = fills.episode[rows] - held_out
+        self._cut = cut = int(np.searchsorted(self._episode, 0))
+        self._held_out_episodes = len(fills.seconds) - held_out
 
-        moments, moment_of = np.unique(self._decided, return_inverse=True)
+        moments, moment_of = np.unique(decided, return_inverse=True)
         known = terms_at(feed, features, moments)
-        design = known.take([terms.index(term) for term, _ in self._columns], 1)[moment_of]
-        self._signed = np.array([signed for _, signed in self._columns], bool)
-        self._means, self._scales, self._shifts = self._standardise(design)
-        self._design = design
-        self._grams = [part.T @ part for part in np.split(design, [self._cut])]
+        self._design = known.take([terms.index(term) for term, _ in self._columns], 1)[moment_of]
+        self._means, self._scales, self._shifts = self._standardise(self._design, bought)
 
-    def _standardise(self, design: Floats) -> tuple[Floats, Floats, Floats]:
+        ends = [later_mid(feed, fills.event[rows], part * holding_time) for part in MARKOUT_PARTS]
+        self._parts = parts = (bought * np.diff([mid(feed, decided), *ends], axis=0)).T
+        for side in (bought < 0, bought > 0):
+            if side[:cut].any():
+                parts[side] -= parts[:cut][side[:cut]].mean(axis=0)
+        stretches = [(self._design[each], parts[each]) for each in (slice(cut), slice(cut, None))]
+        self._grams = [design.T @ design for design, _ in stretches]
+        self._moments = [design.T @ markouts for design, markouts in stretches]
+
+    def _standardise(self, design: Floats, bought: Floats) -> tuple[Floats, Floats, Floats]:
         """In place, by the fitting stretch alone. A constant term becomes zero."""
         fitting = design[: self._cut]
         means = fitting.mean(axis=0)
         design -= means
-        signs = np.where(self._signed, -1.0, 1.0)
-        np.multiply(design, signs, out=design, where=self._bought[:, None] < 0)
+        signs = [-1.0 if signed else 1.0 for _, signed in self._columns]
+        np.multiply(design, signs, out=design, where=bought[:, None] < 0)
         shifts = fitting.mean(axis=0)
         design -= shifts
         scales = np.sqrt(np.einsum("ij,ij->j", fitting, fitting) / self._cut)
         scales[scales <= _CONSTANT * np.abs(means)] = np.inf
         design /= scales
         return means, scales, shifts
-
-    def aim_at(self, holding_time: float) -> None:
-        """Take as the target the markout of a unit that is held for `holding_time`."""
-        ends = [later_mid(self._feed, self._event, part * holding_time) for part in MARKOUT_PARTS]
-        parts = (self._bought * np.diff([mid(self._feed, self._decided), *ends], axis=0)).T
-        for side in (self._bought < 0, self._bought > 0):
-            if side[: self._cut].any():
-                parts[side] -= parts[: self._cut][side[: self._cut]].mean(axis=0)
-        self._parts = parts
-        stretches = (slice(self._cut), slice(self._cut, None))
-        self._moments = [self._design[rows].T @ parts[rows] for rows in stretches]
 
     def try_out(self, features: Features) -> Candidate:
         """Fit on the first stretch, and take each part's ridge from the held-out one.
@@ -102,9 +99,8 @@ class Regression:
         actual, forecasts = self._parts[self._cut :], self._design[self._cut :] @ slopes
         gains = np.zeros((self._held_out_episodes, len(MARKOUT_PARTS)))
         np.add.at(gains, self._episode[self._cut :], forecasts * (2 * actual - forecasts))
-        proven = np.array(
-            [gain.mean > _CLEAR_ERRORS * gain.stderr for gain in map(Estimate.of, gains.T)]
-        )
+        means, errors = np.transpose([Estimate.of(each) for each in gains.T])
+        proven = means > _CLEAR_ERRORS * errors
         variances = np.mean(self._parts[: self._cut, proven] ** 2, axis=0)
         total = np.sum(actual.sum(axis=1) ** 2)
         left = np.sum((actual - proven * forecasts).sum(axis=1) ** 2)
@@ -152,7 +148,7 @@ def simplest_good(candidates: Sequence[Candidate]) -> Candidate:
     return best
 
 
-def _wandering(feed: Feed, features: Features, episodes: int) -> set[str]:
+def wandering_signals(feed: Feed, features: Features, episodes: int) -> set[str]:
     """The signals' letters whose level drifts from one episode to the next, as a price does.
 
     Such a level would be fitted to chance, and later ticks would lie outside all that was seen.
@@ -173,7 +169,5 @@ def _columns(features: Features, wandering: set[str]) -> list[tuple[AnyTerm, boo
     for term in market_terms(features):
         if term.half_life < math.inf or (term.word and states.issuperset(term.word)):
             mirrored = math.prod(mirrors[letter] for letter in term.word)
-            columns += [
-                (term, signed) for signed in ([mirrored < 0] if mirrored else [False, True])
-            ]
+            columns += [(term, mirrored < 0)] if mirrored else [(term, False), (term, True)]
     return columns

@@ -1,7 +1,7 @@
 """Learning a `BookPolicy` from a tape, in five steps that docs/backtest.md explains."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,22 +10,23 @@ from sigmm_utils._support.estimates import Estimate
 from sigmm_utils._support.threads import in_threads
 from sigmm_utils.market import Floats
 from sigmm_utils.signature.features import Features
-from sigmm_utils.ticks.learn.episodes import RecordedEpisodes
-from sigmm_utils.ticks.learn.forecast import (
-    NO_FEATURES,
-    Candidate,
-    Regression,
-    simplest_good,
+from sigmm_utils.ticks.learn.counterfactual import (
+    MIN_FILLS,
+    Fills,
+    distances_for,
+    fills_at,
+    later_mid,
 )
+from sigmm_utils.ticks.learn.depth_profile import DepthProfile, profile_of
+from sigmm_utils.ticks.learn.episodes import RecordedEpisodes
+from sigmm_utils.ticks.learn.forecast import NO_FEATURES, Candidate, Regression, simplest_good
 from sigmm_utils.ticks.learn.inventory import Objective, holding_time, inventory_values
-from sigmm_utils.ticks.learn.probes import MIN_FILLS, Probes, distances_for, later_mid, run_probes
-from sigmm_utils.ticks.learn.rungs import Rungs, measure_rungs
 from sigmm_utils.ticks.policy.book import BookPolicy, open_bounds, signal_anchors
-from sigmm_utils.ticks.replay.accounts import accounts, fills_of, rewards
+from sigmm_utils.ticks.replay.accounts import Columns, accounts, rewards, trades_of
+from sigmm_utils.ticks.replay.caveats import marks_of_training
 from sigmm_utils.ticks.replay.feed import Feed, mid
-from sigmm_utils.ticks.replay.notes import marks_of_training
+from sigmm_utils.ticks.replay.market_signature import NO_FORECASTS, forecasts_of
 from sigmm_utils.ticks.replay.playing import play_ladder
-from sigmm_utils.ticks.replay.watching import NO_FORECASTS, forecasts_of
 
 HELD_OUT_SHARE = 1 / 3  # of the episodes: enough to judge by, and most are left to fit
 MARGINS = (0.0, 0.1, 0.2, 0.4, 0.8)  # as shares of the typical offset of a fill
@@ -39,7 +40,7 @@ class Fit(NamedTuple):
     features: Features
     coefficients: Floats
     forecasts: Floats  # after every event of the whole tape
-    rungs: Rungs
+    profile: DepthProfile
 
 
 class Trial(NamedTuple):
@@ -47,12 +48,11 @@ class Trial(NamedTuple):
 
     policy: BookPolicy
     margin: float
-    episodes: dict[str, Floats]  # the columns of `Replay.episodes`
+    episodes: Columns  # the columns of `Replay.episodes`
     rewards: Floats
 
 
-@dataclass(frozen=True)
-class Training:
+class Training(NamedTuple):
     """What training found, for `report.py` to put into words."""
 
     held_out: int  # the first episode that was held out
@@ -62,23 +62,22 @@ class Training:
     trials: Sequence[Trial]  # of the policy from the first stretch, under each margin
     best: Trial
     final: Trial  # of the policy that is returned
-    at_best_quote: dict[str, float]  # what a fill there brought: its "spread", "move" and "fee"
+    at_best_quote: Floats  # what a fill there brought: the spread, the mid's move and the fee
 
 
-def learn(
-    market: RecordedEpisodes, feed: Feed, feature_sets: Sequence[Features], progress: bool
-) -> Training:
+def learn(market: RecordedEpisodes, feature_sets: Sequence[Features], progress: bool) -> Training:
     """`feature_sets` are those to choose from. The last, with any nested words, holds them all."""
     widest = replace(feature_sets[-1], nested=any(each.nested for each in feature_sets))
-    episodes = len(feed.edges) - 1
-    held_out = episodes - round(HELD_OUT_SHARE * episodes)
-    objective = _objective(market, feed)
+    feed, rules = market.feed(widest, market.starts), market.rules
+    held_out = len(feed.starts) - round(HELD_OUT_SHARE * len(feed.starts))
+    price = mid(feed, feed.edges[:-1]).mean()  # at which fees in basis points are taken
+    costs = market.inventory_penalty / rules.size, rules.fee_at(price), rules.fee_at(price, True)
+    objective = Objective(market.horizon, market.max_inventory, *costs)
 
     # 1. The fills of a quote at every price.
-    distances = distances_for(market.ticks, market.tick)
-    probes = run_probes(feed, market.rules.venue, distances, progress)
-    earlier = probes.before(held_out)
-    if np.bincount(earlier.rung, minlength=1).max() < 2 * MIN_FILLS:
+    fills = fills_at(feed, rules.venue, distances_for(market.ticks, market.tick), progress)
+    earlier = fills.before(held_out)
+    if np.bincount(earlier.place, minlength=1).max() < 2 * MIN_FILLS:
         raise ValueError(
             f"{market.ticks.name}: too little data to train on: a quote would have had fewer than "
             f"{2 * MIN_FILLS} fills at every price in the first {held_out} episodes"
@@ -88,48 +87,40 @@ def learn(
     hold = _holding_time(feed, earlier, objective, market.ticks.duration / len(market.ticks.orders))
 
     # 3. The forecast of a fill's markout, with level, memory and ridge from the held-out stretch.
-    regression = Regression(feed, probes, widest, held_out)
-    regression.aim_at(hold)
+    regression = Regression(feed, fills, widest, held_out, hold)
     candidates = [regression.try_out(features) for features in feature_sets]
     chosen = simplest_good(candidates)
 
-    def estimate(fills: Probes, stretches: int) -> Fit:
+    def estimate(known: Fills, stretches: int) -> Fit:
         features, coefficients = chosen.features, regression.coefficients(chosen, stretches)
         forecasts = forecasts_of(feed, features, coefficients, signal_anchors(features))
-        return Fit(features, coefficients, forecasts, measure_rungs(feed, fills, forecasts, hold))
+        return Fit(features, coefficients, forecasts, profile_of(feed, known, forecasts, hold))
 
-    from_tape = marks_of_training(market.ticks, market.rules)
-    from_tape["typical_book"] = _typical_book(feed)
+    marks = marks_of_training(market.ticks, rules) | {"typical_book": _typical_book(feed)}
+
+    def replayed(fit: Fit, policy: BookPolicy, margin: float) -> Trial:
+        log = play_ladder(feed, rules.venue, policy.ladder, fit.forecasts)
+        episodes = accounts(feed, trades_of(feed, log), rules)
+        return Trial(policy, margin, episodes, rewards(episodes, market.inventory_penalty))
 
     def try_out(fit: Fit, margins: Sequence[float]) -> list[Trial]:
-        def play(policy: BookPolicy) -> dict[str, Floats]:
-            log = play_ladder(feed, market.rules.venue, policy.ladder, fit.forecasts)
-            return accounts(fills_of(feed, log), market.rules)
-
-        policies = [_policy(fit, objective, margin, **from_tape) for margin in margins]
-        penalty = market.inventory_penalty
-        return [
-            Trial(policy, margin, played, rewards(played, penalty))
-            for policy, margin, played in zip(
-                policies, margins, in_threads(play, policies), strict=True
-            )
-        ]
+        policies = [(_policy(fit, objective, margin, **marks), margin) for margin in margins]
+        return list(in_threads(lambda pair: replayed(fit, *pair), policies))
 
     # 4. The policy under each margin of safety, replayed through the venue.
     fit = estimate(earlier, stretches=1)
-    trials = try_out(fit, [share * fit.rungs.typical_offset for share in MARGINS])
+    trials = try_out(fit, [share * fit.profile.typical_offset for share in MARGINS])
     best = _smallest_good_margin(trials, held_out)
 
     # 5. If it paid on the held-out stretch, estimate it again from the whole tape, and check that.
     if _pays(best.rewards[held_out:]):
-        (again,) = try_out(estimate(probes, stretches=2), [best.margin])
+        (again,) = try_out(estimate(fills, stretches=2), [best.margin])
         final = again if _pays(again.rewards[held_out:]) else best
     else:
-        idle = fit.rungs._replace(rates=0 * fit.rungs.rates)
+        idle = fit.profile._replace(rates=0 * fit.profile.rates)
         silent = Fit(NO_FEATURES, np.zeros((2, len(NO_FEATURES))), NO_FORECASTS, idle)
         (final,) = try_out(silent, [best.margin])
-    money = _at_best_quote(feed, probes, hold, objective.fee)
-    money = {name: market.rules.size * part for name, part in money.items()}
+    money = rules.size * np.array([*_at_best_quote(feed, fills, hold), objective.fee])
     return Training(held_out, hold, candidates, chosen, trials, best, final, money)
 
 
@@ -139,52 +130,40 @@ def _pays(rewards: Floats) -> bool:
     return reward.mean > _CLEAR_ERRORS * reward.stderr
 
 
-def _at_best_quote(feed: Feed, probes: Probes, holding_time: float, fee: float) -> dict[str, float]:
-    """The mean over the fills of the probe that joined the best quotes, or of the nearest one."""
-    nearest = np.abs(probes.distances)[probes.rung]
+def _at_best_quote(feed: Feed, fills: Fills, hold: float) -> tuple[float, float]:
+    """The mean spread and markout of a quote that joined the best ones, or of the nearest to it."""
+    nearest = np.abs(fills.distances)[fills.place]
     rows = nearest == nearest.min()
-    events, bought = probes.event[rows], probes.bought[rows]
+    events, bought = fills.event[rows], fills.bought[rows]
     before = mid(feed, events - 1)
-    return {
-        "spread": float(np.mean(bought * (before - probes.price[rows]))),
-        "move": float(np.mean(bought * (later_mid(feed, events, holding_time) - before))),
-        "fee": fee,
-    }
+    spread = np.mean(bought * (before - fills.price[rows]))
+    return spread, np.mean(bought * (later_mid(feed, events, hold) - before))
 
 
-def _objective(market: RecordedEpisodes, feed: Feed) -> Objective:
-    """Fees in basis points are taken at the tape's mean price."""
-    rules = market.rules
-    base = float(rules.fee_base(mid(feed, feed.edges[:-1]).mean()))
-    fees = rules.fee * base, rules.closing_fee * base
-    penalty = market.inventory_penalty / rules.size
-    return Objective(market.horizon, market.max_inventory, penalty, *fees)
-
-
-def _holding_time(feed: Feed, probes: Probes, objective: Objective, wait: float) -> float:
+def _holding_time(feed: Feed, fills: Fills, objective: Objective, wait: float) -> float:
     """It depends on the markouts, and they on it. Start from the `wait` between market orders."""
     hold = wait
     for _ in range(2):
-        rungs = _net(measure_rungs(feed, probes, NO_FORECASTS, hold), objective.fee)
-        hold = min(max(holding_time(rungs, objective), wait), _LONGEST_HOLD * objective.horizon)
+        profile = _net(profile_of(feed, fills, NO_FORECASTS, hold), objective.fee)
+        hold = min(max(holding_time(profile, objective), wait), _LONGEST_HOLD * objective.horizon)
     return hold
 
 
-def _net(rungs: Rungs, cost: float) -> Rungs:
-    return rungs._replace(markouts=rungs.markouts - cost)
+def _net(profile: DepthProfile, cost: float) -> DepthProfile:
+    return profile._replace(markouts=profile.markouts - cost)
 
 
 def _policy(fit: Fit, objective: Objective, margin: float, **others: Any) -> BookPolicy:
-    rungs = _net(fit.rungs, objective.fee + margin)
-    times, values = inventory_values(rungs, objective)
+    profile = _net(fit.profile, objective.fee + margin)
+    times, values = inventory_values(profile, objective)
     return BookPolicy(
         horizon=objective.horizon,
         bounds=open_bounds(objective.cap),
         features=fit.features,
         coefficients=fit.coefficients,
-        distances=rungs.distances,
-        rates=rungs.rates,
-        markouts=rungs.markouts,
+        distances=profile.distances,
+        rates=profile.rates,
+        markouts=profile.markouts,
         times=times,
         values=values,
         signals_from_opening=True,

@@ -8,6 +8,7 @@ from sigmm_utils._support.estimates import Estimate
 from sigmm_utils._support.views import field_facts, html_view
 from sigmm_utils.learning import Run
 from sigmm_utils.market import ExternalMarket, Floats
+from sigmm_utils.market.source import Stepper
 from sigmm_utils.policy import Policy
 from sigmm_utils.policy.base import check_requote_interval
 from sigmm_utils.signature.features import Features
@@ -17,7 +18,7 @@ from sigmm_utils.ticks.learn.episodes import RecordedEpisodes
 from sigmm_utils.ticks.learn.stepper import RecordedStepper
 from sigmm_utils.ticks.learn.training import half_lives_of, require_enough_data, train_on
 from sigmm_utils.ticks.replay.accounts import rewards
-from sigmm_utils.ticks.replay.notes import notes_on_sizes
+from sigmm_utils.ticks.replay.caveats import notes_on_sizes
 
 _CLOSING_TIME = 1 / 60  # of the horizon: the time scale of the letter "closing"
 
@@ -65,9 +66,9 @@ class RecordedMarket(RecordedEpisodes, ExternalMarket):
         market orders, and at most 50 million trades and quotes.
         """
         checks.seed(seed)
+        require_enough_data(self)
         if method is None:
             return train_on(self, level, **options)
-        require_enough_data(self)
         return train_as_scenario(self, method, level, seed, **options)
 
     def evaluate(
@@ -85,9 +86,7 @@ class RecordedMarket(RecordedEpisodes, ExternalMarket):
         earned = rewards(self.replay(policy).episodes[:count], self.inventory_penalty)
         return _RecordedScore(self, policy, checks.seed(seed), earned)  # type: ignore[arg-type]
 
-    def stepper(
-        self, level: int, requote_interval: float | None, **features: Any
-    ) -> RecordedStepper:
+    def stepper(self, level: int, requote_interval: float | None, **features: Any) -> Stepper:
         """Make the object through which `MarketEnv` plays these episodes, one event at a time."""
         features["memory"] = half_lives_of(self, features.get("memory", ()))
         seen = Features(level, **features, time_scale=_CLOSING_TIME * self.horizon)
@@ -108,12 +107,8 @@ class RecordedMarket(RecordedEpisodes, ExternalMarket):
             tick="the step between prices",
         )
         facts = [("episodes", len(self.starts), "whole horizons on the tape"), *meanings]
-        return html_view(
-            "Recorded market",
-            facts,
-            notes_on_sizes(self.ticks, self.rules),
-            {"The ticks": self.ticks},
-        )
+        notes = notes_on_sizes(self.ticks, self.rules)
+        return html_view("Recorded market", facts, notes, {"The ticks": self.ticks})
 
 
 class _RecordedScore(Score):

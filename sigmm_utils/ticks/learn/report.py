@@ -113,10 +113,8 @@ def _forecast(training: Training, choices: dict[str, Any]) -> str:
         f"The last {episodes - training.held_out:,} of {episodes:,} episodes were held out, and "
         f"markouts look about {training.holding_time:.3g} s ahead."
     )
-    if len(training.candidates) == 1:
-        return f"{opening} With no letters, nothing forecasts them."
     if not choices["level"]:
-        return f"{opening} No level or memory forecast them there beyond chance, so none is used."
+        return f"{opening} No forecast of them did better than chance there, so none is used."
     half_lives = ", ".join(f"{each:g}" for each in choices["memory"])
     memory = f"half-lives of {half_lives} s" if half_lives else "no memory"
     words = "in nested words" if choices["nested"] else f"at level {choices['level']}"
@@ -133,7 +131,7 @@ def _outcome(training: Training, reward: Estimate) -> str:
     best, later = training.best, slice(training.held_out, None)
     mean = {name: column[later].mean() for name, column in best.episodes.items()}
     if not mean["fills"]:
-        spread, move, fee = training.at_best_quote.values()
+        spread, move, fee = training.at_best_quote
         paid = f", and {'paid a fee' if fee > 0 else 'earned a rebate'} of {abs(fee):.2g}"
         return (
             f"A fill at the best quote earned {spread:.2g} of spread, then {_gained(move)} as the "

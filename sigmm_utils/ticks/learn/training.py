@@ -12,15 +12,12 @@ from sigmm_utils.ticks.learn.episodes import RecordedEpisodes
 from sigmm_utils.ticks.learn.forecast import NO_FEATURES
 from sigmm_utils.ticks.learn.learner import learn
 from sigmm_utils.ticks.learn.report import RecordedRun, report
-from sigmm_utils.ticks.replay.notes import notes_on_sizes
+from sigmm_utils.ticks.replay.caveats import notes_on_sizes
 
 MIN_EPISODES, MIN_TRAINING_ORDERS = 9, 200  # which leaves three episodes to hold out
 MAX_FORECAST_LEVEL = 3
 MAX_TRAINING_ROWS, _BYTES_A_ROW = 50_000_000, 150  # so that a study fits in 8 GB, ticks included
 _MOST_LETTERS_AT_LEVEL_TWO = 8  # with more, level 2 is tried only on request
-
-# What `train` passes on for the learners of a simulated market, when its caller says nothing.
-_UNUSED = {"recipe": "tuned", "memory_level": 1}
 
 
 def train_on(
@@ -33,22 +30,16 @@ def train_on(
     nested: bool = False,
     **others: Any,
 ) -> RecordedRun:
-    checks.flag("progress", progress)
-    checks.flag("nested", nested)
     for name, value in others.items():
-        if value is not None and value != _UNUSED.get(name):
-            raise ValueError(
-                f"{name} does not apply to a RecordedMarket without a method: its own learner "
-                f"takes level, letters, memory and nested, got {name}={value!r:.40}"
-            )
-    letters = market.letters if letters is None else letters
-    plain = Features(1, letters=letters)
-    sets, ticks = _feature_sets(market, plain, level, memory, nested), market.ticks
-    require_enough_data(market)
-    feed = market.feed(sets[-1], market.starts)
+        raise ValueError(
+            f"{name} does not apply to a RecordedMarket without a method: its own learner "
+            f"takes level, letters, memory and nested, got {name}={value!r:.40}"
+        )
+    plain = Features(1, letters=market.letters if letters is None else letters)
+    sets = _feature_sets(market, plain, level, memory, checks.flag("nested", nested))
     with threadpool_limits(1, "blas"):  # or sums would depend on the number of threads
-        training = learn(market, feed, sets, progress)
-    return report(training, notes_on_sizes(ticks, market.rules))
+        training = learn(market, sets, checks.flag("progress", progress))
+    return report(training, notes_on_sizes(market.ticks, market.rules))
 
 
 def require_enough_data(market: RecordedEpisodes) -> None:
@@ -98,8 +89,10 @@ def _feature_sets(
     if memory is None or isinstance(memory, str):
         half = len(every) // 2
         memories = [()] * (1 in levels) + [every[:half], every[half:], every]
+    # Without memory, only the letters that follow a state, such as imbalance, say anything.
+    states = Features(1, letters=[each.name for each in plain.alphabet if "so_far" in each.reads])
     sets = [
-        replace(plain, memory=each, memory_level=level) if each else _states_only(plain)
+        replace(plain, memory=each, memory_level=level) if each else states
         for level in levels
         for each in memories
         if letters
@@ -110,8 +103,3 @@ def _feature_sets(
     elif letters and 2 in levels and len(memories) > 1 and few_letters:
         sets.insert(-1, replace(plain, memory=every, nested=True))
     return list(dict.fromkeys([NO_FEATURES, *sets]))
-
-
-def _states_only(features: Features) -> Features:
-    """Without memory, only the letters that follow a state, such as imbalance, say anything."""
-    return Features(1, letters=[each.name for each in features.alphabet if "so_far" in each.reads])

@@ -13,19 +13,12 @@ from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.plots import style
 from sigmm_utils.plots.quotes import zero_line
 from sigmm_utils.plots.style import GREEN, GREY, styled, titled_figure
+from sigmm_utils.ticks.known_tapes import TapeResult
 from sigmm_utils.ticks.plots import panels
-from sigmm_utils.ticks.plots.panels import band, bars
-from sigmm_utils.ticks.study.backtest import (
-    CLOSED_FORM,
-    INPUT_LABELS,
-    JOIN,
-    LEARNED,
-    POLICY_LABELS,
-    Backtest,
-)
-from sigmm_utils.ticks.study.known_optima import TapeResult
+from sigmm_utils.ticks.plots.panels import PlottedPolicy, band, bars
+from sigmm_utils.ticks.study.backtest import FEE_UNITS, INPUT_LABELS, POLICY_LABELS, Backtest
 
-POLICY_COLOURS = {LEARNED: GREEN, JOIN: style.ORANGE, CLOSED_FORM: style.PURPLE}
+POLICY_COLOURS = {"learned": GREEN, "always_join": style.ORANGE, "closed_form": style.PURPLE}
 
 
 @styled
@@ -65,10 +58,9 @@ def single_panels(study: Backtest) -> list[Figure]:
 
 
 def _running(axes: Axes, study: Backtest, column: str) -> None:
-    running, hours = study.running, study.market.horizon / 3600 * len(study.episodes[LEARNED])
-    axes.step(
-        np.r_[0, running["hours"]], np.r_[0, running[column]], color=GREEN, where="post", lw=0.9
-    )
+    running, hours = study.running, study.market.horizon / 3600 * len(study.episodes["learned"])
+    times, values = np.r_[0, running["hours"]], np.r_[0, running[column]]
+    axes.step(times, values, color=GREEN, where="post", lw=0.9)
     unit = "orders" if column == "inventory" else _money(study)
     axes.set(title=f"The learned policy's {column}", ylabel=f"After each trade ({unit})")
     axes.set(xlabel="Hours replayed, without gaps", xlim=(0, hours))
@@ -79,7 +71,7 @@ def _running(axes: Axes, study: Backtest, column: str) -> None:
 def _totals(axes: Axes, study: Backtest) -> None:
     panels.draw_totals(axes, _policies(study), _money(study))
     axes.set_title(f"Profit out of sample: {study.verdict}")
-    for number, start in enumerate(study.episodes[LEARNED].drop_duplicates("fold").index[1:]):
+    for number, start in enumerate(study.episodes["learned"].drop_duplicates("fold").index[1:]):
         axes.axvline(start, color=GREY, lw=0.8, ls=":", label="" if number else "Trained again")
 
 
@@ -109,7 +101,7 @@ def _latencies(axes: Axes, study: Backtest) -> None:
 
 def _fees(axes: Axes, study: Backtest) -> None:
     _varied(axes, study, study.by_fee, study.market.fee)
-    unit = "basis points" if study.market.fee_unit == "bp" else "price units"
+    unit = FEE_UNITS[study.market.fee_unit]
     axes.set(title="The same policy, at other fees", xlabel=f"Maker's fee ({unit})")
     axes.locator_params(axis="x", nbins=4)
 
@@ -129,19 +121,15 @@ def _inputs(axes: Axes, study: Backtest) -> None:
     zero_line(axes)
 
 
-_BESIDE_BASELINES, _SENSITIVITIES = (
-    (_totals, _parts, _fills, _markouts),
-    (_latencies, _fees, _inputs),
-)
+_BESIDE_BASELINES = (_totals, _parts, _fills, _markouts)
+_SENSITIVITIES = (_latencies, _fees, _inputs)
 
 
-def _policies(study: Backtest) -> list[panels.PlottedPolicy]:
+def _policies(study: Backtest) -> list[PlottedPolicy]:
     return [
-        panels.PlottedPolicy(
-            POLICY_LABELS[name], colour, study.episodes[name], study.markouts.get(name, {})
-        )
-        for name, colour in POLICY_COLOURS.items()
-        if name in study.episodes
+        PlottedPolicy(POLICY_LABELS[name], colour, table, study.markouts.get(name, {}))
+        for name, table in study.episodes.items()
+        if (colour := POLICY_COLOURS.get(name))
     ]
 
 
@@ -153,11 +141,10 @@ def _money(study: Backtest) -> str:
 def plot_known_tapes(results: Mapping[str, TapeResult]) -> Figure:
     """Draw what was earned on each simulated tape, beside that tape's exact optimum."""
     figure = titled_figure("Simulated ticks, not a real market", 2.4 * len(results) + 0.4, 3.6)
-    for axes, (name, result) in zip(
-        figure.subplots(1, len(results), squeeze=False)[0], results.items(), strict=True
-    ):
+    for place, (name, result) in enumerate(results.items(), start=1):
+        axes = figure.add_subplot(1, len(results), place)
         axes.use_sticky_edges = False  # so that an optimum of zero is not at the frame
-        colours = POLICY_COLOURS[LEARNED], POLICY_COLOURS[CLOSED_FORM]
+        colours = POLICY_COLOURS["learned"], POLICY_COLOURS["closed_form"]
         bars(axes, np.arange(2), [result.learned, result.closed_form], colours)
         optimum = axes.axhline(result.optimum, color=style.BLACK, ls="--", lw=1.2)
         zero_line(axes)

@@ -51,16 +51,9 @@ def draw_markouts(axes: Axes, policies: Sequence[PlottedPolicy]) -> None:
     zero_line(axes)
 
 
-def bars(
-    axes: Axes,
-    places: np.ndarray,
-    estimates: Iterable[Estimate],
-    colour: Any,
-    width: float = 0.6,
-    label: str = "",
-) -> None:
+def bars(axes: Axes, places: Any, estimates: Iterable[Estimate], colour: Any, **style: Any) -> None:
     means, margins = _means_and_margins(estimates)
-    axes.bar(places, means, width, color=colour, lw=0, label=label)
+    axes.bar(places, means, color=colour, lw=0, **{"width": 0.6} | style)
     axes.errorbar(places, means, margins, fmt="none", color=GREY)
 
 

@@ -8,16 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sigmm_utils._support.estimates import Estimate
-from sigmm_utils.plots.style import (
-    BLUE,
-    GREEN,
-    GREY,
-    ORANGE,
-    PURPLE,
-    VERMILION,
-    styled,
-    titled_figure,
-)
+from sigmm_utils.plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, styled, titled_figure
 from sigmm_utils.ticks import Calibration, Replay
 from sigmm_utils.ticks.plots import panels
 
@@ -54,7 +45,7 @@ def _draw_rescaling(axes: Axes, fit: Calibration) -> None:
     hawkes, shares = fit.hawkes, np.linspace(0, 1, 401)
     limit = hawkes.critical_distance
     axes.axhspan(-limit, limit, color=GREY, alpha=0.3, lw=0, label="95% band of a true model")
-    for model, colour in (("poisson", BLUE), ("hawkes", VERMILION)):
+    for model, colour in (("poisson", BLUE), ("hawkes", ORANGE)):
         uniform = np.sort(-np.expm1(-hawkes.residuals[model]))
         excess = np.searchsorted(uniform, shares, "right") / len(uniform) - shares
         label = f"{model.title()}, distance {hawkes.distance[model]:.3f}"

@@ -1,8 +1,8 @@
 """How a `BookPolicy` picks its prices, as kernels see it.
 
-The prices that it may quote are the rungs of a ladder that hangs from the best quote. One fill at a
-rung is worth its offset from the mid, plus its markout, plus the change in the value of inventory.
-The policy quotes the rung where that worth, times the rate of fills, is greatest.
+The prices that it may quote form a ladder, at fixed depths behind the best quote. A fill at one
+is worth its offset from the mid, plus its markout, plus the change in the value of inventory.
+The policy quotes the price where that worth, times the rate of fills, is greatest.
 """
 
 import math
@@ -21,9 +21,9 @@ _PRICE_ROUNDING, _SPREAD_ROUNDING = 1e-14, 1e-6
 class Ladder(NamedTuple):
     """The head of a `BookPolicy`. Its two readouts are the forecasts of each side's markout."""
 
-    distances: Floats  # of each rung behind the best quote, in price
-    rates: Floats  # (side, rung): fills a second; with none, a lone rung is quoted come what may
-    markouts: Floats  # (side, rung)
+    distances: Floats  # of each depth behind the best quote, in price
+    rates: Floats  # (side, depth): fills a second; with none, one depth is always quoted
+    markouts: Floats  # (side, depth)
     times: Floats
     values: Floats  # (times, inventory + cap); with no times, the two sides ignore each other
     cap: int
@@ -75,9 +75,9 @@ def _best_offset(
     if ladder.rates.shape[1] < len(ladder.distances):
         offset = half_spread + ladder.distances[0]
         return max(offset, 0.0) if offset >= nearest else chosen
-    for rung in range(len(ladder.distances)):
-        offset = half_spread + ladder.distances[rung]
-        income = ladder.rates[side, rung] * (offset + ladder.markouts[side, rung] + worth)
+    for depth in range(len(ladder.distances)):
+        offset = half_spread + ladder.distances[depth]
+        income = ladder.rates[side, depth] * (offset + ladder.markouts[side, depth] + worth)
         if income > best and offset >= nearest:
             best, chosen = income, max(offset, 0.0)
     return chosen

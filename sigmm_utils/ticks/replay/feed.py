@@ -4,13 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from sigmm_utils._support.compiled import kernel
 from sigmm_utils.market import Floats
+from sigmm_utils.policy import Policy
+from sigmm_utils.signature.features import Features
 from sigmm_utils.ticks.tape import Ticks
 
-MAX_EPISODES = 100_000
+MAX_REPLAYED_EPISODES = 100_000
 MAX_EVENTS = 200_000_000
 
 Indices = NDArray[np.int32]
@@ -18,7 +20,7 @@ Indices = NDArray[np.int32]
 # An ORDER is the first print of a market order, and a PRINT is a later one.
 START, BEAT, QUOTE, ORDER, PRINT = range(5)
 
-_EVENT = np.dtype(
+_ROW = np.dtype(
     [
         ("time", "f8"),
         ("book", "u4"),  # the row of the best quotes that stand once the event is over
@@ -50,6 +52,7 @@ class Feed(NamedTuple):
 
     events: NDArray[np.void]
     edges: Indices
+    starts: Floats
     trades: Trades
     books: Books
     horizon: float
@@ -78,9 +81,9 @@ def episode_starts(ticks: Ticks, horizon: float) -> Floats:
     """The start of each whole horizon of each session."""
     lengths = ticks.sessions[:, 1] - ticks.sessions[:, 0]
     counts = np.floor(lengths / horizon + 1e-9)  # rounding must not cost a whole episode
-    if not 1 <= counts.sum() <= MAX_EPISODES:
+    if not 1 <= counts.sum() <= MAX_REPLAYED_EPISODES:
         raise ValueError(
-            f"{ticks.name}: a replay needs 1 to {MAX_EPISODES:,} episodes, and a "
+            f"{ticks.name}: a replay needs 1 to {MAX_REPLAYED_EPISODES:,} episodes, and a "
             f"horizon of {horizon:g} s gives {counts.sum():,.0f}; the longest session has "
             f"{lengths.max():,.0f} s"
         )
@@ -92,33 +95,19 @@ def build_feed(
     ticks: Ticks,
     starts: Floats,
     horizon: float,
-    *,
-    by_print: bool,
-    signals: tuple[str, ...] = (),
-    needs_sizes: bool = False,
+    queue: str,
+    reader: Policy | Features,
     requote_interval: float | None = None,
 ) -> Feed:
-    """The episodes that begin at `starts`. An order is one trade, unless it comes `by_print`.
+    """The episodes that begin at `starts`, with the signals that the `reader` needs.
 
-    The ticks must have the `signals` that a policy reads, and the book's sizes if it `needs_sizes`.
+    A tracked `queue` meets each print, and the others meet each order as one trade.
     """
-    _check_inputs(ticks, signals, needs_sizes)
-    orders = _trades(ticks.orders)
-    trades = _joined(_trades(ticks.prints)) if by_print else orders
-    books = _books(ticks, signals)
+    books, orders = _books(ticks, reader), _trades(ticks.orders)
+    trades = _joined(_trades(ticks.prints)) if queue == "track" else orders
     beats = np.arange(requote_interval or horizon, horizon, requote_interval or horizon)
-    spans = np.column_stack(
-        [
-            np.searchsorted(times, moments, "right")
-            for times, moments in (
-                (books.time, starts),
-                (books.time, starts + horizon),
-                (trades.time, starts),
-                (trades.time, starts + horizon),
-                (orders.time, starts),
-            )
-        ]
-    )
+    ends = np.add.outer(starts, [0, horizon])
+    spans = np.hstack([each.time.searchsorted(ends, "right") for each in (books, trades, orders)])
     counts = 1 + len(beats) + (spans[:, 1] - spans[:, 0]) + (spans[:, 3] - spans[:, 2])
     if counts.sum() > MAX_EVENTS:
         raise ValueError(
@@ -126,23 +115,10 @@ def build_feed(
             f"the policy's requote_interval, got {counts.sum():,}"
         )
     edges = np.r_[0, counts.cumsum()].astype(np.int32)
-    shown = np.maximum(ticks.tick_at(starts), ticks.tick_at(starts + horizon))
-    feed = Feed(np.empty(edges[-1], _EVENT), edges, trades, books, float(horizon), shown)
-    _merge(feed, orders, starts, beats, spans)
+    shown = ticks.tick_at(ends).max(axis=1)
+    feed = Feed(np.empty(edges[-1], _ROW), edges, starts, trades, books, float(horizon), shown)
+    _merge(feed, orders, beats, spans)
     return feed
-
-
-def _check_inputs(ticks: Ticks, signals: tuple[str, ...], needs_sizes: bool) -> None:
-    if needs_sizes and not has_sizes(ticks):
-        raise ValueError(
-            f"{ticks.name}: the policy reads bid_size and ask_size, and the quotes have no sizes"
-        )
-    for name in signals:
-        if name not in ticks.signals:
-            raise ValueError(
-                f"{ticks.name}: the policy reads the signal {name!r}, which is missing; name its "
-                "column in the signals of read_ticks"
-            )
 
 
 def _trades(frame: pd.DataFrame) -> Trades:
@@ -160,28 +136,34 @@ def _joined(prints: Trades) -> Trades:
     return Trades(*map(_frozen, columns))
 
 
-def _frozen(values: pd.Series | np.ndarray) -> Floats:
+def _frozen(values: ArrayLike) -> Floats:
     """Read-only and contiguous whatever pandas holds, so that kernels are compiled only once."""
     view = np.ascontiguousarray(values, float).view()
     view.flags.writeable = False
     return view
 
 
-def _books(ticks: Ticks, signals: tuple[str, ...]) -> Books:
-    quotes = ticks.quotes
-    time, bid, ask = (_frozen(quotes[name]) for name in ("time", "bid", "ask"))
-    bid_size = ask_size = _frozen(np.empty(0))
-    if has_sizes(ticks):
-        bid_size, ask_size = _frozen(quotes["bid_size"]), _frozen(quotes["ask_size"])
-    values = quotes[list(signals)].to_numpy() if signals else np.empty((len(time), 0))
-    return Books(time, bid, ask, bid_size, ask_size, _frozen(values))
+def _books(ticks: Ticks, reader: Policy | Features) -> Books:
+    quotes, sized = ticks.quotes, has_sizes(ticks)
+    if reader.needs_sizes and not sized:
+        raise ValueError(
+            f"{ticks.name}: the policy reads bid_size and ask_size, and the quotes have no sizes"
+        )
+    if missing := [name for name in reader.signals if name not in ticks.signals]:
+        raise ValueError(
+            f"{ticks.name}: the policy reads the signal {missing[0]!r}, which is missing; name its "
+            "column in the signals of read_ticks"
+        )
+    sizes = (quotes[name] if sized else np.empty(0) for name in ("bid_size", "ask_size"))
+    values = quotes[list(reader.signals)] if reader.signals else np.empty((len(quotes), 0))
+    return Books(*map(_frozen, (quotes["time"], quotes["bid"], quotes["ask"], *sizes, values)))
 
 
 @kernel
-def _merge(feed: Feed, orders: Trades, starts: Floats, beats: Floats, spans: np.ndarray) -> None:
+def _merge(feed: Feed, orders: Trades, beats: Floats, spans: np.ndarray) -> None:
     """At one time stamp a beat goes first, and a quote last: it already shows the trades."""
     trades, books = feed.trades, feed.books
-    for episode, start in enumerate(starts):
+    for episode, start in enumerate(feed.starts):
         quote, last_quote = spans[episode, 0], spans[episode, 1]
         trade, last_trade = spans[episode, 2], spans[episode, 3]
         order, beat = spans[episode, 4], 0

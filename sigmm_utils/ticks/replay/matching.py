@@ -18,8 +18,8 @@ from sigmm_utils.ticks.replay.feed import ORDER, QUOTE, Books, Feed
 QUEUES = ("back", "front", "track")
 BACK, FRONT, TRACK = range(3)
 
-CAUSES = ("", "queue", "through", "crossed")
-UNFILLED, BY_QUEUE, TRADED_THROUGH, CROSSED = range(4)
+CAUSES = ("", "queue", "through", "crossed", "closing")
+UNFILLED, BY_QUEUE, TRADED_THROUGH, CROSSED, CLOSING = range(5)
 
 SAME_PRICE = 1e-6  # in ticks
 _SAME_SIZE = 1e-9  # as a share of a trade's size
@@ -31,7 +31,7 @@ _MAKER = np.dtype(
         ("level", "f8", 2),  # of the resting order on each side; infinite if there is none
         ("ahead", "f8", 2),  # the size in front of it; infinite while that is unknown
         ("own", "f8", 2),  # the part of its own size that has yet to trade
-        ("last_fill", "i8", 2),  # the event that last filled each side
+        ("last_fill", "i8", 2),  # the event that last filled each side, or else the first
         ("known", "i8"),  # the latest event to which the maker's answer has reached the exchange
         ("sent", "i8"),  # the messages written
         ("delivered", "i8"),  # and those of them that have arrived
@@ -84,35 +84,30 @@ def new_log(feed: Feed) -> Log:
 
 
 @inline
-def venue_of(feed: Feed, venue: Venue, episode: int) -> Venue:
-    """The venue in one episode, whose tick is no finer than the quotes of that time show."""
-    tick = max(venue.tick, feed.shown_ticks[episode])
-    level = abs(feed.books.ask[feed.events[feed.edges[episode]].book]) / tick
-    same_price = max(SAME_PRICE, FLOAT_ERROR * level)
-    return Venue(tick, venue.latency, venue.queue, venue.order_size, venue.two_makers, same_price)
-
-
-@inline
-def open_episode(maker: Maker, first: int) -> None:
+def open_episode(feed: Feed, venue: Venue, maker: Maker, episode: int) -> Venue:
+    """Make the maker flat, and give a venue whose tick is no finer than the episode's quotes."""
+    first = feed.edges[episode]
     maker.first, maker.last_seen, maker.known = first, first, first - 1
     maker.inventory = maker.sent = maker.delivered = 0
     for side in (ASK, BID):
         maker.level[side], maker.last_fill[side] = math.inf, first
+    tick = max(venue.tick, feed.shown_ticks[episode])
+    same_price = max(SAME_PRICE, FLOAT_ERROR * abs(feed.books.ask[feed.events[first].book]) / tick)
+    return Venue(tick, venue.latency, venue.queue, venue.order_size, venue.two_makers, same_price)
 
 
 @inline
-def prices_moved(feed: Feed, row: int) -> bool:
-    """Whether event `row` changed the best bid or the best ask."""
+def is_news(feed: Feed, maker: Maker, row: int) -> bool:
+    """Whether event `row` opened the episode, filled the maker or moved a best price."""
+    if row == maker.last_fill[ASK] or row == maker.last_fill[BID]:
+        return True
     books, now, before = feed.books, feed.events[row].book, feed.events[row - 1].book
     return books.bid[now] != books.bid[before] or books.ask[now] != books.ask[before]
 
 
 @inline
 def post(feed: Feed, log: Log, row: int, ask: float, bid: float, news: bool) -> None:
-    """Note the offsets that the maker wants after event `row`, and send them if they are new.
-
-    They are new, too, if the event was `news`: the start, a fill or a move of the best prices.
-    """
+    """Note the offsets wanted after event `row`. Send them if they differ, or it was `news`."""
     maker = log.maker[0]
     if news or ask != log.quotes[row - 1, ASK] or bid != log.quotes[row - 1, BID]:
         # The maker reads all that has one time stamp before it answers.

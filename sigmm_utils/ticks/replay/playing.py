@@ -15,17 +15,8 @@ from sigmm_utils.signature.streaming import Stream, advance, new_state, restart,
 from sigmm_utils.ticks.policy.book import BookPolicy
 from sigmm_utils.ticks.policy.ladder import Ladder, choose
 from sigmm_utils.ticks.replay.feed import BEAT, ORDER, Feed
-from sigmm_utils.ticks.replay.matching import (
-    Log,
-    Venue,
-    meet,
-    new_log,
-    open_episode,
-    post,
-    prices_moved,
-    venue_of,
-)
-from sigmm_utils.ticks.replay.watching import NO_FORECASTS, describe, forecasts_of
+from sigmm_utils.ticks.replay.market_signature import NO_FORECASTS, describe, forecasts_of
+from sigmm_utils.ticks.replay.matching import Log, Venue, is_news, meet, new_log, open_episode, post
 
 
 class OwnPath(NamedTuple):
@@ -66,11 +57,12 @@ def _play_ladder(feed: Feed, given: Venue, log: Log, ladder: Ladder, forecasts: 
     moves_without_news = len(forecasts) > 0 or len(ladder.times) > 1
     maker, events, books = log.maker[0], feed.events, feed.books
     for episode in range(len(feed.edges) - 1):
-        first, venue = feed.edges[episode], venue_of(feed, given, episode)
-        open_episode(maker, first)
+        first, venue = feed.edges[episode], open_episode(feed, given, maker, episode)
         ask = bid = math.inf
         for row in range(first, feed.edges[episode + 1]):
-            news = row == first or meet(feed, venue, log, row) != NO_FILL or prices_moved(feed, row)
+            if row > first:
+                meet(feed, venue, log, row)
+            news = is_news(feed, maker, row)
             if news or moves_without_news:
                 time = min(events[row].time - events[first].time, feed.horizon)
                 best_bid, best_ask = books.bid[events[row].book], books.ask[events[row].book]
@@ -84,41 +76,48 @@ def _play_rule(
     feed: Feed, given: Venue, log: Log, rule: Rule, path: OwnPath, readouts: Floats
 ) -> None:
     for episode in range(len(feed.edges) - 1):
-        first, venue = feed.edges[episode], venue_of(feed, given, episode)
-        open_episode(log.maker[0], first)
-        restart(path.stream, path.state, 0)
-        ask = bid = math.inf
-        for row in range(first, feed.edges[episode + 1]):
-            filled = meet(feed, venue, log, row) if row > first else NO_FILL
-            if _take_in(feed, log, path, row, filled):
-                ask, bid = respond(rule, path.state, readouts, path.seen, False)
-            news = row == first or filled != NO_FILL or prices_moved(feed, row)
-            post(feed, log, row, ask, bid, news)
+        venue = begin(feed, given, log, path, episode)
+        row, end = log.maker[0].first, feed.edges[episode + 1]
+        while row < end:
+            ask, bid = respond(rule, path.state, readouts, path.seen, False)
+            row = _hold(feed, venue, log, path, row, end, ask, bid)
 
 
 @kernel
-def hold(
-    feed: Feed, given: Venue, log: Log, path: OwnPath, row: int, ask: float, bid: float
+def begin(feed: Feed, given: Venue, log: Log, path: OwnPath, episode: int) -> Venue:
+    """Show a maker with no past the first event of an episode, and give that episode's venue."""
+    venue = open_episode(feed, given, log.maker[0], episode)
+    restart(path.stream, path.state, 0)
+    _take_in(feed, log, path, log.maker[0].first, NO_FILL)
+    return venue
+
+
+@kernel
+def take_step(
+    feed: Feed, venue: Venue, log: Log, path: OwnPath, row: int, ask: float, bid: float
 ) -> int:
     """Play on from event `row` of a feed of one episode, under offsets that come from outside.
 
     It stops at a fill, at a beat of the clock or, if the maker watches the tape, at a market
-    order, and gives the event that it stopped at. Start with `row` at −1 to open the episode.
+    order, and gives the event that it stopped at.
     """
-    if row < 0:
-        open_episode(log.maker[0], 0)
-        _take_in(feed, log, path, 0, NO_FILL)
-        return 0
-    resumed, venue = row, venue_of(feed, given, 0)
-    while row + 1 < len(feed.events):
-        post(feed, log, row, ask, bid, row == resumed or prices_moved(feed, row))
-        row += 1
-        filled = meet(feed, venue, log, row)
-        if _take_in(feed, log, path, row, filled) and (
-            filled != NO_FILL or feed.events[row].kind in (BEAT, ORDER)
-        ):
+    held, end = log.maker[0].inventory, feed.edges[1]
+    while True:
+        row = _hold(feed, venue, log, path, row, end, ask, bid)
+        if row == end or log.maker[0].inventory != held or feed.events[row].kind in (BEAT, ORDER):
             return row
-    return row + 1
+
+
+@inline
+def _hold(
+    feed: Feed, venue: Venue, log: Log, path: OwnPath, row: int, end: int, ask: float, bid: float
+) -> int:
+    """Keep these offsets from event `row` to the next that the maker looks at, or to `end`."""
+    while True:
+        post(feed, log, row, ask, bid, is_news(feed, log.maker[0], row))
+        row += 1
+        if row == end or _take_in(feed, log, path, row, meet(feed, venue, log, row)):
+            return row
 
 
 @inline

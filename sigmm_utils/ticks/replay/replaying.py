@@ -6,8 +6,8 @@ from typing import Any
 from sigmm_utils._support import checks
 from sigmm_utils.policy import Policy
 from sigmm_utils.ticks.policy.trained import TrainedOnTicks
+from sigmm_utils.ticks.replay.caveats import IN_SAMPLE, notes_on
 from sigmm_utils.ticks.replay.feed import build_feed, episode_starts
-from sigmm_utils.ticks.replay.notes import IN_SAMPLE, notes_on
 from sigmm_utils.ticks.replay.playing import play
 from sigmm_utils.ticks.replay.result import Replay
 from sigmm_utils.ticks.replay.rules import rules_for
@@ -33,7 +33,8 @@ def replay(ticks: Ticks, policy: Policy, **rules: Any) -> Replay:
         market, and its inventory counts orders.
     tick : float
         The step between prices, by default the one that the quotes show. Where they plainly keep
-        to a coarser one, the maker does too.
+        to a coarser one, the maker does too. A tracked queue refuses quotes that are not whole
+        ticks, such as prices that were adjusted for dividends.
     fee : float, default 0
         The maker's fee on each unit that fills, in `fee_unit`. A rebate is negative.
     latency : float, default 0.001
@@ -56,7 +57,8 @@ def replay(ticks: Ticks, policy: Policy, **rules: Any) -> Replay:
     -------
     Replay
         The profit of each episode, the trades, and the fills' markouts, which are the moves of the
-        mid after them. Its `notes` say what limits the result: the reader's warnings, and rules
+        mid after them. Fed its `decisions`, the policy's live quoter gives the same quotes.
+        Its `notes` say what limits the result: the reader's warnings, and rules
         that flatter. If the policy was trained on these ticks, a warning is given too.
 
     Examples
@@ -68,29 +70,16 @@ def replay(ticks: Ticks, policy: Policy, **rules: Any) -> Replay:
     """
     checks.instance("ticks", ticks, Ticks)
     horizon = checks.instance("policy", policy, Policy).horizon
-    applied = rules_for(ticks, horizon, _with_own_rules(policy, rules))
-    feed = build_feed(
-        ticks,
-        episode_starts(ticks, horizon),
-        horizon,
-        by_print=applied.queue == "track",
-        signals=policy.signals,
-        needs_sizes=policy.needs_sizes,
-        requote_interval=policy.requote_interval,
-    )
-    log = play(feed, applied.venue, policy)
-    notes = notes_on(ticks, feed, applied, policy)
-    if IN_SAMPLE in notes:
-        warnings.warn(IN_SAMPLE, stacklevel=2)
-    return Replay(ticks, feed, log, applied, policy.signals, tuple(notes))
-
-
-def _with_own_rules(policy: Policy, given: dict[str, Any]) -> dict[str, Any]:
     own = policy.trained_under if isinstance(policy, TrainedOnTicks) else {}
-    rules = own | given
+    new_unit = "fee_unit" in rules and rules["fee_unit"] != own.get("fee_unit")
     for fee in ("fee", "taker_fee"):
-        if own.get(fee) and fee not in given and own.get("fee_unit") != rules.get("fee_unit"):
+        if new_unit and own.get(fee) and fee not in rules:
             raise ValueError(
                 f"the policy was trained with {fee}={own[fee]} in another fee_unit, so give {fee}"
             )
-    return rules
+    applied, starts = rules_for(ticks, horizon, own | rules), episode_starts(ticks, horizon)
+    feed = build_feed(ticks, starts, horizon, applied.queue, policy, policy.requote_interval)
+    notes = tuple(notes_on(ticks, feed, applied, policy))
+    if IN_SAMPLE in notes:
+        warnings.warn(IN_SAMPLE, stacklevel=2)
+    return Replay(ticks, feed, play(feed, applied.venue, policy), applied, policy.signals, notes)

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from sigmm_utils._support.estimates import Estimate
-from sigmm_utils._support.views import Fact, html_view
-from sigmm_utils.market import ASK, BID, SIDES
-from sigmm_utils.ticks.replay.accounts import MARKOUT_DELAYS, accounts, fills_of, markouts, per_fill
+from sigmm_utils._support.views import html_view
+from sigmm_utils.market import ASK, BID, SIDES, Floats
+from sigmm_utils.ticks.replay.accounts import MARKOUT_DELAYS, accounts, per_fill, trades_of
+from sigmm_utils.ticks.replay.caveats import IN_SAMPLE
 from sigmm_utils.ticks.replay.feed import ORDER, Feed, episode_of, mid
-from sigmm_utils.ticks.replay.matching import CAUSES, Log
-from sigmm_utils.ticks.replay.notes import IN_SAMPLE
+from sigmm_utils.ticks.replay.matching import CAUSES, CLOSING, Log
 from sigmm_utils.ticks.replay.rules import Rules
 from sigmm_utils.ticks.tape import Ticks
 
@@ -44,8 +44,8 @@ class Replay:
     notes: tuple[str, ...]
 
     def __post_init__(self) -> None:
-        self.fill_arrays = fills_of(self._feed, self._log)
-        self.episodes = pd.DataFrame(accounts(self.fill_arrays, self.rules))
+        self._trades = trades_of(self._feed, self._log)
+        self.episodes = pd.DataFrame(accounts(self._feed, self._trades, self.rules))
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -65,16 +65,24 @@ class Replay:
         return IN_SAMPLE in self.notes
 
     @cached_property
+    def markout_totals(self) -> Floats:
+        """The sum of the fills' markouts, with a row for each delay and a column for each episode.
+
+        A markout stops at the end of its session.
+        """
+        ticks, is_fill = self._ticks, self._trades["cause"] != CLOSING
+        episode, time, bought, _, before, _ = (each[is_fill] for each in self._trades.values())
+        session = np.searchsorted(ticks.sessions[:, 0], time, "right") - 1
+        later = np.minimum(np.add.outer(MARKOUT_DELAYS, time), ticks.sessions[session, 1])
+        moves = bought * (ticks.mid(later) - before)
+        return np.array([np.bincount(episode, each, len(self.episodes)) for each in moves])
+
+    @cached_property
     def markouts(self) -> pd.DataFrame:
         """The mean move of the mid in the maker's favour, by the seconds since a fill."""
-        ticks, fills = self._ticks, self.fill_arrays
-        counts = self.episodes["fills"].to_numpy()
-        rows = [
-            per_fill(fills.total(moves), counts) if len(moves) else (np.nan, np.nan)
-            for moves in markouts(ticks, fills)
-        ]
-        delays = pd.Index(MARKOUT_DELAYS, name="delay")
-        return pd.DataFrame(np.array(rows), delays, Estimate._fields)
+        fills = self.episodes["fills"]
+        rows = np.array([*per_fill(self.markout_totals, fills).values()]) if fills.any() else np.nan
+        return pd.DataFrame(rows, pd.Index(MARKOUT_DELAYS, name="delay"), Estimate._fields)
 
     @cached_property
     def fills(self) -> pd.DataFrame:
@@ -83,10 +91,8 @@ class Replay:
         That is "queue" if its turn came, "through" if a trade went through its price, and
         "crossed" if the other side's best quote reached it.
         """
-        fills, filled = self.fill_arrays, self._log.filled()
-        side, cause = pd.Index(SIDES).take(filled["side"]), np.array(CAUSES)[filled["cause"]]
-        columns = {"episode": fills.episode, "time": fills.time, "side": side}
-        return pd.DataFrame(columns | {"price": fills.price, "mid": fills.mid, "cause": cause})
+        fills = self.trades[self.trades["cause"] != "closing"].drop(columns=["size", "fee"])
+        return fills.replace({"side": {"buy": "bid", "sell": "ask"}}).reset_index(drop=True)
 
     @cached_property
     def trades(self) -> pd.DataFrame:
@@ -95,23 +101,13 @@ class Replay:
         The `side` is the maker's, "buy" or "sell". The `size` is in the files' unit, and the `fee`
         is the money paid. An episode's profit is its sales, less its purchases and its fees.
         """
-        fills, rules = self.fill_arrays, self.rules
-        left, closed_at = fills.closing()
-        ends = np.flatnonzero(left)
-        bought, price = np.r_[fills.bought, -left[ends]], np.r_[fills.price, closed_at[ends]]
-        rates = np.repeat([rules.fee, rules.closing_fee], [len(fills.price), len(ends)])
-        size = rules.size * np.abs(bought)
-        columns = {
-            "episode": np.r_[fills.episode, ends],
-            "time": np.r_[fills.time, fills.starts[ends] + fills.horizon],
-            "side": np.where(bought > 0, "buy", "sell"),
-            "price": price,
-            "size": size,
-            "fee": rates * size * rules.fee_base(price) + 0.0,
-            "mid": np.r_[fills.mid, (fills.last_bid + fills.last_ask)[ends] / 2],
-            "cause": [*self.fills["cause"], *["closing"] * len(ends)],
-        }
-        return pd.DataFrame(columns).sort_values("episode", kind="stable", ignore_index=True)
+        episode, time, bought, price, before, cause = self._trades.values()
+        side, size = np.where(bought > 0, "buy", "sell"), self.rules.size * np.abs(bought)
+        fee = size * self.rules.fee_at(price, cause == CLOSING) + 0.0
+        return pd.DataFrame(
+            {"episode": episode, "time": time, "side": side, "price": price, "size": size}
+            | {"fee": fee, "mid": before, "cause": np.array(CAUSES)[cause]}
+        )
 
     @cached_property
     def messages(self) -> int:
@@ -138,7 +134,7 @@ class Replay:
         feed, log, signals = self._feed, self._log, self._signals
         events, books, book = feed.events, feed.books, feed.events["book"]
         episode = episode_of(feed, np.arange(len(events)))
-        since_start = events["time"] - events["time"][feed.edges[episode]]
+        since_start = events["time"] - feed.starts[episode]
         fill, order = np.full((2, len(events)), None)
         filled, opens = log.filled(), events["kind"] == ORDER
         fill[filled["event"]] = np.array(SIDES)[filled["side"]]
@@ -166,17 +162,8 @@ class Replay:
             "fills": "orders filled",
             "exposure": "inventory squared, integrated over seconds",
         }
-        facts: list[Fact] = [
-            (name, Estimate(*row), meanings.get(name, ""))
-            for name, *row in self.summary.itertuples()
-        ]
-        markouts = {
-            "seconds after a fill": self.markouts.index,
-            "move in the maker's favour": [Estimate(*row) for row in self.markouts.to_numpy()],
-        }
-        title = (
-            f"Replay of {len(self.episodes):,} episodes: means per episode, with standard errors"
-        )
-        facts.append(("rules", self.rules, "those of the exchange"))
-        details = {"Markouts: the mid's move after a fill": markouts}
-        return html_view(title, facts, self.notes, details)
+        facts = [(name, Estimate(*row), meanings[name]) for name, *row in self.summary.itertuples()]
+        title = f"Replay of {len(self.episodes):,} episodes: means per episode, with their errors"
+        details = {"The mid's move in the maker's favour after a fill": self.markouts.reset_index()}
+        rules = ("rules", self.rules, "those of the exchange")
+        return html_view(title, [*facts, rules], self.notes, details)

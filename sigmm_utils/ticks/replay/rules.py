@@ -51,6 +51,10 @@ class Rules:
         """What a fee of 1 costs on one unit at `price`."""
         return BASIS_POINT * np.abs(price) if self.fee_unit == "bp" else np.ones_like(price)
 
+    def fee_at(self, price: Any, closing: Any = False) -> Any:
+        """The fee on one unit at `price`, which is the taker's for a trade that is `closing`."""
+        return np.where(closing, self.closing_fee, self.fee) * self.fee_base(price)
+
 
 RULE_NAMES = tuple(each.name for each in fields(Rules))
 
@@ -82,7 +86,6 @@ def _amount(name: str, value: float | None, lowest: float) -> float | None:
 def _check_grid(ticks: Ticks, tick: float) -> None:
     """Off the grid, an order never equals the best quote, and so would never wait in its queue."""
     quoted = ticks.quotes["bid"].to_numpy()[:: len(ticks.quotes) // _GRID_SAMPLE + 1]
-
     if np.abs(quoted).max() > MAX_TICKS * max(tick, ticks.tick):
         raise ValueError(
             f"{ticks.name}: a tracked queue needs prices of at most {MAX_TICKS:.0e} ticks, and "

@@ -1,6 +1,8 @@
 """What a walk-forward study found: its episodes, its comparisons and its verdict."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import product
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -12,32 +14,31 @@ from sigmm_utils._support.views import Fact, as_text, html_view
 from sigmm_utils.policy import Policy
 from sigmm_utils.ticks import RecordedMarket, Ticks
 from sigmm_utils.ticks.learn.report import RecordedRun
-from sigmm_utils.ticks.study.doubts import CLOCK_ERRORS
+from sigmm_utils.ticks.study.fees import at_other_fees, break_even_fee
+from sigmm_utils.ticks.study.stress_tests import CLOCK_ERRORS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-LEARNED, NOTHING, JOIN, CLOSED_FORM = "learned", "do_nothing", "always_join", "closed_form"
-BLIND, MARKET_ONLY, LEVELS = "no_signals", "market_signals", ("level_1", "level_2")
 POLICY_LABELS = {
-    LEARNED: "Learned policy",
-    NOTHING: "Do nothing",
-    JOIN: "Always join",
-    CLOSED_FORM: "Closed-form rule",
-    BLIND: "Learned, no signals",
-    MARKET_ONLY: "Learned, without your columns",
-    LEVELS[0]: "Learned, level 1",
-    LEVELS[1]: "Learned, level 2",
+    "learned": "Learned policy",
+    "do_nothing": "Do nothing",
+    "always_join": "Always join",
+    "closed_form": "Closed-form rule",
+    "no_signals": "Learned, no signals",
+    "market_signals": "Learned, without your columns",
+    "level_1": "Learned, level 1",
+    "level_2": "Learned, level 2",
 }
 # What an input adds is the reward of a policy that has it, less that of one that lacks it.
 INPUTS = {
-    "signals": (LEARNED, BLIND),
-    "own_signals": (LEARNED, MARKET_ONLY),
-    "level_2": (LEVELS[1], LEVELS[0]),
+    "signals": ("learned", "no_signals"),
+    "own_signals": ("learned", "market_signals"),
+    "level_2": ("level_2", "level_1"),
 }
 INPUT_LABELS = {"signals": "Signals", "own_signals": "Your own columns", "level_2": "Level 2"}
-COLUMNS = ("profit", "fills", "spread", "inventory", "closing", "fees", "reward")
-_FEE_UNITS = {"price": "units of price", "bp": "basis points"}
+REPORTED = ("profit", "fills", "spread", "inventory", "closing", "fees", "reward")
+FEE_UNITS = {"price": "price units", "bp": "basis points"}
 
 
 class Fold(NamedTuple):
@@ -72,8 +73,8 @@ class Backtest:
     markouts : dict
         For each policy that traded, the mean move of the mid in its favour, by the seconds since a
         fill.
-    by_latency, by_fee : dict of pandas.DataFrame
-        The episodes of the learned policy under other latencies and fees, with no new training.
+    by_latency : dict of pandas.DataFrame
+        The episodes of the learned policy under other latencies, with no new training.
     notes : tuple of str
         What limits the result.
     doubts : tuple of str
@@ -85,8 +86,6 @@ class Backtest:
         The learned policy's trades, as in `Replay.trades`, with `episode` a row of `episodes`.
     messages : int
         How many orders it placed, moved or cancelled in all.
-    break_even_fee : float or None
-        The maker's fee, in `fee_unit`, at which its profit is zero. None if there is none.
     clock_error : float or None
         As it was given to `walk_forward`.
     """
@@ -95,11 +94,9 @@ class Backtest:
     episodes: dict[str, pd.DataFrame]
     markouts: dict[str, dict[float, Estimate]]
     by_latency: dict[float, pd.DataFrame]
-    by_fee: dict[float, pd.DataFrame]
     notes: tuple[str, ...]
     trades: pd.DataFrame
     messages: int
-    break_even_fee: float | None
     clock_error: float | None
     doubts: tuple[str, ...] = ()
     stressed: dict[str, pd.DataFrame] = field(default_factory=dict)
@@ -130,7 +127,18 @@ class Backtest:
         """The policy of the last fold, which is the latest one to have been tested."""
         return self.folds[-1].policy
 
-    def mean(self, column: str = "profit", policy: str = LEARNED) -> Estimate:
+    @cached_property
+    def break_even_fee(self) -> float | None:
+        """The maker's fee, in `fee_unit`, at which the learned policy's profit is zero, if any."""
+        return break_even_fee(self.episodes["learned"], self.trades, self.market.rules)
+
+    @cached_property
+    def by_fee(self) -> dict[float, pd.DataFrame]:
+        """The episodes of the learned policy under other fees, with no new training."""
+        learned, rules = self.episodes["learned"], self.market.rules
+        return dict(at_other_fees(learned, self.trades, rules, self.break_even_fee))
+
+    def mean(self, column: str = "profit", policy: str = "learned") -> Estimate:
         """The mean of one column of a policy's episodes."""
         return Estimate.of_series(self.episodes[policy][column])
 
@@ -167,7 +175,7 @@ class Backtest:
         held = (bought / market.rules.size).round().cumsum()
         cash = -(bought * trades["price"] + trades["fee"]).cumsum()
         profit = cash + held * market.rules.size * trades["mid"]
-        into = trades["time"] - self.episodes[LEARNED]["start"].to_numpy()[trades["episode"]]
+        into = trades["time"] - self.episodes["learned"]["start"].to_numpy()[trades["episode"]]
         hours = (trades["episode"] * market.horizon + into) / 3600
         drawdown = profit.cummax().clip(lower=0) - profit
         columns = {"hours": hours, "inventory": held, "profit": profit, "drawdown": drawdown}
@@ -181,13 +189,13 @@ class Backtest:
     @property
     def messages_per_fill(self) -> float | None:
         """The orders placed, moved or cancelled for each that filled, or None with no fill."""
-        fills = self.episodes[LEARNED]["fills"].sum()
+        fills = self.episodes["learned"]["fills"].sum()
         return self.messages / fills if fills else None
 
     @property
     def headlines(self) -> list[Fact]:
         """The figures that a trading desk asks for first, each with its meaning."""
-        learned, unit = self.episodes[LEARNED], _FEE_UNITS[self.market.fee_unit]
+        learned, unit = self.episodes["learned"], FEE_UNITS[self.market.fee_unit]
         largest = int(self.running["inventory"].abs().to_numpy().max(initial=0))
         return [
             ("Profit", str(self.mean()), "in one episode, with its standard error"),
@@ -196,33 +204,25 @@ class Backtest:
             ("Largest inventory", largest, "in orders, long or short"),
             ("Fills", str(self.mean("fills")), "in one episode"),
             ("Messages a fill", _rounded(self.messages_per_fill), "placed, moved or cancelled"),
-            (
-                "Break-even fee",
-                _rounded(self.break_even_fee),
-                f"the maker's fee, in {unit}, at which the profit is gone",
-            ),
+            ("Break-even fee", _rounded(self.break_even_fee), f"the maker's, in {unit}"),
         ]
 
     @property
     def summary(self) -> pd.DataFrame:
         """A row for each policy, with the mean and the standard error of each column as text."""
-        rows = [[str(self.mean(column, name)) for column in COLUMNS] for name in self.episodes]
-        return pd.DataFrame(rows, [POLICY_LABELS[name] for name in self.episodes], COLUMNS)
+        rows = [[str(self.mean(column, name)) for column in REPORTED] for name in self.episodes]
+        return pd.DataFrame(rows, [POLICY_LABELS[name] for name in self.episodes], REPORTED)
 
     @property
     def results(self) -> dict[str, Estimate]:
         """Every estimate by a name, such as "learned_profit" or "profit_at_latency_0.01"."""
-        found = {
-            f"{name}_{column}": self.mean(column, name)
-            for name in self.episodes
-            for column in COLUMNS
-        }
+        pairs = product(self.episodes, REPORTED)
+        found = {f"{name}_{column}": self.mean(column, name) for name, column in pairs}
         found |= {f"profit_over_{name}": gain for name, gain in self._over_baselines().items()}
         found |= {f"added_by_{name}": gain for name, gain in self.added.items()}
         for name, varied in (("latency", self.by_latency), ("fee", self.by_fee)):
-            for value, episodes in varied.items():
-                for column in ("profit", "fills"):
-                    found[f"{column}_at_{name}_{value:g}"] = Estimate.of_series(episodes[column])
+            for value, column in product(varied, ("profit", "fills")):
+                found[f"{column}_at_{name}_{value:g}"] = Estimate.of_series(varied[value][column])
         for name, markouts in self.markouts.items():
             found |= {f"{name}_markout_{delay:g}": each for delay, each in markouts.items()}
         return found
@@ -230,7 +230,7 @@ class Backtest:
     @property
     def findings(self) -> list[str]:
         """The study's conclusions as sentences, of which the last is the verdict."""
-        learned = self.episodes[LEARNED]
+        learned = self.episodes["learned"]
         settings = "; ".join(f"{name} = {as_text(value)}" for name, value in self.settings.items())
         lines = [
             f"We replayed {len(learned):,} episodes, each after all of its training data. Figures "
@@ -242,13 +242,11 @@ class Backtest:
         ]
         for name, gain in self._over_baselines().items():
             ranking = gain.verdict("earned more than", "earned less than", "cannot be told from")
-            baseline = "always joining" if name == JOIN else "the closed-form rule"
+            baseline = "always joining" if name == "always_join" else "the closed-form rule"
             lines.append(f"It {ranking} {baseline}: the difference in profit is {gain}.")
         for name, gain in self.added.items():
             effect = gain.verdict("added to", "took from", "made no clear difference to")
-            size = f": {gain}" if gain.stderr else ", which was the same in every episode"
-            effect = effect if gain.stderr else "made no difference to"
-            lines.append(f"{INPUT_LABELS[name]} {effect} the reward{size}.")
+            lines.append(f"{INPUT_LABELS[name]} {effect} the reward: {gain}.")
         lines.append(self._forecasts())
         if learned["fills"].any():
             slowest = max(self.by_latency)
@@ -260,10 +258,8 @@ class Backtest:
                 f"{self.drawdown:.3g}."
             )
         if self.stressed:
-            held = (
-                f"{Estimate.of_series(each['profit'])} with {name}"
-                for name, each in self.stressed.items()
-            )
+            profits = (Estimate.of_series(each["profit"]) for each in self.stressed.values())
+            held = map("{} with {}".format, profits, self.stressed)
             lines.append(f"Its profit is {'; '.join(held)}.")
         if self.trades.empty:
             return [*lines, "Verdict: never traded. The policy had no fill, so no edge is shown."]
@@ -273,24 +269,23 @@ class Backtest:
         return [*lines, f"Verdict: {self.verdict}. The 95% interval of the profit {reason}."]
 
     def _over_baselines(self) -> dict[str, Estimate]:
-        baselines = (name for name in (JOIN, CLOSED_FORM) if name in self.episodes)
-        return {name: self.gain(LEARNED, name, "profit") for name in baselines}
+        baselines = (name for name in ("always_join", "closed_form") if name in self.episodes)
+        return {name: self.gain("learned", name, "profit") for name in baselines}
 
     def _trading(self) -> str:
-        fills, joined = (self.episodes[name]["fills"].mean() for name in (LEARNED, JOIN))
+        fills, joined = (self.episodes[name]["fills"].mean() for name in ("learned", "always_join"))
         aside = sum(fold.run.policy.stands_aside for fold in self.folds)
         refusal = (
             f" In {aside} of {len(self.folds)} fold(s) training chose not to quote, since its "
             "held-out reward, after the inventory penalty, was not two errors above zero."
         ) * bool(aside)
-        if not fills:
-            return (
-                f"The learned policy had no fill, where always joining had {joined:,.1f}.{refusal}"
-            )
+        earned = (
+            f"a profit of {self.mean()} on {fills:,.1f} fills, with {self.mean('spread')} from the "
+            f"spread and {self.mean('inventory')} from inventory"
+        )
         return (
-            f"The learned policy had a profit of {self.mean()} on {fills:,.1f} fills, where always "
-            f"joining had {joined:,.1f}. The spread gave {self.mean('spread')}, and inventory gave "
-            f"{self.mean('inventory')}.{refusal}"
+            f"The learned policy had {earned if fills else 'no fill'}. Always joining the best "
+            f"quotes was filled {joined:,.1f} times an episode.{refusal}"
         )
 
     def _forecasts(self) -> str:

@@ -3,34 +3,37 @@
 A policy that is not trained again has the same fills at any fee, so nothing is replayed here.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from sigmm_utils.ticks.replay.accounts import Fills, accounts, turnover
 from sigmm_utils.ticks.replay.rules import Rules
 
 FEE_STEPS = (-1.0, -0.5, 0.0, 0.5, 1.0)  # as shares of the sweep's reach
 
 
-def break_even_fee(stretches: Sequence[Fills], rules: Rules) -> float | None:
+def break_even_fee(episodes: pd.DataFrame, trades: pd.DataFrame, rules: Rules) -> float | None:
     """The maker's fee at which the total profit is zero, or None if there is no such fee."""
-    made, taken = np.sum([np.sum(turnover(each, rules), axis=1) for each in stretches], axis=0)
-    if not made:
-        return None
-    episodes = [accounts(each, rules) for each in stretches]
-    gross = sum((each["profit"] - each["fees"]).sum() for each in episodes) / rules.size
+    turnover = trades["size"] * rules.fee_base(trades["price"])  # what a fee of 1 costs
+    made, taken = np.bincount(trades["cause"] == "closing", turnover, 2)
+    gross = (episodes["profit"] - episodes["fees"]).sum()
     if rules.taker_fee is None:  # closing then pays as much as the fee or the rebate
-        paying = made + taken * np.sign(gross)
-        return float(gross / paying) if paying > 0 else None
-    return float((gross - rules.taker_fee * taken) / made)
+        made, taken = made + taken * np.sign(gross), 0.0
+    return float((gross - rules.closing_fee * taken) / made) if made > 0 else None
 
 
-def fees_to_compare(rules: Rules, break_even: float | None) -> list[float]:
-    """Fees around the given one that reach the `break_even`, past which nothing new happens."""
-    if break_even is None or break_even == rules.fee:
-        return [rules.fee]
-    reach = abs(break_even - rules.fee)
-    digit = 10 ** np.floor(np.log10(reach))
-    reach = float(np.ceil(np.round(reach / digit, 9)) * digit)  # up to one significant digit
-    return [round(rules.fee + step * reach, 14) + 0.0 if step else rules.fee for step in FEE_STEPS]
+def at_other_fees(
+    episodes: pd.DataFrame, trades: pd.DataFrame, rules: Rules, break_even: float | None
+) -> Iterator[tuple[float, pd.DataFrame]]:
+    """The episodes at fees around the given one that reach the `break_even`."""
+    if reach := 0.0 if break_even is None else abs(break_even - rules.fee):
+        digit = 10 ** np.floor(np.log10(reach))
+        reach = float(np.ceil(np.round(reach / digit, 9)) * digit)  # up to one significant digit
+    for step in FEE_STEPS:
+        fee = round(rules.fee + step * reach, 14) + 0.0 if step * reach else rules.fee
+        on_a_unit = replace(rules, fee=fee).fee_at(trades["price"], trades["cause"] == "closing")
+        more = trades["size"] * on_a_unit - trades["fee"]
+        paid = np.bincount(trades["episode"], more, len(episodes))
+        yield fee, episodes.assign(**episodes[["profit", "fees", "reward"]].sub(paid, axis=0))

@@ -1,18 +1,17 @@
 """The walk-forward study: train on the past, replay on the next stretch, and move on."""
 
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from sigmm_utils._support import checks
-from sigmm_utils._support.estimates import Estimate
 from sigmm_utils._support.threads import Bar
 from sigmm_utils.learning import train
-from sigmm_utils.market import Floats
 from sigmm_utils.optimum import solve
 from sigmm_utils.policy import Policy
 from sigmm_utils.signature.letters import SIGNAL
@@ -20,47 +19,15 @@ from sigmm_utils.ticks import RecordedMarket, Ticks, calibrate, replay
 from sigmm_utils.ticks.learn.report import RecordedRun
 from sigmm_utils.ticks.learn.training import MIN_EPISODES, check_rows
 from sigmm_utils.ticks.policy.book import always_join
-from sigmm_utils.ticks.replay.accounts import (
-    MARKOUT_DELAYS,
-    Fills,
-    accounts,
-    markouts,
-    per_fill,
-    rewards,
-)
+from sigmm_utils.ticks.replay.accounts import per_fill, rewards
 from sigmm_utils.ticks.replay.feed import episode_starts
 from sigmm_utils.ticks.replay.rules import RULE_NAMES, Rules
-from sigmm_utils.ticks.study import doubts
-from sigmm_utils.ticks.study.backtest import (
-    BLIND,
-    CLOSED_FORM,
-    JOIN,
-    LEARNED,
-    LEVELS,
-    MARKET_ONLY,
-    NOTHING,
-    POLICY_LABELS,
-    Backtest,
-    Fold,
-)
-from sigmm_utils.ticks.study.fees import break_even_fee, fees_to_compare
+from sigmm_utils.ticks.study.backtest import POLICY_LABELS, Backtest, Fold
+from sigmm_utils.ticks.study.stress_tests import failures, rare_loss, stresses
 
 MAX_FOLDS = 50
-_SETTINGS = ("max_inventory", "inventory_penalty", *RULE_NAMES)
+SETTINGS = ("max_inventory", "inventory_penalty", *RULE_NAMES)
 LATENCIES = (0.0, 0.001, 0.01, 0.1, 1.0)  # seconds
-
-
-class _FoldReplays(NamedTuple):
-    """The replays of one stretch. A `Replay` holds every event, so we keep only this much."""
-
-    episodes: dict[str, pd.DataFrame]  # by policy
-    moves: dict[str, Floats]  # likewise, [episode, delay]: the markouts of its fills, summed
-    # The rest is of the learned policy alone.
-    by_latency: dict[float, pd.DataFrame]
-    notes: tuple[str, ...]
-    fills: Fills
-    trades: pd.DataFrame
-    messages: int
 
 
 def walk_forward(
@@ -117,30 +84,10 @@ def walk_forward(
         clock_error = checks.between("clock_error", clock_error, 0, horizon)
     folds = checks.whole("folds", folds, 1, MAX_FOLDS)
     for name in settings:
-        checks.one_of("a setting of walk_forward", name, _SETTINGS)
-    stretches = _stretches(ticks, folds, horizon)
-    done: list[Fold] = []
-    played: list[_FoldReplays] = []
-    notes: list[str] = []
-    quiet = not checks.flag("progress", progress)
-    with Bar(total=3 * folds, desc="walk forward", unit="step", leave=False, disable=quiet) as bar:
-        for past, ahead in stretches:
-            if done:  # with the first fold's penalty, or the rewards could not be pooled
-                known = replace(done[0].market, ticks=past)
-            else:
-                known = RecordedMarket(past, horizon, **settings)
-            done.append(fold := Fold(known, ahead, cast(RecordedRun, train(known))))
-            bar.update()
-            policies = {LEARNED: fold.policy, JOIN: always_join(horizon, known.max_inventory)}
-            policies |= _restricted(fold)
-            bar.update()
-            try:
-                policies[CLOSED_FORM] = _closed_form(known)
-            except ValueError as error:
-                notes.append(f"The closed-form rule is left out: {error}.")
-            played.append(_replay_all(fold, policies))
-            bar.update()
-    return _with_doubts(_pooled(done, played, notes, clock_error), ticks)
+        checks.one_of("a setting of walk_forward", name, SETTINGS)
+    stretches, quiet = _stretches(ticks, folds, horizon), not checks.flag("progress", progress)
+    bar = Bar(stretches, "walk forward", folds, unit="fold", leave=False, disable=quiet)
+    return _with_doubts(_replayed(_trained(bar, horizon, settings), clock_error), ticks)
 
 
 def _stretches(ticks: Ticks, folds: int, horizon: float) -> Iterator[tuple[Ticks, Ticks]]:
@@ -159,16 +106,30 @@ def _stretches(ticks: Ticks, folds: int, horizon: float) -> Iterator[tuple[Ticks
     )
 
 
-def _restricted(fold: Fold) -> dict[str, Policy]:
-    """The policies that show what each input is worth, trained only where they could differ."""
-    known, chosen = fold.market, fold.run.choices["level"]
-    policies = {BLIND: train(known, letters=()).policy if chosen else fold.policy}
+def _trained(stretches: Iterable[Any], horizon: float, settings: dict[str, Any]) -> Iterator[Fold]:
+    """Later folds keep the first one's tick and penalty, or their rewards could not be pooled."""
+    for past, ahead in stretches:
+        known = RecordedMarket(past, horizon, **settings)
+        settings = {name: getattr(known, name) for name in SETTINGS}
+        yield Fold(known, ahead, cast(RecordedRun, train(known)))
+
+
+def _policies(fold: Fold, notes: list[str]) -> dict[str, Policy]:
+    """Those that show what an input is worth are trained only where they could differ."""
+    known, chosen, learned = fold.market, fold.run.choices["level"], fold.policy
+    policies = {"learned": learned, "always_join": always_join(known.horizon, known.max_inventory)}
+    policies["no_signals"] = train(known, letters=()).policy if chosen else learned
     if known.ticks.signals:
         public = [name for name in known.letters if not name.startswith(SIGNAL)]
-        policies[MARKET_ONLY] = train(known, letters=public).policy
+        policies["market_signals"] = train(known, letters=public).policy
     # With very many letters, training finds level 2 too large to try, and then so do we.
-    for level, name in enumerate(LEVELS[: fold.run.forecasts["level"].max()], start=1):
-        policies[name] = fold.policy if chosen in (0, level) else train(known, level=level).policy
+    for level in range(1, fold.run.forecasts["level"].max() + 1):
+        same = chosen in (0, level)
+        policies[f"level_{level}"] = learned if same else train(known, level=level).policy
+    try:
+        policies["closed_form"] = _closed_form(known)
+    except ValueError as error:
+        notes.append(f"The closed-form rule is left out: {error}.")
     return policies
 
 
@@ -176,108 +137,84 @@ def _closed_form(known: RecordedMarket) -> Policy:
     fit = calibrate(known.ticks)
     if fit.fill_decay is None or not fit.volatility:
         raise ValueError("the fill decay k or the volatility cannot be fitted to these ticks")
-    price = known.ticks.orders["price"].mean()
     fitted = replace(
         fit.market,
         horizon=known.horizon,
         max_inventory=known.max_inventory,
         risk_aversion=known.inventory_penalty / known.rules.size / fit.volatility**2,
-        fill_cost=fit.market.fill_cost + known.fee * float(known.rules.fee_base(price)),
+        fill_cost=fit.market.fill_cost + known.rules.fee_at(known.ticks.orders["price"].mean()),
     )
     return solve(fitted).policy
 
 
-def _replay_all(fold: Fold, policies: dict[str, Policy]) -> _FoldReplays:
-    market, ticks = fold.market, fold.replayed
-    learned, episodes, moves = replay(ticks, fold.policy, **vars(market.rules)), {}, {}
-    for name, policy in policies.items():
-        result = learned if policy is fold.policy else replay(ticks, policy, **vars(market.rules))
-        fills, episodes[name] = result.fill_arrays, _with_reward(result.episodes, market)
-        moves[name] = np.column_stack([fills.total(each) for each in markouts(ticks, fills)])
-    latencies = {market.latency, *(each for each in LATENCIES if each <= market.horizon)}
-    by_latency = {}
-    for latency in sorted(latencies):
-        same = latency == market.latency or fold.run.policy.stands_aside
-        rules = replace(market.rules, latency=latency)
-        by_latency[latency] = episodes[LEARNED] if same else _episodes_under(fold, ticks, rules)
-    told = (learned.notes, learned.fill_arrays, learned.trades, learned.messages)
-    return _FoldReplays(episodes, moves, by_latency, *told)
+def _replayed(trained: Iterable[Fold], clock_error: float | None) -> Backtest:
+    """A `Replay` holds every event, so only its tables are kept from one fold to the next."""
+    tables, moves = defaultdict(list), defaultdict(list)
+    folds, trades, messages = [], [], 0
+    notes: list[str] = []
+    for fold in trained:
+        ticks, rules = fold.replayed, vars(fold.market.rules)
+        learned = replay(ticks, fold.policy, **rules)
+        episode = learned.trades["episode"] + sum(map(len, tables["learned"]))
+        folds.append(fold)
+        trades.append(learned.trades.assign(episode=episode, fold=len(folds)))
+        notes, messages = [*notes, *learned.notes], messages + learned.messages
+        for name, policy in _policies(fold, notes).items():
+            result = learned if policy is fold.policy else replay(ticks, policy, **rules)
+            tables[name].append(result.episodes)
+            moves[name].append(result.markout_totals)
 
-
-def _episodes_under(fold: Fold, ticks: Ticks, rules: Rules) -> pd.DataFrame:
-    """Those of the fold's policy."""
-    return _with_reward(replay(ticks, fold.policy, **vars(rules)).episodes, fold.market)
-
-
-def _with_reward(episodes: pd.DataFrame, market: RecordedMarket) -> pd.DataFrame:
-    return episodes.assign(reward=rewards(episodes, market.inventory_penalty))
-
-
-def _joined(parts: Iterable[pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat([each.assign(fold=n) for n, each in enumerate(parts, 1)], ignore_index=True)
-
-
-def _pooled(
-    folds: list[Fold], played: list[_FoldReplays], notes: list[str], clock_error: float | None
-) -> Backtest:
-    market, episodes, after_fills = folds[0].market, {}, {}
-    for name in (name for name in POLICY_LABELS if all(name in each.episodes for each in played)):
-        episodes[name] = _joined(each.episodes[name] for each in played)
-        moves = np.concatenate([each.moves[name] for each in played])
-        after_fills[name] = _markouts(moves, episodes[name]["fills"].to_numpy())
-    money = episodes[LEARNED].columns.drop(["start", "fold"])
-    episodes[NOTHING] = episodes[LEARNED].assign(**dict.fromkeys(money, 0.0))
-
-    break_even, by_fee = break_even_fee([each.fills for each in played], market.rules), {}
-    for fee in fees_to_compare(market.rules, break_even):
-        tables = (accounts(each.fills, replace(market.rules, fee=fee)) for each in played)
-        by_fee[fee] = _joined(_with_reward(pd.DataFrame(each), market) for each in tables)
-    trades = _joined(each.trades for each in played)
-    trades["episode"] += np.searchsorted(episodes[LEARNED]["fold"], trades["fold"])
+    market = folds[0].market
+    in_all = (name for name, parts in tables.items() if len(parts) == len(folds))
+    episodes = {name: _pooled(tables[name], market) for name in in_all}
+    money = episodes["learned"].columns.drop(["start", "fold"])
+    episodes["do_nothing"] = episodes["learned"].assign(**dict.fromkeys(money, 0.0))
+    by_latency = {market.latency: episodes["learned"]}
+    for latency in {each for each in LATENCIES if each <= market.horizon} - {market.latency}:
+        changed = ((fold.replayed, replace(market.rules, latency=latency)) for fold in folds)
+        idle = all(fold.run.policy.stands_aside for fold in folds)
+        by_latency[latency] = episodes["learned"] if idle else _learned_under(folds, changed)
     return Backtest(
         folds=tuple(folds),
         episodes={name: episodes[name] for name in POLICY_LABELS if name in episodes},
-        markouts={name: each for name, each in after_fills.items() if each},
-        by_latency={
-            latency: _joined(each.by_latency[latency] for each in played)
-            for latency in played[0].by_latency
+        markouts={
+            name: per_fill(np.hstack(moves[name]), table["fills"])
+            for name, table in episodes.items()
+            if np.count_nonzero(table["fills"]) > 1
         },
-        by_fee=by_fee,
-        notes=tuple(dict.fromkeys([*(note for each in played for note in each.notes), *notes])),
-        trades=trades,
-        messages=sum(each.messages for each in played),
-        break_even_fee=break_even,
+        by_latency=dict(sorted(by_latency.items())),
+        notes=tuple(dict.fromkeys(notes)),
+        trades=pd.concat(trades, ignore_index=True),
+        messages=messages,
         clock_error=clock_error,
     )
 
 
+def _learned_under(folds: Sequence[Fold], changed: Iterable[tuple[Ticks, Rules]]) -> pd.DataFrame:
+    """The episodes of each fold's policy, on the ticks and under the rules given for that fold."""
+    pairs = zip(folds, changed, strict=True)
+    parts = [replay(ticks, fold.policy, **vars(rules)).episodes for fold, (ticks, rules) in pairs]
+    return _pooled(parts, folds[0].market)
+
+
+def _pooled(parts: Sequence[pd.DataFrame], market: RecordedMarket) -> pd.DataFrame:
+    table = pd.concat(parts, ignore_index=True)
+    fold = np.repeat(np.arange(len(parts)) + 1, [len(each) for each in parts])
+    return table.assign(reward=rewards(table, market.inventory_penalty), fold=fold)
+
+
 def _with_doubts(study: Backtest, ticks: Ticks) -> Backtest:
-    """Put a profit to the tests of `doubts.py`. With no profit there is nothing to doubt."""
+    """Put a profit to the stress tests. With no profit there is nothing to doubt."""
     if study.mean().sign < 1:
         return study
-    rules, horizon, stressed = study.market.rules, study.market.horizon, {}
-    for stress in doubts.stresses(ticks, rules, horizon, study.clock_error):
-        stressed[stress] = _joined(
-            _episodes_under(fold, *stress.applied_to(fold.replayed, rules)) for fold in study.folds
-        )
-    found = [
-        *(f"The reader warns: {each.rstrip('.')}." for each in ticks.doubts),
-        *doubts.failures(
-            {key: Estimate.of_series(each["profit"]) for key, each in stressed.items()}
-        ),
-        *doubts.rare_loss(
-            study.episodes[LEARNED]["profit"].to_numpy(),
-            [fold.run.episodes["profit"].min() for fold in study.folds],
-        ),
-    ]
-    notes = tuple(note for note in study.notes if note not in found)
-    by_name = {stress.name: episodes for stress, episodes in stressed.items()}
-    return replace(study, notes=notes, doubts=tuple(found), stressed=by_name)
-
-
-def _markouts(moves: Floats, fills: Floats) -> dict[float, Estimate]:
-    if np.count_nonzero(fills) < 2:
-        return {}
-    return {
-        delay: per_fill(each, fills) for delay, each in zip(MARKOUT_DELAYS, moves.T, strict=True)
+    folds, rules = study.folds, study.market.rules
+    stressed = {
+        stress: _learned_under(folds, (stress.applied_to(fold.replayed, rules) for fold in folds))
+        for stress in stresses(ticks, rules, study.market.horizon, study.clock_error)
     }
+    doubts = [f"The reader warns: {each.rstrip('.')}." for each in ticks.doubts]
+    worst = [fold.run.episodes["profit"].min() for fold in folds]
+    doubts += failures(stressed) + rare_loss(study.episodes["learned"]["profit"].to_numpy(), worst)
+    notes = tuple(note for note in study.notes if note not in doubts)
+    by_name = {stress.name: episodes for stress, episodes in stressed.items()}
+    return replace(study, notes=notes, doubts=tuple(doubts), stressed=by_name)

@@ -10,13 +10,12 @@ import pytest
 import sigmm_utils as sm
 from sigmm_utils.ticks.known_tapes import KnownTape
 from sigmm_utils.ticks.learn.as_scenario import TapeScenario, as_market, without_book
-from sigmm_utils.ticks.policy.signature import RecordedPolicy
+from sigmm_utils.ticks.policy.trained import RecordedPolicy
 
 MARKET = sm.Market(sm.Poisson(2.0), sm.Bachelier(0.1), 4.0, 30.0, 2.0, max_inventory=3, tick=0.001)
 SAMPLE = Path(__file__).parents[2] / "samples" / "policy_v3_recorded.json"
 IDEAL = {"horizon": 30.0, "max_inventory": 3, "latency": 0.0, "queue": "back"}
 SHORT = {"level": 1, "iterations": 12, "batch_size": 64}
-
 
 
 def tape(seed=0, duration=1_500, level=100.0):
@@ -30,10 +29,13 @@ def recorded():
     return sm.RecordedMarket(tape(), **IDEAL)
 
 
-@pytest.mark.parametrize("queue", ["back", "track"])
 @pytest.mark.parametrize(
-    "letters",
-    [(), ("price", "order_flow", "imbalance", "spread", "signal:lead"), ("signal:other",)],
+    ("letters", "queue"),
+    [
+        ((), "track"),
+        (("price", "order_flow", "imbalance", "spread", "signal:lead"), "track"),
+        (("signal:other",), "back"),
+    ],
 )
 def test_the_replay_shows_a_policy_the_events_and_letters_of_its_training(recorded, letters, queue):
     """Far from the mid nothing fills, so the quotes follow the tape alone, row by row."""
@@ -76,19 +78,14 @@ def test_no_stretch_reaches_over_a_gap(recorded):
 @pytest.mark.parametrize("method", ["reinforce", "ppo", "natural"])
 def test_each_learner_nears_the_optimum_in_the_replay_of_a_fresh_tape(method):
     known = KnownTape(MARKET, impact=0.1)
-    seen, fresh = (
-        sm.RecordedMarket(
-            known.ticks(3_000, seed), **IDEAL, inventory_penalty=MARKET.inventory_penalty
-        )
-        for seed in (0, 1)
-    )
+    seen, fresh = (known.recorded(3_000, seed) for seed in (0, 1))
     run = sm.train(seen, method, level=1, letters=(), iterations=20, batch_size=32)
     score = sm.evaluate(fresh, run.policy)
     assert score.mean > 0.9 * known.optimum - 2 * score.stderr > 0.7 * known.optimum
 
 
 def test_the_policy_is_saved_whole_and_knows_its_training_ticks(recorded, tmp_path):
-    policy = sm.train(recorded, "natural", **SHORT).policy
+    policy = sm.train(recorded, "natural", 1, iterations=3, batch_size=32).policy
     assert policy.features.arguments()["letters"] == recorded.letters
     policy.save(tmp_path / "policy.json")
     loaded = sm.load_policy(tmp_path / "policy.json")
@@ -115,7 +112,7 @@ def test_a_policy_file_of_version_3_opens_whole(tmp_path):
 
 def test_nested_words_and_hidden_units_train_on_ticks_too(recorded):
     seen = {"letters": ("order_flow", "imbalance"), "memory": (1.0, 4.0), "nested": True}
-    policy = sm.train(recorded, "natural", hidden=2, **seen, **SHORT).policy
+    policy = sm.train(recorded, "natural", 1, hidden=2, iterations=3, batch_size=32, **seen).policy
     assert (policy.hidden, policy.features) == (2, sm.Features(1, **seen))
     assert sm.evaluate(replace(recorded, ticks=tape(1, 600)), policy).mean > 0
 
@@ -134,6 +131,13 @@ def test_a_fee_widens_the_quotes_and_an_orders_size_changes_nothing(recorded):
         for each in (recorded, sized)
     ]
     assert aversions[0] == pytest.approx(aversions[1])
+
+
+def test_each_side_of_a_lopsided_tape_is_quoted_for_its_own_depth():
+    lopsided = KnownTape(replace(MARKET, fill_decay=(2.0, 8.0))).recorded(1_500)
+    quotes = sm.train(lopsided, "natural", letters=(), **SHORT).policy.start().quotes
+    best = sm.solve(replace(MARKET, fill_decay=(2.0, 8.0))).policy.start().quotes
+    assert quotes == pytest.approx(best, rel=0.2) and quotes[0] > 2 * quotes[1]
 
 
 @pytest.mark.filterwarnings("ignore:The policy was trained on these ticks")

@@ -9,8 +9,8 @@ import pytest
 
 import sigmm_utils as sm
 from sigmm_utils.ticks.known_tapes import known_tapes
+from sigmm_utils.ticks.learn.depth_profile import DepthProfile
 from sigmm_utils.ticks.learn.inventory import Objective, holding_time, inventory_values
-from sigmm_utils.ticks.learn.rungs import Rungs
 
 # Short episodes give many of them, and so small errors, for few quotes.
 MARKET = sm.Market(
@@ -135,11 +135,12 @@ def test_it_learns_to_join_where_the_spread_is_one_tick_and_the_queue_decides():
 def test_the_value_of_inventory_is_the_exact_one_on_the_true_rates():
     market, offsets = sm.Market(risk_aversion=0.002), np.arange(0, 60, 0.05)
     rates = np.tile(0.517 * np.exp(-0.2 * offsets), (2, 1))
-    rungs = Rungs(offsets, rates, np.zeros_like(rates), np.zeros(1), np.zeros(1), drift=0.0)
+    profile = DepthProfile(offsets, rates, 0 * rates, np.zeros(1), np.zeros(1), drift=0.0)
     objective = Objective(300.0, 10, market.inventory_penalty, fee=0.0, closing_fee=0.0)
-    times, values = inventory_values(rungs, objective)
+    times, values = inventory_values(profile, objective)
     assert (times[0], times[-1]) == (0, 300)
     assert values[0, 10] == pytest.approx(sm.solve(market).value, rel=1e-4)
     # Where V is −aq², a unit is held for a/φ seconds.
     curvature = values[0, 10] - values[0, 11]
-    assert holding_time(rungs, objective) == pytest.approx(curvature / objective.penalty, rel=0.05)
+    held = holding_time(profile, objective)
+    assert held == pytest.approx(curvature / objective.penalty, rel=0.05)

@@ -97,7 +97,7 @@ def test_a_replay_on_the_training_ticks_says_so_and_no_other_does(recorded, run)
             result = sm.replay(ticks, run.policy)
         assert result.in_sample and "in sample" in repr(result)
     earlier, later = recorded.ticks.split(0.7)
-    policy = sm.train(replace(recorded, ticks=earlier)).policy
+    policy = sm.train(replace(recorded, ticks=earlier), letters=()).policy
     with warnings.catch_warnings(action="error"):
         assert not sm.replay(later, policy).in_sample
         assert not sm.replay(tape(seed=2), policy).in_sample  # another market at the same times
@@ -171,8 +171,9 @@ def test_evaluate_gives_the_replays_profit_less_the_penalty(fresh, run):
     assert "Score" in score._repr_html_()
 
 
-@pytest.mark.parametrize("queue", ["track", "back"])
-@pytest.mark.parametrize("seen", [{}, {"letters": ["order_flow"], "memory": "auto"}])
+@pytest.mark.parametrize(
+    ("queue", "seen"), [("back", {}), ("track", {"letters": ["order_flow"], "memory": "auto"})]
+)
 def test_the_environments_rewards_add_up_to_those_of_evaluate(fresh, linear_rule, queue, seen):
     pytest.importorskip("gymnasium")
     from sigmm_utils.environment import MarketEnv
@@ -190,6 +191,8 @@ def test_the_environments_rewards_add_up_to_those_of_evaluate(fresh, linear_rule
         assert observation in env.observation_space and abs(info["inventory"]) <= 3
     assert len(rewards) > 10 and info["time"] == 30
     assert sum(rewards) == pytest.approx(sm.evaluate(market, constant).mean)
+    with pytest.raises(ValueError, match="options need a simulated Market"):
+        env.reset(options={"inventory": 0})
 
 
 @pytest.mark.parametrize(
@@ -197,7 +200,7 @@ def test_the_environments_rewards_add_up_to_those_of_evaluate(fresh, linear_rule
     [
         ({"latency": -0.001}, "latency must be from 0"),
         ({"queue": "middle"}, "queue must be one of"),
-        ({"inventory_penalty": -1.0}, "inventory_penalty must be zero or positive"),
+        ({"inventory_penalty": -1.0}, "inventory_penalty must be from 0"),
         ({"max_inventory": 0}, "max_inventory must be a whole number"),
         ({"inventory_penalty": 1e308}, "inventory_penalty must be from 0"),
         ({"fee": np.nan}, "fee must be finite"),

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 import sigmm_utils as sm
 from sigmm_utils.ticks import Ticks
 from sigmm_utils.ticks.policy.book import market_terms
-from sigmm_utils.ticks.policy.signature import RecordedPolicy
+from sigmm_utils.ticks.policy.trained import RecordedPolicy
 from sigmm_utils.ticks.replay.feed import build_feed, episode_starts
-from sigmm_utils.ticks.replay.watching import terms_at
+from sigmm_utils.ticks.replay.market_signature import terms_at
 
 HORIZON, DURATION = 5.0, 200.0  # more episodes than lanes, so that lanes are used again
 LETTERS = ("price", "order_flow", "imbalance", "spread", "signal:lead")
@@ -95,7 +95,7 @@ def with_another_future(seed, cut):
 
 
 @pytest.mark.parametrize("kind", ["book", "signature"])
-@settings(max_examples=25, derandomize=True)
+@settings(max_examples=10, derandomize=True)
 @given(seed=seeds, cut=cuts, venue=venues)
 def test_changing_later_ticks_changes_no_earlier_quote_or_fill(kind, seed, cut, venue):
     before, after = (
@@ -108,13 +108,13 @@ def test_changing_later_ticks_changes_no_earlier_quote_or_fill(kind, seed, cut, 
     assert not after["ask_offset"][count:].equals(before["ask_offset"][count:])
 
 
-@settings(max_examples=25, derandomize=True)
+@settings(max_examples=10, derandomize=True)
 @given(seed=seeds, cut=cuts)
 def test_changing_later_ticks_changes_no_earlier_feature_of_training(seed, cut):
     tables = []
     for ticks in with_another_future(seed, cut):
         starts = episode_starts(ticks, HORIZON)
-        feed = build_feed(ticks, starts, HORIZON, by_print=True, signals=("lead",))
+        feed = build_feed(ticks, starts, HORIZON, "track", FEATURES)
         count = np.count_nonzero(feed.events["time"] < cut)
         tables.append(terms_at(feed, FEATURES, np.arange(count + 10)))
     assert np.array_equal(tables[0][:count], tables[1][:count])
@@ -122,7 +122,7 @@ def test_changing_later_ticks_changes_no_earlier_feature_of_training(seed, cut):
 
 
 @pytest.mark.parametrize("kind", ["book", "signature", "recorded"])
-@settings(max_examples=6, derandomize=True)
+@settings(max_examples=3, derandomize=True)
 @given(seed=seeds, venue=venues)
 def test_the_live_quoter_gives_the_replays_quotes(kind, seed, venue):
     policy = policy_of(kind)

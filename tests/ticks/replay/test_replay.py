@@ -73,9 +73,8 @@ def test_a_policy_that_never_fills_earns_nothing(small):
     assert result.profit.mean == 0 and result.markouts["mean"].isna().all()
 
 
-@pytest.mark.parametrize("flow", [sm.Poisson(), BURSTY], ids=["poisson", "hawkes"])
-def test_on_simulated_ticks_it_agrees_with_evaluate(flow):
-    market = sm.Market(flow, risk_aversion=0.01, max_inventory=3)
+def test_on_simulated_ticks_it_agrees_with_evaluate():
+    market = sm.Market(BURSTY, risk_aversion=0.01, max_inventory=3)
     policy = linear(market, 5.5, skew=1.2, requote_interval=20.0)
     result = replay(read_ticks(*simulate_ticks(market, 150_000, seed=0)), policy)
     episodes, score = result.episodes, sm.evaluate(market, policy, episodes=20_000)

@@ -10,9 +10,8 @@ import pytest
 import sigmm_utils as sm
 from sigmm_utils.batch.cli import main
 from sigmm_utils.batch.numbers import read_numbers
-from sigmm_utils.ticks.known_tapes import known_tapes
+from sigmm_utils.ticks.known_tapes import known_tapes, learn_tape
 from sigmm_utils.ticks.plots.backtest import plot_known_tapes
-from sigmm_utils.ticks.study.known_optima import learn_tape
 
 MARKET = sm.Market(horizon=100.0)
 SECONDS = 9_050
@@ -152,7 +151,7 @@ def test_bad_input_is_refused_by_name(ticks, options, message):
         sm.walk_forward(ticks, **options)
 
 
-def test_the_command_writes_figures_numbers_and_the_policy(tmp_path, capsys, study):
+def test_the_command_writes_figures_numbers_and_the_policy(tmp_path, capsys, monkeypatch, study):
     paths = [str(tmp_path / name) for name in ("<img src=x>{0}.csv", "quotes.csv")]
     for path, frame in zip(paths, frames(signal_std=1.6), strict=True):
         frame.to_csv(path, index=False)
@@ -177,6 +176,8 @@ def test_the_command_writes_figures_numbers_and_the_policy(tmp_path, capsys, stu
     assert "&lt;img src=x&gt;{0}" in page and page.count("<img") == page.count('src="data:') == 10
     assert all(word in page for word in ("edge shown", "drawdown", "Messages", "Break-even fee"))
 
+    drawn = {"report.html": "another page", "profit.pdf": "", "numbers.json": "{}"}
+    monkeypatch.setattr("sigmm_utils.ticks.commands.backtest._files", lambda *_: drawn)
     (out / "profit.pdf").unlink()
     (out / "profit.pdf").mkdir()
     assert main(["backtest", *paths, *options, "--folds", "1"]) == 2

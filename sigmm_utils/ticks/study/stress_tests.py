@@ -112,11 +112,11 @@ def stresses(
         yield Stress("the maker at the back of the queue", remedy, queue_factor=QUEUE_FACTOR)
 
 
-def failures(profits: dict[Stress, Estimate]) -> list[str]:
-    """A sentence for the mildest stress of each kind under which the profit is no longer shown."""
+def failures(stressed: dict[Stress, pd.DataFrame]) -> list[str]:
+    """A sentence for the mildest stress of each kind under which the episodes show no profit."""
     found: dict[str, str] = {}
-    for stress, profit in profits.items():
-        if profit.sign < 1:
+    for stress, episodes in stressed.items():
+        if (profit := Estimate.of_series(episodes["profit"])).sign < 1:
             sentence = f"With {stress.name} the profit is {profit}, which shows no edge."
             found.setdefault(stress.remedy, f"{sentence} {stress.remedy}")
     return list(found.values())

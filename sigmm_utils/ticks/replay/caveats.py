@@ -24,19 +24,13 @@ _NO_SIZES = (
 )
 _FEW = 0.01  # a share of rows without a size that is too small to mention
 _MOST = 0.9  # of the market orders
-MOST_KEPT_ORDERS = 500  # of its training, by a policy
+_KEPT_ORDERS = 500  # of its training, by a policy
 _STAMP_ROUNDING = 2e-6  # seconds; a float holds a time since 1970 to about a tenth of this
 
 
-def notes_on(ticks: Ticks, feed: Feed, rules: Rules, policy: Policy) -> list[str]:
+def notes_on(ticks: Ticks, feed: Feed, rules: Rules, policy: Policy) -> Iterator[str]:
     """All that a reader of a replay should know, beside its numbers."""
-    notes = [*notes_on_sizes(ticks, rules), *_notes_on_rules(ticks, feed, rules)]
-    if isinstance(policy, TrainedOnTicks):
-        notes += [IN_SAMPLE] * shares_orders(ticks, policy.training_orders)
-    return [*notes, *(f"The reader warns: {each.rstrip('.')}." for each in ticks.warnings)]
-
-
-def _notes_on_rules(ticks: Ticks, feed: Feed, rules: Rules) -> Iterator[str]:
+    yield from notes_on_sizes(ticks, rules)
     if rules.queue != "track":
         yield (
             f'With queue="{rules.queue}" no quote is run over as the market moves, and those are '
@@ -55,6 +49,9 @@ def _notes_on_rules(ticks: Ticks, feed: Feed, rules: Rules) -> Iterator[str]:
             f"An order of {rules.order_size:g} is larger than nearly all the market orders, yet it "
             "fills whole when any of them trades through it. The money is overstated."
         )
+    if isinstance(policy, TrainedOnTicks) and _shares_orders(ticks, policy.training_orders):
+        yield IN_SAMPLE
+    yield from (f"The reader warns: {each.rstrip('.')}." for each in ticks.warnings)
 
 
 def notes_on_sizes(ticks: Ticks, rules: Rules) -> list[str]:
@@ -78,24 +75,19 @@ def notes_on_sizes(ticks: Ticks, rules: Rules) -> list[str]:
 
 
 def marks_of_training(ticks: Ticks, rules: Rules) -> dict[str, Any]:
-    """The fields of `TrainedOnTicks`, for a policy that is trained on these ticks."""
+    """The fields of `TrainedOnTicks`, for a policy that is trained on these ticks.
+
+    The orders are spread over the whole tape, so that a replay knows it however it is cut or read.
+    """
     kept = dict(vars(rules))
     if rules.tick == ticks.tick:  # which is then the tape's, and another tape has its own
         del kept["tick"]
-    return {"training_orders": _some_orders(ticks), "trained_under": kept}
+    rows = np.unique(np.linspace(0, len(ticks.orders) - 1, _KEPT_ORDERS).astype(int))
+    orders = ticks.orders[["time", "price"]].to_numpy()[rows] + [ticks.origin.value / 1e9, 0]
+    return {"training_orders": orders, "trained_under": kept}
 
 
-def _some_orders(ticks: Ticks) -> Floats:
-    """The time since 1970 and the price of some market orders, spread over the whole tape.
-
-    By them a replay knows a policy's training ticks, however they were cut or read.
-    """
-    rows = np.unique(np.linspace(0, len(ticks.orders) - 1, MOST_KEPT_ORDERS).astype(int))
-    time, price = (ticks.orders[name].to_numpy()[rows] for name in ("time", "price"))
-    return np.column_stack([ticks.origin.value / 1e9 + time, price])
-
-
-def shares_orders(ticks: Ticks, training_orders: Floats) -> bool:
+def _shares_orders(ticks: Ticks, training_orders: Floats) -> bool:
     """Whether `ticks` has most of those `training_orders` that fall within its sessions.
 
     Times alone would not do: another instrument, or another simulated tape, has the same ones.
@@ -105,8 +97,6 @@ def shares_orders(ticks: Ticks, training_orders: Floats) -> bool:
     if not inside.any():
         return False
     times, prices = (ticks.orders[name].to_numpy() for name in ("time", "price"))
-    firsts, ends = np.searchsorted(
-        times, np.add.outer([-_STAMP_ROUNDING, _STAMP_ROUNDING], time[inside])
-    )
-    spans = zip(firsts, ends, price[inside], strict=True)
-    return bool(np.mean([wanted in prices[first:end] for first, end, wanted in spans]) > 0.5)
+    around = np.add.outer(time[inside], [-_STAMP_ROUNDING, _STAMP_ROUNDING])
+    spans = zip(np.searchsorted(times, around), price[inside], strict=True)
+    return bool(np.mean([wanted in prices[first:end] for (first, end), wanted in spans]) > 0.5)

@@ -6,7 +6,7 @@ import numpy as np
 
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.market import ASK, BID, Floats
-from sigmm_utils.ticks.learn.probes import MIN_FILLS, Probes, later_mid
+from sigmm_utils.ticks.learn.counterfactual import MIN_FILLS, Fills, later_mid
 from sigmm_utils.ticks.replay.feed import Feed, half_spread, mid
 
 _STATES = 32  # quantiles of the spread and the forecast, which stand for their law
@@ -15,51 +15,51 @@ _NOISE = 2.0  # standard errors, within which a difference is put down to chance
 _TREND_NOISE = 4.0  # the same for a drift, since a trend of one day seldom lasts into the next
 
 
-class Rungs(NamedTuple):
+class DepthProfile(NamedTuple):
     """What each price of a ladder brings, and some equally likely states in which fills come."""
 
     distances: Floats
-    rates: Floats  # (side, rung)
-    markouts: Floats  # (side, rung)
+    rates: Floats  # (side, depth)
+    markouts: Floats  # (side, depth)
     half_spreads: Floats  # (state,)
     forecasts: Floats  # (state,)
     drift: float  # of the mid, a second; the markouts leave it out
 
     @property
     def typical_offset(self) -> float:
-        """The mean distance of the probes' fills from the mid, as a scale that is never zero."""
+        """The mean distance of the fills from the mid, as a scale that is never zero."""
         offsets = np.maximum(self.half_spreads.mean() + self.distances, 0)
         mean = (self.rates * offsets).sum() / (self.rates.sum() or 1.0)
         return float(max(mean, self.half_spreads.mean() / 2) or 1e-6)
 
 
-def measure_rungs(feed: Feed, probes: Probes, forecasts: Floats, holding_time: float) -> Rungs:
-    """Average the probes' fills by side and price. `forecasts` has a row an event, or none."""
-    expected = forecasts[probes.decided, probes.side] if len(forecasts) else 0.0 * probes.price
-    half_spreads = half_spread(feed, probes.decided)
-    earned = probes.bought * (later_mid(feed, probes.event, holding_time) - probes.price)
-    surprises = earned - (half_spreads + probes.distances[probes.rung]) - expected
-    if drift := _steady_drift(feed, len(probes.seconds)):
-        times = feed.events["time"]
-        left = times[feed.edges[probes.episode]] + feed.horizon - times[probes.event]
-        surprises -= probes.bought * drift * holding_time * -np.expm1(-left / holding_time)
+def profile_of(feed: Feed, fills: Fills, forecasts: Floats, hold: float) -> DepthProfile:
+    """Average the fills by side and price. `forecasts` has a row an event, or none.
 
-    shape = (len(probes.seconds), 2, len(probes.distances))
-    cells = np.ravel_multi_index((probes.episode, probes.side, probes.rung), shape)
+    A markout is that of a unit which is held for `hold` seconds on average.
+    """
+    expected = forecasts[fills.decided, fills.side] if len(forecasts) else 0.0 * fills.price
+    half_spreads = half_spread(feed, fills.decided)
+    earned = fills.bought * (later_mid(feed, fills.event, hold) - fills.price)
+    surprises = earned - (half_spreads + fills.distances[fills.place]) - expected
+    if drift := _steady_drift(feed, len(fills.seconds)):
+        left = feed.starts[fills.episode] + feed.horizon - feed.events["time"][fills.event]
+        surprises -= fills.bought * drift * hold * -np.expm1(-left / hold)
+
+    shape = (len(fills.seconds), 2, len(fills.distances))
+    cells = np.ravel_multi_index((fills.episode, fills.side, fills.place), shape)
     counts, sums = (
         np.bincount(cells, weights, np.prod(shape)).reshape(shape) for weights in (None, surprises)
     )
-    fills = counts.sum(axis=0)
-    known = fills.sum(axis=0) >= 2 * MIN_FILLS
-    seconds = probes.seconds.sum(axis=0)[known]
-    rates = np.where(fills[:, known] >= MIN_FILLS, fills[:, known] / seconds, 0.0)
-    markouts = _steady_means(probes.distances[known], counts[..., known], sums[..., known])
+    known = counts.sum(axis=(0, 1)) >= 2 * MIN_FILLS
+    distances, totals = fills.distances[known], counts.sum(axis=0)[:, known]
+    rates = np.where(totals >= MIN_FILLS, totals / fills.seconds.sum(axis=0)[known], 0.0)
+    markouts = _steady_means(distances, counts[..., known], sums[..., known])
 
     sample = np.arange(0, len(expected), len(expected) // _RANKED_FILLS + 1)
     ranked = sample[np.argsort((half_spreads + expected)[sample], kind="stable")]
     states = ranked[((np.arange(_STATES) + 0.5) * len(ranked) / _STATES).astype(int)]
-    distances = probes.distances[known]
-    return Rungs(distances, rates, markouts, half_spreads[states], expected[states], drift)
+    return DepthProfile(distances, rates, markouts, half_spreads[states], expected[states], drift)
 
 
 def _steady_drift(feed: Feed, episodes: int) -> float:

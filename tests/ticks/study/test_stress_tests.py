@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import sigmm_utils as sm
 from benchmarks import false_edges
-from sigmm_utils.ticks.study.doubts import measured_lead, rare_loss
+from sigmm_utils.ticks.study.stress_tests import measured_lead, rare_loss
 
 SECONDS = 4_000
 SWEEPING = 0  # the seed of a tape on which one trade in a few sweeps the book

@@ -1,8 +1,8 @@
-"""What a tape says of every price: the fills of a quote that always stands there.
+"""The fills that a quote would have had at each price, had it always stood there.
 
-A *probe* keeps a quote on both sides at one distance from the best quotes, whatever its inventory,
-and goes through the same venue as any policy. The recorded orders do not react to the maker, so
-one tape serves all the probes, and each order counts at every price that it reached.
+Such a quote keeps one distance from the best quotes on both sides, whatever its inventory, and goes
+through the same venue as any policy. The recorded orders do not react to the maker, so one tape
+serves every distance, and each order counts at every price that it reached.
 """
 
 import math
@@ -20,19 +20,19 @@ from sigmm_utils.ticks.replay.playing import play_ladder
 from sigmm_utils.ticks.tape import Ticks
 
 MIN_FILLS = 30  # at a price, before anything is believed of it
-_RUNGS = 48  # so that neighbours differ by about an eighth in their fills
+_DEPTHS = 48  # so that neighbours differ by about an eighth in their fills
 _RAREST = 0.002  # the share of orders that reach the farthest price tried
 _WIDE_SPREAD = 0.9  # the quantile of the spread whose mid is the nearest price tried
 _TICK_ROUNDING = 0.01  # in ticks
 _NO_CAP = 2**62
 
 
-class Probes(NamedTuple):
-    """The fills of all the probes, one entry a fill, in the order of their events."""
+class Fills(NamedTuple):
+    """The fills at all the distances, one entry a fill, in the order of their events."""
 
-    distances: Floats  # of each probe behind the best quote
-    seconds: Floats  # (episode, probe): how long it could quote
-    rung: Indices  # which probe
+    distances: Floats  # of each quote behind the best quote
+    seconds: Floats  # (episode, depth): how long a quote could stand there
+    place: Indices  # in `distances`
     side: Indices
     episode: Indices
     event: Indices
@@ -43,33 +43,31 @@ class Probes(NamedTuple):
     def bought(self) -> Floats:
         return np.where(self.side == ASK, -1.0, 1.0)
 
-    def before(self, episode: int) -> "Probes":
+    def before(self, episode: int) -> "Fills":
         """The fills of the earlier episodes."""
         count = np.searchsorted(self.episode, episode)
         fills = (each[:count] for each in self[2:])
-        return Probes._make([self.distances, self.seconds[:episode], *fills])
+        return Fills._make([self.distances, self.seconds[:episode], *fills])
 
 
 def distances_for(ticks: Ticks, tick: float) -> Floats:
     """Whole ticks behind the best quote, spaced so that each has a fixed share fewer fills."""
     orders = ticks.orders
     reach = (orders["depth"].to_numpy() - orders["spread"].to_numpy() / 2) / tick
-    shares = np.geomspace(1, max(_RAREST, MIN_FILLS / len(reach)), _RUNGS)
-    farthest_inside = -math.floor(
-        orders["spread"].quantile(_WIDE_SPREAD) / (2 * tick) + _TICK_ROUNDING
-    )
+    shares = np.geomspace(1, max(_RAREST, MIN_FILLS / len(reach)), _DEPTHS)
+    inside = math.floor(orders["spread"].quantile(_WIDE_SPREAD) / (2 * tick) + _TICK_ROUNDING)
     steps = np.r_[np.rint(np.quantile(reach, 1 - shares)), -1, 0, 1]
-    return np.unique(np.maximum(steps, farthest_inside)) * tick + 0.0
+    return np.unique(np.maximum(steps, -inside)) * tick + 0.0
 
 
-def run_probes(feed: Feed, venue: Venue, distances: Floats, progress: bool = False) -> Probes:
+def fills_at(feed: Feed, venue: Venue, distances: Floats, progress: bool) -> Fills:
     venue = venue._replace(two_makers=True)
     half_spreads = half_spread(feed, slice(None))
     waits = np.diff(feed.events["time"], append=0.0)
     lasts = feed.edges[1:] - 1
-    waits[lasts] = feed.events["time"][feed.edges[:-1]] + feed.horizon - feed.events["time"][lasts]
+    waits[lasts] = feed.starts + feed.horizon - feed.events["time"][lasts]
 
-    def probe(distance: float) -> tuple[np.ndarray, Floats]:
+    def stand_at(distance: float) -> tuple[np.ndarray, Floats]:
         none = np.empty((2, 0))
         ladder = Ladder(np.array([distance]), none, none, np.empty(0), none, _NO_CAP)
         filled = play_ladder(feed, venue, ladder).filled().copy()  # which frees the log
@@ -79,10 +77,10 @@ def run_probes(feed: Feed, venue: Venue, distances: Floats, progress: bool = Fal
             seconds = np.add.reduceat(waits * fits, feed.edges[:-1])
         return filled, seconds
 
-    results = in_threads(probe, distances)
+    results = in_threads(stand_at, distances)
     bar = Bar(results, desc="prices", total=len(distances), disable=not progress, leave=False)
     filled, seconds = zip(*bar, strict=True)
-    rung = np.repeat(np.arange(len(distances), dtype=np.int32), [len(each) for each in filled])
+    place = np.repeat(np.arange(len(distances), dtype=np.int32), [len(each) for each in filled])
     event, side, decided, price = (
         np.concatenate([each[name] for each in filled])
         for name in ("event", "side", "decided", "price")
@@ -90,8 +88,8 @@ def run_probes(feed: Feed, venue: Venue, distances: Floats, progress: bool = Fal
     order = np.argsort(event, kind="stable")
     event = event[order]
     episode = episode_of(feed, event).astype(np.int32)
-    columns = (rung[order], side[order].astype(np.int32), episode, event, decided[order])
-    return Probes(distances, np.column_stack(seconds), *columns, price[order])
+    columns = (place[order], side[order].astype(np.int32), episode, event, decided[order])
+    return Fills(distances, np.column_stack(seconds), *columns, price[order])
 
 
 def later_mid(feed: Feed, rows: Indices, holding_time: float) -> Floats:
