@@ -2,7 +2,7 @@
 
 import sys
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -19,9 +19,12 @@ from sigmm_utils.signature.planning import Stream, plan
 from sigmm_utils.ticks.policy.ladder import Ladder
 from sigmm_utils.ticks.policy.trained import TrainedOnTicks
 
+Anchors = tuple[tuple[int, int], ...]  # as `Policy.anchors`
+
 _OWN_LETTERS = frozenset(letter.symbol for letter in ALWAYS)
 
 
+@lru_cache(maxsize=32)
 def market_terms(features: Features) -> tuple[AnyTerm, ...]:
     """The terms of `features` that the market alone decides, after the usual 1, t, a and b."""
     first = 1 + len(ALWAYS)
@@ -34,7 +37,7 @@ def market_stream(features: Features) -> Stream:
     return plan(market_terms(features), features.alphabet, features.time_scale)
 
 
-def signal_anchors(features: Features) -> tuple[tuple[int, int], ...]:
+def signal_anchors(features: Features) -> Anchors:
     """The row of each signal's own letter among the `market_terms`, and that signal's place."""
     terms = market_terms(features)
     return tuple(
@@ -151,7 +154,7 @@ class BookPolicy(TrainedOnTicks):
         return self.features.signals
 
     @property
-    def anchors(self) -> tuple[tuple[int, int], ...]:
+    def anchors(self) -> Anchors:
         return signal_anchors(self.features) if self.signals_from_opening else ()
 
     @property

@@ -8,11 +8,15 @@ The policy quotes the price where that worth, times the rate of fills, is greate
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from sigmm_utils._support.compiled import inline
 from sigmm_utils.market import ASK, BID, Floats
 from sigmm_utils.policy.heads import neighbours
 from sigmm_utils.signature.letters import Event
 from sigmm_utils.signature.streaming import ASKS, BIDS
+
+Pair = tuple[float, float]  # for the ask, and for the bid
 
 # An offset is at the mid if it is within these shares of the price and of the spread.
 _PRICE_ROUNDING, _SPREAD_ROUNDING = 1e-14, 1e-6
@@ -30,28 +34,38 @@ class Ladder(NamedTuple):
 
     def apply(self, state: Floats, readouts: Floats, used: int, event: Event) -> None:
         inventory = int(state[BIDS, 0] - state[ASKS, 0])
-        forecasts = (readouts[ASK, 0], readouts[BID, 0])
-        quotes = choose(self, event.time, inventory, event.bid, event.ask, forecasts)
-        readouts[ASK, 0], readouts[BID, 0] = quotes
+        selling, buying = _worth(self, event.time, inventory)
+        worth = readouts[ASK, 0] + selling, readouts[BID, 0] + buying
+        readouts[ASK, 0], readouts[BID, 0] = choose(self, inventory, event.bid, event.ask, worth)
 
 
 @inline
-def choose(
-    ladder: Ladder,
-    time: float,
-    inventory: int,
-    bid: float,
-    ask: float,
-    forecasts: tuple[float, float],
-) -> tuple[float, float]:
-    """The offsets of the best ask and the best bid, with inf where no fill is worth having."""
-    selling, buying = forecasts
+def worth_from(ladder: Ladder, time: float, inventory: int) -> tuple[Pair, Pair, float]:
+    """The `_worth` at `time`, its slopes, and the time of the next row, where they change."""
+    row = np.searchsorted(ladder.times, time, "right")
+    until = ladder.times[row] if row < len(ladder.times) else math.inf
+    (selling, buying), then = _worth(ladder, time, inventory), _worth(ladder, until, inventory)
+    slopes = (then[ASK] - selling) / (until - time), (then[BID] - buying) / (until - time)
+    return (selling, buying), slopes, until
+
+
+@inline
+def _worth(ladder: Ladder, time: float, inventory: int) -> Pair:
+    """The change in the value of inventory from selling one order, and from buying one."""
+    selling = buying = 0.0
     if len(ladder.times):
         here = inventory + ladder.cap
         shorter, longer = max(here - 1, 0), min(here + 1, 2 * ladder.cap)
         for node, weight in neighbours(ladder.times, time):
             selling += weight * (ladder.values[node, shorter] - ladder.values[node, here])
             buying += weight * (ladder.values[node, longer] - ladder.values[node, here])
+    return selling, buying
+
+
+@inline
+def choose(ladder: Ladder, inventory: int, bid: float, ask: float, worth: Pair) -> Pair:
+    """The offsets of the best ask and the best bid, with inf where no fill pays."""
+    selling, buying = worth
     rounding = _PRICE_ROUNDING * abs(ask) + _SPREAD_ROUNDING * (ask - bid)
     can_sell, can_buy = inventory > -ladder.cap, inventory < ladder.cap
     half_spread = (ask - bid) / 2

@@ -13,7 +13,7 @@ from sigmm_utils.signature.features import Features
 from sigmm_utils.signature.letters import EVENT, Event
 from sigmm_utils.signature.streaming import Stream, advance, new_state, restart, set_event
 from sigmm_utils.ticks.policy.book import BookPolicy
-from sigmm_utils.ticks.policy.ladder import Ladder, choose
+from sigmm_utils.ticks.policy.ladder import Ladder, choose, worth_from
 from sigmm_utils.ticks.replay.feed import BEAT, ORDER, Feed
 from sigmm_utils.ticks.replay.market_signature import NO_FORECASTS, describe, forecasts_of
 from sigmm_utils.ticks.replay.matching import Log, Venue, is_news, meet, new_log, open_episode, post
@@ -56,18 +56,23 @@ def play_ladder(feed: Feed, venue: Venue, ladder: Ladder, forecasts: Floats = NO
 def _play_ladder(feed: Feed, given: Venue, log: Log, ladder: Ladder, forecasts: Floats) -> None:
     moves_without_news = len(forecasts) > 0 or len(ladder.times) > 1
     maker, events, books = log.maker[0], feed.events, feed.books
-    for episode in range(len(feed.edges) - 1):
-        first, venue = feed.edges[episode], open_episode(feed, given, maker, episode)
-        ask = bid = math.inf
-        for row in range(first, feed.edges[episode + 1]):
-            if row > first:
+    for episode, start in enumerate(feed.starts):
+        venue, ask, bid = open_episode(feed, given, maker, episode), math.inf, math.inf
+        # From `since` to `until`, the worth of a fill at the inventory `held` moves along a line.
+        since, held, (before, slopes, until) = 0.0, 0, worth_from(ladder, 0.0, 0)
+        for row in range(maker.first, feed.edges[episode + 1]):
+            if row > maker.first:
                 meet(feed, venue, log, row)
             news = is_news(feed, maker, row)
             if news or moves_without_news:
-                time = min(events[row].time - events[first].time, feed.horizon)
-                best_bid, best_ask = books.bid[events[row].book], books.ask[events[row].book]
+                time, book = min(events[row].time - start, feed.horizon), events[row].book
+                if time >= until or held != maker.inventory:
+                    since, held = time, maker.inventory
+                    before, slopes, until = worth_from(ladder, time, held)
                 ahead = (forecasts[row, ASK], forecasts[row, BID]) if len(forecasts) else (0.0, 0.0)
-                ask, bid = choose(ladder, time, maker.inventory, best_bid, best_ask, ahead)
+                selling = ahead[ASK] + (before[ASK] + slopes[ASK] * (time - since))
+                buying = ahead[BID] + (before[BID] + slopes[BID] * (time - since))
+                ask, bid = choose(ladder, held, books.bid[book], books.ask[book], (selling, buying))
             post(feed, log, row, ask, bid, news)
 
 
