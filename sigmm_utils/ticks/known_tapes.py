@@ -4,23 +4,19 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.optimize import isotonic_regression
 from threadpoolctl import threadpool_limits
 
 from sigmm_utils._support import checks
-from sigmm_utils._support.estimates import Estimate
-from sigmm_utils.learning import train
 from sigmm_utils.market import ASK, BID, Floats, HiddenTrend, Market, Poisson, by_side
 from sigmm_utils.market.fill_laws import HIGHEST_DEPTH
-from sigmm_utils.optimum import solve
 from sigmm_utils.optimum.factors import Factor, factors
 from sigmm_utils.optimum.hjb import Equation, Quotes
-from sigmm_utils.ticks import RecordedMarket, Ticks, read_ticks, simulate_ticks
-from sigmm_utils.ticks.learn.report import RecordedRun
-from sigmm_utils.ticks.replay.accounts import rewards
+from sigmm_utils.ticks.files.reading import read_ticks
+from sigmm_utils.ticks.synthetic import simulate_ticks
+from sigmm_utils.ticks.tape import Ticks
 
 QUOTES_PER_HORIZON = 1_200
 _DEPTHS_TRIED = 4_001
@@ -45,11 +41,6 @@ class KnownTape:
         given["quote_interval"] = self.market.horizon / QUOTES_PER_HORIZON
         tape = simulate_ticks(**given, duration=duration, seed=seed, spread_ticks=2, book_size=500)
         return read_ticks(*tape, time_unit="s")
-
-    def recorded(self, duration: float, seed: int = 0) -> RecordedMarket:
-        """Those ticks as a market, under the rules for which the `optimum` holds."""
-        maker = self.market.horizon, self.market.max_inventory, self.market.inventory_penalty
-        return RecordedMarket(self.ticks(duration, seed), *maker, latency=0.0, queue="back")
 
     @cached_property
     def optimum(self) -> float:
@@ -108,26 +99,6 @@ def known_tapes(market: Market) -> dict[str, KnownTape]:
         "signal": KnownTape(market, signal_std=drift, signal_reversion=reversion),
         "toxic": KnownTape(market, depth_impact=1.5),
     }
-
-
-class TapeResult(NamedTuple):
-    """Rewards per episode on the fresh tape, and the training that gave the learned policy."""
-
-    optimum: float
-    learned: Estimate
-    closed_form: Estimate  # the optimum of the same market without impact or signal
-    fills: float  # of the learned policy, per episode
-    run: RecordedRun
-
-
-def learn_tape(tape: KnownTape, duration: float, seed: int = 0) -> TapeResult:
-    """Train on `duration` seconds of `tape`, and replay as many seconds from another seed."""
-    market, seed = tape.market, checks.seed(seed)
-    seen, fresh = (tape.recorded(duration, (2 * seed + part) % 2**64) for part in (0, 1))
-    run = cast(RecordedRun, train(seen))
-    played = [fresh.replay(policy).episodes for policy in (run.policy, solve(market).policy)]
-    learned, rule = (Estimate.of_series(rewards(each, fresh.inventory_penalty)) for each in played)
-    return TapeResult(tape.optimum, learned, rule, played[0]["fills"].mean(), run)
 
 
 class _EquationWithImpact(Equation):

@@ -53,7 +53,7 @@ def draw_markouts(axes: Axes, policies: Sequence[PlottedPolicy]) -> None:
 
 def bars(axes: Axes, places: Any, estimates: Iterable[Estimate], colour: Any, **style: Any) -> None:
     means, margins = _means_and_margins(estimates)
-    axes.bar(places, means, color=colour, lw=0, **{"width": 0.6} | style)
+    axes.bar(places, means, style.pop("width", 0.6), color=colour, lw=0, **style)
     axes.errorbar(places, means, margins, fmt="none", color=GREY)
 
 

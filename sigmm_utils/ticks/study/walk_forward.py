@@ -149,8 +149,8 @@ def _closed_form(known: RecordedMarket) -> Policy:
 
 def _replayed(trained: Iterable[Fold], clock_error: float | None) -> Backtest:
     """A `Replay` holds every event, so only its tables are kept from one fold to the next."""
-    tables, moves = defaultdict(list), defaultdict(list)
-    folds, trades, messages = [], [], 0
+    tables: dict[str, list[pd.DataFrame]] = defaultdict(list)
+    folds, trades, moves, messages = [], [], defaultdict(list), 0
     notes: list[str] = []
     for fold in trained:
         ticks, rules = fold.replayed, vars(fold.market.rules)

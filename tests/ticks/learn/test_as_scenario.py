@@ -11,6 +11,7 @@ import sigmm_utils as sm
 from sigmm_utils.ticks.known_tapes import KnownTape
 from sigmm_utils.ticks.learn.as_scenario import TapeScenario, as_market, without_book
 from sigmm_utils.ticks.policy.trained import RecordedPolicy
+from sigmm_utils.ticks.study.known_optima import as_recorded
 
 MARKET = sm.Market(sm.Poisson(2.0), sm.Bachelier(0.1), 4.0, 30.0, 2.0, max_inventory=3, tick=0.001)
 SAMPLE = Path(__file__).parents[2] / "samples" / "policy_v3_recorded.json"
@@ -78,7 +79,7 @@ def test_no_stretch_reaches_over_a_gap(recorded):
 @pytest.mark.parametrize("method", ["reinforce", "ppo", "natural"])
 def test_each_learner_nears_the_optimum_in_the_replay_of_a_fresh_tape(method):
     known = KnownTape(MARKET, impact=0.1)
-    seen, fresh = (known.recorded(3_000, seed) for seed in (0, 1))
+    seen, fresh = (as_recorded(known, 3_000, seed) for seed in (0, 1))
     run = sm.train(seen, method, level=1, letters=(), iterations=20, batch_size=32)
     score = sm.evaluate(fresh, run.policy)
     assert score.mean > 0.9 * known.optimum - 2 * score.stderr > 0.7 * known.optimum
@@ -134,7 +135,7 @@ def test_a_fee_widens_the_quotes_and_an_orders_size_changes_nothing(recorded):
 
 
 def test_each_side_of_a_lopsided_tape_is_quoted_for_its_own_depth():
-    lopsided = KnownTape(replace(MARKET, fill_decay=(2.0, 8.0))).recorded(1_500)
+    lopsided = as_recorded(KnownTape(replace(MARKET, fill_decay=(2.0, 8.0))), 1_500)
     quotes = sm.train(lopsided, "natural", letters=(), **SHORT).policy.start().quotes
     best = sm.solve(replace(MARKET, fill_decay=(2.0, 8.0))).policy.start().quotes
     assert quotes == pytest.approx(best, rel=0.2) and quotes[0] > 2 * quotes[1]

@@ -10,8 +10,9 @@ import pytest
 import sigmm_utils as sm
 from sigmm_utils.batch.cli import main
 from sigmm_utils.batch.numbers import read_numbers
-from sigmm_utils.ticks.known_tapes import known_tapes, learn_tape
+from sigmm_utils.ticks.known_tapes import known_tapes
 from sigmm_utils.ticks.plots.backtest import plot_known_tapes
+from sigmm_utils.ticks.study.known_optima import learn_tape
 
 MARKET = sm.Market(horizon=100.0)
 SECONDS = 9_050
