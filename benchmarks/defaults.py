@@ -4,6 +4,7 @@
 """
 
 import functools
+import math
 import sys
 import warnings
 from collections.abc import Iterator
@@ -11,9 +12,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.signal import lfilter
 
 import sigmm_utils as sm
-from benchmarks.beyond import Reverting
 from benchmarks.informed import INFORMED, Spells, Yardstick
 from benchmarks.random_markets import log_uniform
 from sigmm_utils.learning.choosing import held_out
@@ -43,6 +44,21 @@ class BusyOpenAndClose(sm.Scenario):
         orders = np.append(0 * seconds, rng.choice([-1, 1], len(times)))
         rows = (times := np.append(seconds, times)).argsort()
         return {"time": times[rows], "price": moves[rows].cumsum(), "order": orders[rows]}
+
+
+@dataclass(frozen=True)
+class Reverting(sm.PriceModel):
+    """dS = −κS dt + σ dW, written as a user would write it: sigmm is told nothing about it."""
+
+    reversion: float = 0.1
+    volatility: float = 2.0
+
+    def paths(self, times: Floats, episodes: int, rng: np.random.Generator) -> Floats:
+        kept = math.exp(-self.reversion * times[1])
+        shocks = rng.standard_normal((episodes, len(times)))
+        shocks *= self.volatility * math.sqrt((1 - kept**2) / (2 * self.reversion))
+        shocks[:, 0] = 0.0
+        return lfilter([1], [1, -kept], shocks)
 
 
 @dataclass(frozen=True)

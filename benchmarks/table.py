@@ -11,10 +11,12 @@ class Row(NamedTuple):
     ratio: str = ""
 
 
-def markdown(rows: Iterable[Row]) -> str:
-    header = Row("Work", "sigmm", "Beside", "Ratio")
+HEADER = Row("Work", "sigmm", "Beside", "Ratio")
+
+
+def markdown(rows: Iterable[Row], header: Row = HEADER) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in [header, Row(*["---"] * 4), *rows])
 
 
-def show(rows: Iterable[Row]) -> None:
-    print(markdown(rows))
+def show(rows: Iterable[Row], header: Row = HEADER) -> None:
+    print(markdown(rows, header))

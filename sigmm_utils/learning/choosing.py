@@ -187,10 +187,8 @@ def _line(market: Market, given: Arguments) -> Arguments:
 
 def _additions(market: Market, method: str) -> Iterator[tuple[str, Arguments]]:
     """What the market makes plausible, cheapest first."""
-    known, interval = (
-        market.price_structure,
-        max(fine_clock(market), market.horizon / _MOST_REQUOTES),
-    )
+    known = market.price_structure
+    interval = max(fine_clock(market), market.horizon / _MOST_REQUOTES)
     # What any further letter needs: a clock, and units or a level that let the skew follow it.
     watchful: Arguments = {"hidden": UNITS} if method == "exact" else {"level": 2}
     watchful |= {} if market.scenario else {"requote_interval": interval}

@@ -33,10 +33,10 @@ _STEPS_PER_BATCH = 6_000  # by default, which is about twenty episodes of the pa
 _LEAST_STEPS = 100  # that an episode counts for, since even a short one takes a while to draw
 _MOST_ORDERS = 50_000  # in an episode, whose terms must all be held at once
 _REPLAYS = 8  # Adam's steps for each fresh batch, which costs as much as several of them to draw
-_KEPT_BYTES = 2**29  # of earlier batches, to replay
-_WARM_UP = 20  # steps, in which Adam learns the size of each gradient
+_REPLAY_BYTES = 2**29  # of earlier batches, to replay
+_WARM_UP_STEPS = 20  # in which Adam learns the size of each gradient
 _MELTING = 0.15  # the share of the steps in which the first, large losses melt away
-_RIDGE = 0.3  # added to each variance, or the gap between like terms would be stretched into noise
+_ADDED_VARIANCE = 0.3  # or the gap between like terms would be stretched into noise
 _LASSO = 0.04  # of the learning rate, by which each step draws a term's weights towards 0
 _FIRST_SKEW = 0.3  # in units of 1/k
 _LARGEST_LOG_SKEW = 20.0  # far past any bound, so this only keeps the exponential finite
@@ -85,13 +85,10 @@ def exact(
     weights, venue = _first_weights(task, len(rows), random), venue_of(market, first[0][0])
     # A sum of fewer inputs needs larger steps in each weight to move as far.
     paces = np.sqrt(UNITS / np.array([len(weights.start), len(rows), len(rows), task.hidden or 1]))
-    adam, history, steps = (
-        Adam(learning_rate, squares_momentum=0.9),
-        History(),
-        _REPLAYS * iterations,
-    )
+    adam = Adam(learning_rate, squares_momentum=0.9)
+    history, steps = History(), _REPLAYS * iterations
     reach = min(_FIRST_REACH + abs(venue.initial_inventory), market.max_inventory)
-    kept: deque[Steps] = deque(maxlen=max(2 * _KEPT_BYTES // first[0][0].terms.nbytes, _REPLAYS))
+    kept: deque[Steps] = deque(maxlen=max(2 * _REPLAY_BYTES // first[0][0].terms.nbytes, _REPLAYS))
     batches = itertools.chain(first, batches)
 
     with threads(2) as in_parallel:
@@ -112,7 +109,7 @@ def exact(
                 gradient = Weights(*(np.sum(each, axis=0) for each in zip(*halves, strict=True)))
                 if step <= _MELTING * steps:  # the gradient then shrinks faster than Adam follows
                     size = np.linalg.norm(gradient.start.astype(float)) or 1.0
-                adam.rate = learning_rate * min((step + 1) / _WARM_UP, 1 - step / steps)
+                adam.rate = learning_rate * min((step + 1) / _WARM_UP_STEPS, 1 - step / steps)
                 paced = zip(weights, paces, adam.steps([g / size for g in gradient]), strict=True)
                 weights = Weights(*(each + pace * move for each, pace, move in paced))
                 weights = weights.shrunk(_LASSO * adam.rate)
@@ -199,7 +196,8 @@ def _whitening(sample: Floats) -> tuple[Floats, Floats]:
     mean[0], scale[0] = 0.0, 1.0
     scaled = (sample - mean) * scale
     variances, axes = np.linalg.eigh(scaled.T @ scaled / len(sample))
-    return mean, scale[:, None] * (axes * np.sqrt((1 + _RIDGE) / (variances + _RIDGE)) @ axes.T)
+    stretches = np.sqrt((1 + _ADDED_VARIANCE) / (variances + _ADDED_VARIANCE))
+    return mean, scale[:, None] * (axes * stretches @ axes.T)
 
 
 def _first_weights(task: Task, terms: int, random: np.random.Generator) -> Weights:

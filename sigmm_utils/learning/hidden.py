@@ -18,7 +18,6 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from sigmm_utils._support.threads import in_threads
 from sigmm_utils.learning.critic import solve_critic
 from sigmm_utils.learning.gradient import (
     compensated_rewards,
@@ -35,8 +34,8 @@ from sigmm_utils.learning.whitening import network_inputs
 from sigmm_utils.market import Floats, Market, by_side
 from sigmm_utils.policy import SignaturePolicy
 from sigmm_utils.signature.features import Features
-from sigmm_utils.simulation.records import LANES, Records
-from sigmm_utils.simulation.simulator import Block, split
+from sigmm_utils.simulation.records import LANES
+from sigmm_utils.simulation.simulator import Block
 
 Measure = TypeVar("Measure")
 
@@ -54,7 +53,7 @@ class Weights(NamedTuple):
 
 
 _FILLS_PER_BATCH = 2_000  # by default
-_STEPS_PER_BATCH = 200_000  # at most, however few of them end in a fill
+_MOST_STEPS = 200_000  # in a default batch, however few of them end in a fill
 _PART = LANES // 2  # episodes that one thread plays, so that the smallest batch still fills two
 _SURVEYED_BATCHES = 2  # which whiten the terms and start the critic
 _MINIBATCHES = 16  # so that a run has the thousands of steps that sharp units take to grow
@@ -63,7 +62,7 @@ _ENOUGH_EXPOSURE = 0.1  # thinning the steps that have less adds about a tenth t
 # weights leave the signal to the units.
 _PACES = 0.1, 8.0, 1.0
 _FIRST_INNER, _FIRST_OUTER = 0.2, 0.1  # small, so that each unit starts as good as linear
-_WARM_UP = 10  # iterations, in which Adam learns the size of each gradient
+_WARM_UP_ITERATIONS = 10  # in which Adam learns the size of each gradient
 _GAE_LAMBDA = 0.7  # between those of the two learners that have a critic
 _CRITIC_MEMORY = 0.9  # the weight of the earlier equations at each refit
 _DAMPING = 2.0  # on the curvature, which leaves out what a quote does to the later inventory
@@ -134,7 +133,7 @@ def hidden_units(
     market, history, normal = task.market, trainer.history, trainer.random.standard_normal
     critic = trainer.critic(gae_lambda, _GAE_LAMBDA, tailored=True)
     steps = market.typical_orders + market.horizon / (task.requote_interval or math.inf)
-    wanted = min(_FILLS_PER_BATCH / max(trainer.fills, 1 / LANES), _STEPS_PER_BATCH / steps)
+    wanted = min(_FILLS_PER_BATCH / max(trainer.fills, 1 / LANES), _MOST_STEPS / steps)
     episodes = batch_size or LANES * math.ceil(wanted / LANES)
 
     # See how the terms vary under the line, and fit the critic to it.
@@ -158,21 +157,21 @@ def hidden_units(
 
     def measure(block: Block) -> tuple[Sample, Floats]:
         if market.utility is not None:  # no step has a reward, so as in Algorithm 1
-            worth = trainer.objective.worth(block)
-            others = (worth.utility.sum() - worth.utility) / max(len(worth.utility) - 1, 1)
-            found = worth.explicit + (worth.utility - others) * scores(block.steps)
-            found /= np.abs(worth.marginal).mean() or 1.0
+            utility, marginal, explicit = trainer.objective.valuation(block)
+            others = (utility.sum() - utility) / max(len(utility) - 1, 1)
+            found = explicit + (utility - others) * scores(block.steps)
+            found /= np.abs(marginal).mean() or 1.0
             return hidden.sample(block, found, weights), 0 * equations
-        traces, evidence = critic.measure(block, compensated_rewards(market, block.steps), refits)
+        traces, latest = critic.measure(block, compensated_rewards(market, block.steps), refits)
         advantages = np.concatenate([values @ span for span in traces]).reshape(block.steps.shape)
-        return hidden.sample(block, scores(block.steps) * advantages, weights), evidence
+        return hidden.sample(block, scores(block.steps) * advantages, weights), latest
 
     adam, iterates, at_best, resumed = Adam(learning_rate), [], (weights, equations), 0
     for iteration in trainer.iterate(iterations):
         refits, values = iteration % _REFIT_EVERY == 0, solve_critic(equations)
         trainer.source.rounding_band = trainer.band(iteration)
         trainer.source.follow(hidden.policy(weights))
-        samples, evidence = zip(*_play(trainer, episodes, measure), strict=True)
+        samples, latest = zip(*_play(trainer, episodes, measure), strict=True)
         if history.has_collapsed():
             (weights, equations), learning_rate = at_best, learning_rate / 2
             adam, iterates, resumed = Adam(learning_rate), [weights], iteration
@@ -180,8 +179,8 @@ def hidden_units(
         if history.best is history.batches[-1]:
             at_best = weights, equations
         if refits:
-            equations = _CRITIC_MEMORY * equations + sum(evidence)
-        warmth = (iteration + 1 - resumed) / _WARM_UP
+            equations = _CRITIC_MEMORY * equations + sum(latest)
+        warmth = (iteration + 1 - resumed) / _WARM_UP_ITERATIONS
         adam.rate = learning_rate * min(warmth, 1 - iteration / iterations)
         # With a step in each row, picking steps reads whole runs of memory.
         whole = [np.ascontiguousarray(np.hstack(each).T) for each in zip(*samples, strict=True)]
@@ -198,13 +197,6 @@ def hidden_units(
 
 
 def _play(trainer: Trainer, episodes: int, measure: Callable[[Block], Measure]) -> list[Measure]:
-    """Play fresh episodes under the policy that the source follows, and `measure` each block."""
-
-    def play_part(part: range) -> list[tuple[Measure, Records]]:
-        blocks = trainer.source.record(trainer.key, part)
-        return [(measure(trainer.objective.shown(block)), block.episodes) for block in blocks]
-
-    parts = in_threads(play_part, split(trainer.unseen_episodes(episodes), _PART))
-    measured, totals = zip(*(each for part in parts for each in part), strict=True)
+    measured, totals = zip(*trainer.roll_out(episodes, measure, _PART), strict=True)
     trainer.note(np.concatenate(totals))
     return list(measured)

@@ -31,7 +31,7 @@ _HEAVIEST_TAIL = 1.0
 _LARGEST_EXPONENT = 100.0  # of an episode's weight, so that sums and squares stay finite
 
 
-class Worth(NamedTuple):
+class Valuation(NamedTuple):
     """What each episode of a block was worth to the maker."""
 
     utility: Floats
@@ -61,9 +61,9 @@ class Objective:
         episodes["reward"] = steps["reward"].sum(axis=0)
         return block._replace(episodes=episodes)
 
-    def worth(self, block: Block) -> Worth:
+    def valuation(self, block: Block) -> Valuation:
         """Of a block that has been `shown`."""
-        return Worth(block.episodes["reward"], np.ones(len(block.episodes)), units(block.steps))
+        return Valuation(block.episodes["reward"], np.ones(len(block.episodes)), units(block.steps))
 
     def totals(self, source: Source, key: np.uint64, episodes: range) -> Records:
         """What episodes came to, as a block has it once it has been `shown`, but never eased."""
@@ -117,12 +117,12 @@ class AnyUtility(Objective):
     def shown(self, block: Block) -> Block:
         return block
 
-    def worth(self, block: Block) -> Worth:
+    def valuation(self, block: Block) -> Valuation:
         totals = block.episodes
         rest = (1 - self.share) * self._per_money  # what easing takes from U, it gives to revenue
         utility = self.share * self._market.utilities(totals) + rest * totals["revenue"]
         marginal = self.share * self._marginal(totals) + rest
-        return Worth(utility, marginal, marginal * units(block.steps))
+        return Valuation(utility, marginal, marginal * units(block.steps))
 
     def reported(self, totals: Records) -> Records:
         return _with_rewards(totals, self._market.utilities(totals))
@@ -166,7 +166,7 @@ class CertaintyEquivalent(Objective):
         block.episodes[:] = corrected(self._market, block)
         return block
 
-    def worth(self, block: Block) -> Worth:
+    def valuation(self, block: Block) -> Valuation:
         aversion, steps = self._weighing.risk_aversion, block.steps
         wealth = self._charged(block.episodes, self.share)
         wealth = np.maximum(wealth, self._reference - _LARGEST_EXPONENT / aversion)
@@ -176,7 +176,8 @@ class CertaintyEquivalent(Objective):
         explicit = units(steps) + moved * self._tilts / self._aversion
         # The objective bends 1 + g times as sharply as the Fisher matrix of the played fills says.
         marginal = weights * (1 + self._tilts.mean())
-        return Worth(self._weighing.in_money(wealth, self._reference), marginal, weights * explicit)
+        utility = self._weighing.in_money(wealth, self._reference)
+        return Valuation(utility, marginal, weights * explicit)
 
     def totals(self, source: Source, key: np.uint64, episodes: range) -> Records:
         return np.concatenate([self.shown(b).episodes for b in source.record(key, episodes)])

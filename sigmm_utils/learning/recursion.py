@@ -114,10 +114,8 @@ def _meet_orders(
         for q in range(states):
             share, share_slope, posted, posted_slope = _quote(venue, side, offsets[side, q])
             units = abs(np.int64(_after(q, changes[kind], states)) - q)
-            quotes[0, kind, q], quotes[1, kind, q] = (
-                orders[kind] * share,
-                orders[kind] * share_slope,
-            )
+            quotes[0, kind, q] = orders[kind] * share
+            quotes[1, kind, q] = orders[kind] * share_slope
             quotes[2, kind, q] = units * (posted - venue.fill_cost)
             quotes[3, kind, q] = units * posted_slope
 

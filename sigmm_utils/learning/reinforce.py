@@ -8,7 +8,7 @@ import numpy as np
 
 from sigmm_utils._support import checks
 from sigmm_utils.learning.gradient import along_features, scores
-from sigmm_utils.learning.objective import Worth
+from sigmm_utils.learning.objective import Valuation
 from sigmm_utils.learning.run import Run
 from sigmm_utils.learning.task import Rate, Task
 from sigmm_utils.learning.trainer import LARGEST_BATCH, Trainer, batch_mean
@@ -30,8 +30,8 @@ class Sums(NamedTuple):
     rewarded_score: Floats  # R·∇ log p
 
 
-def measure(block: Block, worth: Callable[[Block], Worth]) -> Sums:
-    (rewards, marginals, explicit), score = worth(block), scores(block.steps)
+def measure(block: Block, value: Callable[[Block], Valuation]) -> Sums:
+    (rewards, marginals, explicit), score = value(block), scores(block.steps)
     derivatives = np.array([explicit, score, rewards * score])
     return Sums(rewards.sum(), np.abs(marginals).sum(), *along_features(block, derivatives))
 
@@ -51,7 +51,7 @@ def reinforce(
     tolerance = checks.non_negative("tolerance", tolerance)
     trainer = Trainer(task)
     usual_batch = trainer.default_batch(_FEWEST_EPISODES)
-    measured, baseline = partial(measure, worth=trainer.objective.worth), 0.0
+    measured, baseline = partial(measure, value=trainer.objective.valuation), 0.0
 
     for iteration in trainer.iterate(iterations):
         # 1. Simulate trajectories under the current policy.

@@ -43,11 +43,11 @@ _SMALL_BUFFER = 256  # NumPy first copies rows that are shorter than its buffer,
 _EXPLOSIONS_IN_TRAINING, _EXPLOSIONS_AT_THE_END = 0.5, 0.02
 _FINAL_SHARE = 0.9  # of the best batch's reward, which the final policy must earn
 # For the learners that run a fixed number of iterations:
-_WARM_UP = 0.25  # the share of them in which only levels 0 and 1 move
+_HELD_SHARE = 0.25  # the share of them in which only levels 0 and 1 move
 _AVERAGED = 0.5  # the share of iterates, at the end, whose mean is the result
 _HIGH_PACE = 0.08  # high words are many, noisy and worth little
 _UNPACED_RATE = 0.25  # of the usual rate, where the many high words move at it too
-_FILLS_PER_BATCH = 4_000  # at least, by default; a batch of the paper's markets has over 20,000
+_FEWEST_BATCH_FILLS = 4_000  # by default; a batch of the paper's markets has over 20,000
 
 
 def batch_mean(blocks: list[Sums], episodes: int) -> Sums:
@@ -95,7 +95,7 @@ class Trainer:
 
     def next_batch(self, usual: int, most: int) -> int:
         """`usual` episodes, or up to `most` where the quotes are seldom filled."""
-        wanted = LANES * round(_FILLS_PER_BATCH / max(self.fills, 1 / LANES) / LANES)
+        wanted = LANES * round(_FEWEST_BATCH_FILLS / max(self.fills, 1 / LANES) / LANES)
         return max(usual, min(wanted, most))
 
     def critic(self, gae_lambda: float | None, usual: float, tailored: bool = False) -> Critic:
@@ -137,11 +137,25 @@ class Trainer:
         """How fast each direction moves beside the others."""
         if not self.recipe.pacing:
             return np.ones(())
-        held = iteration < _WARM_UP * self._iterations or self.sparse
+        held = iteration < _HELD_SHARE * self._iterations or self.sparse
         return np.where(self.basis.is_high, 0.0 if held else _HIGH_PACE, 1.0)
 
+    def roll_out(
+        self, episodes: int, measure: Callable[[Block], Measure], per_thread: int = LANES
+    ) -> Iterator[tuple[Measure, Records]]:
+        """Play fresh episodes as the source quotes, and yield each block's measure and totals."""
+
+        @np.errstate()  # which restores the size of NumPy's buffer
+        def play_part(part: range) -> list[tuple[Measure, Records]]:
+            np.setbufsize(_SMALL_BUFFER)
+            blocks = self.source.record(self.key, part)
+            return [(measure(self.objective.shown(block)), block.episodes) for block in blocks]
+
+        for part in in_threads(play_part, split(self.unseen_episodes(episodes), per_thread)):
+            yield from part
+
     def play(self, episodes: int, measure: Callable[[Block], Measure]) -> list[Measure]:
-        """Play fresh episodes under the current α, and `measure` each block as it comes.
+        """Roll out a batch under the current α, and give the `measure` of each block.
 
         The basis follows along: from every batch at first, and from one in a few once the policy
         moves slowly, since the Fisher matrix costs as much as all the rest.
@@ -153,26 +167,17 @@ class Trainer:
         played = len(self.history.batches)
         renew = played < _WHITEN_ALWAYS_UNTIL or played % _WHITEN_EVERY == 0
         renew = renew or size(self._moved) > _WHITEN_AFTER_MOVING
-        slopes = (
-            self.fill_decay if self.market.coarse_tick else None
-        )  # steadier than those of a mix
+        slopes = self.fill_decay if self.market.coarse_tick else None  # steadier than a mix's
 
-        @np.errstate()  # which restores the size of NumPy's buffer
-        def play_part(part: range) -> tuple[list[tuple[Measure, Records]], Floats]:
-            np.setbufsize(_SMALL_BUFFER)
-            measured, information = [], np.zeros(())
-            for block in self.source.record(self.key, part):
-                measured.append((measure(self.objective.shown(block)), block.episodes))
-                if renew:
-                    information = information + fisher(block, self._rewriting, slopes)
-            return measured, information
+        def with_fisher(block: Block) -> tuple[Measure, Floats | float]:
+            return measure(block), fisher(block, self._rewriting, slopes) if renew else 0.0
 
         policy, self.source.rounding_band = self._policy(self.coefficients), self.band(played)
         for retreats_left in range(_MOST_RETREATS * self.recipe.pacing, -1, -1):
             self.source.follow(policy)
-            blocks, information, numbers = [], np.zeros(()), self.unseen_episodes(episodes)
-            for measured, more in in_threads(play_part, split(numbers, LANES)):
-                blocks += measured
+            blocks, information = [], np.zeros(())
+            for (measured, more), totals in self.roll_out(episodes, with_fisher):
+                blocks.append((measured, totals))
                 information = information + more
             totals = np.concatenate([totals for _, totals in blocks])
             last = self.history.batches[-1] if retreats_left and self.iterates else None

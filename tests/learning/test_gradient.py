@@ -46,8 +46,8 @@ def along(policy, gradients):
 
 
 def reinforce_gradient(market, policy, blocks):
-    worth = Objective(market, sm.Recipe()).worth
-    sums = [reinforce.measure(block=block, worth=worth) for block in blocks]
+    value = Objective(market, sm.Recipe()).valuation
+    sums = [reinforce.measure(block, value) for block in blocks]
     baseline = sum(each.reward for each in sums) / EPISODES
     return along(policy, (s.explicit + s.rewarded_score - baseline * s.score for s in sums))
 

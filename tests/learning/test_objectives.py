@@ -63,7 +63,7 @@ def test_a_utilitys_gradient_agrees_with_finite_differences(linear_rule, utility
     objective = objective_of(market, RECIPES["paper"])
     source = Simulator(objective.played, policy, with_price=True)
     sums = [
-        reinforce.measure(objective.shown(block), objective.worth)
+        reinforce.measure(objective.shown(block), objective.valuation)
         for block in source.record(np.uint64(8), range(1000 * 64))
     ]
     baseline = np.mean([each.reward for each in sums]) / 64

@@ -56,7 +56,7 @@ def test_a_scenarios_gradient_agrees_with_finite_differences(linear_rule):
     up, down = (exact_reward(3 + sign * step, 0.5 + sign * step, 0.1) for sign in (1, -1))
     blocks = list(Simulator(market, policy).record(KEY, range(150 * LANES)))
 
-    sums = [reinforce.measure(block, Objective(market, sm.Recipe()).worth) for block in blocks]
+    sums = [reinforce.measure(block, Objective(market, sm.Recipe()).valuation) for block in blocks]
     baseline = sum(each.reward for each in sums) / (150 * LANES)
     plain = [each.explicit + each.rewarded_score - baseline * each.score for each in sums]
     critic = Critic(order_features(policy.features, 8), 1.0, market.holding_time)
