@@ -8,11 +8,10 @@ import sigmm_utils as sm
 
 def test_inventory_products_let_the_skew_follow_the_variance():
     market = sm.Market(price=sm.SwitchingVolatility((1, 8), (45, 15)), horizon=60)
-    seen = {"letters": ["quadratic_variation"], "memory": "auto", "requote_interval": 1.0}
+    seen = {"letters": ["quadratic_variation"], "memory": (1, 4), "requote_interval": 1.0}
+    seen |= {"iterations": 25, "batch_size": 256, "audit": False}
     runs = (
-        sm.train(
-            market, "natural", 1, tolerance=0.005, audit=False, inventory_products=products, **seen
-        )
+        sm.train(market, "natural", 1, inventory_products=products, **seen)
         for products in (False, True)
     )
     first, second = (sm.evaluate(market, run.policy, 4000) for run in runs)

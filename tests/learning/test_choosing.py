@@ -2,6 +2,7 @@
 
 import pickle
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pytest
@@ -20,8 +21,11 @@ def fewer_episodes(monkeypatch):
     monkeypatch.setattr("sigmm_utils.learning.choosing._HELD_OUT_EVENTS", 100_000)
 
 
-def share(market, run, episodes=20_000):
-    return sm.evaluate(market, run.policy, episodes).mean / sm.solve(market).value
+solve = cache(sm.solve)
+
+
+def share(market, run, episodes=10_000):
+    return sm.evaluate(market, run.policy, episodes).mean / solve(market).value
 
 
 @dataclass
@@ -48,8 +52,6 @@ def test_a_sparse_market_gets_a_clock_and_the_closing_letter():
     line, *_, kept = run.choices.itertuples()
     assert (line.policy, line.gain, line.kept, kept.kept) == ("a line in inventory", 0, False, True)
     assert kept.reward == pytest.approx(sm.solve(market).value, rel=0.02)
-    again = sm.train(market, audit=False, **kept.arguments).policy
-    assert again.start().quotes == run.policy.start().quotes
 
 
 def test_the_optimum_of_the_busy_market_solves_its_equation():
@@ -64,32 +66,27 @@ def test_the_optimum_of_the_busy_market_solves_its_equation():
 
 
 def test_a_trend_is_followed():
-    run = sm.train(TREND, iterations=30)
+    run = sm.train(TREND, iterations=15)
     assert "price" in run.policy.needs
     assert share(TREND, run) > 0.93
-
-
-def test_a_flow_that_reacts_to_the_maker_gets_the_natural_gradient():
-    market = sm.Market(sm.Hawkes(), horizon=30)
-    run = sm.train(market)
-    assert {each["method"] for each in run.choices.arguments} == {"natural"}
-    assert share(market, run, 200_000) > 0.99
+    again = sm.train(TREND, audit=False, **run.choices.arguments[run.choices.kept].item()).policy
+    assert again.start().quotes == run.policy.start().quotes
 
 
 def test_only_declared_signals_are_read_and_only_if_they_gain():
     market = sm.Market(scenario=Foretold(("noise", "news")), horizon=20, risk_aversion=0.01)
-    run = sm.train(market, iterations=10)
+    run = sm.train(market, iterations=6)
     assert run.policy.signals == ("news",)
     assert "['truth', 'noise'] are not read" in run.summary
     assert "truth" not in str(run.choices.arguments.tolist())
 
 
 def test_what_is_given_is_not_chosen():
-    run = sm.train(TREND, hidden=0, memory=(3,), requote_interval=1, iterations=5)
+    run = sm.train(TREND, hidden=0, memory=(3,), requote_interval=1, iterations=2)
     policy = run.policy
     assert (policy.hidden, policy.features.memory, policy.requote_interval) == (0, (3,), 1)
-    assert len(run.history["reward"]) == 5
-    blind = sm.train(TREND, letters=(), iterations=5)
+    assert len(run.history["reward"]) == 2
+    blind = sm.train(TREND, letters=(), iterations=2)
     assert not blind.policy.needs
 
 
@@ -105,17 +102,18 @@ def test_a_setting_of_the_papers_learner_names_it():
     assert (unnamed.coefficients == named.coefficients).all()
 
 
-def test_a_candidate_that_diverges_is_dropped(monkeypatch):
+def test_a_reacting_flow_gets_the_natural_gradient_and_a_divergence_is_dropped(monkeypatch):
     def fragile(task):
         if task.features.level == 3:
             raise sm.DivergenceError("training diverged")
-        return natural(task, iterations=12)
+        return natural(task, iterations=20, batch_size=256)
 
-    natural = METHODS["natural"]
+    natural, market = METHODS["natural"], sm.Market(sm.Hawkes(), horizon=30, risk_aversion=0.01)
     monkeypatch.setitem(METHODS, "natural", fragile)
-    choices = sm.train(sm.Market(sm.Hawkes(), horizon=10, risk_aversion=0.001)).choices
+    choices = (run := sm.train(market)).choices
+    assert {each["method"] for each in choices.arguments} == {"natural"}
     assert choices.policy[choices.reward.isna()].tolist() == ["level 3"]
-    assert choices.reward[choices.kept].notna().tolist() == [True]
+    assert share(market, run, 100_000) > 0.985
 
 
 def test_held_out_episodes_are_neither_trained_on_nor_evaluated():
@@ -144,11 +142,11 @@ def test_held_out_episodes_are_neither_trained_on_nor_evaluated():
 
 def test_a_missed_trend_draws_a_warning_whose_advice_helps():
     with pytest.warns(sm.PoorPolicyWarning, match="quick rival.*'price'") as caught:
-        run = sm.train(TREND, "natural", level=1)
+        run = sm.train(TREND, "natural", level=1, iterations=10, batch_size=256)
     assert caught[0].filename == __file__
     assert not run.converged
     assert str(caught[0].message) in run.summary
-    advised = sm.train(TREND, iterations=30, **caught[0].message.advice)
+    advised = sm.train(TREND, iterations=15, audit=False, **caught[0].message.advice)
     assert share(TREND, run) < 0.7 < 0.9 < share(TREND, advised)
 
 

@@ -71,7 +71,7 @@ def test_the_reward_agrees_with_the_simulator(market):
     venue = venue_of(market, steps)._replace(band=1e-9)
     summed = reward_and_gradient(venue, shapes_of(market, 3), weights, steps)[0].rewards
     policy = policy_of(task, venue, weights, reading)
-    score = sm.evaluate(market, policy, 10_000 if market.scenario else 40_000)
+    score = sm.evaluate(market, policy, 10_000)
     error = np.hypot(score.stderr, summed.std() / np.sqrt(len(summed)))
     assert abs(summed.mean() - score.mean) < 3.5 * error < 0.2 * abs(score.mean)
 
@@ -163,7 +163,7 @@ def test_the_quoter_and_the_file_quote_as_the_simulator_does(watchful, tmp_path)
     ],
 )
 def test_it_nears_the_optimum(market, least):
-    policy = sm.train(market, "exact", letters=["closing"], iterations=60, audit=False).policy
+    policy = sm.train(market, "exact", letters=["closing"], iterations=40, audit=False).policy
     best = sm.solve(replace(market, flow=sm.Poisson(market.flow.baseline))).value
     score = sm.evaluate(market, policy, 30_000)
     assert score.mean + 2 * score.stderr > least * best

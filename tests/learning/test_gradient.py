@@ -109,7 +109,7 @@ def test_the_gradient_is_right_where_a_quote_is_a_mix_of_two_ticks(linear_rule, 
 @pytest.mark.parametrize("method", ["natural", "reinforce", "ppo"])
 def test_a_learner_finds_the_optimum_on_a_coarse_tick(method):
     market = sm.Market(sm.Poisson(), sm.Bachelier(0.4 / 300), 300, risk_aversion=75, tick=0.01)
-    policy = sm.train(market, method, level=1).policy
+    policy = sm.train(market, method, level=1, audit=False).policy
     assert sm.evaluate(market, policy, 20_000).mean > 0.98 * 0.142831
     assert policy.start().update(1.0, "bid") in [(0.0, 0.01), (0.01, 0.01)]
 
@@ -139,8 +139,9 @@ def test_the_gradient_is_right_with_sizes_and_a_first_position(linear_rule, flow
 def test_every_learner_takes_sizes(method, drawn):
     market = replace(SIZED, risk_aversion=0.0, terminal_penalty=0.1)
     played = replace(market, scenario=Lumpy(), order_sizes={1: 1}) if drawn else market
-    policy = sm.train(played, method, level=1, iterations=40, audit=False).policy
-    score = sm.evaluate(market, replace(policy, requote_interval=0.25), 20_000)
+    batch = {} if method == "exact" else {"batch_size": 128}
+    policy = sm.train(played, method, level=1, iterations=40, audit=False, **batch).policy
+    score = sm.evaluate(market, replace(policy, requote_interval=0.25), 5_000)
     assert score.mean > 0.95 * sm.solve(market).value
 
 

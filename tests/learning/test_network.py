@@ -49,7 +49,9 @@ def test_advantages_follow_their_definition_for_any_values(linear_rule):
 
 def test_sig_ppo_learns_with_a_network_as_its_critic():
     market = sm.Market(horizon=100)
-    run = sm.train(market, "ppo", level=2, critic="network", iterations=40, batch_size=256)
+    run = sm.train(
+        market, "ppo", level=2, critic="network", iterations=40, batch_size=256, audit=False
+    )
     assert sm.evaluate(market, run.policy, 20_000).mean > 0.98 * sm.solve(market).value
     with pytest.raises(ValueError, match="critic must be one of 'linear', 'network'"):
         sm.train(market, "ppo", critic="deep")

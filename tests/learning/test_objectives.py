@@ -87,7 +87,9 @@ def test_sig_reinforce_nears_the_exact_certainty_equivalent(aversion):
 
 def test_hidden_units_learn_the_exponential_utility():
     market = sm.Market(horizon=40, utility=sm.ExponentialUtility(0.05))
-    run = sm.train(market, "reinforce", level=1, hidden=4, batch_size=128, audit=False)
+    run = sm.train(
+        market, "reinforce", level=1, hidden=4, iterations=60, batch_size=128, audit=False
+    )
     assert sm.evaluate(market, run.policy, 5_000).mean > 0.97 * sm.solve(market).value
 
 
@@ -113,9 +115,10 @@ def test_the_papers_reward_is_learned_as_a_utility_of_any_scale(scale, weight):
 def test_every_learner_heeds_the_terminal_penalty(method):
     market = sm.Market(horizon=20, risk_aversion=0.0, terminal_penalty=4.0)
     heedless = sm.solve(replace(market, terminal_penalty=0.0)).policy
-    learned = sm.train(market, method, audit=False, **SHORT).policy
+    budget = {"iterations": 10} if method == "exact" else SHORT
+    learned = sm.train(market, method, audit=False, **budget).policy
     best, worst, mean = (
-        sm.evaluate(market, policy, 20_000).mean
+        sm.evaluate(market, policy, 8_000).mean
         for policy in (sm.solve(market).policy, heedless, learned)
     )
     assert mean > worst + 0.85 * (best - worst)

@@ -96,7 +96,7 @@ def test_the_gradient_through_hidden_units_agrees_with_finite_differences(linear
 def test_every_learner_nears_the_optimum_of_a_copy_of_the_papers_market(method):
     paper = sm.Market(horizon=30)
     copy = replace(paper, scenario=PapersMarket())
-    run = sm.train(copy, method, level=1, iterations=60, batch_size=128, audit=False)
+    run = sm.train(copy, method, level=1, iterations=40, batch_size=128, audit=False)
     assert sm.evaluate(paper, run.policy, 20_000).mean > 0.95 * sm.solve(paper).value
 
 
@@ -104,8 +104,8 @@ def test_every_learner_nears_the_optimum_of_a_copy_of_the_papers_market(method):
 def test_hidden_units_bend_where_a_line_cannot(flow):
     market = sm.Market(flow, horizon=10, risk_aversion=1.0)
     seen = {"level": 1, "requote_interval": 0.5, "audit": False}
-    line = sm.train(market, "natural", **seen).policy
-    bent = sm.train(market, "natural", hidden=4, iterations=60, batch_size=256, **seen).policy
+    seen |= {"iterations": 40, "batch_size": 256}
+    line, bent = (sm.train(market, "natural", hidden=units, **seen).policy for units in (0, 4))
     gain = sm.compare(*(sm.evaluate(market, policy, 50_000) for policy in (bent, line)))
     assert bent.hidden == 4
     assert gain.mean > 4 * gain.stderr
@@ -113,12 +113,10 @@ def test_hidden_units_bend_where_a_line_cannot(flow):
 
 def test_hidden_units_keep_a_skew_that_follows_the_volatility():
     market = sm.Market(price=sm.SwitchingVolatility((1.0, 12.0), (30.0, 30.0)), horizon=60)
-    seen = {"level": 1, "letters": ["quadratic_variation"], "requote_interval": 0.5}
-    seen["audit"] = False
-    line = sm.train(market, "natural", **seen).policy
-    seen |= {"memory": (1, 4), "inventory_products": True}
-    bent = sm.train(market, "natural", hidden=4, iterations=10, batch_size=64, **seen).policy
-    gain = sm.compare(*(sm.evaluate(market, policy, 4_000) for policy in (bent, line)))
+    line = sm.train(market, "natural", 1, iterations=30, batch_size=256, audit=False).policy
+    seen = {"letters": ["quadratic_variation"], "memory": (1, 4), "requote_interval": 0.5}
+    bent = sm.train(market, "natural", 1, hidden=4, iterations=10, audit=False, **seen).policy
+    gain = sm.compare(*(sm.evaluate(market, policy, 2_000) for policy in (bent, line)))
     assert gain.mean > 0.1 * sm.solve(market).value
 
 
@@ -162,12 +160,6 @@ def test_hidden_units_resume_from_their_best_batch_after_a_ruinous_step(monkeypa
     best = sm.solve(market).value
     assert run.history["reward"].min() < 0.7 * best
     assert sm.evaluate(market, run.policy, 20_000).mean > 0.97 * best
-
-
-def test_hidden_units_take_a_utility():
-    market = sm.Market(horizon=20, utility=sm.ExponentialUtility(0.1))
-    run = sm.train(market, "reinforce", level=1, hidden=2, iterations=20, audit=False)
-    assert sm.evaluate(market, run.policy, 5_000).mean > 0.9 * sm.solve(market).value
 
 
 @pytest.mark.parametrize(

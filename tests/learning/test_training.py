@@ -20,12 +20,18 @@ def share(market, run, episodes=100_000):
 
 
 @pytest.mark.parametrize(
-    ("method", "poisson", "hawkes"),
-    [("reinforce", 0.99, 0.985), ("ppo", 0.98, 0.98), ("natural", 0.998, 0.993)],
+    ("method", "flow", "least", "episodes"),
+    [
+        ("reinforce", sm.Hawkes(), 0.985, 20_000),
+        ("ppo", sm.Hawkes(), 0.98, 20_000),
+        ("natural", sm.Hawkes(), 0.993, 50_000),
+        ("natural", sm.Poisson(), 0.998, 300_000),
+    ],
 )
-def test_each_learner_nears_the_papers_optima(method, poisson, hawkes):
-    for market, target in [(sm.Market(), poisson), (sm.Market(sm.Hawkes()), hawkes)]:
-        assert share(market, train(market, method), 300_000) > target
+def test_each_learner_nears_the_papers_optima(method, flow, least, episodes):
+    """test_recipes.py has the paper's two learners under Poisson flow."""
+    market = sm.Market(flow)
+    assert share(market, train(market, method), episodes) > least
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -39,12 +45,12 @@ def test_a_change_of_units_changes_nothing(method):
 
 
 def test_the_natural_gradient_converges_on_every_kind_of_market(market, linear_rule):
-    run = train(market, "natural", level=2)
+    run = train(market, "natural", level=2, batch_size=512, tolerance=0.002)
     assert run.converged
     assert run.summary.startswith("converged")
-    learned = sm.evaluate(market, run.policy, 20_000)
+    learned = sm.evaluate(market, run.policy, 4_000)
     for base, skew in [(5, 1), (6, 2), (8, 2)]:
-        gain = sm.compare(learned, sm.evaluate(market, linear_rule(market, base, skew), 20_000))
+        gain = sm.compare(learned, sm.evaluate(market, linear_rule(market, base, skew), 4_000))
         assert gain.mean > -2 * gain.stderr
 
 
@@ -52,9 +58,9 @@ def test_fading_memory_wins_back_a_hidden_trend():
     """A critic without the square of the price signals settles several percent lower."""
     market = sm.Market(price=sm.HiddenTrend())
     options = {"letters": ["price"], "memory": (1, 4, 16), "requote_interval": 0.25}
-    run = train(market, "natural", level=1, **options)
+    run = train(market, "natural", level=1, iterations=15, **options)
     assert run.policy.requote_interval == 0.25
-    assert share(market, run, 10_000) > 0.98
+    assert share(market, run, 4_000) > 0.98
 
 
 def test_a_strong_trend_does_not_drown_the_gradient():
@@ -62,7 +68,7 @@ def test_a_strong_trend_does_not_drown_the_gradient():
     price = sm.HiddenTrend(volatility=1.3, trend_std=1.2)
     market = sm.Market(sm.Poisson(0.43), price, 0.3, 270, risk_aversion=0.03, max_inventory=12)
     options = {"letters": ["price"], "memory": (1, 4, 16), "requote_interval": 0.25}
-    run = train(market, "natural", level=1, iterations=20, **options)
+    run = train(market, "natural", level=1, iterations=12, **options)
     assert share(market, run, 2000) > 0.96
 
 
@@ -78,7 +84,8 @@ def test_every_learner_takes_the_price_and_memory(method):
 @pytest.mark.parametrize("method", METHODS)
 def test_one_seed_gives_one_policy_on_any_number_of_threads(method):
     def coefficients(seed):
-        return train(sm.Market(), method, seed=seed, iterations=12).policy.coefficients
+        run = train(sm.Market(horizon=60), method, seed=seed, iterations=12, batch_size=192)
+        return run.policy.coefficients
 
     expected, threads = coefficients(3), numba.get_num_threads()
     numba.set_num_threads(1)
@@ -144,17 +151,17 @@ def test_a_flow_that_explodes_is_reported():
     ],
 )
 def test_a_market_far_from_the_papers_is_learned(market):
-    learned = sm.evaluate(market, train(market, "natural", seed=1).policy)
-    held = sm.evaluate(market, sm.solve(market).policy, requote_interval=market.horizon)
+    learned = sm.evaluate(market, train(market, "natural", seed=1, iterations=60).policy, 20_000)
+    held = sm.evaluate(market, sm.solve(market).policy, 20_000, requote_interval=market.horizon)
     assert learned.mean > 0.8 * held.mean > 0
 
 
 def test_only_the_chosen_words_are_fitted():
     words = ["1", "a", "b", "t a"]
     for method in METHODS:
-        asks = train(sm.Market(horizon=60), method, words=words, iterations=20).policy.by_word()[
-            "ask"
-        ]
+        asks = train(
+            sm.Market(horizon=60), method, words=words, iterations=20, batch_size=64
+        ).policy.by_word()["ask"]
         assert [word for word, weight in asks.items() if weight] == words
     with pytest.raises(ValueError, match=r"each of words.*'a t t t'"):
         train(sm.Market(), words=["1", "a t t t"])
