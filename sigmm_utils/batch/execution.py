@@ -4,7 +4,6 @@ import json
 import logging
 import os
 import sys
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +17,7 @@ from traitlets import Dict
 from traitlets.config import Config
 
 from sigmm_utils.batch import kernel
-from sigmm_utils.batch.notebooks import DERIVED_TAG, INJECTED_TAG, tags
+from sigmm_utils.batch.notebooks import INJECTED_TAG, tags
 from sigmm_utils.batch.parameters_cell import Parameters, rederivation
 from sigmm_utils.batch.pool import STOP, scratch_folder
 
@@ -26,6 +25,7 @@ from sigmm_utils.batch.pool import STOP, scratch_folder
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+DERIVED_TAG = "derived-parameters"  # of the cell that makes derived values follow the given ones
 MAX_SOCKET_FOLDER = 80  # characters; a socket's whole path must fit in about 100
 
 logging.getLogger("papermill").addHandler(logging.NullHandler())
@@ -48,16 +48,14 @@ class SameInterpreter(AsyncKernelManager):
         return await super()._async_is_alive()
 
 
-def execute(
-    setting: dict[str, Any], threads: int, after_cell: Callable[[], Any] = lambda: None
-) -> tuple[str, str]:
+def execute(setting: dict[str, Any], threads: int, label: str = "") -> tuple[str, str]:
     """Run a notebook. Return its JSON with the outputs, and any error as one line.
 
     The `setting` has the notebook's JSON as "text", and its parameters as "given". Those that are
     "placed" hold folders of this machine, so the notebook comes back without them. The kernel
     starts in "cwd", imports from the "roots", and lists the files that it opens in any "log". A
     `Report` writes to the folder "draft" in place of its output_dir, reaches that from the
-    notebook by "link", and keeps policies in "store".
+    notebook by "link", and keeps policies in "store". A `label` gives it a progress bar.
     """
     # papermill would write a tuple as text.
     given = json.loads(json.dumps(setting["given"]))
@@ -73,7 +71,6 @@ def execute(
             if asked or reply.get("ename") == "SystemExit":
                 call = "exit()" if asked else f"sys.exit({reply['evalue']})"
                 exits.append(f"it stopped early, at {call} in cell {reply['execution_count']}")
-            after_cell()
 
         try:
             papermill.execute_notebook(
@@ -82,7 +79,7 @@ def execute(
                 given | setting["placed"],
                 kernel_name="python3",
                 language="python",
-                progress_bar=False,
+                progress_bar={"desc": label, "leave": False, "disable": None if label else True},
                 request_save_on_cell_execute=False,
                 start_timeout=300,
                 kernel_manager_class=SameInterpreter,
@@ -106,12 +103,10 @@ def _with_rederivation(text: str, parameters: Parameters) -> str:
     """Add the cell, if one is needed, that computes derived values from the new parameters."""
     notebook = nbformat.v4.upgrade(nbformat.reads(text, as_version=4))
     for index, cell in enumerate(notebook.cells):
-        if "parameters" in tags(cell):
-            if source := rederivation(cell.source, parameters):
-                # papermill will put its own cell between these two.
-                added = nbformat.v4.new_code_cell(source, metadata={"tags": [DERIVED_TAG]})
-                notebook.cells.insert(index + 1, added)
-            break
+        if "parameters" in tags(cell) and (source := rederivation(cell.source, parameters)):
+            # papermill will put its own cell between these two.
+            added = nbformat.v4.new_code_cell(source, metadata={"tags": [DERIVED_TAG]})
+            notebook.cells.insert(index + 1, added)
     return json.dumps(notebook)
 
 
@@ -131,8 +126,12 @@ def _kernel_config(scratch: str, setting: dict[str, Any], threads: int) -> Confi
 
 
 def _tidied(path: Path, parameters: Parameters) -> str:
-    """Drop papermill's dates and paths, and keep only these `parameters` in the cell it added."""
+    """Drop papermill's dates and paths, and keep only these `parameters` in the cell it added.
+
+    The cell of derived values goes too, since it would not suit the values of a later run.
+    """
     notebook = nbformat.read(path, as_version=4)
+    notebook.cells = [cell for cell in notebook.cells if DERIVED_TAG not in tags(cell)]
     notebook.metadata.pop("papermill", None)
     for cell in notebook.cells:
         cell.metadata.pop("papermill", None)

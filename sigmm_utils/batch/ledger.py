@@ -5,7 +5,6 @@ from typing import Any
 
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.batch.numbers import TRIAL_RUN, Numbers
-from sigmm_utils.batch.showing import escaped
 from sigmm_utils.studies.intervals import markdown_table, percent, with_interval
 from sigmm_utils.studies.settings import NAMES
 from sigmm_utils.studies.verdicts import RULE, claims_table, summary_table, tally
@@ -20,29 +19,12 @@ numerical solution in the Hawkes market. A dash marks a learner that diverged or
 INTRODUCTION = """\
 This page sets the statements of *Signature Methods for Optimal Market Making* beside our own
 measurements. We have the paper's text and captions, but neither its figures nor its code, so the
-verdicts are those of the *paper recipe*, which is our reading of its learners."""
+verdicts are those of the **paper recipe**, which is our reading of its learners.
+[The method page](../docs/method.md) says where that departs from the text, and why. The **tuned
+recipe**, the package's default, has our own additions. Each notebook's JSON file in this folder
+holds the parameters of its run."""
 
-RECIPES = """\
-The **paper recipe** gives the verdicts. It trains on the paper's reward, Z − ηI², with all levels
-of the signature at one pace, and returns the last iterate. The **tuned recipe**, the package's
-default, has our own additions, and [additions.png](additions.png) shows what each is worth.
-
-The paper recipe departs from the text in these ways, and [the method page](../docs/method.md)
-gives the reasons:
-
-- The signature features are whitened by the Fisher matrix, which makes a step much like a natural
-  gradient's. Sig-PPO has Algorithm 1's explicit term. We could not make them learn otherwise.
-- Quotes are held between events, as in the event-time scores of §4.3 and §4.4, whereas the theory
-  of §2 and §3 lets them move. Notebook 05 runs Algorithm 1 with quotes that move.
-- Both learners start from the offset 1/k, where Algorithm 1 suggests 0. Sig-REINFORCE's baseline is
-  that algorithm's moving average, not the batch's mean of §4.2.
-- Both learners use the true fill law. That is how we read "the same score function" in §4.2,
-  although that section also says that Sig-PPO does not see the model.
-- Each episode has its own price path, and Sig-PPO's critic is linear. Notebook 04 also tries the
-  paper's frozen path, and a network. The parameter `frozen_path` draws Figures 2 to 5 on one.
-- We read the γ of §4.3 as η. The paper gives no step size, batch size or length of training, so we
-  chose them, on seeds that are not reported here.
-
+SCOPE = """\
 Many statements describe the authors' two trained policies. Trainings that end nearer to the optimum
 need not differ from the expert, or from each other, in the same small ways. We pass no verdict on
 the approximation theorem that the paper cites, nor on its reasons in §4.1 for leaving out the
@@ -56,33 +38,27 @@ def ledger(runs: list[Numbers]) -> str:
     if not judged:
         return ""
     rows = _gathered(judged, "claims")
+    remarks = "\n".join(f"- {line}" for line in _gathered(judged, "remarks"))
     parts = [
         TITLE,
         *([f"**{TRIAL_RUN}.**"] if any(run["trial_run"] for run in judged) else []),
         INTRODUCTION,
         "## How a claim is judged",
         RULE,
+        SCOPE,
         "## Summary",
         f"The statements get {tally(rows)}.",
         summary_table(rows),
         *_shares(judged),
-        *_listed("## Also found", _gathered(judged, "remarks")),
-        "## The two recipes",
-        RECIPES,
+        *(["## Also found", remarks] if remarks else []),
         "## The measurements",
         claims_table(rows),
-        *_listed("## Left out for lack of roughpy", _left_out(runs)),
-        *_listed("## Parameters of the runs", list(map(_parameters, judged))),
     ]
     return "\n\n".join(parts) + "\n"
 
 
 def _gathered(runs: list[Numbers], attachment: str) -> list[Any]:
     return [item for run in runs for item in run["attachments"].get(attachment, ())]
-
-
-def _listed(heading: str, lines: list[str]) -> list[str]:
-    return [heading, "\n".join(f"- {line}" for line in lines)] if lines else []
 
 
 def _shares(runs: list[Numbers]) -> list[str]:
@@ -100,12 +76,3 @@ def _shares(runs: list[Numbers]) -> list[str]:
     )
     table = markdown_table(["Mean [95% interval over seeds]", *markets], lines)
     return ["## What the learners earn", SHARES, table] if markets else []
-
-
-def _left_out(runs: list[Numbers]) -> list[str]:
-    return [f"{run['notebook']}: {check}" for run in runs for check in _gathered([run], "left_out")]
-
-
-def _parameters(run: Numbers) -> str:
-    values = ", ".join(f"{name}={value!r}" for name, value in run["parameters"].items())
-    return escaped(f"{run['notebook']}: {values}")

@@ -9,21 +9,18 @@ from typing import Any
 from sigmm_utils._support.files import write_atomically
 from sigmm_utils.batch.inputs import input_files
 from sigmm_utils.batch.parameters import checked, refuse_unknown
-from sigmm_utils.batch.parameters_cell import Parameters, assignments, rederivation
+from sigmm_utils.batch.parameters_cell import Parameters, assignments
 from sigmm_utils.batch.provenance import PACKAGE, digest
 
-INJECTED_TAG, DERIVED_TAG = "injected-parameters", "derived-parameters"
-ADDED_TAGS = {INJECTED_TAG, DERIVED_TAG}  # of the cells that a run adds to its notebook
+INJECTED_TAG = "injected-parameters"  # of the cell that papermill adds
 
 
 @dataclass(frozen=True)
 class Notebook:
     path: Path
-    text: str  # its JSON, without outputs, and without the cells that an earlier run added
-    parameters_cell: str
+    text: str  # its JSON, without outputs, and without the values of an earlier run
     defaults: Parameters
     injected: Parameters  # the values of that earlier run
-    cells: int  # of code, with the one that papermill will add
     code: str  # a digest of its code cells, so that an edit to its prose causes no rerun
 
     @property
@@ -39,10 +36,9 @@ class Notebook:
         """Every parameter but output_dir, with the `given` values, or else a ValueError."""
         if "output_dir" in given:
             raise ValueError("output_dir is set by --out")
-        values = checked(self.defaults, given := self.injected | given)
+        values = checked(self.defaults, self.injected | given)
         values.pop("output_dir", None)
         input_files(values)
-        rederivation(self.parameters_cell, {name: values[name] for name in given if name in values})
         return values
 
     def task(self, given: Parameters, output_dir: Path) -> dict[str, Any]:
@@ -77,29 +73,27 @@ def find_notebook(name: str) -> Notebook:
         return read_notebook(path)
     if path.name != name:
         raise ValueError(f"{name} is not a notebook file")
-    known = {short_name(path): path for path in bundled_notebooks()}
-    wanted = {each.stem: short for short, each in known.items()}.get(path.stem, path.stem)
-    refuse_unknown("notebook", [wanted], known, "sigmm")
-    return read_notebook(known[wanted])
+    known = {short_name(each): each for each in bundled_notebooks()}
+    refuse_unknown("notebook", [short_name(path)], known, "sigmm")
+    return read_notebook(known[short_name(path)])
 
 
 def read_notebook(path: Path) -> Notebook:
     try:
         content = json.loads(path.read_bytes())
         tagged = {tag: "".join(c["source"]) for c in content["cells"][::-1] for tag in tags(c)}
-        content["cells"] = [cell for cell in content["cells"] if not ADDED_TAGS & tags(cell)]
+        content["cells"] = [cell for cell in content["cells"] if INJECTED_TAG not in tags(cell)]
         cells = [cell for cell in content["cells"] if cell["cell_type"] == "code"]
         code = digest(["".join(cell["source"]) for cell in cells])
     except (ValueError, KeyError, TypeError, AttributeError):
         raise ValueError(f"{path} is not a Jupyter notebook, or is damaged") from None
     for cell in cells:
         cell["outputs"] = []
-    defaults = assignments(source := tagged.get("parameters", ""))
     injected = assignments(tagged.get(INJECTED_TAG, ""))
     injected.pop("output_dir", None)
+    defaults = assignments(tagged.get("parameters", ""))
     # A value that papermill was given for a name outside the cell is a parameter all the same.
-    defaults |= {name: value for name, value in injected.items() if name not in defaults}
-    return Notebook(path, json.dumps(content), source, defaults, injected, len(cells) + 1, code)
+    return Notebook(path, json.dumps(content), defaults | injected | defaults, injected, code)
 
 
 def add_arguments(parser: Any) -> None:

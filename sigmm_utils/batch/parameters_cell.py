@@ -19,41 +19,33 @@ Parameters = dict[str, Any]
 
 def assignments(source: str) -> Parameters:
     """The parameters that a cell sets, with their values."""
-    return dict(filter(None, map(_parameter, _statements(source))))
+    return dict(pair for each in _statements(source) for pair in _parameter(each).items())
 
 
 def derived(source: str) -> dict[str, str]:
     """The other names that a cell sets, each with the code of its value."""
-    return {
-        name: ast.unparse(getattr(statement, "value", None) or statement)
-        for statement in _computations(source)
-        for name in sorted(_bound(statement) - assignments(source).keys())
-    }
+    code = {}
+    for each in filter(lambda each: not _parameter(each), _statements(source)):
+        names = {each.name} if hasattr(each, "name") else _names(each, ast.Store)
+        code |= dict.fromkeys(sorted(names), ast.unparse(getattr(each, "value", None) or each))
+    return {name: code[name] for name in code if name not in assignments(source)}
 
 
 def rederivation(source: str, values: Mapping[str, Any]) -> str:
-    """The code that must run once a cell's parameters have these `values`, or an empty text.
+    """The code that makes a cell follow these `values` of its parameters, or an empty text.
 
-    >>> cell = "horizon = 300; seed = 0; half = horizon / 2"
-    >>> print(rederivation(cell, {"horizon": 60, "seed": 0}))
-    # Derived from the parameters
+    It is the cell again without the lines that set them, so the outcome is that of editing those.
+
+    >>> print(rederivation("horizon = 300; half = horizon / 2", {"horizon": 60}))
     half = horizon / 2
     """
-    defaults, computations = assignments(source), _computations(source)
-    changed = {name for name in defaults if values.get(name, defaults[name]) != defaults[name]}
-    read = {name for statement in computations for name in _names(statement, ast.Load)}
-    if not read & changed:
+    rest = [each for each in _statements(source) if _parameter(each).keys().isdisjoint(values)]
+    read = {name for each in rest for name in _names(each, ast.Load)}
+    if all(values.get(n, usual) == usual for n, usual in assignments(source).items() if n in read):
         return ""
-    mutable = {name for name, default in defaults.items() if isinstance(default, list | dict)}
-    for statement in computations:
-        if altered := (_bound(statement) & defaults.keys()) | (_mutated(statement) & mutable):
-            raise ValueError(
-                f"the parameters cell gives {min(altered)} a default and then changes it, so it "
-                "cannot follow the values given; move that change to the next cell"
-            )
     # papermill writes every sequence as a list.
     tuples = [f"{n} = tuple({n})" for n in sorted(read) if isinstance(values.get(n), tuple)]
-    return "\n".join(["# Derived from the parameters", *tuples, *map(ast.unparse, computations)])
+    return "\n".join([*tuples, *map(ast.unparse, rest)])
 
 
 @lru_cache(maxsize=16)  # a grid asks for the same cell once a run
@@ -68,35 +60,14 @@ def _statements(source: str) -> list[ast.stmt]:
     return []
 
 
-def _computations(source: str) -> list[ast.stmt]:
-    return [statement for statement in _statements(source) if not _parameter(statement)]
-
-
-def _parameter(statement: ast.stmt) -> tuple[str, Any] | None:
+def _parameter(statement: ast.stmt) -> Parameters:
     match statement:
         case ast.Assign([ast.Name(name)], value) | ast.AnnAssign(ast.Name(name), _, value) if value:
             if not any(isinstance(n, ast.Name | ast.Call | ast.Lambda) for n in ast.walk(value)):
                 with suppress(Exception):  # such as 1 / 0, which the run reports
-                    return name, eval(ast.unparse(value), {})
-    return None
+                    return {name: eval(ast.unparse(value), {})}
+    return {}
 
 
 def _names(node: ast.AST, use: type) -> set[str]:
     return {n.id for n in ast.walk(node) if isinstance(n, ast.Name) and isinstance(n.ctx, use)}
-
-
-def _bound(statement: ast.stmt) -> set[str]:
-    if isinstance(statement, ast.FunctionDef | ast.ClassDef):
-        return {statement.name}
-    loops = (node for node in ast.walk(statement) if isinstance(node, ast.comprehension))
-    return _names(statement, ast.Store).difference(*(_names(loop, ast.Store) for loop in loops))
-
-
-def _mutated(statement: ast.stmt) -> set[str]:
-    """The names whose objects may change in place, as in `sizes.append(1)` or `sizes[0] = 1`."""
-    owners = []
-    for node in ast.walk(statement):
-        match node:
-            case ast.Expr(ast.Call(owner)) | ast.Subscript(owner, _, ast.Store() | ast.Del()):
-                owners.append(owner)
-    return {name for owner in owners for name in _names(owner, ast.Load)}

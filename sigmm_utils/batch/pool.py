@@ -1,26 +1,16 @@
 """Sharing this machine's cores between notebooks. Each has a kernel, and a thread to watch it."""
 
-import os
 import tempfile
 import threading
 from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from typing import Any, TypeVar
+from typing import Any
 
 from sigmm_utils._support import checks
-
-Task = TypeVar("Task")
-Result = TypeVar("Result")
+from sigmm_utils._support.threads import thread_count
 
 MAX_JOBS = 1024
 STOP = threading.Event()  # set while the pool is abandoning its work, as after Ctrl-C
-
-
-def cores() -> int:
-    """How many cores to use: all that this process may, or NUMBA_NUM_THREADS if that is fewer."""
-    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    asked = os.environ.get("NUMBA_NUM_THREADS", "")
-    return max(1, min(allowed or 1, int(asked) if asked.isdecimal() else MAX_JOBS))
 
 
 def scratch_folder() -> tempfile.TemporaryDirectory[str]:
@@ -33,18 +23,18 @@ def add_jobs(parser: Any) -> None:
 
 
 def checked_jobs(jobs: int | None) -> int:
-    return cores() if jobs is None else checks.whole("--jobs", jobs, 1, MAX_JOBS)
+    return thread_count() if jobs is None else checks.whole("--jobs", jobs, 1, MAX_JOBS)
 
 
 def in_parallel(
-    work: Callable[[Task, int], Result], tasks: Mapping[str, Task], jobs: int
-) -> Generator[tuple[str, Result], None, None]:
+    work: Callable[[Any, int], Any], tasks: Mapping[str, Any], jobs: int
+) -> Generator[tuple[str, Any], None, None]:
     """Run `work(task, threads)` for `jobs` tasks at a time, and yield names and results.
 
     Closing the generator abandons the tasks that have not ended.
     """
     jobs = max(1, min(jobs, len(tasks)))
-    threads = max(1, cores() // jobs)
+    threads = max(1, thread_count() // jobs)
     pool = ThreadPoolExecutor(jobs)
     try:
         futures = {pool.submit(work, task, threads): name for name, task in tasks.items()}

@@ -94,7 +94,6 @@ class Report:
         self._store = Path(setting.get("store", folder if named else SCRATCH), "runs", "policies")
         self._home = self._folder if setting else None  # of the notebook's own files
         self._warnings: dict[str, None] = {}  # in their order, each once
-        self._held_back = 0
         self._files: Files = {}
         self._results: dict[str, Any] = {}
         self._attachments: dict[str, Any] = {}
@@ -127,9 +126,8 @@ class Report:
         run, given = stored_or_trained(self._store, arguments, lambda: train(**watched))
         for warning in given:
             self._warnings[str(warning)] = None
-            if self._is_trial and isinstance(warning, PoorPolicyWarning):
-                self._held_back += 1
-            else:  # unlike `warn`, this shows it again when the cell is run again
+            if not (self._is_trial and isinstance(warning, PoorPolicyWarning)):
+                # Unlike `warn`, this shows it again when the cell is run again.
                 warnings.warn_explicit(warning, type(warning), self.name, 0)
         return run
 
@@ -160,11 +158,13 @@ class Report:
         show
             Whether to show it here as well as writing it.
         """
+        from sigmm_utils.plots.style import render, render_files
+
         copies = [_file_name(name)]
         if number is not None:
             copies.append(f"{PAPER_FIGURE}{checks.whole('number', number, 1, 99)}")
             caption = f"**Figure {number}.** {caption}"
-        contents = {kind: render(figure, kind, trial=self._is_trial) for kind in ("png", "pdf")}
+        contents = render_files(figure, TRIAL_RUN * self._is_trial)
         if table is not None:
             text = table.to_csv(index=False, float_format="%.6g", lineterminator="\n")
             contents["csv"] = text.encode()
@@ -175,8 +175,7 @@ class Report:
         if show and current_kernel() is not None:
             from IPython.display import Image, Markdown, display
 
-            picture = render(figure, "png", SCREEN_DPI, self._is_trial)
-            display(Image(picture, alt=name.replace("_", " ")))
+            display(Image(render(figure, "png", SCREEN_DPI), alt=name.replace("_", " ")))
             if caption:
                 display(Markdown(caption))
 
@@ -192,11 +191,9 @@ class Report:
             Its value, and its standard error if it has one. Or give an `Estimate` alone, which
             also tells a sweep the degrees of freedom for its interval.
         """
-        result: dict[str, float | None]
-        if isinstance(mean, tuple):
+        result: dict[str, Any] = {"mean": mean, "stderr": stderr}
+        if isinstance(mean, Estimate):
             result = {"mean": mean.mean, "stderr": mean.stderr, "freedom": mean.freedom}
-        else:
-            result = {"mean": mean, "stderr": stderr}
         self._results[name] = {key: None if n is None else float(n) for key, n in result.items()}
 
     def attach(self, name: str, value: Any) -> None:
@@ -281,11 +278,6 @@ class Report:
             ran: Any = self._namespace.get(name)  # a trial run records the budgets that it cut
             if name.endswith(BUDGETS) and {type(asked), type(ran)} <= {int, float}:
                 parameters[name] = min(asked, ran)
-        if self._held_back:
-            show(
-                f"**{TRIAL_RUN}.** Of its trainings, {self._held_back} ended with a poor policy. "
-                "The numbers file has the warnings."
-            )
         files = self._files | (files_under(self._home, f"runs/{self.name}") if self._home else {})
         told = self._results, self._attachments, list(self._warnings), list(files)
         files[f"figures/{self.name}.json"] = numbers_json(self.name, parameters, *told).encode()
@@ -296,22 +288,6 @@ class Report:
         names += ["figures/claims.md"] * bool(self._attachments.get("claims"))
         links = [f"[{escaped(Path(name).name)}]({self._link}{quote(name)})" for name in names]
         show(f"This run wrote {', '.join(links + own)}{self._place}.")
-
-
-def render(figure: "Figure", kind: str, dpi: int = 180, trial: bool = False) -> bytes:
-    """The bytes of a PNG or PDF file. That of a `trial` run says so in a line above the figure."""
-    from matplotlib import rc_context
-
-    from sigmm_utils.plots import style
-
-    if not trial:
-        return style.render(figure, kind, dpi)
-    mark = figure.text(0.5, 1.01, TRIAL_RUN, ha="center", weight="bold", color=style.VERMILION)
-    try:
-        with rc_context({"savefig.bbox": "tight"}):  # which makes room for it
-            return style.render(figure, kind, dpi)
-    finally:
-        mark.remove()
 
 
 def _file_name(name: str) -> str:

@@ -18,7 +18,7 @@ from sigmm_utils.batch.numbers import LEFT_OUT, TRIAL_RUN, numbers_in
 from sigmm_utils.batch.parameters import checked, refuse_unknown
 from sigmm_utils.batch.parameters_cell import Parameters
 from sigmm_utils.batch.pool import add_jobs, checked_jobs, in_parallel, scratch_folder
-from sigmm_utils.batch.provenance import digest, library_versions
+from sigmm_utils.batch.provenance import digest
 
 PAPER_TAG = "paper"  # of the cells that draw the paper's figures, and of those that they need
 # The paper's notebooks start first, and 04 after 02, whose trainings it reuses. Within each group
@@ -64,10 +64,9 @@ def run(arguments: Any) -> int:
         start, original = time.monotonic(), notebook.path.read_bytes()
         asked = {n: v for n, v in values[notebook.name].items() if n in notebook.injected | given}
         saved, failed = (folder / notebook.path.name for folder in (runs, runs / "failed"))
-        bar = Bar(desc=notebook.name, total=notebook.cells, unit="cell", leave=False, disable=None)
-        with bar, scratch_folder() as draft:
+        with scratch_folder() as draft:
             places = {"cwd": Path.cwd(), "draft": draft, "store": out or Path(), "link": "../"}
-            executed, error = execute(notebook.task(asked, usual) | places, threads, bar.update)
+            executed, error = execute(notebook.task(asked, usual) | places, threads, notebook.name)
             files = results.files_under(Path(draft))
             numbers = numbers_in(Path(draft))
             is_free = out or any(map(notebook.path.samefile, notebooks.bundled_notebooks()))
@@ -84,9 +83,11 @@ def run(arguments: Any) -> int:
             return None
         if in_place:
             write_atomically(notebook.path, _by_hand(executed))
-        ran = [each["parameters"] for each in numbers.values()] or [values[notebook.name]]
-        trial = f". {TRIAL_RUN}." * (ran[0].get("quick") is True)
+        trial = f". {TRIAL_RUN}." * any(run["trial_run"] for run in numbers.values())
         Bar.write(f"{notebook.name}: done in {time.monotonic() - start:.0f} s{trial}")
+        for run in numbers.values():
+            for check in run["attachments"].get(LEFT_OUT, []):
+                Bar.write(f"roughpy is not installed, so {notebook.name} left out {check}")
         return folder
 
     with closing(in_parallel(run_one, {each.name: each for each in chosen}, jobs)) as finished:
@@ -94,7 +95,6 @@ def run(arguments: Any) -> int:
     for folder in sorted(filter(None, set(folders))):
         figures = folder / "figures" / ("paper" * paper)
         print(f"figures are in {figures}, and the executed notebooks in {folder / runs}")
-        _note_missing_roughpy(folder)
     return 0 if all(folders) else 1
 
 
@@ -127,19 +127,10 @@ def _paper_parts(chosen: list[Notebook]) -> list[Notebook]:
         cells = [cell for cell in content["cells"] if {PAPER_TAG, "parameters"} & tags(cell)]
         if any(PAPER_TAG in tags(cell) for cell in cells):
             cells.append(nbformat.v4.new_code_cell("report.write_paper_figures()"))
-            text = json.dumps(content | {"cells": cells})
-            parts.append(replace(notebook, text=text, cells=len(cells) + 1))
+            parts.append(replace(notebook, text=json.dumps(content | {"cells": cells})))
     if not parts:
         raise ValueError("the paper's figures are drawn by level_selection, poisson and hawkes")
     return parts
-
-
-def _note_missing_roughpy(folder: Path) -> None:
-    if "roughpy" not in library_versions():
-        print("roughpy is not installed, so sigmm's own code computed every signature")
-        for run in numbers_in(folder).values():
-            for check in run["attachments"].get(LEFT_OUT, []):
-                print(f"{run['notebook']} left out {check}")
 
 
 def _choose(names: list[str]) -> list[Notebook]:
@@ -155,7 +146,7 @@ def _choose(names: list[str]) -> list[Notebook]:
 def _by_hand(text: str) -> str:
     """Make an executed notebook look as if a reader had run it, with no added cells."""
     notebook = nbformat.reads(text, as_version=4)
-    notebook.cells = [cell for cell in notebook.cells if not notebooks.ADDED_TAGS & tags(cell)]
+    notebook.cells = [cell for cell in notebook.cells if notebooks.INJECTED_TAG not in tags(cell)]
     executed = [cell for cell in notebook.cells if cell.get("execution_count")]
     for count, cell in enumerate(executed, start=1):
         for part in (cell, *cell.outputs):

@@ -1,5 +1,6 @@
 """Trained policies, kept between runs and reused only if all that made them is the same."""
 
+import json
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
@@ -47,10 +48,10 @@ def _stored(key: str, trained: Callable[[], Trained]) -> Trained:
 def _key(arguments: dict[str, Any]) -> str | None:
     """A digest of all that makes a run, or None if part of it is the user's own code or data."""
     try:
-        settings = _described(arguments)
+        settings = json.dumps(arguments, default=_described)
     except TypeError:
         return None
-    named: list[Any] = [each.increment for name, each in LETTERS.items() if name in repr(settings)]
+    named: list[Any] = [each.increment for name, each in LETTERS.items() if name in settings]
     named += [learner for name, learner in METHODS.items() if name == arguments.get("method")]
     if code_was_edited() or not all(map(_is_ours, named)):
         return None
@@ -58,23 +59,15 @@ def _key(arguments: dict[str, Any]) -> str | None:
 
 
 def _described(value: Any) -> Any:
-    """All of `value` as JSON. Anything but plain data and our own records raises a TypeError.
+    """An array, or a record of ours, for JSON. Anything else raises a TypeError.
 
     A function, such as a utility, or an object of the user's class, such as a scenario, can change
     while its name and its printed form stay the same.
     """
     if isinstance(value, np.ndarray | np.generic):
-        return _described(value.tolist())
-    if _is_ours(type(value)):
-        if value is None or isinstance(value, str | int | float):
-            return value
-        if isinstance(value, list | tuple):
-            return [_described(item) for item in value]
-        if isinstance(value, dict):
-            return {repr(name): _described(item) for name, item in value.items()}
-        if is_dataclass(value) and not isinstance(value, type):
-            parts = {field.name: getattr(value, field.name) for field in fields(value)}
-            return {type(value).__qualname__: _described(parts)}
+        return value.tolist()
+    if _is_ours(type(value)) and is_dataclass(type(value)):
+        return [type(value).__qualname__, *(getattr(value, each.name) for each in fields(value))]
     raise TypeError(f"a {type(value).__name__} cannot be described")
 
 

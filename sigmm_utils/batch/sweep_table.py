@@ -11,7 +11,6 @@ from sigmm_utils._support.replacing import replacing_together
 from sigmm_utils.batch.grid import Grid
 from sigmm_utils.batch.inputs import without_folders
 from sigmm_utils.batch.numbers import TRIAL_RUN
-from sigmm_utils.batch.report import render
 from sigmm_utils.batch.rules import BUDGETS
 from sigmm_utils.batch.sweep_folder import EARLIER, PLOTS, TABLE, SweepFolder
 
@@ -108,11 +107,9 @@ def _cell(value: Any) -> Any:
 
 
 def _plot(rows: list[Row], swept: list[str], result: str, folder: Path) -> None:
-    from matplotlib import style
-
+    from sigmm_utils.plots.style import render_files
     from sigmm_utils.plots.sweep import plot_sweep
 
-    with style.context("default"):
-        figure, trial = plot_sweep(rows, swept, result), any(row["trial_run"] for row in rows)
-        for name in PLOTS:
-            (folder / name).write_bytes(render(figure, name[-3:], trial=trial))
+    warning = TRIAL_RUN * any(row["trial_run"] for row in rows)
+    for kind, content in render_files(plot_sweep(rows, swept, result), warning).items():
+        (folder / f"results.{kind}").write_bytes(content)

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
@@ -64,7 +63,8 @@ def learning_curves(found: Comparison) -> Figure:
 def score(found: Score) -> Figure:
     """The distribution of an episode's reward, with its mean."""
     figure = page_figure(2.5)
-    axes = sns.histplot(x=found.rewards, bins=80, stat="percent", element="step", ax=figure.gca())
+    axes, each = figure.subplots(), np.full(len(found.rewards), 100 / len(found.rewards))
+    axes.hist(found.rewards, bins=80, weights=each, histtype="stepfilled", alpha=0.7)
     axes.axvline(found.mean, color="black", linestyle="--", label=f"Mean, {found.mean:.4g}")
     axes.set(xlabel="Reward of an episode (price units)", ylabel="Share of the episodes (%)")
     axes.legend()

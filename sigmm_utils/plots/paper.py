@@ -1,6 +1,5 @@
 """The paper's five figures, each drawn from its table alone."""
 
-from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -56,11 +55,9 @@ def redraw(
     if not tables:
         raise ValueError(f"{folder} has none of figure_1.csv to figure_5.csv")
     figures = {number: draw(number, table, style, width) for number, table in tables.items()}
-    if out is not None:
-        for (number, figure), kind in product(figures.items(), ("png", "pdf")):
-            path = Path(out, f"figure_{number}.{kind}").expanduser()
-            write_atomically(path, house.render(figure, kind))
-            figure.set_layout_engine("none")  # or the PDF's layout would be found all over again
+    for number, figure in figures.items() if out is not None else ():
+        for kind, content in house.render_files(figure).items():
+            write_atomically(Path(out or "", f"figure_{number}.{kind}"), content)
     return figures
 
 

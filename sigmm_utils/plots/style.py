@@ -3,18 +3,17 @@
 import io
 import logging
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import count
-from typing import Any, ParamSpec
+from typing import Any
 
 import matplotlib.style
-from matplotlib import font_manager, pyplot, rc_context, rcParams
+from matplotlib import font_manager, rc_context, rcParams
 from matplotlib.figure import Figure
 
 from sigmm_utils._support import checks
 
-Arguments = ParamSpec("Arguments")
 Look = dict[str, Any]  # how matplotlib draws one line
 
 # Okabe and Ito's palette.
@@ -45,11 +44,6 @@ _SETTINGS: Any = {
 }
 
 
-def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
-    """Draw a wide figure for a screen in the house style, whatever the user's own settings."""
-    return in_print({"font.size": 9.6, "lines.markersize": 4.8, "legend.handlelength": 2})(draw)
-
-
 @contextmanager
 def in_print(style: Any = (), width: float | None = None) -> Iterator[None]:
     """The house style for a journal's page, under the user's `style` and `width` in inches."""
@@ -70,6 +64,10 @@ def in_print(style: Any = (), width: float | None = None) -> Iterator[None]:
         yield
 
 
+# Decorates a function that draws a wide figure for a screen, whatever the user's own settings.
+styled = in_print({"font.size": 9.6, "lines.markersize": 4.8, "legend.handlelength": 2})
+
+
 def _refuse(record: logging.LogRecord) -> bool:
     """matplotlib only logs a bad line of a style file, and would draw without it."""
     if record.levelno >= logging.WARNING:
@@ -87,12 +85,27 @@ def render(figure: Figure, kind: str, dpi: float = 180) -> bytes:
     with rc_context(TRUE_TYPE):
         figure.savefig(content, format=kind, dpi=dpi, metadata=undated)
     if figure.canvas.manager:  # or a notebook would show it again at the end of the cell
+        from matplotlib import pyplot
+
         pyplot.close(figure)
     return content.getvalue()
 
 
+def render_files(figure: Figure, warning: str = "") -> dict[str, bytes]:
+    """The PNG and the PDF of a finished figure, under a line of `warning` if there is one."""
+    if warning:
+        title = f"{warning}\n{figure.get_suptitle()}".strip()
+        figure.suptitle(title, fontsize=8, fontweight="bold", color=VERMILION)
+    picture = render(figure, "png")
+    with rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)  # finding the layout takes longer than drawing
+    return {"png": picture, "pdf": render(figure, "pdf")}
+
+
 def in_pyplot(figure: Figure) -> Figure:
     """Hand `figure` to pyplot, so that `plt.show()` shows it, as it does after pandas' `plot`."""
+    from matplotlib import pyplot
+
     return pyplot.figure(FigureClass=lambda **_: figure)  # type: ignore[arg-type]
 
 
