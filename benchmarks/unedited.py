@@ -4,6 +4,7 @@ Run `python -m benchmarks.unedited` after a change to that code, or to the simul
 """
 
 import tempfile
+from collections.abc import Iterable
 from typing import Any
 
 import nbformat
@@ -15,17 +16,24 @@ from sigmm_utils.plots.learners import UNEDITED
 NOTEBOOKS = ("01_level_selection", "02_poisson", "03_hawkes", "04_ppo_comparison")
 
 
-def run_plain_code(name: str, folder: object, old: str = "", new: str = "") -> dict[str, Any]:
-    """Run a notebook up to the end of its check, with `old` code replaced. Return its variables."""
+def run_plain_code(
+    name: str, folder: object, edits: Iterable[tuple[str, str]] = ()
+) -> dict[str, Any]:
+    """Run a notebook up to the end of its check, with each (old, new) of `edits` made in its code.
+
+    Returns its variables.
+    """
     cells = nbformat.reads(find_notebook(name).text, as_version=4).cells
     end = next(n for n, cell in enumerate(cells) if cell.source.startswith("### The check")) + 2
     parameters, *sources = (cell.source for cell in cells[:end] if cell.cell_type == "code")
     code, variables = "\n".join(sources), dict[str, Any]()
-    if old not in code:
-        raise ValueError(f"{name} has no code {old!r}")
+    for old, new in edits:
+        if old not in code:
+            raise ValueError(f"{name} has no code {old!r}")
+        code = code.replace(old, new)
     exec(parameters, variables)
     variables |= {"output_dir": str(folder), "In": [parameters]}
-    exec(code.replace(old, new), variables)
+    exec(code, variables)
     return variables
 
 

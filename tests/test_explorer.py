@@ -2,9 +2,7 @@
 
 import re
 
-import nbformat
 import pytest
-from nbclient import NotebookClient
 
 import sigmm_utils as sm
 from sigmm_utils.batch.notebooks import bundled_notebooks
@@ -60,14 +58,10 @@ def test_a_market_that_the_sliders_cannot_describe_is_refused(market, cause):
         Explorer(market)
 
 
-def test_a_batch_run_trains_nothing_and_makes_no_widget():
-    source = "from sigmm_utils.plots import explorer\ndel explorer.train\nexplorer.Explorer()"
-    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(source)])
-    NotebookClient(notebook).execute()
-    assert [output.text.strip() for output in notebook.cells[0].outputs] == [
-        explorer.WITHOUT_READER
-    ]
-    assert "widgets" not in notebook.metadata
+def test_without_a_reader_it_trains_nothing_and_makes_no_widget(monkeypatch, capsys):
+    monkeypatch.delattr(explorer, "interactive")
+    Explorer()._ipython_display_()
+    assert capsys.readouterr().out.strip() == explorer.WITHOUT_READER
 
 
 @pytest.mark.parametrize("path", bundled_notebooks(), ids=lambda path: path.stem)

@@ -1,6 +1,5 @@
 """Sending a sweep's runs to a Dask cluster that is already up. No disk is shared with it."""
 
-import asyncio
 import json
 import logging
 import os
@@ -15,7 +14,7 @@ from sigmm_utils.batch.inputs import input_files
 from sigmm_utils.batch.provenance import CODE_DIGEST, PACKAGE
 from sigmm_utils.batch.worker import Outcome, failure
 
-CONNECT_SECONDS = 4
+CONNECT_SECONDS = 10
 MAX_INPUT_BYTES = 1_000_000_000  # in all: the scheduler keeps them in its memory
 
 
@@ -61,21 +60,15 @@ def on_cluster(tasks: dict[str, Any], address: str) -> Generator[tuple[str, Outc
 
 def _connect(address: str) -> Any:
     try:
-        from distributed import Client, Security
-        from distributed.comm import connect
+        from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise ValueError('--scheduler needs Dask: install sigmm with its "dask" extra') from None
     for logger in ("distributed", "distributed.client"):  # they log what we report in one line
         logging.getLogger(logger).setLevel(logging.CRITICAL)
-
-    async def try_connection() -> None:
-        """A Client that fails on a malformed address hangs at exit, so try a bare connection."""
-        security = Security().get_connection_args("client")
-        await (await connect(address, timeout=CONNECT_SECONDS, **security)).close()
-
     try:
-        asyncio.run(try_connection())
-        return Client(address, timeout=4 * CONNECT_SECONDS, set_as_default=False)
+        get_address_host_port(address)  # a Client that fails on a malformed one hangs at exit
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except Exception as error:  # each transport has its own
         raise ValueError(f"cannot reach a Dask scheduler at {address}: {error}") from None
 

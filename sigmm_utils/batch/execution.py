@@ -126,17 +126,21 @@ def _kernel_config(scratch: str, setting: dict[str, Any], threads: int) -> Confi
 
 
 def _tidied(path: Path, parameters: Parameters) -> str:
-    """Drop papermill's dates and paths, and keep only these `parameters` in the cell it added.
+    """The notebook as if a reader had run it with these `parameters`, with no dates or paths.
 
     The cell of derived values goes too, since it would not suit the values of a later run.
     """
     notebook = nbformat.read(path, as_version=4)
-    notebook.cells = [cell for cell in notebook.cells if DERIVED_TAG not in tags(cell)]
     notebook.metadata.pop("papermill", None)
+    needless = {DERIVED_TAG} if parameters else {DERIVED_TAG, INJECTED_TAG}
+    notebook.cells = [cell for cell in notebook.cells if not needless & tags(cell)]
     for cell in notebook.cells:
         cell.metadata.pop("papermill", None)
         if INJECTED_TAG in tags(cell):
             cell.source = translate_parameters("python3", "python", parameters)
         elif not tags(cell):
             cell.metadata.pop("tags", None)
+    for count, cell in enumerate((c for c in notebook.cells if c.get("execution_count")), start=1):
+        for part in filter(lambda part: "execution_count" in part, (cell, *cell.outputs)):
+            part.execution_count = count
     return nbformat.writes(notebook) + "\n"

@@ -12,11 +12,9 @@ HEADING = f"""\
 {MARK} from the notebooks' captions. Each figure is also a PDF file of
 the same name, and each notebook's numbers are in the JSON file that has the notebook's name."""
 
-PAPER = """\
-## The paper's figures
-
-These are our own runs of the paper's five figures, with our reading of its learners and our
-own captions. `make paper`, or `sigmm reproduce --paper`, draws only these."""
+PAPER_HEADING = (
+    "## The paper's figures\n\nThese are our own runs, and `make paper` draws only these."
+)
 
 
 def gallery(runs: list[Numbers]) -> str:
@@ -31,5 +29,5 @@ def gallery(runs: list[Numbers]) -> str:
             else:
                 own.append(entry)
         others += [f"## From the notebook `{run['notebook']}`", *own] if own else []
-    parts = [*([PAPER, *papers] if papers else []), *others]
+    parts = [*([PAPER_HEADING, *papers] if papers else []), *others]
     return "\n\n".join([HEADING, *parts]) + "\n" if parts else ""

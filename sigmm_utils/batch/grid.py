@@ -19,8 +19,8 @@ from sigmm_utils.batch.results import label
 from sigmm_utils.batch.rules import AUTOMATIC
 
 MAX_RUNS = 10_000
-MAX_BYTES = 200_000
-KEYS = ("notebook", "quick", "parameters")
+MAX_GRID_BYTES = 200_000
+GRID_KEYS = ("notebook", "quick", "parameters")
 
 
 @dataclass(frozen=True)
@@ -47,8 +47,8 @@ def read_grid(path: Path) -> Grid:
 
 def _grid(content: Any, folder: Path) -> Grid:
     if not isinstance(content, dict):
-        raise ValueError(f"a grid must be a mapping with the keys {', '.join(KEYS)}")
-    refuse_unknown("key", content, KEYS, "a grid")
+        raise ValueError(f"a grid must be a mapping with the keys {', '.join(GRID_KEYS)}")
+    refuse_unknown("key", content, GRID_KEYS, "a grid")
     name, given = content.get("notebook"), content.get("parameters") or {}
     if not isinstance(name, str):
         raise ValueError(f"notebook must be the name or path of one notebook, got {name!r:.80}")
@@ -121,9 +121,9 @@ class _TextLoader(yaml.BaseLoader):
 
 def _read_yaml(path: Path) -> Any:
     with path.open("rb") as stream:
-        text = stream.read(MAX_BYTES + 1)
-    if len(text) > MAX_BYTES:
-        raise ValueError(f"a grid file may have at most {MAX_BYTES:,} bytes")
+        text = stream.read(MAX_GRID_BYTES + 1)
+    if len(text) > MAX_GRID_BYTES:
+        raise ValueError(f"a grid file may have at most {MAX_GRID_BYTES:,} bytes")
     try:
         return yaml.load(text, _TextLoader)
     except yaml.MarkedYAMLError as error:

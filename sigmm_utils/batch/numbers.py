@@ -16,7 +16,7 @@ from sigmm_utils.batch.provenance import library_versions
 
 Numbers = dict[str, Any]  # the contents of one notebook's JSON file
 
-FORMAT, VERSION = "sigmm-numbers", 3
+NUMBERS_FORMAT, NUMBERS_VERSION = "sigmm-numbers", 3
 LEFT_OUT = "left_out"  # the attachment that lists the checks for which roughpy was missing
 CAPTIONS = "captions"  # the attachment that has each figure's caption, by the name of its file
 _WITH_RECIPES = ("02_poisson", "03_hawkes", "04_ppo_comparison")
@@ -33,8 +33,8 @@ def numbers_json(
 ) -> str:
     """The text of a numbers file. It has no date or folder, so equal runs give equal files."""
     content = {
-        "format": FORMAT,
-        "version": VERSION,
+        "format": NUMBERS_FORMAT,
+        "version": NUMBERS_VERSION,
         "trial_run": parameters.get("quick") is True,
         "notebook": notebook,
         "parameters": without_folders({n: v for n, v in parameters.items() if n != "output_dir"}),
@@ -55,7 +55,7 @@ def read_numbers(path: Path) -> Numbers:
     `["attachments"][name]` is any JSON value. An older file gets the keys that it lacks, and
     today's names for its results.
     """
-    content = read_versioned(Path(path).expanduser(), FORMAT, VERSION)
+    content = read_versioned(Path(path).expanduser(), NUMBERS_FORMAT, NUMBERS_VERSION)
     if content["version"] < 3 and content.get("notebook") in _WITH_RECIPES:
         content["results"] = {_with_recipe(name): n for name, n in content["results"].items()}
     captioned = content["attachments"].get(CAPTIONS, ())

@@ -8,11 +8,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import nbformat
+from nbformat.v4 import new_code_cell
 
 from sigmm_utils._support.files import write_atomically
 from sigmm_utils._support.threads import Bar
 from sigmm_utils.batch import notebooks, results
+from sigmm_utils.batch.execution import execute
 from sigmm_utils.batch.notebooks import Notebook, tags
 from sigmm_utils.batch.numbers import LEFT_OUT, TRIAL_RUN, numbers_in
 from sigmm_utils.batch.parameters import checked, refuse_unknown
@@ -59,8 +60,6 @@ def run(arguments: Any) -> int:
 
     def run_one(notebook: Notebook, threads: int) -> Path | None:
         """Run one notebook, and return the folder of its result, or None if it failed."""
-        from sigmm_utils.batch.execution import execute
-
         start, original = time.monotonic(), notebook.path.read_bytes()
         asked = {n: v for n, v in values[notebook.name].items() if n in notebook.injected | given}
         saved, failed = (folder / notebook.path.name for folder in (runs, runs / "failed"))
@@ -82,7 +81,7 @@ def run(arguments: Any) -> int:
             Bar.write(f"{notebook.path} {problem}", file=sys.stderr)
             return None
         if in_place:
-            write_atomically(notebook.path, _by_hand(executed))
+            write_atomically(notebook.path, executed)
         trial = f". {TRIAL_RUN}." * any(run["trial_run"] for run in numbers.values())
         Bar.write(f"{notebook.name}: done in {time.monotonic() - start:.0f} s{trial}")
         for run in numbers.values():
@@ -126,7 +125,7 @@ def _paper_parts(chosen: list[Notebook]) -> list[Notebook]:
         content = json.loads(notebook.text)
         cells = [cell for cell in content["cells"] if {PAPER_TAG, "parameters"} & tags(cell)]
         if any(PAPER_TAG in tags(cell) for cell in cells):
-            cells.append(nbformat.v4.new_code_cell("report.write_paper_figures()"))
+            cells.append(new_code_cell("report.write_paper_figures()"))
             parts.append(replace(notebook, text=json.dumps(content | {"cells": cells})))
     if not parts:
         raise ValueError("the paper's figures are drawn by level_selection, poisson and hawkes")
@@ -141,15 +140,3 @@ def _choose(names: list[str]) -> list[Notebook]:
             raise ValueError(f"two different notebooks are named {notebook.name}")
     places = {number: place for place, number in enumerate(STARTING_ORDER)}
     return sorted(chosen.values(), key=lambda notebook: places.get(notebook.name[:2], len(places)))
-
-
-def _by_hand(text: str) -> str:
-    """Make an executed notebook look as if a reader had run it, with no added cells."""
-    notebook = nbformat.reads(text, as_version=4)
-    notebook.cells = [cell for cell in notebook.cells if notebooks.INJECTED_TAG not in tags(cell)]
-    executed = [cell for cell in notebook.cells if cell.get("execution_count")]
-    for count, cell in enumerate(executed, start=1):
-        for part in (cell, *cell.outputs):
-            if "execution_count" in part:
-                part.execution_count = count
-    return nbformat.writes(notebook) + "\n"

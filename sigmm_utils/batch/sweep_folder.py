@@ -17,7 +17,7 @@ from sigmm_utils.batch.numbers import Numbers, numbers_in, read_numbers, read_ve
 from sigmm_utils.batch.provenance import digest, fingerprint
 from sigmm_utils.batch.worker import Outcome
 
-FORMAT, VERSION = "sigmm-sweep", 2  # a run of version 1 does not list what it read
+SWEEP_FORMAT, SWEEP_VERSION = "sigmm-sweep", 2  # a run of version 1 does not list what it read
 MANIFEST = "manifest.json"
 TABLE, EARLIER, PLOTS = "results.csv", "earlier_results.csv", ("results.png", "results.pdf")
 LEASE_SECONDS = 4  # a sweep that has given no sign of life for this long is taken to be dead
@@ -37,7 +37,7 @@ class SweepFolder:
         marker = self.path / "sweep.json"
         taken = [n for n in (TABLE, EARLIER, *PLOTS, "runs", "failed") if (self.path / n).exists()]
         if marker.exists():
-            read_versioned(marker, FORMAT, VERSION)
+            read_versioned(marker, SWEEP_FORMAT, SWEEP_VERSION)
         elif taken:
             raise ValueError(f"{self.path / taken[0]} is not a sweep's, so give another --out")
         self.path.mkdir(parents=True, exist_ok=True)
@@ -48,7 +48,9 @@ class SweepFolder:
             raise ValueError(f"another sweep is running in {self.path}") from None
         with held:
             with replacing_together(self.path):  # which undoes what a killed sweep left half done
-                write_atomically(marker, json.dumps({"format": FORMAT, "version": VERSION}) + "\n")
+                write_atomically(
+                    marker, json.dumps({"format": SWEEP_FORMAT, "version": SWEEP_VERSION}) + "\n"
+                )
             yield
 
     def find(self, names: Iterable[str]) -> None:

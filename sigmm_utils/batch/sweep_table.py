@@ -6,6 +6,8 @@ import math
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils._support.replacing import replacing_together
 from sigmm_utils.batch.grid import Grid
@@ -13,6 +15,7 @@ from sigmm_utils.batch.inputs import without_folders
 from sigmm_utils.batch.numbers import TRIAL_RUN
 from sigmm_utils.batch.rules import BUDGETS
 from sigmm_utils.batch.sweep_folder import EARLIER, PLOTS, TABLE, SweepFolder
+from sigmm_utils.plots.style import render_files
 
 Row = dict[str, Any]
 
@@ -28,23 +31,28 @@ def write_results(grid: Grid, folder: SweepFolder, errors: dict[str, str]) -> li
     rows = [_row(name, point, folder, errors) for name, point in grid.points.items()]
     for name in grid.swept:
         _tell_apart(name, rows, [point[name] for point in grid.points.values()])
-    first = ["trial_run"] if any(row["trial_run"] for row in rows) else []
-    first += next(iter(grid.points.values()))
-    results = [name for name in _columns(rows) if name not in ("trial_run", *first, *LAST_COLUMNS)]
+    warning = TRIAL_RUN * any(row["trial_run"] for row in rows)
+    table = pd.DataFrame([{name: _cell(row[name]) for name in row} for row in rows], dtype=object)
+    first = [*["trial_run"] * bool(warning), *next(iter(grid.points.values()))]
+    results = [name for name in table if name not in ("trial_run", *first, *LAST_COLUMNS)]
     results.sort(key=lambda name: name.endswith("_margin"))
+    table = table.reindex(columns=[*first, *results, *LAST_COLUMNS])
     old = [row for name in (EARLIER, TABLE) for row in _read(folder.path / name)]
     current = set(folder.done.values())
     with_results = (row for row in old if row.get("status") not in ("failed", "missing"))
     earlier = [row for row in with_results if row.get("folder") not in current]
     with replacing_together(folder.path, [EARLIER, *PLOTS], last=[TABLE]) as draft:
-        cells = [{_cell(name): _cell(value) for name, value in row.items()} for row in rows]
-        _write(draft / TABLE, cells, list(map(_cell, [*first, *results, *LAST_COLUMNS])))
+        table.rename(columns=_cell).to_csv(draft / TABLE, index=False)
         if earlier:
-            _write(draft / EARLIER, earlier, _columns(earlier))
+            pd.DataFrame(earlier).to_csv(draft / EARLIER, index=False)
         if found := [row for row in rows if results and row.get(results[0]) is not None]:
-            _plot(found, grid.swept, results[0], draft)
+            from sigmm_utils.plots.sweep import plot_sweep  # seaborn is slow to import
+
+            plots = render_files(plot_sweep(found, grid.swept, results[0]), warning)
+            for kind, content in plots.items():
+                (draft / f"results.{kind}").write_bytes(content)
     moved = f"Earlier rows, of another grid or other code, are in {folder.path / EARLIER}."
-    return [f"{TRIAL_RUN}."] * ("trial_run" in first) + [moved] * bool(earlier)
+    return [f"{warning}."] * bool(warning) + [moved] * bool(earlier)
 
 
 def _row(name: str, parameters: Row, folder: SweepFolder, errors: dict[str, str]) -> Row:
@@ -83,20 +91,9 @@ def _freedom(number: Row, row: Row) -> float:
     return number.get("freedom") or math.inf
 
 
-def _columns(rows: list[Row]) -> list[str]:
-    return list(dict.fromkeys(name for row in rows for name in row))
-
-
 def _read(path: Path) -> list[Row]:
     text = path.read_bytes().decode("utf-8-sig", "replace") if path.exists() else ""
     return list(csv.DictReader(text.splitlines(keepends=True)))
-
-
-def _write(path: Path, rows: list[Row], columns: list[str]) -> None:
-    with path.open("w", encoding="utf-8", newline="") as stream:
-        writer = csv.DictWriter(stream, columns, extrasaction="ignore")
-        writer.writeheader()
-        writer.writerows(rows)
 
 
 def _cell(value: Any) -> Any:
@@ -104,12 +101,3 @@ def _cell(value: Any) -> Any:
     if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
         return f"'{value}"
     return json.dumps(value) if isinstance(value, list | tuple) else value
-
-
-def _plot(rows: list[Row], swept: list[str], result: str, folder: Path) -> None:
-    from sigmm_utils.plots.style import render_files
-    from sigmm_utils.plots.sweep import plot_sweep
-
-    warning = TRIAL_RUN * any(row["trial_run"] for row in rows)
-    for kind, content in render_files(plot_sweep(rows, swept, result), warning).items():
-        (folder / f"results.{kind}").write_bytes(content)

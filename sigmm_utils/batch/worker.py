@@ -11,6 +11,7 @@ from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple
 
 from sigmm_utils._support.files import write_atomically
+from sigmm_utils.batch.execution import execute
 from sigmm_utils.batch.inputs import FILES, input_files, logged_reads
 from sigmm_utils.batch.pool import scratch_folder
 from sigmm_utils.batch.results import Files, files_under
@@ -25,8 +26,6 @@ class Outcome(NamedTuple):
 def run_point(task: dict[str, Any], threads: int) -> Outcome:
     """Run a `Grid.task` in an empty folder, and collect what it writes and what it reads."""
     try:
-        from sigmm_utils.batch.execution import execute
-
         inputs = [file for files in input_files(task["placed"]).values() for file in files]
         with scratch_folder() as name:
             scratch, started = Path(name).resolve(), time.time()

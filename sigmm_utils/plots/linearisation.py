@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from sigmm_utils.market import Floats
-from sigmm_utils.plots.style import BLACK, BLUE, GREY, new_figure, styled
+from sigmm_utils.plots.style import BLACK, BLUE, GREY, in_print, page_figure
 
 
-@styled
+@in_print()
 def linearisation(
     times: Floats,
     booked: Floats,
@@ -33,13 +33,11 @@ def linearisation(
     optimum
         The exact value of the market, in price units.
     """
-    figure = new_figure(11.0, 3.5)
-    episode, grid, learning = figure.subplots(1, 3)
-    episode.plot(times, booked, color=GREY, label=r"$Z_t - \eta I_t^2$, from the fills")
-    label = r"$\langle L(\alpha), Y_t\rangle$, from the signature"
-    episode.plot(times, paired, "o", color=BLUE, markersize=4, label=label)
+    figure = page_figure(2.7)
+    episode, grid, learning = panels = figure.subplots(1, 3)
+    episode.plot(times, booked, color=GREY, label="From the fills")
+    episode.plot(times, paired, "o", color=BLUE, markersize=2.5, label="From the signature")
     episode.set(title="One episode's reward", xlabel="Time (s)", ylabel="Reward so far (\\$)")
-    episode.set_ylim(top=booked.max() + 0.35 * np.ptp(booked))  # room for the legend
 
     steps, sizes = np.array(sorted(grid_errors.items())).T
     grid.loglog(steps, sizes[0] * steps / steps[0], "--", color=GREY, label="Proportional to $dt$")
@@ -47,9 +45,9 @@ def linearisation(
     grid.set(title="The score on a grid", xlabel="Grid step $dt$ (s)", ylabel="Relative error")
 
     lines = [learning.plot(curve, color=BLUE, alpha=0.6)[0] for curve in learning_curves]
-    lines[0].set_label("One line for each seed")
+    lines[0].set_label("One seed")
     learning.axhline(optimum, color=BLACK, linestyle="--", label="Exact optimum")
     learning.set(title="Algorithm 1", xlabel="Iteration", ylabel="Mean reward of a batch (\\$)")
-    for axes, corner in (episode, "upper left"), (grid, "upper left"), (learning, "lower right"):
-        axes.legend(loc=corner)
+    for axes in panels:
+        axes.legend(loc="upper center", bbox_to_anchor=(0.4, -0.25), handlelength=1.6)
     return figure

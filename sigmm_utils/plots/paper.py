@@ -14,9 +14,9 @@ from sigmm_utils._support.estimates import Estimate
 from sigmm_utils._support.files import PathLike, write_atomically
 from sigmm_utils.plots import style as house
 from sigmm_utils.plots.style import GREY, legend_below, looks, page_figure, plain_text
-from sigmm_utils.studies.tables import BANDS, COLUMNS, QUANTITIES
+from sigmm_utils.studies.tables import BANDS, QUANTITIES, TABLE_COLUMNS
 
-TIME, REALISED = "Time (s)", r"Realised reward $Z - \eta I^2$ (\$)"
+TIME_LABEL, REALISED = "Time (s)", r"Realised reward $Z - \eta I^2$ (\$)"
 INTERVAL = {"95% interval": Patch(color=GREY, alpha=0.25, linewidth=0)}
 MEANS = "Expected reward ± standard error"
 
@@ -64,11 +64,11 @@ def redraw(
 def _read(path: Path, number: int) -> pd.DataFrame:
     try:
         table = pd.read_csv(path, dtype=str, keep_default_na=False)
-        if missing := [name for name in COLUMNS if name not in table]:
+        if missing := [name for name in TABLE_COLUMNS if name not in table]:
             raise ValueError(f'the column "{missing[0]}" is missing')
         if missing := [name for name in QUANTITIES[number] if name not in table.quantity.values]:
             raise ValueError(f'no row has the quantity "{missing[0]}"')
-        return table.assign(**{name: pd.to_numeric(table[name]) for name in COLUMNS[2:]})
+        return table.assign(**{name: pd.to_numeric(table[name]) for name in TABLE_COLUMNS[2:]})
     except ValueError as error:
         raise ValueError(f"{path}: {str(error).strip()}") from None
 
@@ -175,7 +175,7 @@ def _curves(
         (lines[name],) = axes.plot(curve.x, curve.value, **look)
         if intervals:
             axes.fill_between(curve.x, curve.low, curve.high, color=look["color"], alpha=0.2, lw=0)
-    axes.set(xlabel=TIME, ylabel=label)
+    axes.set(xlabel=TIME_LABEL, ylabel=label)
     return lines
 
 

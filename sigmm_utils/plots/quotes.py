@@ -10,10 +10,18 @@ from pkgutil import resolve_name
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from sigmm_utils.market import ExternalMarket, Floats, Market
-from sigmm_utils.plots.style import BLACK, GREEN, GREY, ORANGE, SKY, new_figure, styled
+from sigmm_utils.plots.style import (
+    BLACK,
+    GREEN,
+    GREY,
+    ORANGE,
+    SKY,
+    in_print,
+    legend_below,
+    page_figure,
+)
 from sigmm_utils.policy import Policy
 from sigmm_utils.studies import quoting
 
@@ -33,19 +41,21 @@ def of_policy(policy: Policy, market: object = None) -> Figure:
     raise ValueError(f"market must be a Market or RecordedMarket, got {market!r:.80}")
 
 
-@styled
+@in_print()
 def reactions(policy: Policy) -> Figure:
     """The quotes at each inventory, and how they answer each kind of event as it ages."""
     on_book = "book" in policy.needs
     after = quoting.by_age(policy)
     _, calm = after.pop(None)
-    figure, panels = _grid(1 + on_book + len(after))
+    count = 1 + on_book + len(after)
+    figure = page_figure(0.3 + 2.3 * (rows := math.ceil(count / 2)))
+    panels = [figure.add_subplot(rows, 2, 1 + place) for place in range(count)]
     best = quoting.QuietEpisode(policy).half_spread if on_book else None
 
     skew = panels.pop(0)
     _quotes(skew, *quoting.by_inventory(policy), best)
     skew.set(title="After a burst of fills", xlabel=INVENTORY)
-    skew.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=6))
+    skew.locator_params("x", integer=True)
     if on_book:
         lean = panels.pop(0)
         _quotes(lean, *quoting.by_imbalance(policy), best)
@@ -59,20 +69,18 @@ def reactions(policy: Policy) -> Figure:
             axes.set_ylabel("Rise in the quote (price units)")
         axes.set_title(f"After {event}", parse_math=False)
         axes.set(xlabel="Time since then (s)", xscale="log")
-    entries = {line.get_label(): line for axes in figure.axes for line in axes.lines}
-    named = [line for label, line in entries.items() if not str(label).startswith("_")]
-    figure.legend(handles=named, loc="outside lower center", ncols=len(named))
+    legend_below(figure)
     return figure
 
 
-@styled
+@in_print()
 def in_market(
     market: Market, policy: Policy, optimum: Policy | None = None, label: str = "The policy"
 ) -> Figure:
     """A policy's mean quotes in simulated episodes, beside those of the `optimum` if given."""
-    figure = new_figure(height=3.5)
+    figure = page_figure(2.7)
     skew, held, spread = figure.subplots(1, 3)
-    lines = [(policy, {"color": GREEN, "linewidth": 2.2, "label": label})]
+    lines = [(policy, {"color": GREEN, "linewidth": 1.8, "label": label})]
     if optimum is not None:
         lines.append((optimum, {"color": BLACK, "linestyle": "--", "label": "Exact optimum"}))
     for each, line in lines:
@@ -81,37 +89,37 @@ def in_market(
         held.plot(100 * means.share, marker=".", **line)
         spread.plot(spreads, **line)
     zero_line(skew)
-    skew.set(title="Mean ask (upper) and bid (lower)", xlabel=INVENTORY, ylabel=FROM_MID)
+    skew.set(title="Mean ask and bid", xlabel=INVENTORY, ylabel=FROM_MID)
     held.set(title="Time at each inventory", xlabel=INVENTORY, ylabel="Share of the time (%)")
     spread.set(title="Mean spread", xlabel="Time (s)", ylabel="Ask less bid (price units)")
     held.set_ylim(bottom=0)
     spread.axhline(0, linewidth=0)  # without zero in sight, a flat curve's noise fills the panel
     for axes in (skew, held):
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=6))
-    figure.legend(*spread.get_legend_handles_labels(), loc="outside lower center", ncols=2)
+        axes.locator_params("x", integer=True)
+    legend_below(figure)
     return figure
 
 
-@styled
+@in_print()
 def training(
     history: Mapping[str, Floats], optimum: float | None = None, is_bound: bool = False
 ) -> Figure:
     """The mean reward of each batch of a training, whole and then in close-up."""
     episodes, reward, error = (np.asarray(history[key]) for key in ("episodes", "reward", "stderr"))
-    figure, half = new_figure(height=3.3), len(reward) // 2
+    figure, half = page_figure(2.6), len(reward) // 2
     whole, late = figure.subplots(1, 2)
     for axes, title, at in (whole, "The whole training", 0), (late, "Its second half", half):
         x, y, margin = episodes[at:], reward[at:], 1.96 * error[at:]
-        axes.plot(x, y, ".-", color=GREEN, markersize=4, label="Mean of a training batch")
+        axes.plot(x, y, ".-", color=GREEN, label="Mean of a training batch")
         band = {"color": GREEN, "alpha": 0.2, "linewidth": 0, "label": "95% interval"}
         axes.fill_between(x, y - margin, y + margin, **band)
         if optimum is not None:
             label = "Upper bound" if is_bound else "Exact optimum"
             axes.axhline(optimum, color=BLACK, linestyle="--", label=label)
         axes.set(title=title, xlabel="Episodes played so far", ylabel="Reward of an episode")
-        axes.xaxis.set_major_locator(MaxNLocator(nbins=5, integer=True))
+        axes.locator_params("x", integer=True, nbins=3)
         axes.xaxis.set_major_formatter("{x:,.0f}")
-    figure.legend(*whole.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    legend_below(figure)
     return figure
 
 
@@ -124,18 +132,11 @@ def _from_mid(offsets: Floats) -> Floats:
     return np.where(np.isfinite(offsets), offsets * [1, -1], np.nan)
 
 
-def _grid(count: int) -> tuple[Figure, list[Axes]]:
-    columns = 2 if count == 4 else min(count, 3)
-    rows = math.ceil(count / columns)
-    figure = new_figure(height=0.4 + 3.1 * rows)
-    return figure, [figure.add_subplot(rows, columns, 1 + place) for place in range(count)]
-
-
 def _both_sides(axes: Axes, across: Floats, prices: Floats) -> None:
     ask, bid = prices.T
     marker = "." if len(across) < 50 else ""
-    axes.plot(across, ask, color=ASK_COLOUR, marker=marker, linewidth=2.2, label="Ask")
-    axes.plot(across, bid, "--", color=BID_COLOUR, marker=marker, linewidth=1.8, label="Bid")
+    axes.plot(across, ask, color=ASK_COLOUR, marker=marker, linewidth=1.8, label="Ask")
+    axes.plot(across, bid, "--", color=BID_COLOUR, marker=marker, linewidth=1.4, label="Bid")
     zero_line(axes)
 
 

@@ -3,7 +3,7 @@
 import io
 import logging
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import count
 from typing import Any
@@ -29,7 +29,7 @@ MEAN: Look = {"linestyle": "", "capsize": 2.5, "markersize": 4.5}  # of several 
 
 # Every size of text is relative to font.size, so a journal's style needs to set only that.
 TRUE_TYPE: Any = {"pdf.fonttype": 42}  # since publishers refuse the default Type 3
-_SETTINGS: Any = {
+_HOUSE_STYLE: Any = {
     "font.size": 8,
     "axes.titlesize": "medium",
     "axes.spines.top": False,
@@ -47,7 +47,7 @@ _SETTINGS: Any = {
 @contextmanager
 def in_print(style: Any = (), width: float | None = None) -> Iterator[None]:
     """The house style for a journal's page, under the user's `style` and `width` in inches."""
-    with matplotlib.style.context(["default", _SETTINGS]):
+    with matplotlib.style.context(["default", _HOUSE_STYLE]):
         logger = logging.getLogger("matplotlib")
         logger.addFilter(_refuse)
         try:
@@ -160,8 +160,13 @@ def looks(names: Iterable[str]) -> dict[str, Look]:
     return {name: look(name) for name in names}
 
 
-def legend_below(figure: Figure, entries: Mapping[str, Any], title: str | None = None) -> None:
-    """One legend under the figure, in as many columns as its width allows."""
+def legend_below(figure: Figure, entries: Any = None, title: str | None = None) -> None:
+    """One legend under the figure, in as many columns as its width allows.
+
+    `entries` maps each label to what it stands for. By default they are all that have a label.
+    """
+    labelled = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in figure.axes)
+    entries = entries or {label: key for pairs in labelled for key, label in pairs}
     ems = [4.6 + 0.56 * max(map(len, label.split("\n"))) for label in entries]
     room = 72 * figure.get_figwidth() / rcParams["font.size"]
     columns = len(ems) if sum(ems) < room else int(room / max(ems)) or 1

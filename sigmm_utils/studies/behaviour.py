@@ -15,7 +15,7 @@ from sigmm_utils.simulation.evaluation import Score
 MOMENTS = 61  # evenly spaced, at which an episode is observed
 PERCENTILES = (5, 25, 75, 95)
 # Each seed's episodes are followed through time until any one of these limits is reached.
-_MOST_EPISODES, _MOST_ORDERS, _MOST_REQUOTES = 2_000, 1_000_000, 2_000_000
+_FOLLOWED_EPISODES, _FOLLOWED_ORDERS, _FOLLOWED_REQUOTES = 2_000, 1_000_000, 2_000_000
 _BINS, _BANDWIDTH = 200, 0.15  # of a density; the bandwidth is in standard deviations
 
 
@@ -47,8 +47,10 @@ def behaviour(scores: Sequence[Score]) -> Behaviour:
 def _followed(score: Score) -> Behaviour:
     market = score.market
     requotes = max(market.horizon / (score.policy.requote_interval or math.inf), 1)
-    affordable = math.ceil(min(_MOST_ORDERS / market.typical_orders, _MOST_REQUOTES / requotes))
-    episodes = min(len(score.rewards), _MOST_EPISODES, affordable)
+    affordable = math.ceil(
+        min(_FOLLOWED_ORDERS / market.typical_orders, _FOLLOWED_REQUOTES / requotes)
+    )
+    episodes = min(len(score.rewards), _FOLLOWED_EPISODES, affordable)
     seen = simulate(market, score.policy, episodes, score.seed).at(
         np.linspace(0, market.horizon, MOMENTS)
     )

@@ -206,10 +206,9 @@ def compare_learners(
     if optimum is None:
         with suppress(ValueError):  # no optimum is known for this market
             optimum = solve(market)
-    value = (
-        optimum.value if isinstance(optimum, Optimum) else np.nan if optimum is None else optimum
-    )
-    found = Comparison([(first + index) % 2**64 for index in range(count)], value)
+    value = optimum.value if isinstance(optimum, Optimum) else optimum
+    own_seeds = [(first + index) % 2**64 for index in range(count)]
+    found = Comparison(own_seeds, np.nan if value is None else value)
 
     for own_seed in found.seeds:
         for name in [name for name in active if name not in found.diverged]:

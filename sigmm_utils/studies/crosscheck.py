@@ -13,7 +13,7 @@ from sigmm_utils.simulation import simulate
 from sigmm_utils.simulation.evaluation import Score
 from sigmm_utils.theory.algebra import MarketPath
 
-MAX_STEPS = 2_000  # of each episode, since roughpy is called twice for every step
+_CHECKED_STEPS = 2_000  # of each episode, since roughpy is called twice for every step
 
 
 def agreement(what: str, plain: Any, package: Any, tolerance: float = 0.0) -> str:
@@ -56,13 +56,13 @@ def against_roughpy(score: Score, episodes: int = 2) -> float:
         raise ValueError(f"the policy must be linear in only time and fills, got {policy.features}")
     market, policy = replace(score.market, tick=None), replace(policy, tick=None)
     paths = simulate(market, policy, episodes, score.seed)
-    path = MarketPath(paths.duration, paths.side, size=paths.size).steps(0, MAX_STEPS)
+    path = MarketPath(paths.duration, paths.side, size=paths.size).steps(0, _CHECKED_STEPS)
     held, words = market.initial_inventory, (policy.features.letters, policy.features.level)
     first_fill = MarketPath(0, side=int(held > 0), size=abs(held))
     signatures = (first_fill.signature(*words) @ path.before_waits(*words)).values
-    bounds = policy.rule.bounds[paths.inventory[:, :MAX_STEPS] + policy.max_inventory]
+    bounds = policy.rule.bounds[paths.inventory[:, :_CHECKED_STEPS] + policy.max_inventory]
     quotes = np.clip(signatures @ policy.coefficients.T, bounds[..., 0], bounds[..., 1])
     quotes -= np.minimum(quotes.sum(axis=2, keepdims=True), 0) / 2  # crossed quotes are parted
-    posted = paths.offsets[:, :MAX_STEPS]
+    posted = paths.offsets[:, :_CHECKED_STEPS]
     quoted = np.isfinite(posted) & (path.duration > 0)[..., None]
     return float(np.abs(quotes[quoted] - posted[quoted]).max(initial=0))

@@ -26,9 +26,8 @@ def pooled(by_seed: Iterable[Any]) -> Estimate:
 
 def percent(estimate: Estimate, whole: float) -> Estimate:
     """An estimate as a percentage of a known `whole`."""
-    return Estimate(
-        100 * estimate.mean / whole, abs(100 * estimate.stderr / whole), estimate.freedom
-    )
+    scale = 100 / whole
+    return Estimate(scale * estimate.mean, abs(scale * estimate.stderr), estimate.freedom)
 
 
 def with_interval(by_seed: Iterable[Any]) -> str:

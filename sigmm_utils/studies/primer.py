@@ -51,19 +51,15 @@ class History:
     @property
     def corners(self) -> Floats:
         """The point (t, a, b) at the start, just before and just after each fill, and `now`."""
-        point = np.zeros(3)
-        corners = [point.copy()]
-        for time, letter in self.fills:
-            point[TIME] = time
-            corners.append(point.copy())
-            point[letter] += 1
-            corners.append(point.copy())
-        return np.array([*corners, [self.now, *point[1:]]])
+        return np.cumsum([np.zeros(3), *self.segments], axis=0)
 
     @property
     def segments(self) -> Floats:
         """The change in (t, a, b) along each straight piece: a wait, a fill, a wait and so on."""
-        return np.diff(self.corners, axis=0)
+        segments = np.zeros((2 * len(self.fills) + 1, 3))
+        segments[::2, TIME] = np.diff([0, *(time for time, _ in self.fills), self.now])
+        segments[1::2] = np.eye(3)[[letter for _, letter in self.fills]]
+        return segments
 
     def signature(self, level: int) -> dict[str, float]:
         """The value of each word up to `level`, by name."""
@@ -75,10 +71,8 @@ class History:
         quoter = policy.start()
         quotes = [quoter.quotes]
         for time, letter in self.fills:
-            quotes += [
-                quoter.update(time),
-                quoter.update(time, "ask" if letter == SALES else "bid"),
-            ]
+            side = "ask" if letter == SALES else "bid"
+            quotes += [quoter.update(time), quoter.update(time, side)]
         return np.array([*quotes, quoter.update(self.now)])
 
 

@@ -8,7 +8,7 @@ from sigmm_utils.signature.features import Features
 from sigmm_utils.simulation.paths import Paths
 from sigmm_utils.theory.algebra import MarketPath
 
-_BLOCK = 2**22  # numbers of features held at once
+_FEATURES_AT_ONCE = 2**22  # numbers of features held at once
 
 
 class QuoteRegression:
@@ -24,7 +24,7 @@ class QuoteRegression:
         columns = len(words) + 1
         self._factors = np.zeros((2, columns, columns))
         episodes, steps = paths.side.shape
-        block = max(_BLOCK // (steps * columns), 1)
+        block = max(_FEATURES_AT_ONCE // (steps * columns), 1)
         for start in range(0, episodes, block):
             part = slice(start, start + block)
             path = MarketPath(paths.duration[part], paths.side[part])

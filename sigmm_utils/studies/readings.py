@@ -18,7 +18,7 @@ from sigmm_utils.studies.intervals import percent
 from sigmm_utils.studies.levels import LevelStudy
 from sigmm_utils.studies.settings import EXPERT, PPO, REINFORCE
 
-ROUNDING = 1e-9  # a relative difference below this is rounding error
+ROUNDING_ERROR = 1e-9  # a relative difference below this is rounding error
 SUBSTANTIAL = 1  # percent of the expert's reward
 REWARD_TOLERANCE = 2  # percent; the paper gives no error, and this covers a few hundred paths
 SMALL_GAP = 10  # percent of the optimum; the paper's own rewards are 4.5% and 6.2% below it
@@ -26,7 +26,7 @@ SIMILAR = 5  # percent of the expert's fills
 SAME_SHAPE = 2  # percent of the mean spread
 TEST_PATHS, PRICE_STEPS = 1_000, 300
 LAST_TENTH = round(0.9 * (MOMENTS - 1))  # where it starts; the expert narrows its quotes there
-LEARNERS = {"Sig-REINFORCE": REINFORCE, "Sig-PPO": PPO}
+PAPER_LEARNERS = {"Sig-REINFORCE": REINFORCE, "Sig-PPO": PPO}
 REPORTED = {"Sig-REINFORCE": 425.29, "Sig-PPO": 417.73}
 UNTIMED = "The paper does not say how long its learners trained. Ours start from the offset 1/k."
 
@@ -37,7 +37,7 @@ def theory_claims(integrals: Mapping[str, float], objective: Mapping[str, float]
     def claim(says: str, gaps: Mapping[str, float], note: str) -> Claim:
         measure = f"The largest relative difference between the two sides of {len(gaps)} identities"
         largest = [np.max([*gaps.values()])]
-        return Claim(says, measure, largest, below=ROUNDING, unstated=note, exact=True)
+        return Claim(says, measure, largest, below=ROUNDING_ERROR, unstated=note, exact=True)
 
     linear = "Integrals of signature-linear quotes are linear in the signature (§2.4)"
     paired = "The objective is pseudo-linear: a pairing with the expected signature (§3.1)"
@@ -99,11 +99,11 @@ def poisson_claims(found: Comparison) -> Iterator[Claim]:
     """The statements of §4.3. There are none unless both of the paper's learners have results."""
     if REINFORCE not in found or PPO not in found:
         return
-    seen = {name: behaviour(found.scores[key]) for name, key in LEARNERS.items()}
+    seen = {name: behaviour(found.scores[key]) for name, key in PAPER_LEARNERS.items()}
     (reinforce, ppo), expert = seen.values(), behaviour(found.scores[EXPERT])
 
     says = "Poisson: the expert earns the most, and both learners come close (§1.3, §4.3)"
-    for name, key in LEARNERS.items():
+    for name, key in PAPER_LEARNERS.items():
         measure = f"The expert's reward minus {name}'s, in % of the optimum"
         yield Claim(says, measure, _points(found, EXPERT, key), 0, SMALL_GAP)
     yield from _reported_rewards(found)
@@ -137,7 +137,7 @@ def _reported_rewards(found: Comparison) -> Iterator[Claim]:
         ("if its test paths shared one frozen price path", 2 * luck),
     ):
         limit = max(round(tolerance, 1), 0.1)
-        for name, key in LEARNERS.items():
+        for name, key in PAPER_LEARNERS.items():
             excess = [Estimate(mean - REPORTED[name], error) for mean, error in found.rewards(key)]
             measure = f"Our {name}'s reward minus the paper's, {setup}"
             yield Claim(says, measure, excess, -limit, limit, note, setup=setup)

@@ -11,7 +11,7 @@ from sigmm_utils.market import Bachelier, Floats
 from sigmm_utils.market.prices import Structure
 
 # Each learner's name in a notebook's parameters and results, and in its tables and figures.
-NAMES = {
+LEARNER_NAMES = {
     "reinforce_paper": "Sig-REINFORCE, paper recipe",
     "ppo_paper": "Sig-PPO, paper recipe",
     "reinforce_tuned": "Sig-REINFORCE, tuned recipe",
@@ -19,13 +19,21 @@ NAMES = {
     "natural": "Natural gradient",
     "straight_line": "Straight line",
 }
-REINFORCE, PPO, EXPERT = NAMES["reinforce_paper"], NAMES["ppo_paper"], "Exact optimum"
-CHOICES = ("all", "plain", *NAMES)  # "plain" is the learner that a notebook writes out itself
-QUICK_ITERATIONS = {"reinforce": 60, "ppo": 12}
+REINFORCE, PPO, EXPERT = (
+    LEARNER_NAMES["reinforce_paper"],
+    LEARNER_NAMES["ppo_paper"],
+    "Exact optimum",
+)
+CHOICES = (
+    "all",
+    "plain",
+    *LEARNER_NAMES,
+)  # "plain" is the learner that a notebook writes out itself
+_TRIAL_ITERATIONS = {"reinforce": 60, "ppo": 12}
 
 _BUDGET = ("learning_rate", "batch_size", "iterations")
 _SEEN = ("level", "letters", "memory", "requote_interval")
-_SETTINGS = {
+_TAKEN_BY = {
     "reinforce": (*_SEEN, *_BUDGET, "gradient_clip", "baseline_weight", "tolerance"),
     "ppo": (*_SEEN, *_BUDGET, "clip_range", "epochs", "gae_lambda"),
     "natural": _SEEN,
@@ -41,9 +49,9 @@ def chosen_learners(parameters: Mapping[str, Any], recipe: str = "") -> dict[str
     {'Sig-PPO, paper recipe': {'method': 'ppo', 'recipe': 'paper', 'epochs': 2, 'audit': False}}
     """
     keys = [checks.one_of("each of learners", key, CHOICES) for key in parameters["learners"]]
-    chosen = (key for key in NAMES if {key, "all"} & {*keys} and key.endswith(recipe))
+    chosen = (key for key in LEARNER_NAMES if {key, "all"} & {*keys} and key.endswith(recipe))
     # The notebooks measure each learner against the optimum, so they need no closing check.
-    return {NAMES[key]: _arguments(key, parameters) | {"audit": False} for key in chosen}
+    return {LEARNER_NAMES[key]: _arguments(key, parameters) | {"audit": False} for key in chosen}
 
 
 def _arguments(key: str, parameters: Mapping[str, Any]) -> dict[str, Any]:
@@ -51,11 +59,11 @@ def _arguments(key: str, parameters: Mapping[str, Any]) -> dict[str, Any]:
         return {"method": "natural", "level": 1}
     method, _, recipe = key.partition("_")
     options: dict[str, Any] = {"method": method, "recipe": recipe or None}
-    options |= {name: parameters.get(name) for name in _SETTINGS[method]}
+    options |= {name: parameters.get(name) for name in _TAKEN_BY[method]}
     if (own_rate := parameters.get(f"{method}_learning_rate")) is not None:
         options["learning_rate"] = own_rate
     if parameters.get("quick") and options.get("iterations") is None:
-        options["iterations"] = QUICK_ITERATIONS.get(method)
+        options["iterations"] = _TRIAL_ITERATIONS.get(method)
     return {name: value for name, value in options.items() if value not in (None, [], ())}
 
 

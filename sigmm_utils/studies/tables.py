@@ -12,7 +12,7 @@ from sigmm_utils.simulation.evaluation import Score, compare
 from sigmm_utils.studies.behaviour import MOMENTS, PERCENTILES, behaviour, density
 from sigmm_utils.studies.intervals import pooled
 
-COLUMNS = ["series", "quantity", "seed", "x", "value", "stderr", "low", "high"]
+TABLE_COLUMNS = ["series", "quantity", "seed", "x", "value", "stderr", "low", "high"]
 BANDS = [f"realised_percentile_{each}" for each in PERCENTILES]
 QUANTITIES = {
     1: ["r_squared", "share"],
@@ -37,8 +37,10 @@ def figure_table(scores: Mapping[str, Sequence[Score]], figure: int) -> pd.DataF
 
 def tidy(rows: Iterable[Row]) -> pd.DataFrame:
     """Rows as a table, in which a short row ends in empty cells. So does one that has no bound."""
-    table = pd.DataFrame([dict(zip(COLUMNS, row, strict=False)) for row in rows], columns=COLUMNS)
-    return table.astype(dict.fromkeys(COLUMNS[2:], float)).replace([np.inf, -np.inf], np.nan)
+    table = pd.DataFrame(
+        [dict(zip(TABLE_COLUMNS, row, strict=False)) for row in rows], columns=TABLE_COLUMNS
+    )
+    return table.astype(dict.fromkeys(TABLE_COLUMNS[2:], float)).replace([np.inf, -np.inf], np.nan)
 
 
 def over_seeds(quantity: str, x: float | None, by_seed: Iterable[Any]) -> Row:

@@ -8,9 +8,9 @@ import shutil
 import socket
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 from sigmm_utils.batch.cli import main
@@ -20,6 +20,18 @@ from sigmm_utils.batch.provenance import PACKAGE
 pytest.importorskip("distributed")
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+# Until the file "go" is there, it leaves a sign with its worker's number, and waits.
+READER = """\
+import costs, glob, os, pathlib, time
+if not os.path.exists({here!r} + "/go"):
+    os.mkdir({here!r} + f"/waiting.{{os.getppid()}}")
+while not os.path.exists({here!r} + "/go"):
+    time.sleep(0.05)
+files = [*sorted(glob.glob(trades)), quotes[0], *pathlib.Path(quotes[1]).iterdir()]
+assert not any(str(file).startswith({here!r}) for file in files)
+seen = [*(open(file).read() for file in files), str(costs.FEE)]
+pathlib.Path("seen").write_text(" ".join(seen))
+"""
 
 
 @pytest.fixture
@@ -48,48 +60,48 @@ def worker_command(address):
     return "dask", "worker", address, *LOOPBACK, "--nthreads", "1", "--no-nanny"
 
 
-@pytest.fixture
-def cluster(here, scheduler, bare, start, monkeypatch):
-    monkeypatch.setenv("GATE", str(here / "gate"))
+def test_a_sweep_outlives_a_worker_and_names_a_lost_scheduler(
+    here, scheduler, bare, notebook, table, start, wait_for, capsys
+):
     address, process = scheduler
     quiet = {"cwd": bare["cwd"], "stderr": subprocess.DEVNULL}
-    workers = [start(*worker_command(address), **quiet) for _ in range(2)]
-    return address, process, {worker.pid: worker for worker in workers}
+    workers = {each.pid: each for each in (start(*worker_command(address), **quiet) for _ in "12")}
+    sources = {"a/x.csv": "1", "b/x.csv": "22", "c[1].csv": "333", "fees/maker.py": "FEE = 4"}
+    for file, content in (sources | {"costs.py": "from fees.maker import FEE"}).items():
+        Path(file).parent.mkdir(exist_ok=True)
+        Path(file).write_text(content)
+    notebook('trades = ""; quotes = []', READER.format(here=str(here)))
+    Path("grid.yml").write_text(
+        "notebook: own.ipynb\nparameters: {trades: '*/x.csv', quotes: ['c[1].csv', a]}"
+    )
+    sweep = ["sweep", "grid.yml", "--out", "out", "--scheduler", address]
+
+    def status_after(disturb):
+        """Sweep, and `disturb` the cluster once a run has begun in the worker that is passed."""
+        with ThreadPoolExecutor() as pool:
+            status = pool.submit(main, sweep)
+            (sign,) = wait_for(lambda: list(here.glob("waiting.*")))
+            sign.rmdir()
+            disturb(workers[int(sign.suffix[1:])])
+            return status.result(timeout=120)
+
+    def kill(worker):
+        worker.kill()
+        Path("go").touch()
+
+    assert status_after(kill) == 0
+    assert Path("out", table("out")[0]["folder"], "seen").read_text() == "1 22 333 1 4"
+    assert main(sweep) == 0
+    assert "0 run, 1 already done" in capsys.readouterr().out
+
+    Path("go").unlink()
+    Path("fees/maker.py").write_text("FEE = 50")  # so the run is due again
+    assert status_after(lambda worker: process.kill()) == 2
+    assert capsys.readouterr().err == f"lost the scheduler at {address}; rerun to resume\n"
 
 
-def test_the_numbers_are_the_same_when_a_worker_is_killed(
-    here, cluster, grid, table, start, wait_for
-):
-    address, _, workers = cluster
-    Path("trades.csv").write_text("1234567")
-    path = grid("{seed: [0, 1, 2, 3], trades: trades.csv}")
-    driver = start("sigmm_utils.batch", "sweep", path, "--out", "out", "--scheduler", address)
-    waiting = wait_for(lambda: list(here.glob("gate.*")))[0]
-
-    workers[int(waiting.name.split(".")[1])].kill()
-    (here / "gate").touch()
-
-    assert driver.wait(timeout=300) == 0
-    expected = [(285 + np.random.default_rng(seed).normal(), 7) for seed in range(4)]
-    assert [(float(row["reward"]), float(row["result_trades"])) for row in table("out")] == expected
-
-
-def test_a_scheduler_that_dies_gets_one_line(here, cluster, grid, start, wait_for):
-    address, scheduler, _ = cluster
-    command = ("sweep", grid("{seed: 2}"), "--out", "out", "--scheduler", address)
-    driver = start("sigmm_utils.batch", *command, stderr=subprocess.PIPE, text=True)
-    wait_for(lambda: list(here.glob("gate.*")))
-
-    scheduler.kill()
-
-    lines = driver.communicate(timeout=120)[1].splitlines()
-    assert [line for line in lines if not line.startswith("waiting for a worker")] == [
-        f"lost the scheduler at {address}; rerun to resume"
-    ]
-    assert driver.returncode != 0
-
-
-def test_an_unreachable_scheduler_gets_one_line(grid, refusal):
+def test_an_unreachable_scheduler_gets_one_line(grid, refusal, monkeypatch):
+    monkeypatch.setattr("sigmm_utils.batch.cluster.CONNECT_SECONDS", 0.2)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))  # held, and not listening
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
@@ -103,47 +115,24 @@ def test_a_malformed_address_gets_one_line(grid, refusal, address):
 
 
 @pytest.mark.parametrize("scheduler", ["scheduler with sigmm"], indirect=True)
-@pytest.mark.parametrize("edited", [False, True], ids=["no sigmm", "another sigmm"])
-def test_an_unfit_worker_gets_one_line_even_if_it_joins_late(scheduler, bare, grid, start, edited):
+def test_an_unfit_worker_gets_one_line_even_if_it_joins_late(
+    scheduler, bare, grid, start, wait_for, capsys
+):
     address, _ = scheduler
-    if edited:
-        shutil.copytree(PACKAGE, bare["cwd"] / "sigmm_utils")
-        (bare["cwd"] / "sigmm_utils" / "newer.py").touch()
-    command = ("sweep", grid("{seed: [0, 1]}"), "--out", "out", "--scheduler", address)
-    driver = start("sigmm_utils.batch", *command, stderr=subprocess.PIPE, text=True)
-    assert driver.stderr.readline().startswith("waiting for a worker")
-
-    start(*worker_command(address), **bare)
-
-    (line,) = driver.communicate(timeout=120)[1].splitlines()
+    command = ["sweep", grid("{seed: [0, 1]}"), "--out", "out", "--scheduler", address]
+    with ThreadPoolExecutor() as pool:
+        status = pool.submit(main, command)
+        assert wait_for(lambda: capsys.readouterr().err).startswith("waiting for a worker")
+        start(*worker_command(address), **bare)
+        assert status.result(timeout=120) == 2
+    (line,) = capsys.readouterr().err.strip().splitlines()
     assert line.startswith("the Dask worker at tcp://127.0.0.1:")
-    assert ("another version of sigmm" if edited else "No module named 'sigmm_utils'") in line
-    assert "pip install" in line
-    assert driver.returncode == 2
+    assert "No module named 'sigmm_utils'" in line and "pip install" in line
 
-
-def test_files_and_modules_arrive_whole(cluster, notebook, table, capsys):
-    sources = {"a/x.csv": "1", "b/x.csv": "22", "c[1].csv": "333", "fees/maker.py": "FEE = 4"}
-    for file, content in (sources | {"costs.py": "from fees.maker import FEE"}).items():
-        Path(file).parent.mkdir(exist_ok=True)
-        Path(file).write_text(content)
-    notebook(
-        'trades = ""; quotes = []',
-        "import costs, glob, pathlib\n"
-        "files = [*sorted(glob.glob(trades)), quotes[0], *pathlib.Path(quotes[1]).iterdir()]\n"
-        f"assert not any(str(file).startswith({os.getcwd()!r}) for file in files)\n"
-        "seen = [*(open(file).read() for file in files), str(costs.FEE)]\n"
-        "pathlib.Path('seen').write_text(' '.join(seen))",
-    )
-    Path("grid.yml").write_text(
-        "notebook: own.ipynb\nparameters: {trades: '*/x.csv', quotes: ['c[1].csv', a]}"
-    )
-    for fee in 4, 50:
-        Path("fees/maker.py").write_text(f"FEE = {fee}")
-        assert main(["sweep", "grid.yml", "--out", "out", "--scheduler", cluster[0]]) == 0
-        assert Path("out", table("out")[0]["folder"], "seen").read_text() == f"1 22 333 1 {fee}"
-    assert main(["sweep", "grid.yml", "--out", "out", "--scheduler", cluster[0]]) == 0
-    assert "0 run, 1 already done" in capsys.readouterr().out
+    shutil.copytree(PACKAGE, bare["cwd"] / "sigmm_utils")  # in the worker's folder
+    (bare["cwd"] / "sigmm_utils" / "newer.py").touch()
+    assert main(command) == 2
+    assert "another version of sigmm" in capsys.readouterr().err
 
 
 def test_a_task_has_only_built_in_types(grid):

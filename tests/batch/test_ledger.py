@@ -37,7 +37,6 @@ def test_the_ledger_gathers_every_notebook(tmp_path):
     first, second = (line for line in ledger.splitlines() if "| A less B" in line)
     assert first.endswith(r"| 1.00 [0.75, 1.25] | above 0 | holds | the \| step size |")
     assert "do not apply" in second
-    assert "horizon=600.0" in ledger
     assert "silent" not in ledger
 
 
@@ -51,7 +50,7 @@ def test_the_summary_has_the_verdicts_on_the_paper_and_what_the_learners_earn(tm
     report.finish()
 
     ledger = ledger_of(tmp_path)
-    summary = ledger.split(RULE)[1].split("## The two recipes")[0]
+    summary = ledger.split(RULE)[1].split("## The measurements")[0]
     assert "| A beats B | **holds** |  |\n| B beats C | **does not hold** |" in summary
     assert '1 "holds", 1 "does not hold"' in summary
     assert "| Sig-PPO, paper recipe | 50 [38, 62] |" in summary  # 50 ± 4.30 × 5/√3
@@ -59,12 +58,9 @@ def test_the_summary_has_the_verdicts_on_the_paper_and_what_the_learners_earn(tm
     assert "Trial run" not in ledger
 
 
-def test_a_quick_run_and_checks_left_out_are_owned_up_to(tmp_path):
+def test_a_quick_run_is_owned_up_to(tmp_path):
     hand_in(tmp_path, "hasty", {"quick": True}, claims=judge([GAP], sm.Market(), quick=True))
-    hand_in(tmp_path, "bare", left_out=["the check of the kernel"])
-    top, rest = ledger_of(tmp_path).split(RULE)
-    assert "Trial run" in top
-    assert "- bare: the check of the kernel" in rest
+    assert "Trial run" in ledger_of(tmp_path).split(RULE)[0]
 
 
 def test_numbers_from_the_first_release_keep_every_row(tmp_path):

@@ -1,6 +1,7 @@
 """Every notebook, run in quick mode through papermill."""
 
 import re
+from pathlib import Path
 
 import nbformat
 import pytest
@@ -23,7 +24,8 @@ each_notebook = pytest.mark.parametrize("path", bundled_notebooks(), ids=lambda 
 @pytest.fixture(scope="module")
 def out(tmp_path_factory):
     folder = tmp_path_factory.mktemp("some folder")
-    assert main(["reproduce", "--quick", "--out", str(folder), "-p", "fill_decay", "0.3"]) == 0
+    given = ["-p", "fill_decay", "0.3", "-p", "horizon", "40"]
+    assert main(["reproduce", "--quick", "--out", str(folder), *given]) == 0
     return folder
 
 
@@ -56,11 +58,12 @@ def test_a_trial_run_says_so_first_and_saves_the_budget_that_ran(out, path):
 
 
 @each_notebook
-def test_no_progress_bar_is_saved(out, path):
+def test_no_progress_bar_or_widget_is_saved(out, path):
     cells = nbformat.read(out / "runs" / path.name, as_version=4).cells
     outputs = [output for cell in cells for output in cell.get("outputs", [])]
     texts = [output.get("text") or output.data.get("text/plain", "") for output in outputs]
     assert not re.search(r"it/s|s/it", "".join(texts))
+    assert "vnd.jupyter.widget" not in str(outputs)
 
 
 def test_the_papers_figures_and_the_ledger_are_written(out):
@@ -69,3 +72,16 @@ def test_the_papers_figures_and_the_ledger_are_written(out):
         assert (out / "figures" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
         assert (out / "figures" / f"{name}.pdf").read_bytes().startswith(b"%PDF")
     assert r"02\_poisson" in (out / "figures" / "claims.md").read_text("utf-8")
+
+
+def test_paper_says_which_notebooks_draw_its_figures(refusal):
+    assert "level_selection, poisson and hawkes" in refusal("reproduce", "--paper", "signatures")
+
+
+@each_notebook
+def test_no_link_names_a_heading_that_jupyterlab_spells_otherwise(path):
+    """JupyterLab keeps a heading's capitals in its anchor, and a forge lowers them."""
+    prose = (cell.source for cell in nbformat.read(path, as_version=4).cells)
+    for page, anchor in re.findall(r"\]\(([^):#]+\.md)#([^)]+)\)", "\n".join(prose)):
+        headings = re.findall(r"^#+ (.*)", Path(path.parent, page).read_text("utf-8"), re.M)
+        assert anchor in (heading.replace(" ", "-") for heading in headings), page

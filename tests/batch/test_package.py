@@ -49,7 +49,16 @@ def test_the_wheel_carries_the_notebooks_and_finds_them(here):
     assert copied == expected | {"99_only_in_the_wheel.ipynb": b""}
 
 
-def test_without_roughpy_it_trains_draws_and_says_what_it_left_out(notebook, python_without):
+def test_without_roughpy_it_draws_the_papers_five_figures_and_nothing_else(here, python_without):
+    small = "-p horizon 10 -p iterations 2 -p batch_size 32 -p max_level 2 -p episodes 100"
+    command = ("-m", "sigmm_utils.batch", "reproduce", "--paper", "--quick", "--out=.")
+    subprocess.run([python_without("roughpy"), *command, *small.split()], check=True)
+    written = {path.as_posix() for path in Path("figures").rglob("*.*")}
+    kinds = ("png", "pdf", "csv")
+    assert written == {f"figures/paper/figure_{n}.{kind}" for n in range(1, 6) for kind in kinds}
+
+
+def test_without_roughpy_it_imports_and_says_what_it_left_out(notebook, python_without):
     own = notebook(
         'quick = False; output_dir = ""',
         "import pkgutil, sigmm_utils as sm\n"
@@ -57,19 +66,16 @@ def test_without_roughpy_it_trains_draws_and_says_what_it_left_out(notebook, pyt
         "    if not module.name.endswith(('__main__', 'environment')):\n"
         "        __import__(module.name)\n"
         "report = sm.batch.Report('own', globals())\n"
-        "run = report.train(sm.Market(horizon=20), 'natural', level=1, iterations=3)\n"
         "report.record('shuffle', len(sm.algebra.shuffle(*map(sm.algebra.word, ['t a', 'b']))))\n"
         "assert not report.has_roughpy('the comparison with roughpy')\n"
         "report.finish()",
     )
-    command = ("-m", "sigmm_utils.batch", "reproduce", "level_selection", own, "--quick", "--out=.")
+    command = [python_without("roughpy"), "-m", "sigmm_utils.batch", "reproduce", own]
 
-    done = subprocess.run([python_without("roughpy"), *command], capture_output=True, text=True)
+    done = subprocess.run(command, capture_output=True, text=True)
 
     assert done.returncode == 0, done.stderr
-    assert "roughpy is not installed" in done.stdout
-    assert "the comparison with roughpy" in done.stdout
-    assert Path("figures/level_selection.png").read_bytes().startswith(b"\x89PNG")
+    assert "roughpy is not installed, so own left out the comparison with roughpy" in done.stdout
     numbers = read_numbers(Path("figures/own.json"))
     assert numbers["results"]["shuffle"]["mean"] == 3  # b goes before, between or after
     assert "roughpy" not in numbers["libraries"]

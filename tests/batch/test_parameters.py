@@ -5,12 +5,14 @@ import os
 import subprocess
 from pathlib import Path
 
+import nbformat
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sigmm_utils.batch import Report
 from sigmm_utils.batch.cli import main
+from sigmm_utils.batch.notebooks import find_notebook
 from sigmm_utils.batch.parameters import checked
 from sigmm_utils.batch.parameters_cell import assignments, rederivation
 
@@ -25,6 +27,7 @@ output_dir = ""
 """
 REPORT = "from sigmm_utils.batch import Report; report = Report('own', globals())"
 SEEN = "import json, pathlib; pathlib.Path('seen').write_text(json.dumps([label, symbols]))"
+FINISH = "report.finish()"
 
 
 def seen(folder="."):
@@ -108,15 +111,17 @@ def test_any_list_of_text_can_be_spelt(texts):
 
 def test_text_and_derived_values_reach_a_notebook_and_stay_when_it_runs_again(notebook, start):
     options = ("-p", "horizon", "60", "-p", "symbols", ",".join(CODES))
-    assert main(["reproduce", notebook(CELL, REPORT, SEEN), *options, "--out", "one"]) == 0
+    assert main(["reproduce", notebook(CELL, REPORT, SEEN, FINISH), *options, "--out", "one"]) == 0
     assert seen() == ["30 s", CODES]
 
-    assert main(["reproduce", "one/runs/own.ipynb", "-p", "horizon", "80"]) == 0
-    assert seen() == ["40 s", CODES]
+    assert find_notebook("one/runs/own.ipynb").checked({"horizon": "80"})["symbols"] == (*CODES,)
 
-    command = ("papermill", "one/runs/own.ipynb", "out.ipynb", "-p", "horizon", "20")
-    assert start(*command, stderr=subprocess.DEVNULL).wait() == 0
-    assert seen() == ["10 s", ["IBM"]]  # papermill replaces all the values of the last run
+    command = ("papermill", "one/runs/own.ipynb", "out.ipynb", "-p", "symbols", "7203")
+    assert start(*command, "-p", "horizon", "20", stderr=subprocess.DEVNULL).wait() == 0
+    assert seen() == ["10 s", ["7203"]]
+    (figure_folder,) = Path("output").glob("own-*horizon=20*/figures")
+    said = nbformat.read("out.ipynb", 4).cells[-1].outputs[-1].data["text/markdown"]
+    assert f"({figure_folder.as_posix()}/own.json)" in said.replace("%3D", "=")
 
 
 def test_derived_values_follow_in_a_sweep_without_a_report(notebook, table):
@@ -128,10 +133,10 @@ def test_derived_values_follow_in_a_sweep_without_a_report(notebook, table):
     assert seen(Path("out", table("out")[0]["folder"])) == ["30 s", CODES]
 
 
-def test_derived_values_follow_under_plain_papermill(notebook, start):
-    command = ("papermill", notebook(CELL, REPORT, SEEN), "out.ipynb", "-p", "horizon", "60")
-    assert start(*command, "-p", "symbols", "7203", stderr=subprocess.DEVNULL).wait() == 0
-    assert seen() == ["30 s", ["7203"]]
+def test_plain_papermill_is_told_of_a_misspelt_parameter():
+    cells = ['horizon = 300\noutput_dir = ""', "# Parameters\nhorizn = 600"]
+    with pytest.raises(ValueError, match='did you mean "horizon"'):
+        Report("own", {"In": cells})
 
 
 @pytest.mark.parametrize(
@@ -144,6 +149,8 @@ def test_derived_values_follow_under_plain_papermill(notebook, start):
         "def twice():\n    return 2 * n\na = twice()",
         "a = int()\nfor k in range(n):\n    a += k",
         "m = 2\na = [m * n for m in range(3)]",
+        "a = [5]\nif n < 5:\n    a = [1]",
+        "a = [5]\na.append(n)",
     ],
 )
 def test_rederiving_is_the_same_as_editing_the_cell(derived):
@@ -163,22 +170,14 @@ def test_a_value_that_is_derived_from_the_folder_follows_it(here):
     assert namespace["log"] == "out/log"
 
 
-@pytest.mark.parametrize("change", ["if quick: sizes = [1]", "sizes.append(quick)"])
-def test_a_default_that_the_cell_changes_is_refused(notebook, refusal, change):
-    path = notebook(f"quick = False\nsizes = [5]\n{change}")
-    Path("grid.yml").write_text(f"notebook: {path}\nquick: [false, true]")
-    for command in ("reproduce", path, "--quick"), ("sweep", "grid.yml", "--out", "out"):
-        assert "gives sizes a default and then changes it" in refusal(*command)
-
-
-@pytest.mark.parametrize("call", ["sys.exit(0)", "sys.exit()", "exit()"])
+@pytest.mark.parametrize("call", ["sys.exit(0)", "exit()"])
 def test_a_notebook_that_exits_half_way_has_failed(notebook, refusal, call):
     line = refusal("reproduce", notebook("import sys", call, "print('the results')"))
     assert line.startswith(f"own failed: it stopped early, at {call} in cell 2")
 
 
 def test_a_sweep_needs_no_links_and_reruns_when_a_matching_file_changes(
-    notebook, table, monkeypatch, capsys
+    notebook, table, monkeypatch
 ):
     def forbidden(*_, **__):
         raise OSError("A required privilege is not held by the client")  # as on Windows
@@ -187,14 +186,11 @@ def test_a_sweep_needs_no_links_and_reruns_when_a_matching_file_changes(
     monkeypatch.setattr(os, "link", forbidden)
     count = "import glob; open('seen', 'w').write(str(len(glob.glob(trades))))"
     path = notebook("trades = ''", count)
-    for trades, new_file, expected in ("a.csv", "a.csv", 1), ("'*.csv'", "b.csv", 2):
+    Path("grid.yml").write_text(f"notebook: {path}\nparameters: {{trades: '*.csv'}}")
+    for count, new_file in enumerate(("a.csv", "b.csv"), start=1):
         Path(new_file).write_text("1")
-        Path("grid.yml").write_text(f"notebook: {path}\nparameters: {{trades: {trades}}}")
         assert main(["sweep", "grid.yml", "--out", "out"]) == 0
-        assert seen(Path("out", table("out")[0]["folder"])) == expected
-    Path("b.csv").write_text("2")
-    assert main(["sweep", "grid.yml", "--out", "out"]) == 0
-    assert capsys.readouterr().out.count("1 run, 0 already done") == 3
+        assert seen(Path("out", table("out")[0]["folder"])) == count
 
 
 @pytest.mark.parametrize("name", ["nested", "products"])

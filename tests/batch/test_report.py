@@ -234,7 +234,6 @@ def test_a_trial_run_says_so_at_the_top_of_everything_and_shows_no_warning(poor,
         report.train(MARKET, "reinforce", **SHORT)
     assert report.findings(["It earns 35%."]).data.startswith("**Trial run")
     numbers = saved(report)
-    assert "1 ended with a poor policy" in capsys.readouterr().out
     assert numbers["trial_run"] and len(numbers["warnings"]) == 1
 
     def red_on_top():

@@ -49,7 +49,7 @@ def test_values_reach_the_notebook_on_our_own_interpreter(here, monkeypatch):
     other.mkdir(parents=True)
     (other / "kernel.json").write_text(json.dumps({"argv": ["false"], "language": "python"}))
     monkeypatch.setenv("JUPYTER_PATH", str(here / "jupyter"))
-    monkeypatch.setenv("NUMBA_NUM_THREADS", "1")
+    monkeypatch.setattr("sigmm_utils.batch.pool.thread_count", lambda: 1)
     Path("my trades.csv").write_text("12345")
     given = {"risk_aversion": "1e-2", "memory": "[2, 8]", "note": "007", "trades": "my trades.csv"}
     options = [word for pair in given.items() for word in ("-p", *pair)]
@@ -78,12 +78,12 @@ def test_the_users_modules_come_before_libraries_and_after_pythons_own(notebook)
     assert main(["reproduce", "study/own.ipynb"]) == 0
 
 
-def test_a_failure_gets_one_line_and_does_not_stop_the_others(here, refusal):
-    Path("other.ipynb").write_text(Path("toy.ipynb").read_text().replace("note", "remark"))
-    line = refusal("reproduce", "other.ipynb", "toy.ipynb", "-p", "note", "fail", "--out", ".")
-    assert line.startswith("toy failed: RuntimeError: it went wrong")
-    assert "RuntimeError" in Path("runs/failed/toy.ipynb").read_text()
-    assert read_numbers(Path("figures/toy.json"))["parameters"]["remark"] == ""
+def test_a_failure_gets_one_line_and_does_not_stop_the_others(notebook, refusal):
+    Path(notebook("", "raise RuntimeError('it went\\nwrong')")).rename("bad.ipynb")
+    line = refusal("reproduce", "bad.ipynb", notebook("", "6 * 7"), "--jobs", "1")
+    assert line.startswith("bad failed: RuntimeError: it went wrong")
+    assert "RuntimeError" in Path("runs/failed/bad.ipynb").read_text()
+    assert '"42"' in Path("runs/own.ipynb").read_text()
 
 
 def test_outputs_saved_in_place_have_no_paths_dates_or_bars(here):
@@ -106,15 +106,10 @@ def test_outputs_saved_in_place_have_no_paths_dates_or_bars(here):
     assert not any(noise in text for noise in ("papermill", "ipykernel_", "iopub"))
 
 
-def test_a_notebook_that_is_saved_during_its_run_keeps_the_edit(here, capsys):
-    notebook = nbformat.read("toy.ipynb", as_version=4)
-    notebook.cells.append(nbformat.v4.new_code_cell("open('toy.ipynb', 'w').write('edited')"))
-    nbformat.write(notebook, "toy.ipynb")
-
-    assert main(["reproduce", "toy.ipynb", "--in-place"]) == 1
-
-    assert Path("toy.ipynb").read_text() == "edited"
-    assert "toy.ipynb changed during the run" in capsys.readouterr().err
+def test_a_notebook_that_is_saved_during_its_run_keeps_the_edit(notebook, refusal):
+    path = notebook("", "open('own.ipynb', 'w').write('edited')")
+    assert "own.ipynb changed during the run" in refusal("reproduce", path, "--in-place")
+    assert Path(path).read_text() == "edited"
 
 
 def test_ctrl_c_ends_the_kernel_and_leaves_earlier_figures(here, monkeypatch, start, wait_for):
@@ -134,10 +129,3 @@ def test_ctrl_c_ends_the_kernel_and_leaves_earlier_figures(here, monkeypatch, st
     assert process.returncode == 130
     assert not psutil.pid_exists(int(waiting.suffix[1:]))
     assert Path("figures/toy.json").read_text() == "earlier"
-
-
-def test_plain_papermill_catches_a_misspelt_parameter(here, start):
-    command = ("papermill", "toy.ipynb", "out.ipynb", "-p", "horizn", "600")
-    process = start(*command, stderr=subprocess.PIPE, text=True)
-    assert 'did you mean "horizon"?' in process.communicate()[1]
-    assert process.returncode != 0

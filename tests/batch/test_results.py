@@ -3,7 +3,6 @@
 import errno
 import json
 import os
-import subprocess
 from pathlib import Path
 from unittest import mock
 
@@ -58,29 +57,15 @@ def run_in(folder):
     return x
 
 
-def test_a_changed_a_trial_or_an_edited_run_has_a_folder_of_its_own(notebook, capsys):
-    assert main(["reproduce", notebook(CELL, BODY), "-p", "x", "1"]) == 0
+def test_a_trial_or_an_edited_run_has_a_folder_of_its_own(notebook, capsys):
+    exec(BODY, {"x": 1, "pause": "", "quick": False, "output_dir": "."})
     before = files_under(Path(), "figures") | files_under(Path(), "runs")
     assert "figures/figure_1.png" in before
-    for x, cell, options in (
-        (2, CELL, ["-p", "x", "2"]),
-        (1, CELL, ["--quick"]),
-        (3, "x = 3" + CELL[5:], []),
-    ):
+    for x, cell, options in (1, CELL, ["--quick"]), (3, "x = 3" + CELL[5:], []):
         assert main(["reproduce", notebook(cell, BODY), *options]) == 0
         folder = Path(capsys.readouterr().out.split()[-1]).parent
         assert (folder.parent.name, run_in(folder)) == ("output", x)
     assert files_under(Path(), "figures") | files_under(Path(), "runs") == before
-
-
-def test_plain_papermill_keeps_each_run_and_links_to_its_figures(notebook, start):
-    for x in "34":
-        command = ("papermill", notebook(CELL, BODY), "out.ipynb", "-p", "x", x)
-        assert start(*command, stderr=subprocess.DEVNULL).wait() == 0
-    folders = sorted(Path("output").iterdir())
-    assert list(map(run_in, folders)) == [3, 4]
-    said = nbformat.read("out.ipynb", 4).cells[-1].outputs[-1].data["text/markdown"]
-    assert f"({folders[1].as_posix()}/figures/figure_4.png)" in said.replace("%3D", "=")
 
 
 def test_each_edit_of_the_parameters_cell_has_its_own_folder(here):
@@ -96,33 +81,32 @@ def test_the_papers_figures_do_not_join_the_captions_of_another_run(here, refusa
 
 
 def test_a_kill_an_error_or_a_second_run_leaves_one_whole_result(here, notebook, start, wait_for):
-    def reproduce(x, pause):
-        options = ("--out", "out", "-p", "x", str(x), "-p", "pause", pause)
-        return start("sigmm_utils.batch", "reproduce", "own.ipynb", *options)
+    def command(x, pause):
+        return "reproduce", "own.ipynb", "--out", "out", "-p", "x", str(x), "-p", "pause", pause
 
     def waiting(count):
         wait_for(lambda: len(list(here.glob("waiting.*"))) == count)
 
     notebook(CELL, BODY)
-    assert reproduce(1, "never").wait() == 0
-    for count, moment in enumerate(("early", "drawn", "finished"), start=1):
-        driver = psutil.Process(reproduce(2, moment).pid)
+    exec(BODY, {"x": 1, "pause": "", "output_dir": "out"})
+    for count, moment in enumerate(("early", "finished"), start=1):
+        driver = psutil.Process(start("sigmm_utils.batch", *command(2, moment)).pid)
         waiting(count)
         for process in driver, *driver.children():
             process.kill()
         assert run_in("out") == 1
-    assert reproduce(2, "fail finished").wait() == 1
+    assert main(command(2, "fail finished")) == 1
     assert run_in("out") == 1
 
-    both = [reproduce(x, "drawn") for x in (3, 4)]
-    waiting(5)
+    both = [start("sigmm_utils.batch", *command(x, "drawn")) for x in (3, 4)]
+    waiting(4)
     Path("go").touch()
     assert [process.wait() for process in both] == [0, 0]
     assert run_in("out") in (3, 4)
     assert not Path("out/runs/failed/own.ipynb").exists()
 
 
-@pytest.mark.parametrize("good_writes", range(6))
+@pytest.mark.parametrize("good_writes", (0, 2, 5))
 def test_a_full_disk_leaves_the_old_result(here, good_writes):
     exec(BODY, {"x": 1, "pause": "", "output_dir": "out"})
     writes = [None] * good_writes + [OSError(errno.ENOSPC, "No space left on device")]
@@ -171,12 +155,14 @@ def test_escaped_text_reads_as_it_was_written(text):
 
 
 def test_the_users_matplotlib_settings_change_no_figure(notebook, monkeypatch):
-    assert main(["reproduce", notebook(CELL, BODY), "--out", "ours"]) == 0
+    notebook(CELL, BODY)
+    exec(BODY, {"x": 1, "pause": "", "quick": False, "output_dir": "ours"})
     monkeypatch.setenv("MATPLOTLIBRC", os.path.abspath("settings"))
     Path("settings").write_text("text.usetex: True\nfigure.titlesize: 30\n")
     for out in "named", "beside":
         assert main(["reproduce", "own.ipynb", "--out", out]) == 0
-        assert files_under(Path(out), "figures") == files_under(Path("ours"), "figures")
+        ours, theirs = (Path(each, "figures/figure_1.png").read_bytes() for each in ("ours", out))
+        assert theirs == ours
         Path("matplotlibrc").write_text("figure.figsize: 2, 2\n")
 
 

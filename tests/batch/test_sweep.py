@@ -16,27 +16,27 @@ SAMPLES = Path(__file__).parents[1] / "samples"
 def test_a_killed_sweep_resumes_and_grows(
     here, grid, table, start, wait_for, refusal, monkeypatch, capsys
 ):
-    sweep = ["sweep", grid("{risk_aversion: 1e-2, seed: [0, 1, 2]}"), "--out", "out"]
+    sweep = ["sweep", grid("{risk_aversion: 1e-2, seed: [1, 2]}"), "--out", "out"]
     monkeypatch.setenv("GATE", str(here / "gate"))
     process = start("sigmm_utils.batch", *sweep, "--jobs", "1")
-    wait_for(lambda: list(here.glob("gate.*")) and len(list(here.glob("out/runs/*"))) == 2)
+    wait_for(lambda: list(here.glob("gate.*")) and len(list(here.glob("out/runs/*"))) == 1)
     assert refusal(*sweep) == "another sweep is running in out"
     process.kill()
     process.wait()
     monkeypatch.delenv("GATE")
 
-    grid("{risk_aversion: 0.01, seed: [0, 1, 2, 3]}")
+    grid("{risk_aversion: 0.01, seed: [1, 2, 3]}")
     assert main([*sweep, "--jobs", "2"]) == 0
 
-    assert capsys.readouterr().out.startswith("2 run, 2 already done, 0 failed")
-    expected = [300 * 0.99 + np.random.default_rng(seed).normal() for seed in range(4)]
+    assert capsys.readouterr().out.startswith("2 run, 1 already done, 0 failed")
+    expected = [300 * 0.99 + np.random.default_rng(seed).normal() for seed in (1, 2, 3)]
     assert [float(row["reward"]) for row in table("out")] == expected
     assert Path("out/results.png").read_bytes().startswith(b"\x89PNG")
 
     first = Path("out/results.csv").read_bytes()
     Path("out", table("out")[0]["folder"], "figures/toy.json").write_text("{")
     assert main(sweep) == 0
-    assert capsys.readouterr().out.startswith("1 run, 3 already done")
+    assert capsys.readouterr().out.startswith("1 run, 2 already done")
     assert Path("out/results.csv").read_bytes() == first
 
 
@@ -56,14 +56,15 @@ def test_failures_get_their_rows_and_text_stays_text(here, grid, table):
 
 
 @pytest.mark.parametrize("sample", sorted(SAMPLES.glob("sweep-v*")), ids=lambda path: path.name)
-def test_a_folder_of_every_format_opens_and_loses_no_row(sample, grid, table):
+def test_a_folder_of_every_format_opens_and_loses_no_row(sample, notebook, table):
     folder = SweepFolder(Path(shutil.copytree(sample, "out")), {})
     (old,) = table("out")
     reward = folder.numbers(old["folder"])["results"]["reward"]
     assert reward == {"mean": 285 + np.random.default_rng(0).normal(), "stderr": 0.5}
 
+    Path("grid.yml").write_text(f"notebook: {notebook('horizon = 60.0')}")
     for _ in range(2):
-        assert main(["sweep", grid("{horizon: 60}"), "--out", "out"]) == 0
+        assert main(["sweep", "grid.yml", "--out", "out"]) == 0
 
     assert [row["horizon"] for row in table("out")] == ["60.0"]
     assert table("out", "earlier_results.csv") == [old]
@@ -78,7 +79,7 @@ def test_a_folder_with_the_users_files_under_our_names_is_refused(grid, refusal,
     assert [path.read_text() for path in Path("out").rglob("*.*")] == ["mine"]
 
 
-def test_a_sweep_that_was_killed_on_another_host_resumes(grid, start, monkeypatch):
+def test_a_sweep_that_was_killed_on_another_host_resumes(here, start, monkeypatch):
     monkeypatch.setattr("sigmm_utils.batch.sweep_folder.LEASE_SECONDS", 0.5)
     Path("elsewhere.py").write_text(
         "import os, pathlib, socket\n"
@@ -90,7 +91,8 @@ def test_a_sweep_that_was_killed_on_another_host_resumes(grid, start, monkeypatc
     )
     start("elsewhere").wait()
     assert "another-host" in Path("out/.sweep-lock").read_text()
-    assert main(["sweep", grid("{}"), "--out", "out"]) == 0
+    with SweepFolder(Path("out"), {}).held():
+        assert "another-host" not in Path("out/.sweep-lock").read_text()
 
 
 READER = """\
@@ -99,10 +101,7 @@ sys.path.append(os.environ["LIBRARY"])
 import distant
 from costs.fees import FEE
 limit = int(open(os.path.join(os.environ["LIBRARY"], "limit.txt")).read())
-from sigmm_utils.batch import Report
-report = Report("own", globals())
-report.record("total", FEE + distant.FEE + limit)
-report.finish()
+open("total", "w").write(str(FEE + distant.FEE + limit))
 """
 
 
@@ -120,11 +119,14 @@ def test_a_run_is_done_again_when_a_file_that_it_read_changes(
         library / "limit.txt",
     )
 
+    def total_in(row):
+        return int(Path("out", row["folder"], "total").read_text())
+
     def total_after(edits):
         for path, text in edits.items():
             path.write_text(text)
         assert main(["sweep", "grid.yml", "--out", "out"]) == 0
-        return float(table("out")[0]["total"]), "1 run," in capsys.readouterr().out
+        return total_in(table("out")[0]), "1 run," in capsys.readouterr().out
 
     assert total_after({fees: "FEE = 1", distant: "FEE = 2", limit: "4"}) == (7, True)
     assert total_after({Path("study/unused.py"): "", library / "unused.txt": ""}) == (7, False)
@@ -132,18 +134,22 @@ def test_a_run_is_done_again_when_a_file_that_it_read_changes(
     assert total_after({distant: "FEE = 20"}) == (34, True)
     assert total_after({limit: "40"}) == (70, True)
     assert total_after({limit: "4"}) == (34, False)
-    assert [row["total"] for row in table("out", "earlier_results.csv")] == ["7.0", "16.0", "70.0"]
+    assert list(map(total_in, table("out", "earlier_results.csv"))) == [7, 16, 70]
     written = (path for path in Path("out").rglob("*") if path.is_file())
     assert not [path for path in written if b"desk7" in path.read_bytes()]
 
 
-def test_the_table_names_files_without_their_folders_and_tells_them_apart(here, grid, table):
+def test_the_table_names_files_without_their_folders_and_tells_them_apart(here, notebook, table):
     for folder, text in ("desk7", "1"), ("desk8", "22"):
         Path(folder).mkdir()
         Path(folder, "day.csv").write_text(text)
-    assert main(["sweep", grid("{trades: [desk7/day.csv, desk8/day.csv]}"), "--out", "out"]) == 0
-    rows = [(row["trades"], row["result_trades"]) for row in table("out")]
-    assert rows == [("day.csv (1)", "1.0"), ("day.csv (2)", "2.0")]
+    path = notebook('trades = ""', "open('seen', 'w').write(open(trades).read())")
+    Path("grid.yml").write_text(
+        f"notebook: {path}\nparameters: {{trades: [desk7/day.csv, desk8/day.csv]}}"
+    )
+    assert main(["sweep", "grid.yml", "--out", "out"]) == 0
+    rows = {row["trades"]: Path("out", row["folder"], "seen").read_text() for row in table("out")}
+    assert rows == {"day.csv (1)": "1", "day.csv (2)": "22"}
     assert "desk" not in Path("out/results.csv").read_text()
     assert not [path for path in Path("out").rglob("*.ipynb") if str(here) in path.read_text()]
 

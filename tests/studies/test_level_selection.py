@@ -21,7 +21,7 @@ def level_2_policy():
 
 
 def test_roughpys_features_recover_a_policy_that_the_kernel_played(monkeypatch):
-    monkeypatch.setattr(quote_regression, "_BLOCK", 20_000)  # several blocks
+    monkeypatch.setattr(quote_regression, "_FEATURES_AT_ONCE", 20_000)  # several blocks
     policy = level_2_policy()
     fit = QuoteRegression(sm.simulate(MARKET, policy, 100), 3).fit(2, 0.0)
     np.testing.assert_allclose(fit[0].coefficients, policy.coefficients, atol=1e-9)

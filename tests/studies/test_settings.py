@@ -1,5 +1,6 @@
 """Each setting of notebooks 02 to 04 changes a result, in the notebook's own cells."""
 
+from dataclasses import replace
 from functools import cache
 
 import nbformat
@@ -9,7 +10,7 @@ import pytest
 import sigmm_utils as sm
 from sigmm_utils.batch.notebooks import find_notebook
 from sigmm_utils.studies.behaviour import behaviour
-from sigmm_utils.studies.settings import NAMES, chosen_learners
+from sigmm_utils.studies.settings import LEARNER_NAMES, chosen_learners
 
 SMALL = {"horizon": 10.0, "level": 2, "iterations": 4, "batch_size": 64, "seeds": 1, "episodes": 64}
 LEARNER_FOR = {
@@ -55,16 +56,40 @@ def run(tmp_path_factory):
 def trained(run, notebook, learner, **given):
     found = run(notebook, learners=(learner,), **SMALL | given)
     result = found["compare"](found["rivals"])
-    assert list(result.scores) == [NAMES[learner]]
-    return result.scores[NAMES[learner]][0]
+    assert list(result.scores) == [LEARNER_NAMES[learner]]
+    return result.scores[LEARNER_NAMES[learner]][0]
 
 
-@pytest.mark.parametrize("notebook", ["poisson", "hawkes", "ppo_comparison"])
 @pytest.mark.parametrize(("name", "value"), LEARNER_FOR)
-def test_a_setting_changes_what_its_learner_earns(run, notebook, name, value):
+def test_a_setting_changes_what_its_learner_earns(run, name, value):
     learner = LEARNER_FOR[name, value]
-    usual, changed = (trained(run, notebook, learner, **given) for given in ({}, {name: value}))
+    usual, changed = (trained(run, "poisson", learner, **given) for given in ({}, {name: value}))
     assert changed.mean != usual.mean
+
+
+@pytest.mark.parametrize("notebook", ["hawkes", "ppo_comparison"])
+def test_the_other_notebooks_pass_on_every_setting_as_that_one_does(run, notebook):
+    """`train` here only notes what it is asked, and the notebook itself trains nothing."""
+
+    def asked(name):
+        found, calls = run(name, learners=("plain",), **SMALL | dict(LEARNER_FOR.keys())), []
+
+        def train(market, **options):
+            calls.append((replace(market, flow=sm.Poisson()), options))
+            return found["optimum"].policy
+
+        learners = chosen_learners(found["report"].parameters | {"learners": ["all"]})
+        found["compare"](learners, train=train)
+        return calls
+
+    assert len(asked(notebook)) == len(LEARNER_NAMES) and asked(notebook) == asked("poisson")
+
+
+def test_a_learner_that_diverges_is_named_and_the_notebook_goes_on(run):
+    given = SMALL | {"risk_aversion": 5, "learning_rate": 50, "iterations": 30}
+    with pytest.warns(RuntimeWarning, match="is left out"):
+        found = run("poisson", "", learners=("reinforce_paper",), **given)
+    assert found["lines"][0].startswith("Sig-REINFORCE, paper recipe: **diverged**")
 
 
 def test_a_cross_jump_changes_the_hawkes_market(run):
