@@ -12,10 +12,6 @@ HEADING = f"""\
 {MARK} from the notebooks' captions. Each figure is also a PDF file of
 the same name, and each notebook's numbers are in the JSON file that has the notebook's name."""
 
-PAPER_HEADING = (
-    "## The paper's figures\n\nThese are our own runs, and `make paper` draws only these."
-)
-
 
 def gallery(runs: list[Numbers]) -> str:
     """The page, which is empty if no figure of these `runs` has a caption."""
@@ -29,5 +25,5 @@ def gallery(runs: list[Numbers]) -> str:
             else:
                 own.append(entry)
         others += [f"## From the notebook `{run['notebook']}`", *own] if own else []
-    parts = [*([PAPER_HEADING, *papers] if papers else []), *others]
+    parts = [*(["## The paper's figures, from our own runs", *papers] if papers else []), *others]
     return "\n\n".join([HEADING, *parts]) + "\n" if parts else ""

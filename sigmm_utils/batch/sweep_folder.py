@@ -48,9 +48,8 @@ class SweepFolder:
             raise ValueError(f"another sweep is running in {self.path}") from None
         with held:
             with replacing_together(self.path):  # which undoes what a killed sweep left half done
-                write_atomically(
-                    marker, json.dumps({"format": SWEEP_FORMAT, "version": SWEEP_VERSION}) + "\n"
-                )
+                stamp = {"format": SWEEP_FORMAT, "version": SWEEP_VERSION}
+                write_atomically(marker, json.dumps(stamp) + "\n")
             yield
 
     def find(self, names: Iterable[str]) -> None:

@@ -1,8 +1,14 @@
 """`sigmm redraw`: the paper's figures again, from their CSV files."""
 
+import os
 from argparse import ArgumentParser, Namespace
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
 
-from sigmm_utils.plots.paper import redraw
+from sigmm_utils._support.files import write_atomically
+from sigmm_utils.plots.paper import draw, tables_in
+from sigmm_utils.plots.style import render_files
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -14,6 +20,16 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    figures = redraw(arguments.folder, arguments.style, arguments.width, arguments.out)
-    print(f"drew {len(figures)} of the paper's figures in {arguments.out}")
+    tables = tables_in(arguments.folder)
+    with ProcessPoolExecutor(min(len(tables), os.cpu_count() or 1)) as pool:
+        look = arguments.style, arguments.width
+        drawn = {n: pool.submit(_files, n, tables[n], *look) for n in sorted(tables, reverse=True)}
+    for number, files in drawn.items():
+        for kind, content in files.result().items():
+            write_atomically(Path(arguments.out, f"figure_{number}.{kind}"), content)
+    print(f"drew {len(tables)} of the paper's figures in {arguments.out}")
     return 0
+
+
+def _files(*figure: Any) -> dict[str, bytes]:
+    return render_files(draw(*figure))

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from sigmm_utils._support.estimates import Estimate
-from sigmm_utils._support.files import PathLike, write_atomically
+from sigmm_utils._support.files import PathLike
 from sigmm_utils.plots import style as house
 from sigmm_utils.plots.style import GREY, legend_below, looks, page_figure, plain_text
 from sigmm_utils.studies.tables import BANDS, QUANTITIES, TABLE_COLUMNS
@@ -21,9 +21,7 @@ INTERVAL = {"95% interval": Patch(color=GREY, alpha=0.25, linewidth=0)}
 MEANS = "Expected reward ± standard error"
 
 
-def redraw(
-    folder: PathLike, style: Any = (), width: float | None = None, out: PathLike | None = None
-) -> dict[int, Figure]:
+def redraw(folder: PathLike, style: Any = (), width: float | None = None) -> dict[int, Figure]:
     """Draw the paper's figures again from their CSV files, with no training.
 
     Parameters
@@ -35,8 +33,6 @@ def redraw(
         "grayscale", a dict of settings, or a list of these.
     width
         In inches. The default is the style's, or else 5.5. The text keeps its size in points.
-    out
-        A folder in which to write each figure as PNG and PDF. Without it nothing is written.
 
     Returns
     -------
@@ -50,15 +46,14 @@ def redraw(
     >>> list(sm.redraw(".", {"font.family": "serif"}, width=6))
     [5]
     """
+    return {n: draw(n, table, style, width) for n, table in tables_in(folder).items()}
+
+
+def tables_in(folder: PathLike) -> dict[int, pd.DataFrame]:
     paths = {n: Path(folder).expanduser() / f"figure_{n}.csv" for n in QUANTITIES}
-    tables = {number: _read(path, number) for number, path in paths.items() if path.exists()}
-    if not tables:
-        raise ValueError(f"{folder} has none of figure_1.csv to figure_5.csv")
-    figures = {number: draw(number, table, style, width) for number, table in tables.items()}
-    for number, figure in figures.items() if out is not None else ():
-        for kind, content in house.render_files(figure).items():
-            write_atomically(Path(out or "", f"figure_{number}.{kind}"), content)
-    return figures
+    if tables := {number: _read(path, number) for number, path in paths.items() if path.exists()}:
+        return tables
+    raise ValueError(f"{folder} has none of figure_1.csv to figure_5.csv")
 
 
 def _read(path: Path, number: int) -> pd.DataFrame:

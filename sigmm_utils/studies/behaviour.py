@@ -47,10 +47,8 @@ def behaviour(scores: Sequence[Score]) -> Behaviour:
 def _followed(score: Score) -> Behaviour:
     market = score.market
     requotes = max(market.horizon / (score.policy.requote_interval or math.inf), 1)
-    affordable = math.ceil(
-        min(_FOLLOWED_ORDERS / market.typical_orders, _FOLLOWED_REQUOTES / requotes)
-    )
-    episodes = min(len(score.rewards), _FOLLOWED_EPISODES, affordable)
+    affordable = min(_FOLLOWED_ORDERS / market.typical_orders, _FOLLOWED_REQUOTES / requotes)
+    episodes = min(len(score.rewards), _FOLLOWED_EPISODES, math.ceil(affordable))
     seen = simulate(market, score.policy, episodes, score.seed).at(
         np.linspace(0, market.horizon, MOMENTS)
     )

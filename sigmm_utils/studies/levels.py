@@ -25,9 +25,6 @@ class LevelStudy:
     ----------
     labels
         Each ridge penalty in words, such as "0.01" or "1 on raw features".
-    judged
-        The places among them of those that the figure shows and the claims judge: the first, and
-        each on raw features.
     r_squared
         The R² of each fit on its own sample, by penalty, level − 1 and seed.
     shares
@@ -35,7 +32,6 @@ class LevelStudy:
     """
 
     labels: list[str]
-    judged: list[int]
     r_squared: Floats
     shares: Floats
 
@@ -47,8 +43,8 @@ class LevelStudy:
     def table(self) -> pd.DataFrame:
         """The table behind the paper's Figure 1."""
         return tidy(
-            (f"Ridge {self.labels[row]}", *over_seeds(quantity, level, values[row, level - 1]))
-            for row in self.judged
+            (f"Ridge {label}", *over_seeds(quantity, level, values[row, level - 1]))
+            for row, label in enumerate(self.labels)
             for quantity, values in (("r_squared", self.r_squared), ("share", self.shares))
             for level in self.levels
         )
@@ -113,5 +109,4 @@ def study_levels(
             score = evaluate(market, policy, episodes, replay_seed, expert.requote_interval)
             shares[row, column, repeat] = 100 * score.mean / best
     labels = [np.format_float_positional(x, trim="-") + _RAW * raw for x, raw in tried]
-    judged = [row for row, (_, raw) in enumerate(tried) if raw or not row]
-    return LevelStudy(labels, judged, r_squared, shares)
+    return LevelStudy(labels, r_squared, shares)

@@ -48,7 +48,7 @@ def theory_claims(integrals: Mapping[str, float], objective: Mapping[str, float]
 
 
 def level_claims(study: LevelStudy) -> Iterator[Claim]:
-    """The statements of §4.1, at the first penalty of `study` and at each on raw features."""
+    """The statements of §4.1, at each penalty of `study`."""
     note = (
         "The paper gives neither the penalty nor the features' scaling. We searched for those on "
         "raw features, as the nearest to its pattern. The line between a substantial gain and a "
@@ -60,8 +60,8 @@ def level_claims(study: LevelStudy) -> Iterator[Claim]:
         ("K = 3 recovers essentially the full expert reward", "reward", 3, (99, np.inf)),
         ("K = 4 adds only marginal value", "gain", 4, (-np.inf, SUBSTANTIAL)),
     ):
-        for row in study.judged if level in study.levels else ():
-            setup = f"at a ridge penalty of {study.labels[row]}"
+        for row, label in enumerate(study.labels) if level in study.levels else ():
+            setup = f"at a ridge penalty of {label}"
             measure = f"Level {level}'s {kind}, in % of the expert's value, {setup}"
             values = found[kind][row, level - 1]
             yield Claim(f"{says} (§4.1)", measure, values, low, high, note, setup=setup)

@@ -37,9 +37,8 @@ def figure_table(scores: Mapping[str, Sequence[Score]], figure: int) -> pd.DataF
 
 def tidy(rows: Iterable[Row]) -> pd.DataFrame:
     """Rows as a table, in which a short row ends in empty cells. So does one that has no bound."""
-    table = pd.DataFrame(
-        [dict(zip(TABLE_COLUMNS, row, strict=False)) for row in rows], columns=TABLE_COLUMNS
-    )
+    cells = [dict(zip(TABLE_COLUMNS, row, strict=False)) for row in rows]
+    table = pd.DataFrame(cells, columns=TABLE_COLUMNS)
     return table.astype(dict.fromkeys(TABLE_COLUMNS[2:], float)).replace([np.inf, -np.inf], np.nan)
 
 

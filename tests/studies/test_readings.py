@@ -66,14 +66,14 @@ def test_the_cost_is_judged_for_each_critic():
 
 def test_the_levels_that_the_paper_describes_would_hold():
     shares = np.array([60, 80, 99.5, 99.7])[None, :, None] + [0.0, 0.01]
-    study = LevelStudy(["0"], [0], shares / 100, shares)
+    study = LevelStudy(["0"], shares / 100, shares)
     assert [claim.verdict for claim in readings.level_claims(study)] == ["holds"] * 3
     assert not list(readings.level_claims(replace(study, shares=shares[:, :2])))
 
 
 def test_a_gain_that_needs_a_heavy_penalty_depends_on_the_set_up():
     shares = np.array([[99.9] * 4, [85, 92, 97, 98.5]])[:, :, None] + [0.0, 0.01]
-    study = LevelStudy(["0", "1 on raw features"], [0, 1], shares / 100, shares)
+    study = LevelStudy(["0", "1 on raw features"], shares / 100, shares)
     rows = judge(readings.level_claims(study), sm.Market(), quick=False)
     found = [overall_verdict(own) for own in grouped(rows).values()]
     assert found == ["depends on the set-up"] * 3
