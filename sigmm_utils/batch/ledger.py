@@ -6,7 +6,7 @@ from typing import Any
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.batch.numbers import TRIAL_RUN, Numbers
 from sigmm_utils.studies.intervals import markdown_table, percent, with_interval
-from sigmm_utils.studies.settings import LABELS
+from sigmm_utils.studies.settings import TITLES
 from sigmm_utils.studies.verdicts import RULE, claims_table, summary_table, tally
 
 TITLE = "# The paper's claims"  # by which the page is told from a file of the user's
@@ -72,7 +72,7 @@ def _shares(runs: list[Numbers]) -> list[str]:
         return with_interval(percent(reward, results["optimum_value"]["mean"]))
 
     lines = (
-        [LABELS[key], *(cell(run["results"], key) for run in markets.values())] for key in LABELS
+        [TITLES[key], *(cell(run["results"], key) for run in markets.values())] for key in TITLES
     )
     table = markdown_table(["Mean [95% interval over seeds]", *markets], lines)
     return ["## What the learners earn", SHARES, table] if markets else []

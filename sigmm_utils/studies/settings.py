@@ -11,7 +11,7 @@ from sigmm_utils.market import Bachelier, Floats
 from sigmm_utils.market.prices import Structure
 
 # Each learner's name in a notebook's parameters and results, and in its tables and figures.
-LABELS = {
+TITLES = {
     "reinforce_paper": "Sig-REINFORCE, paper recipe",
     "ppo_paper": "Sig-PPO, paper recipe",
     "reinforce_tuned": "Sig-REINFORCE, tuned recipe",
@@ -19,8 +19,8 @@ LABELS = {
     "natural": "Natural gradient",
     "straight_line": "Straight line",
 }
-REINFORCE, PPO, EXPERT = LABELS["reinforce_paper"], LABELS["ppo_paper"], "Exact optimum"
-CHOICES = ("all", "plain", *LABELS)  # "plain" is the learner that a notebook writes out itself
+REINFORCE, PPO, EXPERT = TITLES["reinforce_paper"], TITLES["ppo_paper"], "Exact optimum"
+CHOICES = ("all", "plain", *TITLES)  # "plain" is the learner that a notebook writes out itself
 _TRIAL_ITERATIONS = {"reinforce": 60, "ppo": 12}
 
 _BUDGET = ("learning_rate", "batch_size", "iterations")
@@ -41,9 +41,9 @@ def chosen_learners(parameters: Mapping[str, Any], recipe: str = "") -> dict[str
     {'Sig-PPO, paper recipe': {'method': 'ppo', 'recipe': 'paper', 'epochs': 2, 'audit': False}}
     """
     keys = [checks.one_of("each of learners", key, CHOICES) for key in parameters["learners"]]
-    chosen = (key for key in LABELS if {key, "all"} & {*keys} and key.endswith(recipe))
+    chosen = (key for key in TITLES if {key, "all"} & {*keys} and key.endswith(recipe))
     # The notebooks measure each learner against the optimum, so they need no closing check.
-    return {LABELS[key]: _arguments(key, parameters) | {"audit": False} for key in chosen}
+    return {TITLES[key]: _arguments(key, parameters) | {"audit": False} for key in chosen}
 
 
 def _arguments(key: str, parameters: Mapping[str, Any]) -> dict[str, Any]:

@@ -10,7 +10,7 @@ import pytest
 import sigmm_utils as sm
 from sigmm_utils.batch.notebooks import find_notebook
 from sigmm_utils.studies.behaviour import behaviour
-from sigmm_utils.studies.settings import LABELS, chosen_learners
+from sigmm_utils.studies.settings import TITLES, chosen_learners
 
 SMALL = {"horizon": 10.0, "level": 2, "iterations": 4, "batch_size": 64, "seeds": 1, "episodes": 64}
 LEARNER_FOR = {
@@ -56,8 +56,8 @@ def run(tmp_path_factory):
 def trained(run, notebook, learner, **given):
     found = run(notebook, learners=(learner,), **SMALL | given)
     result = found["compare"](found["rivals"])
-    assert list(result.scores) == [LABELS[learner]]
-    return result.scores[LABELS[learner]][0]
+    assert list(result.scores) == [TITLES[learner]]
+    return result.scores[TITLES[learner]][0]
 
 
 @pytest.mark.parametrize(("name", "value"), LEARNER_FOR)
@@ -82,7 +82,7 @@ def test_the_other_notebooks_pass_on_every_setting_as_that_one_does(run, noteboo
         found["compare"](learners, train=train)
         return calls
 
-    assert len(asked(notebook)) == len(LABELS) and asked(notebook) == asked("poisson")
+    assert len(asked(notebook)) == len(TITLES) and asked(notebook) == asked("poisson")
 
 
 def test_a_learner_that_diverges_is_named_and_the_notebook_goes_on(run):
