@@ -1,19 +1,22 @@
-"""What a policy does through an episode, measured once for each seed."""
+"""What a policy does through an episode, measured once for each seed, and its tables."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 
+from sigmm_utils._support import checks
+from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.market import Floats
 from sigmm_utils.simulation import simulate
-from sigmm_utils.simulation.evaluation import Score
+from sigmm_utils.simulation.evaluation import Score, compare
+from sigmm_utils.studies.tables import BANDS, PERCENTILES, QUANTITIES, Row, over_seeds, tidy
 
 MOMENTS = 61  # evenly spaced, at which an episode is observed
-PERCENTILES = (5, 25, 75, 95)
 # Each seed's episodes are followed through time until any one of these limits is reached.
 _FOLLOWED_EPISODES, _FOLLOWED_ORDERS, _FOLLOWED_REQUOTES = 2_000, 1_000_000, 2_000_000
 _BINS, _BANDWIDTH = 200, 0.15  # of a density; the bandwidth is in standard deviations
@@ -67,6 +70,33 @@ def _followed(score: Score) -> Behaviour:
         # At time 0 every episode quotes alike, which would make a false peak.
         density(spreads[:, 1:].compressed(), market.tick or 0.0),
     )
+
+
+def figure_table(scores: Mapping[str, Sequence[Score]], figure: int) -> pd.DataFrame:
+    """The table of Figure 2, 3, 4 or 5 for these learners. Gaps are from the last of them."""
+    wanted = QUANTITIES[checks.whole("figure", figure, 2, 5)]
+    if not scores:
+        raise ValueError("there is nothing to draw, since no learner has a result")
+    *_, reference = scores.values()
+    rows = [(name, *row) for name, own in scores.items() for row in _rows(own, reference, wanted)]
+    return tidy(rows).query("quantity in @wanted").reset_index(drop=True)
+
+
+def _rows(scores: Sequence[Score], reference: Sequence[Score], wanted: list[str]) -> Iterator[Row]:
+    own, other = behaviour(scores), behaviour(reference)
+    curves = own._asdict() | dict(zip(BANDS, own.percentiles.swapaxes(0, 1), strict=True))
+    curves |= {"fills_gap": own.fills - other.fills, "reward_gap": own.earned - other.earned}
+    times = np.linspace(0, scores[0].market.horizon, MOMENTS)
+    for quantity in filter(curves.__contains__, wanted):
+        for time, by_seed in zip(times, curves[quantity].T, strict=True):
+            yield over_seeds(quantity, time, by_seed)
+    yield over_seeds("reward", None, [Estimate.of(score.rewards) for score in scores])
+    yield from (("reward_density", None, *point) for point in density(own.final).T)
+    gaps = list(map(compare, scores, reference))
+    yield over_seeds("final_gap", None, gaps)
+    for seed, gap in enumerate(gaps):
+        yield "final_gap_of_seed", seed, None, *gap, *gap.interval
+        yield from (("spread_density", seed, *point) for point in own.spread_densities[seed].T)
 
 
 def density(sample: Floats, grain: float = 0.0) -> Floats:

@@ -18,8 +18,8 @@ from sigmm_utils.market import Market
 from sigmm_utils.optimum import Optimum, solve
 from sigmm_utils.policy import Policy
 from sigmm_utils.simulation.evaluation import MAX_EPISODES, MAX_SEEDS, Score, compare, evaluate
+from sigmm_utils.studies.behaviour import figure_table
 from sigmm_utils.studies.intervals import percent, pooled
-from sigmm_utils.studies.tables import figure_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
