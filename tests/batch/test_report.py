@@ -15,7 +15,7 @@ from sigmm_utils.plots.style import new_figure
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 MARKET = sm.Market(horizon=20.0)
-SHORT = {"level": 1, "seed": 0, "iterations": 3, "batch_size": 16}
+SHORT = {"level": 1, "seed": 0, "iterations": 3, "batch_size": 16, "audit": False}
 
 
 def files_in(folder):
