@@ -85,7 +85,7 @@ def imitation(imitations: Mapping[int, Imitation]) -> Figure:
 @in_print()
 def quote(history: History, policy: SignaturePolicy) -> Figure:
     """The ask at the end of `history`, added up word by word, and both quotes along the way."""
-    figure = page_figure(2.9)
+    figure = page_figure(3.1)
     total, path = figure.subplots(1, 2, width_ratios=(5, 4))
     values = history.signature(policy.features.level)
     used = {word: weight for word, weight in policy.by_word()["ask"].items() if weight}
@@ -111,7 +111,7 @@ def quote(history: History, policy: SignaturePolicy) -> Figure:
     path.plot(time[before_fills], prices, "o", color=BLACK, label="A fill")
     zero_line(path)
     path.set(title="Both quotes", xlabel=AXIS_LABELS[TIME], ylabel="Quote less the mid (\\$)")
-    path.legend(loc="center")
+    legend_below(figure)
     return figure
 
 

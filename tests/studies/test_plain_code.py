@@ -88,7 +88,7 @@ def test_the_plain_surrogate_is_clipped_as_the_papers_formula_says(epsilon):
     phi, advantages = random.normal(size=(40, 6, 3)), random.normal(0, 3, (40, 6))
     fills = random.integers(3, size=(40, 6, 1)) == [0, 1]
     rates, waits = random.uniform(0.1, 1, (40, 6, 2)), random.exponential(size=(40, 6, 1))
-    change = random.normal(0, 0.7, (2, 3))
+    change = random.normal(0, 1.5, (2, 3))
     batch = phi, fills, rates * waits, advantages, epsilon
 
     def likelihood(rates):
