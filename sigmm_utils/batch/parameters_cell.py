@@ -24,7 +24,7 @@ def assignments(source: str) -> Parameters:
 
 def derived(source: str) -> dict[str, str]:
     """The other names that a cell sets, each with the code of its value."""
-    code = {}
+    code: dict[str, str] = {}
     for each in filter(lambda each: not _parameter(each), _statements(source)):
         names = {each.name} if hasattr(each, "name") else _names(each, ast.Store)
         code |= dict.fromkeys(sorted(names), ast.unparse(getattr(each, "value", None) or each))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -71,7 +71,7 @@ class History:
         quoter = policy.start()
         quotes = [quoter.quotes]
         for time, letter in self.fills:
-            side = "ask" if letter == SALES else "bid"
+            side: Any = "ask" if letter == SALES else "bid"
             quotes += [quoter.update(time), quoter.update(time, side)]
         return np.array([*quotes, quoter.update(self.now)])
 

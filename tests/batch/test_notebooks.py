@@ -71,7 +71,7 @@ def test_the_papers_figures_and_the_ledger_are_written(out):
     for name in (PAPER_FIGURES[0], *twins, "additions"):
         assert (out / "figures" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
         assert (out / "figures" / f"{name}.pdf").read_bytes().startswith(b"%PDF")
-    assert r"02\_poisson" in (out / "figures" / "claims.md").read_text("utf-8")
+    assert "| Poisson: " in (out / "figures" / "claims.md").read_text("utf-8")
 
 
 def test_paper_says_which_notebooks_draw_its_figures(refusal):
