@@ -1,6 +1,8 @@
 """The paper's figures, from their CSV files alone."""
 
 import shutil
+import subprocess
+import sys
 
 import matplotlib
 import pandas as pd
@@ -115,3 +117,9 @@ def test_a_bad_table_gets_one_line(one, capsys, damage, cause):
 def test_a_bad_width_or_folder_gets_one_line(one, capsys):
     assert "width" in refusal(capsys, one.parent, "--width", "0")
     assert "has none of figure_1.csv" in refusal(capsys, one.parent / "elsewhere")
+
+
+def test_the_command_waits_for_no_simulator():
+    program = "import sys, sigmm_utils.batch.cli, sigmm_utils.plots.command; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert not {"numba", "scipy", "seaborn"} & {*loaded}
