@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from sigmm_utils._support import checks
 from sigmm_utils._support.views import html_view
 from sigmm_utils.market import Floats
-from sigmm_utils.ticks.files.grid import find_tick, price_changes, steps_in_force
+from sigmm_utils.ticks.files.grid import Grid, find_grid
 from sigmm_utils.ticks.files.sessions import within
 
 
@@ -68,30 +68,24 @@ class Ticks:
         """Seconds observed, without gaps and closed hours."""
         return float(self._elapsed[-1])
 
-    @cached_property
+    @property
     def tick(self) -> float:
         """The step of the grid that quotes lie on, whatever the odd quote between its marks."""
-        return find_tick(*self._prices)
+        return self._grid.tick
 
     def tick_at(self, times: ArrayLike) -> Floats:
         """The step of the grid at `times`, which may be wider than `tick`, or 0 if it is unclear.
 
         A step counts once 50 changes of price in a row have all kept to it.
         """
-        starts, steps = self._steps
-        return steps[np.maximum(np.searchsorted(starts, times, "right") - 1, 0)]
+        starts = self.quotes["time"].to_numpy()[self._grid.rows[1:]]
+        return self._grid.steps[np.searchsorted(starts, times, "right")]
 
     @cached_property
-    def _steps(self) -> tuple[Floats, Floats]:
-        rows, steps = steps_in_force(*self._prices, self.tick)
-        return self.quotes["time"].to_numpy()[rows], steps
+    def _grid(self) -> Grid:
+        return find_grid(self.quotes["bid"].to_numpy(float), self.quotes["ask"].to_numpy(float))
 
     @cached_property
-    def _prices(self) -> tuple[Floats, Floats, NDArray[np.intp]]:
-        bid, ask = (self.quotes[side].to_numpy(float) for side in ("bid", "ask"))
-        return bid, ask, price_changes(bid, ask)
-
-    @property
     def _elapsed(self) -> Floats:
         return np.r_[0.0, np.cumsum(self.sessions[:, 1] - self.sessions[:, 0])]
 

@@ -11,6 +11,7 @@ from sigmm_utils.ticks import Calibration, calibrate
 from sigmm_utils.ticks.commands.reading_flags import add_reading_arguments, read, show
 
 CALIBRATION_VERSION = 2
+_OF_FIT = ("rate", "fill_decay", "volatility", "fill_cost", "stderr", "warnings")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,14 +38,9 @@ def _fields(fit: Calibration, with_hawkes: bool) -> dict[str, Any]:
     fields = {
         "format": "sigmm-calibration",
         "version": CALIBRATION_VERSION,
-        "rate": fit.rate,
+        **{name: getattr(fit, name) for name in _OF_FIT},
         "side_rates": by_side(fit.side_rates),
-        "fill_decay": fit.fill_decay,
         "side_decays": None if fit.side_decays is None else by_side(fit.side_decays),
-        "volatility": fit.volatility,
-        "fill_cost": fit.fill_cost,
-        "stderr": fit.stderr,
-        "warnings": fit.warnings,
         "orders": len(fit.ticks.orders),
         "duration": fit.ticks.duration,
         "tick": fit.ticks.tick,

@@ -1,6 +1,7 @@
 """The options of `read_ticks` as flags, for every command that reads trades and quotes."""
 
 import argparse
+import inspect
 import json
 import os
 import re
@@ -9,11 +10,6 @@ from contextlib import suppress
 from typing import Any
 
 from sigmm_utils.ticks import Ticks, read_ticks
-
-_PASSED_ON = (
-    *("merge_within", "max_gap", "symbol", "time_unit", "day_first", "decimal"),
-    *("time_zone", "hours", "quote_delay", "quote_lot", "keep_off_exchange"),
-)
 
 
 def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
@@ -71,13 +67,15 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
 
 def read(arguments: argparse.Namespace) -> Ticks:
     """The ticks that the parsed arguments ask for."""
-    options = {name: getattr(arguments, name) for name in _PASSED_ON}
-    columns = _columns(arguments.columns or [""])
+    keywords = list(inspect.signature(read_ticks).parameters)[2:]
+    options = {name: getattr(arguments, name) for name in keywords}
+    columns = arguments.columns and _columns(arguments.columns)
     files = [arguments.trades, *arguments.quotes]
-    if len(files) > 2 and columns[0] != columns[1]:
+    if len(files) > 2 and columns and columns[0] != columns[1]:
         raise ValueError("--columns is given twice, so give TRADES and QUOTES as two quoted globs")
     sources = [files] if len(files) > 2 else files  # as when the shell has expanded a glob
-    return read_ticks(*sources, columns=columns, signals=_signals(arguments), **options)
+    options |= {"columns": columns, "signals": _signals(arguments)}
+    return read_ticks(*sources, **options)
 
 
 def show(text: str) -> None:

@@ -10,6 +10,8 @@ RUNS = 20  # stretches of a file that such a sample comes from
 
 Flags = NDArray[np.bool_]
 Arrays = dict[str, NDArray]
+Spans = NDArray[np.int64]  # rows of start and end, in nanoseconds
+NEVER: Spans = np.empty((0, 2), np.int64)
 
 
 def take(arrays: Arrays, rows: slice | NDArray) -> Arrays:

@@ -13,6 +13,8 @@ from sigmm_utils.ticks.files.layouts import Layout
 from sigmm_utils.ticks.files.options import Notes, abridged
 
 SIZES = ("bid_size", "ask_size")
+SOUND, EMPTY, CROSSED, STUB, LOCKED = range(5)
+_FLAWS = ("quotes with an empty side", "crossed quotes", "stub quotes", "locked quotes")
 MAX_VENUES = 100
 CLOSED = 4 * HOUR  # after so long a silence, no earlier quote still stands
 STUB_SPREADS, STUB_SHARE = 20, 0.005  # a stub is wider than both: usual spreads, share of price
@@ -95,28 +97,23 @@ def _build_book(
         prices[np.array(unchanged)] = np.nan
     sized = SIZES[0] in rows
     sizes = np.array([rows[size] for size in SIZES]) if sized else np.zeros(prices.shape)
-    standing, shown = np.full((2, 2, venues.max() + 1), -np.inf)
-    overtaken = _best(rows["time"], venues, prices, sizes, standing, shown)
+    standing = np.full((2, 2, venues.max() + 1), -np.inf)
+    overtaken = _best(rows["time"], venues, prices, sizes, standing)
     prices[np.isinf(prices)] = np.nan
     book = {"time": rows["time"], "bid": prices[0], "ask": -prices[1]}
     return book | (dict(zip(SIZES, sizes, strict=True)) if sized else {}), overtaken
 
 
 @kernel
-def _best(
-    times: Nanoseconds,
-    venues: NDArray[np.intp],
-    prices: Floats,
-    sizes: Floats,
-    standing: Floats,
-    shown: Floats,
-) -> int:
-    """Replace each row's prices and sizes with the best of all venues and the sizes there."""
-    overtaken = 0
+def _best(times: Nanoseconds, venues: NDArray, prices: Floats, sizes: Floats, book: Floats) -> int:
+    """Replace each row's prices and sizes with the best of all venues and the sizes there.
+
+    `book` is room for the prices and the sizes that stand, each as [side, venue].
+    """
+    standing, shown, overtaken = book[0], book[1], 0
     for row, own in enumerate(venues):
         if row > 0 and times[row] - times[row - 1] > CLOSED:
-            for venue in range(standing.shape[1]):
-                standing[0, venue] = standing[1, venue] = -np.inf
+            standing[:] = -np.inf
         for side in range(2):
             price = prices[side, row]
             if not np.isnan(price):
@@ -154,24 +151,23 @@ def _without_unusable(quotes: Arrays, empty: Flags, notes: Notes) -> Arrays:
     """Drop the quotes that no order could have met. The one before each stands."""
     if empty.all():
         raise Fault("no quote has both a bid and an ask")
-    bids, asks = quotes["bid"], quotes["ask"]
-    crossed, locked = (asks < bids) & ~empty, (asks == bids) & ~empty
-    if (share := np.count_nonzero(crossed) / np.count_nonzero(~empty)) > 0.5:
-        raise Fault(f"{share:.0%} of the quotes are crossed; if swapped, say so with columns")
-    if (empty | crossed | locked).all():
-        locked[:] = False  # a file of mids
+    bids, asks, flaws = quotes["bid"], quotes["ask"], np.empty(len(empty), np.int8)
     with np.errstate(over="ignore", invalid="ignore"):
         sample = (even_sample(asks) - even_sample(bids))[~even_sample(empty)]
         widest = STUB_SPREADS * np.median(sample[sample > 0]) if (sample > 0).any() else np.inf
-    _mark_stubs(bids, asks, widest, stub := ~empty)
-    notes.count("quotes with an empty side", empty)
-    for kind, rows in ("crossed", crossed), ("stub", stub), ("locked", locked):
-        notes.count(f"{kind} quotes", rows)
-    return take(quotes, ~(empty | crossed | locked | stub))
+    _find_flaws(bids, asks, empty, widest, flaws)
+    if (share := np.count_nonzero(flaws == CROSSED) / np.count_nonzero(~empty)) > 0.5:
+        raise Fault(f"{share:.0%} of the quotes are crossed; if swapped, say so with columns")
+    if flaws.all():
+        flaws[flaws == LOCKED] = SOUND  # a file of mids
+    for flaw, reason in enumerate(_FLAWS, EMPTY):
+        notes.count(reason, flaws == flaw)
+    return take(quotes, flaws == SOUND)
 
 
 @kernel
-def _mark_stubs(bids: Floats, asks: Floats, widest: float, stub: Flags) -> None:
-    """Leave `stub` true only where the spread is a stub's. A column of spreads is slow to make."""
-    for row in range(len(stub)):
-        stub[row] &= asks[row] - bids[row] > max(widest, STUB_SHARE * abs(asks[row]))
+def _find_flaws(bids: Floats, asks: Floats, empty: Flags, widest: float, flaws: NDArray) -> None:
+    for row in range(len(flaws)):
+        spread = asks[row] - bids[row]
+        wide = STUB if spread > max(widest, STUB_SHARE * abs(asks[row])) else SOUND
+        flaws[row] = EMPTY if empty[row] else CROSSED if spread < 0 else wide if spread else LOCKED

@@ -16,7 +16,7 @@ Nanoseconds = NDArray[np.int64]
 
 SECOND = 10**9
 HOUR, DAY = 3600 * SECOND, 86_400 * SECOND
-UNITS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1, "days": DAY}
+NS_PER = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1, "days": DAY}
 EPOCH = (3 * 10**17, 42 * 10**17)  # 1979 to 2103: no two units overlap in this range
 SPREADSHEET_1970 = 25_569  # days
 SPREADSHEET_DAYS = (30_000, 60_000)  # 1982 to 2064
@@ -56,17 +56,20 @@ class TimeParser:
             self.universal |= bool(re.search(_ZONED, str(times.iloc[0])[:LONGEST_STAMP]))
             return {"time": self._from_text(times.astype(str))}
         values = to_numbers(times, decimal)
-        refuse(np.isnan(values), times, "is missing")
+        refuse(pd.isna(values), times, "is missing")
         unit = _epoch_unit(np.quantile(even_sample(values, 9), 0.5, method="lower"))
         if unit is None or self.unit not in (None, unit):
             return {"count": values.astype(float), "line": times.index.to_numpy()}
         self.universal = True
-        stamps = np.zeros(len(values), np.int64)
+        units = {unit, _epoch_unit(values.min()), _epoch_unit(values.max())}
+        self.spellings |= {f"epoch {each}" for each in units}
+        if len(units) == 1:
+            return {"time": _scale(values, NS_PER[unit])}
         # Vendors change units from one day to the next, and users join the days.
-        for each in filter(None, {unit, _epoch_unit(values.min()), _epoch_unit(values.max())}):
-            self.spellings.add(f"epoch {each}")
-            rows = (values >= EPOCH[0] // UNITS[each]) & (values < EPOCH[1] // UNITS[each])
-            stamps += _scale(values * rows, UNITS[each])
+        stamps = np.zeros(len(values), np.int64)
+        for each in filter(None, units):
+            rows = (values >= EPOCH[0] // NS_PER[each]) & (values < EPOCH[1] // NS_PER[each])
+            stamps += _scale(values * rows, NS_PER[each])
         refuse(stamps == 0, times, f"is no epoch time, unlike most others; {ASK_FOR_UNIT}")
         return {"time": stamps}
 
@@ -95,13 +98,13 @@ class TimeParser:
         if (clock := _from_clock_digits(values)) is not None:
             self.spellings.add("HHMMSS")
             return clock
-        is_usual = self.usual_unit and largest * UNITS[self.usual_unit] < 2 * DAY
+        is_usual = self.usual_unit and largest * NS_PER[self.usual_unit] < 2 * DAY
         unit = self.unit or (self.usual_unit if is_usual else None) or self._seconds(times)
         if unit == "days" and values.min() > SPREADSHEET_DAYS[0]:
             values = values - SPREADSHEET_1970
-        refuse(np.abs(values) > EPOCH[1] / UNITS[unit], times, f"is too large for {unit}")
+        refuse(np.abs(values) > EPOCH[1] / NS_PER[unit], times, f"is too large for {unit}")
         self.spellings.add(f"{unit} after midnight" if is_usual else unit)
-        return _scale(values, UNITS[unit])
+        return _scale(values, NS_PER[unit])
 
     def _seconds(self, times: pd.Series) -> str:
         """A count from midnight or from the start is taken for seconds only if it looks so."""
@@ -151,7 +154,7 @@ class TimeParser:
 
     def _from_dates(self, parsed: pd.Series, times: pd.Series) -> Nanoseconds:
         index = pd.DatetimeIndex(parsed)
-        counts, step = index.asi8, UNITS[index.unit]
+        counts, step = index.asi8, NS_PER[index.unit]
         refuse((counts < -EPOCH[1] // step) | (counts > EPOCH[1] // step), times, "is not a time")
         self.spellings.add("dates" if counts[0] * step >= EPOCH[0] else "times of day")
         return counts * step
@@ -218,7 +221,9 @@ def _parse_iso(times: pd.Series) -> pd.Series:
 
 def _epoch_unit(value: float) -> str | None:
     units = ("s", "ms", "us", "ns")
-    return next((unit for unit in units if EPOCH[0] <= float(value) * UNITS[unit] < EPOCH[1]), None)
+    return next(
+        (unit for unit in units if EPOCH[0] <= float(value) * NS_PER[unit] < EPOCH[1]), None
+    )
 
 
 def _scale(values: NDArray, unit: int) -> Nanoseconds:

@@ -1,7 +1,7 @@
 """A column's cells as numbers and codes. It is a Series whose index holds the line numbers."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 from unicodedata import normalize
 
@@ -14,32 +14,24 @@ from sigmm_utils.ticks.files.faults import Fault, refuse
 
 BLANKS = ("", "nan", "null", "none", "na", "n/a")
 _NUMBER = r"-?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?|inf)"
+_FRACTION = re.compile(r"[-+\d.,]*([.,])\d+([eE][-+]?\d+)?")
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # a fraction, or thousands
 
 
-def decimal_mark(cells: Iterable[str], separator: str) -> str:
+def decimal_mark(cells: list[str], separator: str) -> str:
     """The mark that a sample of a file's numbers proves, or else that its separator implies."""
-    cells = ["".join(cell.split()) for cell in cells]
-    if not any("," in cell for cell in cells):
+    if "," not in "".join(cells):
         return "."
-    either = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-    marks = [
-        found[1]
-        for cell in cells
-        if (found := re.fullmatch(r"[-+\d.,]*([.,])\d+([eE][-+]?\d+)?", cell))
-        and cell.count(found[1]) == 1
-        and not either.fullmatch(cell)
-    ]
-    if marks:
+    cells = ["".join(cell.split()) for cell in cells]
+    doubtful = [cell for cell in cells if _EITHER.fullmatch(cell)]
+    proofs = (_FRACTION.fullmatch(cell) for cell in cells if not _EITHER.fullmatch(cell))
+    marks = [found[1] for found in proofs if found and found[0].count(found[1]) == 1]
+    if marks or not (commas := [cell for cell in doubtful if "," in cell]):
         return max(".,", key=marks.count)
-    doubtful = [cell for cell in cells if either.fullmatch(cell) and "," in cell]
-    if doubtful and (
-        separator != ";" or any("." in cell for cell in cells if either.fullmatch(cell))
-    ):
-        raise Fault(
-            f'the comma in "{doubtful[0]}" may mark decimals or thousands; '
-            'set decimal to "," or "."'
-        )
-    return "," if doubtful else "."
+    if separator != ";" or commas != doubtful:
+        advice = 'set decimal to "," or "."'
+        raise Fault(f'the comma in "{commas[0]}" may mark decimals or thousands; {advice}')
+    return ","
 
 
 def to_numbers(column: pd.Series, decimal: str) -> NDArray:

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.csv
+from pyarrow.csv import ConvertOptions, ParseOptions, ReadOptions, read_csv
 
 from sigmm_utils._support.files import PathLike
 from sigmm_utils._support.threads import ahead_in_threads
@@ -26,7 +26,7 @@ from sigmm_utils.ticks.files.text import LONGEST_LINE
 
 SEPARATORS = ",;\t| "
 MAX_TITLE_LINES = 100
-SAMPLE = 200  # lines that show the decimal mark and the type of the times
+FIRST_LINES = 200  # lines that show the decimal mark and the type of the times
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # but for a spreadsheet's #N/A or #DIV/0!
 _LINE_END = re.compile("\r\n?|\n")
 _LABEL = pa.dictionary(pa.int32(), pa.string())
@@ -47,7 +47,7 @@ class Delimited:
         if "\0" in head[:100] or not lines:
             raise Fault("is not a table of text or Parquet; load it, and pass the DataFrame")
         above = self._find_header(lines, columns) + self.layout.has_header
-        rows = [row for row in map(self._split, lines[above : above + SAMPLE]) if len(row) > 1]
+        rows = [row for row in map(self._split, lines[above : above + FIRST_LINES]) if len(row) > 1]
         # Either the header or the rows may end in a separator that the other lacks.
         uneven = rows and abs(len(rows[0]) - len(self.header)) == 1
         ends_blank = uneven and not max(rows[0], self.header, key=len)[-1].strip()
@@ -80,20 +80,7 @@ class Delimited:
     def frames(self) -> Generator[pd.DataFrame, None, None]:
         """One frame a chunk, with a column for each role."""
         types = {at: self._type_of(role, at) for role, at in self.layout.positions.items()}
-
-        def parse(numbered: tuple[bytes, range]) -> pd.DataFrame:
-            chunk, lines = numbered
-            with suppress(pa.ArrowInvalid):
-                table = self._read(chunk, types)
-                has_bare_row = all(column.null_count for column in table.columns)
-                if len(table) == len(lines) and not has_bare_row:
-                    return table.to_pandas(split_blocks=True, use_threads=False).set_axis(lines)
-            rows = self._sound_rows(chunk, lines[0])
-            chunk = "\n".join([*rows.values(), ""]).encode() or b"\n"
-            table = self._read(chunk, dict.fromkeys(types, pa.string()))
-            return table.to_pandas().set_axis(list(rows))
-
-        yield from ahead_in_threads(parse, self._chunks)
+        yield from ahead_in_threads(lambda numbered: self._parse(*numbered, types), self._chunks)
 
     def _type_of(self, role: str, position: int) -> pa.DataType:
         if role not in UNTYPED:
@@ -104,39 +91,40 @@ class Delimited:
                 return pa.array(cells, pa.string()).cast(kind).type
         return pa.string()
 
-    def _read(self, chunk: bytes, types: dict[int, pa.DataType]) -> pa.Table:
+    def _parse(self, chunk: bytes, lines: range, types: dict[int, pa.DataType]) -> pd.DataFrame:
         names = [str(at) for at in range(self.width)]
-        table = pyarrow.csv.read_csv(
-            pa.py_buffer(chunk),
-            pyarrow.csv.ReadOptions(use_threads=False, block_size=len(chunk), column_names=names),
-            pyarrow.csv.ParseOptions(delimiter=self.separator),
-            pyarrow.csv.ConvertOptions(
-                column_types={names[at]: kind for at, kind in types.items()},
-                include_columns=[names[at] for at in types],
-                null_values=[""],
-                strings_can_be_null=True,
-                decimal_point=self.decimal,
-            ),
-        )
-        return pa.table({role: table[names[at]] for role, at in self.layout.positions.items()})
+        with suppress(pa.ArrowInvalid):
+            table = read_csv(
+                pa.py_buffer(chunk),
+                ReadOptions(use_threads=False, block_size=len(chunk), column_names=names),
+                ParseOptions(delimiter=self.separator),
+                ConvertOptions(
+                    column_types={names[at]: kind for at, kind in types.items()},
+                    include_columns=[names[at] for at in types],
+                    null_values=[""],
+                    strings_can_be_null=True,
+                    decimal_point=self.decimal,
+                ),
+            )
+            table = pa.table({role: table[names[at]] for role, at in self.layout.positions.items()})
+            has_bare_row = all(column.null_count for column in table.columns)
+            if len(table) == len(lines) and not has_bare_row:
+                return table.to_pandas(split_blocks=True, use_threads=False).set_axis(lines)
+        return self._parse_untidy(chunk, lines[0])
 
-    def _sound_rows(self, chunk: bytes, first_line: int) -> dict[int, str]:
-        """The chunk's rows by their lines, without empty ones, comments and repeated headers."""
+    def _parse_untidy(self, chunk: bytes, first_line: int) -> pd.DataFrame:
+        """The chunk's rows as text, without empty ones, comments and repeated headers."""
         rows = {}
         for number, line in enumerate(_LINE_END.split(chunk.decode(errors="replace")), first_line):
-            if not line.strip(' \t"`\x1a' + self.separator) or _COMMENT.match(line):
-                continue
-            cells = self._split(line := line.lstrip("\ufeff"))
-            if self.layout.has_header and cells == self.header:
+            cells = self._split(line.lstrip("\ufeff"))
+            is_blank = not line.strip(' \t"`\x1a' + self.separator) or _COMMENT.match(line)
+            if is_blank or (self.layout.has_header and cells == self.header):
                 continue
             if len(cells) < self.width or "".join(cells[self.width :]).strip():
                 cause = "; the file may be cut off" if len(cells) < self.width else ""
                 raise Fault(f"has {len(cells)} of the {self.width} fields expected{cause}", number)
-            cells = cells[: self.width]
-            if '"' in line:  # quoted anew, so that an unclosed one cannot run into the next line
-                cells = ['"' + cell.replace('"', '""') + '"' for cell in cells]
-            rows[number] = self.separator.join(cells)
-        return rows
+            rows[number] = [cells[at] or None for at in self.layout.positions.values()]
+        return pd.DataFrame(list(rows.values()), list(rows), list(self.layout.positions))
 
     def _numbered(self, chunks: Iterator[bytes], line: int) -> Iterator[tuple[bytes, range]]:
         mark = self.separator.encode()

@@ -10,11 +10,10 @@ from sigmm_utils.ticks.files.arrays import SAMPLE, Arrays, even_sample, sample_r
 from sigmm_utils.ticks.files.book import quote_met
 from sigmm_utils.ticks.files.clock import SECOND, Nanoseconds, clock_step
 from sigmm_utils.ticks.files.faults import Fault
-from sigmm_utils.ticks.files.options import Notes
-from sigmm_utils.ticks.files.orders import ROUNDING
+from sigmm_utils.ticks.files.grid import Grid, find_grid
+from sigmm_utils.ticks.files.orders import PRICE_NOISE
 from sigmm_utils.ticks.files.strays import flashing_quotes, late_prints
 from sigmm_utils.ticks.files.table import SIGN_FROM_QUOTES
-from sigmm_utils.ticks.tape import Ticks
 
 FEWEST_ORDERS = 30  # with fewer, every sign is chance
 DRIFTING = 0.7  # the persistence from which trades and quotes are of different markets or hours
@@ -28,34 +27,33 @@ _LAG = 100  # rows, after which a market has forgotten which side of the mid it 
 _DELAYS = np.geomspace(1e-3, 300, 16)  # seconds
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def diagnose(
-    ticks: Ticks, prints: Arrays, signed: Arrays, quotes: Arrays, given_delay: float, notes: Notes
-) -> None:
-    """Warn, or raise a Fault if no fit could be right.
+    orders: Arrays, prints: Arrays, signed: Arrays, quotes: Arrays, seconds: float, delay: float
+) -> list[str]:
+    """The doubts of so many `seconds` observed. Raises a Fault if no fit could be right.
 
     `prints` have only the files' own sides, and `signed` are those of them that became orders.
+    `delay` is the `quote_delay` that has been applied.
     """
-    if len(ticks.orders) < FEWEST_ORDERS:
-        return
-    timing = _coarse_clock(ticks, prints["time"], quotes)
-    timing = timing or _late_clock(prints, quotes, given_delay)
-    orders = ticks.orders.iloc[: 2 * SAMPLE]
-    mid = orders["mid"].to_numpy()
-    distance = orders["price"].to_numpy() - mid
+    if len(orders["time"]) < FEWEST_ORDERS:
+        return []
+    timing = _coarse_clock(orders, prints, quotes, seconds) or _late_clock(prints, quotes, delay)
+    orders = take(orders, slice(2 * SAMPLE))
+    distance = orders["price"] - orders["mid"]
     hint = "".join(f"; {warning}" for warning in timing)
-    if len(orders) >= 3 * _LAG and _persistence(distance) > DRIFTING:
+    if len(distance) >= 3 * _LAG and _persistence(distance) > DRIFTING:
         raise Fault(
             "the trades stay on one side of the quotes for long stretches; "
             f"check that both have the same instrument, price unit and time zone{hint}"
         )
-    wrong = np.mean(orders["depth"].to_numpy() < -ROUNDING * np.abs(mid))
+    wrong = np.mean(orders["depth"] < -PRICE_NOISE * np.abs(orders["mid"]))
     if wrong > MANY_BACKWARD:
         raise Fault(
             f"{wrong:.0%} of the orders buy below the mid or sell above it, so the quotes are "
             f"stale, the clocks differ or side is not the taker's; {SIGN_FROM_QUOTES}{hint}"
         )
-    notes.doubt(*(timing or late_prints(signed, quotes)))
-    notes.doubt(*_changing_tick(ticks), *flashing_quotes(quotes))
+    return (timing or late_prints(signed, quotes)) + flashing_quotes(quotes)
 
 
 def _persistence(distance: np.ndarray) -> float:
@@ -64,25 +62,22 @@ def _persistence(distance: np.ndarray) -> float:
     return (distance[_LAG:] @ distance[:-_LAG]) / (distance[_LAG:] @ distance[_LAG:] or 1.0)
 
 
-def _coarse_clock(ticks: Ticks, trades: Nanoseconds, quotes: Arrays) -> list[str]:
+def _coarse_clock(orders: Arrays, prints: Arrays, quotes: Arrays, seconds: float) -> list[str]:
     """Stamps that were rounded, and quotes that were sampled and not written at each change."""
-    step = clock_step(trades)
-    if step * len(ticks.orders) / (2 * ticks.duration) > CROWDED_STAMPS:
+    step, count = clock_step(prints["time"]), len(orders["time"])
+    if step * count / (2 * seconds) > CROWDED_STAMPS:
         return [
             f"the time stamps of the trades are too coarse, at {step:.3g} s: orders that share one "
             "merge, so the rate is too low and depths are too large; only finer stamps settle "
             "that, or time_unit if these are no seconds"
         ]
-    step = max(step, clock_step(quotes["time"]))
-    if 2 * len(quotes["time"]) < len(ticks.orders):  # uneven snapshots leap, and are few
-        leaps = np.abs(np.diff(quotes["bid"], prepend=quotes["bid"][0])) > 1.5 * ticks.tick
-        step = max(step, ticks.duration / len(leaps) * (leaps.mean() > 0.5))
-    orders = ticks.orders.iloc[:: len(ticks.orders) // 5000 + 1]
-    times = orders["time"].to_numpy() - step
-    if (
-        np.abs(ticks.mid(times) - ticks.mid(times - step)).mean()
-        <= BLUR * orders["depth"].abs().mean()
-    ):
+    step, bid, ask = max(step, clock_step(quotes["time"])), quotes["bid"], quotes["ask"]
+    if 2 * len(bid) < count:  # uneven snapshots leap, and are few
+        leaps = np.abs(np.diff(bid, prepend=bid[0])) > 1.5 * find_grid(bid, ask).tick
+        step = max(step, seconds / len(leaps) * (leaps.mean() > 0.5))
+    times, depths = (even_sample(orders[role], 5000) for role in ("time", "depth"))
+    now, then = (quote_met(quotes, times - round(back * step * SECOND) + 1) for back in (1, 2))
+    if np.abs(bid[now] + ask[now] - bid[then] - ask[then]).mean() / 2 <= BLUR * abs(depths).mean():
         return []
     return [
         f"the time stamps are too coarse, at {step:.3g} s, or the quotes are snapshots, so orders "
@@ -93,7 +88,7 @@ def _coarse_clock(ticks: Ticks, trades: Nanoseconds, quotes: Arrays) -> list[str
 def _late_clock(prints: Arrays, quotes: Arrays, given: float) -> list[str]:
     """Look for a delay at which the prints fit the quotes clearly better than as stamped."""
     prints = take(prints, sample_runs(len(prints["time"]), 4000))
-    prices, sides, noise = prints["price"], prints["side"], ROUNDING * np.abs(prints["price"])
+    prices, sides, noise = prints["price"], prints["side"], PRICE_NOISE * np.abs(prints["price"])
 
     def agreement(delay: float) -> Floats:
         """1 for a print on the best quote, −1 for one short of it, and 0 for one past it."""
@@ -120,13 +115,14 @@ def _late_clock(prints: Arrays, quotes: Arrays, given: float) -> list[str]:
     ]
 
 
-def _changing_tick(ticks: Ticks) -> list[str]:
-    times = even_sample(ticks.orders["time"].to_numpy())
-    steps = ticks.tick_at(times)
-    if (wider := steps > ticks.tick).mean() < COARSER_SHARE:
+def changing_tick(grid: Grid, quotes: Nanoseconds, orders: Nanoseconds, origin: int) -> list[str]:
+    times = even_sample(orders)
+    steps = grid.steps[np.searchsorted(quotes[grid.rows[1:]], times, "right")]
+    if len(times) < FEWEST_ORDERS or (wider := steps > grid.tick).mean() < COARSER_SHARE:
         return []
     return [
-        f"the tick changes: it is {ticks.tick:g}, but {np.median(steps[wider]):g} for "
-        f"{wider.mean():.0%} of the orders, the first of them {times[wider][0]:,.0f} s into the "
-        "data. What is learned on one grid does not hold on the other, so read each part alone"
+        f"the tick changes: it is {grid.tick:g}, but {np.median(steps[wider]):g} for "
+        f"{wider.mean():.0%} of the orders, the first of them "
+        f"{(times[wider][0] - origin) / SECOND:,.0f} s into the data. What is learned on one grid "
+        "does not hold on the other, so read each part alone"
     ]

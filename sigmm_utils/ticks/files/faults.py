@@ -9,11 +9,7 @@ import pandas as pd
 
 
 class Fault(ValueError):
-    """What is wrong with a table, and on which line. The reader adds the table's name."""
-
-    def __init__(self, cause: str, line: Any = None) -> None:
-        super().__init__(cause)
-        self.line = line
+    """What is wrong with a table, and then any line. The reader adds the table's name."""
 
 
 @contextmanager
@@ -22,8 +18,9 @@ def faults_of(name: str, unit: str = "line") -> Iterator[None]:
     try:
         yield
     except Fault as fault:
-        place = "" if fault.line is None else f", {unit} {fault.line}"
-        raise ValueError(f"{name}{place}: {printable(str(fault))}") from None
+        cause, *line = fault.args
+        place = f", {unit} {line[0]}" if line else ""
+        raise ValueError(f"{name}{place}: {printable(cause)}") from None
 
 
 def refuse(bad: Any, column: pd.Series, cause: str) -> None:

@@ -1,5 +1,7 @@
 """The grid that prices lie on: its step, where that step widens, and prices just off it."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,7 +11,7 @@ from sigmm_utils.ticks.files.arrays import SAMPLE, Arrays, even_sample, runs_of,
 ON_GRID = 0.8  # the share of quoted prices that must be whole ticks
 WHOLE = 1e-6  # of a tick: a price this close to a mark lies on it
 DOUBLE_NOISE, SINGLE_NOISE = 1e-11, 2**-23  # of a price: after arithmetic, and once in a float32
-RARE_STEPS = 0.02  # the share of the steps between prices that may be finer than the tick
+FINER_STEPS = 0.02  # the share of the steps between prices that may be finer than the tick
 CONVINCING = 50  # changes of price in a row; chance keeps so many on a coarser grid once in 2^50
 STRETCHES = 40  # of a tape, each of which may show a finer grid than the rest
 OFF_GRID = 0.35  # the share of a stretch's prices between the marks, from which it does
@@ -17,12 +19,24 @@ NOISY_SHARE = 0.3  # of a column's prices, just off the grid, from which we put 
 FEWEST_SINGLES = 10  # such prices that suffice if they are exact in single precision
 
 
-def price_changes(bid: Floats, ask: Floats) -> NDArray[np.intp]:
+class Grid(NamedTuple):
+    tick: float
+    rows: NDArray[np.intp]  # of the quotes, from which each of the `steps` is in force
+    steps: Floats  # 0 where the quotes show no step beyond doubt
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def find_grid(bid: Floats, ask: Floats) -> Grid:
+    tick = _find_tick(bid, ask, changes := _price_changes(bid, ask))
+    return Grid(tick, *_steps_in_force(bid, ask, changes, tick))
+
+
+def _price_changes(bid: Floats, ask: Floats) -> NDArray[np.intp]:
     """The first row, and each later one at which either price changes."""
     return np.flatnonzero(np.r_[True, (bid[1:] != bid[:-1]) | (ask[1:] != ask[:-1])])
 
 
-def find_tick(bid: Floats, ask: Floats, changes: NDArray[np.intp]) -> float:
+def _find_tick(bid: Floats, ask: Floats, changes: NDArray[np.intp]) -> float:
     """The step of the quotes' grid, or of its finest stretch if it changes."""
     tick = _usual_step(bid, ask, changes)
     rows = even_sample(changes)
@@ -33,7 +47,7 @@ def find_tick(bid: Floats, ask: Floats, changes: NDArray[np.intp]) -> float:
     if max(off) < OFF_GRID or min(off) > 1 - ON_GRID:
         return tick
     stretch = slice(*parts[np.argmax(off)][[0, -1]])
-    finer = _usual_step(bid[stretch], ask[stretch], price_changes(bid[stretch], ask[stretch]))
+    finer = _usual_step(bid[stretch], ask[stretch], _price_changes(bid[stretch], ask[stretch]))
     return min(finer, tick) or tick
 
 
@@ -50,7 +64,7 @@ def _usual_step(bid: Floats, ask: Floats, changes: NDArray[np.intp]) -> float:
         return 0.0
     order = np.argsort(steps := np.diff(prices))
     weights = np.minimum(counts[1:], counts[:-1])[order].cumsum()
-    finest = steps[order[np.searchsorted(weights, RARE_STEPS * (weights[-1] - 1), "right")]]
+    finest = steps[order[np.searchsorted(weights, FINER_STEPS * (weights[-1] - 1), "right")]]
     finest = _simplest(finest, prices, counts)
     decimal = np.outer(10.0 ** np.arange(5), [1, 2, 2.5, 5]) * 10 ** np.floor(np.log10(finest))
     for step in sorted([*decimal.flat, *finest * 2.0 ** np.arange(1, 4)], reverse=True):
@@ -80,10 +94,8 @@ def on_grid(prices: Floats, step: float, within: float = WHOLE) -> NDArray[np.bo
     return np.abs(levels - np.rint(levels)) < np.maximum(within, 1e-15 * np.abs(levels))
 
 
-def steps_in_force(
-    bid: Floats, ask: Floats, changes: NDArray[np.intp], tick: float
-) -> tuple[NDArray[np.intp], Floats]:
-    """The rows from which the quotes show a step beyond doubt, and that step, or else 0."""
+def _steps_in_force(bid: Floats, ask: Floats, changes: NDArray, tick: float) -> tuple:
+    """The `rows` and the `steps` of a `Grid`."""
     picked = changes[sample_runs(len(changes))]
     if not tick or len(changes) < CONVINCING or on_grid(bid[picked], tick).mean() < ON_GRID / 2:
         return np.zeros(1, np.intp), np.zeros(1)
@@ -112,7 +124,7 @@ def mend_noise(quotes: Arrays, prints: Arrays) -> None:
     rows = sample_runs(len(quotes["bid"]), SAMPLE // 10)
     bid, ask = quotes["bid"][rows], quotes["ask"][rows]
     # Half a tick, so that a print at the mid stays there.
-    step = find_tick(bid, ask, price_changes(bid, ask)) / 2
+    step = _find_tick(bid, ask, _price_changes(bid, ask)) / 2
     for stream, role in [(quotes, "bid"), (quotes, "ask"), (prints, "price")] if step else []:
         prices = stream[role]
         sample = prices[sample_runs(len(prices), SAMPLE // 10)]

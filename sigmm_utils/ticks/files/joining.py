@@ -5,10 +5,9 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sigmm_utils.ticks.files import vendors, zones
-from sigmm_utils.ticks.files.arrays import Arrays, stack, take
+from sigmm_utils.ticks.files.arrays import NEVER, Arrays, Spans, stack, take
 from sigmm_utils.ticks.files.clock import ASK_FOR_UNIT, DAY, EPOCH, HOUR, SECOND, put_in_order
 from sigmm_utils.ticks.files.faults import Fault, faults_of, printable
 from sigmm_utils.ticks.files.options import Notes, Options, abridged
@@ -21,9 +20,9 @@ NIGHT = 4 * HOUR
 
 def trades_and_quotes(tables: Sequence[TickTable]) -> tuple[list[TickTable], list[TickTable]]:
     """The tables to take trades from, and those to take quotes from, in any order given."""
-    both = [table for table in tables if table.has_trades and table.has_quotes]
+    both = [table for table in tables if table.has_quotes and "price" in table.arrays]
     trades = [table for table in tables if not table.has_quotes]
-    quotes = [table for table in tables if not table.has_trades]
+    quotes = [table for table in tables if "price" not in table.arrays]
     if trades and quotes and both:
         raise ValueError(f"{both[0].name}: holds both trades and quotes, unlike the other files")
     if not trades and not quotes and not _follow_each_other(both):
@@ -66,18 +65,30 @@ def put_on_one_clock(tables: Sequence[TickTable], options: Options, notes: Notes
                 arrays = take(arrays, placed)
                 remarks.append(f"on the clock of {options.time_zone}")
         remarks += vendors.normalise(table.layout.vendor, arrays)
-        if table.layout.vendor != "Binance":  # its rows come in any order
-            notes.doubt(*(f"in {name_of([table])}, {why}" for why in steps_back(arrays)))
         rows, remark = put_in_order(arrays["time"], arrays.pop("sequence", None))
+        if remark and table.layout.vendor != "Binance":  # its rows come in any order
+            notes.doubt(*(f"in {name_of([table])}, {why}" for why in steps_back(arrays)))
         table.arrays = take(arrays, rows)
         remarks += [remark] if remark else []
+    _describe(tables, notes)
+
+
+def _describe(tables: Sequence[TickTable], notes: Notes) -> None:
+    """One line for each group of files that were read alike."""
+    groups: dict[tuple[str, ...], list[TickTable]] = {}
+    for table in tables:
+        reading = (table.layout.vendor, *table.remarks, table.describe_columns())
+        groups.setdefault(reading, []).append(table)
+    for (vendor, *remarks, columns), alike in groups.items():
+        facts = [f"{vendor} layout", f"{sum(table.rows for table in alike):,} rows", *remarks]
+        notes.remarks.append(f"{name_of(alike)}: {', '.join(facts)}; {columns}")
 
 
 def _times_from_messages(tables: Sequence[TickTable]) -> None:
     """LOBSTER's book has no times: its row n is the state after message n."""
     by_name = sorted(tables, key=lambda table: Path(table.name).name)
     books = [table for table in by_name if "time" not in table.arrays]
-    messages = [table for table in by_name if table.layout.vendor == "LOBSTER" and table.has_trades]
+    messages = [t for t in by_name if t.layout.vendor == "LOBSTER" and "price" in t.arrays]
     if books and len(books) != len(messages):
         raise ValueError(
             f"{books[0].name}: has no time column; say which it is with columns, or give each of "
@@ -89,7 +100,7 @@ def _times_from_messages(tables: Sequence[TickTable]) -> None:
                 f"{book.name}: has {book.rows:,} rows for the {pair.rows:,} messages of "
                 f"{pair.name}; one is cut off, or they are not a pair"
             )
-        book.arrays["time"], book.clock = pair.arrays["time"], pair.clock
+        book.arrays["time"], book.clock = pair.arrays["time"].copy(), pair.clock
 
 
 def refuse_overlaps(tables: Sequence[TickTable]) -> None:
@@ -122,13 +133,12 @@ def _several_instruments(names: Iterable[str]) -> Fault:
     return Fault(f"holds several instruments ({abridged(names)}); choose one with symbol")
 
 
-def find_rolls(stream: Arrays, notes: Notes) -> NDArray[np.int64]:
+def find_rolls(stream: Arrays, notes: Notes) -> Spans:
     """Rows of the last time of one contract and the first of the next. Removes their labels.
 
     Instruments that follow each other are a roll. Instruments that take turns are refused.
     """
-    rolls = np.empty((0, 2), np.int64)
-    has_symbol = "symbol" in stream
+    rolls, has_symbol = NEVER, "symbol" in stream
     for role in "symbol", "instrument":
         if (codes := stream.pop(role, None)) is None:
             continue

@@ -2,17 +2,17 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sigmm_utils._support import checks
 
 Columns = Mapping[str, str | int | None]
 
 _BEST = "(best|nbbo|national(best)?)"
-_SIDES = {"bid": f"{_BEST}?bids?", "ask": f"{_BEST}?(asks?|offer|ofr)"}
+_BOOK_SIDES = {"bid": f"{_BEST}?bids?", "ask": f"{_BEST}?(asks?|offer|ofr)"}
 _PRICE, _SIZE = "(price|prc|px)", "(size|siz|sz|qty|quantity|amount|volume|vol)"
 # Patterns of the names that each role goes by, the preferred first, as `_key` spells them.
-NAMES = {
+USUAL_NAMES = {
     "time": "tsevent transactiontime transacttime time timestamp datetime ts timem dt "
     "(exch|exchange|sip|trade|quote)(time|timestamp|ts) (time|timestamp|ts)([mun]?s|utc|ofday) "
     ".+(time|timestamp) tsrecv",
@@ -23,10 +23,10 @@ NAMES = {
     "buyer_is_maker": "(is|was)?(the)?buy(er)?(is|was)?(the)?(market)?maker(flag)? "
     "(is)?maker(is)?buy(er)? (is)?sell(er)?(is)?taker ismaker",
     "buyer_is_taker": "(is)?buy(er)?(is)?taker (is)?taker(is)?buy(er)? (is)?sell(er)?(is)?maker",
-    **{side: f"{name}{_PRICE}? {_PRICE}{name} {side[0]}p" for side, name in _SIDES.items()},
+    **{side: f"{name}{_PRICE}? {_PRICE}{name} {side[0]}p" for side, name in _BOOK_SIDES.items()},
     **{
         f"{side}_size": f"{name}{_SIZE}?(in)?shares {name}{_SIZE} {_SIZE}{name} {side[0]}[vq]"
-        for side, name in _SIDES.items()
+        for side, name in _BOOK_SIDES.items()
     },
     "symbol": "symbol ticker symroot sym product(id)? instrument(name)? contract security(id)? "
     "pair coin ric isin",
@@ -41,12 +41,11 @@ NAMES = {
     "correction": "trcorr (trade)?correction(indicator)?",
     "sale_condition": "trscond saleconditions?",
     "quote_condition": "qucond quotecondition",
-    "flags": "flags",
 }
 LEVELLED = ("bid", "ask", "bid_size", "ask_size")
 NUMBERS = ("price", "size", *LEVELLED, "sequence")
 UNTYPED = ("time", "id", "subsecond")  # numbers or text, whichever the file has
-SIGNAL = "signal "  # before the name of a user's own column, this makes it a role
+SIGNAL_ROLE = "signal "  # before the name of a user's own column, this makes it a role
 UNKNOWN_COLUMNS = (
     "has neither time and price nor time, bid and ask among its columns ({}); "
     "say which is which with columns"
@@ -60,16 +59,16 @@ _NEEDS = {
 }
 
 _DATABENTO = {"rtype", "publisherid", "tsrecv", "tsindelta", "action", "bidpx00"}
-_WHOLE, _REAL, _FLAGS = r"-?\d+", r"-?[\d.]+(e-?\d+)?", "(true|false)(,true|,false)?"
+_INT, _REAL, _BOOLS = r"-?\d+", r"-?[\d.]+(e-?\d+)?", "(true|false)(,true|,false)?"
 _MONTHLY_TAQ = {"correction": "corr", "sale_condition": "cond"}
 _MS, _STAMP = r"\d{1,8}(\.\d+)?", r"\d{13,16}"  # after midnight, and since the epoch
 # Vendors that write no header: the pattern of a row, and the header that it stands for.
 _BARE = {
-    f"{_REAL},[1-7],({_WHOLE},){{3}}-?1(,[^,]*)?": "time type orderid size price direction",
-    rf"\d+,({_REAL},){{3}}{_STAMP},{_FLAGS}": "id price qty _ time isbuyermaker",
-    rf"\d+,({_REAL},){{2}}\d+,\d+,{_STAMP},{_FLAGS}": "id price qty _ _ time isbuyermaker",
+    f"{_REAL},[1-7],({_INT},){{3}}-?1(,[^,]*)?": "time type orderid size price direction",
+    rf"\d+,({_REAL},){{3}}{_STAMP},{_BOOLS}": "id price qty _ time isbuyermaker",
+    rf"\d+,({_REAL},){{2}}\d+,\d+,{_STAMP},{_BOOLS}": "id price qty _ _ time isbuyermaker",
     rf"\d+,({_REAL},){{4}}{_STAMP},{_STAMP}": "updateid bid bidqty ask askqty time",
-    rf"\d{{3,10}},\d+,-?\d{{3,10}},\d+((,{_WHOLE}){{4}})*": "ask asksize bid bidsize",
+    rf"\d{{3,10}},\d+,-?\d{{3,10}},\d+((,{_INT}){{4}})*": "ask asksize bid bidsize",
     rf"{_MS},({_REAL},){{2}}[a-z]*,\w*,[01]": "time price size exchange condition suspicious",
     rf"{_MS},(\d+,){{4}}[a-z]*,\w*,[01]": "time bid bidsz ask asksz exchange condition suspicious",
     rf"{_MS},(({_REAL})?,){{4}}[a-z]*,[01]": "time bid bidsz ask asksz exchange suspicious",
@@ -83,22 +82,14 @@ class Layout(NamedTuple):
     time_unit: str | None = None  # of a count from midnight, where the layout fixes it
     consolidated: bool = False  # each quote is the best of all venues, whichever it names
 
-    @property
-    def has_trades(self) -> bool:
-        return "price" in self.positions and "time" in self.positions
-
-    @property
-    def has_quotes(self) -> bool:
-        return "bid" in self.positions and "ask" in self.positions
-
 
 def is_number(role: str) -> bool:
-    return role in NUMBERS or role.startswith(SIGNAL)
+    return role in NUMBERS or role.startswith(SIGNAL_ROLE)
 
 
-def check_columns(columns: Columns) -> Columns:
-    for role, column in checks.instance("columns", columns, Mapping).items():
-        checks.one_of("a key of columns", role, tuple(NAMES))
+def check_columns(columns: Any) -> Columns:
+    for role, column in checks.instance("columns", columns := columns or {}, Mapping).items():
+        checks.one_of("a key of columns", role, (*USUAL_NAMES, "flags"))
         if column is not None and not isinstance(column, str):
             checks.whole(f"columns[{role!r}], if it is no name,", column, 0, 10_000)
     return columns
@@ -131,10 +122,10 @@ def _from_names(names: Sequence[str], columns: Columns) -> Layout | None:
     keys = [_key(name) for name in names]
     positions = _chosen(names, keys, columns)
     # A column that the user has given to one role is not guessed for another.
-    taken = {at for role, at in positions.items() if not role.startswith(SIGNAL)}
+    taken = {at for role, at in positions.items() if not role.startswith(SIGNAL_ROLE)}
     free = ["" if at in taken else key for at, key in enumerate(keys)]
     consolidated = _keep_one_book(keys, free, positions)
-    for role in NAMES:
+    for role in USUAL_NAMES:
         wanted = role not in positions and isinstance(columns.get(role, ""), str)
         if wanted and (found := _usual(role, free)) is not None:
             positions[role] = found
@@ -143,14 +134,12 @@ def _from_names(names: Sequence[str], columns: Columns) -> Layout | None:
     has_header = not any(re.fullmatch(r"[-+]?\d[\d.,]*", name.strip()) for name in names)
     layout = Layout("plain", positions, has_header, consolidated=consolidated)
     layout = _vendor(layout, names, keys, columns)
-    if layout.has_quotes or layout.vendor != "plain":
+    if {"bid", "ask"} <= positions.keys() or layout.vendor != "plain":
         positions.pop("kind", None)
-    if layout.vendor != "Databento":
-        positions.pop("flags", None)
     for roles, needed in _NEEDS.items():
         for role in () if positions.keys() >= set(needed.split()) else roles.split():
             positions.pop(role, None)
-    return layout if layout.has_trades or layout.has_quotes else None
+    return layout if "price" in positions or "bid" in positions else None
 
 
 def _keep_one_book(keys: Sequence[str], free: list[str], chosen: dict[str, int]) -> bool:
@@ -184,8 +173,7 @@ def _chosen(names: Sequence[str], keys: Sequence[str], columns: Columns) -> dict
 
 def _usual(role: str, keys: Sequence[str]) -> int | None:
     """The column with the role's most usual name. Of a book's levels, the lowest is the best."""
-    patterns = NAMES[role].split()
-    any_name = re.compile("|".join(patterns))
+    patterns = "|".join(f"({each})" for each in USUAL_NAMES[role].split())  # a group for each
     found = []
     for position, key in enumerate(keys):
         readings = [(-1, key)]
@@ -193,9 +181,8 @@ def _usual(role: str, keys: Sequence[str]) -> int | None:
             stems = level[1], re.sub("(level|lvl|l)$", "", level[1])
             readings += [(int(level[2]), stem + level[3]) for stem in stems]
         for number, name in readings:
-            if any_name.fullmatch(name):
-                rank = next(n for n, pattern in enumerate(patterns) if re.fullmatch(pattern, name))
-                found.append((number, rank, position))
+            if fit := re.fullmatch(patterns, name):
+                found.append((number, fit.lastindex, position))
     return min(found)[2] if found else None
 
 
@@ -207,8 +194,8 @@ def _vendor(layout: Layout, names: Sequence[str], keys: Sequence[str], columns: 
         positions.update({role: keys.index(key) for role, key in roles.items() if key in keys})
 
     if "tsevent" in keys and not _DATABENTO.isdisjoint(keys):
-        add(event="action")
-        if layout.has_quotes and "tsrecv" in keys and "action" not in keys:
+        add(event="action", **({} if "flags" in columns else {"flags": "flags"}))
+        if "bid" in positions and "tsrecv" in keys and "action" not in keys:
             # bbo-1s and bbo-1m: the book at ts_recv, beside the last trade, which may be old.
             add(**({} if "time" in columns else {"time": "tsrecv"}))
             if "price" not in columns:
@@ -217,8 +204,8 @@ def _vendor(layout: Layout, names: Sequence[str], keys: Sequence[str], columns: 
     if has({"orderid", "direction"}) and (has({"type"}) or has({"eventtype"})):
         add(event="type" if "type" in keys else "eventtype")
         return layout._replace(vendor="LOBSTER", time_unit="s")
-    if has({"exchange", "suspicious"}) and (has({"condition"}) or layout.has_quotes):
-        add(suspicious="suspicious", **({"condition": "condition"} if layout.has_trades else {}))
+    if has({"exchange", "suspicious"}) and (has({"condition"}) or "bid" in positions):
+        add(suspicious="suspicious", **({"condition": "condition"} if "price" in positions else {}))
         vendor = "Lean" if has({"condition"}) else "Lean futures"
         return layout._replace(vendor=vendor, time_unit="ms", consolidated=True)
     if "time" not in positions:

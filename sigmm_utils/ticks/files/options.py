@@ -12,58 +12,34 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from sigmm_utils._support import checks
-from sigmm_utils.ticks.files.clock import DAY, SECOND, UNITS
+from sigmm_utils.ticks.files.clock import DAY, NS_PER, SECOND
 
 QUOTE_COLUMNS = ("time", "bid", "ask", "bid_size", "ask_size")
-_RANGES = ("merge_within", 0, 60), ("max_gap", 1e-3, 1e9), ("quote_lot", 1e-12, 1e12)
 
 
 @dataclass(frozen=True)
 class Options:
-    """The keywords of `read_ticks`, checked. None leaves a choice to the files."""
+    """How to read the files of one instrument. None leaves a choice to the files."""
 
-    merge_within: float | None
-    max_gap: float | None
     symbol: str | None
     time_unit: str | None
     day_first: bool | None
     decimal: str | None
     time_zone: Any  # becomes a ZoneInfo
-    hours: Any  # becomes the opening and the closing, in nanoseconds after midnight
-    quote_delay: float
-    signals: Any  # becomes a tuple of names
     keep_off_exchange: bool
-    quote_lot: float | None
-    instruments: dict[str, Any] = field(init=False)  # the signals that have files of their own
-    given: dict[str, Any] = field(init=False)  # all that the user set, for a report to state
+    quote_lot: float | None = None
+    signal_columns: Iterable[str] = ()
 
     def __post_init__(self) -> None:
-        asked = {name: value for name, value in vars(self).items() if value is not None}
-        for name, lowest, highest in _RANGES:
-            if getattr(self, name) is not None:
-                checks.between(name, getattr(self, name), lowest, highest)
-        checks.between("quote_delay", self.quote_delay, -86_400, 86_400)
-        checks.one_of("time_unit", self.time_unit, (*UNITS, None))
+        checks.one_of("time_unit", self.time_unit, (*NS_PER, None))
         checks.one_of("decimal", self.decimal, (".", ",", None))
         checks.flag("keep_off_exchange", self.keep_off_exchange)
-        given = self.signals if isinstance(self.signals, Mapping) else {}
-        for name, own in given.items():
-            if isinstance(own, Mapping):
-                asked |= {f"{key} of {name}": own[key] for key in own if key != "files"}
         checks.settle(
             self,
-            given={name: value for name, value in asked.items() if name != "signals"},
             day_first=None if self.day_first is None else checks.flag("day_first", self.day_first),
             symbol=None if self.symbol is None else normalize("NFC", str(self.symbol)),
             time_zone=None if self.time_zone is None else _zone(self.time_zone),
-            hours=None if self.hours is None else _hours(self.hours),
-            signals=_signals(self.signals),
-            instruments={name: files for name, files in given.items() if files is not None},
         )
-
-    @property
-    def signal_columns(self) -> list[str]:
-        return [name for name in self.signals if name not in self.instruments]
 
 
 @dataclass
@@ -107,7 +83,8 @@ def _zone(name: Any) -> ZoneInfo:
         raise ValueError(f'time_zone must be like "America/New_York", got {name!r:.80}') from None
 
 
-def _hours(hours: Any) -> tuple[int, int]:
+def check_hours(hours: Any) -> tuple[int, int]:
+    """The opening and the closing, in nanoseconds after midnight."""
     pair = hours if isinstance(hours, list | tuple) else str(hours).split("-")
     found = [re.fullmatch(r"(\d\d?):([0-5]\d)(?::([0-5]\d))?", str(hour).strip()) for hour in pair]
     parts = [[int(part or 0) for part in hour.groups()] for hour in found if hour]
@@ -118,11 +95,13 @@ def _hours(hours: Any) -> tuple[int, int]:
     return opening, closing if closing > opening else closing + DAY
 
 
-def _signals(signals: Any) -> tuple[str, ...]:
-    names = (signals,) if isinstance(signals, str) else signals
-    names = tuple(names) if isinstance(names, Mapping) else names
-    names = checks.instance("signals", () if names is None else names, list, tuple)
-    for name in names:
+def check_signals(signals: Any) -> dict[str, Any]:
+    """Each signal's `files` and how to read them, or None for a column of the user's own."""
+    names = (signals,) if isinstance(signals, str) else () if signals is None else signals
+    checked = {}
+    for name in checks.instance("signals", names, list, tuple, Mapping):
         if not checks.instance("each of signals", name, str).strip() or name in QUOTE_COLUMNS:
             raise ValueError(f"signals must name columns of your own, got {name!r}")
-    return tuple(dict.fromkeys(names))
+        own = signals[name] if isinstance(signals, Mapping) else None
+        checked[name] = own if own is None or isinstance(own, Mapping) else {"files": own}
+    return checked

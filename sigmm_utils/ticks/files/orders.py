@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmm_utils._support.compiled import inline, kernel
+from sigmm_utils._support.compiled import kernel
+from sigmm_utils._support.threads import in_threads
 from sigmm_utils.market import Floats
 from sigmm_utils.ticks.files.arrays import SAMPLE, Arrays, take
 from sigmm_utils.ticks.files.clock import SECOND, Nanoseconds
@@ -13,66 +14,50 @@ from sigmm_utils.ticks.files.options import Notes
 from sigmm_utils.ticks.files.strays import far_prints
 from sigmm_utils.ticks.files.vendors import BUY, SELL, UNSIGNED
 
-ROUNDING = 1e-12  # prices this close, as a share of their size, are the same price
+PRICE_NOISE = 1e-12  # prices this close, as a share of their size, are the same price
 SWEEP_WINDOWS = (1e-5, 1e-4, 1e-3)  # seconds
 FEW_SWEEPS, MANY_SWEEPS = 0.01, 0.05  # shares of the orders: worth merging, and worth a warning
 CLEAR_WINDOW = 1.03  # the most by which a window ten times as long may multiply the prints merged
 
 
-class _Trades(NamedTuple):
+class _Orders(NamedTuple):
     time: Nanoseconds
     side: NDArray[np.int8]
-    price: Floats
+    price: Floats  # the farthest
     size: Floats
-
-
-class _Quotes(NamedTuple):
-    time: Nanoseconds
-    bid: Floats
-    ask: Floats
+    mid: Floats
+    spread: Floats
+    depth: Floats
 
 
 def to_orders(
     prints: Arrays, quotes: Arrays, merge_within: float | None, notes: Notes
-) -> tuple[Arrays, NDArray[np.int8]]:
-    """The market orders, and each print's side, which is UNSIGNED if it is part of none.
-
-    An order has a time, side, price (the farthest), size, mid, spread and depth.
-    """
+) -> tuple[Arrays, Arrays]:
+    """The market orders, and the prints that they are made of, each with its side."""
     if merge_within is None:
-        first_orders = _merge(take(prints, slice(SAMPLE)), quotes, 0.0)[0]
-        merge_within = _sweep_window(first_orders, notes)
-    orders, sides, early, at_mid = _merge(prints, quotes, merge_within)
+        merge_within = _sweep_window(_merge(take(prints, slice(SAMPLE)), quotes, 0.0)[0], notes)
+    orders, signed = _merge(prints, quotes, merge_within)
     if (far := far_prints(prints, quotes, orders)).any():
         notes.count("prints far outside a book that did not move", far)
-        orders, near_sides, early, at_mid = _merge(take(prints, ~far), quotes, merge_within)
-        sides[far], sides[~far] = UNSIGNED, near_sides
-    orders["depth"] = orders["price"] - orders["mid"]
-    orders["depth"] *= orders["side"]
-    notes.dropped["prints before the first quote"] += early
-    notes.dropped["unsigned prints at the mid"] += at_mid
+        orders, signed = _merge(take(prints, ~far), quotes, merge_within)
+    notes.count("unsigned prints at the mid", at_mid := signed["side"] == UNSIGNED)
     unsigned = np.count_nonzero(prints["side"] == UNSIGNED)
     window = f"within {merge_within:g} s" if merge_within else "with one time stamp"
     notes.remarks.append(
-        f"{len(sides):,} prints, merged when on one side and {window}"
+        f"{len(far):,} prints, merged when on one side and {window}"
         + (f"; {unsigned:,} signed by their side of the mid" if unsigned else "")
     )
-    return orders, sides
+    return orders, take(signed, ~at_mid)
 
 
-def _merge(prints: Arrays, quotes: Arrays, window: float) -> tuple[Arrays, NDArray, int, int]:
-    room = {role: np.empty_like(values) for role, values in prints.items()}
-    mid, spread = np.empty((2, len(prints["time"])))
-    sides = prints["side"].copy()
-    count, early, at_mid = _gather(
-        _Trades(**prints | {"side": sides}),
-        _Quotes(quotes["time"], quotes["bid"], quotes["ask"]),
-        round(window * SECOND),
-        _Trades(**room),
-        mid,
-        spread,
-    )
-    return take(room | {"mid": mid, "spread": spread}, slice(count)), sides, early, at_mid
+def _merge(prints: Arrays, quotes: Arrays, window: float) -> tuple[Arrays, Arrays]:
+    # The first touch of fresh memory costs more than the merging, so threads share it.
+    room = in_threads(np.ones_like, [prints.get(role, prints["price"]) for role in _Orders._fields])
+    orders = dict(zip(_Orders._fields, room, strict=True))
+    signed = prints | {"side": prints["side"].copy()}
+    book = quotes["time"], quotes["bid"], quotes["ask"]
+    count = _gather(tuple(signed.values()), book, round(window * SECOND), _Orders(**orders))
+    return take(orders, slice(count)), signed
 
 
 def _sweep_window(orders: Arrays, notes: Notes) -> float:
@@ -106,45 +91,31 @@ def _sweep_window(orders: Arrays, notes: Notes) -> float:
 
 
 @kernel
-def _gather(
-    prints: _Trades, quotes: _Quotes, window: int, orders: _Trades, mids: Floats, spreads: Floats
-) -> tuple[int, int, int]:
-    """Fill in the orders. Count them, the prints before any quote, and those with no side.
+def _gather(prints: tuple, quotes: tuple, window: int, orders: _Orders) -> int:
+    """Sign the prints, fill in the orders, and count those. A quote comes before the first print.
 
     A print joins the order of the last print on its side, if that is within `window`.
     """
-    count = early = at_mid = 0
-    met = -1
+    (times, sides, prices, sizes), (quoted, bids, asks) = prints, quotes
+    count = met = 0
     buying = selling = (-1, 0)  # each side's latest order, and the time of its last print
-    for row, time in enumerate(prints.time):
+    for row, time in enumerate(times):
         # Strictly before: a quote with the trade's own time stamp already shows the trade.
-        while met + 1 < len(quotes.time) and quotes.time[met + 1] < time:
+        while met + 1 < len(quoted) and quoted[met + 1] < time:
             met += 1
-        if met < 0:
-            early += 1
-            prints.side[row] = UNSIGNED
-            continue
-        price, size = prints.price[row], prints.size[row]
-        bid, ask = quotes.bid[met], quotes.ask[met]
-        side = prints.side[row] or _side_of_mid(price, (bid + ask) / 2)
-        prints.side[row] = side
+        side, price, mid = sides[row], prices[row], (bids[met] + asks[met]) / 2
+        if side == UNSIGNED and abs(price - mid) > PRICE_NOISE * abs(mid):
+            side = sides[row] = BUY if price > mid else SELL
         if side == UNSIGNED:
-            at_mid += 1
             continue
         order, last_print = buying if side == BUY else selling
-        if order >= 0 and time - last_print <= window:
-            orders.price[order] = side * max(side * price, side * orders.price[order])
-            orders.size[order] += size
-        else:
+        if order < 0 or time - last_print > window:
             order, count = count, count + 1
-            orders.time[order], orders.side[order] = time, side
-            orders.price[order], orders.size[order] = price, size
-            mids[order], spreads[order] = (bid + ask) / 2, ask - bid
+            orders.time[order], orders.side[order], orders.size[order] = time, side, 0.0
+            orders.mid[order], orders.spread[order] = mid, asks[met] - bids[met]
+        else:
+            price = side * max(side * price, side * orders.price[order])
+        orders.price[order], orders.depth[order] = price, side * (price - orders.mid[order])
+        orders.size[order] += sizes[row]
         buying, selling = ((order, time), selling) if side == BUY else (buying, (order, time))
-    return count, early, at_mid
-
-
-@inline
-def _side_of_mid(price: float, mid: float) -> int:
-    noise = ROUNDING * abs(mid)
-    return BUY if price - mid > noise else SELL if mid - price > noise else UNSIGNED
+    return count

@@ -7,24 +7,26 @@ import numpy as np
 import pandas as pd
 
 from sigmm_utils._support import checks
+from sigmm_utils._support.compiled import kernel
 from sigmm_utils._support.threads import in_threads
-from sigmm_utils.ticks.files.arrays import Arrays, take
-from sigmm_utils.ticks.files.book import quote_met
-from sigmm_utils.ticks.files.clock import EPOCH, SECOND
-from sigmm_utils.ticks.files.diagnosis import diagnose
+from sigmm_utils.ticks.files.arrays import Arrays
+from sigmm_utils.ticks.files.clock import EPOCH, SECOND, Nanoseconds
+from sigmm_utils.ticks.files.diagnosis import changing_tick, diagnose
 from sigmm_utils.ticks.files.faults import faults_of, printable
+from sigmm_utils.ticks.files.grid import find_grid
 from sigmm_utils.ticks.files.layouts import Columns
-from sigmm_utils.ticks.files.options import Notes, Options
+from sigmm_utils.ticks.files.options import Notes, Options, check_hours, check_signals
 from sigmm_utils.ticks.files.orders import to_orders
-from sigmm_utils.ticks.files.sessions import Spans, find_sessions, observed_prints, within
-from sigmm_utils.ticks.files.signals import with_instrument, with_signals
+from sigmm_utils.ticks.files.sessions import find_sessions, observed_prints, standing_quotes
+from sigmm_utils.ticks.files.signals import read_instrument, with_signals
 from sigmm_utils.ticks.files.sizes import check_units
 from sigmm_utils.ticks.files.sources import Source
 from sigmm_utils.ticks.files.streams import to_streams
 from sigmm_utils.ticks.files.table import TickTable, name_of, read_tables
-from sigmm_utils.ticks.files.vendors import LEAN_HOURS, UNSIGNED
-from sigmm_utils.ticks.files.zones import open_hours
+from sigmm_utils.ticks.files.vendors import LEAN_HOURS
 from sigmm_utils.ticks.tape import Ticks
+
+_RANGES = {"merge_within": (0, 60), "max_gap": (1e-3, 1e9), "quote_lot": (1e-12, 1e12)}
 
 
 def read_ticks(
@@ -56,7 +58,7 @@ def read_ticks(
     trades, quotes
         Each is a file (CSV, packed or not, or Parquet), a glob, a folder, a pandas, polars or
         Arrow table, or a list of these. Their order does not matter, and `trades` may hold both.
-        The files may hold 4 GB together, unpacked.
+        The files may hold 4 GB together, unpacked, and so may each signal's.
     columns
         Maps roles to names or positions, as in ``{"time": "Stamp", "price": 2}``. None ignores a
         column. A pair of mappings gives `trades` and `quotes` each its own.
@@ -76,10 +78,10 @@ def read_ticks(
         The decimal mark, "." or ",".
     time_zone
         The market's zone, such as "America/New_York". It is the zone of `hours`, and of the time
-        stamps that name none.
+        stamps that name none. Rows in an hour that its clocks showed twice are dropped.
     hours
         The part of each day to keep, such as ``("09:35", "16:00")``. The default is all of it, or
-        09:30 to 16:00 for Lean's files.
+        09:30 to 16:00 for Lean's equities.
     quote_delay
         The seconds by which the quotes' clock runs later than the trades'. It may be negative.
     signals
@@ -93,8 +95,8 @@ def read_ticks(
         Keep the prints that the files mark as made off the exchanges, which can fill no quote.
     quote_lot
         How many of the trades' units make one unit of the quotes' sizes: 100 if quotes count round
-        lots and trades count shares. By default it is measured where the book plainly shows it.
-        1 says that the units are the same, however it may look.
+        lots, as TAQ's did until November 2025, and trades count shares. By default it is measured
+        where the book plainly shows it. 1 says that the units are the same, however it may look.
 
     Returns
     -------
@@ -108,74 +110,81 @@ def read_ticks(
     >>> ticks.duration
     300.0
     """
+    given = {name: value for name, value in locals().items() if value is not None}
+    for name in _RANGES.keys() & given.keys():
+        checks.between(name, given[name], *_RANGES[name])
+    delay = round(checks.between("quote_delay", quote_delay, -86_400, 86_400) * SECOND)
+    daily, signals = None if hours is None else check_hours(hours), check_signals(signals)
+    instruments = {name: own for name, own in signals.items() if own is not None}
     options = Options(
-        *(merge_within, max_gap, symbol, time_unit, day_first, decimal),
-        *(time_zone, hours, quote_delay, signals, keep_off_exchange, quote_lot),
+        *(symbol, time_unit, day_first, decimal, time_zone, keep_off_exchange, quote_lot),
+        signal_columns=[name for name in signals if name not in instruments],
     )
-    notes = Notes()
     arguments = {"trades": trades} | ({} if quotes is None else {"quotes": quotes})
-    pair = columns if isinstance(columns, Sequence) and len(columns) == 2 else [columns or {}] * 2
-    tables = read_tables(arguments, pair, options, notes)  # type: ignore[arg-type]
-    streams = to_streams(tables, options, notes)
-    for signal, files in options.instruments.items():
-        streams = with_instrument(streams, signal, files, options, notes)
+    pair = columns if isinstance(columns, Sequence) and len(columns) == 2 else [columns] * 2
+    settings = {name: given[name] for name in given if name not in (*arguments, "signals")}
+
+    notes = Notes()
+    tables = read_tables(arguments, pair, options, notes)
+    traded, quoted, values = to_streams(tables, delay, options, notes)
+    for name, own in instruments.items():
+        values[name] = read_instrument(name, own, traded, quoted, delay, options, notes)
+        settings |= {f"{key} of {name}": own[key] for key in own if key != "files"}
     with faults_of(name := name_of(tables)):
-        zone = options.time_zone if streams.quotes["time"][0] >= EPOCH[0] else None
-        daily = _hours(tables, options, notes)
-        ends = np.r_[streams.prints["time"][[0, -1]], streams.quotes["time"][[0, -1]]]
-        opened = open_hours(ends.min(), ends.max(), daily, zone) if daily else None
-        sessions = find_sessions(streams, options.max_gap, opened, notes)
-        prints = observed_prints(streams, sessions, notes)
-        book = with_signals(streams.quotes, streams.signals)
-        book = book if opened is None else _standing(book, sessions)
-        origin = int(sessions[0, 0])
+        zone = options.time_zone if quoted.rows["time"][0] >= EPOCH[0] else None
+        daily = _hours(tables, daily, options, notes)
+        sessions = find_sessions(traded, quoted, values.values(), max_gap, daily, zone, notes)
+        book, origin = with_signals(quoted.rows, values), int(sessions[0, 0])
+        book = standing_quotes(book, sessions) if daily else book
+        prints = observed_prints(traded.rows, quoted.rows, book["time"][0], sessions, notes)
         side_by_side: list[Callable[[], Any]] = [
-            lambda: to_orders(prints, book, options.merge_within, notes),
-            lambda: _frame(book, origin),
+            lambda: to_orders(prints, book, merge_within, notes),
+            lambda: find_grid(book["bid"], book["ask"]),
         ]
-        (orders, sides), framed_book = in_threads(lambda work: work(), side_by_side)
-        if (lot := check_units(orders, streams.quotes, options.quote_lot, notes)) != 1:
-            framed_book[["bid_size", "ask_size"]] *= lot
-        signed = take(prints | {"side": sides}, sides != UNSIGNED)
-        ticks = Ticks(
-            quotes=framed_book,
-            orders=_frame(orders, origin),
-            prints=_frame(signed, origin),
-            sessions=(sessions - origin) / SECOND,
-            origin=pd.Timestamp(origin, tz=zone),
-            name=name,
-            recognised=tuple(map(printable, dict.fromkeys(notes.remarks))),
-            dropped=dict(+notes.dropped),
-            signals=options.signals,
-            settings=options.given | ({"columns": columns} if any(pair) else {}),
-            instruments=tuple(options.instruments),
-        )
-        with np.errstate(over="ignore", invalid="ignore"):
-            diagnose(ticks, prints, signed, streams.quotes, options.quote_delay, notes)
-    warnings, doubts = (tuple(dict.fromkeys(said)) for said in (notes.warnings, notes.doubts))
-    checks.settle(ticks, warnings=warnings, doubts=doubts)  # a copy would find its tick again
+        (orders, signed), grid = in_threads(lambda work: work(), side_by_side)
+        if (lot := check_units(orders, quoted.rows, quote_lot, notes)) != 1:
+            book = book | {size: book[size] * lot for size in ("bid_size", "ask_size")}
+        seconds = np.diff(sessions).sum() / SECOND
+        notes.doubt(*diagnose(orders, prints, signed, quoted.rows, seconds, quote_delay))
+        notes.doubt(*changing_tick(grid, book["time"], orders["time"], origin))
+    ticks = Ticks(
+        orders=_frame(orders, origin),
+        prints=_frame(signed, origin),
+        quotes=_frame(book, origin),
+        sessions=(sessions - origin) / SECOND,
+        origin=pd.Timestamp(origin, tz=zone),
+        name=name,
+        recognised=tuple(map(printable, dict.fromkeys(notes.remarks))),
+        dropped=dict(+notes.dropped),
+        signals=tuple(signals),
+        warnings=tuple(dict.fromkeys(notes.warnings)),
+        doubts=tuple(dict.fromkeys(notes.doubts)),
+        settings=settings,
+        instruments=tuple(instruments),
+    )
+    checks.settle(ticks, _grid=grid)  # or it would be found again
     return ticks
 
 
-def _hours(tables: Sequence[TickTable], options: Options, notes: Notes) -> tuple[int, int] | None:
-    if options.hours is None and all(table.layout.vendor == "Lean" for table in tables):
+def _hours(tables: Sequence[TickTable], hours: Any, options: Options, notes: Notes) -> Any:
+    if hours is None and all(table.layout.vendor == "Lean" for table in tables):
         notes.remarks.append("the regular hours are kept, 09:30 to 16:00; hours sets others")
         return LEAN_HOURS
-    if options.hours and not options.time_zone and any(table.clock.universal for table in tables):
+    if hours and not options.time_zone and any(table.clock.universal for table in tables):
         notes.warnings.append(
             "hours are taken in UTC, as the time stamps are; time_zone names the market's own zone"
         )
-    return options.hours
-
-
-def _standing(quotes: Arrays, sessions: Spans) -> Arrays:
-    """The quotes within the sessions, and the one that stood as each began."""
-    kept = within(quotes["time"], sessions)
-    kept[quote_met(quotes, sessions[:, 0])] = True
-    return take(quotes, kept)
+    return hours
 
 
 def _frame(arrays: Arrays, origin: int) -> pd.DataFrame:
-    seconds = np.subtract(arrays["time"], origin, out=np.empty(len(arrays["time"])))
-    seconds /= SECOND
-    return pd.DataFrame(arrays | {"time": seconds}, copy=False)
+    """The times become seconds where they lie, for fresh memory is slower than the arithmetic."""
+    _to_seconds(arrays["time"], origin)
+    return pd.DataFrame(arrays | {"time": arrays["time"].view(float)}, copy=False)
+
+
+@kernel
+def _to_seconds(times: Nanoseconds, origin: int) -> None:
+    seconds = times.view(np.float64)
+    for row in range(len(times)):
+        seconds[row] = (times[row] - origin) / SECOND

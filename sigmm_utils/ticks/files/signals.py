@@ -1,6 +1,5 @@
 """Signals: the user's own columns, and the prices of other instruments from their own files."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,30 +8,32 @@ import numpy as np
 from sigmm_utils._support import checks
 from sigmm_utils.ticks.files.arrays import Arrays, take
 from sigmm_utils.ticks.files.clock import SECOND, clock_step, show_span
+from sigmm_utils.ticks.files.joining import put_on_one_clock
 from sigmm_utils.ticks.files.options import Notes, Options
-from sigmm_utils.ticks.files.streams import Streams, to_prices
+from sigmm_utils.ticks.files.streams import Stream, to_prints, to_quotes
 from sigmm_utils.ticks.files.table import name_of, read_tables
 
 _AS_FOR_TRADES = ("columns", "symbol", "time_unit", "day_first", "decimal", "time_zone")
+_UNSHARED: dict[str, Any] = {"symbol": None, "quote_lot": None, "signal_columns": ()}
 COARSE_CLOCK = 0.05  # seconds; stamps no finer than this may hide a look ahead that matters
 
 
-def with_instrument(
-    streams: Streams, name: str, source: Any, options: Options, notes: Notes
-) -> Streams:
-    """The streams with one more signal: the mid of another instrument, or else its last price."""
-    own = dict(source) if isinstance(source, Mapping) else {"files": source}
-    for key in own:
+def read_instrument(
+    name: str, own: Any, traded: Stream, quoted: Stream, lag: int, options: Options, notes: Notes
+) -> Stream:
+    """The mid of another instrument, or else its last price. `lag` is the `quote_delay` in ns."""
+    for key in (own := dict(own)):
         checks.one_of(f"each key of signals[{name!r}]", key, ("files", "delay", *_AS_FOR_TRADES))
-    files, columns = own.pop("files", None), own.pop("columns", None) or {}
+    files, columns = own.pop("files", None), own.pop("columns", None)
     delay = checks.between(f"the delay of signals[{name!r}]", own.pop("delay", 0), -86_400, 86_400)
-    unshared: dict[str, Any] = {"symbol": None, "hours": None, "signals": (), "quote_lot": None}
-    its_options, its_notes = replace(options, **unshared | own), Notes()
-    tables = read_tables({f"signals[{name!r}]": files}, [columns], its_options, its_notes)
-    signal, rolls, kind = to_prices(tables, its_options, its_notes)
+    options, its_notes = replace(options, **_UNSHARED | own), Notes()
+    tables = read_tables({f"signals[{name!r}]": files}, [columns], options, its_notes)
+    put_on_one_clock(tables, options, its_notes)
+    quotes = [table for table in tables if table.has_quotes]
+    stream = (to_quotes if quotes else to_prints)(quotes or tables, options, its_notes)
     # Under `quote_delay` we take it for a stream on the earlier clock, so that it is never early.
-    shift = round((delay + abs(options.quote_delay)) * SECOND)
-    times, prints = signal["time"] + shift, streams.prints["time"]
+    rows, pauses = stream.delayed(round(delay * SECOND) + abs(lag))
+    times, prints, kind = rows["time"], traded.rows["time"], "mid" if quotes else "last price"
     if times[0] >= prints[-1] or times[-1] <= prints[0]:
         raise ValueError(
             f"{name_of(tables)}: the signal {name!r} ({show_span(times)}) and the trades "
@@ -47,16 +48,16 @@ def with_instrument(
             f"the signal {name} is stamped only every {step:.3g} s. If each row has the time at "
             f"which its interval began, it shows the future; give the signal a delay of {step:.3g}"
         )
-    signal = take(signal | {"time": times}, times <= max(prints[-1], streams.quotes["time"][-1]))
-    pauses = np.r_[streams.pauses, rolls + shift]
-    return streams._replace(signals=streams.signals | {name: signal}, pauses=pauses)
+    values = (rows["bid"] + rows["ask"]) / 2 if quotes else rows["price"]
+    needed = times <= max(prints[-1], quoted.rows["time"][-1])
+    return Stream(take({"time": times, "value": values}, needed), pauses)
 
 
-def with_signals(quotes: Arrays, signals: dict[str, Arrays]) -> Arrays:
+def with_signals(quotes: Arrays, streams: dict[str, Stream]) -> Arrays:
     """The quotes with each signal's latest value, and a row of their own where only it changes."""
-    if not signals:
+    if not streams:
         return quotes
-    quoted = quotes["time"]
+    quoted, signals = quotes["time"], {name: stream.rows for name, stream in streams.items()}
     changes = [s["time"][np.diff(s["value"], prepend=np.nan) != 0] for s in signals.values()]
     extra = np.unique(np.concatenate(changes))
     after = np.searchsorted(quoted, extra, "right")

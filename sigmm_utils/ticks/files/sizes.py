@@ -22,18 +22,19 @@ def _is_running_total(sizes: Floats) -> bool:
     return bool(rises >= FEWEST and np.count_nonzero(steps < 0) <= RESETS * rises)
 
 
-def mend_trade_sizes(table: TickTable, notes: Notes) -> None:
-    """Drop the signs, and turn the day's volume so far into the size of each trade."""
-    sizes = table.arrays["size"] = np.abs(table.arrays["size"])
-    if not _is_running_total(sizes):
-        return
+def trade_sizes(arrays: Arrays, notes: Notes) -> Floats:
+    """Without signs, and the size of each trade where the file has the day's volume so far."""
+    sizes = arrays["size"] if "size" in arrays else np.zeros(len(arrays["time"]))
+    if not _is_running_total(np.abs(sizes, out=sizes)):
+        return sizes
     totals = sizes[known := sizes > 0]
     rises = np.diff(totals, prepend=np.inf)
     # Where the total starts again it may hold trades that were not recorded.
     starts = rises < 0
     rises[starts] = np.where(totals[starts] <= rises.max(), totals[starts], 0)
     sizes[known] = rises.round(13 - int(np.log10(totals.max())))
-    table.remarks.append("size taken as a running total, whose rises are the trades")
+    notes.remarks.append("size is taken as a running total, whose rises are the trades")
+    return sizes
 
 
 def mend_quote_sizes(table: TickTable, lot: float | None, notes: Notes) -> None:
@@ -45,7 +46,7 @@ def mend_quote_sizes(table: TickTable, lot: float | None, notes: Notes) -> None:
         shown = sample[role][~absent]
         if np.count_nonzero(shown < 0) > np.count_nonzero(shown > 0) and (shown != -1).any():
             arrays[role] = np.abs(arrays[role])
-            table.remarks.append(f"the minus sign of {role} dropped")
+            notes.remarks.append(f"the minus sign of {role} is dropped")
         if shown.any() and (np.mean(shown == 0) > OFTEN_EMPTY or _is_running_total(shown)):
             is_queue = False
         arrays[role] = arrays[role] * lot if lot else arrays[role]

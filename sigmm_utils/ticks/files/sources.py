@@ -58,7 +58,7 @@ def check_size(sources: Sequence[Source]) -> int:
     """
     size = rows = 0.0
     for path in [Path(source) for source in sources if is_path(source) and os.path.isfile(source)]:
-        with faults_of(str(path)), closing(text.chunks(path, text.CHUNK_BYTES // 8)) as chunks:
+        with faults_of(str(path)), closing(text.chunks(path, text.CHUNK_BYTES // 4)) as chunks:
             if is_parquet(path):  # its own sizes are those of its encodings, not of the values
                 facts = _opened(path).metadata
                 size, rows = size + 8 * facts.num_columns * facts.num_rows, rows + facts.num_rows

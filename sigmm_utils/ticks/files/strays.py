@@ -2,7 +2,9 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from sigmm_utils._support.compiled import kernel
 from sigmm_utils.market import Floats
 from sigmm_utils.ticks.files.arrays import Arrays, Flags, even_sample, sample_runs, take
 from sigmm_utils.ticks.files.book import quote_met
@@ -35,14 +37,21 @@ def without_repeats(prints: Arrays, notes: Notes) -> Arrays:
     return prints
 
 
-def _range_quoted(quotes: Arrays, times: Nanoseconds, reach: float) -> tuple[Floats, Floats]:
+def _range_quoted(quotes: Arrays, times: Nanoseconds, reach: float) -> Floats:
     """The lowest bid and highest ask from `reach` before each time to the next quote after it."""
-    last = len(quotes["time"]) - 1
     starts = quote_met(quotes, times - round(reach * SECOND))
-    ends = np.minimum(np.searchsorted(quotes["time"], times + round(reach * SECOND)), last)
-    edges = np.column_stack([starts, ends]).ravel()
-    lowest = np.minimum(np.minimum.reduceat(quotes["bid"], edges)[::2], quotes["bid"][ends])
-    return lowest, np.maximum(np.maximum.reduceat(quotes["ask"], edges)[::2], quotes["ask"][ends])
+    ends = np.searchsorted(quotes["time"], times + round(reach * SECOND)) + 1
+    _extremes(quotes["bid"], quotes["ask"], starts, ends, found := np.empty((2, len(times))))
+    return found
+
+
+@kernel
+def _extremes(bids: Floats, asks: Floats, starts: NDArray, ends: NDArray, found: Floats) -> None:
+    for place, start in enumerate(starts):
+        found[0, place], found[1, place] = bids[start], asks[start]
+        for row in range(start, min(ends[place], len(bids))):
+            found[0, place] = min(found[0, place], bids[row])
+            found[1, place] = max(found[1, place], asks[row])
 
 
 def far_prints(prints: Arrays, quotes: Arrays, orders: Arrays) -> Flags:
@@ -50,14 +59,14 @@ def far_prints(prints: Arrays, quotes: Arrays, orders: Arrays) -> Flags:
     far = np.zeros(len(prints["time"]), bool)
     if len(orders["time"]) < FEWEST_STRAYS:
         return far
-    depths = np.abs(orders["price"] - orders["mid"])
-    usual = np.maximum(even_sample(depths), even_sample(orders["spread"]) / 2)
+    depths = orders["depth"]
+    usual = np.maximum(np.abs(even_sample(depths)), even_sample(orders["spread"]) / 2)
     limit = FAR_DEPTHS * np.quantile(usual, 0.75)
-    deep = depths[depths > limit / TAIL_STEP]
+    deep = np.abs(depths[(depths > limit / TAIL_STEP) | (depths < -limit / TAIL_STEP)])
     # A tail that only thins out is the market's own. Strays stand apart from it.
     while 0 < np.sum(deep > limit) <= np.sum((deep > limit / TAIL_STEP) & (deep <= limit)):
         limit *= TAIL_STEP
-    if not 0 < limit < depths.max():
+    if not 0 < limit < deep.max(initial=0):
         return far
     met = quote_met(quotes, prints["time"])
     rows = np.flatnonzero(np.abs(prints["price"] - quotes["bid"][met]) > limit)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,14 +21,14 @@ from sigmm_utils.ticks.files.clock import SECOND, TimeParser
 from sigmm_utils.ticks.files.columns import map_labels, to_codes, to_numbers, to_whole_numbers
 from sigmm_utils.ticks.files.delimited import Delimited
 from sigmm_utils.ticks.files.faults import Fault, faults_of, printable, refuse
-from sigmm_utils.ticks.files.layouts import SIGNAL, Columns, Layout
+from sigmm_utils.ticks.files.layouts import SIGNAL_ROLE, Columns, Layout
 from sigmm_utils.ticks.files.options import Notes, Options, abridged
 from sigmm_utils.ticks.files.sources import Columnar, Source, is_path
-from sigmm_utils.ticks.files.vendors import BUY, OTHER, SELL, TRADE, UNSIGNED
+from sigmm_utils.ticks.files.vendors import BUY, HIDDEN, SELL, TRADE, UNSIGNED
 
 SIGN_FROM_QUOTES = "to sign trades from the quotes, map side to None in columns"
-FLAGS = {"": 0} | dict.fromkeys(["true", "t", "yes", "y", "1"], 1)
-FLAGS |= dict.fromkeys(["false", "f", "no", "n", "0"], -1)
+TRUTH_CODES = {"": 0} | dict.fromkeys(["true", "t", "yes", "y", "1"], 1)
+TRUTH_CODES |= dict.fromkeys(["false", "f", "no", "n", "0"], -1)
 QUOTE_SIDES = {"bid": ("bid", "bestbid", "b"), "ask": ("ask", "bestask", "offer", "a")}
 TRADE_KINDS = ("trade", "last", "t")
 LABELS = ("symbol", "instrument", "venue")  # these are compared across files
@@ -42,10 +43,6 @@ class TickTable:
     clock: TimeParser
     arrays: Arrays = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)
-
-    @property
-    def has_trades(self) -> bool:
-        return "price" in self.arrays
 
     @property
     def has_quotes(self) -> bool:
@@ -65,7 +62,7 @@ class TickTable:
 
 
 def read_tables(
-    arguments: Mapping[str, Source], columns: Sequence[Columns], options: Options, notes: Notes
+    arguments: Mapping[str, Source], columns: Sequence[Any], options: Options, notes: Notes
 ) -> list[TickTable]:
     """Every file and table that the `arguments` stand for. Each argument has its own `columns`."""
     mappings = [layouts.check_columns(mapping) for mapping in columns]
@@ -73,7 +70,7 @@ def read_tables(
     sources.check_size([each for group in groups.values() for each in group])
     tables: list[TickTable] = []
     for (argument, group), mapping in zip(groups.items(), mappings, strict=False):
-        mapping = {**mapping, **{SIGNAL + name: name for name in options.signal_columns}}
+        mapping = {**mapping, **{SIGNAL_ROLE + name: name for name in options.signal_columns}}
         need_quotes = argument == list(groups)[-1] and not any(each.has_quotes for each in tables)
         read = partial(_read, argument, mapping, need_quotes, options, notes)
         tables += ahead_in_threads(read, group)
@@ -119,7 +116,7 @@ def _read(
             if (first := next(usable, None)) is None:
                 only = f" of {options.symbol}, only {abridged(symbols)}" if symbols else ""
                 raise Fault(f"has no rows{only}")
-            sides_in = None if rows.layout.has_quotes else _quote_sides(first, table, need_quotes)
+            sides_in = None if "bid" in first else _quote_sides(first, table, need_quotes)
             convert = partial(_convert, table, rows.decimal, sides_in, notes)
             expected = round(1.2 * sources.check_size([source]))
             arrays = stack(map(convert, chain([first], usable)), expected)
@@ -127,8 +124,8 @@ def _read(
     # A root alone stands for its share classes only where it names no instrument itself.
     if "share_class" in table.layout.positions and options.symbol in symbols:
         arrays = take(arrays, arrays["symbol"] == notes.code(options.symbol))
-    if sides_in and not arrays["event"].any():
-        del arrays["price"], arrays["event"]
+    if sides_in and not arrays["is_trade"].any():
+        del arrays["price"], arrays["is_trade"]
     table.arrays = arrays
     if "subsecond" in arrays:
         _add_fractions(table)
@@ -153,7 +150,8 @@ def _find_symbol(wanted: str, layout: Layout, rows: Delimited | Columnar) -> Non
 def _of_symbol(frame: pd.DataFrame, wanted: str | None, seen: set[str]) -> pd.DataFrame:
     columns = [frame[role] for role in LABELS[:2] if role in frame]
     if "share_class" in frame:
-        frame = frame.assign(symbol=_with_class(frame["symbol"], frame["share_class"]))
+        classes = map_labels(frame["share_class"], lambda name: name and f".{name}", object)
+        frame = frame.assign(symbol=map_labels(frame["symbol"], str, object) + classes)  # BRK.B
         columns.insert(0, frame["symbol"])
     if wanted is None or not columns:
         return frame
@@ -176,18 +174,13 @@ def _convert(
         elif role == "date":
             arrays[role] = table.clock.midnights(frame[role])
     vendors.apply_quote_marks(frame, arrays)
-    if not table.layout.has_trades:
+    if "price" not in frame:
         return arrays
     arrays["off_exchange"] = vendors.off_exchange(frame, table.layout)
+    arrays["side"] = np.full(len(frame), UNSIGNED, np.int8)
     if sides_in:
         return arrays | _unfold_quotes(frame[sides_in], arrays)
     return arrays | _trade_marks(frame, table.layout, arrays["price"])
-
-
-def _with_class(roots: pd.Series, classes: pd.Series) -> pd.Series:
-    """BRK and B as BRK.B."""
-    suffixes = map_labels(classes, lambda name: name and f".{name}", object)
-    return pd.Series(map_labels(roots, str, object) + suffixes, roots.index, "category")
 
 
 def _add_fractions(table: TickTable) -> None:
@@ -202,19 +195,17 @@ def _add_fractions(table: TickTable) -> None:
 
 def _trade_marks(frame: pd.DataFrame, layout: Layout, prices: NDArray) -> Arrays:
     """Which rows are trades, and on which side."""
-    marks: Arrays = {}
+    marks: Arrays = {"is_trade": ~np.isnan(prices) if "bid" in frame else np.ones(len(frame), bool)}
     if "event" in frame:
-        marks["event"] = to_codes(frame["event"], vendors.EVENTS, f"is no {layout.vendor} event")
-    elif layout.has_quotes:
-        marks["event"] = np.where(np.isnan(prices), OTHER, TRADE).astype(np.int8)
-    is_trade = marks.get("event", TRADE) == TRADE
-    refuse(np.isnan(prices) & is_trade, frame["price"], "is not a number")
+        events = to_codes(frame["event"], vendors.EVENTS, f"is no {layout.vendor} event")
+        marks = {"event": events, "is_trade": (events == TRADE) | (events == HIDDEN)}
+    refuse(np.isnan(prices) & marks["is_trade"], frame["price"], "is not a number")
     for role, side in ("buyer_is_maker", SELL), ("buyer_is_taker", BUY):
         if role in frame:
             advice = f"is not true or false; to ignore it, map {role} to None in columns"
-            return marks | {"side": side * to_codes(frame[role], FLAGS, advice)}
+            return marks | {"side": side * to_codes(frame[role], TRUTH_CODES, advice)}
     if "side" in frame:
-        codes = vendors.VENDOR_SIDES.get(layout.vendor, vendors.SIDES)
+        codes = vendors.VENDOR_SIDES.get(layout.vendor, vendors.SIDE_CODES)
         marks["side"] = to_codes(frame["side"], codes, f"is not buy or sell; {SIGN_FROM_QUOTES}")
     return marks
 
@@ -237,9 +228,7 @@ def _quote_sides(frame: pd.DataFrame, table: TickTable, need_quotes: bool) -> st
 
 def _unfold_quotes(kinds: pd.Series, arrays: Arrays) -> Arrays:
     """Rows that each hold a bid, an ask or a trade, as columns that are blank on other rows."""
-    is_trade = map_labels(kinds, lambda label: _word(label) in TRADE_KINDS, bool)
-    unfolded: Arrays = {"event": np.where(is_trade, TRADE, OTHER).astype(np.int8)}
-    unfolded["side"] = np.full(len(kinds), UNSIGNED, np.int8)
+    unfolded = {"is_trade": map_labels(kinds, lambda label: _word(label) in TRADE_KINDS, bool)}
     for side, names in QUOTE_SIDES.items():
         rows = map_labels(kinds, lambda label, names=names: _word(label) in names, bool)
         unfolded[side] = np.where(rows, arrays["price"], np.nan)

@@ -14,17 +14,17 @@ import pyarrow as pa
 
 from sigmm_utils.ticks.files.faults import Fault
 
-MAX_BYTES = 4_000_000_000  # of all the files together, unpacked
-CHUNK_BYTES = 1 << 23  # smaller chunks cost more in calls of pandas, and larger ones in memory
+MOST_UNPACKED = 4_000_000_000  # of all the files together, unpacked
+CHUNK_BYTES = 1 << 22  # smaller chunks cost more in calls of pandas, and larger ones in memory
 LONGEST_LINE = 1 << 16
 _CODECS = {b"\x1f\x8b": "gzip", b"BZ": "bz2", b"\x28\xb5": "zstd"}
 
 
 def refuse_past_limit(size: float) -> None:
-    if size > MAX_BYTES:
+    if size > MOST_UNPACKED:
         raise Fault(
             f"brings the files to about {size / 1e9:.3g} GB unpacked, past the limit of "
-            f"{MAX_BYTES / 1e9:g} GB; read fewer days at a time"
+            f"{MOST_UNPACKED / 1e9:g} GB; read fewer days at a time"
         )
 
 

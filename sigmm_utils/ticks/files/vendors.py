@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sigmm_utils.ticks.files.arrays import Arrays, runs_of
+from sigmm_utils.ticks.files.arrays import NEVER, Arrays, Spans, even_sample, runs_of
 from sigmm_utils.ticks.files.clock import DAY, SECOND, show_time
 from sigmm_utils.ticks.files.columns import BLANKS, map_labels
 from sigmm_utils.ticks.files.layouts import Layout
@@ -16,12 +16,15 @@ from sigmm_utils.ticks.files.options import Notes
 
 BUY, SELL, UNSIGNED = 1, -1, 0
 OTHER, TRADE, HALT, HIDDEN = range(4)
-SIDES = (
+SIDE_CODES = (
     dict.fromkeys(["buy", "b", "buyer", "1", "+1"], BUY)
     | dict.fromkeys(["sell", "s", "seller", "-1"], SELL)
     | dict.fromkeys(["", "0", "n", "unknown"], UNSIGNED)
 )
-VENDOR_SIDES = {"Databento": SIDES | {"a": SELL}, "LOBSTER": {"-1": BUY, "1": SELL, "0": UNSIGNED}}
+VENDOR_SIDES = {
+    "Databento": SIDE_CODES | {"a": SELL},
+    "LOBSTER": {"-1": BUY, "1": SELL, "0": UNSIGNED},
+}
 EVENTS = dict.fromkeys("1236acmrfn", OTHER) | {"4": TRADE, "t": TRADE, "5": HIDDEN, "7": HALT}
 
 # Where a vendor writes whole numbers: how many make one unit, and what marks an empty side.
@@ -32,7 +35,8 @@ OFF_EXCHANGE = re.compile(r"d|.*\b(trf|adf|finra)\b.*|fin[nyc]|xadf|xoff|sint|ot
 OFF_PUBLISHERS = re.compile("1[789]|5[456]|6[89]|70|8[2-5]|98|10[0346]")
 MAYBE_BAD_BOOK = 4  # the bit of Databento's flags for a gap in the feed that was never filled
 # TAQ's corrections from 7 on are errors, cancelled trades, and the records that amend others.
-FIRST_VOID_CORRECTION = 7
+VOID = re.compile(r"0*([7-9]|[1-9]\d+)")
+MARKED = re.compile("1|true|t|yes|y|b", re.IGNORECASE)  # B is TAQ's mark of a cancel
 # Its sale conditions, of which a print may have four, for what Lean's mask below covers.
 IRREGULAR_SALE = re.compile(r"(?=.*[BCGHLMNOPQRUVWXZ45679])(?!\d\d+$)[@A-Z\d ]{1,4}")
 # Its quote conditions other than regular, slow, opening and one-sided: closed, halted or not firm.
@@ -71,29 +75,20 @@ def _is_irregular(condition: str) -> bool:
     return bool(re.fullmatch("[0-9a-fA-F]+", condition) and int(condition, 16) & LEAN_IRREGULAR)
 
 
-def _is_true(flag: str) -> bool:
-    return flag.lower() in ("1", "true", "t", "yes", "y", "b")  # B is TAQ's mark of a cancel
-
-
-def _is_void(correction: str) -> bool:
-    return correction.isdecimal() and int(correction) >= FIRST_VOID_CORRECTION
-
-
 _IRREGULAR = "prints of auctions, or reported late or at a special price"
 _MARKS: dict[str, tuple[str, Callable[[str], Any]]] = {
-    "suspicious": ("rows marked as suspicious", _is_true),
-    "cancelled": ("rows marked as cancelled", _is_true),
-    "correction": ("rows marked as cancelled", _is_void),
+    "suspicious": ("rows marked as suspicious", MARKED.fullmatch),
+    "cancelled": ("rows marked as cancelled", MARKED.fullmatch),
+    "correction": ("rows marked as cancelled", VOID.fullmatch),
     "condition": (_IRREGULAR, _is_irregular),
-    "sale_condition": (_IRREGULAR, lambda code: bool(IRREGULAR_SALE.fullmatch(code))),
+    "sale_condition": (_IRREGULAR, IRREGULAR_SALE.fullmatch),
 }
 
 
 def apply_quote_marks(frame: pd.DataFrame, arrays: Arrays) -> None:
     """Withdraw the quotes that are not firm, and note where the book may be wrong."""
     if "quote_condition" in frame:
-        codes = frame["quote_condition"]
-        withdrawn = map_labels(codes, lambda code: bool(NOT_FIRM.fullmatch(code)), bool)
+        withdrawn = map_labels(frame["quote_condition"], NOT_FIRM.fullmatch, bool)
         for side in "bid", "ask":
             arrays[side] = np.where(withdrawn, np.nan, arrays[side])
     if "flags" in frame:
@@ -106,7 +101,7 @@ def off_exchange(frame: pd.DataFrame, layout: Layout) -> NDArray[np.bool_]:
     marked = np.zeros(len(frame), bool)
     if "venue" in frame:
         names = OFF_PUBLISHERS if layout.vendor == "Databento" else OFF_EXCHANGE
-        marked |= map_labels(frame["venue"], lambda name: bool(names.fullmatch(name.lower())), bool)
+        marked |= map_labels(frame["venue"], lambda name: names.fullmatch(name.lower()), bool)
     if "off_exchange" in frame:
         denials = (*BLANKS, "0", "false", "f", "no", "n")
         marked |= map_labels(frame["off_exchange"], lambda flag: flag.lower() not in denials, bool)
@@ -116,14 +111,11 @@ def off_exchange(frame: pd.DataFrame, layout: Layout) -> NDArray[np.bool_]:
 def normalise(vendor: str, arrays: Arrays) -> list[str]:
     """Put prices in their own unit and settle hidden executions, in place. Returns remarks."""
     remarks = _to_price_units(arrays, *FIXED_POINT[vendor]) if vendor in FIXED_POINT else []
-    if "event" in arrays and (hidden := arrays["event"] == HIDDEN).any():
-        arrays["event"][hidden] = TRADE
-        # Nasdaq has since given every hidden execution one direction. A file may not say its date.
-        if "side" in arrays and (
-            arrays["time"][0] >= HIDDEN_SIDE_MASKED or (arrays["side"][hidden] == SELL).all()
-        ):
-            arrays["side"][hidden] = UNSIGNED
-            remarks.append("the direction of hidden executions ignored")
+    hidden, is_late = arrays.get("event") == HIDDEN, arrays["time"][0] >= HIDDEN_SIDE_MASKED
+    # Nasdaq has since given every hidden execution one direction. A file may not say its date.
+    if np.any(hidden) and (is_late or (arrays["side"][hidden] == SELL).all()):
+        arrays["side"][hidden] = UNSIGNED
+        remarks.append("the direction of hidden executions ignored")
     return remarks
 
 
@@ -131,7 +123,7 @@ def _to_price_units(arrays: Arrays, scale: float, empty: float) -> list[str]:
     columns = [arrays[role] for role in ("price", "bid", "ask") if role in arrays]
     for prices in columns:
         prices[np.abs(prices) >= empty] = np.nan
-    sample = np.concatenate([prices[:: len(prices) // 10_000 + 1] for prices in columns])
+    sample = np.concatenate([even_sample(prices) for prices in columns])
     sample = np.abs(sample[~np.isnan(sample)])
     if not len(sample) or (sample % 1).any() or sample.max() < scale / 1000:
         return []
@@ -140,24 +132,24 @@ def _to_price_units(arrays: Arrays, scale: float, empty: float) -> list[str]:
     return [f"prices divided by {scale:,.0f}"]
 
 
-def halts(arrays: Arrays) -> NDArray[np.int64]:
+def halts(arrays: Arrays) -> Spans:
     """LOBSTER's type 7 has a negative price when trading halts, a positive one when it resumes."""
     if "event" not in arrays:
-        return np.empty((0, 2), np.int64)
+        return NEVER
     notices = arrays["event"] == HALT
     times, prices = arrays["time"][notices], arrays["price"][notices]
     starts, ends = times[prices < 0], np.r_[times[prices > 0], arrays["time"][-1]]
     return np.column_stack([starts, ends[np.searchsorted(ends, starts)]])
 
 
-def bad_books(arrays: Arrays, notes: Notes) -> NDArray[np.int64]:
+def bad_books(arrays: Arrays, notes: Notes) -> Spans:
     """The stretches in which Databento marks its book as maybe wrong, to be left out."""
     marked, times = arrays.get("bad_book", np.zeros(0, bool)), arrays["time"]
     if not marked.any():
-        return np.empty((0, 2), np.int64)
+        return NEVER
     warning = f"rows from {show_time(times[marked][0])} on have Databento's flag MAYBE_BAD_BOOK"
     if marked.mean() > 0.5:
         notes.doubt(f"most {warning}, so quotes may be stale; read other days")
-        return np.empty((0, 2), np.int64)
+        return NEVER
     notes.warnings.append(f"some {warning}, for a gap in the feed, and their time is left out")
     return np.r_[times, times[-1] + DAY][runs_of(marked, 1)] - [1, 0]

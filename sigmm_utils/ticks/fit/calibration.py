@@ -7,20 +7,24 @@ import numpy as np
 import pandas as pd
 
 from sigmm_utils._support import checks
+from sigmm_utils._support.compiled import kernel
 from sigmm_utils._support.estimates import Estimate, jackknife_ratios
 from sigmm_utils._support.views import Fact, as_text, html_view
 from sigmm_utils.market import Bachelier, Floats, Market, Poisson, by_side
 from sigmm_utils.market.sides import PerSide
-from sigmm_utils.ticks.fit import shifts
+from sigmm_utils.ticks.files.arrays import even_sample
+from sigmm_utils.ticks.fit import shifts, sides
 from sigmm_utils.ticks.fit.depths import fit_depths
 from sigmm_utils.ticks.fit.hawkes import HawkesFit, fit_hawkes
-from sigmm_utils.ticks.fit.sides import BLOCKS, BOTH, MIN_ORDERS, Blocks, ratios
+from sigmm_utils.ticks.fit.sides import BLOCKS, BOTH, MIN_ORDERS, has_both_sides, ratios
 from sigmm_utils.ticks.tape import Ticks
 
 SUBSAMPLES = 10  # offsets of the volatility's grid
 SPANS, SPAN_SECONDS = 2000, (1.0, 30.0)  # spans to a tape: long enough for flicker to die out
 MOST_GRID_POINTS = 2e6
 SPANS_PER_CELL = 10  # moves of the mid in each cell in which we look for a shift of volatility
+STRIDE = 8  # quotes passed at once, since a branch for each would often be mispredicted
+COST_ORDERS = 100_000  # the most that the cost of a fill is measured on, evenly spaced
 COST_ROUNDS = 10  # in which the cost of a fill and the offset that allows for it settle
 
 
@@ -43,7 +47,8 @@ class Calibration:
     volatility : float
         σ, in units of price per √s.
     fill_cost : float
-        Adverse selection: how far the mid moves against a fill, in units of price.
+        Adverse selection: how far the mid moves against a fill, in units of price. It is measured
+        on at most 100,000 orders, evenly spaced, and its error is that of this sample.
     stderr : dict
         The standard error of `rate`, `fill_decay`, `volatility` and `fill_cost`, by name.
     reach : pandas.DataFrame
@@ -100,9 +105,9 @@ class Calibration:
             "volatility": "σ, in price units per √s",
             "fill_cost": "the mid's move against a fill, in price units",
         }
-        for name, sides in ("rate", self.side_rates), ("fill_decay", self.side_decays):
-            if isinstance(sides, tuple):
-                meanings[name] += f"; {sides[0]:.4g} for buys, and {sides[1]:.4g} for sales"
+        for name, pair in ("rate", self.side_rates), ("fill_decay", self.side_decays):
+            if isinstance(pair, tuple):
+                meanings[name] += f"; {pair[0]:.4g} for buys, and {pair[1]:.4g} for sales"
         fitted = {name: Estimate(getattr(self, name), error) for name, error in self.stderr.items()}
         return [(name, fitted.get(name), meaning) for name, meaning in meanings.items()]
 
@@ -154,9 +159,9 @@ def calibrate(ticks: Ticks, min_depth: float = 0.0) -> Calibration:
     estimates, side_rates, side_decays, reach, warnings = fit_depths(
         ticks, checks.non_negative("min_depth", min_depth)
     )
-    blocks = Blocks(ticks)
+    buys, sales = sides.count_orders(ticks)
     estimates["volatility"], variances = _volatility(ticks)
-    estimates["fill_cost"] = _fill_cost(ticks, blocks, side_decays)
+    estimates["fill_cost"] = _fill_cost(ticks, side_decays)
     rates, volatilities = shifts.order_rates(ticks), shifts.volatilities(variances, ticks.duration)
     warnings += shifts.describe_shift(rates, "the rate of orders on one side", "a second")
     warnings += shifts.describe_shift(volatilities, "the volatility", "per √s")
@@ -171,37 +176,60 @@ def calibrate(ticks: Ticks, min_depth: float = 0.0) -> Calibration:
         stderr={name: estimate.stderr for name, estimate in estimates.items()},
         reach=reach,
         warnings=(*warnings, *ticks.warnings),
-        buy_share=Estimate.of_jackknife(jackknife_ratios(blocks.counts[0], blocks.counts.sum(0))),
+        buy_share=Estimate.of_jackknife(jackknife_ratios(buys, buys + sales)),
     )
 
 
-def _fill_cost(ticks: Ticks, blocks: Blocks, decays: PerSide | None) -> Estimate:
+def _fill_cost(ticks: Ticks, decays: PerSide | None) -> Estimate:
     """The mid's move against the maker, while a unit is held, after orders that reach its quote.
 
     That quote stands at 1/k plus the cost, and deeper orders may cost more, so we iterate. The
     sides count equally, since a maker buys as much as it sells, and a drift then cancels.
     """
-    time, side, mid, depth = (ticks.orders[n].to_numpy() for n in ("time", "side", "mid", "depth"))
-    paper = Market()
-    hold = paper.holding_time * paper.order_rates.sum() * ticks.duration / len(time)
+    orders = (ticks.orders[name].to_numpy() for name in ("time", "side", "mid", "depth"))
+    time, side, mid, depth = (even_sample(values, COST_ORDERS).copy() for values in orders)
+    paper, sold = Market(), side < 0
+    hold = paper.holding_time * paper.order_rates.sum() * ticks.duration / len(ticks.orders)
     ends = ticks.sessions[np.searchsorted(ticks.sessions[:, 0], time, "right") - 1, 1]
-    moves = side * (ticks.mid(np.minimum(time + min(hold, paper.horizon / 2), ends)) - mid)
+    moves = side * (_mids(ticks, np.minimum(time + min(hold, paper.horizon / 2), ends)) - mid)
+    cells = np.repeat(np.arange(BLOCKS), np.diff(sides.block_edges(ticks, time))) + BLOCKS * sold
 
-    def mean_move(filling: Blocks, moves: Floats) -> Estimate:
-        means = ratios(filling.total(moves), filling.counts)
-        return Estimate.of_jackknife(means[:2].mean(0) if filling.has_both_sides else means[BOTH])
+    def mean_move(filling: Floats) -> Estimate:
+        totals = (np.bincount(cells, each, 2 * BLOCKS) for each in (moves * filling, filling))
+        moved, counts = (total.reshape(2, BLOCKS) for total in totals)
+        means = ratios(moved, counts)
+        return Estimate.of_jackknife(means[:2].mean(0) if has_both_sides(counts) else means[BOTH])
 
-    cost = mean_move(blocks, moves)
+    cost = mean_move(np.ones(len(time)))
     if decays is None:
         return cost
-    spare, allowed = depth - (1 / by_side(decays))[blocks.side], -np.inf
+    spare, allowed = depth - (1 / by_side(decays)).take(sold), -np.inf
     for _ in range(COST_ROUNDS):
         wanted = cost.mean * abs(cost.sign)
         reaching = spare >= wanted
         if wanted - allowed < cost.stderr or np.count_nonzero(reaching) < MIN_ORDERS:
             break
-        allowed, cost = wanted, mean_move(Blocks(ticks, reaching), moves[reaching])
+        allowed, cost = wanted, mean_move(reaching)
     return cost
+
+
+def _mids(ticks: Ticks, times: Floats) -> Floats:
+    """`ticks.mid` at times that are in order, which one walk along the quotes finds sooner."""
+    quoted, bids, asks = (ticks.quotes[name].to_numpy(float) for name in ("time", "bid", "ask"))
+    _walk(times, quoted, bids, asks, mids := np.empty(len(times)))
+    return mids
+
+
+@kernel
+def _walk(times: Floats, quoted: Floats, bids: Floats, asks: Floats, mids: Floats) -> None:
+    start = 0
+    for place, time in enumerate(times):
+        while start + STRIDE < len(quoted) and quoted[start + STRIDE] <= time:
+            start += STRIDE
+        row = start
+        for following in quoted[start + 1 : start + STRIDE]:
+            row += following <= time
+        mids[place] = (bids[row] + asks[row]) / 2
 
 
 def _volatility(ticks: Ticks) -> tuple[Estimate, Floats]:
@@ -212,7 +240,7 @@ def _volatility(ticks: Ticks) -> tuple[Estimate, Floats]:
     span = min(np.clip(ticks.duration / SPANS, *SPAN_SECONDS), ticks.duration / (2 * BLOCKS))
     step = max(span / SUBSAMPLES, ticks.duration / MOST_GRID_POINTS)
     times, session = ticks.locate(np.arange(0, ticks.duration, step))
-    moves = np.diff(ticks.mid(times)) * (np.diff(session) == 0)  # none across a gap
+    moves = np.diff(_mids(ticks, times)) * (np.diff(session) == 0)  # none across a gap
     path, lag = np.r_[0, moves.cumsum()], SUBSAMPLES
     first, second = path[lag:-lag] - path[: -2 * lag], path[2 * lag :] - path[lag:-lag]
     squares = (first**2 + second**2) / 2

@@ -1,22 +1,16 @@
 """A and k: how many orders come, and how far from the mid they reach."""
 
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from sigmm_utils._support.compiled import kernel
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.market import Floats
 from sigmm_utils.market.sides import PerSide
-from sigmm_utils.ticks.fit.sides import (
-    BLOCKS,
-    BOTH,
-    MIN_ORDERS,
-    Blocks,
-    per_side,
-    plainly_differ,
-    ratios,
-)
+from sigmm_utils.ticks.files.arrays import even_sample
+from sigmm_utils.ticks.fit import sides
+from sigmm_utils.ticks.fit.sides import BLOCKS, BOTH, MIN_ORDERS, per_side, ratios
 from sigmm_utils.ticks.tape import Ticks
 
 CENSORED_SHARE = 0.005  # the deepest orders count only as deep, so a bad print cannot move k
@@ -26,32 +20,31 @@ REACH_DEPTHS = 40
 CROWD_SHARE, CROWD_ERRORS = 0.25, 3  # by which too few orders must pass the best quote
 
 
-class DepthFit(NamedTuple):
-    estimates: dict[str, Estimate]  # the "rate" and, if the orders show it, the "fill_decay"
-    side_rates: PerSide
-    side_decays: PerSide | None
-    reach: pd.DataFrame
-    warnings: list[str]
-
-
-def fit_depths(ticks: Ticks, min_depth: float) -> DepthFit:
+def fit_depths(
+    ticks: Ticks, min_depth: float
+) -> tuple[dict[str, Estimate], PerSide, PerSide | None, pd.DataFrame, list[str]]:
+    """The "rate" and any "fill_decay", each of them by side, the table of reach, and warnings."""
     # Depths are differences of prices: rounding them makes equal depths equal floats.
     depths = np.maximum(ticks.orders["depth"].to_numpy(), 0, dtype=np.float32)
-    ranked, counted = np.sort(depths), depths >= np.float32(min_depth)
-    if (count := np.count_nonzero(counted)) < MIN_ORDERS:
+    ranked = np.sort(depths)
+    counted = ranked[np.searchsorted(ranked, np.float32(min_depth)) :]
+    if (count := len(counted)) < MIN_ORDERS:
         raise ValueError(
             f"{ticks.name}: too few orders to calibrate: {count}"
             f"{f' reach a min_depth of {min_depth:g}' if min_depth else ''}, "
             f"and {MIN_ORDERS} are needed"
         )
-    blocks, excess = Blocks(ticks, counted), depths[counted].astype(float) - min_depth
     usual, cap = (
-        float(ranked[-count:][int(share * (count - 1))]) - min_depth
-        for share in (0.5, 1 - CENSORED_SHARE)
+        float(counted[int(share * (count - 1))]) - min_depth for share in (0.5, 1 - CENSORED_SHARE)
     )
-    rates = ratios(blocks.counts, np.full((2, BLOCKS), ticks.duration / BLOCKS))
+    tick, totals = max(ticks.tick, 1e-6 * cap), np.zeros((2, BLOCKS, 7))
+    time, side, spread = (ticks.orders[name].to_numpy() for name in ("time", "side", "spread"))
+    _add_up(sides.block_edges(ticks, time), (side, depths, spread), min_depth, cap, tick, totals)
+    counts, *sums = totals.transpose(2, 0, 1)
+    rates = ratios(counts, np.full((2, BLOCKS), ticks.duration / BLOCKS))
     reach, estimates, side_decays = _reach(ranked, cap + min_depth, ticks.duration), {}, None
-    if (deeper := np.mean(excess > usual * 1.001)) < MIN_DEEPER_SHARE:
+    deeper = 1 - np.searchsorted(counted, np.float32(usual * 1.001 + min_depth), "right") / count
+    if deeper < MIN_DEEPER_SHARE:
         warnings = [
             f"no fill_decay: {1 - deeper:.1%} of the orders stop within {usual + min_depth:.4g} of "
             "the mid, so they do not show how fills fall off with distance; the queue decides "
@@ -59,10 +52,9 @@ def fit_depths(ticks: Ticks, min_depth: float) -> DepthFit:
             "or sm.train(sm.RecordedMarket(ticks))"
         ]
     else:
-        best_quotes = None if min_depth else ticks.orders["spread"].to_numpy() / 2
-        decays, warnings = _decays(blocks, excess, best_quotes, cap, max(ticks.tick, 1e-6 * cap))
+        decays, warnings = _decays(sums, tick, None if min_depth else (side, spread))
         estimates["fill_decay"] = Estimate.of_jackknife(decays[BOTH])
-        apart = blocks.has_both_sides and plainly_differ(decays[:2])
+        apart = sides.has_both_sides(counts) and sides.plainly_differ(decays[:2])
         decays = decays[:2] if apart else decays[[BOTH, BOTH]]
         side_decays, counted_rate = per_side(decays[:, 0]), rates[BOTH, 0]
         rates = rates[:2] * np.exp(decays * min_depth)
@@ -70,38 +62,54 @@ def fit_depths(ticks: Ticks, min_depth: float) -> DepthFit:
         warnings = warnings or _judge_law(reach[reach["depth"] >= min_depth], counted_rate)
     rate = Estimate.of_jackknife(rates[:2].mean(axis=0))
     least = 1 / (2 * ticks.duration)  # a market's rates must be positive
-    sides = per_side(rates[:2, 0].clip(least)) if plainly_differ(rates[:2]) else rate.mean
-    return DepthFit({"rate": rate} | estimates, sides, side_decays, reach, warnings)
+    by_side = per_side(rates[:2, 0].clip(least)) if sides.plainly_differ(rates[:2]) else rate.mean
+    return {"rate": rate} | estimates, by_side, side_decays, reach, warnings
 
 
-def _decays(
-    blocks: Blocks, depths: Floats, best_quotes: Floats | None, cap: float, tick: float
-) -> tuple[Floats, list[str]]:
+@kernel
+def _add_up(
+    edges: NDArray, orders: tuple, min_depth: float, cap: float, tick: float, totals: Floats
+) -> None:
+    """For each side and block, the orders that count and then the sums that `_decays` names."""
+    (side, depths, spreads), margin = orders, max(tick / 4, 1e-4 * cap)
+    for block in range(len(edges) - 1):
+        for row in range(np.uintp(edges[block]), np.uintp(edges[block + 1])):
+            if depths[row] >= np.float32(min_depth):
+                depth, best = depths[row] - min_depth, spreads[row] / 2
+                floor = 0.0 if min_depth else best + margin
+                steps = np.floor((depth - floor) * (1 / tick) + 1e-3)  # a depth has seven digits
+                most = max(np.floor((cap - floor) * (1 / tick) + 1e-3), 1.0)  # even a coarse tick's
+                sums, past = totals[np.uintp(side[row] < 0), block], steps >= 0
+                sums[0] += 1
+                sums[1] += past & (steps < most)
+                sums[2] += min(max(steps, 0.0), most)
+                sums[3] += past
+                sums[4] += depth < best - margin
+                sums[5] += depth < cap
+                sums[6] += min(depth, cap)
+
+
+def _decays(sums: list[Floats], tick: float, orders: tuple | None) -> tuple[Floats, list[str]]:
     """k for each side and for both, as `ratios` gives, and a warning if the law fails.
 
     Orders pile up at the best quote and print only on ticks, and both bias the mean depth. The
     whole ticks that an order goes past the best quote are geometric, however it was rounded. So
-    the mean depth serves only where the tape shows that the law fails.
+    the mean depth serves only where the tape shows that the law fails. `orders` holds their sides
+    and spreads, unless depths count from a `min_depth`.
     """
-    margin = max(tick / 4, 1e-4 * cap)
-    floor = 0.0 if best_quotes is None else best_quotes + margin
-    # A depth has seven digits.
-    steps, most = (np.floor((depth - floor) / tick + 1e-3) for depth in (depths, cap))
-    most = np.maximum(most, 1)  # or a coarse tick would leave nothing to count
-    stopped, passed = (steps >= 0) & (steps < most), np.maximum(np.minimum(steps, most), 0)
-    by_ticks = np.log1p(ratios(blocks.total(stopped), blocks.total(passed))) / tick
-    by_mean = ratios(blocks.total(depths < cap), blocks.total(np.minimum(depths, cap)))
+    stopped, ticks_passed, past_best, short_of_best, uncensored, depth = sums
+    by_ticks, by_mean = np.log1p(ratios(stopped, ticks_passed)) / tick, ratios(uncensored, depth)
     if not 0 < by_ticks[BOTH, 0] < np.inf:
         return by_mean, []
-    if best_quotes is None:
+    if orders is None:
         return by_ticks, []
-    past = np.mean(steps >= 0)
-    if np.mean(depths < best_quotes - margin) > past:
+    if short_of_best.sum() > past_best.sum():
         return by_mean, []  # hidden orders or stale quotes: the best quote is no floor here
+    past, (side, spread) = past_best.sum() / len(orders[0]), map(even_sample, orders)
 
     def fewest_past(decays: Floats) -> float:
         """The least share of the orders that the law takes past the best quote."""
-        return np.nansum(np.exp(-decays[blocks.side] * (best_quotes + tick))) / len(depths)
+        return np.nansum(np.exp(-decays.take(side < 0) * (spread / 2 + tick))) / len(side)
 
     decays, errors = np.transpose([Estimate.of_jackknife(each) for each in by_ticks[:2]])
     nearly_enough = past >= (1 - CROWD_SHARE) * fewest_past(decays)

@@ -26,6 +26,12 @@ KOLMOGOROV_95 = 1.358  # the 95% quantile of Kolmogorov's distribution
 class HawkesFit:
     """A Hawkes flow fitted by maximum likelihood, as `Calibration.hawkes` returns it.
 
+    While fitting, the baseline follows the tape's steady stretches, or a busy open would look like
+    one long burst. It is then set so that an episode of 300 s has the tape's mean rate. The sides
+    get their own decays if those differ by a tenth and by 4.5 errors, and their own other values if
+    their rates differ or the Bayesian information criterion prefers it. An explosive fit is
+    refused.
+
     Attributes
     ----------
     flow : Hawkes

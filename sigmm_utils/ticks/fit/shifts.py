@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from sigmm_utils._support.compiled import kernel
 from sigmm_utils.market import Floats
-from sigmm_utils.ticks.fit.sides import Blocks
+from sigmm_utils.ticks.fit.sides import count_orders
 from sigmm_utils.ticks.tape import Ticks
 
 MOST_CELLS = 1_000
@@ -35,17 +35,16 @@ class Stretches(NamedTuple):
 def order_rates(ticks: Ticks) -> Stretches:
     """The buys and the sales a second, in each stretch in which both are steady."""
     cells = int(np.clip(len(ticks.orders) // ORDERS_PER_CELL, 1, MOST_CELLS))
-    counts = Blocks(ticks, blocks=cells).counts
+    counts = count_orders(ticks, cells)
     edges = _partition(np.sqrt(counts), ticks.duration, POISSON_NOISE)
     return _stretches(counts * cells / ticks.duration, edges, ticks.duration)
 
 
 def volatilities(variances: Floats, duration: float) -> Stretches:
     """The volatility in each steady stretch, from the variance a second in each equal cell."""
-    if np.quantile(variances, 0.1) > 0:
-        edges = _partition(np.cbrt(variances)[None], duration, 0.0)  # cube roots are near normal
-    else:  # the mid moves too seldom for a cell to show its volatility
-        edges = np.array([0, len(variances)])
+    # Cube roots are near normal. A mid that seldom moves leaves cells that show no volatility.
+    roots = np.cbrt(variances) * (np.quantile(variances, 0.1) > 0)
+    edges = _partition(roots[None], duration, 0.0)
     seconds, levels = _stretches(variances[None], edges, duration)
     return Stretches(seconds, np.sqrt(levels))
 

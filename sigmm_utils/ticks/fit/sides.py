@@ -1,8 +1,9 @@
 """Estimates for the buys and for the sales, and whether the two get a value each or share one."""
 
-from typing import Any
+from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sigmm_utils._support.estimates import Estimate, jackknife_ratios
 from sigmm_utils.market import Floats
@@ -16,26 +17,26 @@ BOTH = -1  # the row of `ratios` that pools the sides
 PLAIN_SHARE, PLAIN_ERRORS = 0.1, 4.5
 
 
-class Blocks:
-    """Some of a tape's orders, grouped by their side and by their block of time."""
-
-    def __init__(self, ticks: Ticks, counted: Any = slice(None), blocks: int = BLOCKS) -> None:
-        starts = ticks.locate(np.arange(1, blocks) * ticks.duration / blocks)[0]
-        time, side = (ticks.orders[name].to_numpy()[counted] for name in ("time", "side"))
-        lengths = np.diff(np.searchsorted(time, starts), prepend=0, append=len(time))
-        self.side = (side < 0).astype(np.intp)  # 0 for a buy, 1 for a sale
-        self._cells = np.repeat(np.arange(blocks), lengths) + blocks * self.side
-        self._size = 2 * blocks
-        self.counts = self.total(None)
-        self.has_both_sides = self.counts.sum(axis=1).min() >= MIN_ORDERS
-
-    def total(self, values: np.ndarray | None) -> Floats:
-        """The sum of a value for each order, as [side, block]."""
-        return np.bincount(self._cells, values, self._size).reshape(2, -1).astype(float)
+def block_edges(ticks: Ticks, times: Floats, blocks: int = BLOCKS) -> NDArray[np.intp]:
+    """Where among the sorted `times` each of so many equal stretches begins, and the last ends."""
+    starts = ticks.locate(np.arange(1, blocks) * ticks.duration / blocks)[0]
+    return np.r_[0, np.searchsorted(times, starts), len(times)]
 
 
-def ratios(above: Floats, below: Floats) -> Floats:
-    """The jackknife of a ratio of `Blocks.total`s for the buys, for the sales, and for BOTH."""
+def count_orders(ticks: Ticks, blocks: int = BLOCKS) -> Floats:
+    """The orders as [side, block], with the buys first."""
+    edges = block_edges(ticks, ticks.orders["time"].to_numpy(), blocks)
+    bought = ticks.orders["side"].to_numpy() > 0
+    buys = [np.count_nonzero(bought[start:end]) for start, end in pairwise(edges.tolist())]
+    return np.array([buys, np.diff(edges) - buys], float)
+
+
+def has_both_sides(counts: NDArray) -> bool:
+    return counts.sum(axis=1).min() >= MIN_ORDERS
+
+
+def ratios(above: NDArray, below: NDArray) -> Floats:
+    """The jackknife of a ratio of totals by [side, block], for the buys, the sales, and BOTH."""
     pairs = zip([*above, above.sum(axis=0)], [*below, below.sum(axis=0)], strict=True)
     return np.array([jackknife_ratios(*pair) for pair in pairs])
 

@@ -1,5 +1,4 @@
 import argparse
-import inspect
 import json
 from pathlib import Path
 
@@ -56,8 +55,6 @@ def test_every_option_of_the_reader_has_a_flag(run, tape):
         *("--quote-delay", "-0.001", "--keep-off-exchange"),
     )
     assert json.loads(printed)["duration"] == 300
-    keywords = list(inspect.signature(read_ticks).parameters)[2:]
-    assert sorted(keywords) == sorted(["columns", "signals", *reading_flags._PASSED_ON])
 
 
 @pytest.mark.parametrize("parts", [2, 3])

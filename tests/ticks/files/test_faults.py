@@ -136,7 +136,7 @@ def test_a_file_past_the_limit_is_refused_before_its_first_block(tmp_path, monke
     if packing == "zip":
         with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
             archive.writestr("large.csv", content)
-    monkeypatch.setattr(text, "MAX_BYTES", len(content) // 2)
+    monkeypatch.setattr(text, "MOST_UNPACKED", len(content) // 2)
     with pytest.raises(ValueError, match="unpacked, past the limit"):
         check_size([path])
 

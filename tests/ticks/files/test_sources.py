@@ -80,7 +80,7 @@ def test_the_limit_holds_for_the_files_together_before_any_is_parsed(tmp_path, m
     content = b"time,price\n" + b"1.5,2.5\n" * 250_000
     for day in range(5):
         (tmp_path / f"{day}.csv.gz").write_bytes(gzip.compress(content, 0))
-    monkeypatch.setattr(text, "MAX_BYTES", 3.5 * len(content))
+    monkeypatch.setattr(text, "MOST_UNPACKED", 3.5 * len(content))
     monkeypatch.setattr(delimited.Delimited, "frames", None)
     with pytest.raises(ValueError, match=r"3\.csv\.gz: brings the files to .*past the limit"):
         read_ticks(tmp_path / "*.gz")

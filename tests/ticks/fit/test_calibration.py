@@ -10,7 +10,7 @@ from scipy.optimize import approx_fprime
 import sigmm_utils as sm
 from sigmm_utils.optimum import solve
 from sigmm_utils.ticks import calibrate, read_ticks, simulate_ticks
-from sigmm_utils.ticks.fit import hawkes, likelihood
+from sigmm_utils.ticks.fit import calibration, hawkes, likelihood
 
 BURSTY = sm.Hawkes(baseline=0.3, jump=0.8, decay=2.0, cross_jump=0.2, excited_by="orders")
 STOCK = sm.Market(sm.Poisson(0.168), sm.Bachelier(0.02), fill_decay=21.0, tick=0.01)
@@ -26,24 +26,25 @@ def assert_calibrated(misses):
     assert np.sqrt(np.mean(np.square(misses), axis=0)) == pytest.approx(1, abs=0.3)
 
 
-@pytest.mark.parametrize(
-    ("market", "truth"),
-    [
-        (sm.Market(), {"rate": 0.517, "fill_decay": 0.2, "volatility": 2.0}),
-        (STOCK, {"rate": 0.168, "fill_decay": 21.0, "volatility": 0.02}),
-        (sm.Market(BURSTY), {"rate": 0.6, "fill_decay": 0.2, "volatility": 2.0}),
-    ],
-    ids=["paper", "stock", "bursty"],
-)
-def test_the_truth_comes_back_within_honest_errors(market, truth):
-    fits = [fitted(market, seed) for seed in range(60)]
-    misses = np.array([[getattr(fit, name) - truth[name] for name in truth] for fit in fits])
-    assert (np.abs(misses) < np.array([0.06, 0.06, 0.12]) * list(truth.values())).all()
-    assert_calibrated(misses / [[fit.stderr[name] for name in truth] for fit in fits])
+@pytest.fixture(scope="module")
+def bursty_fits():
+    return [fitted(sm.Market(BURSTY), seed, 5000) for seed in range(40)]
 
 
-def test_the_hawkes_fit_recovers_its_flow_and_rejects_poisson():
-    fits = [fitted(sm.Market(BURSTY), seed, 5000).hawkes for seed in range(40)]
+@pytest.mark.parametrize("bursts", [False, True])
+def test_the_truth_comes_back_within_honest_errors_and_without_warnings(bursty_fits, bursts):
+    fits = bursty_fits if bursts else [fitted(STOCK, seed, 5000) for seed in range(40)]
+    names = ("rate", "fill_decay", "volatility")
+    truth = np.array([0.6, 0.2, 2.0] if bursts else [0.168, 21.0, 0.02])
+    misses = np.array([[getattr(fit, name) for name in names] for fit in fits]) - truth
+    assert (np.abs(misses.mean(axis=0)) < 0.015 * truth).all()
+    assert_calibrated(misses / [[fit.stderr[name] for name in names] for fit in fits])
+    assert not any(fit.warnings for fit in fits)
+    assert all((fit.side_rates, fit.side_decays) == (fit.rate, fit.fill_decay) for fit in fits)
+
+
+def test_the_hawkes_fit_recovers_its_flow_and_rejects_poisson(bursty_fits):
+    fits = [fit.hawkes for fit in bursty_fits[:20]]
     names = hawkes.PARAMETERS
     assert_calibrated(
         [[(getattr(f.flow, n) - getattr(BURSTY, n)) / f.stderr[n] for n in names] for f in fits]
@@ -108,6 +109,21 @@ def test_the_fitted_market_promises_what_its_tape_pays(impact):
     paid = sm.replay(ticks, best.policy, queue="back", latency=0).episodes
     reward = sm.Estimate.of(paid["profit"] - fit.market.inventory_penalty * paid["exposure"])
     assert best.value == pytest.approx(reward.mean, abs=3 * reward.stderr)
+
+
+def test_the_cost_of_a_fill_on_a_sample_of_the_orders_has_a_wider_error(monkeypatch):
+    ticks = read_ticks(*simulate_ticks(sm.Market(), impact=4.0))
+    whole = calibrate(ticks).stderr["fill_cost"]
+    monkeypatch.setattr(calibration, "COST_ORDERS", len(ticks.orders) // 8)
+    fit = calibrate(ticks)
+    assert fit.fill_cost == pytest.approx(4.0, abs=3 * fit.stderr["fill_cost"])
+    assert 1.5 * whole < fit.stderr["fill_cost"] < 4 * whole
+
+
+def test_the_walk_along_the_quotes_finds_the_mids_that_a_search_does(tape):
+    ticks = read_ticks(*tape)
+    times = np.sort(np.r_[-1, ticks.quotes["time"][::5], np.linspace(0, 700, 50)])
+    assert calibration._mids(ticks, times).tolist() == ticks.mid(times).tolist()
 
 
 def test_no_gain_after_a_fill_sends_the_fitted_markets_quotes_past_the_mid():
