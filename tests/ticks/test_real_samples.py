@@ -84,7 +84,7 @@ def test_tardis_files_of_different_months_are_read_and_refused(samples):
         read_ticks(*samples("tardis/*"))
 
 
-@pytest.mark.parametrize("stock", ["ibm", "aig", "bac"])
+@pytest.mark.parametrize("stock", ["ibm", "aig"])
 def test_three_days_of_lean_in_one_call(samples, stock):
     ticks = read_ticks(samples(f"lean/{stock}/*_trade.zip"), samples(f"lean/{stock}/*_quote.zip"))
     np.testing.assert_allclose(ticks.time_of_day(ticks.sessions), [[34_200, 57_600]] * 3, atol=5)

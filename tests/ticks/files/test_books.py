@@ -21,15 +21,14 @@ def widened(quotes, below, above):
     return quotes.assign(bid=(quotes["bid"] - below).round(2), ask=(quotes["ask"] + above).round(2))
 
 
-@pytest.mark.parametrize("first", [0, 1])
 @pytest.mark.parametrize(
-    ("price", "size"),
+    ("price", "size", "first"),
     [
-        ("{side}_price_{n}", "{side}_size_{n}"),
-        ("{side}{n}", "{side}Vol{n}"),
-        ("L{n}-{side}Price", "L{n}-{side}Size"),
-        ("{side}s[{n}].price", "{side}s[{n}].amount"),
-        ("{side}_px_{n:02}", "{side}_sz_{n:02}"),
+        ("{side}_price_{n}", "{side}_size_{n}", 1),
+        ("{side}{n}", "{side}Vol{n}", 0),
+        ("L{n}-{side}Price", "L{n}-{side}Size", 1),
+        ("{side}s[{n}].price", "{side}s[{n}].amount", 0),
+        ("{side}_px_{n:02}", "{side}_sz_{n:02}", 0),
     ],
 )
 def test_the_best_level_is_found_in_any_order(clean, assert_same, price, size, first):

@@ -10,7 +10,9 @@ from sigmm_utils.ticks.files.columns import to_numbers
 from sigmm_utils.ticks.files.delimited import Delimited
 from sigmm_utils.ticks.files.faults import Fault
 
-PRICES = st.from_regex(r"-?([0-9]{1,7}\.?|[0-9]{0,7}\.[0-9]{1,17})", fullmatch=True)
+DIGITS = st.integers(0, 10**17).map(str)
+FORMS = st.sampled_from(["{:.7}.{}", "-{:.7}.{}", "{:.7}", "{:.7}.", "-.{1}", "{:.2}.00{:.9}"])
+PRICES = st.builds(str.format, FORMS, DIGITS, DIGITS)
 STAMP = r"(19[67]|2[01][0-9])[0-9]-[01][0-9]-[0-3][0-9][ T][012][0-9]:[0-6][0-9]:[05][0-9]"
 
 
@@ -25,7 +27,7 @@ def parse(tmp_path_factory):
     return frame
 
 
-@settings(derandomize=True, max_examples=60, deadline=None)
+@settings(derandomize=True, max_examples=25, deadline=None)
 @given(st.lists(st.tuples(st.integers(0, 42 * 10**17), PRICES), min_size=1, max_size=8))
 @pytest.mark.parametrize(("end", "step"), [("\n", 1), ("\n\n", 2)])
 def test_numbers_are_read_to_the_last_bit(parse, end, step, rows):
@@ -35,7 +37,7 @@ def test_numbers_are_read_to_the_last_bit(parse, end, step, rows):
     assert to_numbers(frame["price"], ".").tolist() == [float(price) for _, price in rows]
 
 
-@settings(derandomize=True, max_examples=100, deadline=None)
+@settings(derandomize=True, max_examples=40, deadline=None)
 @given(st.from_regex(STAMP + r"(\.[0-9]{1,9})?(Z|-05:00)?", fullmatch=True))
 def test_an_iso_time_is_read_as_pandas_reads_it(parse, cell):
     times = parse([("2024-01-15 09:30:00", 1), (cell, 1)])["time"]

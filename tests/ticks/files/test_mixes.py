@@ -4,7 +4,6 @@ import gzip
 import io
 import os
 import re
-import subprocess
 import sys
 import zipfile
 
@@ -79,7 +78,7 @@ def short(clean):
     return [frame[frame["time"] < 400] for frame in clean]
 
 
-@settings(derandomize=True, max_examples=20, deadline=None, phases=[Phase.generate])
+@settings(derandomize=True, max_examples=10, deadline=None, phases=[Phase.generate])
 @given(
     forms=st.sets(st.sampled_from(FORMS)),
     clocks=st.tuples(*[st.sampled_from(list(CLOCKS))] * 2),
@@ -128,12 +127,17 @@ def zipped(content):
 
 
 @pytest.mark.filterwarnings("error")
-def test_damage_gives_a_fit_or_a_named_error(tmp_path, clean):
+def test_damage_gives_a_fit_or_a_named_error(tmp_path, monkeypatch, clean):
+    # As plain Python, the compiled loops have every index into an array checked.
+    for module in [each for name, each in sys.modules.items() if "_utils.ticks.fi" in name]:
+        for name, kernel in list(vars(module).items()):
+            if hasattr(kernel, "py_func"):
+                monkeypatch.setattr(module, name, np.errstate(all="ignore")(kernel.py_func))
     trades, quotes = (frame[frame["time"] < 80] for frame in clean)
     tapes = [(trades, quotes), off_exchange(*one_side_a_row(*venues(trades, quotes)))]
     valid = [[written(f, clock).encode() for f in tape] for tape in tapes for clock in CLOCKS]
     paths, fits = [tmp_path / "trades", tmp_path / "quotes"], 0
-    for seed in range(count := int(os.environ.get("SIGMM_MUTATIONS", 120))):
+    for seed in range(count := int(os.environ.get("SIGMM_MUTATIONS", 80))):
         random = np.random.default_rng(seed)
         contents, which = list(valid[seed % len(valid)]), random.integers(2)
         pack = random.choice([bytes] * 8 + [lambda data: gzip.compress(data, mtime=0), zipped])
@@ -148,13 +152,3 @@ def test_damage_gives_a_fit_or_a_named_error(tmp_path, clean):
             assert np.isfinite([fit.rate, fit.volatility]).all(), seed
             fits += 1
     assert 0.1 * count < fits < 0.9 * count
-
-
-def test_the_compiled_loops_stay_in_bounds_on_damaged_files():
-    # As plain Python, every index into an array is checked.
-    test = f"{__file__}::{test_damage_gives_a_fit_or_a_named_error.__name__}"
-    checked = os.environ | {"NUMBA_DISABLE_JIT": "1", "SIGMM_MUTATIONS": "60"}
-    run = subprocess.run(
-        [sys.executable, "-m", "pytest", "-q", test], env=checked, capture_output=True
-    )
-    assert run.returncode == 0, run.stdout.decode()

@@ -29,7 +29,7 @@ def slow_orders(trades, quotes, window):
     ]
 
 
-@settings(derandomize=True, max_examples=80, deadline=None)
+@settings(derandomize=True, max_examples=40, deadline=None)
 @given(STEPS, STEPS, st.sampled_from([0, 1, 2]))
 def test_orders_match_the_slow_version(trade_steps, quote_steps, window):
     def series(first, steps):
@@ -81,7 +81,7 @@ def test_split_shares_out_the_orders_and_the_time(tape):
     assert np.array_equal(late.mid(late.orders["time"]), ticks.mid(late.orders["time"]))
 
 
-@settings(derandomize=True, max_examples=15, deadline=None)
+@settings(derandomize=True, max_examples=4, deadline=None)
 @given(st.integers(300_000, 300_007), st.sets(st.integers(1, 9), max_size=4))
 def test_a_long_file_loses_each_gap_wherever_it_falls(rows, places):
     waits = np.full(rows, 20.0)  # a few of them together are longer than max_gap

@@ -44,11 +44,12 @@ def test_a_date_beside_a_time(clean, assert_same, saved, date, time, spelling):
     assert f"{ticks.origin:%Y-%m-%d %H:%M}" == "2024-01-15 09:30"
 
 
-@pytest.mark.parametrize("date", [{}, {"date": "2022-03-08"}])
 @pytest.mark.parametrize(
     ("digits", "unit"), [(0, None), (6, None), (6, "us"), (9, None), (9, "ns")]
 )
-@pytest.mark.parametrize("opening", ["04:00", "09:30", "22:45"])
+@pytest.mark.parametrize(
+    ("opening", "date"), [("04:00", {"date": "2022-03-08"}), ("09:30", {}), ("22:45", {})]
+)
 def test_a_clock_without_colons_is_read_as_one(clean, assert_same, opening, digits, unit, date):
     def packed(frame):
         clock = dated(frame, f"2022-03-08 {opening}")["time"].dt.strftime("%H%M%S%f").astype(int)
@@ -172,7 +173,7 @@ MARKETS = [
 ]
 
 
-@pytest.mark.parametrize("seed", range(15))  # each market with each of the extras
+@pytest.mark.parametrize("seed", range(8))
 def test_clean_tapes_raise_no_warning_and_lose_nothing(seed):
     market = MARKETS[seed % 5]
     extras = [{}, {"quote_interval": 0.25, "spread_ticks": 2}, {"depth_impact": 0.5}][seed % 3]

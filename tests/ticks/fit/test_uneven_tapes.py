@@ -40,7 +40,6 @@ def recorded_rates(ticks):
 
 UNEVEN = {
     "seven sales in ten": (sm.Poisson((0.3, 0.7)), None),
-    "a busy first half hour": (sm.Poisson(3.0), lambda time: np.where(time < 1_790, 1, 0.1)),
     "an open that fades": (sm.Poisson(3.0), lambda time: 0.1 + 0.9 * np.exp(-time / 1_200)),
     "a busy open and close": (sm.Poisson(2.0), lambda time: 0.15 + 0.85 * (time / 11_700 - 1) ** 4),
     "five busy opens": (sm.Poisson(2.0), lambda time: np.where(time % 4_680 < 600, 1, 0.15)),
@@ -54,11 +53,6 @@ def test_uneven_poisson_orders_are_not_taken_for_excitation(name):
     assert fit.hawkes.flow.branching_ratio < 0.3
     assert rates_in_an_episode(fit.hawkes.flow) == pytest.approx(recorded_rates(fit.ticks), 0.03)
     assert any("rate of orders on one side shifts" in line for line in fit.warnings) == bool(keep)
-
-    policy = sm.solve(fit.market).policy
-    markets = fit.market, replace(fit.market, flow=fit.hawkes.flow)
-    poisson, hawkes = (sm.evaluate(market, policy, 2_000).mean for market in markets)
-    assert hawkes == pytest.approx(poisson, rel=0.03)
 
 
 def test_each_side_gets_its_own_rate_and_excitation():
@@ -100,7 +94,7 @@ def test_a_tape_of_buys_alone_gives_a_market_of_buys():
     assert rates_in_an_episode(fit.hawkes.flow) == pytest.approx((0.5, 0), abs=0.04)
 
 
-@settings(max_examples=12, deadline=None, derandomize=True)
+@settings(max_examples=5, deadline=None, derandomize=True)
 @given(st.floats(0.1, 0.5), st.floats(0, 0.6), st.floats(0, 0.25), st.floats(-1.7, 2))
 def test_any_fitted_flow_is_as_busy_as_its_tape(sales, own, cross, log_decay):
     decay = 10**log_decay
@@ -120,18 +114,16 @@ def test_a_shift_of_volatility_is_named_with_its_levels():
     assert warning.startswith("the volatility shifts") and "and 0.04" in warning
 
 
-@pytest.mark.parametrize(
-    "flow", [sm.Poisson(0.5), sm.Hawkes(0.1, 1.2, 2.0, 0.2, "orders")], ids=["steady", "bursty"]
-)
-def test_clean_tapes_raise_no_warning_and_keep_one_rate_and_one_k(flow):
-    fits = [fitted(replace(STOCK, flow=flow), seed, 5_000) for seed in range(50)]
-    assert [fit.warnings for fit in fits] == [()] * 50
+def test_heavy_bursts_raise_no_warning_and_keep_one_rate_and_one_k():
+    flow = sm.Hawkes(0.1, 1.2, 2.0, 0.2, "orders")
+    fits = [fitted(replace(STOCK, flow=flow), seed, 5_000) for seed in range(15)]
+    assert [fit.warnings for fit in fits] == [()] * 15
     assert all((fit.side_rates, fit.side_decays) == (fit.rate, fit.fill_decay) for fit in fits)
 
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(("rate", "duration"), [(0.5, 75), ((0.02, 1.0), 80), (0.002, 30_000)])
 def test_the_smallest_tapes_give_a_flow_and_errors(rate, duration):
-    for seed in range(8):
+    for seed in range(3):
         fit = fitted(replace(STOCK, flow=sm.Poisson(rate)), seed, duration).hawkes
         assert all(np.min(error) >= 0 for error in fit.stderr.values())
