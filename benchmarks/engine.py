@@ -11,13 +11,13 @@ import sigmm_utils as sm
 from benchmarks.measuring import best_seconds, cores
 from benchmarks.table import Row, show
 from sigmm_utils._support.compiled import OPTIONS
-from sigmm_utils._support.vectors import WIDTH
+from sigmm_utils._support.vectors import GROUP
 from sigmm_utils.market import Floats
 from sigmm_utils.signature.streaming import Stream, advance, new_state, set_wait_and_fill, stream_of
 
 MARKET = sm.Market()
 LEVEL = 3
-PATHS = 64 * WIDTH
+PATHS = 64 * GROUP
 TIME_STEP = 0.1
 SKEW = np.array([[-2.4], [2.4]])
 
@@ -66,15 +66,15 @@ def stepped_rewards(episodes: int) -> Floats:
 
 @numba.njit(**OPTIONS)
 def stream_paths(stream: Stream, state: Floats, waits: Floats, sides: Floats, out: Floats) -> None:
-    for first in range(0, len(waits), WIDTH):
+    for first in range(0, len(waits), GROUP):
         state[1:] = 0.0
         for event in range(waits.shape[1]):
-            for lane in range(WIDTH):
+            for lane in range(GROUP):
                 path = first + lane
                 fill = 2 * sides[path, event] - 1
                 set_wait_and_fill(stream, state, lane, waits[path, event], fill)
             advance(stream, state)
-        for lane in range(WIDTH):
+        for lane in range(GROUP):
             for term in range(out.shape[1]):
                 out[first + lane, term] = state[term, lane]
 
@@ -95,7 +95,7 @@ def nanoseconds(seconds: float) -> str:
 def streaming_update() -> Row:
     waits, sides, corners = random_paths()
     stream = stream_of(sm.Features(LEVEL))
-    state, ours = new_state(stream, WIDTH), np.empty((PATHS, stream.increments))
+    state, ours = new_state(stream, GROUP), np.empty((PATHS, stream.increments))
     works = [lambda: stream_paths(stream, state, waits, sides, ours)]
     if find_spec("pysiglib"):
         works.append(lambda: import_module("pysiglib").signature(corners, LEVEL, n_jobs=1))

@@ -23,13 +23,14 @@ from numba.core import cgutils
 
 from sigmm_utils._support.compiled import emitted_by, inline
 
-WIDTH = 32
+WIDTH = 16
+GROUP = 32  # lanes that the simulator plays together, and the most in one pass of a compiled loop
 
 
 @inline
 def padded(lanes: int) -> int:
-    """`lanes`, rounded up to whole vectors."""
-    return (lanes + WIDTH - 1) // WIDTH * WIDTH
+    """`lanes`, rounded up to whole groups."""
+    return (lanes + GROUP - 1) // GROUP * GROUP
 
 
 # Tell numba that there is such a type, and that LLVM holds it as WIDTH doubles.

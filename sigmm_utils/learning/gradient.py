@@ -57,9 +57,10 @@ def compensated_rewards(market: Market, steps: Records) -> Floats:
 
 def through_limits(steps: Records, derivatives: Floats) -> Floats:
     """Turn derivatives in the posted offsets into derivatives in ⟨α, Y⟩, by the chain rule."""
-    derivatives = derivatives * sides_first(steps, "stretch")
-    if (crossed := steps["crossed"]).any():
-        derivatives = np.where(crossed, (derivatives - np.flip(derivatives, -3)) / 2, derivatives)
+    derivatives = derivatives * sides_first(steps, "stretch").astype(float)
+    if not (crossed := steps["crossed"]).any():
+        return derivatives
+    derivatives = np.where(crossed, (derivatives - np.flip(derivatives, -3)) / 2, derivatives)
     return derivatives * (sides_first(steps, "bounded") == 0)
 
 

@@ -85,8 +85,8 @@ class Trainer:
         self._next_episode, self._iterations = 0, 1
         self._moved = np.zeros(())  # since the basis was renewed
         self.history = History()
-        self.adapt(self.objective.totals(self.source, self.key, range(LANES)))
         self.by_order = next(self.source.record(self.key, range(1))).by_order
+        self.adapt(self.objective.totals(self.source, self.key, range(LANES)))
 
     def default_batch(self, fewest: int, most: int = LARGEST_BATCH // 2) -> int:
         """Episodes a batch: more where each has few orders to learn from."""

@@ -167,8 +167,7 @@ class SignaturePolicy(Policy):
         on_terms, on_units = self._outputs()
         weights = np.vstack([on_terms, self.hidden_inputs])
         units = HiddenUnits(on_units.copy(), leans(self.max_inventory)[: len(self.skews)])
-        paired = np.pad(weights, ((0, len(weights) % 2), (0, 0)))  # readouts come in pairs
-        return stream_of(self.features), paired, units
+        return stream_of(self.features), weights, units
 
     def _own_fields(self) -> dict[str, Any]:
         units = [

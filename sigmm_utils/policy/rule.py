@@ -14,7 +14,7 @@ from sigmm_utils.signature.streaming import ASKS, BIDS, Stream, advance, set_eve
 
 class Rule(NamedTuple):
     stream: Stream
-    weights: Floats  # (readout, term), with an even number of readouts
+    weights: Floats  # (readout, term)
     head: Head
     bounds: Floats  # (inventory + cap, side, lowest and highest); both inf where a side is off
     tick: float = 0.0  # to which it rounds its offsets, or 0
@@ -29,14 +29,15 @@ def new_readouts(rule: Rule, state: Floats) -> Floats:
 def read_out(weights: Floats, state: Floats, readouts: Floats) -> None:
     """The weights times each lane's terms. Two rows go at once, which halves the loads."""
     for lanes in range(0, state.shape[1], WIDTH):
-        for pair in range(0, len(weights), 2):
+        for one in range(0, len(weights), 2):
+            other = min(one + 1, len(weights) - 1)
             first = second = repeat(0.0)
             for row in range(weights.shape[1]):
                 term = load(state, row, lanes)
-                first = first + repeat(weights[pair, row]) * term
-                second = second + repeat(weights[pair + 1, row]) * term
-            store(readouts, pair, lanes, first)
-            store(readouts, pair + 1, lanes, second)
+                first = first + repeat(weights[one, row]) * term
+                second = second + repeat(weights[other, row]) * term
+            store(readouts, one, lanes, first)
+            store(readouts, other, lanes, second)
 
 
 @inline

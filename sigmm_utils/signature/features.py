@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations_with_replacement
+from itertools import accumulate, combinations_with_replacement
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -165,10 +165,14 @@ class Features:
                     f"{name} needs letters besides t, a and b, and {half_lives} or more half-lives "
                     'in memory, as in letters=("order_flow", "price"), memory="auto"'
                 )
-        if len(self) > MAX_FEATURES:
+        # They are counted first, since far too many would take long to list.
+        words_up_to = list(accumulate(len(self.letters) ** n for n in range(MAX_LEVEL + 1)))
+        fading = words_up_to[self.memory_level] - 1 + self.inventory_products * len(self.letters)
+        count = words_up_to[self.level] + len(self.memory) * fading + len(self._pairs())
+        if count > MAX_FEATURES:
             raise ValueError(
                 f"level, memory and memory_level must give at most {MAX_FEATURES:,} features, "
-                f"got {len(self):,} on {len(self.letters)} letters"
+                f"got {count:,} on {len(self.letters)} letters"
             )
         if len(self.signals) > MAX_SIGNALS:
             raise ValueError(f"signals must number at most {MAX_SIGNALS}, got {len(self.signals)}")
@@ -226,11 +230,7 @@ class Features:
         return features
 
     def __len__(self) -> int:
-        def count(level: int) -> int:
-            return sum(len(self.letters) ** length for length in range(1, level + 1))
-
-        fading = count(self.memory_level) + self.inventory_products * count(1)
-        return 1 + count(self.level) + len(self.memory) * fading + len(self._pairs())
+        return len(self.terms)
 
     def __repr__(self) -> str:
         given = ", ".join(f"{name}={value!r}" for name, value in self.arguments().items())

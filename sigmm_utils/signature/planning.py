@@ -134,7 +134,7 @@ def _stages(terms: tuple[AnyTerm, ...], alphabet: tuple[Letter, ...]) -> Stages:
     yield from _fade([term for term in words if term.half_life < math.inf])
     yield from _segment(words, waiting, takes_time=True)
     yield from _nest_over_jump([term for term in nested if term.word[1] not in waiting], waiting)
-    for moving in {letter.symbol for letter in alphabet[len(ALWAYS) :]} - waiting, {"a"}, {"b"}:
+    for moving in {letter.symbol for letter in alphabet[len(ALWAYS) :]} - waiting, {"a", "b"}:
         yield from _segment(words, moving, takes_time=False)
     if products := [term for term in terms if term.is_product]:
         yield [_Update(INVENTORY, terms[BIDS], terms[ASKS], _UNIT, -1.0)]
@@ -153,28 +153,32 @@ def _fade(words: list[Term]) -> Stages:
 
 
 def _segment(words: list[Term], moving: set[str], takes_time: bool) -> Stages:
-    """Horner's rule. Long words go first, while their prefixes still have their old values."""
+    """Horner's rule for all words at once. The row ("P", prefix, r) is r steps from its word."""
 
-    def weight(half_life: float) -> Hashable:
-        return ("c", half_life) if takes_time and half_life < math.inf else _UNIT
+    def is_weighted(half_life: float) -> bool:
+        return takes_time and half_life < math.inf
 
-    def update(word: Word, half_life: float, n: int) -> _Update:
+    def update(word: Word, half_life: float, rest: int) -> _Update:
         term, before, letter = Term(word, half_life), Term(word[:-1], half_life), word[-1]
-        target, scale = term if len(word) == n else ("P", term), 1 / (n - len(before.word))
-        if not before.word:
-            return _Update(target, term, letter, weight(half_life), scale)
-        move = letter if weight(half_life) == _UNIT else ("cΔX", letter, half_life)
-        return _Update(target, term, ("P", before) if word[-2] in moving else before, move, scale)
+        left = ("P", before, rest + 1) if moving.intersection(word[-2:-1]) else before
+        factors: tuple[Hashable, Hashable] = (left if before.word else _UNIT), letter
+        if is_weighted(half_life):
+            factors = (
+                (left, ("cΔX", letter, half_life)) if before.word else (letter, ("c", half_life))
+            )
+        return _Update(("P", term, rest) if rest else term, term, *factors, 1 / (rest + 1))
 
     yield [
-        _Update(("cΔX", word[-1], half_life), _NOTHING, word[-1], weight(half_life))
+        _Update(("cΔX", word[-1], half_life), _NOTHING, word[-1], ("c", half_life))
         for word, half_life in words
-        if len(word) > 1 and word[-1] in moving and weight(half_life) != _UNIT
+        if len(word) > 1 and word[-1] in moving and is_weighted(half_life)
     ]
-    for n in range(max(len(term.word) for term in words), 0, -1):
-        longest = [term for term in words if len(term.word) == n]
-        for k in range(n):
-            yield [update(w[: k + 1], h, n) for w, h in longest if moving.issuperset(w[k:])]
+    for rest in reversed(range(max(len(term.word) for term in words))):
+        yield [
+            update(word[: len(word) - rest], half_life, rest)
+            for word, half_life in words
+            if len(word) > rest and moving.issuperset(word[-rest - 1 :])
+        ]
 
 
 def _nest_over_wait(nested: list[PairTerm], waiting: set[str]) -> Stages:

@@ -311,4 +311,5 @@ def _keep_slopes(market: Dynamics, latest: Lanes, lane: int, kept: Any) -> None:
         slope, stretch = latest.slope[side, lane], latest.stretch[side, lane]
         if not market.rounding_band:
             slope, stretch = log_slope(market.fills, side, kept.offsets[side], kept.shares[side]), 1
-        kept.slope[side], kept.stretch[side] = slope, stretch
+        is_stuck = kept.bounded[side] and not kept.crossed
+        kept.slope[side], kept.stretch[side] = slope, 0.0 if is_stuck else stretch

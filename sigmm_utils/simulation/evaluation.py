@@ -12,7 +12,7 @@ from sigmm_utils._support import checks
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils._support.plotting import plot_with
 from sigmm_utils._support.threads import in_threads
-from sigmm_utils._support.vectors import WIDTH
+from sigmm_utils._support.vectors import GROUP
 from sigmm_utils._support.views import Fact, html_view
 from sigmm_utils.market import Bachelier, ExponentialUtility, ExternalMarket, Floats, Market
 from sigmm_utils.policy import Policy
@@ -336,5 +336,5 @@ def _play(simulator: Simulator, key: np.uint64, episodes: int, *fields: str) -> 
 
 def _tasks(simulator: Simulator, episodes: int) -> list[range]:
     steps = simulator.likely_steps
-    size = max(int(_STEPS_PER_TASK / steps), WIDTH if steps < _STEPS_PER_TASK else 1)
+    size = max(int(_STEPS_PER_TASK / steps), GROUP if steps < _STEPS_PER_TASK else 1)
     return split(range(episodes), simulator.grid.block if simulator.grid else size)

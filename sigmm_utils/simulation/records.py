@@ -50,7 +50,7 @@ STEP = record_type(
         ("shares", "f8", 2),  # f(kδ)
         ("exposure", "f8", 2),  # ΔΛ, the fills to be expected
         ("slope", "f8", 2),  # d ln λ / dδ, or −k under the paper's law; kept with the features
-        ("stretch", "f4", 2),  # dδ / d(the offset asked for): 1, unless a tick's band mixes two
+        ("stretch", "f4", 2),  # dδ / d(offset asked): 1, but for a tick's band or a bound
         ("price_move", "f8"),
         ("variation", "f8"),  # Δ[S], the sum of the price's squared moves on its grid
         ("reward", "f8"),

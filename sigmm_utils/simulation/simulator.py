@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sigmm_utils._support import checks
-from sigmm_utils._support.vectors import WIDTH
+from sigmm_utils._support.vectors import GROUP
 from sigmm_utils.market import NO_FILL, Bachelier, Floats, Market
 from sigmm_utils.market.scenarios import MAX_ROWS
 from sigmm_utils.policy.base import Policy, with_cap
@@ -133,7 +133,7 @@ class Simulator:
         """What each episode came to."""
         totals = np.zeros(len(episodes), TOTALS)
         for part in self._within_blocks(episodes):
-            work = self.workspace(min(WIDTH, len(part)), self._draws(key, part))
+            work = self.workspace(min(GROUP, len(part)), self._draws(key, part))
             kept = totals[part.start - episodes.start : part.stop - episodes.start]
             run_episodes(self.model, self.rule, work, kept, key, part.start)
         return totals

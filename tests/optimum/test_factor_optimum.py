@@ -66,7 +66,7 @@ def test_a_rising_price_makes_the_optimum_buy():
             sm.Market(sm.Hawkes(0.3, 0, 2, (0, 10)), fill_decay=(2, 0.1), max_inventory=3),
             "blows up",
         ),
-        (sm.Market(sm.Hawkes(baseline=0.01, jump=1.98), max_inventory=6), "cross their own"),
+        (sm.Market(sm.Hawkes(baseline=0.01, jump=1.98), max_inventory=4), "cross their own"),
         (sm.Market(sm.Hawkes(excited_by="orders")), "excited_by"),
         (sm.Market(sm.Hawkes(), sm.HiddenTrend()), "HiddenTrend"),
     ],

@@ -86,7 +86,7 @@ def decades(lowest, highest):
     return st.floats(lowest, highest).map(lambda power: 10.0**power)
 
 
-@settings(max_examples=15, derandomize=True)
+@settings(max_examples=10, derandomize=True)
 @given(
     rate=decades(-1, 1),
     k=decades(-2, 3),

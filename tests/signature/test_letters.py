@@ -198,7 +198,7 @@ def test_a_letter_that_cannot_be_fed_is_refused_by_name():
     with pytest.raises(ValueError, match="did you mean 'closing'"):
         sm.train(MARKET, letters=("closng",))
     with pytest.raises(ValueError, match=r"'book'.*simulated"):
-        sm.train(MARKET, letters=("imbalance",))
+        sm.train(MARKET, "natural", letters=("imbalance",))
     with pytest.raises(ValueError, match="book is needed"):
         random_policy(sm.Features(letters=("spread",))).start().update(1.0, price=1.0)
     with pytest.raises(ValueError, match="'lead'"):

@@ -20,13 +20,14 @@ def agrees(sample, truth):
 def compensators(market, paths):
     """Each side's ∫λ dt over each step of the first episode, where fills are what excites."""
     flow = market.flow
-    baseline, decay, excitation = by_side(flow.baseline), by_side(flow.decay), np.zeros(2)
+    baseline, decay = by_side(flow.baseline), by_side(flow.decay)
     depths = paths.offsets[0] * by_side(market.fill_decay)
-    for share, wait, side in zip(
-        market.fill_law.share(depths), paths.duration[0], paths.side[0], strict=True
-    ):
-        yield share * (baseline * wait - excitation * np.expm1(-decay * wait) / decay)
-        excitation = excitation * np.exp(-decay * wait) + (flow.jumps[:, side] if side >= 0 else 0)
+    excitation = np.zeros_like(depths)
+    waits, kicks = paths.duration[0, :, None], (paths.side[0, :, None] == (0, 1)) @ flow.jumps.T
+    kept = np.exp(-decay * waits)
+    for step in range(len(waits) - 1 if flow.jumps.any() else 0):
+        excitation[step + 1] = excitation[step] * kept[step] + kicks[step]
+    return market.fill_law.share(depths) * (baseline * waits + excitation * (1 - kept) / decay)
 
 
 @pytest.mark.parametrize("requote_interval", [None, 2.0])
@@ -40,7 +41,7 @@ def test_rescaled_fill_times_are_exponential(market, linear_rule, requote_interv
     else:
         market = replace(market, horizon=20_000.0)
         paths = sm.simulate(market, linear_rule(market, 4, 1, requote_interval), 1)
-    clocks = np.cumsum(list(compensators(market, paths)), axis=0)
+    clocks = np.cumsum(compensators(market, paths), axis=0)
     for side in (0, 1):
         waits = np.diff(clocks[paths.side[0] == side, side])
         assert len(waits) > 1000

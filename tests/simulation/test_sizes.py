@@ -1,6 +1,7 @@
 """Orders of any size, and a first position: in the optimum, the simulator and the quoter."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -38,11 +39,17 @@ def test_the_optimum_of_an_independent_program_is_solved_and_earned(changes, val
     assert abs(score.mean - value) < 3 * score.stderr + 0.001 * value
 
 
-@pytest.mark.parametrize(
-    "changes", [{"flow": sm.Hawkes()}, {"tick": 4.0}, {"price": sm.HiddenTrend()}]
+BURSTY = replace(
+    SHORT, flow=sm.Hawkes(), order_sizes={1: 0.6, 3: 0.4}, max_inventory=3, initial_inventory=2
 )
-def test_the_optimum_is_earned_with_bursts_a_tick_or_a_trend(changes):
-    best = sm.solve(market := replace(SHORT, **changes))
+solve_once = cache(sm.solve)
+
+
+@pytest.mark.parametrize(
+    "market", [BURSTY, replace(SHORT, tick=4.0), replace(SHORT, price=sm.HiddenTrend())]
+)
+def test_the_optimum_is_earned_with_bursts_a_tick_or_a_trend(market):
+    best = solve_once(market)
     score = sm.evaluate(market, best.policy, 10_000)
     assert abs(score.mean - best.value) < 3 * score.stderr + 0.002 * abs(best.value)
 
@@ -61,10 +68,10 @@ def test_a_utility_with_sizes_is_solved(tick):
 
 
 def test_a_fill_excites_the_flow_once_and_a_first_position_does_not(tmp_path):
-    sm.solve(replace(SHORT, flow=sm.Hawkes())).policy.save(tmp_path / "policy.json")
+    solve_once(BURSTY).policy.save(tmp_path / "policy.json")
     policy = sm.load_policy(tmp_path / "policy.json")
-    assert policy.start(8).quotes == pytest.approx(policy.offsets[0, 18, 0, 0])
-    assert policy.start(0).update(1.0, "bid", size=5) == policy.start(4).update(1.0, "bid")
+    assert policy.start(2).quotes == pytest.approx(policy.offsets[0, 5, 0, 0])
+    assert policy.start(0).update(1.0, "bid", size=2) == policy.start(1).update(1.0, "bid")
 
 
 class Lumpy(sm.Scenario):
