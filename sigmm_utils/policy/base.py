@@ -134,9 +134,9 @@ class Policy(ABC, Checked):
         return len(self.bounds) // 2
 
     @property
-    @abstractmethod
-    def needs(self) -> frozenset[str]:
+    def needs(self: Any) -> frozenset[str]:
         """Which of "price", "order" and "book" its quoter must be told."""
+        return self.features.needs  # every kind of policy has `features`
 
     @property
     def needs_price(self) -> bool:
@@ -144,14 +144,14 @@ class Policy(ABC, Checked):
         return "price" in self.needs
 
     @property
-    def needs_sizes(self) -> bool:
+    def needs_sizes(self: Any) -> bool:
         """Whether the book that its quoter is told must have sizes."""
-        return False
+        return self.features.needs_sizes
 
     @property
-    def signals(self) -> tuple[str, ...]:
+    def signals(self: Any) -> tuple[str, ...]:
         """The names of the user's signals that its quoter must be told."""
-        return ()
+        return self.features.signals
 
     @property
     def anchors(self) -> tuple[tuple[int, int], ...]:

@@ -138,18 +138,6 @@ class SignaturePolicy(Policy):
         """Whether its `coefficients` alone give its offsets, as they do the paper's policy's."""
         return not (self.hidden or len(self.skews))
 
-    @property
-    def needs(self) -> frozenset[str]:
-        return self.features.needs
-
-    @property
-    def needs_sizes(self) -> bool:
-        return self.features.needs_sizes
-
-    @property
-    def signals(self) -> tuple[str, ...]:
-        return self.features.signals
-
     def by_word(self) -> dict[str, dict[str, float]]:
         """The coefficients by side and then by word, as in `policy.by_word()["ask"]["t a"]`.
 

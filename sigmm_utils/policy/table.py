@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -123,14 +124,15 @@ class TablePolicy(Policy):
     def from_fields(cls, filters: Any, **fields: Any) -> Self:
         return cls(filters=tuple(Filter(**each) for each in filters), **fields)
 
-    @property
-    def needs(self) -> frozenset[str]:
-        return frozenset("price" for each in self.filters if each.price_gain)
+    @cached_property
+    def features(self) -> Features:
+        """The letters that its filters follow, at level 1."""
+        price = ["price" for each in self.filters if each.price_gain]
+        return Features(1, letters=price, other_letters=FILL_COUNTS if self.counts_fills else ())
 
     def _stages(self) -> tuple[Stream, Floats, Head]:
-        counts = FILL_COUNTS if self.counts_fills else ()
-        plain = Features(level=1, letters=sorted(self.needs), other_letters=counts)
-        asks, bids = (letter.symbol for letter in counts or plain.alphabet[1:3])
+        plain = self.features
+        asks, bids = plain.letters[-2:] if self.counts_fills else ("a", "b")
         fading = dict.fromkeys(term for each in self.filters for term in each.weights(asks, bids))
         terms = (*plain.terms, *fading)
         weights = np.zeros((2, len(terms)))

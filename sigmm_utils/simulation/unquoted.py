@@ -17,7 +17,7 @@ from sigmm_utils.simulation.simulator import Block, Simulator, split
 
 Array = Any  # of whole numbers, or of floats in either precision
 
-_MOST_STEPS = 5_000  # of a fine clock, in an episode that has fewer orders
+_MOST_CLOCK_STEPS = 5_000  # of a fine clock, in an episode that has fewer orders
 _DRAWN_TOGETHER = 8  # groups of episodes for each thread, so that the simulator's lanes are full
 
 
@@ -36,7 +36,7 @@ class Steps(NamedTuple):
 def fine_clock(market: Market) -> float:
     """A round number of seconds, within which few orders come and the best quotes change little."""
     wait = 1 / market.order_rates.max()
-    longest = min(wait / 3, max(market.holding_time / 10, market.horizon / _MOST_STEPS))
+    longest = min(wait / 3, max(market.holding_time / 10, market.horizon / _MOST_CLOCK_STEPS))
     power = math.floor(math.log10(longest))
     rounds = (float(f"{digits}e{power}") for digits in (1, 1.5, 2, 2.5, 3, 4, 5, 7.5))
     return max(each for each in rounds if each <= longest)
