@@ -21,7 +21,7 @@ from sigmm_utils.signature.planning import Stream, plan
 _RULE_TIMES, _RULE_REQUOTES = 1_001, 200  # in an episode, for a user's rule that reads the time
 
 
-def _check_nodes(name: str, value: Any) -> Floats:
+def check_nodes(name: str, value: Any) -> Floats:
     nodes = checks.array(name, value, (None,))
     if not len(nodes) or (np.diff(nodes) <= 0).any():
         raise ValueError(f"{name} must be one or more increasing numbers")
@@ -36,7 +36,7 @@ class Filter(Checked):
     a fading signature's first level.
     """
 
-    nodes: Floats = checked(_check_nodes)
+    nodes: Floats = checked(check_nodes)
     decay: float = checked(checks.positive)
     ask_gain: float = checked(checks.finite, 0.0)
     bid_gain: float = checked(checks.finite, 0.0)
@@ -58,7 +58,7 @@ class TablePolicy(Policy):
 
     kind = "table"
     remembers_start = False  # a first position excites no flow
-    times: Floats = checked(_check_nodes)
+    times: Floats = checked(check_nodes)
     offsets: Floats
     filters: tuple[Filter, ...] = ()
     counts_fills: bool = False

@@ -5,7 +5,6 @@ import re
 import nbformat
 import numpy as np
 import pandas as pd
-import papermill
 import pytest
 
 import sigmm_utils as sm
@@ -85,8 +84,9 @@ def test_the_money_and_the_second_instrument_reach_the_study(run):
 
 def test_a_wrong_path_stops_the_notebook_before_any_training(tmp_path):
     (path,) = (path for path in bundled_notebooks() if path.stem == NAME)
-    given = {"trades": "absent.csv", "quick": True, "output_dir": str(tmp_path)}
-    with pytest.raises(papermill.PapermillExecutionError, match=r"absent\.csv"):
-        papermill.execute_notebook(path, tmp_path / "out.ipynb", given, progress_bar=False)
-    cells = nbformat.read(tmp_path / "out.ipynb", as_version=4).cells
-    assert "held out" not in said(cells) and "image/png" not in str(cells)
+    code = [cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
+    code.insert(1, f"trades, output_dir = 'absent.csv', {str(tmp_path)!r}")
+    names = {}
+    with pytest.raises((ValueError, FileNotFoundError), match=r"absent\.csv"):
+        exec("\n".join(code), names)
+    assert "report" in names and not {"study", "known"} & names.keys()

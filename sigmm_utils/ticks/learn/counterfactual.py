@@ -50,7 +50,7 @@ class Fills(NamedTuple):
         return Fills._make([self.distances, self.seconds[:episode], *fills])
 
 
-def distances_for(ticks: Ticks, tick: float) -> Floats:
+def _distances(ticks: Ticks, tick: float) -> Floats:
     """Whole ticks behind the best quote, spaced so that each has a fixed share fewer fills."""
     orders = ticks.orders
     reach = (orders["depth"].to_numpy() - orders["spread"].to_numpy() / 2) / tick
@@ -60,8 +60,8 @@ def distances_for(ticks: Ticks, tick: float) -> Floats:
     return np.unique(np.maximum(steps, -inside)) * tick + 0.0
 
 
-def fills_at(feed: Feed, venue: Venue, distances: Floats, progress: bool) -> Fills:
-    venue = venue._replace(two_makers=True)
+def fills_by_price(ticks: Ticks, feed: Feed, venue: Venue, progress: bool) -> Fills:
+    distances, venue = _distances(ticks, venue.tick), venue._replace(two_makers=True)
     half_spreads = half_spread(feed, slice(None))
     waits = np.diff(feed.events["time"], append=0.0)
     lasts = feed.edges[1:] - 1

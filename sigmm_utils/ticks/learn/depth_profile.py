@@ -25,6 +25,9 @@ class DepthProfile(NamedTuple):
     forecasts: Floats  # (state,)
     drift: float  # of the mid, a second; the markouts leave it out
 
+    def net_of(self, cost: float) -> "DepthProfile":
+        return self._replace(markouts=self.markouts - cost)
+
     @property
     def typical_offset(self) -> float:
         """The mean distance of the fills from the mid, as a scale that is never zero."""

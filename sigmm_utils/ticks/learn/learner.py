@@ -10,13 +10,7 @@ from sigmm_utils._support.estimates import Estimate
 from sigmm_utils._support.threads import in_threads
 from sigmm_utils.market import Floats
 from sigmm_utils.signature.features import Features
-from sigmm_utils.ticks.learn.counterfactual import (
-    MIN_FILLS,
-    Fills,
-    distances_for,
-    fills_at,
-    later_mid,
-)
+from sigmm_utils.ticks.learn.counterfactual import MIN_FILLS, Fills, fills_by_price, later_mid
 from sigmm_utils.ticks.learn.depth_profile import DepthProfile, profile_of
 from sigmm_utils.ticks.learn.episodes import RecordedEpisodes
 from sigmm_utils.ticks.learn.forecast import NO_FEATURES, Candidate, Regression, simplest_good
@@ -75,7 +69,7 @@ def learn(market: RecordedEpisodes, feature_sets: Sequence[Features], progress: 
     objective = Objective(market.horizon, market.max_inventory, *costs)
 
     # 1. The fills of a quote at every price.
-    fills = fills_at(feed, rules.venue, distances_for(market.ticks, market.tick), progress)
+    fills = fills_by_price(market.ticks, feed, rules.venue, progress)
     earlier = fills.before(held_out)
     if np.bincount(earlier.place, minlength=1).max() < 2 * MIN_FILLS:
         raise ValueError(
@@ -144,17 +138,13 @@ def _holding_time(feed: Feed, fills: Fills, objective: Objective, wait: float) -
     """It depends on the markouts, and they on it. Start from the `wait` between market orders."""
     hold = wait
     for _ in range(2):
-        profile = _net(profile_of(feed, fills, NO_FORECASTS, hold), objective.fee)
+        profile = profile_of(feed, fills, NO_FORECASTS, hold).net_of(objective.fee)
         hold = min(max(holding_time(profile, objective), wait), _LONGEST_HOLD * objective.horizon)
     return hold
 
 
-def _net(profile: DepthProfile, cost: float) -> DepthProfile:
-    return profile._replace(markouts=profile.markouts - cost)
-
-
 def _policy(fit: Fit, objective: Objective, margin: float, **others: Any) -> BookPolicy:
-    profile = _net(fit.profile, objective.fee + margin)
+    profile = fit.profile.net_of(objective.fee + margin)
     times, values = inventory_values(profile, objective)
     return BookPolicy(
         horizon=objective.horizon,
@@ -181,8 +171,5 @@ def _typical_book(feed: Feed) -> Floats:
 def _smallest_good_margin(trials: Sequence[Trial], held_out: int) -> Trial:
     """The first whose reward before the held-out stretch is within two errors of the best."""
     best = max(trials, key=lambda trial: trial.rewards[:held_out].mean())
-    for trial in trials:
-        shortfall = Estimate.of((best.rewards - trial.rewards)[:held_out])
-        if shortfall.mean <= _CLEAR_ERRORS * shortfall.stderr:
-            return trial
-    return best
+    gaps = [Estimate.of((best.rewards - trial.rewards)[:held_out]) for trial in trials]
+    return trials[[mean <= _CLEAR_ERRORS * error for mean, error in gaps].index(True)]

@@ -58,17 +58,16 @@ class RecordedMarket(RecordedEpisodes, ExternalMarket):
     def train(self, method: str | None, level: int | None, seed: int, **options: Any) -> Run:
         """Learn a policy from these ticks. Call it as `sm.train(market)`, which has the defaults.
 
-        Without a `method` it learns a `BookPolicy`, and takes only `level` (at most 3), `letters`
-        and their two shorthands, `memory`, `nested` and `progress`. Nothing is random then, so
-        every `seed` gives one policy. With a `method`, that learner plays the ticks as a scenario,
-        whose fills follow the fitted law. It takes all of `sm.train`'s arguments, and by default
-        has level 2 and all the market's `letters`. The ticks must have at least 9 episodes and 200
-        market orders, and at most 50 million trades and quotes.
+        Without a `method` it learns a `BookPolicy`, and takes only `level` (at most 3), `letters`,
+        `memory`, `nested` and `progress`. Nothing is random then, so every `seed` gives one policy.
+        With a `method`, that learner plays the ticks as a scenario whose fills follow the fitted
+        law, so a tape with no fitted k is refused. It takes all of `sm.train`'s arguments, and by
+        default has level 2 and all the market's `letters`. The ticks must have at least 9 episodes
+        and 200 market orders, and at most 50 million trades and quotes.
         """
-        checks.seed(seed)
         require_enough_data(self)
         if method is None:
-            return train_on(self, level, **options)
+            return train_on(self, level=level, **options)
         return train_as_scenario(self, method, level, seed, **options)
 
     def evaluate(

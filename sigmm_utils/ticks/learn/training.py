@@ -20,23 +20,13 @@ MAX_TRAINING_ROWS, _BYTES_A_ROW = 50_000_000, 150  # so that a study fits in 8 G
 _MOST_LETTERS_AT_LEVEL_TWO = 8  # with more, level 2 is tried only on request
 
 
-def train_on(
-    market: RecordedEpisodes,
-    level: int | None,
-    *,
-    progress: bool = False,
-    letters: Sequence[str] | None = None,
-    memory: Memory | None = None,
-    nested: bool = False,
-    **others: Any,
-) -> RecordedRun:
-    for name, value in others.items():
+def train_on(market: RecordedEpisodes, progress: bool = False, **options: Any) -> RecordedRun:
+    if others := sorted(options.keys() - {"level", "letters", "memory", "nested"}):
         raise ValueError(
-            f"{name} does not apply to a RecordedMarket without a method: its own learner "
-            f"takes level, letters, memory and nested, got {name}={value!r:.40}"
+            f"{others[0]} does not apply to a RecordedMarket without a method: its own learner "
+            "takes level, letters, memory and nested"
         )
-    plain = Features(1, letters=market.letters if letters is None else letters)
-    sets = _feature_sets(market, plain, level, memory, checks.flag("nested", nested))
+    sets = _feature_sets(market, **options)
     with threadpool_limits(1, "blas"):  # or sums would depend on the number of threads
         training = learn(market, sets, checks.flag("progress", progress))
     return report(training, notes_on_sizes(market.ticks, market.rules))
@@ -49,8 +39,7 @@ def require_enough_data(market: RecordedEpisodes) -> None:
         raise ValueError(
             f"{ticks.name}: too little data to train on: {len(market.starts):,} episodes of "
             f"{market.horizon:g} s and {len(ticks.orders):,} market orders, where "
-            f"{MIN_EPISODES} and {MIN_TRAINING_ORDERS} are needed; give more ticks or a shorter "
-            "horizon"
+            f"{MIN_EPISODES} and {MIN_TRAINING_ORDERS} are needed; give more, or a shorter horizon"
         )
 
 
@@ -73,12 +62,13 @@ def half_lives_of(market: RecordedEpisodes, memory: Memory) -> Sequence[float]:
 
 def _feature_sets(
     market: RecordedEpisodes,
-    plain: Features,
     level: int | None,
-    memory: Memory | None,
-    nested: bool,
+    letters: Sequence[str] | None = None,
+    memory: Memory | None = None,
+    nested: bool = False,
 ) -> list[Features]:
     """What to try, from no forecast at all up to the highest level with every half-life."""
+    plain = Features(1, letters=market.letters if letters is None else letters)
     letters = plain.arguments()["letters"]
     few_letters = len(letters) <= _MOST_LETTERS_AT_LEVEL_TWO
     levels = [1, 2] if few_letters else [1]
@@ -97,7 +87,7 @@ def _feature_sets(
         for each in memories
         if letters
     ]
-    if nested:  # asked for, so every set that can have them does
+    if checks.flag("nested", nested):  # asked for, so every set that can have them does
         sets = [replace(each, nested=True) for each in sets if len(each.memory) > 1]
         sets = sets or [replace(plain, memory=every, nested=True)]  # which says what is missing
     elif letters and 2 in levels and len(memories) > 1 and few_letters:

@@ -15,7 +15,8 @@ from sigmm_utils.plots.quotes import zero_line
 from sigmm_utils.plots.style import GREEN, GREY, styled, titled_figure
 from sigmm_utils.ticks.plots import panels
 from sigmm_utils.ticks.plots.panels import PlottedPolicy, band, bars
-from sigmm_utils.ticks.study.backtest import FEE_UNITS, INPUT_LABELS, POLICY_LABELS, Backtest
+from sigmm_utils.ticks.replay.rules import FEE_UNITS
+from sigmm_utils.ticks.study.backtest import INPUT_LABELS, POLICY_LABELS, Backtest
 from sigmm_utils.ticks.study.known_optima import TapeResult
 
 POLICY_COLOURS = {"learned": GREEN, "always_join": style.ORANGE, "closed_form": style.PURPLE}

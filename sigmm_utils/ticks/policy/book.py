@@ -2,17 +2,19 @@
 
 import sys
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any, Self
 
 import numpy as np
 
 from sigmm_utils._support import checks
+from sigmm_utils._support.checks import checked
 from sigmm_utils._support.views import html_view
 from sigmm_utils.market import SIDES, Floats
 from sigmm_utils.market.problem import MAX_INVENTORY
 from sigmm_utils.policy.heads import Head
 from sigmm_utils.policy.rule import Rule
+from sigmm_utils.policy.table import check_nodes
 from sigmm_utils.signature.features import AnyTerm, Features, Term
 from sigmm_utils.signature.letters import ALWAYS, SIGNAL
 from sigmm_utils.signature.planning import Stream, plan
@@ -84,13 +86,13 @@ class BookPolicy(TrainedOnTicks):
     kind = "book"
     features: Features
     coefficients: Floats
-    distances: Floats
+    distances: Floats = checked(partial(checks.array, shape=(None,)))
     rates: Floats = field(default_factory=lambda: np.empty((2, 0)))
     markouts: Floats = field(default_factory=lambda: np.empty((2, 0)))
-    times: Floats
+    times: Floats = checked(check_nodes)
     values: Floats
-    typical_book: Floats = field(default_factory=lambda: np.array([-1.0, 1.0, 1.0, 1.0]))
-    signals_from_opening: bool = False
+    typical_book: Floats = checked(partial(checks.array, shape=(4,)), (-1.0, 1.0, 1.0, 1.0))
+    signals_from_opening: bool = checked(checks.flag, False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -105,21 +107,13 @@ class BookPolicy(TrainedOnTicks):
                 "bounds must be open, from 0 outward, for a policy that quotes from the book; its "
                 "distances say where it may quote"
             )
-        distances = checks.array("distances", self.distances, (None,))
-        times = checks.array("times", self.times, (None,))
-        if not len(times) or (np.diff(times) <= 0).any():
-            raise ValueError("times must be one or more increasing numbers")
-        choices = len(distances) if np.size(self.rates) or len(distances) != 1 else 0
+        choices = len(self.distances) if np.size(self.rates) or len(self.distances) != 1 else 0
         checks.settle(
             self,
             coefficients=checks.array("coefficients", self.coefficients, (2, len(self.terms))),
-            distances=distances,
             rates=checks.array("rates", self.rates, (2, choices)),
             markouts=checks.array("markouts", self.markouts, (2, choices)),
-            times=times,
-            values=checks.array("values", self.values, (len(times), len(self.bounds))),
-            typical_book=checks.array("typical_book", self.typical_book, (4,)),
-            signals_from_opening=checks.flag("signals_from_opening", self.signals_from_opening),
+            values=checks.array("values", self.values, (len(self.times), len(self.bounds))),
         )
         if (self.rates < 0).any():
             raise ValueError("rates must be zero or positive")

@@ -53,11 +53,7 @@ class RecordedPolicy(TrainedOnTicks, SignaturePolicy):
     """
 
     kind = "recorded"
-    signals_wander: bool = False
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        checks.settle(self, signals_wander=checks.flag("signals_wander", self.signals_wander))
+    signals_wander: bool = checks.checked(checks.flag, False)
 
     @property
     def centres_signals(self) -> bool:  # type: ignore[override]

@@ -127,11 +127,9 @@ def _trades(frame: pd.DataFrame) -> Trades:
 
 def _joined(prints: Trades) -> Trades:
     """Prints that follow each other with one time, side and price fill as one trade would."""
-    if not len(prints.time):
-        return prints
     time, side, price, size = prints
     differs = (time[1:] != time[:-1]) | (side[1:] != side[:-1]) | (price[1:] != price[:-1])
-    firsts = np.flatnonzero(np.r_[True, differs])
+    firsts = np.flatnonzero(np.r_[True, differs][: len(time)])
     columns = (time[firsts], side[firsts], price[firsts], np.add.reduceat(size, firsts))
     return Trades(*map(_frozen, columns))
 

@@ -80,7 +80,7 @@ def _play_ladder(feed: Feed, given: Venue, log: Log, ladder: Ladder, forecasts: 
 def _play_rule(
     feed: Feed, given: Venue, log: Log, rule: Rule, path: OwnPath, readouts: Floats
 ) -> None:
-    for episode in range(len(feed.edges) - 1):
+    for episode in range(len(feed.starts)):
         venue = begin(feed, given, log, path, episode)
         row, end = log.maker[0].first, feed.edges[episode + 1]
         while row < end:

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any, Literal, get_args
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 
 from sigmm_utils._support import checks
+from sigmm_utils._support.checks import Checked, checked
 from sigmm_utils.ticks.files.grid import ON_GRID, on_grid
 from sigmm_utils.ticks.replay.matching import QUEUES, Venue
 from sigmm_utils.ticks.tape import Ticks
@@ -14,23 +16,29 @@ from sigmm_utils.ticks.tape import Ticks
 Queue = Literal["back", "front", "track"]
 FeeUnit = Literal["price", "bp"]
 
+FEE_UNITS = {"price": "price units", "bp": "basis points"}
 BASIS_POINT = 1e-4
 MAX_AMOUNT = 1e18  # of a fee, a size or a penalty, so that no sum of squares overflows
 MAX_TICKS = 1e12  # in a price; a float then still tells a thousandth of a tick
 _GRID_SAMPLE = 2_000  # quotes, which is plenty to tell a share of ON_GRID
+_amount = partial(checks.between, lowest=-MAX_AMOUNT, highest=MAX_AMOUNT)
+
+
+def _amount_or_none(name: str, value: Any, lowest: float = -MAX_AMOUNT) -> float | None:
+    return None if value is None else _amount(name, value, lowest=lowest)
 
 
 @dataclass(frozen=True)
-class Rules:
+class Rules(Checked):
     """How orders fill and what they cost. `replay` describes the fields."""
 
-    tick: float
-    latency: float = 0.001
-    queue: Queue = "track"
-    fee: float = 0.0
-    taker_fee: float | None = None
-    fee_unit: FeeUnit = "price"
-    order_size: float | None = None
+    tick: float = checked(checks.positive)
+    latency: float = checked(partial(_amount, lowest=0), 0.001)
+    queue: Queue = checked(partial(checks.one_of, allowed=QUEUES), "track")
+    fee: float = checked(_amount, 0.0)
+    taker_fee: float | None = checked(_amount_or_none, None)
+    fee_unit: FeeUnit = checked(partial(checks.one_of, allowed=FEE_UNITS), "price")
+    order_size: float | None = checked(partial(_amount_or_none, lowest=1 / MAX_AMOUNT), None)
 
     @property
     def venue(self) -> Venue:
@@ -63,24 +71,12 @@ def rules_for(ticks: Ticks, horizon: float, given: Mapping[str, Any]) -> Rules:
     """The `given` rules and the defaults as plain numbers, if each is sound and suits the ticks."""
     for name in given:
         checks.one_of("a rule of replay", name, RULE_NAMES)
-    stated: Any = {"tick": None, **given}
-    asked = Rules(**stated)
-    rules = Rules(
-        checks.positive("tick", ticks.tick if asked.tick is None else asked.tick),
-        checks.between("latency", asked.latency, 0, horizon),
-        checks.one_of("queue", asked.queue, get_args(Queue)),
-        checks.between("fee", checks.finite("fee", asked.fee), -MAX_AMOUNT, MAX_AMOUNT),
-        _amount("taker_fee", asked.taker_fee, -MAX_AMOUNT),
-        checks.one_of("fee_unit", asked.fee_unit, get_args(FeeUnit)),
-        _amount("order_size", asked.order_size, 1 / MAX_AMOUNT),
-    )
+    tick = given.get("tick")
+    rules = Rules(**{**given, "tick": ticks.tick if tick is None else tick})
+    checks.between("latency", rules.latency, 0, horizon)
     if rules.queue == "track":
         _check_grid(ticks, rules.tick)
     return rules
-
-
-def _amount(name: str, value: float | None, lowest: float) -> float | None:
-    return None if value is None else checks.between(name, value, lowest, MAX_AMOUNT)
 
 
 def _check_grid(ticks: Ticks, tick: float) -> None:

@@ -14,6 +14,7 @@ from sigmm_utils._support.views import Fact, as_text, html_view
 from sigmm_utils.policy import Policy
 from sigmm_utils.ticks import RecordedMarket, Ticks
 from sigmm_utils.ticks.learn.report import RecordedRun
+from sigmm_utils.ticks.replay.rules import FEE_UNITS
 from sigmm_utils.ticks.study.fees import at_other_fees, break_even_fee
 from sigmm_utils.ticks.study.stress_tests import CLOCK_ERRORS
 
@@ -38,7 +39,6 @@ INPUTS = {
 }
 INPUT_LABELS = {"signals": "Signals", "own_signals": "Your own columns", "level_2": "Level 2"}
 REPORTED = ("profit", "fills", "spread", "inventory", "closing", "fees", "reward")
-FEE_UNITS = {"price": "price units", "bp": "basis points"}
 
 
 class Fold(NamedTuple):

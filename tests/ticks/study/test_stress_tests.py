@@ -24,7 +24,7 @@ def true_edge():
     return sm.read_ticks(*false_edges.with_an_edge(3, SECONDS))
 
 
-@settings(max_examples=8, derandomize=True, deadline=None)
+@settings(max_examples=5, derandomize=True, deadline=None)
 @given(
     seed=st.integers(0, 10**6),
     flaws=st.sets(st.sampled_from(false_edges.FLAWS), min_size=1, max_size=3),

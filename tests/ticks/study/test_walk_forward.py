@@ -190,7 +190,8 @@ def test_the_command_writes_figures_numbers_and_the_policy(tmp_path, capsys, mon
     assert "latency" in capsys.readouterr().err
 
 
-def test_the_page_and_the_numbers_state_every_setting(tmp_path, capsys):
+def test_the_page_and_the_numbers_state_every_setting(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("sigmm_utils.ticks.commands.backtest.render", lambda *_: b"")
     paths = [str(tmp_path / name) for name in ("trades.csv", "quotes.csv")]
     for path, frame in zip(paths, frames(depth_impact=1.5), strict=True):
         frame.to_csv(path, index=False)
