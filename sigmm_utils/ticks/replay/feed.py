@@ -122,7 +122,7 @@ def build_feed(
 
 
 def _trades(frame: pd.DataFrame) -> Trades:
-    return Trades(*(_frozen(frame[name]) for name in Trades._fields))
+    return Trades(*(_frozen(frame[name].to_numpy()) for name in Trades._fields))
 
 
 def _joined(prints: Trades) -> Trades:

@@ -97,7 +97,7 @@ def _stream(
     values: Floats,
 ) -> None:
     """Write the terms after the events that have `places`, or else every event's readouts."""
-    state, rows, begun, steps = lanes.state, lanes.rows, 0, 1
+    state, rows, readouts, begun, steps = lanes.state, lanes.rows, lanes.readouts, 0, 1
     while steps:
         steps = 0
         for lane in range(WIDTH):
@@ -113,13 +113,13 @@ def _stream(
             for letter in range(lanes.moves.shape[1]):
                 store(state, stream.increments + letter, 0, load(lanes.moves[step], letter, 0))
             advance(stream, state)
-            read_out(weights, state, lanes.readouts)
+            read_out(weights, state, readouts)
             for lane in range(WIDTH):
                 row, rows[lane, _NEXT] = rows[lane, _NEXT], rows[lane, _NEXT] + 1
                 if row >= rows[lane, _END]:
                     continue  # what an idle lane computes is never read
                 if not len(places):
-                    values[row, 0], values[row, 1] = lanes.readouts[:, lane]
+                    values[row, 0], values[row, 1] = readouts[0, lane], readouts[1, lane]
                 elif places[row] >= 0:
                     for term in range(values.shape[1]):
                         values[places[row], term] = state[term, lane]
