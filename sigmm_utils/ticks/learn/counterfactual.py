@@ -15,7 +15,8 @@ from sigmm_utils._support.threads import Bar, in_threads
 from sigmm_utils.market import ASK, Floats
 from sigmm_utils.ticks.policy.ladder import Ladder
 from sigmm_utils.ticks.replay.feed import Feed, Indices, episode_of, half_spread
-from sigmm_utils.ticks.replay.matching import Venue
+from sigmm_utils.ticks.replay.market_signature import NO_FORECASTS
+from sigmm_utils.ticks.replay.matching import Venue, new_log
 from sigmm_utils.ticks.replay.playing import play_ladder
 from sigmm_utils.ticks.tape import Ticks
 
@@ -70,12 +71,12 @@ def fills_by_price(ticks: Ticks, feed: Feed, venue: Venue, progress: bool) -> Fi
     def stand_at(distance: float) -> tuple[np.ndarray, Floats]:
         none = np.empty((2, 0))
         ladder = Ladder(np.array([distance]), none, none, np.empty(0), none, _NO_CAP)
-        filled = play_ladder(feed, venue, ladder).filled().copy()  # which frees the log
+        play_ladder(feed, venue, log := new_log(feed), ladder, NO_FORECASTS)
         seconds = np.full(len(lasts), feed.horizon)
         if distance < 0:  # no quote goes past the mid, so this one needs a wide spread
             fits = half_spreads + distance > -_TICK_ROUNDING * venue.tick
             seconds = np.add.reduceat(waits * fits, feed.edges[:-1])
-        return filled, seconds
+        return log.filled().copy(), seconds  # which frees the log
 
     results = in_threads(stand_at, distances)
     bar = Bar(results, desc="prices", total=len(distances), disable=not progress, leave=False)

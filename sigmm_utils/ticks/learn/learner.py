@@ -20,6 +20,7 @@ from sigmm_utils.ticks.replay.accounts import Columns, accounts, rewards, trades
 from sigmm_utils.ticks.replay.caveats import marks_of_training
 from sigmm_utils.ticks.replay.feed import Feed, mid
 from sigmm_utils.ticks.replay.market_signature import NO_FORECASTS, forecasts_of
+from sigmm_utils.ticks.replay.matching import new_log
 from sigmm_utils.ticks.replay.playing import play_ladder
 
 HELD_OUT_SHARE = 1 / 3  # of the episodes: enough to judge by, and most are left to fit
@@ -93,7 +94,7 @@ def learn(market: RecordedEpisodes, feature_sets: Sequence[Features], progress: 
     marks = marks_of_training(market.ticks, rules) | {"typical_book": _typical_book(feed)}
 
     def replayed(fit: Fit, policy: BookPolicy, margin: float) -> Trial:
-        log = play_ladder(feed, rules.venue, policy.ladder, fit.forecasts)
+        play_ladder(feed, rules.venue, log := new_log(feed), policy.ladder, fit.forecasts)
         episodes = accounts(feed, trades_of(feed, log), rules)
         return Trial(policy, margin, episodes, rewards(episodes, market.inventory_penalty))
 

@@ -16,7 +16,7 @@ from sigmm_utils.ticks.replay.feed import ORDER, Feed, Indices
 
 NO_FORECASTS = np.empty((0, 2))
 _MAX_SQUARES = 1e280  # the sum of a term's squares, which leaves room for a regression's products
-_BLOCK = 32  # events of one episode that are read together, since scattered reads miss the cache
+_BLOCK = 64  # events of one episode that are read together, since scattered reads miss the cache
 _FIRST, _NEXT, _END = range(3)
 
 
@@ -132,10 +132,11 @@ def _read_block(feed: Feed, stream: Stream, lanes: _Lanes, lane: int) -> int:
     for letter in range(len(stream.addresses)):
         sums[letter] = lanes.state[stream.sources[letter, 0], lane]
     for step in range(min(_BLOCK, end - start)):
-        describe(feed, first, max(start + step - 1, first), start + step, seen)
+        row, before = np.uint32(start + step), np.uint32(max(start + step - 1, first))
+        describe(feed, np.uint32(first), before, row, seen)  # unsigned rows need no test of sign
         lanes.moves[step, 0, lane] = seen.wait
-        for letter, address in enumerate(stream.addresses):
+        for letter in range(len(stream.addresses)):
             seen.so_far, seen.signal = sums[letter], seen.signals[stream.sources[letter, 1]]
-            lanes.moves[step, 3 + letter, lane] = move = call(address, seen)
+            lanes.moves[step, 3 + letter, lane] = move = call(stream.addresses[letter], seen)
             sums[letter] += move
     return min(_BLOCK, end - start)

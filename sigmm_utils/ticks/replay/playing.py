@@ -15,7 +15,7 @@ from sigmm_utils.signature.streaming import Stream, advance, new_state, restart,
 from sigmm_utils.ticks.policy.book import BookPolicy
 from sigmm_utils.ticks.policy.ladder import Ladder, choose, worth_from
 from sigmm_utils.ticks.replay.feed import BEAT, ORDER, Feed
-from sigmm_utils.ticks.replay.market_signature import NO_FORECASTS, describe, forecasts_of
+from sigmm_utils.ticks.replay.market_signature import describe, forecasts_of
 from sigmm_utils.ticks.replay.matching import Log, Venue, is_news, meet, new_log, open_episode, post
 
 
@@ -37,23 +37,21 @@ def new_path(stream: Stream, reader: Policy | Features) -> OwnPath:
 
 def play(feed: Feed, venue: Venue, policy: Policy) -> Log:
     """Play each episode of `feed` from flat."""
+    log = new_log(feed)
     if isinstance(policy, BookPolicy):
         forecasts = forecasts_of(feed, policy.features, policy.coefficients, policy.anchors)
-        return play_ladder(feed, venue, policy.ladder, forecasts)
-    log, path = new_log(feed), new_path(policy.rule.stream, policy)
+        # Each event's quotes take the place of its forecasts, which saves a pass over new memory.
+        log = log._replace(quotes=forecasts) if len(forecasts) else log
+        play_ladder(feed, venue, log, policy.ladder, forecasts)
+        return log
+    path = new_path(policy.rule.stream, policy)
     _play_rule(feed, venue, log, policy.rule, path, new_readouts(policy.rule, path.state))
     return log
 
 
-def play_ladder(feed: Feed, venue: Venue, ladder: Ladder, forecasts: Floats = NO_FORECASTS) -> Log:
-    """A ladder's `forecasts` do not depend on its fills, so they are made beforehand, in bulk."""
-    log = new_log(feed)
-    _play_ladder(feed, venue, log, ladder, forecasts)
-    return log
-
-
 @kernel
-def _play_ladder(feed: Feed, given: Venue, log: Log, ladder: Ladder, forecasts: Floats) -> None:
+def play_ladder(feed: Feed, given: Venue, log: Log, ladder: Ladder, forecasts: Floats) -> None:
+    """A ladder's `forecasts` do not depend on its fills, so they are made beforehand, in bulk."""
     moves_without_news = len(forecasts) > 0 or len(ladder.times) > 1
     maker, events, books = log.maker[0], feed.events, feed.books
     for episode, start in enumerate(feed.starts):
