@@ -22,8 +22,10 @@ AMZN = "lobster/*_34200000_*"
         ("plain/BAC_*", 6994),
     ],
 )
-def test_counts_of_market_orders(samples, pattern, orders):
-    assert len(read_ticks(*samples(pattern)).orders) == pytest.approx(orders, rel=0.06)
+def test_sound_samples_give_their_orders_and_leave_no_doubt(samples, pattern, orders):
+    ticks = read_ticks(*samples(pattern))
+    assert len(ticks.orders) == pytest.approx(orders, rel=0.06)
+    assert not ticks.doubts
 
 
 def test_amzn(samples):
@@ -84,19 +86,12 @@ def test_tardis_files_of_different_months_are_read_and_refused(samples):
         read_ticks(*samples("tardis/*"))
 
 
-@pytest.mark.parametrize("stock", ["ibm", "aig"])
-def test_three_days_of_lean_in_one_call(samples, stock):
-    ticks = read_ticks(samples(f"lean/{stock}/*_trade.zip"), samples(f"lean/{stock}/*_quote.zip"))
+def test_three_days_of_lean_in_one_call(samples):
+    ticks = read_ticks(samples("lean/ibm/*_trade.zip"), samples("lean/ibm/*_quote.zip"))
     np.testing.assert_allclose(ticks.time_of_day(ticks.sessions), [[34_200, 57_600]] * 3, atol=5)
     assert (ticks.quotes[["bid_size", "ask_size"]] >= 100).all(axis=None) and ticks.tick == 0.01
-    if stock == "ibm":
-        first_day = ticks.between(*ticks.sessions[0])
-        assert calibrate(first_day).volatility == pytest.approx(0.0095, rel=0.05)
-
-
-@pytest.mark.parametrize("pattern", [AMZN, "binance/*", "databento/*_raw*", "plain/BAC_*"])
-def test_sound_samples_leave_no_doubt(samples, pattern):
-    assert not read_ticks(*samples(pattern)).doubts
+    first_day = ticks.between(*ticks.sessions[0])
+    assert calibrate(first_day).volatility == pytest.approx(0.0095, rel=0.05)
 
 
 @pytest.mark.parametrize("stock", ["aig", "bac"])

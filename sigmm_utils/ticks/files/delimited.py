@@ -1,7 +1,7 @@
 """Delimited text as frames of the columns that matter, indexed by line number.
 
-Arrow parses every chunk. A chunk that it cannot take as it stands loses its harmless lines and is
-read as text, so that a bad cell can be named with its line.
+Arrow parses every chunk. A chunk that it cannot take as it stands is split line by line and kept
+as text, so that a bad cell can be named with its line.
 """
 
 import csv
@@ -10,6 +10,7 @@ from collections.abc import Generator, Iterator
 from contextlib import suppress
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -91,13 +92,13 @@ class Delimited:
                 return pa.array(cells, pa.string()).cast(kind).type
         return pa.string()
 
-    def _parse(self, chunk: bytes, lines: range, types: dict[int, pa.DataType]) -> pd.DataFrame:
+    def _parse(self, chunk: bytes, lines: Any, types: dict[int, pa.DataType]) -> pd.DataFrame:
         names = [str(at) for at in range(self.width)]
         with suppress(pa.ArrowInvalid):
             table = read_csv(
                 pa.py_buffer(chunk),
                 ReadOptions(use_threads=False, block_size=len(chunk), column_names=names),
-                ParseOptions(delimiter=self.separator),
+                ParseOptions(delimiter=self.separator, ignore_empty_lines=False),
                 ConvertOptions(
                     column_types={names[at]: kind for at, kind in types.items()},
                     include_columns=[names[at] for at in types],
@@ -107,8 +108,10 @@ class Delimited:
                 ),
             )
             table = pa.table({role: table[names[at]] for role, at in self.layout.positions.items()})
-            has_bare_row = all(column.null_count for column in table.columns)
-            if len(table) == len(lines) and not has_bare_row:
+            if len(table) == len(lines):  # or else a quotation has run over the end of a line
+                if all(column.null_count for column in table.columns):
+                    filled = np.any([column.is_valid() for column in table.columns], axis=0)
+                    table, lines = table.filter(filled), pd.Index(lines)[filled]
                 return table.to_pandas(split_blocks=True, use_threads=False).set_axis(lines)
         return self._parse_untidy(chunk, lines[0])
 

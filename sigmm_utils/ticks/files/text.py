@@ -38,7 +38,7 @@ def chunks(path: Path, length: int | None = None) -> Generator[tuple[bytes, int]
             encoding: str = json.detect_encoding(head)  # tells UTF-8, 16 and 32 apart in any text
             if encoding == "utf-8" and "\ufffd" in head.decode(errors="replace")[:-1]:
                 encoding = "cp1252"  # a wrong guess touches only names, as digits are ASCII
-            if not encoding.startswith("utf-8") or b"\n" not in head:
+            if not encoding.startswith("utf-8") or b"\n" not in head or b"\r\r" in head:
                 stream = stack.enter_context(io.TextIOWrapper(stream, encoding, errors="replace"))
             while chunk := stream.read(length or CHUNK_BYTES):
                 if len(rest := stream.readline(LONGEST_LINE)) == LONGEST_LINE:

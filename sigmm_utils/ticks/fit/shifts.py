@@ -6,7 +6,6 @@ measured on the tape itself, so that bursts of orders are not taken for changes 
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,11 +24,8 @@ POISSON_NOISE = 0.25  # the variance of the square root of a Poisson count
 NORMAL_QUARTILE = 1.1503  # three quarters of a standard normal's values are smaller in size
 
 
-class Stretches(NamedTuple):
-    """Levels that are steady between consecutive `edges`, which are seconds observed."""
-
-    edges: Floats
-    levels: Floats  # [series, stretch]
+# The seconds observed between which the levels are steady, and those as [series, stretch].
+Stretches = tuple[Floats, Floats]
 
 
 def order_rates(ticks: Ticks) -> Stretches:
@@ -46,7 +42,7 @@ def volatilities(variances: Floats, duration: float) -> Stretches:
     roots = np.cbrt(variances) * (np.quantile(variances, 0.1) > 0)
     edges = _partition(roots[None], duration, 0.0)
     seconds, levels = _stretches(variances[None], edges, duration)
-    return Stretches(seconds, np.sqrt(levels))
+    return seconds, np.sqrt(levels)
 
 
 def describe_shift(stretches: Stretches, subject: str, unit: str) -> list[str]:
@@ -68,7 +64,7 @@ def describe_shift(stretches: Stretches, subject: str, unit: str) -> list[str]:
 
 def _stretches(values: Floats, edges: NDArray[np.intp], duration: float) -> Stretches:
     means = np.add.reduceat(values, edges[:-1], axis=1) / np.diff(edges)
-    return Stretches(edges * duration / values.shape[1], means)
+    return edges * duration / values.shape[1], means
 
 
 def _partition(series: Floats, duration: float, least_noise: float) -> NDArray[np.intp]:

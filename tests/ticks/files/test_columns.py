@@ -29,7 +29,7 @@ def parse(tmp_path_factory):
 
 @settings(derandomize=True, max_examples=25, deadline=None)
 @given(st.lists(st.tuples(st.integers(0, 42 * 10**17), PRICES), min_size=1, max_size=8))
-@pytest.mark.parametrize(("end", "step"), [("\n", 1), ("\n\n", 2)])
+@pytest.mark.parametrize(("end", "step"), [("\n", 1), ("\n\n", 2), ("\n \n", 2)])
 def test_numbers_are_read_to_the_last_bit(parse, end, step, rows):
     frame = parse(rows, end)
     assert list(frame.index) == list(range(2, 2 + step * len(rows), step))

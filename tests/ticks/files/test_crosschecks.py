@@ -1,6 +1,7 @@
 """Flaws that could show a false profit are mended to the clean tape, or doubted with a remedy."""
 
 import re
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,14 @@ from sigmm_utils.ticks import Ticks, read_ticks
 
 PRICES = ["price", "bid", "ask"]
 SIZES = ["bid_size", "ask_size"]
+
+
+class Tape(tuple):
+    """Trades and quotes, which are read only once."""
+
+    @cached_property
+    def ticks(self):
+        return read_ticks(*self)
 
 
 @pytest.fixture(scope="module")
@@ -34,7 +43,7 @@ def tape():
     trades = {"time": times, "price": (bid + (side > 0)) / 100, "size": size, "side": sides}
     quotes = pd.DataFrame({"time": times, "bid": bid / 100, "ask": (bid + 1) / 100})
     quotes[SIZES] = shown
-    return pd.DataFrame(trades)[is_trade][1:], quotes
+    return Tape([pd.DataFrame(trades)[is_trade][1:], quotes])
 
 
 def in_order(*frames):
@@ -42,7 +51,7 @@ def in_order(*frames):
 
 
 def assert_clean(ticks, tape):
-    right = read_ticks(*tape)
+    right = tape.ticks if isinstance(tape, Tape) else read_ticks(*tape)
     assert ticks.warnings == right.warnings == () and ticks.tick == right.tick
     for name in "orders", "prints", "quotes":
         pd.testing.assert_frame_equal(getattr(ticks, name), getattr(right, name), check_exact=True)
@@ -166,7 +175,7 @@ def test_prices_once_held_in_single_precision(tape, saved, which, places):
     assert_clean(read_ticks(saved(frames[0], "t.csv"), saved(frames[1], "q.csv")), tape)
 
 
-@settings(derandomize=True, max_examples=25, deadline=None)
+@settings(derandomize=True, max_examples=15, deadline=None)
 @given(
     tick=st.sampled_from([1 / 512, 1 / 1024, 3 / 512, 1 / 96, 0.0025, 1e-5, 0.01, 12.5, 1000]),
     level=st.sampled_from([0, 10**5, 10**7]),

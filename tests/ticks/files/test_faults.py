@@ -48,6 +48,13 @@ def test_a_bad_row_is_found_in_a_later_block(tmp_path, monkeypatch, tape, row, c
     assert message(tmp_path, trades, tape[1]) == f"trades.csv, line 1041: {cause}"
 
 
+@pytest.mark.parametrize("end", ["\n\n", "\r\r\n", "\n,,,\n"])
+def test_empty_lines_count_towards_the_line_that_is_named(tmp_path, monkeypatch, tape, end):
+    monkeypatch.setattr(text, "CHUNK_BYTES", 5000)
+    trades = edit(tape[0], 900, "34700.5,,1,buy").replace("\n", end)
+    assert message(tmp_path, trades, tape[1]) == 'trades.csv, line 1799: price "" is not a number'
+
+
 def test_an_error_leaves_no_thread_running(tmp_path, tape):
     (tmp_path / "trades.csv").write_text(edit(tape[0], 9, "34201,two,1,buy"))
     before = threading.active_count()

@@ -56,6 +56,7 @@ SPELLINGS = {
     "thousands": lambda f: csv(f.assign(time=f["time"].map("{:,.3f}".format))),
     "bom and crlf": lambda f: "\ufeff" + csv(f).replace("\n", "\r\n"),
     "cr": lambda f: csv(f).replace("\n", "\r"),
+    "cr twice": lambda f: csv(f).replace("\n", "\r\r\n"),
     "cr, then lf": lambda f: csv(f).replace("\n", "\r", 9),
     "utf-16 with tabs": lambda f: csv(f, sep="\t").encode("utf-16"),
     "utf-16 without a mark": lambda f: csv(f).encode("utf-16-le"),

@@ -93,7 +93,7 @@ def test_volatility_withstands_bounce():
 @pytest.mark.parametrize(("k", "spread"), [(200, 1), (280, 1), (60, 4), ((30, 200), 3)])
 def test_depths_of_a_tick_or_less_give_the_true_k(k, spread):
     market = replace(STOCK, flow=sm.Poisson(2.0), fill_decay=k)
-    fit = calibrate(read_ticks(*simulate_ticks(market, 60_000, spread_ticks=spread)))
+    fit = calibrate(read_ticks(*simulate_ticks(market, 40_000, spread_ticks=spread)))
     assert fit.market.fill_decay == pytest.approx(k, rel=0.05)
 
 

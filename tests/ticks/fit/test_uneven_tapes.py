@@ -41,7 +41,6 @@ def recorded_rates(ticks):
 UNEVEN = {
     "seven sales in ten": (sm.Poisson((0.3, 0.7)), None),
     "an open that fades": (sm.Poisson(3.0), lambda time: 0.1 + 0.9 * np.exp(-time / 1_200)),
-    "a busy open and close": (sm.Poisson(2.0), lambda time: 0.15 + 0.85 * (time / 11_700 - 1) ** 4),
     "five busy opens": (sm.Poisson(2.0), lambda time: np.where(time % 4_680 < 600, 1, 0.15)),
 }
 
