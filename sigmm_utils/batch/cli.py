@@ -40,6 +40,8 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    # nbformat's jsonschema would spend over a second on this optional grammar, which it never uses.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     try:
         arguments = _parser().parse_args(argv)
         return arguments.command(arguments)
