@@ -9,6 +9,7 @@ from sigmm_utils.simulation.paths import Paths
 from sigmm_utils.theory.algebra import MarketPath
 
 _FEATURES_AT_ONCE = 2**22  # numbers of features held at once
+_ROWS_AT_ONCE = 1_000  # in one QR step, which is quickest while they fit a core's cache
 
 
 class QuoteRegression:
@@ -32,7 +33,8 @@ class QuoteRegression:
             for side, offsets in enumerate(np.moveaxis(paths.offsets[part], 2, 0)):
                 posted = (path.duration > 0) & np.isfinite(offsets)
                 rows = np.column_stack([features[posted], offsets[posted]])
-                self._factors[side] = np.linalg.qr(np.vstack([self._factors[side], rows]), mode="r")
+                for few in np.array_split(rows, 1 + len(rows) // _ROWS_AT_ONCE):
+                    self._factors[side] = np.linalg.qr(np.vstack([self._factors[side], few]), "r")
 
     def fit(self, level: int, penalty: float, raw: bool = False) -> tuple[SignaturePolicy, float]:
         """The ridge regression's policy of this `level`, and the mean R² of its two sides.
