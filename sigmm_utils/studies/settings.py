@@ -21,7 +21,7 @@ TITLES = {
 }
 REINFORCE, PPO, EXPERT = TITLES["reinforce_paper"], TITLES["ppo_paper"], "Exact optimum"
 CHOICES = ("all", "plain", *TITLES)  # "plain" is the learner that a notebook writes out itself
-_TRIAL_ITERATIONS = {"reinforce": 24, "ppo": 4}
+_TRIAL_ITERATIONS = {"reinforce": 60, "ppo": 8}
 
 _BUDGET = ("learning_rate", "batch_size", "iterations")
 _SEEN = ("level", "letters", "memory", "requote_interval")
