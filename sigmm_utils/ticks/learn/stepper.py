@@ -11,8 +11,8 @@ from sigmm_utils.signature.streaming import stream_of
 from sigmm_utils.ticks.learn.episodes import RecordedEpisodes
 from sigmm_utils.ticks.replay.accounts import accounts, rewards, trades_of
 from sigmm_utils.ticks.replay.feed import mid
-from sigmm_utils.ticks.replay.matching import new_log
-from sigmm_utils.ticks.replay.playing import begin, new_path, take_step
+from sigmm_utils.ticks.replay.matching import new_log, open_episode
+from sigmm_utils.ticks.replay.playing import new_path, take_step
 
 _SAMPLE_EPISODES = 8
 _SAMPLE_STEPS = 2_000  # in each
@@ -43,8 +43,9 @@ class RecordedStepper:
         feed = market.feed(self.features, market.starts[episode : episode + 1], self._interval)
         self._feed, self._log = feed, new_log(feed)
         self._path = new_path(stream_of(self.features), self.features)
-        self._venue = begin(feed, market.rules.venue, self._log, self._path, 0)
-        self.time, self._row, self._inventory, self._mid, self._paid = 0.0, 0, 0, mid(feed, 0), 0.0
+        self._venue = open_episode(feed, market.rules.venue, self._log, 0)
+        self._row = take_step(feed, self._venue, self._log, self._path, -1, 0.0, 0.0)
+        self.time, self._inventory, self._mid, self._paid = 0.0, 0, mid(feed, 0), 0.0
 
     def step(self, ask: float, bid: float) -> float:
         """Each step pays what has accrued at the mid, and the last one settles the accounts."""

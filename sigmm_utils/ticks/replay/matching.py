@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmm_utils._support.compiled import inline
+from sigmm_utils._support.compiled import inline, kernel
 from sigmm_utils.market import ASK, BID, NO_FILL, Floats
 from sigmm_utils.ticks.replay.feed import ORDER, QUOTE, Books, Feed
 
@@ -83,10 +83,10 @@ def new_log(feed: Feed) -> Log:
     return Log(np.zeros(1, _MAKER), quotes, messages, np.empty(count, _FILL))
 
 
-@inline
-def open_episode(feed: Feed, venue: Venue, maker: Maker, episode: int) -> Venue:
+@kernel
+def open_episode(feed: Feed, venue: Venue, log: Log, episode: int) -> Venue:
     """Make the maker flat, and give a venue whose tick is no finer than the episode's quotes."""
-    first = feed.edges[episode]
+    first, maker = feed.edges[episode], log.maker[0]
     maker.first, maker.last_seen, maker.known = first, first, first - 1
     maker.inventory = maker.sent = maker.delivered = 0
     for side in (ASK, BID):

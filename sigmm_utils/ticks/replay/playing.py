@@ -14,9 +14,11 @@ from sigmm_utils.signature.letters import EVENT, Event
 from sigmm_utils.signature.streaming import Stream, advance, new_state, restart, set_event
 from sigmm_utils.ticks.policy.book import BookPolicy
 from sigmm_utils.ticks.policy.ladder import Ladder, choose, worth_from
-from sigmm_utils.ticks.replay.feed import BEAT, ORDER, Feed
+from sigmm_utils.ticks.replay.feed import BEAT, ORDER, START, Feed
 from sigmm_utils.ticks.replay.market_signature import describe, forecasts_of
 from sigmm_utils.ticks.replay.matching import Log, Venue, is_news, meet, new_log, open_episode, post
+
+_STOPS = (START, BEAT, ORDER)
 
 
 class OwnPath(NamedTuple):
@@ -55,7 +57,7 @@ def play_ladder(feed: Feed, given: Venue, log: Log, ladder: Ladder, forecasts: F
     moves_without_news = len(forecasts) > 0 or len(ladder.times) > 1
     maker, events, books = log.maker[0], feed.events, feed.books
     for episode, start in enumerate(feed.starts):
-        venue, ask, bid = open_episode(feed, given, maker, episode), math.inf, math.inf
+        venue, ask, bid = open_episode(feed, given, log, episode), math.inf, math.inf
         # From `since` to `until`, the worth of a fill at the inventory `held` moves along a line.
         since, held, (before, slopes, until) = 0.0, 0, worth_from(ladder, 0.0, 0)
         for row in range(maker.first, feed.edges[episode + 1]):
@@ -79,20 +81,12 @@ def _play_rule(
     feed: Feed, given: Venue, log: Log, rule: Rule, path: OwnPath, readouts: Floats
 ) -> None:
     for episode in range(len(feed.starts)):
-        venue = begin(feed, given, log, path, episode)
-        row, end = log.maker[0].first, feed.edges[episode + 1]
+        venue, ask, bid = open_episode(feed, given, log, episode), math.inf, math.inf
+        restart(path.stream, path.state, 0)
+        row, end = log.maker[0].first - 1, feed.edges[episode + 1]
         while row < end:
-            ask, bid = respond(rule, path.state, readouts, path.seen, False)
             row = _hold(feed, venue, log, path, row, end, ask, bid)
-
-
-@kernel
-def begin(feed: Feed, given: Venue, log: Log, path: OwnPath, episode: int) -> Venue:
-    """Show a maker with no past the first event of an episode, and give that episode's venue."""
-    venue = open_episode(feed, given, log.maker[0], episode)
-    restart(path.stream, path.state, 0)
-    _take_in(feed, log, path, log.maker[0].first, NO_FILL)
-    return venue
+            ask, bid = respond(rule, path.state, readouts, path.seen, False)
 
 
 @kernel
@@ -102,12 +96,12 @@ def take_step(
     """Play on from event `row` of a feed of one episode, under offsets that come from outside.
 
     It stops at a fill, at a beat of the clock or, if the maker watches the tape, at a market
-    order, and gives the event that it stopped at.
+    order, and gives the event that it stopped at. From a `row` of −1, that is the episode's start.
     """
     held, end = log.maker[0].inventory, feed.edges[1]
     while True:
         row = _hold(feed, venue, log, path, row, end, ask, bid)
-        if row == end or log.maker[0].inventory != held or feed.events[row].kind in (BEAT, ORDER):
+        if row == end or log.maker[0].inventory != held or feed.events[row].kind in _STOPS:
             return row
 
 
@@ -115,25 +109,25 @@ def take_step(
 def _hold(
     feed: Feed, venue: Venue, log: Log, path: OwnPath, row: int, end: int, ask: float, bid: float
 ) -> int:
-    """Keep these offsets from event `row` to the next that the maker looks at, or to `end`."""
+    """Keep these offsets from event `row` to the next that the maker looks at, or to `end`.
+
+    The signature is extended by that event.
+    """
+    maker, seen, signals = log.maker[0], path.seen[0], feed.books.signals
     while True:
-        post(feed, log, row, ask, bid, is_news(feed, log.maker[0], row))
+        if row >= maker.first:
+            post(feed, log, row, ask, bid, is_news(feed, maker, row))
         row += 1
-        if row == end or _take_in(feed, log, path, row, meet(feed, venue, log, row)):
+        if row == end:
             return row
-
-
-@inline
-def _take_in(feed: Feed, log: Log, path: OwnPath, row: int, filled: int) -> bool:
-    """Extend the signature by event `row` if the maker looks at it, and say whether it does."""
-    if not (path.watches_tape or filled != NO_FILL or feed.events[row].kind <= BEAT):
-        return False
-    maker, seen = log.maker[0], path.seen[0]
+        filled = meet(feed, venue, log, row) if row > maker.first else NO_FILL
+        if path.watches_tape or filled != NO_FILL or feed.events[row].kind <= BEAT:
+            break
     describe(feed, maker.first, maker.last_seen, row, seen)
-    for place in range(feed.books.signals.shape[1] if path.centres_signals else 0):
-        seen.signals[place] -= feed.books.signals[feed.events[maker.first].book, place]
+    for place in range(signals.shape[1] if path.centres_signals else 0):
+        seen.signals[place] -= signals[feed.events[maker.first].book, place]
     maker.last_seen = row
     seen.bought = (filled == BID) - (filled == ASK)
     set_event(path.stream, path.state, 0, seen)
     advance(path.stream, path.state)
-    return True
+    return row
