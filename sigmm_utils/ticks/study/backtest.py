@@ -243,7 +243,7 @@ class Backtest:
         for name, gain in self._over_baselines().items():
             ranking = gain.verdict("earned more than", "earned less than", "cannot be told from")
             baseline = "always joining" if name == "always_join" else "the closed-form rule"
-            lines.append(f"It {ranking} {baseline}: the difference in profit is {gain}.")
+            lines.append(f"The learned policy {ranking} {baseline}: the gap in profit is {gain}.")
         for name, gain in self.added.items():
             effect = gain.verdict("added to", "took from", "made no clear difference to")
             lines.append(f"{INPUT_LABELS[name]} {effect} the reward: {gain}.")

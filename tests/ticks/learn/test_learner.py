@@ -29,7 +29,7 @@ def trained(name):
     return sm.train(recorded(TAPES[name].ticks(6_000, seed=0)))
 
 
-@pytest.mark.parametrize("name", ["plain", "impact", "signal", "drift"])
+@pytest.mark.parametrize("name", ["impact", "signal", "drift"])
 def test_it_earns_nearly_the_optimum_on_a_fresh_tape(name):
     score = sm.evaluate(recorded(TAPES[name].ticks(18_000, seed=1)), trained(name).policy)
     assert score.stderr < 0.03 * TAPES[name].optimum

@@ -125,7 +125,10 @@ def test_changing_later_ticks_changes_no_earlier_feature_of_training(seed, cut):
 @settings(max_examples=3, derandomize=True)
 @given(seed=seeds, venue=venues)
 def test_the_live_quoter_gives_the_replays_quotes(kind, seed, venue):
-    policy = policy_of(kind)
+    assert_live_quotes(policy_of(kind), seed, venue)
+
+
+def assert_live_quotes(policy, seed, venue):
     decisions = sm.replay(as_ticks(*random_tape(seed)), policy, tick=1.0, **venue).decisions
     quotes = []
     for _, events in decisions.groupby("episode"):
@@ -136,3 +139,8 @@ def test_the_live_quoter_gives_the_replays_quotes(kind, seed, venue):
             quotes.append(quoter.update(event["time"], event["fill"], book=book, **seen))
     assert np.array_equal(quotes, decisions[["ask_offset", "bid_offset"]])
     assert decisions["ask_offset"].nunique() > 3
+
+
+def test_an_episode_of_many_blocks_of_events_gives_the_live_quoters_quotes():
+    policy = replace(policy_of("book"), horizon=90.0, times=np.array([20.0, 61.3]))
+    assert_live_quotes(policy, seed=0, venue={})
