@@ -14,6 +14,8 @@ from sigmm_utils.signature.streaming import Stream, advance, new_state, restart
 from sigmm_utils.ticks.policy.book import Anchors, market_stream, market_terms, signal_anchors
 from sigmm_utils.ticks.replay.feed import ORDER, Feed, Indices
 
+Row = int | np.uint32
+
 NO_FORECASTS = np.empty((0, 2))
 _MAX_SQUARES = 1e280  # the sum of a term's squares, which leaves room for a regression's products
 _BLOCK = 64  # events of one episode that are read together, since scattered reads miss the cache
@@ -32,7 +34,7 @@ class _Lanes(NamedTuple):
 
 
 @inline
-def describe(feed: Feed, first: int, last: int, row: int, seen: Event) -> None:
+def describe(feed: Feed, first: Row, last: Row, row: Row, seen: Event) -> None:
     """Write event `row` into `seen`, exactly as `Quoter.update` would.
 
     The episode began at event `first`, and the policy last looked at event `last`.
