@@ -71,9 +71,8 @@ PREAMBLE = "import sigmm_utils as sm; LINE = {'method': 'natural', 'level': 1}"
 
 def inputs(scale: int) -> dict[str, Any]:
     """Markets and a tape on which no default was chosen. It writes the tape's files too."""
-    poisson = sm.Market(
-        sm.Poisson((0.9, 0.7)), sm.Bachelier(1.4), 0.35, 40.0 * scale, 0.03, 4 + scale
-    )
+    maker = {"fill_decay": 0.35, "horizon": 40.0 * scale, "max_inventory": 4 + scale}
+    poisson = sm.Market(sm.Poisson((0.9, 0.7)), sm.Bachelier(1.4), risk_aversion=0.03, **maker)
     duration, random = 8_000.0 * scale, np.random.default_rng(0)
     trades, quotes = sm.simulate_ticks(poisson, duration, book_size=300, signal_std=0.5)
     trades.to_csv("trades.csv", index=False)
@@ -85,7 +84,7 @@ def inputs(scale: int) -> dict[str, Any]:
         "hawkes": replace(poisson, flow=sm.Hawkes((0.6, 0.5), 0.5, 1.3)),
         "trend": replace(poisson, price=sm.HiddenTrend(1.4, 0.6, 0.07)),
         "averse": replace(poisson, utility=sm.ExponentialUtility(0.08)),
-        "informed": replace(poisson, scenario=sm.InformedFlow(), risk_aversion=0.004),
+        "informed": sm.Market(scenario=sm.InformedFlow(0.8, 5), risk_aversion=0.004, **maker),
         "run": sm.train(poisson, "natural"),
         "table": sm.solve(poisson).policy,
         "objective": sm.algebra.objective(4 * word() + skew, 4 * word() - skew, 0.03),
