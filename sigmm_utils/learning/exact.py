@@ -91,12 +91,12 @@ def exact(
     kept: deque[Steps] = deque(maxlen=max(2 * _REPLAY_BYTES // first[0][0].terms.nbytes, _REPLAYS))
     batches = itertools.chain(first, batches)
 
+    def whitened(half: Steps) -> Steps:
+        return half._replace(terms=((half.terms - mean) @ whitening).astype(np.float32))
+
     with threads(2) as in_parallel:
         for iteration in task.iterate(iterations):
-            batch = [
-                half._replace(terms=((half.terms - mean) @ whitening).astype(np.float32))
-                for half in next(batches)
-            ]
+            batch = list(in_parallel(whitened, next(batches)))
             kept += batch
             shapes = shapes_of(market, reach).astype(np.float32)
             venue = venue._replace(band=task.rounding_band(2 * iteration / iterations))

@@ -13,12 +13,13 @@ from sigmm_utils._support.estimates import Estimate
 from sigmm_utils._support.plotting import plot_with
 from sigmm_utils._support.views import Fact, html_view
 from sigmm_utils.market import Floats, Market
-from sigmm_utils.optimum import Optimum, solve
 from sigmm_utils.policy import SignaturePolicy
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+    from sigmm_utils.optimum import Optimum
 
 ADVICE = "try a lower learning_rate or level, or a larger batch_size"
 _LUCK = 3  # standard errors taken off each batch, so that the best is not merely the noisiest
@@ -61,7 +62,7 @@ class Choice(NamedTuple):
     arguments: dict[str, Any]
 
 
-def reward_to_mark(optimum: Optimum | float | None) -> float | None:
+def reward_to_mark(optimum: "Optimum | float | None") -> float | None:
     """The number that a plot's `optimum` stands for."""
     return None if optimum is None else checks.finite("optimum", getattr(optimum, "value", optimum))
 
@@ -106,7 +107,7 @@ class Run:
 
         return pd.DataFrame(self.tried, columns=Choice._fields)
 
-    def plot(self, optimum: Optimum | float | None = None) -> "Figure":
+    def plot(self, optimum: "Optimum | float | None" = None) -> "Figure":
         """Draw the reward as training went on. `run.policy.plot()` draws the quotes.
 
         Parameters
@@ -150,6 +151,8 @@ class Run:
 
     def _share(self, reward: Estimate) -> list[Fact]:
         """The reward beside the optimum, where one is known. Only this view ever asks for it."""
+        from sigmm_utils.optimum import solve  # which brings in SciPy
+
         with suppress(ValueError):
             if self.market and self.market.price_structure.trend is None:  # that takes seconds
                 best = solve(self.market)

@@ -63,42 +63,35 @@ class Unquoted:
         """So many groups of episodes, each of this size."""
 
         def drawn(numbers: range) -> list[Steps]:
-            blocks = self._simulator.record(key, numbers)
-            episodes = [each for block in blocks for each in self._episodes(block)]
-            return [_joined(episodes[at : at + size]) for at in range(0, len(episodes), size)]
+            blocks = map(self._columns, self._simulator.record(key, numbers))
+            *columns, lengths = map(np.concatenate, zip(*blocks, strict=True))
+            edges = np.append(0, lengths.cumsum())
+            return [
+                Steps._make([*(each[own[0] : own[-1]] for each in columns), own - own[0], by_order])
+                for own in (edges[at : at + size + 1] for at in range(0, len(lengths), size))
+            ]
 
+        by_order = self._market.scenario is not None
         parts = split(range(count * size), _DRAWN_TOGETHER * size)
         for at in range(0, len(parts), 2):
             yield from itertools.chain(*in_threads(drawn, parts[at : at + 2]))
 
-    def _episodes(self, block: Block) -> Iterator[Steps]:
+    def _columns(self, block: Block) -> tuple[Array, ...]:
+        """The first five fields of `Steps` for a block's episodes, and then their lengths."""
         market, known = self._market, self._market.price_structure
-        terms = np.moveaxis(block.features[self._rows], 0, -1)
-        for lane, steps in enumerate(block.steps.T):
-            steps = steps[: np.count_nonzero(steps["time"] < market.horizon)]
-            duration, parts = steps["duration"], 1
-            if market.scenario:
-                met = steps["exposure"] > 0
-                changes = np.where(met[:, [BID]], 1, -1) * steps["size"][:, None]
-                orders = 1.0 * met.any(axis=1)[:, None]
-            else:  # a slow clock's steps are cut short, or they would limit how fast a quote fills
-                parts = math.ceil(round(duration.max() / fine_clock(market), 6))
-                changes = np.tile(np.kron([-1, 1], list(market.sizes)), (len(steps), 1))
-                orders = np.outer(
-                    duration, np.kron(market.order_rates, list(market.sizes.values()))
-                )
-            squares = steps["variation"] if known.variance is None else known.variance * duration
-            moves, risks = (
-                steps["price_move"] * (not known.martingale),
-                market.risk_weight * squares,
-            )
-            at = np.arange(len(steps)).repeat(parts)
-            orders, moves, risks = (each[at] / parts for each in (orders, moves, risks))
-            edges, by_order = np.array([0, len(at)]), market.scenario is not None
-            yield Steps(terms[at, lane], changes[at], orders, moves, risks, edges, by_order)
-
-
-def _joined(episodes: list[Steps]) -> Steps:
-    columns = zip(*(each[:-2] for each in episodes), strict=True)
-    edges = np.cumsum([0, *(len(each.terms) for each in episodes)])
-    return Steps._make([*map(np.concatenate, columns), edges, episodes[0].by_order])
+        running = block.steps["time"].T < market.horizon
+        steps = block.steps.T[running]
+        duration, parts = steps["duration"], 1
+        if market.scenario:
+            met = steps["exposure"] > 0
+            changes = np.where(met[:, [BID]], 1, -1) * steps["size"][:, None]
+            orders = 1.0 * met.any(axis=1)[:, None]
+        else:  # a slow clock's steps are cut short, or they would limit how fast a quote fills
+            parts = math.ceil(round(duration.max() / fine_clock(market), 6))
+            changes = np.tile(np.kron([-1, 1], list(market.sizes)), (len(steps), 1))
+            orders = np.outer(duration, np.kron(market.order_rates, list(market.sizes.values())))
+        squares = steps["variation"] if known.variance is None else known.variance * duration
+        moves, risks = steps["price_move"] * (not known.martingale), market.risk_weight * squares
+        terms = block.features[self._rows].T[running]
+        columns = terms, changes, orders / parts, moves / parts, risks / parts
+        return *(each.repeat(parts, axis=0) for each in columns), parts * running.sum(axis=1)
