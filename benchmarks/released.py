@@ -13,7 +13,7 @@ from benchmarks.measuring import best_seconds
 from benchmarks.table import Row, show
 
 ROOT = Path(__file__).parents[1]
-ROUNDS = 10
+ROUNDS = 5
 WORK = {
     "`evaluate`, Poisson": "sm.evaluate(poisson, rule, 100_000)",
     "`evaluate`, Hawkes": "sm.evaluate(hawkes, rule, 100_000)",
@@ -21,6 +21,8 @@ WORK = {
     "`natural`, Hawkes": "[sm.train(hawkes, 'natural', seed=seed) for seed in range(4)]",
     "`reinforce`, Poisson": "sm.train(poisson, 'reinforce')",
     "`ppo`, Poisson": "sm.train(poisson, 'ppo')",
+    "`solve`, Hawkes": "sm.solve(hawkes)",
+    "`calibrate`": "[sm.calibrate(ticks) for _ in range(10)]",
     "`simulate`, hidden trend": "sm.simulate(sm.Market(price=sm.HiddenTrend()), rule, 2_000)",
     "100,000 live quotes": "[*map(rule.start().update, [n / 1000 for n in range(100_000)])]",
     "`replay`": "[sm.replay(ticks, sm.always_join(), queue='track') for _ in range(5)]",

@@ -71,29 +71,21 @@ def compare(rows: int, dates: bool, *cuts: str) -> list[tuple[float, float, floa
 
 def measure(rows: int = ROWS) -> list[Row]:
     cases = [
-        ("time in epoch µs", "alone"),
-        (f"the same in {2 * PARTS} files", "alone"),
-        ("time in dates", "alone, dates left as text"),
-        ("time in dates", "with `parse_dates`"),
+        ("Epoch µs", ""),
+        (f"The same in {2 * PARTS} files", ""),
+        ("ISO dates", ", left as text"),
+        ("ISO dates", ", parsed"),
     ]
     results = [*compare(rows, False, "whole", "part"), *compare(rows, True, "whole")]
-    table = [
+    return [
         Row(
-            f"Read and calibrate {rows:,} rows, {case}",
+            case,
             f"{seconds:.2f} s, {memory:.2f} GB",
-            f"pandas.read_csv {how}: {peer:.2f} s",
-            f"{seconds / peer:.2f} times as long",
+            f"pandas{how}: {peer:.2f} s",
+            f"{peer / seconds:.2f}×",
         )
         for (case, how), (seconds, memory, peer) in zip(cases, results, strict=True)
     ]
-    large, small = results[0][0], compare(rows // 10, False, "whole")[0][0]
-    growth = Row(
-        "Read and calibrate ten times the rows",
-        f"{large:.2f} s",
-        f"{rows // 10:,} rows: {small:.2f} s",
-        f"{large / small:.1f} times as long",
-    )
-    return [*table, growth]
 
 
 if __name__ == "__main__":

@@ -79,7 +79,7 @@ class Unquoted:
     def _columns(self, block: Block) -> tuple[Array, ...]:
         """The first five fields of `Steps` for a block's episodes, and then their lengths."""
         market, known = self._market, self._market.price_structure
-        running = block.steps["time"].T < market.horizon
+        running = (block.steps["time"] < market.horizon).T
         steps = block.steps.T[running]
         duration, parts = steps["duration"], 1
         if market.scenario:
