@@ -92,8 +92,9 @@ def _freedom(number: Row, row: Row) -> float:
 
 
 def _read(path: Path) -> list[Row]:
-    text = path.read_bytes().decode("utf-8-sig", "replace") if path.exists() else ""
-    return list(csv.DictReader(text.splitlines(keepends=True)))
+    # Text would also be split at a form feed or a Unicode line separator inside a cell.
+    lines = path.read_bytes().splitlines(keepends=True) if path.exists() else []
+    return list(csv.DictReader(line.decode("utf-8-sig", "replace") for line in lines))
 
 
 def _cell(value: Any) -> Any:
