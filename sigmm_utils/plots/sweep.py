@@ -10,7 +10,7 @@ import seaborn as sns
 from matplotlib.figure import Figure
 
 from sigmm_utils._support.estimates import Estimate
-from sigmm_utils.plots.style import BLACK, COLOURS, new_figure, styled
+from sigmm_utils.plots.style import BLACK, COLOURS, in_print, page_figure
 
 Row = dict[str, Any]
 
@@ -20,10 +20,9 @@ OPTIMUM = "optimum_value"
 MARKS = (OPTIMUM, "blind_value", "bound")  # how the names of exact rewards end
 # seaborn is given each interval's ends and its middle, and draws a bar over their whole range.
 BARS: Any = {"estimator": "median", "errorbar": ("pi", 100), "err_style": "bars", "marker": "o"}
-BESIDE: Any = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
 
 
-@styled
+@in_print()
 def plot_sweep(rows: list[Row], swept: list[str], result: str) -> Figure:
     """A row of panels for each swept parameter, with a line for each setting of the others.
 
@@ -40,25 +39,25 @@ def plot_sweep(rows: list[Row], swept: list[str], result: str) -> Figure:
     views = {"value": _text(measure if len(results) > 1 else result)}
     if OPTIMUM in results[1:] and all((row.get(OPTIMUM) or 0) > 0 for row in rows):
         views["share"] = "% of the optimum"
-    figure = new_figure(2.5 + 4.0 * len(views), 3.6 * len(names))
-    panels = figure.subplots(len(names), len(views), squeeze=False).flat
-    for axes, (name, view) in zip(panels, product(names, views), strict=True):
+    figure = page_figure(0.3 + (2.4 + 0.08 * len(results)) * len(names))
+    for part, name in zip(figure.subfigures(len(names), squeeze=False).flat, names, strict=True):
         table = _points(rows, name, [other for other in names if other != name], results)
         settings = table["setting"].unique()
         looks: Any = {"hue": "result", "palette": _palette(results), "style": "result"}
         if len(settings) > 1:
             looks = looks | {"style": "setting"} if len(results) > 1 else {"hue": "setting"}
         shown = table[table["setting"].isin(settings[:MAX_SETTINGS])]
-        sns.lineplot(shown, x="x", y=view, ax=axes, err_kws={"capsize": 2}, **looks, **BARS)
-        axes.set(xlabel=name, ylabel=views[view])
-        keys = zip(*axes.get_legend_handles_labels(), strict=True)
+        for axes, view in zip(part.subplots(1, len(views), squeeze=False)[0], views, strict=True):
+            sns.lineplot(shown, x="x", y=view, ax=axes, err_kws={"capsize": 2}, **looks, **BARS)
+            axes.set(xlabel=name, ylabel=views[view])
+            axes.legend(handles=[]).remove()  # seaborn's own
+            if table["x"].dtype.kind in "if" and 0 < 50 * table["x"].min() <= table["x"].max():
+                axes.set_xscale("log")
         named = [*map(_text, results), *(settings if len(settings) <= MAX_NAMED_SETTINGS else ())]
-        legend = axes.legend(handles=[key for key, label in keys if label in named], **BESIDE)
-        legend.set_visible(view == [*views][-1] and len(legend.texts) > 1)
+        if len(keys := [line for line in axes.lines if line.get_label() in named]) > 1:
+            part.legend(handles=keys, loc="outside lower center", ncols=2)
         if len(settings) > MAX_NAMED_SETTINGS:
             axes.set_title(f"{shown['setting'].nunique()} of {len(settings)} other settings")
-        if table["x"].dtype.kind in "if" and 0 < 50 * table["x"].min() <= table["x"].max():
-            axes.set_xscale("log")
     source = "over seeds" if "seed" in swept and names != ["seed"] else "from each run's own error"
     figure.suptitle(f"Means, with 95% intervals {source}", fontsize="medium")
     return figure

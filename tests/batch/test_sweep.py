@@ -160,6 +160,14 @@ def test_a_folder_of_a_later_format_is_left_alone(grid, refusal):
     assert "has format version 3" in refusal("sweep", grid("{}"), "--out", "out")
 
 
+def test_an_earlier_row_stays_whole_whatever_its_text(notebook, table):
+    path, note = notebook("note = ''"), "a\fb\u2028c"
+    for each in note, "later":
+        Path("grid.yml").write_text(json.dumps({"notebook": path, "parameters": {"note": each}}))
+        assert main(["sweep", "grid.yml", "--out", "out"]) == 0
+    assert [row["note"] for row in table("out", "earlier_results.csv")] == [note]
+
+
 def test_the_plot_has_students_interval_over_seeds():
     rows = [
         {"horizon": horizon, "seed": seed, "reward": horizon + seed}
@@ -214,7 +222,8 @@ def test_the_plot_shows_every_learner_and_the_optimum():
         for horizon in (10.0, 20.0)
     ]
     figure = plot_sweep(rows, ["horizon"], "reinforce_reward")
-    legend = figure.axes[-1].get_legend()
+    (legend,) = figure.subfigs[0].legends
+    assert (figure.get_figwidth(), legend.texts[0].get_fontsize()) == (5.5, 8)
     assert [text.get_text() for text in legend.texts] == [*shares, "optimum_value"]
     drawn = [
         [
