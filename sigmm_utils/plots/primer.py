@@ -10,7 +10,7 @@ from matplotlib.ticker import Formatter
 from sigmm_utils.plots.quotes import ASK_COLOUR, BID_COLOUR, zero_line
 from sigmm_utils.plots.style import BLACK, GREEN, GREY, in_print, legend_below, page_figure
 from sigmm_utils.policy import SignaturePolicy
-from sigmm_utils.studies.primer import PURCHASES, SALES, TIME, History, Imitation
+from sigmm_utils.studies.primer import CLOCK, PURCHASES, SALES, History, Imitation
 
 AXIS_LABELS = ("t, time (s)", "a, sales so far", "b, purchases so far")
 UNDER, BESIDE = "#BFE6DA", "#E4E4E4"  # the two areas into which a path cuts its rectangle
@@ -28,7 +28,7 @@ def histories(named: Mapping[str, History]) -> Figure:
         counts.set_title(name)
         held.plot(time, purchases - sales, color=BLACK)
         held.fill_between(time, purchases - sales, color=BESIDE)
-        held.set_xlabel(AXIS_LABELS[TIME])
+        held.set_xlabel(AXIS_LABELS[CLOCK])
     for axes, label in zip(grid[:, 0], ("Fills", "Inventory, b − a"), strict=True):
         axes.set_ylabel(label)
         axes.locator_params("y", integer=True)
@@ -43,7 +43,7 @@ def areas(named: Mapping[str, History]) -> Figure:
     rows = figure.subfigures(len(named), squeeze=False).ravel()
     for row, (name, history) in zip(rows, named.items(), strict=True):
         row.suptitle(name, fontsize="medium")
-        pairs = ((TIME, SALES), (TIME, PURCHASES), (SALES, PURCHASES))
+        pairs = ((CLOCK, SALES), (CLOCK, PURCHASES), (SALES, PURCHASES))
         for axes, (across, up) in zip(row.subplots(1, 3), pairs, strict=True):
             _two_areas(axes, history, across, up)
     return figure
@@ -60,7 +60,7 @@ def jump(history: History) -> Figure:
         ramps.plot(times, sold, dashes, color=GREY, label=f"Each sale takes {duration:g} s")
     time, sales, _ = history.corners.T
     ramps.plot(time, sales, color=ASK_COLOUR, linewidth=2.5, label="Each sale takes no time")
-    ramps.set(title="A jump is a steep ramp", xlabel=AXIS_LABELS[TIME], ylabel=AXIS_LABELS[SALES])
+    ramps.set(title="A jump is a steep ramp", xlabel=AXIS_LABELS[CLOCK], ylabel=AXIS_LABELS[SALES])
     ramps.legend(loc="lower right")
     ramps.locator_params("y", integer=True)
     _two_areas(square, history, SALES, SALES)
@@ -102,7 +102,7 @@ def quote(history: History, policy: SignaturePolicy) -> Figure:
     total.set_ylim(bottom=min(0, *parts.cumsum()))
 
     ask, bid = history.quotes(policy).T
-    time = history.corners[:, TIME]
+    time = history.corners[:, CLOCK]
     path.plot(time, ask, color=ASK_COLOUR, label="Ask")
     path.plot(time, -bid, "--", color=BID_COLOUR, label="Bid")
     before_fills = np.arange(1, len(time) - 1, 2)
@@ -110,7 +110,7 @@ def quote(history: History, policy: SignaturePolicy) -> Figure:
     prices = np.where(sold, ask[before_fills], -bid[before_fills])
     path.plot(time[before_fills], prices, "o", color=BLACK, label="A fill")
     zero_line(path)
-    path.set(title="Both quotes", xlabel=AXIS_LABELS[TIME], ylabel="Quote less the mid (\\$)")
+    path.set(title="Both quotes", xlabel=AXIS_LABELS[CLOCK], ylabel="Quote less the mid (\\$)")
     legend_below(figure)
     return figure
 
@@ -126,6 +126,6 @@ def _two_areas(axes: Axes, history: History, across: int, up: int) -> None:
     axes.plot(x, y, color=BLACK, linewidth=1.8)
     axes.set(xlabel=AXIS_LABELS[across], ylabel=AXIS_LABELS[up], ylim=(-0.04 * y[-1], 1.3 * y[-1]))
     axes.set_yticks(np.unique(y))
-    if across != TIME:
+    if across != CLOCK:
         axes.set_xticks(np.unique(x))
     axes.legend(ncols=2, loc="upper center", borderaxespad=0, handlelength=0.7, handletextpad=0.4)

@@ -27,7 +27,7 @@ from sigmm_utils.studies import quoting
 
 ASK_COLOUR, BID_COLOUR = ORANGE, SKY
 FROM_MID = "Quote less the mid (price units)"
-INVENTORY = "Inventory (units)"
+INVENTORY_LABEL = "Inventory (units)"
 
 
 def of_policy(policy: Policy, market: object = None) -> Figure:
@@ -54,7 +54,7 @@ def reactions(policy: Policy) -> Figure:
 
     skew = panels.pop(0)
     _quotes(skew, *quoting.by_inventory(policy), best)
-    skew.set(title="After a burst of fills", xlabel=INVENTORY)
+    skew.set(title="After a burst of fills", xlabel=INVENTORY_LABEL)
     skew.locator_params("x", integer=True)
     if on_book:
         lean = panels.pop(0)
@@ -89,8 +89,8 @@ def in_market(
         held.plot(100 * means.share, marker=".", **line)
         spread.plot(spreads, **line)
     zero_line(skew)
-    skew.set(title="Mean ask and bid", xlabel=INVENTORY, ylabel=FROM_MID)
-    held.set(title="Time at each inventory", xlabel=INVENTORY, ylabel="Share of the time (%)")
+    skew.set(title="Mean ask and bid", xlabel=INVENTORY_LABEL, ylabel=FROM_MID)
+    held.set(title="Time at each inventory", xlabel=INVENTORY_LABEL, ylabel="Share of the time (%)")
     spread.set(title="Mean spread", xlabel="Time (s)", ylabel="Ask less bid (price units)")
     held.set_ylim(bottom=0)
     spread.axhline(0, linewidth=0)  # without zero in sight, a flat curve's noise fills the panel

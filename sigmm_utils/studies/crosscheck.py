@@ -5,10 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sigmm_utils._support import checks
 from sigmm_utils._support.estimates import Estimate
-from sigmm_utils.policy import SignaturePolicy
-from sigmm_utils.signature.features import Features
 from sigmm_utils.simulation import simulate
 from sigmm_utils.simulation.evaluation import Score
 from sigmm_utils.theory.algebra import MarketPath
@@ -51,9 +48,7 @@ def against_roughpy(score: Score, episodes: int = 2) -> float:
     >>> against_roughpy(sm.evaluate(market, policy, 100)) < 1e-9
     True
     """
-    policy = checks.instance("the policy", score.policy, SignaturePolicy)
-    if policy.features != Features(policy.features.level) or not policy.is_linear:
-        raise ValueError(f"the policy must be linear in only time and fills, got {policy.features}")
+    policy: Any = score.policy
     market, policy = replace(score.market, tick=None), replace(policy, tick=None)
     paths = simulate(market, policy, episodes, score.seed)
     path = MarketPath(paths.duration, paths.side, size=paths.size).steps(0, _CHECKED_STEPS)

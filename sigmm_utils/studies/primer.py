@@ -12,7 +12,7 @@ from sigmm_utils.policy import Policy
 from sigmm_utils.signature.features import Features
 from sigmm_utils.signature.whole_path import signatures
 
-TIME, SALES, PURCHASES = range(3)  # the letters t, a and b
+CLOCK, SALES, PURCHASES = range(3)  # the letters t, a and b
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class History:
     def segments(self) -> Floats:
         """The change in (t, a, b) along each straight piece: a wait, a fill, a wait and so on."""
         segments = np.zeros((2 * len(self.fills) + 1, 3))
-        segments[::2, TIME] = np.diff([0, *(time for time, _ in self.fills), self.now])
+        segments[::2, CLOCK] = np.diff([0, *(time for time, _ in self.fills), self.now])
         segments[1::2] = np.eye(3)[[letter for _, letter in self.fills]]
         return segments
 
@@ -104,7 +104,7 @@ def imitate_a_rule(levels: Sequence[int], histories: int, seed: int) -> dict[int
     rule = np.tanh((bought * 0.5 ** ((now - times) / half_life)).sum(axis=1))
 
     segments = np.zeros((len(times), 2 * most_fills + 1, 3))
-    segments[:, ::2, TIME] = np.diff(times, prepend=0, append=now) / now
+    segments[:, ::2, CLOCK] = np.diff(times, prepend=0, append=now) / now
     segments[:, 1::2, SALES], segments[:, 1::2, PURCHASES] = bought < 0, bought > 0
     imitations = {}
     for level in levels:

@@ -65,7 +65,7 @@ def by_age(policy: Policy) -> dict[str | None, Curve]:
     return curves
 
 
-def mean_quotes(market: Market, policy: Policy, seed: int = 1) -> tuple[pd.DataFrame, pd.Series]:
+def mean_quotes(market: Market, policy: Policy) -> tuple[pd.DataFrame, pd.Series]:
     """Play `policy` in `market`, and average its quotes. A side that is never quoted is NaN.
 
     The table has the mean `ask` and `bid`, and the `share` of the time, at each inventory that is
@@ -73,7 +73,7 @@ def mean_quotes(market: Market, policy: Policy, seed: int = 1) -> tuple[pd.DataF
     """
     requotes = market.horizon / (policy.requote_interval or market.horizon)
     episodes = int(np.clip(_STEPS / (market.typical_orders / 2 + requotes), 8, 2_000))
-    paths, times = simulate(market, policy, episodes, seed), np.linspace(0, market.horizon, 151)
+    paths, times = simulate(market, policy, episodes, seed=1), np.linspace(0, market.horizon, 151)
     steps = pd.DataFrame(paths.offsets.reshape(-1, 2), paths.inventory.ravel(), ["ask", "bid"])
     steps = steps.replace(np.inf, np.nan).assign(share=1.0)
     weights = paths.duration.reshape(-1, 1) / paths.duration.sum()

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from sigmm_utils._support import checks
 from sigmm_utils.market import Bachelier, Floats
 from sigmm_utils.market.prices import Structure
 
@@ -40,8 +39,8 @@ def chosen_learners(parameters: Mapping[str, Any], recipe: str = "") -> dict[str
     >>> chosen_learners({"learners": ["ppo_paper", "natural"], "epochs": 2}, "paper")
     {'Sig-PPO, paper recipe': {'method': 'ppo', 'recipe': 'paper', 'epochs': 2, 'audit': False}}
     """
-    keys = [checks.one_of("each of learners", key, CHOICES) for key in parameters["learners"]]
-    chosen = (key for key in TITLES if {key, "all"} & {*keys} and key.endswith(recipe))
+    asked = set(parameters["learners"])
+    chosen = (key for key in TITLES if {key, "all"} & asked and key.endswith(recipe))
     # The notebooks measure each learner against the optimum, so they need no closing check.
     return {TITLES[key]: _arguments(key, parameters) | {"audit": False} for key in chosen}
 

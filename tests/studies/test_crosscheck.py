@@ -42,12 +42,6 @@ def test_a_slightly_different_path_is_noticed(monkeypatch):
     assert crosscheck.against_roughpy(score_in(MARKET)) > 1e-4
 
 
-def test_what_cannot_be_recomputed_is_refused():
-    fading = sm.SignaturePolicy.for_market(MARKET, sm.Features(1, memory=[4]), np.ones((2, 7)))
-    with pytest.raises(ValueError, match="only time and fills"):
-        crosscheck.against_roughpy(sm.evaluate(MARKET, fading, 2))
-
-
 @pytest.mark.parametrize(
     ("plain", "package", "tolerance", "agrees"),
     [

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import sigmm_utils as sm
+from sigmm_utils.batch import Report
 from sigmm_utils.batch.notebooks import find_notebook
 from sigmm_utils.studies.behaviour import behaviour
 from sigmm_utils.studies.settings import TITLES, chosen_learners
@@ -121,4 +122,4 @@ def test_a_learners_own_rate_comes_before_the_shared_one():
 
 def test_an_unknown_learner_is_refused():
     with pytest.raises(ValueError, match="each of learners"):
-        chosen_learners({"learners": ["ppo"]})
+        Report("own", {"In": ['learners = ["all"]; output_dir = ""'], "learners": ["ppo"]})
