@@ -3,8 +3,6 @@
 Importing this module registers the id "sigmm/Market-v0".
 """
 
-from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,8 +10,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from sigmm_utils._support import checks
 from sigmm_utils.market import ExternalMarket, Market
-from sigmm_utils.market.source import Stepper
-from sigmm_utils.signature.features import Memory
 from sigmm_utils.signature.streaming import ASKS, BIDS
 from sigmm_utils.simulation.evaluation import MAX_EPISODES
 from sigmm_utils.simulation.stepper import MarketStepper
@@ -42,8 +38,8 @@ class MarketEnv(gymnasium.Env[Vector, Vector]):
     ----------
     market
         A `Market`, by default the paper's, or a `RecordedMarket`.
-    level, letters, memory, memory_level, nested
-        What the agent sees, as in `train`.
+    level
+        The length of the longest word that the agent sees.
     requote_interval
         Seconds between steps that the clock ends, as in `train`.
     reach
@@ -51,6 +47,9 @@ class MarketEnv(gymnasium.Env[Vector, Vector]):
     render_mode
         With "ansi", `render` returns a line of text about the latest step, and with "rgb_array"
         a picture of the episode so far.
+    **features
+        What else the agent sees, as in `train`: `letters`, `memory`, `memory_level`,
+        `inventory_products`, `nested` and `products`.
 
     Examples
     --------
@@ -67,32 +66,21 @@ class MarketEnv(gymnasium.Env[Vector, Vector]):
         market: Market | ExternalMarket | None = None,
         level: int = 3,
         *,
-        letters: Sequence[str] = (),
-        memory: Memory = (),
-        memory_level: int = 1,
-        nested: bool = False,
         requote_interval: float | None = None,
         reach: float = 4.0,
         render_mode: str | None = None,
+        **features: Any,
     ) -> None:
         self.market = Market() if market is None else market
         self.reach = checks.positive("reach", reach)
         self.render_mode = checks.one_of(
             "render_mode", render_mode, (None, *self.metadata["render_modes"])
         )
-        new_stepper: Any = (
-            self.market.stepper
-            if isinstance(self.market, ExternalMarket)
-            else partial(MarketStepper, checks.instance("market", self.market, Market))
-        )
-        self._stepper: Stepper = new_stepper(
-            level,
-            requote_interval,
-            letters=letters,
-            memory=memory,
-            memory_level=memory_level,
-            nested=nested,
-        )
+        if isinstance(self.market, ExternalMarket):
+            self._stepper = self.market.stepper(level, requote_interval, **features)
+        else:
+            checks.instance("market", self.market, Market)
+            self._stepper = MarketStepper(self.market, level, requote_interval, **features)
         self.features, self._sizes = self._stepper.features, self._stepper.sizes.copy()
         self._sizes[BIDS] = self.market.max_inventory  # the inventory stands in the place of b
         self.action_space = gymnasium.spaces.Box(-1.0, 1.0, (2,))

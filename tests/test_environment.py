@@ -43,7 +43,9 @@ def test_any_price_and_letters_will_do():
             return np.tile(times, (episodes, 1))
 
     market = sm.Market(price=Rising(), horizon=20)
-    env = MarketEnv(market, 2, letters=("price", "closing"), memory="auto")
+    env = MarketEnv(market, 2, letters=("price", "closing"), memory=(4,), products=True)
+    assert "s @4 * closing @4" in env.features.names
+    assert MarketEnv(market, 2, memory="auto").features.inventory_products
     env.reset(seed=0)
     observation, *_ = env.step([0.0, 0.0])
     assert observation[env.features.names.index("s")] > 0
