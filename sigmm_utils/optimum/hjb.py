@@ -92,16 +92,10 @@ class Equation:
 
     def _fill(self, size: int, side: int) -> sparse.csr_array:
         """The matrix that takes V to its change at a fill."""
-        places, stays = (
-            np.arange(self.shape[0]),
-            self.quoted[side].reshape(self.shape[0], -1)[:, :1],
-        )
-        landing = np.eye(len(places))[
-            (places + (size if side == BID else -size)).clip(0, places[-1])
-        ]
-        after = _along_axes(
-            [stays * landing, *(factor.after_fill[side] for factor in self.factors)]
-        )
+        places = np.arange(self.shape[0])
+        landing = (places + (size if side == BID else -size)).clip(0, places[-1])
+        moved = np.eye(len(places))[landing] * (landing != places)[:, None]  # at the cap, no fill
+        after = _along_axes([moved, *(factor.after_fill[side] for factor in self.factors)])
         return after - sparse.diags_array(self.quoted[side].astype(float))
 
     def changes(self, value: Floats) -> Floats:

@@ -26,9 +26,7 @@ except ImportError:
 MAX_DEPTH = 12
 MAX_WORDS = 500_000  # in one tensor: 4 letters to level 9, or 13 to level 5
 MAX_NUMBERS = 50_000_000  # in one batch of tensors: 400 MB
-_NUMBERS_AT_ONCE = (
-    2**17
-)  # numbers handed to roughpy at once, so that its temporaries stay in the cache
+_NUMBERS_AT_ONCE = 2**17  # handed to roughpy, so that its temporaries stay in the cache
 
 
 def tensor_size(width: int, level: int, count: int = 1) -> int:

@@ -27,9 +27,7 @@ QUOTE_LETTERS = Features().letters
 MAX_CONTINUOUS_LEVEL = 4  # below a policy's limit, since whole signatures are kept at every step
 MAX_WAITS = 2_000_000  # expected over all the episodes of one call; twice as many end it
 _SWING = 0.5  # the most that kδ moves within a window, where fills are likely
-_INSTANT_DEPTH = (
-    200.0  # at kδ below minus this, a fill is as good as instant, and exp could overflow
-)
+_INSTANT_DEPTH = 200.0  # at kδ below minus this, a fill is all but instant, and exp could overflow
 _DECAYS = 3.0  # the most e-folds by which an excitation fades within a window
 
 

@@ -4,7 +4,6 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
-from types import MappingProxyType
 from typing import Any
 
 from sigmm_utils._support import checks
@@ -62,44 +61,40 @@ class Functional:
         for spelling, value in terms.items() if isinstance(terms, Mapping) else terms:
             total[spell(spelling)] += checks.finite("a coefficient", value)
         order = sorted(total, key=lambda word: (len(word), [_RANK[letter] for letter in word]))
-        self._terms = {word: total[word] for word in order if total[word]}
-
-    @property
-    def terms(self) -> Mapping[Word, float]:
-        return MappingProxyType(self._terms)
+        self.terms: Mapping[Word, float] = {word: total[word] for word in order if total[word]}
 
     @property
     def level(self) -> int:
         """The length of the longest word."""
-        return max(map(len, self._terms), default=0)
+        return max(map(len, self.terms), default=0)
 
     @property
     def letters(self) -> Word:
         """The letters that occur, in the alphabet's order."""
-        return tuple(letter for letter in _RANK if any(letter in word for word in self._terms))
+        return tuple(letter for letter in _RANK if any(letter in word for word in self.terms))
 
     def with_unit_jumps(self) -> "Functional":
         """The same functional on paths whose jumps are all 1, where aᵐ is a and bᵐ is b."""
         return Functional(
             ([letter.rstrip("0123456789") for letter in word], value)
-            for word, value in self._terms.items()
+            for word, value in self.terms.items()
         )
 
     def __len__(self) -> int:
-        return len(self._terms)
+        return len(self.terms)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Functional) and self._terms == other._terms
+        return isinstance(other, Functional) and self.terms == other.terms
 
     def __add__(self, other: "Functional") -> "Functional":
         if not isinstance(other, Functional):
             return NotImplemented
-        return Functional([*self._terms.items(), *other._terms.items()])
+        return Functional([*self.terms.items(), *other.terms.items()])
 
     def __mul__(self, factor: float) -> "Functional":
         if not isinstance(factor, Real):
             return NotImplemented
-        return Functional((word, factor * value) for word, value in self._terms.items())
+        return Functional((word, factor * value) for word, value in self.terms.items())
 
     __rmul__ = __mul__
 
@@ -110,7 +105,7 @@ class Functional:
         return self + -other
 
     def __repr__(self) -> str:
-        shown = [_printed(*term) for term in list(self._terms.items())[:_SHOWN]]
+        shown = [_printed(*term) for term in list(self.terms.items())[:_SHOWN]]
         if len(self) > _SHOWN:
             shown.append(f"+ … ({len(self):,} terms)")
         return re.sub("^− ", "−", " ".join(shown).removeprefix("+ ")) or "0"
