@@ -28,8 +28,8 @@ def refuse(bad: Any, column: pd.Series, cause: str) -> None:
     if np.any(bad):
         row = int(np.argmax(np.asarray(bad)))
         cell = column.iloc[row]
-        shown = "" if pd.isna(cell) else str(cell).strip()[:40]
-        raise Fault(f'{column.name} "{shown}" {cause}', column.index[row])
+        said = "is blank or NaN" if pd.isna(cell) else f'"{str(cell).strip()[:40]}" {cause}'
+        raise Fault(f"{column.name} {said}", column.index[row])
 
 
 def printable(text: str) -> str:

@@ -35,7 +35,8 @@ def edit(frame, line, new):
     [
         ("34700.5,18l.85,1,buy", 'price "18l.85" is not a number'),
         ("#N/A,2.5,1,buy", 'time "#N/A" is not a number'),
-        ("34700.5,,1,buy", 'price "" is not a number'),
+        ("34700.5,,1,buy", "price is blank or NaN"),
+        ("34700.5,NaN,1,buy", "price is blank or NaN"),
         ("34700.5,inf,1,buy", 'price "inf" is not a finite number'),
         ("347OO.5,2.5,1,buy", 'time "347OO.5" is not a number'),
         ("34700.5,1,002.5,1,buy", "has 5 of the 4 fields expected"),
@@ -52,7 +53,7 @@ def test_a_bad_row_is_found_in_a_later_block(tmp_path, monkeypatch, tape, row, c
 def test_empty_lines_count_towards_the_line_that_is_named(tmp_path, monkeypatch, tape, end):
     monkeypatch.setattr(text, "CHUNK_BYTES", 5000)
     trades = edit(tape[0], 900, "34700.5,,1,buy").replace("\n", end)
-    assert message(tmp_path, trades, tape[1]) == 'trades.csv, line 1799: price "" is not a number'
+    assert message(tmp_path, trades, tape[1]) == "trades.csv, line 1799: price is blank or NaN"
 
 
 def test_an_error_leaves_no_thread_running(tmp_path, tape):
