@@ -50,18 +50,14 @@ class Ticks:
     sessions: Floats
     origin: pd.Timestamp
     name: str
+    prints: pd.DataFrame
     recognised: tuple[str, ...] = ()
     dropped: dict[str, int] = field(default_factory=dict)
-    prints: pd.DataFrame = None  # type: ignore[assignment]
     signals: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
     settings: dict[str, object] = field(default_factory=dict)
     instruments: tuple[str, ...] = ()
-
-    def __post_init__(self) -> None:
-        if self.prints is None:  # a tape built by hand: each order printed once
-            checks.settle(self, prints=self.orders.filter(["time", "side", "price", "size"]))
 
     @property
     def duration(self) -> float:
@@ -94,24 +90,10 @@ class Ticks:
         session = np.searchsorted(self._elapsed[:-1], observed, "right") - 1
         return self.sessions[session, 0] + (observed - self._elapsed[session]), session
 
-    def touch(self, times: ArrayLike, strictly_before: bool = False) -> tuple[Floats, Floats]:
-        """The best bid and ask at `times`."""
-        recorded = self.quotes["time"].to_numpy()
-        after = np.searchsorted(recorded, times, "left" if strictly_before else "right")
-        rows = np.maximum(after - 1, 0)
-        return self.quotes["bid"].to_numpy()[rows], self.quotes["ask"].to_numpy()[rows]
-
     def mid(self, times: ArrayLike) -> Floats:
-        bid, ask = self.touch(times)
-        return (bid + ask) / 2
-
-    def time_of_day(self, times: ArrayLike) -> Floats:
-        """The seconds after midnight that the market's own clock showed at `times`."""
-        stamps = self.origin.value + np.rint(np.multiply(times, 1e9)).astype(np.int64)
-        if self.origin.tz is not None:
-            moments = pd.DatetimeIndex(np.ravel(stamps), tz="UTC").tz_convert(self.origin.tz)
-            stamps = moments.tz_localize(None).asi8.reshape(np.shape(stamps))
-        return stamps % (86_400 * 10**9) / 1e9
+        """The mid of the last quote at or before `times`, or else of the first."""
+        rows = np.maximum(np.searchsorted(self.quotes["time"].to_numpy(), times, "right") - 1, 0)
+        return (self.quotes["bid"].to_numpy()[rows] + self.quotes["ask"].to_numpy()[rows]) / 2
 
     def split(self, share: float = 0.5) -> tuple["Ticks", "Ticks"]:
         """The first `share` of the time observed, to fit on, and the rest, to replay."""

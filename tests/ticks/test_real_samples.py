@@ -65,8 +65,7 @@ def test_an_hour_between_the_clocks_is_noticed(samples):
 
 def test_binance_orders_meet_the_quote_before_them(samples):
     ticks = read_ticks(*samples("binance/*"))
-    bid, ask = ticks.touch(ticks.orders["time"], strictly_before=True)
-    past_the_best = ticks.orders["depth"] > (ask - bid) / 2 + 1e-6
+    past_the_best = ticks.orders["depth"] > ticks.orders["spread"] / 2 + 1e-6
     assert past_the_best.mean() == pytest.approx(0.184, abs=0.001)
 
 
@@ -88,7 +87,8 @@ def test_tardis_files_of_different_months_are_read_and_refused(samples):
 
 def test_three_days_of_lean_in_one_call(samples):
     ticks = read_ticks(samples("lean/ibm/*_trade.zip"), samples("lean/ibm/*_quote.zip"))
-    np.testing.assert_allclose(ticks.time_of_day(ticks.sessions), [[34_200, 57_600]] * 3, atol=5)
+    times_of_day = (ticks.origin.timestamp() + ticks.sessions) % 86_400
+    np.testing.assert_allclose(times_of_day, [[34_200, 57_600]] * 3, atol=5)
     assert (ticks.quotes[["bid_size", "ask_size"]] >= 100).all(axis=None) and ticks.tick == 0.01
     first_day = ticks.between(*ticks.sessions[0])
     assert calibrate(first_day).volatility == pytest.approx(0.0095, rel=0.05)

@@ -59,9 +59,7 @@ def best_quotes(rows: Arrays, layout: Layout, notes: Notes) -> Arrays:
         if len(labels) > MAX_VENUES:
             raise Fault(f"names over {MAX_VENUES} venues ({names}); map venue to None in columns")
         across, overtaken = _build_book(rows, absent, unchanged, codes)
-        if overtaken > OVERTAKEN * len(codes) and _is_one_book(quotes, codes):
-            notes.remarks.append(f"the quotes name venues ({names}), but are the best of all")
-        else:
+        if overtaken <= OVERTAKEN * len(codes) or not _is_one_book(quotes, codes):
             quotes = across
             notes.remarks.append(f"the best quotes are built across {len(labels)} venues ({names})")
     if quotes is not rows:

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -32,12 +32,11 @@ ASK_FOR_UNIT = "set time_unit to s, ms, us, ns or days"
 
 @dataclass
 class TimeParser:
-    """Reads one table's times, chunk by chunk. `spellings` says what it has found."""
+    """Reads one table's times, chunk by chunk."""
 
     unit: str | None = None
     day_first: bool | None = None
     usual_unit: str | None = None  # of a count from midnight, in this layout
-    spellings: set[str] = field(default_factory=set)
     universal: bool = False  # the stamps are epoch times or name their zone, so they come out UTC
     whole_seconds: bool = False  # the stamps are whole numbers, and only guessed to be seconds
     maybe_finer: bool = False  # as seconds they would be few, and at no usual time of day
@@ -51,7 +50,7 @@ class TimeParser:
             times = pd.Timestamp(0) + times
         if times.dtype.kind == "M":
             self.universal |= times.dt.tz is not None
-            return {"time": self._from_dates(times, times)}
+            return {"time": _from_dates(times, times)}
         if times.dtype.kind not in "iuf" and _looks_like_dates(times):
             self.universal |= bool(re.search(_ZONED, str(times.iloc[0])[:LONGEST_STAMP]))
             return {"time": self._from_text(times.astype(str))}
@@ -62,7 +61,6 @@ class TimeParser:
             return {"count": values.astype(float), "line": times.index.to_numpy()}
         self.universal = True
         units = {unit, _epoch_unit(values.min()), _epoch_unit(values.max())}
-        self.spellings |= {f"epoch {each}" for each in units}
         if len(units) == 1:
             return {"time": _scale(values, NS_PER[unit])}
         # Vendors change units from one day to the next, and users join the days.
@@ -96,14 +94,12 @@ class TimeParser:
     def _from_counts(self, times: pd.Series) -> Nanoseconds:
         values, largest = times.to_numpy(), float(times.abs().max())
         if (clock := _from_clock_digits(values)) is not None:
-            self.spellings.add("HHMMSS")
             return clock
         is_usual = self.usual_unit and largest * NS_PER[self.usual_unit] < 2 * DAY
         unit = self.unit or (self.usual_unit if is_usual else None) or self._seconds(times)
         if unit == "days" and values.min() > SPREADSHEET_DAYS[0]:
             values = values - SPREADSHEET_1970
         refuse(np.abs(values) > EPOCH[1] / NS_PER[unit], times, f"is too large for {unit}")
-        self.spellings.add(f"{unit} after midnight" if is_usual else unit)
         return _scale(values, NS_PER[unit])
 
     def _seconds(self, times: pd.Series) -> str:
@@ -122,7 +118,7 @@ class TimeParser:
         if found := re.match(r"\s*(\d{4}-\d\d-\d\d).\d|\d\d?:\d\d", str(times.iloc[0])):  # quick
             parsed = _parse_iso(times if found[1] else "1970-01-01 " + times)
             if not parsed.hasnans:
-                return self._from_dates(parsed, times)
+                return _from_dates(parsed, times)
         pattern = r"^\s*(.*?)[\sTD,]*(\d\d?:\d\d[\d:.,]*)\s*([AaPp][Mm])?\s*(\S*)\s*$"
         parts = times.str.extract(pattern).fillna("")
         day, hour, half, zone = (parts[part] for part in range(4))
@@ -131,7 +127,7 @@ class TimeParser:
         hour = hour.str.replace(",", ".") + zone.replace("UTC", "")
         parsed = _parse_iso(day.map(days) + " " + hour)
         shift = 12 * (half.str.lower() == "pm") - 12 * ((half != "") & hour.str.startswith("12"))
-        return self._from_dates(parsed + pd.to_timedelta(shift, unit="h"), times)
+        return _from_dates(parsed + pd.to_timedelta(shift, unit="h"), times)
 
     def _iso_day(self, text: str, rows: pd.Series) -> str:
         if found := re.fullmatch(r"(\d{0,3})( days?)?", text):  # none, or a duration's days
@@ -152,25 +148,25 @@ class TimeParser:
             day = pd.to_datetime(text, dayfirst=day_first, errors="coerce")
         return "" if pd.isna(day) else str(day.tz_localize(None).asm8.astype("datetime64[D]"))
 
-    def _from_dates(self, parsed: pd.Series, times: pd.Series) -> Nanoseconds:
-        index = pd.DatetimeIndex(parsed)
-        counts, step = index.asi8, NS_PER[index.unit]
-        refuse((counts < -EPOCH[1] // step) | (counts > EPOCH[1] // step), times, "is not a time")
-        self.spellings.add("dates" if counts[0] * step >= EPOCH[0] else "times of day")
-        return counts * step
+
+def _from_dates(parsed: pd.Series, times: pd.Series) -> Nanoseconds:
+    index = pd.DatetimeIndex(parsed)
+    counts, step = index.asi8, NS_PER[index.unit]
+    refuse((counts < -EPOCH[1] // step) | (counts > EPOCH[1] // step), times, "is not a time")
+    return counts * step
 
 
-def put_in_order(times: Nanoseconds, sequence: NDArray | None) -> tuple[slice | NDArray, str]:
-    """What to index rows by to run forward in time, and a remark if they did not."""
+def put_in_order(times: Nanoseconds, sequence: NDArray | None = None) -> slice | NDArray:
+    """What to index rows by to run forward in time. It is a slice if they already do."""
     if sequence is not None and (sequence[1:] < sequence[:-1]).any():
-        return np.lexsort((sequence, times)), "rows put in order"
+        return np.lexsort((sequence, times))
     back = np.flatnonzero(times[1:] < times[:-1])
     if len(back) == 0:
-        return slice(None), ""
+        return slice(None)
     if len(back) > np.count_nonzero(times[1:] > times[:-1]):
         # Reversed before the sort, so that the last quote of a time stamp is still the last.
-        return len(times) - 1 - np.argsort(times[::-1], kind="stable"), "newest first"
-    return np.argsort(times, kind="stable"), "rows put in order"
+        return len(times) - 1 - np.argsort(times[::-1], kind="stable")
+    return np.argsort(times, kind="stable")
 
 
 def _from_clock_digits(values: NDArray) -> Nanoseconds | None:

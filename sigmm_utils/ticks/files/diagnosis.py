@@ -65,23 +65,20 @@ def _persistence(distance: np.ndarray) -> float:
 def _coarse_clock(orders: Arrays, prints: Arrays, quotes: Arrays, seconds: float) -> list[str]:
     """Stamps that were rounded, and quotes that were sampled and not written at each change."""
     step, count = clock_step(prints["time"]), len(orders["time"])
-    if step * count / (2 * seconds) > CROWDED_STAMPS:
-        return [
-            f"the time stamps of the trades are too coarse, at {step:.3g} s: orders that share one "
-            "merge, so the rate is too low and depths are too large; only finer stamps settle "
-            "that, or time_unit if these are no seconds"
-        ]
+    crowded = step * count / (2 * seconds) > CROWDED_STAMPS
     step, bid, ask = max(step, clock_step(quotes["time"])), quotes["bid"], quotes["ask"]
     if 2 * len(bid) < count:  # uneven snapshots leap, and are few
         leaps = np.abs(np.diff(bid, prepend=bid[0])) > 1.5 * find_grid(bid, ask).tick
         step = max(step, seconds / len(leaps) * (leaps.mean() > 0.5))
     times, depths = (even_sample(orders[role], 5000) for role in ("time", "depth"))
     now, then = (quote_met(quotes, times - round(back * step * SECOND) + 1) for back in (1, 2))
-    if np.abs(bid[now] + ask[now] - bid[then] - ask[then]).mean() / 2 <= BLUR * abs(depths).mean():
+    blur = np.abs(bid[now] + ask[now] - bid[then] - ask[then]).mean() / 2
+    if not crowded and blur <= BLUR * abs(depths).mean():
         return []
     return [
         f"the time stamps are too coarse, at {step:.3g} s, or the quotes are snapshots, so orders "
-        "meet stale quotes and their depths are wrong; only finer data settles that"
+        "merge or meet stale quotes, and their rate or depths are wrong; only finer data settles "
+        "that, or time_unit if these are no seconds"
     ]
 
 

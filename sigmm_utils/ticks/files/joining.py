@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from sigmm_utils.ticks.files import vendors, zones
+from sigmm_utils.ticks.files import clock, vendors, zones
 from sigmm_utils.ticks.files.arrays import NEVER, Arrays, Spans, stack, take
-from sigmm_utils.ticks.files.clock import ASK_FOR_UNIT, DAY, EPOCH, HOUR, SECOND, put_in_order
+from sigmm_utils.ticks.files.clock import ASK_FOR_UNIT, DAY, EPOCH, HOUR, SECOND
 from sigmm_utils.ticks.files.faults import Fault, faults_of, printable
 from sigmm_utils.ticks.files.options import Notes, Options, abridged
 from sigmm_utils.ticks.files.strays import steps_back
@@ -49,39 +49,36 @@ def put_on_one_clock(tables: Sequence[TickTable], options: Options, notes: Notes
     all_named = all(zones.midnight_in_name(table.name) for table in undated)
     for table in tables:
         with faults_of(table.name):
-            arrays, remarks = table.arrays, table.remarks
+            arrays = table.arrays
             if arrays["time"][0] < EPOCH[0]:
                 symbols = set(notes.names(np.unique(arrays.get("symbol", [])))) - {""}
                 if len(symbols) > 1:  # without dates, they cannot be shown to follow each other
                     raise _several_instruments(symbols)
                 if all_named:
                     arrays["time"] = arrays["time"] + zones.midnight_in_name(table.name)
-                    remarks.append("dated by name")
             if options.time_zone and arrays["time"][0] >= EPOCH[0] and not table.clock.universal:
                 arrays["time"], placed = zones.to_universal(arrays["time"], options.time_zone)
                 notes.count("rows in an hour that the clocks showed twice, or never", ~placed)
                 if not placed.any():
                     raise Fault("all its rows lie in an hour that the clocks repeated or skipped")
                 arrays = take(arrays, placed)
-                remarks.append(f"on the clock of {options.time_zone}")
-        remarks += vendors.normalise(table.layout.vendor, arrays)
-        rows, remark = put_in_order(arrays["time"], arrays.pop("sequence", None))
-        if remark and table.layout.vendor != "Binance":  # its rows come in any order
+        vendors.normalise(table.layout.vendor, arrays, notes)
+        rows = clock.put_in_order(arrays["time"], arrays.pop("sequence", None))
+        if not isinstance(rows, slice) and table.layout.vendor != "Binance":  # it keeps no order
             notes.doubt(*(f"in {name_of([table])}, {why}" for why in steps_back(arrays)))
         table.arrays = take(arrays, rows)
-        remarks += [remark] if remark else []
     _describe(tables, notes)
 
 
 def _describe(tables: Sequence[TickTable], notes: Notes) -> None:
-    """One line for each group of files that were read alike."""
+    """One line for each group of files that were read alike. Its span is a check on the stamps."""
     groups: dict[tuple[str, ...], list[TickTable]] = {}
     for table in tables:
-        reading = (table.layout.vendor, *table.remarks, table.describe_columns())
-        groups.setdefault(reading, []).append(table)
-    for (vendor, *remarks, columns), alike in groups.items():
-        facts = [f"{vendor} layout", f"{sum(table.rows for table in alike):,} rows", *remarks]
-        notes.remarks.append(f"{name_of(alike)}: {', '.join(facts)}; {columns}")
+        groups.setdefault((table.layout.vendor, table.describe_columns()), []).append(table)
+    for (vendor, columns), alike in groups.items():
+        span = clock.show_span(np.sort([each.arrays["time"][[0, -1]] for each in alike], None))
+        facts = f"{vendor} layout, {sum(table.rows for table in alike):,} rows from {span}"
+        notes.remarks.append(f"{name_of(alike)}: {facts}; {columns}")
 
 
 def _times_from_messages(tables: Sequence[TickTable]) -> None:
@@ -126,7 +123,7 @@ def join(parts: list[Arrays]) -> Arrays:
     roles = [role for role in parts[0] if all(role in part for part in parts)]
     rows = sum(len(part["time"]) for part in parts)
     joined = stack(({role: part.pop(role) for role in roles} for part in parts), rows)
-    return take(joined, put_in_order(joined["time"], None)[0])
+    return take(joined, clock.put_in_order(joined["time"]))
 
 
 def _several_instruments(names: Iterable[str]) -> Fault:
@@ -156,12 +153,9 @@ def find_rolls(stream: Arrays, notes: Notes) -> Spans:
                 continue  # each venue has its own number for the symbol
             raise _several_instruments(names)
         rolls = np.r_[rolls, np.column_stack([np.minimum(last, first - 1), first])]
-        if overnight.all():
-            notes.remarks.append("the instrument's number changes overnight, which ends a session")
-            continue
-        said = notes.warnings if role == "symbol" else notes.remarks
-        said.append(
-            f"one instrument follows another ({printable(abridged(names))}), which is taken for a "
-            "roll and not for a price move; symbol reads one alone"
-        )
+        if not overnight.all():
+            notes.warnings.append(
+                f"one instrument follows another ({printable(abridged(names))}), which is taken "
+                "for a roll and not for a price move; symbol reads one alone"
+            )
     return rolls

@@ -27,7 +27,6 @@ class Options:
     decimal: str | None
     time_zone: Any  # becomes a ZoneInfo
     keep_off_exchange: bool
-    quote_lot: float | None = None
     signal_columns: Iterable[str] = ()
 
     def __post_init__(self) -> None:

@@ -16,7 +16,7 @@ from sigmm_utils.ticks.files.vendors import BUY, SELL, UNSIGNED
 
 PRICE_NOISE = 1e-12  # prices this close, as a share of their size, are the same price
 SWEEP_WINDOWS = (1e-5, 1e-4, 1e-3)  # seconds
-FEW_SWEEPS, MANY_SWEEPS = 0.01, 0.05  # shares of the orders: worth merging, and worth a warning
+FEW_SWEEPS = 0.01  # the share of the orders from which they are worth merging
 CLEAR_WINDOW = 1.03  # the most by which a window ten times as long may multiply the prints merged
 
 
@@ -35,7 +35,7 @@ def to_orders(
 ) -> tuple[Arrays, Arrays]:
     """The market orders, and the prints that they are made of, each with its side."""
     if merge_within is None:
-        merge_within = _sweep_window(_merge(take(prints, slice(SAMPLE)), quotes, 0.0)[0], notes)
+        merge_within = _sweep_window(_merge(take(prints, slice(SAMPLE)), quotes, 0.0)[0])
     orders, signed = _merge(prints, quotes, merge_within)
     if (far := far_prints(prints, quotes, orders)).any():
         notes.count("prints far outside a book that did not move", far)
@@ -44,7 +44,7 @@ def to_orders(
     unsigned = np.count_nonzero(prints["side"] == UNSIGNED)
     window = f"within {merge_within:g} s" if merge_within else "with one time stamp"
     notes.remarks.append(
-        f"{len(far):,} prints, merged when on one side and {window}"
+        f"{len(far):,} prints, merged when on one side and {window} (see merge_within)"
         + (f"; {unsigned:,} signed by their side of the mid" if unsigned else "")
     )
     return orders, take(signed, ~at_mid)
@@ -60,7 +60,7 @@ def _merge(prints: Arrays, quotes: Arrays, window: float) -> tuple[Arrays, Array
     return take(orders, slice(count)), signed
 
 
-def _sweep_window(orders: Arrays, notes: Notes) -> float:
+def _sweep_window(orders: Arrays) -> float:
     """The seconds that hold a sweep's prints, if a window ten times as long would add no more.
 
     In most real markets the waits come in all lengths, and the window is the user's choice.
@@ -81,12 +81,6 @@ def _sweep_window(orders: Arrays, notes: Notes) -> float:
         is_clear = beyond_chance(10 * window) < CLEAR_WINDOW * swept
         if swept > max(FEW_SWEEPS, 5 / len(wait)) and is_clear:
             return window
-    if (swept := beyond_chance(SWEEP_WINDOWS[-1])) > MANY_SWEEPS:
-        notes.warnings.append(
-            f"{swept:.0%} of the orders come within 1 ms of the last on their side. If those are "
-            "the prints of one sweep, the rate is too high: merge_within=0.001 joins them, and "
-            "merge_within=0 keeps them apart"
-        )
     return 0.0
 
 

@@ -116,10 +116,8 @@ def read_ticks(
     delay = round(checks.between("quote_delay", quote_delay, -86_400, 86_400) * SECOND)
     daily, signals = None if hours is None else check_hours(hours), check_signals(signals)
     instruments = {name: own for name, own in signals.items() if own is not None}
-    options = Options(
-        *(symbol, time_unit, day_first, decimal, time_zone, keep_off_exchange, quote_lot),
-        signal_columns=[name for name in signals if name not in instruments],
-    )
+    named = [name for name in signals if name not in instruments]
+    options = Options(symbol, time_unit, day_first, decimal, time_zone, keep_off_exchange, named)
     arguments = {"trades": trades} | ({} if quotes is None else {"quotes": quotes})
     pair = columns if isinstance(columns, Sequence) and len(columns) == 2 else [columns] * 2
     settings = {name: given[name] for name in given if name not in (*arguments, "signals")}

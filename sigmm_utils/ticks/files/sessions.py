@@ -43,18 +43,15 @@ def find_sessions(
     pauses = [traded.pauses, quoted.pauses, _gaps(trades, max_gap), _gaps(quotes, max_gap, LINGER)]
     for rows, rolls in signals:
         pauses += [rolls, np.array([_INT64.min, rows["time"][0]])]
-    if not len(observed := _outside(np.vstack(pauses))):
-        raise Fault(
-            f"the trades ({show_span(trades)}), the quotes ({show_span(quotes)}) and any signals "
-            "do not overlap in time; if one is in UTC and another is local, set time_zone"
-        )
     if hours:
         opened = open_hours(min(trades[0], quotes[0]), max(trades[-1], quotes[-1]), hours, zone)
         pauses, quotes = [*pauses, _outside(opened)], quotes[within(quotes, opened)]
     pauses += [_outages(quotes, notes)] if max_gap is None else []
     if not len(sessions := _outside(np.vstack(pauses))):
-        span = show_span(observed.ravel())
-        raise Fault(f"nothing was observed within the hours, only from {span}; check time_zone")
+        raise Fault(
+            f"the trades ({show_span(trades)}), the quotes ({show_span(quoted.rows['time'])}) and "
+            "any signals or hours do not overlap in time; if only some are in UTC, set time_zone"
+        )
     return sessions
 
 

@@ -14,7 +14,6 @@ from sigmm_utils.ticks.files.streams import Stream, to_prints, to_quotes
 from sigmm_utils.ticks.files.table import name_of, read_tables
 
 _AS_FOR_TRADES = ("columns", "symbol", "time_unit", "day_first", "decimal", "time_zone")
-_UNSHARED: dict[str, Any] = {"symbol": None, "quote_lot": None, "signal_columns": ()}
 COARSE_CLOCK = 0.05  # seconds; stamps no finer than this may hide a look ahead that matters
 
 
@@ -26,11 +25,11 @@ def read_instrument(
         checks.one_of(f"each key of signals[{name!r}]", key, ("files", "delay", *_AS_FOR_TRADES))
     files, columns = own.pop("files", None), own.pop("columns", None)
     delay = checks.between(f"the delay of signals[{name!r}]", own.pop("delay", 0), -86_400, 86_400)
-    options, its_notes = replace(options, **_UNSHARED | own), Notes()
+    options, its_notes = replace(options, signal_columns=(), **{"symbol": None} | own), Notes()
     tables = read_tables({f"signals[{name!r}]": files}, [columns], options, its_notes)
     put_on_one_clock(tables, options, its_notes)
     quotes = [table for table in tables if table.has_quotes]
-    stream = (to_quotes if quotes else to_prints)(quotes or tables, options, its_notes)
+    stream = to_quotes(quotes, its_notes) if quotes else to_prints(tables, options, its_notes)
     # Under `quote_delay` we take it for a stream on the earlier clock, so that it is never early.
     rows, pauses = stream.delayed(round(delay * SECOND) + abs(lag))
     times, prints, kind = rows["time"], traded.rows["time"], "mid" if quotes else "last price"

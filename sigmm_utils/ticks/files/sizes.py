@@ -37,8 +37,8 @@ def trade_sizes(arrays: Arrays, notes: Notes) -> Floats:
     return sizes
 
 
-def mend_quote_sizes(table: TickTable, lot: float | None, notes: Notes) -> None:
-    """Put the sizes in the trades' unit and without signs, or forget them if they are no queue."""
+def mend_quote_sizes(table: TickTable, notes: Notes) -> None:
+    """Drop the sizes' signs, or forget the sizes if they are no queue."""
     arrays = table.arrays
     sample = take(arrays, sample_runs(table.rows))
     is_queue = True
@@ -49,7 +49,6 @@ def mend_quote_sizes(table: TickTable, lot: float | None, notes: Notes) -> None:
             notes.remarks.append(f"the minus sign of {role} is dropped")
         if shown.any() and (np.mean(shown == 0) > OFTEN_EMPTY or _is_running_total(shown)):
             is_queue = False
-        arrays[role] = arrays[role] * lot if lot else arrays[role]
     if {"size", *SIZES} <= table.layout.positions.keys():
         traded = sample["size"] > 0
         repeats = np.nansum([sample[role] for role in SIZES], axis=0) == sample["size"]
@@ -67,7 +66,7 @@ def mend_quote_sizes(table: TickTable, lot: float | None, notes: Notes) -> None:
 def check_units(orders: Arrays, quotes: Arrays, lot: float | None, notes: Notes) -> float:
     """An order at the best quote takes its own size out of the book, if both count alike.
 
-    Returns what to multiply the quoted sizes by, where many orders show one lot exactly.
+    Returns what to multiply the quoted sizes by: the `lot` given, or one that many orders show.
     """
     if SIZES[0] not in quotes or lot == 1:
         return 1.0
@@ -87,14 +86,15 @@ def check_units(orders: Arrays, quotes: Arrays, lot: float | None, notes: Notes)
     if lot is None and (factor := _lot_shown(sizes[fell], falls[fell])) != 1:
         notes.remarks.append(f"quoted sizes multiplied by {factor:g}, the lot that the trades show")
         return factor
-    books = np.median(sizes[at_best] / shown[at_best]) if at_best.sum() >= FEWEST else 0
+    lot = lot or 1.0
+    books = np.median(sizes[at_best] / shown[at_best]) / lot if at_best.sum() >= FEWEST else 0
     if books >= MANY_BOOKS:
         notes.doubt(
             f"an order is usually {books:.3g} times the size shown, so the quotes may count lots; "
-            f"give the lot, as in quote_lot={10 ** np.ceil(np.log10(books)) * (lot or 1):g}, or "
+            f"give the lot, as in quote_lot={10 ** np.ceil(np.log10(books)) * lot:g}, or "
             "quote_lot=1 if the units are the same"
         )
-    return 1.0
+    return lot
 
 
 def _lot_shown(sizes: Floats, falls: Floats) -> float:

@@ -22,9 +22,7 @@ _INDEX = "__index_level_0__"  # what pandas calls an index without a name
 
 def expand(source: Source, argument: str) -> list[Source]:
     """Each file or table that `source` stands for. A file that is named twice counts once."""
-    if isinstance(source, list | tuple):
-        if not source:
-            raise ValueError(f"{argument} is an empty list")
+    if isinstance(source, list | tuple) and source:
         found = [each for part in source for each in expand(part, argument)]
         named = {os.path.realpath(each) if is_path(each) else id(each): each for each in found}
         return list(named.values())
@@ -36,8 +34,8 @@ def expand(source: Source, argument: str) -> list[Source]:
         return [source.collect()]
     if isinstance(source, pd.DataFrame) or hasattr(source, "__arrow_c_stream__"):
         return [source]
-    kind = "no name" if isinstance(source, str) else type(source).__name__
-    raise ValueError(f"{argument} must be a path, a DataFrame or a list of them, got {kind}")
+    given = repr(source) if isinstance(source, str | list | tuple) else type(source).__name__
+    raise ValueError(f"{argument} must be a path, a DataFrame or a list of them, got {given}")
 
 
 def is_path(source: Source) -> TypeGuard[PathLike]:

@@ -140,10 +140,8 @@ def steps_back(arrays: Arrays) -> list[str]:
         # Blocks of one venue or one kind of row each cover the same time, and sorting merges them.
         shared = min(times[row], times[end - 1]) - max(times[start], times[row + 1])
         are_blocks = 2 * shared > max(times[row] - times[start], times[end - 1] - times[row + 1])
-        one_kind = all(
-            np.ptp(arrays[role][row : row + 2]) == 0 for role in arrays.keys() & {"venue"}
-        )
-        if lasts and SECOND <= step < DAY and one_kind and not are_blocks:
+        one_venue = "venue" not in arrays or arrays["venue"][row] == arrays["venue"][row + 1]
+        if lasts and SECOND <= step < DAY and one_venue and not are_blocks:
             return [
                 f"time steps back by {step / SECOND:,.0f} s after {show_time(times[row])}, and the "
                 "rows were sorted. If their order was true, as when a clock is reset or an evening "

@@ -36,7 +36,7 @@ def to_streams(
     trade_delay, quote_delay = max(delay, 0), max(-delay, 0)
     groups = (quotes, quote_delay), (trades, trade_delay)
     values = {name: _signal(name, *groups) for name in options.signal_columns}
-    prints, book = to_prints(trades, options, notes), to_quotes(quotes, options, notes)
+    prints, book = to_prints(trades, options, notes), to_quotes(quotes, notes)
     mend_noise(book.rows, prints.rows)
     return prints.delayed(trade_delay), book.delayed(quote_delay), values
 
@@ -57,10 +57,10 @@ def to_prints(tables: Sequence[TickTable], options: Options, notes: Notes) -> St
     return Stream(take(prints, ~unpriced), np.vstack([rolls, *halts]))
 
 
-def to_quotes(tables: Sequence[TickTable], options: Options, notes: Notes) -> Stream:
+def to_quotes(tables: Sequence[TickTable], notes: Notes) -> Stream:
     """Rows of time, bid, ask, and both sizes or neither."""
     gaps = [vendors.bad_books(table.arrays, notes) for table in tables]
-    parts = [_quote_rows(table, options.quote_lot, notes) for table in tables]
+    parts = [_quote_rows(table, notes) for table in tables]
     joining.refuse_overlaps(tables)
     for table in tables:
         table.arrays = {}  # they are the bulk of the memory
@@ -109,18 +109,14 @@ def _is_new_trade(prints: Arrays, quotes: Arrays, notes: Notes) -> Flags | bool:
     moved = (np.diff(quotes["bid"][:SAMPLE]) != 0) & (np.diff(quotes["ask"][:SAMPLE]) != 0)
     if moved.sum() <= 100 or (changed := price | size)[1:SAMPLE][moved].mean() >= 0.5:
         return True
-    notes.count("rows that repeat the last trade", ~changed)
-    notes.warnings.append(
-        "many rows repeat the last trade while the quote moves, and were dropped, with any new "
-        "trade of the same price and size; give the trades in a file of their own to keep those"
-    )
+    notes.count("rows that repeat the last trade's price and size, as a few trades may", ~changed)
     return changed
 
 
-def _quote_rows(table: TickTable, lot: float | None, notes: Notes) -> Arrays:
+def _quote_rows(table: TickTable, notes: Notes) -> Arrays:
     arrays = table.arrays
     if "bid_size" in arrays:
-        mend_quote_sizes(table, lot, notes)
+        mend_quote_sizes(table, notes)
     quotes = {role: arrays[role] for role in (*QUOTE_COLUMNS, *LABELS) if role in arrays}
     if (is_trade := arrays.get("is_trade")) is None:
         return quotes

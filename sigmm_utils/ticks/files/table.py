@@ -42,7 +42,6 @@ class TickTable:
     header: list[str]
     clock: TimeParser
     arrays: Arrays = field(default_factory=dict)
-    remarks: list[str] = field(default_factory=list)
 
     @property
     def has_quotes(self) -> bool:
@@ -129,8 +128,6 @@ def _read(
     table.arrays = arrays
     if "subsecond" in arrays:
         _add_fractions(table)
-    table.remarks += [f"time in {' and '.join(sorted(clock.spellings))}"] * bool(clock.spellings)
-    table.remarks += ["decimal commas"] * (rows.decimal == ",")
     return table
 
 

@@ -108,28 +108,27 @@ def off_exchange(frame: pd.DataFrame, layout: Layout) -> NDArray[np.bool_]:
     return marked
 
 
-def normalise(vendor: str, arrays: Arrays) -> list[str]:
-    """Put prices in their own unit and settle hidden executions, in place. Returns remarks."""
-    remarks = _to_price_units(arrays, *FIXED_POINT[vendor]) if vendor in FIXED_POINT else []
+def normalise(vendor: str, arrays: Arrays, notes: Notes) -> None:
+    """Put prices in their own unit and settle hidden executions, in place."""
+    if vendor in FIXED_POINT:
+        _to_price_units(arrays, vendor, notes)
     hidden, is_late = arrays.get("event") == HIDDEN, arrays["time"][0] >= HIDDEN_SIDE_MASKED
     # Nasdaq has since given every hidden execution one direction. A file may not say its date.
     if np.any(hidden) and (is_late or (arrays["side"][hidden] == SELL).all()):
         arrays["side"][hidden] = UNSIGNED
-        remarks.append("the direction of hidden executions ignored")
-    return remarks
 
 
-def _to_price_units(arrays: Arrays, scale: float, empty: float) -> list[str]:
+def _to_price_units(arrays: Arrays, vendor: str, notes: Notes) -> None:
+    scale, empty = FIXED_POINT[vendor]
     columns = [arrays[role] for role in ("price", "bid", "ask") if role in arrays]
     for prices in columns:
         prices[np.abs(prices) >= empty] = np.nan
     sample = np.concatenate([even_sample(prices) for prices in columns])
     sample = np.abs(sample[~np.isnan(sample)])
-    if not len(sample) or (sample % 1).any() or sample.max() < scale / 1000:
-        return []
-    for prices in columns:
-        prices /= scale
-    return [f"prices divided by {scale:,.0f}"]
+    if len(sample) and not (sample % 1).any() and sample.max() >= scale / 1000:
+        for prices in columns:
+            prices /= scale
+        notes.remarks.append(f"{vendor}'s prices are divided by {scale:,.0f}")
 
 
 def halts(arrays: Arrays) -> Spans:

@@ -55,8 +55,6 @@ class Calibration:
         The orders a second that were seen to reach each of 40 depths, beside the fitted law.
     warnings : tuple of str
         Each way in which the data or the fitted market may mislead.
-    buy_share : Estimate
-        The share of the orders that were buys, and its standard error.
     """
 
     ticks: Ticks
@@ -69,7 +67,6 @@ class Calibration:
     stderr: dict[str, float]
     reach: pd.DataFrame
     warnings: tuple[str, ...]
-    buy_share: Estimate
 
     @property
     def market(self) -> Market:
@@ -118,7 +115,7 @@ class Calibration:
     def _repr_html_(self) -> str:
         return html_view(
             f"Fit to {self.ticks.name}, with standard errors",
-            [*self._facts, ("buy_share", self.buy_share, "the share of the orders that were buys")],
+            self._facts,
             [f"Warning: {warning}" for warning in self.warnings],
             {"The ticks": self.ticks},
         )
@@ -159,7 +156,6 @@ def calibrate(ticks: Ticks, min_depth: float = 0.0) -> Calibration:
     estimates, side_rates, side_decays, reach, warnings = fit_depths(
         ticks, checks.non_negative("min_depth", min_depth)
     )
-    buys, sales = sides.count_orders(ticks)
     estimates["volatility"], variances = _volatility(ticks)
     estimates["fill_cost"] = _fill_cost(ticks, side_decays)
     rates, volatilities = shifts.order_rates(ticks), shifts.volatilities(variances, ticks.duration)
@@ -176,7 +172,6 @@ def calibrate(ticks: Ticks, min_depth: float = 0.0) -> Calibration:
         stderr={name: estimate.stderr for name, estimate in estimates.items()},
         reach=reach,
         warnings=(*warnings, *ticks.warnings),
-        buy_share=Estimate.of_jackknife(jackknife_ratios(buys, buys + sales)),
     )
 
 

@@ -52,14 +52,16 @@ def fit_depths(
             "or sm.train(sm.RecordedMarket(ticks))"
         ]
     else:
-        decays, warnings = _decays(sums, tick, None if min_depth else (side, spread))
+        decays, crowded = _decays(sums, tick, None if min_depth else (side, spread))
         estimates["fill_decay"] = Estimate.of_jackknife(decays[BOTH])
         apart = sides.has_both_sides(counts) and sides.plainly_differ(decays[:2])
         decays = decays[:2] if apart else decays[[BOTH, BOTH]]
         side_decays, counted_rate = per_side(decays[:, 0]), rates[BOTH, 0]
         rates = rates[:2] * np.exp(decays * min_depth)
         reach["fitted"] = np.exp(-np.outer(reach["depth"], decays[:, 0])) @ rates[:, 0] / 2
-        warnings = warnings or _judge_law(reach[reach["depth"] >= min_depth], counted_rate)
+        misses = (reach["observed"] - reach["fitted"])[reach["depth"] >= min_depth].abs()
+        poor = crowded or misses.max() > POOR_FIT * counted_rate
+        warnings = ["the exponential law fits poorly; min_depth fits its tail"] if poor else []
     rate = Estimate.of_jackknife(rates[:2].mean(axis=0))
     least = 1 / (2 * ticks.duration)  # a market's rates must be positive
     by_side = per_side(rates[:2, 0].clip(least)) if sides.plainly_differ(rates[:2]) else rate.mean
@@ -89,8 +91,8 @@ def _add_up(
                 sums[6] += min(depth, cap)
 
 
-def _decays(sums: list[Floats], tick: float, orders: tuple | None) -> tuple[Floats, list[str]]:
-    """k for each side and for both, as `ratios` gives, and a warning if the law fails.
+def _decays(sums: list[Floats], tick: float, orders: tuple | None) -> tuple[Floats, bool]:
+    """k for each side and for both, as `ratios` gives, and whether orders crowd at the best quote.
 
     Orders pile up at the best quote and print only on ticks, and both bias the mean depth. The
     whole ticks that an order goes past the best quote are geometric, however it was rounded. So
@@ -100,11 +102,11 @@ def _decays(sums: list[Floats], tick: float, orders: tuple | None) -> tuple[Floa
     stopped, ticks_passed, past_best, short_of_best, uncensored, depth = sums
     by_ticks, by_mean = np.log1p(ratios(stopped, ticks_passed)) / tick, ratios(uncensored, depth)
     if not 0 < by_ticks[BOTH, 0] < np.inf:
-        return by_mean, []
+        return by_mean, False
     if orders is None:
-        return by_ticks, []
+        return by_ticks, False
     if short_of_best.sum() > past_best.sum():
-        return by_mean, []  # hidden orders or stale quotes: the best quote is no floor here
+        return by_mean, False  # hidden orders or stale quotes: the best quote is no floor here
     past, (side, spread) = past_best.sum() / len(orders[0]), map(even_sample, orders)
 
     def fewest_past(decays: Floats) -> float:
@@ -114,11 +116,8 @@ def _decays(sums: list[Floats], tick: float, orders: tuple | None) -> tuple[Floa
     decays, errors = np.transpose([Estimate.of_jackknife(each) for each in by_ticks[:2]])
     nearly_enough = past >= (1 - CROWD_SHARE) * fewest_past(decays)
     if nearly_enough or past >= fewest_past(decays + CROWD_ERRORS * errors):
-        return by_ticks, []
-    return by_mean, [
-        f"the exponential law fits poorly: fill_decay is {by_mean[BOTH, 0]:.3g} over all orders, "
-        f"and {by_ticks[BOTH, 0]:.3g} past the best quote; min_depth fits the tail alone"
-    ]
+        return by_ticks, False
+    return by_mean, True
 
 
 def _reach(ranked: np.ndarray, deepest: float, duration: float) -> pd.DataFrame:
@@ -127,14 +126,3 @@ def _reach(ranked: np.ndarray, deepest: float, duration: float) -> pd.DataFrame:
     reaching = len(ranked) - np.searchsorted(ranked, levels)
     rate, error = reaching / (2 * duration), np.sqrt(reaching) / (2 * duration)
     return pd.DataFrame({"depth": levels.astype(float), "observed": rate, "stderr": error})
-
-
-def _judge_law(reach: pd.DataFrame, rate: float) -> list[str]:
-    misses = (reach["observed"] - reach["fitted"]).abs()
-    if not misses.max() > POOR_FIT * rate:
-        return []
-    worst = reach.loc[misses.idxmax()]
-    return [
-        f"the exponential law fits poorly: {worst['observed']:.3g} orders a second reach "
-        f"{worst['depth']:.3g}, and it gives {worst['fitted']:.3g}; min_depth fits the tail alone"
-    ]

@@ -23,7 +23,7 @@ def block_edges(ticks: Ticks, times: Floats, blocks: int = BLOCKS) -> NDArray[np
     return np.r_[0, np.searchsorted(times, starts), len(times)]
 
 
-def count_orders(ticks: Ticks, blocks: int = BLOCKS) -> Floats:
+def count_orders(ticks: Ticks, blocks: int) -> Floats:
     """The orders as [side, block], with the buys first."""
     edges = block_edges(ticks, ticks.orders["time"].to_numpy(), blocks)
     bought = ticks.orders["side"].to_numpy() > 0

@@ -180,7 +180,7 @@ def test_rows_that_repeat_the_last_price_are_no_trades(clean, assert_same, no_si
     rows = in_order(clean[1], clean[0].drop(columns="side"))
     assert_same(read_ticks(rows.ffill().assign(size=rows["size"].fillna(no_size))))
     ticks = read_ticks(rows.ffill().dropna())
-    assert "repeat the last trade" in " ".join(ticks.warnings)
+    assert "dropped rows that repeat the last trade" in str(ticks)
     assert len(ticks.orders) == pytest.approx(len(clean[0]), rel=0.1)
 
 
@@ -200,8 +200,7 @@ def test_prints_off_the_exchanges(clean, assert_same, column, on, off):
 @pytest.mark.parametrize("apart", [2e-6, 4e-5, 3e-4])
 def test_a_sweep_is_one_order_and_keeps_its_prints(clean, right, apart):
     trades, quotes = clean
-    bid, ask = right.touch(right.orders["time"], strictly_before=True)
-    first = trades.assign(price=np.where(trades["side"] == "buy", ask, bid))
+    first = trades.assign(price=right.orders.eval("mid + side * spread / 2").round(2).to_numpy())
     swept = in_order(first, trades.assign(time=trades["time"] + apart))
     ticks = read_ticks(swept, quotes)
     fit, expected = calibrate(ticks), calibrate(right)
@@ -210,8 +209,8 @@ def test_a_sweep_is_one_order_and_keeps_its_prints(clean, right, apart):
     assert len(read_ticks(swept, quotes, merge_within=0).orders) == len(swept)
 
 
-def test_sweeps_of_no_clear_length_name_the_option(clean):
+def test_sweeps_of_no_clear_length_are_left_to_the_option(clean):
     trades, quotes = clean
     apart = 10 ** np.random.default_rng(0).uniform(-6, -1, len(trades))
     swept = in_order(trades, trades.assign(time=trades["time"] + apart))
-    assert "merge_within=0.001" in " ".join(read_ticks(swept, quotes).warnings)
+    assert "with one time stamp (see merge_within)" in str(read_ticks(swept, quotes))

@@ -189,7 +189,8 @@ def test_the_tick_is_not_doubled_by_a_long_tape():
     cents = 10**4 + np.random.default_rng(0).choice([-1, 1], 240_000).cumsum()
     quotes = pd.DataFrame({"time": np.arange(len(cents)), "bid": cents - 1, "ask": cents + 1})
     empty = quotes[:0].assign(side=0, price=0.0, size=0.0)
-    assert Ticks(empty, quotes / 100, np.array([[0, 1.0]]), pd.Timestamp(0), "").tick == 0.01
+    ticks = Ticks(empty, quotes / 100, np.array([[0, 1.0]]), pd.Timestamp(0), "", empty)
+    assert ticks.tick == 0.01
 
 
 @pytest.mark.parametrize("change", [36_200, 36_700, 37_600])

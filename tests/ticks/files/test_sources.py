@@ -47,7 +47,7 @@ def test_files_of_one_time_are_not_laid_over_each_other(clean, saved):
 
 
 @pytest.mark.parametrize(
-    ("source", "cause"), [("none/*.csv", "no file is found"), ([], "empty list"), (3, "got int")]
+    ("source", "cause"), [("none/*.csv", "no file is found"), ([], r"got \[\]"), (3, "got int")]
 )
 def test_no_source(source, cause):
     with pytest.raises(ValueError, match=cause):
@@ -103,7 +103,7 @@ def test_a_signal_is_known_from_its_rows_time_and_not_before(clean, holder, dela
 
 
 def test_a_signal_beside_a_trade_and_the_quote_it_met_is_not_known_before_the_trade(right):
-    bid, ask = right.touch(right.orders["time"], strictly_before=True)
+    bid, ask = (right.orders.eval(f"mid {sign} spread / 2").round(2) for sign in "-+")
     rows = right.orders[["time", "price"]].assign(bid=bid, ask=ask, count=np.arange(len(bid)))
     ticks = read_ticks(rows, signals="count")
     met = np.searchsorted(ticks.quotes["time"], ticks.orders["time"]) - 1

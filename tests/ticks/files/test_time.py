@@ -112,11 +112,13 @@ def test_hours_follow_the_markets_clock_through_summer_time(clean):
     days = ["2024-03-08 14:30Z", "2024-03-11 13:30Z"]
     frames = [[dated(frame, day) for day in days] for frame in clean]
     ticks = read_ticks(*frames, hours=("09:35", "10:00"), time_zone=NEW_YORK)
-    assert ticks.time_of_day(ticks.sessions).tolist() == [[34_500, 36_000]] * 2
+    moments = ticks.origin + pd.to_timedelta(ticks.sessions.ravel(), unit="s")
+    assert list(moments.strftime("%H:%M:%S")) == ["09:35:00", "10:00:00"] * 2
+    assert "rows from 2024-03-08 14:30:00 to 2024-03-11 14:" in str(ticks)
     assert len(ticks.orders) == 2 * clean[0]["time"].between(300, 1800).sum()
     assert len(ticks.quotes) == 2 * (clean[1]["time"].between(300, 1800).sum() + 1)
     assert "hours are taken in UTC" in said(*frames, hours="13:35-16:00")
-    assert "nothing was observed within the hours" in said(*frames, hours=("09:35", "10:00"))
+    assert "or hours do not overlap" in said(*frames, hours=("09:35", "10:00"))
 
 
 def test_hours_may_run_past_midnight(clean):

@@ -20,7 +20,7 @@ def by_hand(buys, quotes=()):
     book = pd.DataFrame(rows, columns=["time", "bid", "ask"], dtype=float)
     prints = pd.DataFrame(buys, columns=["time", "price", "size"], dtype=float).assign(side=1)
     book = book.assign(bid_size=500.0, ask_size=500.0)
-    return Ticks(prints, book, np.array([[0, 20.0]]), pd.Timestamp(0), "by hand")
+    return Ticks(prints, book, np.array([[0, 20.0]]), pd.Timestamp(0), "by hand", prints)
 
 
 @pytest.fixture(scope="module")
