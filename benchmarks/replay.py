@@ -95,44 +95,44 @@ def agreement(ticks: Ticks, latency: float, theirs: np.ndarray) -> tuple[int, in
     return len(first), len(second), len(first & second)
 
 
-def profits(ticks: Ticks, latency: float) -> tuple[int, float, float]:
-    """Our fills and profit in one long episode, and the profit under the peer's rule for fills."""
+def profits(ticks: Ticks, latency: float) -> tuple[float, float]:
+    """Our profit in one long episode, and the profit under the peer's rule for fills."""
     policy = sm.always_join(ticks.duration * (1 - 1e-9), max_inventory=1_000)
     ours, as_peer = (
         sm.replay(ticks, policy, latency=latency, queue="track", **rules)
         for rules in (MONEY, MONEY | {"order_size": None})
     )
-    return len(ours.fills), ours.profit.mean, as_peer.profit.mean * MONEY["order_size"]
+    return ours.profit.mean, as_peer.profit.mean * MONEY["order_size"]
 
 
 def beside_peer() -> list[Row]:
+    """A latency's row has the fills and profit under the peer's rule, then ours in brackets."""
     days = [ticks.between(*ticks.sessions[0]) for ticks in (lean(each, "07") for each in STOCKS)]
     rows = []
     for stock, ticks, peer in zip(STOCKS, days, run_peer(days), strict=True):
-        for name, policy in (
-            ("always joining", sm.always_join(max_inventory=CAP)),
-            ("a level-2 policy", level_two_policy(ticks)),
-        ):
+        name = stock.upper()
+        policies = {
+            "joining": sm.always_join(max_inventory=CAP),
+            "level 2": level_two_policy(ticks),
+        }
+        for kind, policy in policies.items():
             work = partial(sm.replay, ticks, policy, latency=LATENCIES[0], queue="track")
             seconds = cpu_seconds(work)
+            times = f"{1e3 * seconds:.1f} ms", f"hftbacktest: {1e3 * peer['seconds']:.0f} ms"
             rows.append(
-                Row(
-                    f"Replay a day of {stock.upper()} with a tracked queue, {name}",
-                    f"{1e3 * seconds:.1f} ms",
-                    f"hftbacktest, always joining: {1e3 * peer['seconds']:.0f} ms",
-                    f"{peer['seconds'] / seconds:.1f} times as fast",
-                )
+                Row(f"Replay {name}, {kind}", *times, f"{peer['seconds'] / seconds:.1f}× as fast")
             )
         for place, latency in enumerate(LATENCIES):
             ours, theirs, shared = agreement(ticks, latency, peer[f"fills_{place}"])
-            work_done = f"Fills on a day of {stock.upper()}, latency {1e3 * latency:g} ms"
-            share = f"{shared / max(ours, theirs):.2%} the same"
-            rows.append(Row(work_done, f"{ours:,}", f"hftbacktest: {theirs:,}", share))
-            count, ours, as_peer = profits(ticks, latency)
-            theirs = f"hftbacktest: {peer[f'profit_{place}']:,.2f}"
-            same_rule = f"ours under its rule: {as_peer:,.2f}"
-            earned = f"{ours:,.2f} from {count:,} fills"
-            rows.append(Row("Their profit in dollars, at 100 shares", earned, theirs, same_rule))
+            profit, as_peer = profits(ticks, latency)
+            rows.append(
+                Row(
+                    f"{name}, latency {1e3 * latency:g} ms",
+                    f"{ours:,} fills, {as_peer:,.2f} ({profit:,.2f})",
+                    f"{theirs:,} fills, {peer[f'profit_{place}']:,.2f}",
+                    f"{shared / max(ours, theirs):.2%} alike",
+                )
+            )
     return rows
 
 
@@ -148,10 +148,10 @@ def measure() -> list[Row]:
     short, long = (in_new_process(training, partial(tape.ticks, n))[0] for n in (11_700, 117_000))
     rows = [
         Row(
-            "Train on 117,000 s of a simulated tape",
+            "Train on 117,000 simulated seconds",
             f"{long:.1f} s",
-            f"a tenth of it: {short:.2f} s",
-            f"{long / short:.1f} times as long",
+            f"a tenth: {short:.2f} s",
+            f"{long / short:.1f}× as long",
         )
     ]
     if "SIGMM_TICKS" in os.environ:
