@@ -38,6 +38,8 @@ class RecordedEpisodes:
     order_size: float | None = None
     taker_fee: float | None = None
     fee_unit: FeeUnit = Rules.fee_unit
+    rules: Rules = field(init=False, repr=False)  # the exchange's alone
+    starts: Floats = field(init=False, repr=False)  # of each episode, in the seconds of `ticks`
 
     def __post_init__(self) -> None:
         ticks = checks.instance("ticks", self.ticks, Ticks)
@@ -45,21 +47,11 @@ class RecordedEpisodes:
         rules = rules_for(ticks, horizon, {name: getattr(self, name) for name in RULE_NAMES})
         cap = checks.whole("max_inventory", self.max_inventory, 1, MAX_INVENTORY)
         checks.settle(self, horizon=horizon, max_inventory=cap, **vars(rules))
-        self.starts  # noqa: B018  (a tape without one whole episode is refused now)
+        checks.settle(self, rules=rules, starts=episode_starts(ticks, horizon))
         given = self.inventory_penalty
         penalty = self._penalty_from_tape() if given is None else given
         penalty = checks.between("inventory_penalty", penalty, 0, MAX_AMOUNT)
         checks.settle(self, inventory_penalty=penalty)
-
-    @cached_property
-    def starts(self) -> Floats:
-        """When each episode begins, in the seconds of `ticks`."""
-        return episode_starts(self.ticks, self.horizon)
-
-    @cached_property
-    def rules(self) -> Rules:
-        """The exchange's rules alone."""
-        return Rules(**{name: getattr(self, name) for name in RULE_NAMES})
 
     @cached_property
     def mean_depth(self) -> float:

@@ -5,7 +5,7 @@ from typing import Any
 
 from sigmm_utils._support import checks
 from sigmm_utils._support.estimates import Estimate
-from sigmm_utils._support.views import field_facts, html_view
+from sigmm_utils._support.views import html_view
 from sigmm_utils.learning import Run
 from sigmm_utils.market import ExternalMarket, Floats
 from sigmm_utils.market.source import Stepper
@@ -60,6 +60,7 @@ class RecordedMarket(RecordedEpisodes, ExternalMarket):
 
         Without a `method` it learns a `BookPolicy`, and takes only `level` (at most 3), `letters`,
         `memory`, `nested` and `progress`. Nothing is random then, so every `seed` gives one policy.
+        Its `level` is that of the fading words, and `memory_level=1` is allowed but has no effect.
         With a `method`, that learner plays the ticks as a scenario whose fills follow the fitted
         law, so a tape with no fitted k is refused. It takes all of `sm.train`'s arguments, and by
         default has level 2 and all the market's `letters`. The ticks must have at least 9 episodes
@@ -92,20 +93,13 @@ class RecordedMarket(RecordedEpisodes, ExternalMarket):
         return RecordedStepper(self, seen, check_requote_interval(requote_interval, self.horizon))
 
     def _repr_html_(self) -> str:
-        meanings = field_facts(
-            self,
-            horizon="seconds in an episode",
-            max_inventory="the most orders held, long or short",
-            inventory_penalty="the cost of holding one order for one second",
-            latency="seconds that a message takes, each way",
-            fee="on each unit that fills",
-            taker_fee="on each unit closed at the end of an episode",
-            fee_unit="of both fees: units of price, or basis points",
-            order_size="the units in one order",
-            queue="how a quote waits for its fill",
-            tick="the step between prices",
-        )
-        facts = [("episodes", len(self.starts), "whole horizons on the tape"), *meanings]
+        facts = [
+            ("episodes", len(self.starts), "whole horizons on the tape"),
+            ("horizon", self.horizon, "seconds in an episode"),
+            ("max_inventory", self.max_inventory, "the most orders held, long or short"),
+            ("inventory_penalty", self.inventory_penalty, "the cost of holding one order a second"),
+            ("rules", self.rules, "those of the exchange"),
+        ]
         notes = notes_on_sizes(self.ticks, self.rules)
         return html_view("Recorded market", facts, notes, {"The ticks": self.ticks})
 

@@ -21,6 +21,8 @@ _MOST_LETTERS_AT_LEVEL_TWO = 8  # with more, level 2 is tried only on request
 
 
 def train_on(market: RecordedEpisodes, progress: bool = False, **options: Any) -> RecordedRun:
+    if options.get("memory_level") == 1:  # the default of `Features`, which asks for nothing
+        del options["memory_level"]
     if others := sorted(options.keys() - {"level", "letters", "memory", "nested"}):
         raise ValueError(
             f"{others[0]} does not apply to a RecordedMarket without a method: its own learner "
@@ -53,11 +55,8 @@ def check_rows(name: str, rows: int, slack: float = 1.0) -> None:
         )
 
 
-def half_lives_of(market: RecordedEpisodes, memory: Memory) -> Sequence[float]:
-    if isinstance(memory, str):
-        checks.one_of("memory", memory, ["auto"])
-        return market.half_lives
-    return memory
+def half_lives_of(market: RecordedEpisodes, memory: Memory) -> Memory:
+    return market.half_lives if isinstance(memory, str) and memory == "auto" else memory
 
 
 def _feature_sets(

@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.plots import style
 from sigmm_utils.plots.quotes import zero_line
-from sigmm_utils.plots.style import GREEN, GREY, styled, titled_figure
+from sigmm_utils.plots.style import GREEN, GREY, legend_below, styled, titled_figure
 from sigmm_utils.ticks.plots import panels
-from sigmm_utils.ticks.plots.panels import PlottedPolicy, band, bars
+from sigmm_utils.ticks.plots.panels import INTERVALS, PlottedPolicy, band, bars
 from sigmm_utils.ticks.replay.rules import FEE_UNITS
 from sigmm_utils.ticks.study.backtest import INPUT_LABELS, POLICY_LABELS, Backtest
 from sigmm_utils.ticks.study.known_optima import TapeResult
@@ -28,7 +28,7 @@ def plot_backtest(study: Backtest, title: str = "") -> Figure:
     figure = titled_figure(title, 10.0, 6.6)
     for axes, draw in zip(figure.subplots(2, 2).flat, _BESIDE_BASELINES, strict=True):
         draw(axes, study)
-    panels.legend_below(figure.axes[0], 4)
+    legend_below(figure, title=INTERVALS)
     return figure
 
 
@@ -38,7 +38,7 @@ def plot_sensitivity(study: Backtest, title: str = "") -> Figure:
     figure = titled_figure(title, 11.0, 3.9)
     for axes, draw in zip(figure.subplots(1, 3), _SENSITIVITIES, strict=True):
         draw(axes, study)
-    panels.legend_below(figure.axes[0], 1)
+    legend_below(figure, title=INTERVALS)
     return figure
 
 
@@ -50,7 +50,7 @@ def single_panels(study: Backtest) -> list[Figure]:
         figure = style.new_figure(3.9, 3.1)
         draw(axes := figure.subplots(), study)
         if axes.get_legend_handles_labels()[0]:
-            panels.legend_below(axes, 2, "")
+            legend_below(figure)
         return figure
 
     running = [partial(_running, column=name) for name in ("profit", "drawdown", "inventory")]

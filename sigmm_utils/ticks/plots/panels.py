@@ -63,11 +63,5 @@ def band(axes: Axes, estimates: Mapping[float, Estimate], colour: str, label: st
     axes.fill_between(places, means - margins, means + margins, color=colour, alpha=0.15, lw=0)
 
 
-def legend_below(axes: Axes, columns: int, title: str = INTERVALS) -> None:
-    """The legend of one panel, for its whole figure."""
-    entries = axes.get_legend_handles_labels()
-    axes.figure.legend(*entries, loc="outside lower center", ncols=columns, title=title)
-
-
 def _means_and_margins(estimates: Iterable[Estimate]) -> Floats:
     return np.reshape([(each.mean, each.margin) for each in estimates], (-1, 2)).T

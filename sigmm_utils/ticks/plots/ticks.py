@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sigmm_utils._support.estimates import Estimate
+from sigmm_utils.plots import style
 from sigmm_utils.plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, styled, titled_figure
 from sigmm_utils.ticks import Calibration, Replay
 from sigmm_utils.ticks.plots import panels
@@ -72,5 +73,5 @@ def plot_replays(replays: Mapping[str, Replay], title: str = "") -> Figure:
     panels.draw_parts(parts, policies, "price units")
     panels.draw_totals(total, policies, "price units")
     panels.draw_markouts(markouts, policies)
-    panels.legend_below(total, len(replays))
+    style.legend_below(figure, title=panels.INTERVALS)
     return figure

@@ -140,14 +140,6 @@ class BookPolicy(TrainedOnTicks):
         return self.features.needs | {"book"}
 
     @property
-    def needs_sizes(self) -> bool:
-        return self.features.needs_sizes
-
-    @property
-    def signals(self) -> tuple[str, ...]:
-        return self.features.signals
-
-    @property
     def anchors(self) -> Anchors:
         return signal_anchors(self.features) if self.signals_from_opening else ()
 

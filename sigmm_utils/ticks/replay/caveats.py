@@ -18,9 +18,9 @@ IN_SAMPLE = (
     "flatters it. Replay it on later ticks."
 )
 _NO_SIZES = (
-    "{} have no sizes, so the queue cannot be tracked{}: an order that joins others at its price "
-    "fills only when the price goes through it. That leaves out the fills that cost least, so "
-    "there are fewer fills than there would be, and they look worse."
+    "{:.0%} of the {} have no sizes, so the queue cannot be tracked through them: an order that "
+    "joins others at its price fills only when the price goes through it. That leaves out the "
+    "fills that cost least, so there are fewer fills than there would be, and they look worse."
 )
 _FEW = 0.01  # a share of rows without a size that is too small to mention
 _MOST = 0.9  # of the market orders
@@ -59,19 +59,14 @@ def notes_on_sizes(ticks: Ticks, rules: Rules) -> list[str]:
     if rules.queue != "track":
         return []
     if not has_sizes(ticks):
-        return [_NO_SIZES.format("The quotes", "")]
+        return [_NO_SIZES.format(1, "quotes")]
     bids, asks = (ticks.quotes[name].to_numpy() for name in ("bid_size", "ask_size"))
     unknown = {
         "quotes": (bids == 0) | (asks == 0),
         "trades": np.isnan(ticks.prints["size"].to_numpy()),
     }
-    return [
-        _NO_SIZES.format(f"The {name}", "")
-        if rows.all()
-        else _NO_SIZES.format(f"{rows.mean():.0%} of the {name}", " through them")
-        for name, rows in unknown.items()
-        if np.count_nonzero(rows) > _FEW * len(rows)
-    ]
+    shares = {name: np.count_nonzero(rows) / max(len(rows), 1) for name, rows in unknown.items()}
+    return [_NO_SIZES.format(share, name) for name, share in shares.items() if share > _FEW]
 
 
 def marks_of_training(ticks: Ticks, rules: Rules) -> dict[str, Any]:

@@ -10,7 +10,6 @@ from sigmm_utils._support.estimates import Estimate
 from sigmm_utils._support.views import html_view
 from sigmm_utils.market import ASK, BID, SIDES, Floats
 from sigmm_utils.ticks.replay.accounts import MARKOUT_DELAYS, accounts, per_fill, trades_of
-from sigmm_utils.ticks.replay.caveats import IN_SAMPLE
 from sigmm_utils.ticks.replay.feed import ORDER, Feed, episode_of, mid
 from sigmm_utils.ticks.replay.matching import CAUSES, CLOSING, Log
 from sigmm_utils.ticks.replay.rules import Rules
@@ -58,11 +57,6 @@ class Replay:
     def profit(self) -> Estimate:
         """The mean profit of an episode, and its standard error."""
         return Estimate.of_series(self.episodes["profit"].to_numpy())
-
-    @property
-    def in_sample(self) -> bool:
-        """Whether the policy was trained on some of these ticks."""
-        return IN_SAMPLE in self.notes
 
     @cached_property
     def markout_totals(self) -> Floats:

@@ -48,10 +48,6 @@ class Fold(NamedTuple):
     replayed: Ticks
     run: RecordedRun
 
-    @property
-    def policy(self) -> Policy:
-        return self.run.policy
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest:
@@ -125,7 +121,7 @@ class Backtest:
     @property
     def policy(self) -> Policy:
         """The policy of the last fold, which is the latest one to have been tested."""
-        return self.folds[-1].policy
+        return self.folds[-1].run.policy
 
     @cached_property
     def break_even_fee(self) -> float | None:

@@ -61,7 +61,7 @@ def test_a_policy_is_the_same_after_saving_pickling_and_training_again(
     for twin in (
         sm.load_policy(tmp_path / "policy.json"),
         pickle.loads(pickle.dumps(run)).policy,
-        sm.train(recorded, seed=7).policy,
+        sm.train(recorded, seed=7, memory_level=1).policy,
     ):
         assert fresh.replay(twin).decisions.equals(expected)
 
@@ -95,12 +95,13 @@ def test_a_replay_on_the_training_ticks_says_so_and_no_other_does(recorded, run)
     for ticks in (recorded.ticks, recorded.ticks.split(0.9)[1], tape()):
         with pytest.warns(UserWarning, match="trained on these ticks"):
             result = sm.replay(ticks, run.policy)
-        assert result.in_sample and "in sample" in repr(result)
+        assert "in sample" in repr(result)
     earlier, later = recorded.ticks.split(0.7)
     policy = sm.train(replace(recorded, ticks=earlier), letters=()).policy
     with warnings.catch_warnings(action="error"):
-        assert not sm.replay(later, policy).in_sample
-        assert not sm.replay(tape(seed=2), policy).in_sample  # another market at the same times
+        assert "in sample" not in repr(sm.replay(later, policy))
+        other = tape(seed=2)  # another market at the same times
+        assert "in sample" not in repr(sm.replay(other, policy))
 
 
 def test_a_policy_of_format_3_starts_its_signal_at_the_opening_and_knows_its_rules(fresh):
@@ -220,7 +221,8 @@ def test_a_bad_market_is_refused_by_name(recorded, change, message):
         ({"method": "other"}, "method must be one of"),
         ({"iterations": 5}, "iterations does not apply"),
         ({"level": 9}, "level must be a whole number from 1 to 3"),
-        ({"memory": "long"}, "memory must be one of"),
+        ({"memory": "long"}, "memory must be a number"),
+        ({"memory_level": 2}, "memory_level does not apply"),
         ({"letters": ["signal:lag"]}, "the signal 'lag', which is missing"),
     ],
 )

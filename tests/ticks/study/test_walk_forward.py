@@ -78,7 +78,7 @@ def test_a_signal_is_found_and_the_baselines_are_beaten(study):
 
 
 def test_markouts_are_those_of_the_replays_weighted_by_their_fills(study):
-    replays = [sm.replay(fold.replayed, fold.policy) for fold in study.folds]
+    replays = [sm.replay(fold.replayed, fold.run.policy) for fold in study.folds]
     fills = [len(each.fills) for each in replays]
     pooled = np.average([each.markouts["mean"] for each in replays], axis=0, weights=fills)
     markouts = study.markouts["learned"]
@@ -90,12 +90,16 @@ def test_markouts_are_those_of_the_replays_weighted_by_their_fills(study):
 def test_other_fees_and_latencies_replay_the_same_policies(study):
     fees = sorted(study.by_fee)
     assert fees[2] == 0.01 and study.break_even_fee <= fees[-1] < 2 * study.break_even_fee
-    direct = [sm.replay(fold.replayed, fold.policy, fee=fees[0]).episodes for fold in study.folds]
+    direct = [
+        sm.replay(fold.replayed, fold.run.policy, fee=fees[0]).episodes for fold in study.folds
+    ]
     assert study.by_fee[fees[0]]["profit"].to_numpy() == pytest.approx(pd.concat(direct)["profit"])
-    even = [sm.replay(fold.replayed, fold.policy, fee=study.break_even_fee) for fold in study.folds]
+    even = [
+        sm.replay(fold.replayed, fold.run.policy, fee=study.break_even_fee) for fold in study.folds
+    ]
     assert sum(each.episodes["profit"].sum() for each in even) == pytest.approx(0, abs=1e-6)
     fold = study.folds[0]
-    late = sm.replay(fold.replayed, fold.policy, fee=0.01, latency=1.0).episodes
+    late = sm.replay(fold.replayed, fold.run.policy, fee=0.01, latency=1.0).episodes
     assert study.by_latency[1.0]["profit"][:30].to_numpy() == pytest.approx(late["profit"])
 
 
