@@ -7,7 +7,7 @@ from sigmm_utils._support import checks
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils._support.views import html_view
 from sigmm_utils.learning import Run
-from sigmm_utils.market import ExternalMarket, Floats
+from sigmm_utils.market import ExternalMarket
 from sigmm_utils.market.source import Stepper
 from sigmm_utils.policy import Policy
 from sigmm_utils.policy.base import check_requote_interval
@@ -105,11 +105,6 @@ class RecordedMarket(RecordedEpisodes, ExternalMarket):
 
 
 class _RecordedScore(Score):
-    @property
-    def realised(self) -> Floats:  # type: ignore[override]
-        """A recorded episode has one path of the price, which `rewards` already counts."""
-        return self.rewards
-
     @property
     def stderr(self) -> float:
         """The standard error of `mean`, which allows for dependence between episodes."""
