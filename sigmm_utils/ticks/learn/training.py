@@ -55,7 +55,7 @@ def check_rows(name: str, rows: int, slack: float = 1.0) -> None:
         )
 
 
-def half_lives_of(market: RecordedEpisodes, memory: Memory) -> Memory:
+def half_lives_of(market: RecordedEpisodes, memory: Any) -> Sequence[float]:
     return market.half_lives if isinstance(memory, str) and memory == "auto" else memory
 
 

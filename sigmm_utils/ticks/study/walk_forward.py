@@ -117,7 +117,8 @@ def _trained(stretches: Iterable[Any], horizon: float, settings: dict[str, Any])
 def _policies(fold: Fold, notes: list[str]) -> dict[str, Policy]:
     """Those that show what an input is worth are trained only where they could differ."""
     known, chosen, learned = fold.market, fold.run.choices["level"], fold.run.policy
-    policies = {"learned": learned, "always_join": always_join(known.horizon, known.max_inventory)}
+    policies: dict[str, Policy] = {"learned": learned}
+    policies["always_join"] = always_join(known.horizon, known.max_inventory)
     policies["no_signals"] = train(known, letters=()).policy if chosen else learned
     if known.ticks.signals:
         public = [name for name in known.letters if not name.startswith(SIGNAL)]
