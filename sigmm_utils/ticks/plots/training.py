@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.market import Floats
-from sigmm_utils.plots.quotes import ASK_COLOUR, BID_COLOUR, INVENTORY
+from sigmm_utils.plots.quotes import ASK_COLOUR, BID_COLOUR, INVENTORY_LABEL
 from sigmm_utils.plots.style import BLACK, GREEN, GREY, legend_below, new_figure, styled
 from sigmm_utils.policy import Policy
 from sigmm_utils.ticks import RecordedMarket
@@ -37,7 +37,7 @@ def on_tape(recorded: RecordedMarket, policy: Policy) -> Figure:
     prices.ticklabel_format(axis="y", useOffset=False)
     bought = 1 * (events["fill"] == "bid") - (events["fill"] == "ask")
     held.step(time, bought.cumsum(), where="post", color=BLACK)
-    held.set(xlabel="Time (s)", ylabel=INVENTORY)
+    held.set(xlabel="Time (s)", ylabel=INVENTORY_LABEL)
     held.locator_params("y", integer=True, nbins=4, min_n_ticks=1)
     legend_below(figure)
     return figure
