@@ -85,9 +85,10 @@ class Score:
     policy: Policy
     seed: int
     rewards: Floats
+    _estimate = staticmethod(Estimate.of)
 
     def __repr__(self) -> str:
-        headline = f"{Estimate.of(self.rewards)} over {len(self.rewards):,} episodes"
+        headline = f"{self._estimate(self.rewards)} over {len(self.rewards):,} episodes"
         if self._utility is not None:
             return f"Score({self._objective} {headline}; of the wealth: {self.whole_risk})"
         return f"Score({headline}, {self.whole_risk})"
@@ -99,8 +100,8 @@ class Score:
 
     @property
     def stderr(self) -> float:
-        """The standard error of `mean`, with the episodes taken as independent."""
-        return Estimate.of(self.rewards).stderr
+        """The standard error of `mean`. On ticks it allows for dependence between episodes."""
+        return self._estimate(self.rewards).stderr
 
     @property
     def std(self) -> float:
@@ -174,7 +175,7 @@ class Score:
     def _repr_html_(self) -> str:
         amount = "the wealth, Z + I" if self._utility else "the reward, with the gain on inventory"
         facts: list[Fact] = [
-            ("mean ± stderr", Estimate.of(self.rewards), f"the {self._objective} of an episode"),
+            ("mean ± stderr", self._estimate(self.rewards), f"the {self._objective} of an episode"),
             ("std", self.std, f"the standard deviation of {amount}"),
             ("expected_shortfall", self.expected_shortfall, "its mean in the worst 1%"),
             ("worst", self.worst, "its lowest value"),
@@ -318,7 +319,7 @@ def compare(first: Score, second: Score) -> Estimate:
             f"first and second must measure the same thing, got a {first._objective} and a "
             f"{second._objective}"
         )
-    return Estimate.of(first.rewards - second.rewards)
+    return first._estimate(first.rewards - second.rewards)
 
 
 def _play(simulator: Simulator, key: np.uint64, episodes: int, *fields: str) -> dict[str, Floats]:

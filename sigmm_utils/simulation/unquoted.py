@@ -83,7 +83,7 @@ class Unquoted:
         steps = block.steps.T[running]
         duration, parts = steps["duration"], 1
         if market.scenario:
-            met = steps["exposure"] > 0
+            met: Array = steps["exposure"] > 0
             changes = np.where(met[:, [BID]], 1, -1) * steps["size"][:, None]
             orders = 1.0 * met.any(axis=1)[:, None]
         else:  # a slow clock's steps are cut short, or they would limit how fast a quote fills

@@ -105,7 +105,6 @@ class RecordedMarket(RecordedEpisodes, ExternalMarket):
 
 
 class _RecordedScore(Score):
-    @property
-    def stderr(self) -> float:
-        """The standard error of `mean`, which allows for dependence between episodes."""
-        return Estimate.of_series(self.rewards).stderr
+    """Its errors allow for dependence between episodes."""
+
+    _estimate = staticmethod(Estimate.of_series)

@@ -168,8 +168,14 @@ def test_evaluate_gives_the_replays_profit_less_the_penalty(fresh, run):
     assert score.rewards == pytest.approx(rewards.to_numpy())
     assert score.stderr == sm.Estimate.of_series(rewards).stderr
     assert np.array_equal(sm.evaluate(fresh, run.policy, episodes=2).realised, score.rewards[:2])
-    assert sm.compare(score, sm.evaluate(fresh, sm.always_join(30.0, 3))).mean > 0
-    assert "Score" in score._repr_html_()
+    joining = sm.evaluate(fresh, sm.always_join(30.0, 3))
+    assert sm.compare(score, joining).mean > 0
+    drifting = replace(score, rewards=joining.rewards + 100 * np.arange(len(rewards)))
+    wide = sm.Estimate.of_series(drifting.rewards)
+    assert wide.stderr > 1.2 * sm.Estimate.of(drifting.rewards).stderr
+    assert str(wide) in repr(drifting)
+    assert str(wide) in drifting._repr_html_()
+    assert sm.compare(drifting, joining).stderr == pytest.approx(wide.stderr, rel=0.05)
 
 
 @pytest.mark.parametrize(
