@@ -85,7 +85,9 @@ class Score:
     policy: Policy
     seed: int
     rewards: Floats
-    _estimate = staticmethod(Estimate.of)
+
+    def _estimate(self, sample: Floats) -> Estimate:
+        return Estimate.of(sample)
 
     def __repr__(self) -> str:
         headline = f"{self._estimate(self.rewards)} over {len(self.rewards):,} episodes"

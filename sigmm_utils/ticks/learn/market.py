@@ -7,7 +7,7 @@ from sigmm_utils._support import checks
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils._support.views import html_view
 from sigmm_utils.learning import Run
-from sigmm_utils.market import ExternalMarket
+from sigmm_utils.market import ExternalMarket, Floats
 from sigmm_utils.market.source import Stepper
 from sigmm_utils.policy import Policy
 from sigmm_utils.policy.base import check_requote_interval
@@ -105,6 +105,6 @@ class RecordedMarket(RecordedEpisodes, ExternalMarket):
 
 
 class _RecordedScore(Score):
-    """Its errors allow for dependence between episodes."""
-
-    _estimate = staticmethod(Estimate.of_series)
+    def _estimate(self, sample: Floats) -> Estimate:
+        """Its error allows for dependence between episodes."""
+        return Estimate.of_series(sample)
