@@ -38,6 +38,7 @@ _LARGEST_ERROR = 0.05  # of the reward, that the loser's own noise may add
 _LEAST_GAIN = 2e-4  # of the reward: a smaller one is not worth a larger policy
 _BENT = 0.01  # where additions have gained this share over the line, the best quotes may bend more
 _QUICK_ITERATIONS = 40
+_FEW_ORDERS = 8_000  # in a batch: a tenth of the usual
 _MOST_REQUOTES = 100_000  # in an episode
 
 
@@ -71,9 +72,9 @@ class Contest:
         self._known: dict[str, Trial] = {}
         self.trials: list[Trial] = []
 
-    def enter(self, name: str, arguments: Arguments, quick: bool = False) -> Trial:
+    def enter(self, name: str, arguments: Arguments, quick: bool = False, **budget: int) -> Trial:
         """A policy that diverges stays on the list, and beats nothing."""
-        fitted = ({"iterations": self._quick_iterations} if quick else {}) | arguments
+        fitted = ({"iterations": self._quick_iterations} if quick else {}) | budget | arguments
         if (known := repr(sorted(fitted.items()))) in self._known:
             return self._known[known]
         began = time.perf_counter()
@@ -159,9 +160,15 @@ def check(
         if "letters" in more and "nested" not in more:
             rich = _with(rich, more)
     rivals = [contest.enter("a line in inventory", line, quick=True)]
-    rivals.append(contest.enter("all that is plausible", rich, quick=True))
+    # Under a fine clock the natural gradient is slow. Without a price's noise, few orders may do.
+    few: Arguments = {}
+    if line["method"] == "natural" and run.market.price_structure.is_steady:
+        few["batch_size"] = int(np.clip(_FEW_ORDERS / run.market.typical_orders, 16, 2_048))
+    rivals.append(contest.enter("all that is plausible", rich, quick=True, **few))
     began = time.perf_counter() - run.history["seconds"][-1]
     own = contest.score("the policy that was asked for", used, run, began)
+    if few and own.beats(rivals[-1]):  # which then had too few orders to show anything
+        rivals.append(contest.enter("all that is plausible, on larger batches", rich, quick=True))
     if not (better := [each for each in rivals if each.beats(own, limit)]):
         return contest.result(own)
     best = better[-1] if better[-1].beats(better[0]) else better[0]

@@ -156,6 +156,19 @@ def test_a_short_training_is_poor_and_a_whole_one_is_not():
     assert sm.train(sm.Market(), "natural").converged
 
 
+def test_a_rival_that_fails_on_small_batches_is_tried_on_larger_ones(monkeypatch):
+    def needy(task, iterations, batch_size=None):
+        if batch_size:
+            raise sm.DivergenceError("training diverged")
+        return natural(task, iterations, batch_size=512)
+
+    natural, market = METHODS["natural"], sm.Market(sm.Hawkes(), horizon=10, risk_aversion=1)
+    monkeypatch.setitem(METHODS, "natural", needy)
+    with pytest.warns(sm.PoorPolicyWarning, match="closing") as caught:
+        sm.train(market, "natural", level=1, iterations=20)
+    assert "batch_size" not in caught[0].message.advice
+
+
 def test_a_run_that_followed_a_schedule_can_be_pickled():
     run = sm.train(sm.Market(horizon=20), "natural", level=1, learning_rate=lambda _: 0.5)
     assert pickle.loads(pickle.dumps(run)).choices.equals(run.choices)
