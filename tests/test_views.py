@@ -200,17 +200,8 @@ def test_a_run_on_ticks_shows_and_plots_what_it_chose(ticks):
     assert (np.diff(ask[np.isfinite(ask)]) <= 0).all() and np.isfinite(ask).any()
 
 
-def test_a_plot_on_a_recording_has_the_fills_of_its_first_episode(ticks):
-    recorded, policy = sm.RecordedMarket(ticks, horizon=20), sm.always_join(horizon=20)
-    fills = recorded.replay(policy).fills.query("episode == 0")
-    assert len(fills)
-    np.testing.assert_array_equal(
-        policy.plot(recorded).axes[0].lines[2].get_ydata(), fills["price"]
-    )
-
-
 def test_a_plot_refuses_what_is_no_market(run):
-    with pytest.raises(ValueError, match="market must be a Market or RecordedMarket"):
+    with pytest.raises(ValueError, match="market must be a Market"):
         run.policy.plot("poisson")
 
 

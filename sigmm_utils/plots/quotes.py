@@ -5,13 +5,13 @@ A policy is only ever asked for quotes, so its kind and its letters make no diff
 
 import math
 from collections.abc import Mapping
-from pkgutil import resolve_name
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sigmm_utils.market import ExternalMarket, Floats, Market
+from sigmm_utils._support import checks
+from sigmm_utils.market import Floats, Market
 from sigmm_utils.plots.style import (
     BLACK,
     GREEN,
@@ -34,11 +34,7 @@ def of_policy(policy: Policy, market: object = None) -> Figure:
     """The figure that suits `market`, as `Policy.plot` describes."""
     if market is None:
         return reactions(policy)
-    if isinstance(market, Market):
-        return in_market(market, policy)
-    if isinstance(market, ExternalMarket):
-        return resolve_name("sigmm_utils.ticks.plots.training:on_tape")(market, policy)
-    raise ValueError(f"market must be a Market or RecordedMarket, got {market!r:.80}")
+    return in_market(checks.instance("market", market, Market), policy)
 
 
 @in_print()

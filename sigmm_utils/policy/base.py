@@ -15,7 +15,7 @@ from sigmm_utils._support.checks import Checked, checked
 from sigmm_utils._support.files import PathLike, write_atomically
 from sigmm_utils._support.plotting import plot_with
 from sigmm_utils._support.views import Fact, html_view
-from sigmm_utils.market import ASK, BID, ExternalMarket, Floats, Market
+from sigmm_utils.market import ASK, BID, Floats, Market
 from sigmm_utils.policy.heads import Head
 from sigmm_utils.policy.quoter import Inputs, Quoter
 from sigmm_utils.policy.rule import Rule
@@ -225,16 +225,15 @@ class Policy(ABC, Checked):
     @abstractmethod
     def _own_fields(self) -> dict[str, Any]: ...
 
-    def plot(self, market: Market | ExternalMarket | None = None) -> "Figure":
+    def plot(self, market: Market | None = None) -> "Figure":
         """Draw how the policy quotes.
 
         Parameters
         ----------
-        market : Market or RecordedMarket, optional
+        market : Market, optional
             Without one, the figure shows the quotes at each inventory, and how they
             answer each kind of event as it ages. In a `Market` it shows the mean quotes by
-            inventory, the time spent at each inventory, and the mean spread over time. On a
-            `RecordedMarket` it shows the quotes and fills of the first episode.
+            inventory, the time spent at each inventory, and the mean spread over time.
 
         Returns
         -------
