@@ -104,7 +104,8 @@ def reference() -> str:
     for title, modules in MODULES.items():
         for module in modules:
             name = f"sigmm_utils.{module}"
-            sections[title].append(f".. rubric:: ``{name}``\n\n.. automodule:: {name}")
+            gathers = "\n   :imported-members:" * (module == "theory.algebra")
+            sections[title].append(f".. rubric:: ``{name}``\n\n.. automodule:: {name}{gathers}")
     return "".join(
         f"\n\n## {title}\n\n```{{eval-rst}}\n" + "\n\n".join(directives) + "\n```"
         for title, directives in sections.items()

@@ -153,15 +153,13 @@ class MarketEnv(gymnasium.Env[Vector, Vector]):
         if self.render_mode == "ansi":
             return "{:.3f} s: inventory {:+d}, reward so far {:.6g}".format(*self._trail[-1])
         from matplotlib.backends.backend_agg import FigureCanvasAgg
-        from matplotlib.figure import Figure
 
-        canvas = FigureCanvasAgg(Figure((6.4, 4.0), dpi=100, layout="constrained"))
-        times, *series = zip(*self._trail, strict=True)
-        panels, labels = canvas.figure.subplots(2, sharex=True), ("Inventory", "Reward so far")
-        for axes, values, label in zip(panels, series, labels, strict=True):
-            axes.step(times, values, where="post")
-            axes.set(xlim=(0, self.market.horizon), ylabel=label)
-        panels[-1].set_xlabel("Time (s)")
+        from sigmm_utils.plots.memory import episode
+
+        times, inventory, reward = np.transpose(self._trail)
+        figure = episode(times, {"Inventory": inventory, "Reward so far": reward})
+        figure.axes[0].set_xlim(0, self.market.horizon)
+        canvas = FigureCanvasAgg(figure)
         canvas.draw()
         return np.array(canvas.buffer_rgba())[..., :3]
 

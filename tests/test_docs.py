@@ -5,6 +5,11 @@ from pathlib import Path
 
 import pytest
 
+from sigmm_utils import Estimate
+from sigmm_utils.batch.numbers import read_numbers
+from sigmm_utils.studies.intervals import percent, with_interval
+from sigmm_utils.studies.settings import TITLES
+
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "sigmm_utils"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -24,6 +29,17 @@ def test_the_readme_links_to_every_page():
     """The site finds a new page by itself, but a reader on a forge has only the README."""
     pages = [page.relative_to(ROOT).as_posix() for page in PAGES[1:]]
     assert [page for page in pages if f"]({page}" not in text(ROOT / "README.md")] == []
+
+
+@pytest.mark.parametrize("learner", TITLES)
+def test_the_readmes_table_is_that_of_the_notebooks_numbers(learner):
+    def cell(notebook):
+        results = read_numbers(ROOT / f"figures/{notebook}.json")["results"]
+        mean, stderr, freedom = results[f"{learner}_reward"].values()
+        reward = Estimate(mean, stderr, freedom or float("inf"))
+        return with_interval(percent(reward, results["optimum_value"]["mean"]))
+
+    assert f"| {cell('02_poisson')} | {cell('03_hawkes')} |" in text(ROOT / "README.md")
 
 
 def test_the_map_names_what_is_there():

@@ -80,7 +80,7 @@ def test_it_draws_a_picture_once_it_has_been_reset():
     env.reset(seed=0)
     blank = env.render()
     env.step([0.0, 0.0])
-    assert (blank.shape, blank.dtype) == ((400, 640, 3), np.uint8)
+    assert (blank.shape, blank.dtype) == ((230, 550, 3), np.uint8)
     assert (env.render() != blank).any()
 
 

@@ -183,7 +183,7 @@ def test_a_policy_plots_its_quotes_as_prices_around_the_mid(linear_rule):
 def test_an_optimum_plots_in_every_market_that_has_one():
     for market in (MARKET, dataclasses.replace(MARKET, price=sm.HiddenTrend(reversion=0.2))):
         policy = sm.solve(market).policy
-        assert len(policy.plot().axes) == 2 + policy.needs_price
+        assert len(policy.plot().axes) == 2 + ("price" in policy.needs)
         ask = policy.plot(market).axes[0].lines[0].get_ydata()
         assert (np.diff(ask[np.isfinite(ask)]) < 0).all()
 
@@ -208,12 +208,13 @@ def test_a_plot_refuses_what_is_no_market(run):
 def test_matplotlib_loads_only_for_a_plot_which_then_shows_in_a_bare_cell():
     script = """
 import sys
+import numpy as np
 import sigmm_utils as sm
 sm.Market()._repr_html_()
 assert "matplotlib" not in sys.modules
 
 from IPython.core.formatters import DisplayFormatter
-history = {"episodes": [1, 2], "reward": [1.0, 2.0], "stderr": [0.1, 0.1]}
+history = dict.fromkeys(["episodes", "reward", "stderr"], np.arange(2))
 shown, _ = DisplayFormatter().format(sm.Run(None, history, True, "").plot())
 assert "image/png" in shown
 """

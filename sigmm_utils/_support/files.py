@@ -1,9 +1,11 @@
-"""Finding the files that a user names, and writing files atomically."""
+"""Finding the files that a user names, reading our own formats, and writing atomically."""
 
 import glob
+import json
 import os
 import uuid
 from pathlib import Path
+from typing import Any
 
 PathLike = str | os.PathLike[str]
 
@@ -19,6 +21,19 @@ def matching_files(name: PathLike) -> list[str]:
     elif os.path.exists(name):
         return [name]
     return sorted(filter(os.path.isfile, glob.glob(name, recursive=True)))
+
+
+def read_versioned(path: Path, kind: str, version: int) -> dict[str, Any]:
+    """The fields of a JSON file whose format is `kind`, in any version up to this one."""
+    try:
+        content = json.loads(path.read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{path} is damaged: {error}") from None
+    if not isinstance(content, dict) or content.get("format") != kind:
+        raise ValueError(f"{path} is not a {kind} file")
+    if (found := content.get("version")) not in range(1, version + 1):
+        raise ValueError(f"{path} has format version {found}, and this sigmm reads up to {version}")
+    return content
 
 
 def write_atomically(path: PathLike, content: str | bytes) -> None:

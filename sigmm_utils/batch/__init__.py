@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-from sigmm_utils.batch.showing import escaped
+from sigmm_utils._support.showing import escaped
 
 __all__ = ["Report", "escaped"]
 

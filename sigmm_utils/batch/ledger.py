@@ -1,20 +1,11 @@
 """claims.md, the ledger that gathers the claims that the notebooks have judged."""
 
-import math
 from typing import Any
 
-from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.batch.numbers import TRIAL_RUN, Numbers
-from sigmm_utils.studies.intervals import markdown_table, percent, with_interval
-from sigmm_utils.studies.settings import TITLES
 from sigmm_utils.studies.verdicts import RULE, claims_table, summary_table, tally
 
 TITLE = "# The paper's claims"  # by which the page is told from a file of the user's
-MARKETS = {"02_poisson": "Poisson", "03_hawkes": "Hawkes"}
-
-SHARES = """\
-The table is in percent of the optimum. That is a closed form in the Poisson market, and our own
-numerical solution in the Hawkes market. A dash marks a learner that diverged or was not trained."""
 
 INTRODUCTION = """\
 This page sets the statements of *Signature Methods for Optimal Market Making* beside our own
@@ -22,7 +13,7 @@ measurements. We have the paper's text and captions, but neither its figures nor
 verdicts are those of the **paper recipe**, which is our reading of its learners.
 [The method page](../docs/method.md) says where that departs from the text, and why. The **tuned
 recipe**, the package's default, has our own additions. Each notebook's JSON file in this folder
-holds the parameters of its run."""
+holds the parameters of its run, and what each learner earned."""
 
 SCOPE = """\
 Many statements describe the authors' two trained policies. Trainings that end nearer to the optimum
@@ -49,7 +40,6 @@ def ledger(runs: list[Numbers]) -> str:
         "## Summary",
         f"The statements get {tally(rows)}.",
         summary_table(rows),
-        *_shares(judged),
         *(["## Also found", remarks] if remarks else []),
         "## The measurements",
         claims_table(rows),
@@ -59,20 +49,3 @@ def ledger(runs: list[Numbers]) -> str:
 
 def _gathered(runs: list[Numbers], attachment: str) -> list[Any]:
     return [item for run in runs for item in run["attachments"].get(attachment, ())]
-
-
-def _shares(runs: list[Numbers]) -> list[str]:
-    """A table of what each learner earns in each market, from the notebooks' own results."""
-    markets = {MARKETS[run["notebook"]]: run for run in runs if run["notebook"] in MARKETS}
-
-    def cell(results: dict[str, Any], key: str) -> str:
-        if not (found := results.get(f"{key}_reward")):
-            return "–"
-        reward = Estimate(found["mean"], found["stderr"], found.get("freedom") or math.inf)
-        return with_interval(percent(reward, results["optimum_value"]["mean"]))
-
-    lines = (
-        [TITLES[key], *(cell(run["results"], key) for run in markets.values())] for key in TITLES
-    )
-    table = markdown_table(["Mean [95% interval over seeds]", *markets], lines)
-    return ["## What the learners earn", SHARES, table] if markets else []

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from sigmm_utils._support.files import read_versioned
 from sigmm_utils.batch.inputs import without_folders
 from sigmm_utils.batch.parameters_cell import Parameters
 from sigmm_utils.batch.provenance import library_versions
@@ -76,21 +77,6 @@ def numbers_in(folder: Path) -> dict[str, Numbers]:
         with suppress(ValueError, KeyError, OSError):
             runs[f"figures/{path.name}"] = read_numbers(path)
     return runs
-
-
-def read_versioned(path: Path, kind: str, version: int) -> dict[str, Any]:
-    try:
-        content = json.loads(path.read_bytes())
-    except ValueError as error:
-        raise ValueError(f"{path} is damaged: {error}") from None
-    if not isinstance(content, dict) or content.get("format") != kind:
-        raise ValueError(f"{path} is not a {kind} file")
-    if content.get("version") not in range(1, version + 1):
-        raise ValueError(
-            f"{path} has format version {content.get('version')}, "
-            f"and this sigmm reads up to {version}"
-        )
-    return content
 
 
 def plain(value: Any) -> Any:

@@ -12,6 +12,7 @@ from urllib.parse import quote
 
 from sigmm_utils._support import checks
 from sigmm_utils._support.estimates import Estimate
+from sigmm_utils._support.showing import current_kernel, escaped, is_watched, show, warning_line
 from sigmm_utils.batch import kernel
 from sigmm_utils.batch.gallery import PAPER_FIGURE
 from sigmm_utils.batch.inputs import without_folders
@@ -21,7 +22,6 @@ from sigmm_utils.batch.parameters_cell import Parameters, assignments, derived, 
 from sigmm_utils.batch.provenance import digest
 from sigmm_utils.batch.results import SCRATCH, Files, files_under, label, publish
 from sigmm_utils.batch.rules import BUDGETS
-from sigmm_utils.batch.showing import current_kernel, escaped, is_watched, show, warning_line
 from sigmm_utils.batch.store import stored_or_trained
 from sigmm_utils.learning import PoorPolicyWarning, Run, train
 from sigmm_utils.market import Market

@@ -11,9 +11,9 @@ from pathlib import Path
 from filelock import SoftFileLease, Timeout
 from platformdirs import user_cache_path
 
-from sigmm_utils._support.files import write_atomically
+from sigmm_utils._support.files import read_versioned, write_atomically
 from sigmm_utils._support.replacing import replacing_together
-from sigmm_utils.batch.numbers import Numbers, numbers_in, read_numbers, read_versioned
+from sigmm_utils.batch.numbers import Numbers, numbers_in, read_numbers
 from sigmm_utils.batch.provenance import digest, fingerprint
 from sigmm_utils.batch.worker import Outcome
 

@@ -3,5 +3,3 @@
 from sigmm_utils.learning.run import DivergenceError, PoorPolicyWarning, Run
 from sigmm_utils.learning.task import RECIPES, Recipe
 from sigmm_utils.learning.training import METHODS, train
-
-__all__ = ["METHODS", "RECIPES", "DivergenceError", "PoorPolicyWarning", "Recipe", "Run", "train"]

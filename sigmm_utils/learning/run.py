@@ -62,11 +62,6 @@ class Choice(NamedTuple):
     arguments: dict[str, Any]
 
 
-def reward_to_mark(optimum: "Optimum | float | None") -> float | None:
-    """The number that a plot's `optimum` stands for."""
-    return None if optimum is None else checks.finite("optimum", getattr(optimum, "value", optimum))
-
-
 @dataclass(frozen=True, eq=False)
 class Run:
     """A trained policy and how training went, as `train` returns them.
@@ -93,6 +88,8 @@ class Run:
     summary: str
     market: Market | None = field(default=None, repr=False, kw_only=True)
     tried: tuple[Choice, ...] = field(default=(), repr=False, kw_only=True)
+
+    _plotted_against = "episodes", "Episodes played so far"  # a column of `history`, and its label
 
     @cached_property
     def choices(self) -> "pd.DataFrame":
@@ -126,10 +123,11 @@ class Run:
         >>> run.plot().axes[0].get_xlabel()
         'Episodes played so far'
         """
-        is_bound = getattr(optimum, "is_bound", False)
-        return plot_with(
-            "sigmm_utils.plots.quotes:training", self.history, reward_to_mark(optimum), is_bound
-        )
+        name, marks = "Upper bound" if getattr(optimum, "is_bound", False) else "Exact optimum", {}
+        if optimum is not None:
+            marks[name] = checks.finite("optimum", getattr(optimum, "value", optimum))
+        drawn = self.history, *self._plotted_against, marks
+        return plot_with("sigmm_utils.plots.quotes:training", *drawn)
 
     def _repr_html_(self) -> str:
         last = {name: column[-1] for name, column in self.history.items()}

@@ -1,11 +1,10 @@
 """Where a learner's episodes come from. It asks for them, and does not know what drew them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Protocol
 
 import numpy as np
 
-from sigmm_utils.market import Market
 from sigmm_utils.policy import Policy
 from sigmm_utils.simulation.records import Records
 from sigmm_utils.simulation.simulator import Block
@@ -38,10 +37,6 @@ class Source(Protocol):
         """What each episode came to."""
 
 
-class OpenSource(Protocol):
-    """Makes a `Source` that follows `policy`, as the class `Simulator` does.
-
-    A true `with_price` asks for the gain on inventory even where the reward leaves it out.
-    """
-
-    def __call__(self, market: Market, policy: Policy, *, with_price: bool) -> Source: ...
+# Makes a `Source` from a market and a policy to follow, as the class `Simulator` does. Its keyword
+# `with_price` asks for the gain on inventory even where the reward leaves that out.
+OpenSource = Callable[..., Source]

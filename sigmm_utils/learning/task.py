@@ -69,11 +69,8 @@ RECIPES = {"tuned": TUNED, "paper": PAPER}
 
 def describe(recipe: Recipe) -> str:
     """As in "paper recipe", or "tuned recipe without band", for messages."""
-    on = [name for name in Recipe._fields if getattr(recipe, name)]
-    off = [name for name in Recipe._fields if name not in on]
-    if len(on) < len(off):
-        return "paper recipe" + f" with {' and '.join(on)}" * bool(on)
-    return "tuned recipe" + f" without {' and '.join(off)}" * bool(off)
+    off = " and ".join(name for name in Recipe._fields if not getattr(recipe, name))
+    return "paper recipe" if recipe == PAPER else "tuned recipe" + f" without {off}" * bool(off)
 
 
 def check_recipe(recipe: object) -> Recipe:

@@ -80,6 +80,10 @@ class Scenario(ABC):
         """
 
 
+def _two_durations(name: str, value: Any) -> tuple[float, ...]:
+    return tuple(checks.positive(name, each) for each in checks.array(name, value, (2,)).tolist())
+
+
 @dataclass(frozen=True)
 class InformedFlow(Scenario, Checked):
     """A market whose orders are informed only in spells, which the maker cannot see.
@@ -108,12 +112,7 @@ class InformedFlow(Scenario, Checked):
     rate: float = checked(checks.positive, 0.517)
     jump: float = checked(checks.non_negative, 8.0)
     volatility: float = checked(checks.non_negative, 1.0)
-    durations: tuple[float, float] = (60.0, 60.0)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        durations = checks.array("durations", self.durations, (2,)).tolist()
-        checks.settle(self, durations=tuple(checks.positive("durations", d) for d in durations))
+    durations: tuple[float, float] = checked(_two_durations, (60.0, 60.0))
 
     def episode(self, horizon: float, rng: Generator) -> Rows:
         if (4 * self.rate + 1) * horizon > MAX_ROWS:

@@ -4,12 +4,12 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from IPython import get_ipython
 from IPython.display import display
 from ipywidgets import SelectionSlider, interactive
 
 from sigmm_utils._support import checks
 from sigmm_utils._support.estimates import Estimate
+from sigmm_utils._support.showing import is_watched
 from sigmm_utils.learning import DivergenceError, train
 from sigmm_utils.market import Bachelier, Market, Poisson
 from sigmm_utils.optimum import solve
@@ -57,7 +57,7 @@ class Explorer:
         self._seed = checks.seed(seed)
 
     def _ipython_display_(self) -> None:
-        if _has_reader():
+        if is_watched():
             display(interactive(self.show, **self.sliders))
         else:
             print(WITHOUT_READER)
@@ -89,12 +89,6 @@ class Explorer:
         display(in_market(market, policy, optimum.policy, f"Learned at level {level}"))
         reward = Estimate.of(evaluate(market, policy).rewards)
         print(f"On fresh episodes it earns {reward}, and the optimum earns {optimum.value:.5g}.")
-
-
-def _has_reader() -> bool:
-    """Whether a person sent this cell. Batch tools say that they cannot answer a prompt."""
-    kernel = getattr(get_ipython(), "kernel", None)
-    return kernel is not None and bool(kernel.get_parent()["content"].get("allow_stdin"))
 
 
 def _slider_values(market: Market) -> dict[str, float]:

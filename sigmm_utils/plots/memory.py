@@ -28,7 +28,7 @@ def episode(times: Floats, panels: Mapping[str, Floats]) -> Figure:
     figure = page_figure(0.3 + len(panels))
     for axes, label in zip(figure.subplots(len(panels), sharex=True), panels, strict=True):
         axes.step(times, panels[label], where="post", color=BLACK, linewidth=0.6)
-        axes.set(ylabel=label, xlim=(0, times[-1]))
+        axes.set(ylabel=label, xmargin=0)
         zero_line(axes)
     axes.set_xlabel("Time (s)")
     figure.align_ylabels()

@@ -10,7 +10,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sigmm_utils._support import checks
 from sigmm_utils.market import Floats, Market
 from sigmm_utils.plots.style import (
     BLACK,
@@ -28,13 +27,6 @@ from sigmm_utils.studies import quoting
 ASK_COLOUR, BID_COLOUR = ORANGE, SKY
 FROM_MID = "Quote less the mid (price units)"
 INVENTORY_LABEL = "Inventory (units)"
-
-
-def of_policy(policy: Policy, market: object = None) -> Figure:
-    """The figure that suits `market`, as `Policy.plot` describes."""
-    if market is None:
-        return reactions(policy)
-    return in_market(checks.instance("market", market, Market), policy)
 
 
 @in_print()
@@ -98,23 +90,22 @@ def in_market(
 
 @in_print()
 def training(
-    history: Mapping[str, Floats], optimum: float | None = None, is_bound: bool = False
+    history: Mapping[str, Floats], across: str, label: str, marks: Mapping[str, float]
 ) -> Figure:
-    """The mean reward of each batch of a training, whole and then in close-up."""
-    episodes, reward, error = (np.asarray(history[key]) for key in ("episodes", "reward", "stderr"))
-    figure, half = page_figure(2.6), len(reward) // 2
-    whole, late = figure.subplots(1, 2)
-    for axes, title, at in (whole, "The whole training", 0), (late, "Its second half", half):
-        x, y, margin = episodes[at:], reward[at:], 1.96 * error[at:]
-        axes.plot(x, y, ".-", color=GREEN, label="Mean of a training batch")
-        band = {"color": GREEN, "alpha": 0.2, "linewidth": 0, "label": "95% interval"}
-        axes.fill_between(x, y - margin, y + margin, **band)
-        if optimum is not None:
-            label = "Upper bound" if is_bound else "Exact optimum"
-            axes.axhline(optimum, color=BLACK, linestyle="--", label=label)
-        axes.set(title=title, xlabel="Episodes played so far", ylabel="Reward of an episode")
-        axes.locator_params("x", integer=True, nbins=3)
-        axes.xaxis.set_major_formatter("{x:,.0f}")
+    """The mean reward of each row of a history. A long one has its second half in close-up too."""
+    figure, rows = page_figure(2.6), len(history["reward"])
+    firsts = {"": 0} if rows < 10 else {"The whole training": 0, "Its second half": rows // 2}
+    for place, (title, first) in enumerate(firsts.items(), start=1):
+        axes = figure.add_subplot(1, len(firsts), place, title=title, xlabel=label)
+        x, y, error = (history[column][first:] for column in (across, "reward", "stderr"))
+        axes.plot(x, y, ".-", color=GREEN, label="Mean of a batch of episodes")
+        low, high = y - 1.96 * error, y + 1.96 * error
+        axes.fill_between(x, low, high, color=GREEN, alpha=0.2, lw=0, label="95% interval")
+        for name, reward in marks.items():
+            axes.axhline(reward, color=BLACK, linestyle="--", label=name)
+        axes.set_ylabel("Reward of an episode")
+        axes.locator_params("x", nbins=3)
+        axes.xaxis.set_major_formatter("{x:,.10g}")
     legend_below(figure)
     return figure
 

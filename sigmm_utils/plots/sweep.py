@@ -10,7 +10,7 @@ import seaborn as sns
 from matplotlib.figure import Figure
 
 from sigmm_utils._support.estimates import Estimate
-from sigmm_utils.plots.style import BLACK, COLOURS, in_print, page_figure
+from sigmm_utils.plots.style import BLACK, COLOURS, in_print, page_figure, plain_text
 
 Row = dict[str, Any]
 
@@ -95,4 +95,4 @@ def _palette(results: list[str]) -> dict[str, Any]:
 
 def _text(value: Any) -> str:
     """A label that matplotlib will not read as mathematics."""
-    return " ".join(str(value).split()).replace("$", r"\$")
+    return plain_text(" ".join(str(value).split()))

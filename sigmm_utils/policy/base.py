@@ -14,10 +14,10 @@ from sigmm_utils._support import checks
 from sigmm_utils._support.checks import Checked, checked
 from sigmm_utils._support.files import PathLike, write_atomically
 from sigmm_utils._support.plotting import plot_with
-from sigmm_utils._support.views import Fact, html_view
+from sigmm_utils._support.views import Fact
 from sigmm_utils.market import ASK, BID, Floats, Market
 from sigmm_utils.policy.heads import Head
-from sigmm_utils.policy.quoter import Inputs, Quoter
+from sigmm_utils.policy.quoter import Quoter
 from sigmm_utils.policy.rule import Rule
 from sigmm_utils.signature.streaming import Stream
 
@@ -139,11 +139,6 @@ class Policy(ABC, Checked):
         return self.features.needs  # every kind of policy has `features`
 
     @property
-    def needs_price(self) -> bool:
-        """Whether its quoter must be told the price."""
-        return "price" in self.needs
-
-    @property
     def needs_sizes(self: Any) -> bool:
         """Whether the book that its quoter is told must have sizes."""
         return self.features.needs_sizes
@@ -184,8 +179,7 @@ class Policy(ABC, Checked):
         >>> quoter.inventory, ask > bid
         (-1, True)
         """
-        watched = self.needs, self.needs_sizes, self.signals, self.anchors, self.centres_signals
-        return Quoter(self.rule, self.horizon, Inputs(*watched, self.remembers_start), inventory)
+        return Quoter(self, inventory)
 
     def save(self, path: PathLike) -> None:
         """Write the policy as JSON, which `load_policy` reads back to exactly the same quotes.
@@ -246,10 +240,10 @@ class Policy(ABC, Checked):
         >>> figure.axes[0].get_xlabel()
         'Inventory (units)'
         """
-        return plot_with("sigmm_utils.plots.quotes:of_policy", self, market)
-
-    def _repr_html_(self) -> str:
-        return html_view(type(self).__name__, self._facts())
+        if market is None:
+            return plot_with("sigmm_utils.plots.quotes:reactions", self)
+        checks.instance("market", market, Market)
+        return plot_with("sigmm_utils.plots.quotes:in_market", market, self)
 
     def _facts(self) -> list[Fact]:
         """The rows of the notebook view that every kind of policy has."""

@@ -102,10 +102,8 @@ class OffsetTable(NamedTuple):
 @inline
 def neighbours(nodes: Floats, x: float) -> tuple[tuple[int, float], tuple[int, float]]:
     """The nodes on either side of `x`, each with its weight."""
-    below, above = 0, len(nodes) - 1
-    while above - below > 1:
-        middle = (below + above) // 2
-        below, above = (middle, above) if nodes[middle] <= x else (below, middle)
+    above = min(int(np.searchsorted(nodes, x, "right")), len(nodes) - 1)
+    below = max(above - 1, 0)
     gap = nodes[above] - nodes[below]
     weight = min(max((x - nodes[below]) / gap, 0.0), 1.0) if gap > 0 else 0.0
     return (below, 1.0 - weight), (above, weight)

@@ -16,6 +16,13 @@ from sigmm_utils.signature.streaming import Stream, stream_of
 MAX_HIDDEN = 256
 
 
+def in_order(field: str, rows: list[Any], names: list[str]) -> Floats:
+    """A file's `rows`, each of which has its weights by word, with a column for each name."""
+    if any(set(row) != set(names) for row in rows):
+        raise ValueError(f"{field} must name each word of the features, and no other")
+    return np.array([[row[word] for word in names] for row in rows])
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SignaturePolicy(Policy):
     """The paper's policy, whose offsets are linear in the signature: δ = ⟨α, Y⟩.
@@ -110,19 +117,15 @@ class SignaturePolicy(Policy):
     def from_fields(cls, features: Any, coefficients: Any, hidden: Any = (), **shared: Any) -> Self:
         """Build the policy from the fields of its file. To open a file, use `load_policy`."""
         seen = Features(**features)
-
-        def in_order(name: str, rows: list[Any]) -> Floats:
-            if any(set(row) != set(seen.names) for row in rows):
-                raise ValueError(f"{name} must name each word of the features, and no other")
-            return np.array([[row[word] for word in seen.names] for row in rows])
-
         outputs = [*SIDES, *(SKEWS if len(coefficients) > len(SIDES) else ())]
-        on_terms = in_order("coefficients", [coefficients[output] for output in outputs])
+        on_terms = in_order("coefficients", [coefficients[each] for each in outputs], seen.names)
         on_units = np.array([[unit[output] for unit in hidden] for output in outputs])
         return cls(
             features=seen,
             coefficients=on_terms[:2],
-            hidden_inputs=in_order("a hidden unit", [unit["inputs"] for unit in hidden]),
+            hidden_inputs=in_order(
+                "a hidden unit", [unit["inputs"] for unit in hidden], seen.names
+            ),
             hidden_outputs=on_units[:2],
             skews=np.hstack([on_terms[2:], on_units[2:]]),
             **shared,

@@ -1,12 +1,11 @@
 """Reading a saved policy."""
 
-import json
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
 from sigmm_utils._support import checks
-from sigmm_utils._support.files import PathLike
+from sigmm_utils._support.files import PathLike, read_versioned
 from sigmm_utils.policy.base import KINDS, POLICY_FORMAT, POLICY_VERSION, Policy
 from sigmm_utils.signature.letters import find_letter
 
@@ -38,22 +37,16 @@ def load_policy(path: PathLike) -> Policy:
     file = Path(path).expanduser()
     if file.stat().st_size > MAX_FILE_BYTES:
         raise ValueError(f"{file}: a policy file may have at most {MAX_FILE_BYTES:,} bytes")
+    fields = read_versioned(file, POLICY_FORMAT, POLICY_VERSION)
     try:
-        return _from_fields(json.loads(file.read_bytes()))
+        return _from_fields(**fields)
     except KeyError as error:
         raise ValueError(f"{file}: cannot be read as a policy: {error} is missing") from None
-    except (ValueError, TypeError, RecursionError) as error:
+    except (ValueError, TypeError) as error:
         raise ValueError(f"{file}: cannot be read as a policy: {error}") from None
 
 
-def _from_fields(fields: Any) -> Policy:
-    if not isinstance(fields, dict) or fields.pop("format", None) != POLICY_FORMAT:
-        raise ValueError(f'its "format" is not "{POLICY_FORMAT}"')
-    version = fields.pop("version")
-    if version not in range(1, POLICY_VERSION + 1):
-        raise ValueError(
-            f"it has format version {version!r}; this sigmm reads 1 to {POLICY_VERSION}"
-        )
+def _from_fields(format: str, version: int, **fields: Any) -> Policy:
     if version == 1 and "features" in fields:  # it had a flag for each letter of the price
         seen, flags = fields["features"], {"price_letter": "s", "quadratic_variation": "qs"}
         seen["letters"] = [letter for flag, letter in flags.items() if seen.pop(flag, False)]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from sigmm_utils._support import checks
 from sigmm_utils._support.compiled import entry_point
 from sigmm_utils.market import Floats
 from sigmm_utils.market.scenarios import HORIZON_SLACK
-from sigmm_utils.policy.rule import Rule, new_readouts, respond
+from sigmm_utils.policy.rule import new_readouts, respond
 from sigmm_utils.signature.letters import EVENT
 from sigmm_utils.signature.streaming import BIDS, new_state
 
@@ -25,17 +25,6 @@ _AT_TIME, _AT_WAIT, _AT_BOUGHT, _AT_MOVE, _AT_ORDER, _AT_BOOK, _AT_SIGNALS = (
 )
 
 
-class Inputs(NamedTuple):
-    """What a policy must be told, and how it takes that: the attributes of `Policy` so named."""
-
-    needs: frozenset[str]
-    needs_sizes: bool
-    signals: tuple[str, ...]
-    anchors: tuple[tuple[int, int], ...]
-    centres_signals: bool
-    remembers_start: bool
-
-
 class Quoter:
     """One episode of a policy, from time 0. `Policy.start` makes one.
 
@@ -46,25 +35,26 @@ class Quoter:
     `Replay.decisions` lists those events.
     """
 
-    def __init__(self, rule: Rule, horizon: float, inputs: Inputs, inventory: int = 0) -> None:
-        self._rule, self._horizon, self._inputs = rule, horizon, inputs
-        self._cap, self._latest = len(rule.bounds) // 2, horizon * (1 + HORIZON_SLACK)
-        self._state = new_state(rule.stream, lanes=1)
-        self._readouts = new_readouts(rule, self._state)
+    def __init__(self, policy: Any, inventory: int = 0) -> None:
+        self._policy, self._rule = policy, policy.rule
+        self._needs, self._sized, self._signals = policy.needs, policy.needs_sizes, policy.signals
+        self._cap, self._latest = policy.max_inventory, policy.horizon * (1 + HORIZON_SLACK)
+        self._state = new_state(policy.rule.stream, lanes=1)
+        self._readouts = new_readouts(policy.rule, self._state)
         self._events = np.zeros(1, EVENT)
-        self._events["horizon"] = horizon
+        self._events["horizon"] = policy.horizon
         self._fields: Any = self._events.view(float).data
         self._price: float | None = None
         self._origins: list[float] = []  # from which the policy measures its signals
         self.time = 0.0
         name = "the first inventory, which the policy's max_inventory caps,"
         self._inventory = checks.whole(name, inventory, -self._cap, self._cap)
-        arguments = (rule, self._state, self._readouts, self._events)
-        self._respond = entry_point(respond, type(rule.head), *arguments, False)
+        arguments = (policy.rule, self._state, self._readouts, self._events)
+        self._respond = entry_point(respond, type(policy.rule.head), *arguments, False)
         if inventory:
             self._fields[_AT_BOUGHT] = self._inventory
             self._respond(*arguments, True)
-            self._state[BIDS + 1 :] *= inputs.remembers_start
+            self._state[BIDS + 1 :] *= policy.remembers_start
         self._events["bid"] = self._events["ask"] = math.nan  # no book has been seen yet
         self.quotes = self._respond(*arguments, False)
 
@@ -79,12 +69,12 @@ class Quoter:
         return self._inventory
 
     def __getstate__(self) -> dict[str, Any]:
-        made_anew = ("_readouts", "_events", "_fields", "_respond")
+        made_anew = ("_rule", "_readouts", "_events", "_fields", "_respond")
         return {name: value for name, value in vars(self).items() if name not in made_anew}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A copy goes its own way, so it can try out what an event would do."""
-        Quoter.__init__(self, state["_rule"], state["_horizon"], state["_inputs"])
+        Quoter.__init__(self, state["_policy"])
         self._state[:] = state["_state"]
         vars(self).update(state, _state=self._state)
 
@@ -140,21 +130,19 @@ class Quoter:
                 f"fill cannot be {fill!r} with a size of {size}: from an inventory of "
                 f"{self.inventory}, that passes the cap of {self._cap}, where the side is off"
             )
-        event, inputs, move = self._fields, self._inputs, 0.0
+        event, move = self._fields, 0.0
         if book is not None:
-            bid, ask, event[_AT_BOOK + 2], event[_AT_BOOK + 3] = _check_book(
-                book, inputs.needs_sizes
-            )
+            bid, ask, event[_AT_BOOK + 2], event[_AT_BOOK + 3] = _check_book(book, self._sized)
             event[_AT_BOOK], event[_AT_BOOK + 1] = bid, ask
             price = (bid + ask) / 2 if price is None else price
-        elif "book" in inputs.needs:
+        elif "book" in self._needs:
             raise _missing("book")
         if price is not None:
             price = checks.finite("price", price)
             move = 0.0 if self._price is None else price - self._price
-        elif "price" in inputs.needs:
+        elif "price" in self._needs:
             raise _missing("price")
-        if inputs.signals:
+        if self._signals:
             self._write_signals(signals)
         event[_AT_TIME], event[_AT_WAIT], event[_AT_MOVE] = time, time - self.time, move
         event[_AT_BOUGHT], event[_AT_ORDER] = bought, sign
@@ -166,13 +154,13 @@ class Quoter:
 
     def _write_signals(self, signals: Mapping[str, float] | None) -> None:
         values = []
-        for name in self._inputs.signals:
+        for name in self._signals:
             if not isinstance(signals, dict | Mapping) or name not in signals:
                 raise ValueError(f"signals must have {name!r} at every update of this policy")
             values.append(checks.finite(f"the signal {name!r}", signals[name]))
         if not self._origins:  # the first update
-            self._origins = [value * self._inputs.centres_signals for value in values]
-            for row, place in self._inputs.anchors:
+            self._origins = [value * self._policy.centres_signals for value in values]
+            for row, place in self._policy.anchors:
                 self._state[row] = values[place]
         for place, value in enumerate(values):
             self._fields[_AT_SIGNALS + place] = value - self._origins[place]
@@ -183,7 +171,7 @@ class Quoter:
             raise ValueError(f"time must not run backwards, got {time} after {self.time}")
         if time > self._latest:
             raise ValueError(
-                f"time must be at most the policy's horizon of {self._horizon:g} s, "
+                f"time must be at most the policy's horizon of {self._policy.horizon:g} s, "
                 f"got {time}; it counts from the start of the episode"
             )
         return time

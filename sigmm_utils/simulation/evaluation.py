@@ -225,13 +225,12 @@ def evaluate(
     >>> abs(score.mean - optimum.value) < 4 * score.stderr
     True
     """
-    if isinstance(market, ExternalMarket):
-        return market.evaluate(policy, episodes, seed, requote_interval)
-    episodes = checks.whole("episodes", 100_000 if episodes is None else episodes, 1, MAX_EPISODES)
-    seed = checks.seed(seed)
+    seed, policy = checks.seed(seed), checks.instance("policy", policy, Policy)
     if requote_interval is not None:
-        policy = checks.instance("policy", policy, Policy)
         policy = replace(policy, requote_interval=requote_interval)
+    if isinstance(market, ExternalMarket):
+        return market.evaluate(policy, episodes, seed)
+    episodes = checks.whole("episodes", 100_000 if episodes is None else episodes, 1, MAX_EPISODES)
     checks.instance("market", market, Market)
     key = seed_key(seed, EVALUATION)
     return Score(market, policy, seed, rewards_of(market, policy, key, episodes))
@@ -265,7 +264,7 @@ def _exponential_utilities(market: Market, policy: Policy, episodes: int, key: n
         blocks = simulator.record(key, part, features=False)
         totals = np.concatenate([corrected(market, block) for block in blocks])
         # Given the fills, the gain on an unwatched Brownian price is normal, and worth −γ/2·[I].
-        if is_brownian and not policy.needs_price:
+        if is_brownian and "price" not in policy.needs:
             return totals["reward"]
         return market.net_revenue(totals) + totals["gain"]
 

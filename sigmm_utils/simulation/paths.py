@@ -53,9 +53,8 @@ class Paths:
     side: NDArray[np.int8]  # of the fill that ends the step: 0 ask, 1 bid, −1 none
     size: NDArray[np.int32]  # the units of that fill, or 0
     price: Floats  # its change since time 0, at the step's end
-    trend: Floats  # `hidden` where the price has a trend, and else 0
     reward: Floats
-    hidden: Floats | None = None  # what drives the price, such as its volatility, at the step's end
+    hidden: Floats | None = None  # what drives the price, such as its trend, at the step's end
     rows: tuple[Rows, ...] = ()  # what a scenario returned for each episode
 
     def at(self, times: ArrayLike) -> Snapshots:
@@ -155,11 +154,9 @@ def simulate(market: Market, policy: Policy, episodes: int = 1_000, seed: int = 
         rows = [deepcopy(draws.rows(key, episode)) for episode in range(episodes)]
     elif isinstance(draws, PriceGrid):
         hidden = _hidden(draws, key, steps["time"] + steps["duration"])
-    trend = hidden if market.price_structure.trend else None
     return Paths(
         market,
         price=np.cumsum(steps["price_move"], axis=1),
-        trend=np.zeros(steps.shape) if trend is None else trend,
         hidden=hidden,
         rows=tuple(rows),
         **{name: np.ascontiguousarray(steps[name]) for name in kept},

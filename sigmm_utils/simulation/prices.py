@@ -49,10 +49,6 @@ class Draws(ABC):
     def paths(self, key: np.uint64, episodes: range) -> Floats:
         """The lines of `episodes` of one block."""
 
-    @abstractmethod
-    def draw(self, key: np.uint64, block: int, episodes: int) -> Floats:
-        """The lines of a block that has only so many `episodes`."""
-
 
 class PriceGrid(Draws):
     """A market's prices, drawn a block of episodes at a time.
@@ -93,6 +89,7 @@ class PriceGrid(Draws):
         return None if hidden is None else hidden[first : first + len(episodes)]
 
     def draw(self, key: np.uint64, block: int, episodes: int) -> Floats:
+        """The paths of a block that has only so many `episodes`."""
         paths = self._model.paths(self._times(), episodes, random_for(key, block))
         return checked_paths(self._model, paths, (episodes, self.nodes + 1))
 

@@ -61,9 +61,6 @@ class ScenarioRows(Draws):
             line[: len(table)] = table
         return lines.reshape(len(tables), -1)
 
-    def draw(self, key: np.uint64, block: int, episodes: int) -> Floats:
-        return self.paths(key, range(block * self.block, block * self.block + episodes))
-
     def _kept_table(self, key: np.uint64, episode: int) -> Floats:
         kept = _kept.get(id(self._market.scenario), {})
         name = key, episode, self._market.horizon, self._signals

@@ -98,7 +98,7 @@ class Simulator:
                 "has orders and signals, but no book"
             )
         known, volatility = market.price_structure, 0.0
-        on_grid = same_price_path or policy.needs_price or not known.is_steady
+        on_grid = same_price_path or "price" in policy.needs or not known.is_steady
         self.grid: Draws | None = None
         if market.scenario:
             self.grid = ScenarioRows(market, policy.signals)

@@ -10,12 +10,23 @@ from sigmm_utils.policy import SignaturePolicy
 from sigmm_utils.signature.features import Features, Term
 from sigmm_utils.signature.letters import INVENTORY
 from sigmm_utils.simulation.engine import begin_episode, take_step
+from sigmm_utils.simulation.prices import PriceGrid
 from sigmm_utils.simulation.randomness import EVALUATION, TRAINING, seed_key
 from sigmm_utils.simulation.simulator import Simulator
 
 
 class MarketStepper:
-    """The `Stepper` of a `Market`."""
+    """Connects `MarketEnv` to the simulator, which draws each fill by a law.
+
+    Attributes
+    ----------
+    features, terms, sizes
+        What the agent sees, the values of those terms now, and the typical size of each.
+    unit
+        The ask's and the bid's offset under an action of 0.
+    time
+        Seconds since the episode began.
+    """
 
     def __init__(
         self, market: Market, level: int, requote_interval: float | None, **features: Any
@@ -36,18 +47,20 @@ class MarketStepper:
         return self._work.episodes["time"].item(0)
 
     def begin(self, seed: int, episode: int | None = None, inventory: int | None = None) -> None:
-        simulator, draws = self._simulator, None
+        """A fresh episode, or the one of this number that `evaluate` plays under this seed."""
+        simulator, draws, number = self._simulator, None, episode or 0
         key = seed_key(seed, TRAINING if episode is None else EVALUATION)
-        if simulator.grid and episode is not None:
-            draws = simulator.grid.paths(key, range(episode, episode + 1))
-        elif simulator.grid:
+        if isinstance(simulator.grid, PriceGrid) and episode is None:  # which needs no whole block
             draws = simulator.grid.draw(key, 0, episodes=1)
+        elif simulator.grid:
+            draws = simulator.grid.paths(key, range(number, number + 1))
         self._work = simulator.workspace(1, draws)
         if inventory is not None:
             self._work = self._work._replace(first_terms=self._policy.start(inventory).terms)
-        begin_episode(self._work, key, episode or 0)
+        begin_episode(self._work, key, number)
 
     def step(self, ask: float, bid: float) -> float:
+        """Hold these offsets until the next event, and return the reward until then."""
         return take_step(self._simulator.model, self._simulator.rule, self._work, ask, bid)
 
 

@@ -4,12 +4,13 @@ Nothing here looks at coefficients, so it serves a policy of any kind and with a
 """
 
 from contextlib import suppress
+from copy import copy
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sigmm_utils.market import Floats, Market
+from sigmm_utils.market import NO_FILL, SIDES, Floats, Market
 from sigmm_utils.policy import Policy
 from sigmm_utils.simulation import simulate
 
@@ -38,11 +39,12 @@ def by_imbalance(policy: Policy) -> Curve:
     return imbalances, np.array([QuietEpisode(policy, each).show(0.0) for each in imbalances])
 
 
-def by_age(policy: Policy) -> dict[str | None, Curve]:
+def by_age(policy: Policy, move: float = 0.0) -> dict[str | None, Curve]:
     """The offsets as time passes after each kind of event that the policy watches.
 
     Nothing else happens. The key None has the episode with no event at all.
-    Ages stop at a tenth of the horizon, since training sees few longer waits.
+    Ages stop at a tenth of the horizon, since training sees few longer waits. The price's `move`
+    is by default half the spread.
     """
     calm = QuietEpisode(policy)
     events: dict[str | None, dict[str, Any]] = {None: {}}
@@ -50,7 +52,7 @@ def by_age(policy: Policy) -> dict[str | None, Curve]:
     if np.isfinite(ask):
         events["one sale"] = {"fill": "ask"}
     if "price" in policy.needs:
-        move = max(calm.half_spread, _half_of(ask + bid, otherwise=0.0))
+        move = move or max(calm.half_spread, _half_of(ask + bid, otherwise=0.0))
         events[f"a price rise of {move:g}"] = {"move": move}
     if "order" in policy.needs:
         events["a market buy order"] = {"order": "buy"}
@@ -63,6 +65,23 @@ def by_age(policy: Policy) -> dict[str | None, Curve]:
         episode.show(1e-6 * policy.horizon, **event)
         curves[title] = ages, np.array([episode.show(age) for age in ages])
     return curves
+
+
+def skew_along(policy: Policy, durations: Floats, sides: np.ndarray, prices: Floats) -> Floats:
+    """How far one more unit of inventory would lower the quotes' midpoint, after each step.
+
+    The arrays are one episode of `Paths`. At each step we try a purchase and a sale on copies of
+    the quoter. The result is NaN where either would come to the inventory's cap.
+    """
+    quoter: Any = policy.start()
+    quoter.update(0.0, price=0.0)
+    skews = np.full(len(durations), np.nan)
+    for step, (time, side, price) in enumerate(zip(durations.cumsum(), sides, prices, strict=True)):
+        quoter.update(time, None if side == NO_FILL else SIDES[side], price)
+        if abs(quoter.inventory) < policy.max_inventory - 1:
+            sold, bought = (copy(quoter).update(time, fill, price) for fill in SIDES)
+            skews[step] = np.subtract(sold, bought) @ [1, -1] / 4
+    return skews
 
 
 def mean_quotes(market: Market, policy: Policy) -> tuple[pd.DataFrame, pd.Series]:

@@ -10,17 +10,3 @@
 from sigmm_utils.theory.functional import Functional, alphabet, shuffle, word
 from sigmm_utils.theory.linearisation import inventory_gain, objective, revenue, tilde
 from sigmm_utils.theory.market_path import MarketPath, Signature, pair
-
-__all__ = [
-    "Functional",
-    "MarketPath",
-    "Signature",
-    "alphabet",
-    "inventory_gain",
-    "objective",
-    "pair",
-    "revenue",
-    "shuffle",
-    "tilde",
-    "word",
-]

@@ -18,8 +18,6 @@ from sigmm_utils.market import ASK, BID, NO_FILL, Floats, Market, by_side
 from sigmm_utils.market.fill_laws import ExponentialLaw
 from sigmm_utils.signature import whole_path
 from sigmm_utils.signature.features import Features
-from sigmm_utils.simulation.arrivals import first_arrivals
-from sigmm_utils.simulation.flows import flow_of
 from sigmm_utils.simulation.simulator import split
 from sigmm_utils.theory.algebra import Functional, MarketPath, Signature, pair
 
@@ -220,17 +218,17 @@ def _run(
 def _next_step(
     waits: Waits, remaining: Floats, market: Market, random: np.random.Generator
 ) -> tuple[Floats, NDArray[np.int64]]:
-    """Wait for an order that reaches the window's lowest offset; it may reach the quote too."""
+    """Thinning: fills come no faster than at the window's lowest offset and first excitation."""
     window = np.minimum(_window(waits, market), remaining)
     falling = waits._replace(offsets=np.minimum(waits.offsets, 0.0))
     lowest = falling.offsets_after(window) + np.maximum(waits.offsets[..., 0], 0.0)
-    ceiling = waits.shares(lowest, market)
+    ceiling = np.sum((market.order_rates + waits.excitation) * waits.shares(lowest, market), axis=1)
     if np.isnan(ceiling).any() or np.isnan(window).any():
         raise RunawayError("the quotes ran away, and an offset overflowed")
-    duration, side = first_arrivals(flow_of(market.flow), ceiling, waits.excitation, window, random)
-    chances = waits.shares(waits.offsets_after(duration), market) / ceiling
-    filled = random.random(len(side)) < chances[np.arange(len(side)), side]
-    return duration, np.where(filled, side, NO_FILL)
+    duration = np.minimum(random.standard_exponential(len(window)) / ceiling, window)
+    draws, rates = random.uniform(0, ceiling), waits.rates_after(duration, market)
+    filled = (duration < window) & (draws < rates.sum(axis=1))
+    return duration, np.where(filled, np.where(draws < rates[:, ASK], ASK, BID), NO_FILL)
 
 
 def _window(waits: Waits, market: Market) -> Floats:

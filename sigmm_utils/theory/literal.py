@@ -10,9 +10,8 @@ from functools import cache
 import numpy as np
 
 from sigmm_utils._support import checks
-from sigmm_utils._support.estimates import Estimate
 from sigmm_utils._support.threads import Bar
-from sigmm_utils.learning.run import DivergenceError
+from sigmm_utils.learning.run import DivergenceError, History
 from sigmm_utils.learning.whitening import Basis, clipped, size
 from sigmm_utils.market import Floats, Market, by_side
 from sigmm_utils.signature.features import Features
@@ -105,7 +104,7 @@ def train_literal(
     ask, bid = _functionals(coefficients, features)
     basis = Basis(features, by_side(market.fill_decay), _fisher(draw(ask, bid)))
     lengths = np.where(basis.is_high, _HIGH_LENGTH, 1.0)
-    baseline, history, errors = 0.0, [], []
+    baseline, history = 0.0, History()
 
     for iteration in Bar(range(iterations), "Algorithm 1", disable=not progress, leave=False):
         # 1. Simulate trajectories under the current policy.
@@ -114,8 +113,7 @@ def train_literal(
 
         # 2. Evaluate the pathwise reward.
         rewards = pair(objective(ask, bid, market.risk_aversion).with_unit_jumps(), signatures)
-        history.append(rewards.mean())
-        errors.append(Estimate.of(rewards).stderr)
+        history.add(rewards, events=paths.side.size)
 
         # 3. Compute the algebraic gradient of the reward.
         explicit = explicit_gradient(signatures.mean(), features.level)
@@ -137,14 +135,13 @@ def train_literal(
         if size(gradient) < tolerance:
             break
 
-    if not paths.fills.any():
-        raise DivergenceError("training diverged: the policy is never filled; lower learning_rate")
-    if history[-1] < history[0] - 8 * errors[0]:
+    means = np.array([batch.reward for batch in history.batches])
+    if not paths.fills.any() or history.batches[0].is_far_above(means[-1], share=1.0):
         raise DivergenceError(
-            f"training diverged: the mean reward fell from {history[0]:.4g} to {history[-1]:.4g}; "
-            "lower learning_rate"
+            f"training diverged: the mean reward went from {means[0]:.4g} to {means[-1]:.4g}, on "
+            f"{paths.fills.sum():,} fills; lower learning_rate"
         )
-    return LiteralRun(ask, bid, np.array(history), size(gradient) < tolerance)
+    return LiteralRun(ask, bid, means, size(gradient) < tolerance)
 
 
 def _functionals(coefficients: Floats, features: Features) -> tuple[Functional, Functional]:

@@ -7,14 +7,3 @@ from sigmm_utils.ticks.replay.replaying import replay
 from sigmm_utils.ticks.replay.result import Replay
 from sigmm_utils.ticks.synthetic import simulate_ticks
 from sigmm_utils.ticks.tape import Ticks
-
-__all__ = [
-    "Calibration",
-    "RecordedMarket",
-    "Replay",
-    "Ticks",
-    "calibrate",
-    "read_ticks",
-    "replay",
-    "simulate_ticks",
-]

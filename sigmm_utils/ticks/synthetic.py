@@ -10,7 +10,6 @@ from scipy.signal import lfilter
 from sigmm_utils._support import checks
 from sigmm_utils.market import ASK, BID, Bachelier, Floats, Hawkes, Market, Poisson, by_side
 from sigmm_utils.market.fill_laws import HIGHEST_DEPTH
-from sigmm_utils.simulation.arrivals import order_times
 
 MAX_SIMULATED_ROWS = 50_000_000
 QUOTES_PER_ORDER = 3
@@ -172,11 +171,20 @@ def _depths(market: Market, shares: Floats) -> Floats:
 def _arrivals(
     flow: Poisson | Hawkes, duration: float, random: np.random.Generator
 ) -> tuple[Floats, NDArray]:
-    """The time stamp of each order, and the side of the book that it hits."""
-    if isinstance(flow, Hawkes) and flow.jumps.any():
-        times, sides = order_times(flow, duration, random)
-        return _stamp(times), sides
+    """The time stamp of each order, and the side of the book that it hits.
+
+    The baseline's orders are the first generation. Each order then has a Poisson number of
+    offspring on each side, which follow it after exponential waits.
+    """
     sides = np.repeat([ASK, BID], random.poisson(by_side(flow.baseline) * duration))
-    times = random.uniform(0, duration, len(sides))
+    times, decays = random.uniform(0, duration, len(sides)), by_side(flow.decay)
+    generations = [(times, sides)]
+    while len(times) and flow.jumps.any():
+        offspring = random.poisson((flow.jumps / decays[:, None])[:, sides])
+        sides, parents = np.indices(offspring.shape).reshape(2, -1).repeat(offspring.ravel(), 1)
+        times = times[parents] + random.exponential(1 / decays[sides])
+        times, sides = times[times < duration], sides[times < duration]
+        generations.append((times, sides))
+    times, sides = map(np.concatenate, zip(*generations, strict=True))
     order = np.argsort(times)
     return _stamp(times[order]), sides[order]

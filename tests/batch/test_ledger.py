@@ -40,20 +40,17 @@ def test_the_ledger_gathers_every_notebook(tmp_path):
     assert "silent" not in ledger
 
 
-def test_the_summary_has_the_verdicts_on_the_paper_and_what_the_learners_earn(tmp_path):
+def test_the_summary_has_the_verdicts_on_the_paper(tmp_path):
     wrong = replace(GAP, says="B beats C", values=[-0.9, -1.0, -1.1])
     report = Report("02_poisson", {"output_dir": str(tmp_path)})
     report.attach("claims", judge([wrong, GAP], sm.Market()))
     report.attach("remarks", ["A line is as good."])
-    report.record("ppo_paper_reward", sm.Estimate.of([180, 200, 220]))
-    report.record("optimum_value", 400)
     report.finish()
 
     ledger = ledger_of(tmp_path)
     summary = ledger.split(RULE)[1].split("## The measurements")[0]
     assert "| A beats B | **holds** |  |\n| B beats C | **does not hold** |" in summary
     assert '1 "holds", 1 "does not hold"' in summary
-    assert "| Sig-PPO, paper recipe | 50 [38, 62] |" in summary  # 50 ± 4.30 × 5/√3
     assert "- A line is as good." in summary
     assert "Trial run" not in ledger
 

@@ -51,6 +51,7 @@ def test_the_wheel_carries_the_notebooks_and_finds_them(here):
 
 def test_without_roughpy_it_draws_the_papers_five_figures_and_nothing_else(here, python_without):
     small = "-p horizon 10 -p iterations 2 -p batch_size 32 -p max_level 2 -p episodes 100"
+    small += " -p seeds 1 -p learners ppo_paper"
     command = ("-m", "sigmm_utils.batch", "reproduce", "--paper", "--quick", "--out=.")
     subprocess.run([python_without("roughpy"), *command, *small.split()], check=True)
     written = {path.as_posix() for path in Path("figures").rglob("*.*")}

@@ -16,10 +16,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::sigmm_utils.PoorPolicyWarning")
 
 
 @pytest.mark.filterwarnings("error::sigmm_utils.PoorPolicyWarning")
-@pytest.mark.parametrize("method", ["reinforce", "ppo"])
-def test_the_papers_recipe_learns_without_a_warning(method):
+def test_the_papers_recipe_learns_without_a_warning():
+    """The README's example, which the tests run, does the same for Sig-REINFORCE."""
     market = sm.Market()
-    policy = sm.train(market, method, recipe="paper").policy
+    policy = sm.train(market, "ppo", recipe="paper").policy
     assert sm.evaluate(market, policy, 5_000).mean > 0.98 * sm.solve(market).value
     assert (policy.bounds[1:-1] == market.offset_bounds[1:-1]).all()
 

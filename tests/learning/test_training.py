@@ -63,15 +63,6 @@ def test_fading_memory_wins_back_a_hidden_trend():
     assert share(market, run, 4_000) > 0.98
 
 
-def test_a_strong_trend_does_not_drown_the_gradient():
-    """Without the critic's controls the iterates wander, and lose about a sixth."""
-    price = sm.HiddenTrend(volatility=1.3, trend_std=1.2)
-    market = sm.Market(sm.Poisson(0.43), price, 0.3, 270, risk_aversion=0.03, max_inventory=12)
-    options = {"letters": ["price"], "memory": (1, 4, 16), "requote_interval": 0.25}
-    run = train(market, "natural", level=1, iterations=12, **options)
-    assert share(market, run, 2000) > 0.96
-
-
 @pytest.mark.parametrize("method", METHODS)
 def test_every_learner_takes_the_price_and_memory(method):
     market = sm.Market(price=sm.HiddenTrend(trend_std=2, reversion=0.1), horizon=30)

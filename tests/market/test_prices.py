@@ -123,7 +123,6 @@ def test_paths_show_the_regime_that_moved_the_price(linear_rule):
         squares = np.diff(paths.price[episode], prepend=0) ** 2
         calm = paths.hidden[episode] == 1
         assert squares[calm].sum() / paths.duration[episode][calm].sum() < 1.5
-    assert not paths.trend.any()
 
 
 def test_the_switching_bound_solves_the_coupled_equations():

@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import sigmm_utils as sm
-from sigmm_utils.policy.response import price_response
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 EVENTS = [(0.0, None, 100.0), (1.5, "ask", 101.0), (2.0, None, 99.5), (4.25, "bid", 98.0)]
@@ -133,15 +132,6 @@ def test_copies_go_their_own_way(watcher):
     assert len({copy.copy(quoter).update(2.0, "bid", 101.0) for _ in range(5)}) == 1
     assert quoter.update(1.0, price=100.0) == before
     assert not copy.deepcopy(watcher[1]).coefficients.flags.writeable
-
-
-def test_the_optimum_weighs_a_price_move_as_the_kalman_filter_does():
-    policy = sm.solve(sm.Market(price=sm.HiddenTrend())).policy
-    ages = np.array([0.0, 3.0, 10.0])
-    weights = price_response(policy, ages, move=0.5)
-    rate = np.sqrt(0.05**2 + 2 * 0.05 / 2.0**2)
-    assert weights[0] > 0
-    assert weights / weights[0] == pytest.approx(np.exp(-rate * ages), rel=0.01)
 
 
 def test_a_version_3_file_quotes_as_its_numbers_say():

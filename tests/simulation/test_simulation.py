@@ -9,7 +9,6 @@ from scipy import stats
 
 import sigmm_utils as sm
 from sigmm_utils.market import by_side
-from sigmm_utils.simulation.arrivals import order_times
 
 
 def agrees(sample, truth):
@@ -95,7 +94,7 @@ def test_the_trend_and_its_price_have_their_variances(linear_rule):
     paths = sm.simulate(market, linear_rule(market), 8000)
     kept, unknown = np.exp(-0.3 * horizon), 1.5**2 - price.filter_variance
     stationary = 2 * 1.5**2 * (0.3 * horizon - 1 + kept) / 0.3**2
-    assert agrees(paths.trend[:, -1] ** 2, 1.5**2 - unknown * kept**2)
+    assert agrees(paths.hidden[:, -1] ** 2, 1.5**2 - unknown * kept**2)
     assert agrees(paths.price[:, -1] ** 2, horizon + stationary - unknown * ((1 - kept) / 0.3) ** 2)
 
 
@@ -167,8 +166,9 @@ def test_an_estimate_prints_the_digits_that_its_error_leaves(mean, stderr, text)
 
 def test_a_tapes_orders_come_at_their_stationary_rates():
     flow = sm.Hawkes((0.5, 0.2), (1.0, 0.5), (4.0, 2.0), (1.0, 0.0), excited_by="orders")
-    times, sides = order_times(flow, 100_000, np.random.default_rng(0))
-    assert (np.diff(times) > 0).all() and times[-1] < 100_000
+    trades, _ = sm.simulate_ticks(sm.Market(flow), 100_000)
+    times, sides = trades["time"], trades["side"].cat.codes
+    assert times.is_monotonic_increasing and times.max() < 100_000
     rates = np.linalg.solve(np.eye(2) - flow.offspring, [0.5, 0.2])
     for side in (0, 1):
         assert agrees(np.histogram(times[sides == side], 100, (0, 100_000))[0], 1000 * rates[side])

@@ -53,3 +53,11 @@ def test_means_match_the_stationary_law_of_a_birth_and_death_chain(linear_rule):
     np.testing.assert_allclose(means.share, law / law.sum(), atol=0.01)
     np.testing.assert_allclose(means.ask, [np.nan, 7, 6, 5, 4])
     assert spreads.to_numpy() == pytest.approx(12)
+
+
+def test_the_optimum_weighs_a_price_move_as_the_kalman_filter_does():
+    curves = quoting.by_age(sm.solve(sm.Market(price=sm.HiddenTrend())).policy, move=0.5)
+    (ages, risen), (_, calm) = curves["a price rise of 0.5"], curves[None]
+    weights, rate = (risen - calm) @ [1, -1], np.sqrt(0.05**2 + 2 * 0.05 / 2.0**2)
+    assert weights[0] > 0
+    assert weights / weights[0] == pytest.approx(np.exp(-rate * (ages - ages[0])), rel=0.01)

@@ -50,7 +50,7 @@ def to_numbers(column: pd.Series, decimal: str) -> NDArray:
         column = pd.Series(np.asarray(values), column.index, name=column.name)
     if column.dtype.kind in "iu" and not column.hasnans and column.to_numpy().max() < 2**63:
         return column.to_numpy(np.int64)
-    values = column.to_numpy(float, na_value=np.nan)
+    values = column.astype(float).to_numpy()
     refuse(np.isinf(values), column, "is not a finite number")
     return values
 

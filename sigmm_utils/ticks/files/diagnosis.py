@@ -8,9 +8,9 @@ import numpy as np
 from sigmm_utils.market import Floats
 from sigmm_utils.ticks.files.arrays import SAMPLE, Arrays, even_sample, sample_runs, take
 from sigmm_utils.ticks.files.book import quote_met
-from sigmm_utils.ticks.files.clock import SECOND, Nanoseconds, clock_step
+from sigmm_utils.ticks.files.clock import SECOND, clock_step
 from sigmm_utils.ticks.files.faults import Fault
-from sigmm_utils.ticks.files.grid import Grid, find_grid
+from sigmm_utils.ticks.files.grid import find_grid
 from sigmm_utils.ticks.files.orders import PRICE_NOISE
 from sigmm_utils.ticks.files.strays import flashing_quotes, late_prints
 from sigmm_utils.ticks.files.table import SIGN_FROM_QUOTES
@@ -22,7 +22,6 @@ CROWDED_STAMPS = 0.04  # orders of a side to a stamp; half of this share is lost
 BLUR = 0.2  # how far the mid may move between two marks of a clock, in depths of a usual order
 BETTER_AGREEMENT = 0.05  # the least that another delay must gain
 DELAY_ERRORS = 4.5  # standard errors of that gain, as it is the best of many delays
-COARSER_SHARE = 0.02  # of the orders that meet a wider tick than the tape's own
 _LAG = 100  # rows, after which a market has forgotten which side of the mid it traded on
 _DELAYS = np.geomspace(1e-3, 300, 16)  # seconds
 
@@ -109,17 +108,4 @@ def _late_clock(prints: Arrays, quotes: Arrays, given: float) -> list[str]:
         f"the clock of the {'quotes' if delay > 0 else 'trades'} seems to run {abs(delay):.2g} s "
         f"late, so orders meet the wrong quotes; quote_delay={given + float(f'{delay:.3g}'):.9g} "
         "corrects it"
-    ]
-
-
-def changing_tick(grid: Grid, quotes: Nanoseconds, orders: Nanoseconds, origin: int) -> list[str]:
-    times = even_sample(orders)
-    steps = grid.steps[np.searchsorted(quotes[grid.rows[1:]], times, "right")]
-    if len(times) < FEWEST_ORDERS or (wider := steps > grid.tick).mean() < COARSER_SHARE:
-        return []
-    return [
-        f"the tick changes: it is {grid.tick:g}, but {np.median(steps[wider]):g} for "
-        f"{wider.mean():.0%} of the orders, the first of them "
-        f"{(times[wider][0] - origin) / SECOND:,.0f} s into the data. What is learned on one grid "
-        "does not hold on the other, so read each part alone"
     ]

@@ -1,6 +1,6 @@
 """`read_ticks`: from the user's files to market orders."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,12 +8,10 @@ import pandas as pd
 
 from sigmm_utils._support import checks
 from sigmm_utils._support.compiled import kernel
-from sigmm_utils._support.threads import in_threads
 from sigmm_utils.ticks.files.arrays import Arrays
 from sigmm_utils.ticks.files.clock import EPOCH, SECOND, Nanoseconds
-from sigmm_utils.ticks.files.diagnosis import changing_tick, diagnose
+from sigmm_utils.ticks.files.diagnosis import diagnose
 from sigmm_utils.ticks.files.faults import faults_of, printable
-from sigmm_utils.ticks.files.grid import find_grid
 from sigmm_utils.ticks.files.layouts import Columns
 from sigmm_utils.ticks.files.options import Notes, Options, check_hours, check_signals
 from sigmm_utils.ticks.files.orders import to_orders
@@ -135,17 +133,12 @@ def read_ticks(
         book, origin = with_signals(quoted.rows, values), int(sessions[0, 0])
         book = standing_quotes(book, sessions) if daily else book
         prints = observed_prints(traded.rows, quoted.rows, book["time"][0], sessions, notes)
-        side_by_side: list[Callable[[], Any]] = [
-            lambda: to_orders(prints, book, merge_within, notes),
-            lambda: find_grid(book["bid"], book["ask"]),
-        ]
-        (orders, signed), grid = in_threads(lambda work: work(), side_by_side)
+        orders, signed = to_orders(prints, book, merge_within, notes)
         if (lot := check_units(orders, quoted.rows, quote_lot, notes)) != 1:
             book = book | {size: book[size] * lot for size in ("bid_size", "ask_size")}
         seconds = np.diff(sessions).sum() / SECOND
         notes.doubt(*diagnose(orders, prints, signed, quoted.rows, seconds, quote_delay))
-        notes.doubt(*changing_tick(grid, book["time"], orders["time"], origin))
-    ticks = Ticks(
+    return Ticks(
         orders=_frame(orders, origin),
         prints=_frame(signed, origin),
         quotes=_frame(book, origin),
@@ -160,8 +153,6 @@ def read_ticks(
         settings=settings,
         instruments=tuple(instruments),
     )
-    checks.settle(ticks, _grid=grid)  # or it would be found again
-    return ticks
 
 
 def _hours(tables: Sequence[TickTable], hours: Any, options: Options, notes: Notes) -> Any:

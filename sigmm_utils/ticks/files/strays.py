@@ -2,9 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from sigmm_utils._support.compiled import kernel
 from sigmm_utils.market import Floats
 from sigmm_utils.ticks.files.arrays import Arrays, Flags, even_sample, sample_runs, take
 from sigmm_utils.ticks.files.book import quote_met
@@ -37,21 +35,13 @@ def without_repeats(prints: Arrays, notes: Notes) -> Arrays:
     return prints
 
 
-def _range_quoted(quotes: Arrays, times: Nanoseconds, reach: float) -> Floats:
+def _range_quoted(quotes: Arrays, times: Nanoseconds, reach: float) -> tuple[Floats, Floats]:
     """The lowest bid and highest ask from `reach` before each time to the next quote after it."""
-    starts = quote_met(quotes, times - round(reach * SECOND))
-    ends = np.searchsorted(quotes["time"], times + round(reach * SECOND)) + 1
-    _extremes(quotes["bid"], quotes["ask"], starts, ends, found := np.empty((2, len(times))))
-    return found
-
-
-@kernel
-def _extremes(bids: Floats, asks: Floats, starts: NDArray, ends: NDArray, found: Floats) -> None:
-    for place, start in enumerate(starts):
-        found[0, place], found[1, place] = bids[start], asks[start]
-        for row in range(start, min(ends[place], len(bids))):
-            found[0, place] = min(found[0, place], bids[row])
-            found[1, place] = max(found[1, place], asks[row])
+    firsts = quote_met(quotes, times - round(reach * SECOND))
+    lasts = np.searchsorted(quotes["time"][:-1], times + round(reach * SECOND))
+    bid, ask, edges = quotes["bid"], quotes["ask"], np.column_stack([firsts, lasts]).ravel()
+    lowest, highest = np.minimum.reduceat(bid, edges)[::2], np.maximum.reduceat(ask, edges)[::2]
+    return np.minimum(lowest, bid[lasts]), np.maximum(highest, ask[lasts])
 
 
 def far_prints(prints: Arrays, quotes: Arrays, orders: Arrays) -> Flags:

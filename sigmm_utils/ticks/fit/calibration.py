@@ -7,11 +7,9 @@ import numpy as np
 import pandas as pd
 
 from sigmm_utils._support import checks
-from sigmm_utils._support.compiled import kernel
 from sigmm_utils._support.estimates import Estimate, jackknife_ratios
 from sigmm_utils._support.views import Fact, as_text, html_view
-from sigmm_utils.market import Bachelier, Floats, Market, Poisson, by_side
-from sigmm_utils.market.sides import PerSide
+from sigmm_utils.market import Bachelier, Floats, Market, PerSide, Poisson, by_side
 from sigmm_utils.ticks.files.arrays import even_sample
 from sigmm_utils.ticks.fit import shifts, sides
 from sigmm_utils.ticks.fit.depths import fit_depths
@@ -23,7 +21,6 @@ SUBSAMPLES = 10  # offsets of the volatility's grid
 SPANS, SPAN_SECONDS = 2000, (1.0, 30.0)  # spans to a tape: long enough for flicker to die out
 MOST_GRID_POINTS = 2e6
 SPANS_PER_CELL = 10  # moves of the mid in each cell in which we look for a shift of volatility
-STRIDE = 8  # quotes passed at once, since a branch for each would often be mispredicted
 COST_ORDERS = 100_000  # the most that the cost of a fill is measured on, evenly spaced
 COST_ROUNDS = 10  # in which the cost of a fill and the offset that allows for it settle
 
@@ -186,7 +183,7 @@ def _fill_cost(ticks: Ticks, decays: PerSide | None) -> Estimate:
     paper, sold = Market(), side < 0
     hold = paper.holding_time * paper.order_rates.sum() * ticks.duration / len(ticks.orders)
     ends = ticks.sessions[np.searchsorted(ticks.sessions[:, 0], time, "right") - 1, 1]
-    moves = side * (_mids(ticks, np.minimum(time + min(hold, paper.horizon / 2), ends)) - mid)
+    moves = side * (ticks.mid(np.minimum(time + min(hold, paper.horizon / 2), ends)) - mid)
     cells = np.repeat(np.arange(BLOCKS), np.diff(sides.block_edges(ticks, time))) + BLOCKS * sold
 
     def mean_move(filling: Floats) -> Estimate:
@@ -208,25 +205,6 @@ def _fill_cost(ticks: Ticks, decays: PerSide | None) -> Estimate:
     return cost
 
 
-def _mids(ticks: Ticks, times: Floats) -> Floats:
-    """`ticks.mid` at times that are in order, which one walk along the quotes finds sooner."""
-    quoted, bids, asks = (ticks.quotes[name].to_numpy(float) for name in ("time", "bid", "ask"))
-    _walk(times, quoted, bids, asks, mids := np.empty(len(times)))
-    return mids
-
-
-@kernel
-def _walk(times: Floats, quoted: Floats, bids: Floats, asks: Floats, mids: Floats) -> None:
-    start = 0
-    for place, time in enumerate(times):
-        while start + STRIDE < len(quoted) and quoted[start + STRIDE] <= time:
-            start += STRIDE
-        row = start
-        for following in quoted[start + 1 : start + STRIDE]:
-            row += following <= time
-        mids[place] = (bids[row] + asks[row]) / 2
-
-
 def _volatility(ticks: Ticks) -> tuple[Estimate, Floats]:
     """σ² as the growth of the mid's variance from h to 2h, in which bounce and flicker cancel.
 
@@ -235,7 +213,7 @@ def _volatility(ticks: Ticks) -> tuple[Estimate, Floats]:
     span = min(np.clip(ticks.duration / SPANS, *SPAN_SECONDS), ticks.duration / (2 * BLOCKS))
     step = max(span / SUBSAMPLES, ticks.duration / MOST_GRID_POINTS)
     times, session = ticks.locate(np.arange(0, ticks.duration, step))
-    moves = np.diff(_mids(ticks, times)) * (np.diff(session) == 0)  # none across a gap
+    moves = np.diff(ticks.mid(times)) * (np.diff(session) == 0)  # none across a gap
     path, lag = np.r_[0, moves.cumsum()], SUBSAMPLES
     first, second = path[lag:-lag] - path[: -2 * lag], path[2 * lag :] - path[lag:-lag]
     squares = (first**2 + second**2) / 2

@@ -6,8 +6,7 @@ from numpy.typing import NDArray
 
 from sigmm_utils._support.compiled import kernel
 from sigmm_utils._support.estimates import Estimate
-from sigmm_utils.market import Floats
-from sigmm_utils.market.sides import PerSide
+from sigmm_utils.market import Floats, PerSide
 from sigmm_utils.ticks.files.arrays import even_sample
 from sigmm_utils.ticks.fit import sides
 from sigmm_utils.ticks.fit.sides import BLOCKS, BOTH, MIN_ORDERS, per_side, ratios

@@ -10,8 +10,7 @@ from scipy.stats import kstest
 
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils._support.views import Fact, as_text, html_view
-from sigmm_utils.market import Floats, Hawkes, Market, by_side
-from sigmm_utils.market.sides import PerSide
+from sigmm_utils.market import Floats, Hawkes, Market, PerSide, by_side
 from sigmm_utils.ticks.fit import likelihood
 from sigmm_utils.ticks.fit.likelihood import ONE_DECAY, OWN_DECAYS, SIDES_ALIKE, Events, Maximum
 from sigmm_utils.ticks.fit.shifts import order_rates

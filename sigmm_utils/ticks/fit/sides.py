@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmm_utils._support.estimates import Estimate, jackknife_ratios
-from sigmm_utils.market import Floats
-from sigmm_utils.market.sides import PerSide
+from sigmm_utils.market import Floats, PerSide
 from sigmm_utils.ticks.tape import Ticks
 
 BLOCKS = 50  # equal stretches of time, of which the jackknife leaves out each in turn

@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from sigmm_utils._support import checks
-from sigmm_utils.market import Floats
-from sigmm_utils.market.problem import MAX_INVENTORY
+from sigmm_utils.market import MAX_INVENTORY, Floats
 from sigmm_utils.policy import Policy
 from sigmm_utils.signature.features import Features
 from sigmm_utils.signature.letters import SIGNAL

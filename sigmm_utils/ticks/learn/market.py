@@ -1,6 +1,5 @@
 """A recorded tape as a market, for `train`, `evaluate` and `MarketEnv`."""
 
-from dataclasses import replace
 from typing import Any
 
 from sigmm_utils._support import checks
@@ -8,7 +7,6 @@ from sigmm_utils._support.estimates import Estimate
 from sigmm_utils._support.views import html_view
 from sigmm_utils.learning import Run
 from sigmm_utils.market import ExternalMarket, Floats
-from sigmm_utils.market.source import Stepper
 from sigmm_utils.policy import Policy
 from sigmm_utils.policy.base import check_requote_interval
 from sigmm_utils.signature.features import Features
@@ -60,7 +58,7 @@ class RecordedMarket(RecordedEpisodes, ExternalMarket):
 
         Without a `method` it learns a `BookPolicy`, and takes only `level` (at most 3), `letters`,
         `memory`, `nested` and `progress`. Nothing is random then, so every `seed` gives one policy.
-        Its `level` is that of the fading words, and `memory_level=1` is allowed but has no effect.
+        Its `level` is that of the fading words.
         With a `method`, that learner plays the ticks as a scenario whose fills follow the fitted
         law, so a tape with no fitted k is refused. It takes all of `sm.train`'s arguments, and by
         default has level 2 and all the market's `letters`. The ticks must have at least 9 episodes
@@ -71,22 +69,17 @@ class RecordedMarket(RecordedEpisodes, ExternalMarket):
             return train_on(self, level=level, **options)
         return train_as_scenario(self, method, level, seed, **options)
 
-    def evaluate(
-        self, policy: Any, episodes: int | None, seed: int, requote_interval: float | None
-    ) -> Score:
+    def evaluate(self, policy: Policy, episodes: int | None, seed: int) -> Score:
         """Score a policy on these ticks. Call it as `sm.evaluate(market, policy)`.
 
         Each episode is played once, and the score has them all, or only the first `episodes`.
         """
         count = len(self.starts)
         count = count if episodes is None else checks.whole("episodes", episodes, 1, count)
-        if requote_interval is not None:
-            policy = checks.instance("policy", policy, Policy)
-            policy = replace(policy, requote_interval=requote_interval)
         earned = rewards(self.replay(policy).episodes[:count], self.inventory_penalty)
-        return _RecordedScore(self, policy, checks.seed(seed), earned)  # type: ignore[arg-type]
+        return _RecordedScore(self, policy, seed, earned)  # type: ignore[arg-type]
 
-    def stepper(self, level: int, requote_interval: float | None, **features: Any) -> Stepper:
+    def stepper(self, level: int, requote_interval: float | None, **features: Any) -> Any:
         """Make the object through which `MarketEnv` plays these episodes, one event at a time."""
         features["memory"] = half_lives_of(self, features.get("memory", ()))
         seen = Features(level, **features, time_scale=_CLOSING_TIME * self.horizon)

@@ -1,22 +1,18 @@
 """What training on a tape gives back, and the words for it."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sigmm_utils._support.estimates import Estimate
-from sigmm_utils._support.plotting import plot_with
 from sigmm_utils._support.views import html_view
-from sigmm_utils.learning.run import Run, reward_to_mark
+from sigmm_utils.learning.run import Run
 from sigmm_utils.signature.features import Features
 from sigmm_utils.ticks.learn.forecast import MARKOUT_PARTS
 from sigmm_utils.ticks.learn.learner import Training
 from sigmm_utils.ticks.policy.book import BookPolicy, market_terms
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +23,7 @@ class RecordedRun(Run):
     ----------
     history
         A row for each `margin` of safety that was tried, with its mean `reward`, `stderr` and
-        `fills` an episode on the held-out stretch.
+        `fills` an episode on the held-out stretch. `plot` draws it.
     converged
         Always true, since nothing is iterated. See `policy.stands_aside` for the outcome.
     choices
@@ -52,11 +48,7 @@ class RecordedRun(Run):
     rejected: BookPolicy | None = None
     episodes: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
 
-    def plot(self, optimum: Any = None) -> "Figure":
-        """Draw the held-out reward at each margin of safety, with a line at any `optimum`."""
-        return plot_with(
-            "sigmm_utils.ticks.plots.training:margins", self.history, reward_to_mark(optimum)
-        )
+    _plotted_against = "margin", "Margin of safety asked of a fill (price units)"
 
     def _repr_html_(self) -> str:
         facts = [("held_out", self.held_out, "reward an episode on the held-out stretch")]

@@ -19,7 +19,7 @@ _SAMPLE_STEPS = 2_000  # in each
 
 
 class RecordedStepper:
-    """The `Stepper` of a `RecordedMarket`. Each episode is one of the tape's, drawn at random.
+    """As `MarketStepper`, on one of a tape's episodes at a time, where a queue decides the fills.
 
     A step ends at a fill, at a beat of the clock or, if the features read the tape, at any market
     order. The `unit` of an action is the mean distance from the mid that market orders reach.

@@ -21,8 +21,6 @@ _MOST_LETTERS_AT_LEVEL_TWO = 8  # with more, level 2 is tried only on request
 
 
 def train_on(market: RecordedEpisodes, progress: bool = False, **options: Any) -> RecordedRun:
-    if options.get("memory_level") == 1:  # the default of `Features`, which asks for nothing
-        del options["memory_level"]
     if others := sorted(options.keys() - {"level", "letters", "memory", "nested"}):
         raise ValueError(
             f"{others[0]} does not apply to a RecordedMarket without a method: its own learner "

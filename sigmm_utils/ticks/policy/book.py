@@ -10,9 +10,9 @@ import numpy as np
 from sigmm_utils._support import checks
 from sigmm_utils._support.checks import checked
 from sigmm_utils._support.views import html_view
-from sigmm_utils.market import SIDES, Floats
-from sigmm_utils.market.problem import MAX_INVENTORY
+from sigmm_utils.market import MAX_INVENTORY, SIDES, Floats
 from sigmm_utils.policy.heads import Head
+from sigmm_utils.policy.linear import in_order
 from sigmm_utils.policy.rule import Rule
 from sigmm_utils.policy.table import check_nodes
 from sigmm_utils.signature.features import AnyTerm, Features, Term
@@ -125,10 +125,8 @@ class BookPolicy(TrainedOnTicks):
         """Build the policy from the fields of its file. To open a file, use `load_policy`."""
         seen = Features(**features)
         names = [term.name for term in market_terms(seen)]
-        if any(set(coefficients[side]) != set(names) for side in SIDES):
-            raise ValueError("coefficients must name each term of the forecast, and no other")
-        by_side = [[coefficients[side][name] for name in names] for side in SIDES]
-        return cls(features=seen, coefficients=np.array(by_side), **fields)
+        rows = in_order("coefficients", [coefficients[side] for side in SIDES], names)
+        return cls(features=seen, coefficients=rows, **fields)
 
     @property
     def terms(self) -> tuple[AnyTerm, ...]:

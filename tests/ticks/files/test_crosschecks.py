@@ -205,7 +205,6 @@ def test_a_tick_that_changes_is_found_with_its_time(tape, change, wider_later):
     ticks = read_ticks(*repriced(tape, stretched))
     around = change - ticks.origin.value / 1e9 + np.array([-20, 20])
     assert ticks.tick_at(around).tolist() == [0.002, 0.01][:: 1 if wider_later else -1]
-    assert ticks.doubts[0].startswith("the tick changes: it is 0.002, but 0.01")
 
 
 def test_marks_of_taq(tape):

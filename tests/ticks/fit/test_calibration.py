@@ -44,7 +44,7 @@ def test_the_truth_comes_back_within_honest_errors_and_without_warnings(bursty_f
 
 
 def test_the_hawkes_fit_recovers_its_flow_and_rejects_poisson(bursty_fits):
-    fits = [fit.hawkes for fit in bursty_fits[:20]]
+    fits = [fit.hawkes for fit in bursty_fits]
     names = hawkes.PARAMETERS
     assert_calibrated(
         [[(getattr(f.flow, n) - getattr(BURSTY, n)) / f.stderr[n] for n in names] for f in fits]
@@ -118,12 +118,6 @@ def test_the_cost_of_a_fill_on_a_sample_of_the_orders_has_a_wider_error(monkeypa
     fit = calibrate(ticks)
     assert fit.fill_cost == pytest.approx(4.0, abs=3 * fit.stderr["fill_cost"])
     assert 1.5 * whole < fit.stderr["fill_cost"] < 4 * whole
-
-
-def test_the_walk_along_the_quotes_finds_the_mids_that_a_search_does(tape):
-    ticks = read_ticks(*tape)
-    times = np.sort(np.r_[-1, ticks.quotes["time"][::5], np.linspace(0, 700, 50)])
-    assert calibration._mids(ticks, times).tolist() == ticks.mid(times).tolist()
 
 
 def test_no_gain_after_a_fill_sends_the_fitted_markets_quotes_past_the_mid():

@@ -61,7 +61,7 @@ def test_a_policy_is_the_same_after_saving_pickling_and_training_again(
     for twin in (
         sm.load_policy(tmp_path / "policy.json"),
         pickle.loads(pickle.dumps(run)).policy,
-        sm.train(recorded, seed=7, memory_level=1).policy,
+        sm.train(recorded, seed=7).policy,
     ):
         assert fresh.replay(twin).decisions.equals(expected)
 
