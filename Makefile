@@ -18,11 +18,12 @@ figures: .venv/.installed  ## run every notebook, and write figures/
 notebooks: .venv/.installed  ## the same run, saving its outputs in notebooks/ too
 	$(BIN)/sigmm reproduce --in-place
 
-# BLAS threads spin while they wait, which would slow the other test processes.
+# BLAS threads spin while they wait, which would slow the other test processes. mypy needs one
+# core, so it runs beside the tests.
 test: .venv/.installed-dev
 	$(BIN)/ruff check .
-	$(BIN)/mypy
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest $(PYTEST_FLAGS)
+	$(BIN)/mypy & types=$$!; \
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest $(PYTEST_FLAGS) && wait $$types
 
 docs: .venv/.installed-docs  ## build the site in build/docs; a warning or a broken link fails it
 	$(BIN)/python -m sphinx -E -W -q -c docs . build/docs

@@ -1,3 +1,5 @@
+import gc
+
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
@@ -7,6 +9,9 @@ import sigmm_utils as sm
 # No test may fail because a kernel was compiling, or because another process had the core.
 settings.register_profile("untimed", deadline=None, suppress_health_check=[HealthCheck.too_slow])
 settings.load_profile("untimed")
+
+# numba and matplotlib make many small objects, and collecting them often takes a tenth of the time.
+gc.set_threshold(100_000)
 
 SMALL = {"horizon": 20.0, "max_inventory": 3}
 MARKETS = {
