@@ -106,7 +106,7 @@ def warm(call: str, given: dict[str, Any]) -> float:
 
 
 def process(*arguments: str) -> float:
-    quiet = {"stdout": subprocess.DEVNULL, "check": True}
+    quiet = {"capture_output": True, "check": True}
     return timed(partial(subprocess.run, [sys.executable, "-W", "ignore", *arguments], **quiet))
 
 

@@ -5,7 +5,6 @@ import math
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.signal import lfilter
 
 from sigmm_utils._support import checks
 from sigmm_utils.market import ASK, BID, Bachelier, Floats, Hawkes, Market, Poisson, by_side
@@ -149,6 +148,8 @@ def _unit_drift(
     times: Floats, reversion: float, random: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """A stationary Ornstein–Uhlenbeck process of unit variance, and its integral, at `times`."""
+    from scipy.signal import lfilter  # which is slow to import
+
     step, kept = 1 / (reversion * SIGNAL_STEPS), math.exp(-1 / SIGNAL_STEPS)
     steps = (times / step).astype(int)
     shocks = random.normal(size=steps[-1] + 1)

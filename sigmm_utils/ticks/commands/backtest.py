@@ -15,7 +15,7 @@ import pandas as pd
 from sigmm_utils._support import views
 from sigmm_utils._support.replacing import replacing_together
 from sigmm_utils.batch.numbers import numbers_json
-from sigmm_utils.plots.style import render
+from sigmm_utils.plots.style import render, render_files
 from sigmm_utils.ticks.commands.reading_flags import add_reading_arguments, read, show
 from sigmm_utils.ticks.files.sources import check_size, expand
 from sigmm_utils.ticks.learn.training import check_rows
@@ -86,9 +86,9 @@ def run(arguments: argparse.Namespace) -> int:
 def _files(study: Backtest, ticks: Ticks, arguments: argparse.Namespace) -> dict[str, str | bytes]:
     figures = {"profit": plot_backtest(study), "sensitivity": plot_sensitivity(study)}
     files: dict[str, Any] = {
-        f"{name}.{kind}": render(figure, kind)
+        f"{name}.{kind}": content
         for name, figure in figures.items()
-        for kind in ("png", "pdf")
+        for kind, content in render_files(figure).items()
     }
     files["report.html"] = _report_page(study, ticks)
     episodes = pd.concat(study.episodes, names=["policy", "episode"])

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import expm
-from scipy.stats import kstest
 
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils._support.views import Fact, as_text, html_view
@@ -50,6 +49,8 @@ class HawkesFit:
     @property
     def distance(self) -> dict[str, float]:
         """The Kolmogorov–Smirnov distance of each model's residuals from a unit exponential."""
+        from scipy.stats import kstest  # which is slow to import
+
         return {
             model: float(kstest(waits, "expon", method="asymp")[0])
             for model, waits in self.residuals.items()

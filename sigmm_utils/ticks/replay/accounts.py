@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from sigmm_utils._support.estimates import Estimate
-from sigmm_utils.market import ASK, Floats
-from sigmm_utils.ticks.replay.feed import Feed, episode_of, mid
+from sigmm_utils.market import Floats
+from sigmm_utils.ticks.replay.feed import Feed, mid
 from sigmm_utils.ticks.replay.matching import CLOSING, Log
 from sigmm_utils.ticks.replay.rules import Rules
 
@@ -19,11 +19,12 @@ Columns = dict[str, np.ndarray]
 def trades_of(feed: Feed, log: Log) -> Columns:
     """The maker's fills and the trade that closes each episode, in order. `bought` is in orders."""
     filled, events = log.filled(), feed.events
-    episode, bought = episode_of(feed, filled["event"]), np.where(filled["side"] == ASK, -1, 1)
+    counts = np.diff(np.searchsorted(filled["event"], feed.edges))
+    episode, bought = np.arange(len(counts)).repeat(counts), 2.0 * filled["side"] - 1
     left = np.bincount(episode, bought, len(feed.starts))
     ends = np.flatnonzero(left)
-    last = events["book"][feed.edges[ends + 1] - 1]
-    bid, ask = feed.books.bid[last], feed.books.ask[last]
+    book = events["book"][feed.edges[ends + 1] - 1]
+    bid, ask = feed.books.bid[book], feed.books.ask[book]
     trades = {
         "episode": (episode, ends),
         "time": (events["time"][filled["event"]], feed.starts[ends] + feed.horizon),
@@ -32,23 +33,23 @@ def trades_of(feed: Feed, log: Log) -> Columns:
         "mid": (filled["mid"], (bid + ask) / 2),
         "cause": (filled["cause"], np.full(len(ends), CLOSING)),
     }
-    order = np.argsort(np.concatenate(trades["episode"]), kind="stable")
-    return {name: np.concatenate(parts)[order] for name, parts in trades.items()}
+    after_fills = np.searchsorted(episode, ends, "right")
+    return {name: np.insert(fills, after_fills, last) for name, (fills, last) in trades.items()}
 
 
 def accounts(feed: Feed, trades: Columns, rules: Rules) -> Columns:
     """The columns of `Replay.episodes`."""
     episode, time, bought, price, mids, cause = trades.values()
     total, closing = partial(np.bincount, episode, minlength=len(feed.starts)), cause == CLOSING
-    for_one_unit = {
-        "spread": bought * (mids - price) * ~closing,
-        "inventory": bought * (mid(feed, feed.edges[1:] - 1)[episode] - mids),
-        "closing": bought * (mids - price) * closing,
-        "fees": -np.abs(bought) * rules.fee_at(price, closing),
+    edge, last_mids = bought * (mids - price), mid(feed, feed.edges[1:] - 1)
+    parts = {
+        "spread": rules.size * total(edge * ~closing),
+        "inventory": rules.size * total(bought * (last_mids[episode] - mids)),
+        "closing": rules.size * total(edge * closing),
+        "fees": -rules.size * total(np.abs(bought) * rules.fee_at(price, closing)),
     }
-    parts = {name: rules.size * total(part) for name, part in for_one_unit.items()}
     held, remaining = bought.cumsum(), feed.starts[episode] + feed.horizon - time
-    exposure = total((held**2 - (held - bought) ** 2) * remaining)
+    exposure = total(bought * (2 * held - bought) * remaining)  # the rise in Q², until the end
     columns = {"start": feed.starts, "profit": np.sum([*parts.values()], axis=0), **parts}
     columns |= {"fills": total(~closing), "exposure": exposure}
     return {name: values + 0.0 for name, values in columns.items()}  # which turns −0 into 0

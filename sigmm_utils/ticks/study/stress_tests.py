@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.signal import correlate
 
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.market import Floats
@@ -65,6 +64,8 @@ def measured_lead(ticks: Ticks, name: str, longest: float) -> float:
     A clock that runs early moves the peak of their correlation by as much. A signal that the mid
     follows gradually has its peak near zero.
     """
+    from scipy.signal import correlate  # which is slow to import
+
     step = max(_LEAD_STEP, ticks.duration / _LEAD_POINTS)
     times = ticks.locate(np.arange(0, ticks.duration, step))[0]
     quotes = ticks.quotes.iloc[np.searchsorted(ticks.quotes["time"], times, "right") - 1]
