@@ -258,8 +258,8 @@ def _set_events(market: Dynamics, rule: Rule, work: Workspace, first: int) -> No
 
 @inline
 def _bought(steps: Lanes, lane: int) -> int:
-    side, size = steps.side[lane], steps["size"][lane]
-    return size if side == BID else -size if side == ASK else 0
+    """With no branch, since the side of a fill cannot be foreseen."""
+    return steps["size"][lane] * (int(steps.side[lane] == BID) - int(steps.side[lane] == ASK))
 
 
 @inline
