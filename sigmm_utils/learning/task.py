@@ -77,9 +77,7 @@ def check_recipe(recipe: object) -> Recipe:
     """The recipe of this name, or the one given."""
     if isinstance(recipe, Recipe):
         return Recipe(*map(checks.flag, Recipe._fields, recipe))
-    if isinstance(recipe, str) and recipe in RECIPES:
-        return RECIPES[recipe]
-    raise ValueError(f"recipe must be 'tuned', 'paper' or a Recipe, got {recipe!r:.80}")
+    return RECIPES[checks.one_of("recipe, if it is not a Recipe,", recipe, RECIPES)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -48,6 +48,11 @@ class Fold(NamedTuple):
     replayed: Ticks
     run: RecordedRun
 
+    @property
+    def policy(self) -> Policy:
+        """The policy that was learned, and then replayed."""
+        return self.run.policy
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest:
@@ -121,7 +126,7 @@ class Backtest:
     @property
     def policy(self) -> Policy:
         """The policy of the last fold, which is the latest one to have been tested."""
-        return self.folds[-1].run.policy
+        return self.folds[-1].policy
 
     @cached_property
     def break_even_fee(self) -> float | None:
@@ -270,7 +275,7 @@ class Backtest:
 
     def _trading(self) -> str:
         fills, joined = (self.episodes[name]["fills"].mean() for name in ("learned", "always_join"))
-        aside = sum(fold.run.policy.stands_aside for fold in self.folds)
+        aside = sum(fold.policy.stands_aside for fold in self.folds)
         refusal = (
             f" In {aside} of {len(self.folds)} fold(s) training chose not to quote, since its "
             "held-out reward, after the inventory penalty, was not two errors above zero."

@@ -116,7 +116,7 @@ def _trained(stretches: Iterable[Any], horizon: float, settings: dict[str, Any])
 
 def _policies(fold: Fold, notes: list[str]) -> dict[str, Policy]:
     """Those that show what an input is worth are trained only where they could differ."""
-    known, chosen, learned = fold.market, fold.run.choices["level"], fold.run.policy
+    known, chosen, learned = fold.market, fold.run.choices["level"], fold.policy
     policies: dict[str, Policy] = {"learned": learned}
     policies["always_join"] = always_join(known.horizon, known.max_inventory)
     policies["no_signals"] = train(known, letters=()).policy if chosen else learned
@@ -155,13 +155,13 @@ def _replayed(trained: Iterable[Fold], clock_error: float | None) -> Backtest:
     notes: list[str] = []
     for fold in trained:
         ticks, rules = fold.replayed, vars(fold.market.rules)
-        learned = replay(ticks, fold.run.policy, **rules)
+        learned = replay(ticks, fold.policy, **rules)
         episode = learned.trades["episode"] + sum(map(len, tables["learned"]))
         folds.append(fold)
         trades.append(learned.trades.assign(episode=episode, fold=len(folds)))
         notes, messages = [*notes, *learned.notes], messages + learned.messages
         for name, policy in _policies(fold, notes).items():
-            result = learned if policy is fold.run.policy else replay(ticks, policy, **rules)
+            result = learned if policy is fold.policy else replay(ticks, policy, **rules)
             tables[name].append(result.episodes)
             moves[name].append(result.markout_totals)
 
@@ -173,7 +173,7 @@ def _replayed(trained: Iterable[Fold], clock_error: float | None) -> Backtest:
     by_latency = {market.latency: episodes["learned"]}
     for latency in {each for each in LATENCIES if each <= market.horizon} - {market.latency}:
         changed = ((fold.replayed, replace(market.rules, latency=latency)) for fold in folds)
-        idle = all(fold.run.policy.stands_aside for fold in folds)
+        idle = all(fold.policy.stands_aside for fold in folds)
         by_latency[latency] = episodes["learned"] if idle else _learned_under(folds, changed)
     return Backtest(
         folds=tuple(folds),
@@ -193,7 +193,7 @@ def _replayed(trained: Iterable[Fold], clock_error: float | None) -> Backtest:
 
 def _learned_under(folds: Sequence[Fold], changed: Iterable[tuple[Ticks, Rules]]) -> pd.DataFrame:
     """The episodes of each fold's policy, on the ticks and under the rules given for that fold."""
-    pairs = zip((fold.run.policy for fold in folds), changed, strict=True)
+    pairs = zip((fold.policy for fold in folds), changed, strict=True)
     parts = [replay(ticks, policy, **vars(rules)).episodes for policy, (ticks, rules) in pairs]
     return _pooled(parts, folds[0].market)
 
