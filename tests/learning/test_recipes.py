@@ -66,8 +66,8 @@ def test_a_recipe_survives_json():
     [
         ("natural", "paper", "'natural', which is not in the paper"),
         ("natural", sm.Recipe(band=False), "'natural', which is not in the paper"),
-        ("ppo", "papers", "recipe must be 'tuned', 'paper' or a Recipe"),
-        ("ppo", (True,) * 4, "recipe must be"),
+        ("ppo", "papers", "not a Recipe, must be one of 'tuned', 'paper'"),
+        ("ppo", (True,) * 4, "not a Recipe, must be"),
         ("ppo", sm.Recipe(band="no"), "band must be True or False"),
     ],
 )
