@@ -7,6 +7,14 @@
 2.0
 """
 
-from sigmm_utils.theory.functional import Functional, alphabet, shuffle, word
-from sigmm_utils.theory.linearisation import inventory_gain, objective, revenue, tilde
-from sigmm_utils.theory.market_path import MarketPath, Signature, pair
+from sigmm_utils.theory.functional import Functional as Functional
+from sigmm_utils.theory.functional import alphabet as alphabet
+from sigmm_utils.theory.functional import shuffle as shuffle
+from sigmm_utils.theory.functional import word as word
+from sigmm_utils.theory.linearisation import inventory_gain as inventory_gain
+from sigmm_utils.theory.linearisation import objective as objective
+from sigmm_utils.theory.linearisation import revenue as revenue
+from sigmm_utils.theory.linearisation import tilde as tilde
+from sigmm_utils.theory.market_path import MarketPath as MarketPath
+from sigmm_utils.theory.market_path import Signature as Signature
+from sigmm_utils.theory.market_path import pair as pair
