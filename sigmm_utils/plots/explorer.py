@@ -9,7 +9,7 @@ from ipywidgets import SelectionSlider, interactive
 
 from sigmm_utils._support import checks
 from sigmm_utils._support.estimates import Estimate
-from sigmm_utils._support.showing import is_watched
+from sigmm_utils._support.showing import current_kernel, is_watched
 from sigmm_utils.learning import DivergenceError, train
 from sigmm_utils.market import Bachelier, Market, Poisson
 from sigmm_utils.optimum import solve
@@ -57,7 +57,7 @@ class Explorer:
         self._seed = checks.seed(seed)
 
     def _ipython_display_(self) -> None:
-        if is_watched():
+        if current_kernel() and is_watched():
             display(interactive(self.show, **self.sliders))
         else:
             print(WITHOUT_READER)
