@@ -57,11 +57,6 @@ class ExponentialUtility(Checked):
         losses = np.expm1(-self.risk_aversion * (wealth - least))
         return float(least - np.log1p(losses.mean()) / self.risk_aversion)
 
-    def weighty_episodes(self, wealth: Floats) -> float:
-        """On how many of these amounts their certainty equivalent rests: Kish's effective size."""
-        weights = np.exp(-self.risk_aversion * (wealth - wealth.min()))
-        return float(weights.sum() ** 2 / np.sum(weights**2))
-
     def in_money(self, wealth: Floats, reference: float | None = None) -> Floats:
         """The utility of each `wealth`, shifted and scaled to touch the line U = W at `reference`.
 

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from sigmm_utils.market import Floats
-from sigmm_utils.plots.style import BLACK, BLUE, GREY, in_print, page_figure
+from sigmm_utils.plots.style import BLUE, GREY, in_print, page_figure
 
 
 @in_print()
@@ -46,7 +46,7 @@ def linearisation(
 
     lines = [learning.plot(curve, color=BLUE, alpha=0.6)[0] for curve in learning_curves]
     lines[0].set_label("One seed")
-    learning.axhline(optimum, color=BLACK, linestyle="--", label="Exact optimum")
+    learning.axhline(optimum, color="black", linestyle="--", label="Exact optimum")
     learning.set(title="Algorithm 1", xlabel="Iteration", ylabel="Mean reward of a batch (\\$)")
     for axes in panels:
         axes.legend(loc="upper center", bbox_to_anchor=(0.4, -0.25), handlelength=1.6)

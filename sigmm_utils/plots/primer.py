@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter
 
 from sigmm_utils.plots.quotes import ASK_COLOUR, BID_COLOUR, zero_line
-from sigmm_utils.plots.style import BLACK, GREEN, GREY, in_print, legend_below, page_figure
+from sigmm_utils.plots.style import GREEN, GREY, in_print, legend_below, page_figure
 from sigmm_utils.policy import SignaturePolicy
 from sigmm_utils.studies.primer import CLOCK, PURCHASES, SALES, History, Imitation
 
@@ -26,7 +26,7 @@ def histories(named: Mapping[str, History]) -> Figure:
         counts.plot(time, sales, color=ASK_COLOUR, linewidth=2.5, label=AXIS_LABELS[SALES])
         counts.plot(time, purchases, "--", color=BID_COLOUR, lw=2, label=AXIS_LABELS[PURCHASES])
         counts.set_title(name)
-        held.plot(time, purchases - sales, color=BLACK)
+        held.plot(time, purchases - sales, color="black")
         held.fill_between(time, purchases - sales, color=BESIDE)
         held.set_xlabel(AXIS_LABELS[CLOCK])
     for axes, label in zip(grid[:, 0], ("Fills", "Inventory, b − a"), strict=True):
@@ -74,7 +74,7 @@ def imitation(imitations: Mapping[int, Imitation]) -> Figure:
     figure = page_figure(2.1)
     panels = figure.subplots(1, len(imitations), sharex=True, sharey=True, squeeze=False)[0]
     for axes, (level, fit) in zip(panels, imitations.items(), strict=True):
-        axes.axline((0, 0), slope=1, color=BLACK, linewidth=0.7)
+        axes.axline((0, 0), slope=1, color="black", linewidth=0.7)
         axes.plot(fit.true[:600], fit.fitted[:600], ".", color=GREEN, markersize=1.5, alpha=0.6)
         axes.set_title(f"Level {level}, {fit.words} words\nR² = {fit.explained:.3f}")
         axes.set(xlabel="The rule", xlim=(-1.1, 1.1), ylim=(-1.5, 1.5))
@@ -108,7 +108,7 @@ def quote(history: History, policy: SignaturePolicy) -> Figure:
     before_fills = np.arange(1, len(time) - 1, 2)
     sold = history.segments[before_fills, SALES] > 0
     prices = np.where(sold, ask[before_fills], -bid[before_fills])
-    path.plot(time[before_fills], prices, "o", color=BLACK, label="A fill")
+    path.plot(time[before_fills], prices, "o", color="black", label="A fill")
     zero_line(path)
     path.set(title="Both quotes", xlabel=AXIS_LABELS[CLOCK], ylabel="Quote less the mid (\\$)")
     legend_below(figure)
@@ -123,7 +123,7 @@ def _two_areas(axes: Axes, history: History, across: int, up: int) -> None:
     axes.fill([*x, x[-1]], [*y, 0], color=UNDER, label=f"{under} = {values[under]:g}")
     if beside != under:
         axes.fill([*x, 0], [*y, y[-1]], color=BESIDE, label=f"{beside} = {values[beside]:g}")
-    axes.plot(x, y, color=BLACK, linewidth=1.8)
+    axes.plot(x, y, color="black", linewidth=1.8)
     axes.set(xlabel=AXIS_LABELS[across], ylabel=AXIS_LABELS[up], ylim=(-0.04 * y[-1], 1.3 * y[-1]))
     axes.set_yticks(np.unique(y))
     if across != CLOCK:

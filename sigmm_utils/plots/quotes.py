@@ -11,16 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sigmm_utils.market import Floats, Market
-from sigmm_utils.plots.style import (
-    BLACK,
-    GREEN,
-    GREY,
-    ORANGE,
-    SKY,
-    in_print,
-    legend_below,
-    page_figure,
-)
+from sigmm_utils.plots.style import GREEN, GREY, ORANGE, SKY, in_print, legend_below, page_figure
 from sigmm_utils.policy import Policy
 from sigmm_utils.studies import quoting
 
@@ -51,7 +42,7 @@ def reactions(policy: Policy) -> Figure:
     for axes, (event, (ages, offsets)) in zip(panels, after.items(), strict=True):
         if on_book:  # where a side is often off, and a change from off has no size
             _quotes(axes, ages, offsets, best)
-            axes.plot(ages, _from_mid(calm), color=BLACK, linewidth=0.6, label="No event")
+            axes.plot(ages, _from_mid(calm), color="black", linewidth=0.6, label="No event")
         else:
             _both_sides(axes, ages, _from_mid(offsets) - _from_mid(calm))
             axes.set_ylabel("Rise in the quote (price units)")
@@ -70,7 +61,7 @@ def in_market(
     skew, held, spread = figure.subplots(1, 3)
     lines = [(policy, {"color": GREEN, "linewidth": 1.8, "label": label})]
     if optimum is not None:
-        lines.append((optimum, {"color": BLACK, "linestyle": "--", "label": "Exact optimum"}))
+        lines.append((optimum, {"color": "black", "linestyle": "--", "label": "Exact optimum"}))
     for each, line in lines:
         means, spreads = quoting.mean_quotes(market, each)
         skew.plot(means[["ask", "bid"]] * [1, -1], marker=".", **line)
@@ -102,7 +93,7 @@ def training(
         low, high = y - 1.96 * error, y + 1.96 * error
         axes.fill_between(x, low, high, color=GREEN, alpha=0.2, lw=0, label="95% interval")
         for name, reward in marks.items():
-            axes.axhline(reward, color=BLACK, linestyle="--", label=name)
+            axes.axhline(reward, color="black", linestyle="--", label=name)
         axes.set_ylabel("Reward of an episode")
         axes.locator_params("x", nbins=3)
         axes.xaxis.set_major_formatter("{x:,.10g}")

@@ -19,9 +19,9 @@ Look = dict[str, Any]  # how matplotlib draws one line
 # Okabe and Ito's palette.
 BLUE, VERMILION, GREEN = "#0072B2", "#D55E00", "#009E73"
 ORANGE, PURPLE, SKY = "#E69F00", "#CC79A7", "#56B4E9"
-BLACK, GREY = "#000000", "#7F7F7F"
+GREY = "#7F7F7F"
 
-COLOURS = {"reinforce": BLUE, "ppo": VERMILION, "natural": GREEN, "optimum": BLACK}
+COLOURS = {"reinforce": BLUE, "ppo": VERMILION, "natural": GREEN, "optimum": "black"}
 METHODS = ("Sig-REINFORCE", "Sig-PPO", "Natural gradient")  # these take the first three looks
 MARKERS, DASHES = "os^DvPX", ("-", "-.", ":")
 SEED: Look = {"linestyle": "", "markerfacecolor": "none", "markeredgewidth": 0.7}
@@ -126,14 +126,9 @@ class _StyledFigure(Figure):
         return {"image/png": render(self, "png", 100)}
 
 
-def new_figure(width: float = 9.0, height: float = 3.6) -> Figure:
+def new_figure(width: float, height: float, title: str = "") -> Figure:
     """A figure that pyplot does not hold, so it is shown once and freed."""
-    return _StyledFigure(figsize=(width, height), layout="constrained")
-
-
-def titled_figure(title: str, width: float = 9.0, height: float = 3.6) -> Figure:
-    """A `new_figure` with `title` above it, unless that is empty."""
-    figure = new_figure(width, height + 0.3 * bool(title))
+    figure = _StyledFigure(figsize=(width, height + 0.3 * bool(title)), layout="constrained")
     if title:
         figure.suptitle(title, fontweight="bold", fontsize="medium")
     return figure
@@ -146,7 +141,7 @@ def page_figure(height: float) -> Figure:
 
 def looks(names: Iterable[str]) -> dict[str, Look]:
     """A colour of the style, a dash and a marker for each name. Our methods keep their own."""
-    colours = rcParams["axes.prop_cycle"].by_key().get("color", [BLACK])
+    colours = rcParams["axes.prop_cycle"].by_key().get("color", ["black"])
     ours, spare = {name: place for place, name in enumerate(METHODS)}, count(len(METHODS))
 
     def look(name: str) -> Look:

@@ -10,7 +10,7 @@ import seaborn as sns
 from matplotlib.figure import Figure
 
 from sigmm_utils._support.estimates import Estimate
-from sigmm_utils.plots.style import BLACK, COLOURS, in_print, page_figure, plain_text
+from sigmm_utils.plots.style import COLOURS, in_print, page_figure, plain_text
 
 Row = dict[str, Any]
 
@@ -89,7 +89,7 @@ def _points(rows: list[Row], name: str, others: list[str], results: list[str]) -
 def _palette(results: list[str]) -> dict[str, Any]:
     """A method's first result has its colour, and an exact reward is black."""
     unused, spare = dict(COLOURS), cycle(sns.color_palette("Dark2")[2:])
-    own = {n: BLACK if n.endswith(MARKS) else unused.pop(n.split("_")[0], None) for n in results}
+    own = {n: "black" if n.endswith(MARKS) else unused.pop(n.split("_")[0], None) for n in results}
     return {_text(name): colour or next(spare) for name, colour in own.items()}
 
 

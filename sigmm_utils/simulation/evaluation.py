@@ -270,7 +270,8 @@ def _exponential_utilities(market: Market, policy: Policy, episodes: int, key: n
 
     utility = ExponentialUtility(2 * market.risk_weight)
     wealth = np.concatenate(list(in_threads(play, _tasks(simulator, episodes))))
-    weighty = utility.weighty_episodes(wealth)
+    weights = np.exp(-utility.risk_aversion * (wealth - wealth.min()))
+    weighty = weights.sum() ** 2 / np.sum(weights**2)  # Kish's effective number of episodes
     if weighty < min(_FEWEST_WEIGHTY, episodes / 10):
         warnings.warn(
             f"the certainty equivalent rests on the worst {weighty:.0f} or so of {episodes:,} "

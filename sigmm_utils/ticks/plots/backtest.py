@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.plots import style
 from sigmm_utils.plots.quotes import zero_line
-from sigmm_utils.plots.style import GREEN, GREY, legend_below, styled, titled_figure
+from sigmm_utils.plots.style import GREEN, GREY, legend_below, new_figure, styled
 from sigmm_utils.ticks.plots import panels
 from sigmm_utils.ticks.plots.panels import INTERVALS, PlottedPolicy, band, bars
 from sigmm_utils.ticks.replay.rules import FEE_UNITS
@@ -25,7 +25,7 @@ POLICY_COLOURS = {"learned": GREEN, "always_join": style.ORANGE, "closed_form": 
 @styled
 def plot_backtest(study: Backtest, title: str = "") -> Figure:
     """Draw the learned policy beside its baselines: profit and its parts, fills, and markouts."""
-    figure = titled_figure(title, 10.0, 6.6)
+    figure = new_figure(10.0, 6.6, title)
     for axes, draw in zip(figure.subplots(2, 2).flat, _BESIDE_BASELINES, strict=True):
         draw(axes, study)
     legend_below(figure, title=INTERVALS)
@@ -35,7 +35,7 @@ def plot_backtest(study: Backtest, title: str = "") -> Figure:
 @styled
 def plot_sensitivity(study: Backtest, title: str = "") -> Figure:
     """Draw how the learned result moves with latency and fee, and what its inputs added."""
-    figure = titled_figure(title, 11.0, 3.9)
+    figure = new_figure(11.0, 3.9, title)
     for axes, draw in zip(figure.subplots(1, 3), _SENSITIVITIES, strict=True):
         draw(axes, study)
     legend_below(figure, title=INTERVALS)
@@ -47,7 +47,7 @@ def single_panels(study: Backtest) -> list[Figure]:
 
     @styled
     def alone(draw: Any) -> Figure:
-        figure = style.new_figure(3.9, 3.1)
+        figure = new_figure(3.9, 3.1)
         draw(axes := figure.subplots(), study)
         if axes.get_legend_handles_labels()[0]:
             legend_below(figure)
@@ -141,13 +141,13 @@ def _money(study: Backtest) -> str:
 @styled
 def plot_known_tapes(results: Mapping[str, TapeResult]) -> Figure:
     """Draw what was earned on each simulated tape, beside that tape's exact optimum."""
-    figure = titled_figure("Simulated ticks, not a real market", 2.4 * len(results) + 0.4, 3.6)
+    figure = new_figure(2.4 * len(results) + 0.4, 3.6, "Simulated ticks, not a real market")
     for place, (name, result) in enumerate(results.items(), start=1):
         axes = figure.add_subplot(1, len(results), place)
         axes.use_sticky_edges = False  # so that an optimum of zero is not at the frame
         colours = POLICY_COLOURS["learned"], POLICY_COLOURS["closed_form"]
         bars(axes, np.arange(2), [result.learned, result.closed_form], colours)
-        optimum = axes.axhline(result.optimum, color=style.BLACK, ls="--", lw=1.2)
+        optimum = axes.axhline(result.optimum, color="black", ls="--", lw=1.2)
         zero_line(axes)
         learned = result.learned if result.fills else "never traded"
         labels = [f"Learned\n{learned}", f"Closed form\n{result.closed_form}"]

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils.plots import style
-from sigmm_utils.plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, styled, titled_figure
+from sigmm_utils.plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, new_figure, styled
 from sigmm_utils.ticks import Calibration, Replay
 from sigmm_utils.ticks.plots import panels
 
@@ -17,7 +17,7 @@ from sigmm_utils.ticks.plots import panels
 @styled
 def plot_calibration(fit: Calibration, title: str = "") -> Figure:
     """Draw how well a calibration fits: the depths that orders reach, and the times they come."""
-    figure = titled_figure(title)
+    figure = new_figure(9.0, 3.6, title)
     law, timing = figure.subplots(1, 2)
     _draw_law(law, fit)
     _draw_rescaling(timing, fit)
@@ -63,7 +63,7 @@ def _draw_rescaling(axes: Axes, fit: Calibration) -> None:
 @styled
 def plot_replays(replays: Mapping[str, Replay], title: str = "") -> Figure:
     """Draw each named replay: the parts of its profit, its running total, and its markouts."""
-    figure = titled_figure(title, 11.0, 3.9)
+    figure = new_figure(11.0, 3.9, title)
     parts, total, markouts = figure.subplots(1, 3, width_ratios=[1.35, 1, 1.1])
     policies = []
     for (label, replay), colour in zip(replays.items(), cycle((PURPLE, GREEN, ORANGE, BLUE))):
