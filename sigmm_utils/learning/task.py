@@ -73,7 +73,7 @@ def describe(recipe: Recipe) -> str:
     return "paper recipe" if recipe == PAPER else "tuned recipe" + f" without {off}" * bool(off)
 
 
-def check_recipe(recipe: object) -> Recipe:
+def check_recipe(recipe: Recipe | str) -> Recipe:
     """The recipe of this name, or the one given."""
     if isinstance(recipe, Recipe):
         return Recipe(*map(checks.flag, Recipe._fields, recipe))

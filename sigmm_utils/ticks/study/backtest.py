@@ -11,9 +11,9 @@ import pandas as pd
 from sigmm_utils._support.estimates import Estimate
 from sigmm_utils._support.plotting import plot_with
 from sigmm_utils._support.views import Fact, as_text, html_view
-from sigmm_utils.policy import Policy
 from sigmm_utils.ticks import RecordedMarket, Ticks
 from sigmm_utils.ticks.learn.report import RecordedRun
+from sigmm_utils.ticks.policy.book import BookPolicy
 from sigmm_utils.ticks.replay.rules import FEE_UNITS
 from sigmm_utils.ticks.study.fees import at_other_fees, break_even_fee
 from sigmm_utils.ticks.study.stress_tests import CLOCK_ERRORS
@@ -49,7 +49,7 @@ class Fold(NamedTuple):
     run: RecordedRun
 
     @property
-    def policy(self) -> Policy:
+    def policy(self) -> BookPolicy:
         """The policy that was learned, and then replayed."""
         return self.run.policy
 
@@ -124,7 +124,7 @@ class Backtest:
         }
 
     @property
-    def policy(self) -> Policy:
+    def policy(self) -> BookPolicy:
         """The policy of the last fold, which is the latest one to have been tested."""
         return self.folds[-1].policy
 
