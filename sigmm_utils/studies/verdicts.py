@@ -52,10 +52,12 @@ def _of_setup(rows: list[Row]) -> str:
 
 
 def _why(rows: list[Row], verdict: str) -> str:
-    """The set-ups in which a statement holds, or the reasons of the rows that decide it."""
+    """How a statement fares in its set-ups, or the reasons of the rows that decide it."""
+    setups = {name: _of_setup(own) for name, own in grouped(rows, "setup").items()}
     if verdict == DEPENDS:
-        good = (name for name, own in grouped(rows, "setup").items() if _of_setup(own) == HOLDS)
-        return f"it holds {' and '.join(good)}"
+        return "it holds " + " and ".join(name for name in setups if setups[name] == HOLDS)
+    if verdict == UNDECIDED and len(setups) > 1:
+        return "; ".join(f"{name}: {found}" for name, found in setups.items())
     deciding = [row for row in rows if row["verdict"].removesuffix(QUICK) == verdict]
     if verdict == FAILS and len(deciding) < len(rows):
         return f"it needs all its parts, and fails in {len(deciding)} of our {len(rows)} measures"

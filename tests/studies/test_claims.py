@@ -81,6 +81,9 @@ def test_a_verdict_that_seems_to_contradict_its_interval_has_its_reason():
     assert not replace(GAP, above=-math.inf, below=2).reason
     rows = judge([replace(GAP, setup="here"), replace(GAP, above=5, setup="there")], sm.Market())
     assert "| it holds here |" in summary_table(rows)
+    unsure = replace(GAP, above=float(np.mean(GAP.values)), setup="here")
+    rows = judge([unsure, replace(GAP, above=5, setup="there")], sm.Market())
+    assert "| here: undecided; there: does not hold |" in summary_table(rows)
 
 
 def test_the_seeds_that_an_undecided_claim_asks_for_would_decide_it():
