@@ -24,7 +24,7 @@ def files_in(folder):
 
 def report_with_figure(**parameters):
     report = Report("toy", parameters)
-    figure = new_figure()
+    figure = new_figure(9.0, 3.6)
     figure.subplots().plot([1, 3, 2])
     report.figure("line", figure)
     report.record("reward", np.float64(1.5), np.inf)
