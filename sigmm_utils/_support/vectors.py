@@ -19,11 +19,14 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
+from numba.core import cgutils, registry
 
 from sigmm_utils._support.compiled import emitted_by, inline
 
-WIDTH = 16
+# A vector fills four registers, so that two readouts fit in the processor's. numba files its cached
+# kernels under these same features, so none is loaded at another width. No result depends on it.
+_, _, _FEATURES = registry.cpu_target.target_context.codegen().magic_tuple()
+WIDTH = 32 if "+avx512f" in _FEATURES else 16
 GROUP = 32  # lanes that the simulator plays together, and the most in one pass of a compiled loop
 
 

@@ -75,7 +75,7 @@ class Quoter:
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A copy goes its own way, so it can try out what an event would do."""
         Quoter.__init__(self, state["_policy"])
-        self._state[:] = state["_state"]
+        self._state[:, 0] = state["_state"][:, 0]  # another processor may have other lanes
         vars(self).update(state, _state=self._state)
 
     def update(

@@ -49,7 +49,8 @@ def python(program, folder=None, **variables):
 
 def test_plain_python_gives_what_kernels_give_and_the_start_method_is_left_to_the_user():
     *compiled, start_method = python(SMALL_RUN + THREADS_AND_THEN_SPAWN).split()
-    plain = python(SMALL_RUN, NUMBA_DISABLE_JIT="1").split()
+    # A generic processor has the narrower vectors, which must change no result either.
+    plain = python(SMALL_RUN, NUMBA_DISABLE_JIT="1", NUMBA_CPU_NAME="generic").split()
     assert np.array(plain, float) == pytest.approx(np.array(compiled, float), rel=1e-9)
     assert start_method == "spawn"
 
