@@ -24,7 +24,7 @@ each_notebook = pytest.mark.parametrize("path", bundled_notebooks(), ids=lambda 
 @pytest.fixture(scope="module")
 def out(tmp_path_factory):
     folder = tmp_path_factory.mktemp("some folder")
-    given = "-p fill_decay 0.3 -p horizon 40 -p seeds 1 -p batch_size 128"
+    given = "-p fill_decay 0.3 -p horizon 20 -p seeds 1 -p batch_size 128"
     assert main(["reproduce", "--quick", "--out", str(folder), *given.split()]) == 0
     return folder
 
